@@ -1,0 +1,1 @@
+"""Compiled kernels over arrays. They know no names, files or dates."""

@@ -1,0 +1,1 @@
+"""Expressions, the model file, flows, forcings and linearisation."""

@@ -1,0 +1,1 @@
+"""Tables and calendars as people save them."""
