@@ -1,0 +1,139 @@
+"""From a file's bytes to its text, in whichever encoding it was saved."""
+
+import codecs
+import re
+from itertools import islice, pairwise
+from pathlib import Path
+
+from epicycle._errors import InputError
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_SIGNATURES = {
+    b"PK\x03\x04": "a zip archive or an office document",
+    b"\xd0\xcf\x11\xe0": "an office document",
+    b"\x1f\x8b": "a gzip archive",
+    b"%PDF-": "a PDF document",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
+}
+_LATIN_CODE_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250")  # the earlier wins a tie
+_USUAL_LETTERS = frozenset("àáâãäåæçèéêëìíîïñòóôõöøùúûüßœăąćčďęěłńňőřśşšťůűźżžý")
+_USUAL_SIGNS = frozenset("\xa0°ºªµ²³±×·€£§©®«»–—‘’“”…•")
+_SIGNS_WITHIN_WORDS = frozenset("\xa0’–—·")
+_CONTROLS = re.compile("[\x00-\x08\x0e-\x19\x1b]")
+_SAMPLE = 1 << 16
+
+
+def read_text(path: Path, *, max_bytes: int) -> str:
+    """The text of a file, without a byte-order mark and with every line ending in a line feed."""
+    return decode(read_bytes(path, max_bytes=max_bytes), str(path))[0]
+
+
+def read_bytes(path: Path, *, max_bytes: int) -> bytes:
+    """The content of a file or a pipe of at most `max_bytes`."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder, not a file.")
+        size = path.stat().st_size
+        pieces = []
+        if size <= max_bytes:
+            with path.open("rb") as file:
+                size = 0  # a pipe states no size, so count what comes
+                while size <= max_bytes and (piece := file.read(1 << 20)):
+                    pieces.append(piece)
+                    size += len(piece)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
+    if size > max_bytes:
+        limit = f"{max_bytes / 1e6:g} MB" if max_bytes >= 1e5 else f"{max_bytes} bytes"
+        raise InputError(f"{path} is too large: the limit is {limit}.")
+    return b"".join(pieces)
+
+
+def decode(content: bytes, name: str) -> tuple[str, str | None]:
+    """The text, and the name of the encoding if that had to be guessed."""
+    for signature, kind in _SIGNATURES.items():
+        if content.startswith(signature):
+            raise InputError(f"{name} is not a text file: it looks like {kind}.")
+    marked = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+    unicode = marked or _wide_encoding(content[:_SAMPLE])
+    guessed = None
+    try:
+        text = content.decode(unicode or "utf-8")
+    except UnicodeDecodeError as error:
+        if marked:
+            raise InputError(
+                f"{name} is marked as {error.encoding.upper()} but is damaged at byte {error.start}. "
+                "Save it again as UTF-8."
+            ) from None
+        guessed = None if _CONTROLS.search(content[:_SAMPLE].decode("latin-1")) else _code_page(content)
+        if guessed is None:
+            raise _not_text(name) from None
+        text = content.decode(guessed, errors="replace")
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")  # padding, and the end-of-file mark of DOS
+    if "\x00" in text or len(_CONTROLS.findall(text, 0, _SAMPLE)) > min(len(text), _SAMPLE) / 20:
+        raise _not_text(name)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text, guessed
+
+
+def _not_text(name: str) -> InputError:
+    return InputError(f"{name} is not a text file in any known encoding. Save it again as UTF-8.")
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a mark, told by where the zero bytes of its digits and letters fall."""
+    zeros = [head[offset::4].count(0) / max(1, len(head[offset::4])) for offset in range(4)]
+    if min(zeros[2:]) > 0.9 and zeros[0] < 0.1:
+        return "utf-32-le"
+    if min(zeros[:2]) > 0.9 and zeros[3] < 0.1:
+        return "utf-32-be"
+    even, odd = zeros[0] + zeros[2], zeros[1] + zeros[3]
+    if max(even, odd) > 0.3 + 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _code_page(content: bytes) -> str | None:
+    """The legacy encoding in which the words that are not ASCII read best.
+
+    Statistical detectors need prose. A table has a handful of accented words, so the Latin code
+    pages are judged by spelling, and the detector gets what none of them spells plausibly.
+    """
+    lines = (line for match in re.finditer(rb"[^\r\n]+", content) if not (line := match[0]).isascii())
+    sample = b"\n".join(islice(lines, 2000))[:_SAMPLE].rstrip()
+    oddities = {page: _count_oddities(sample.decode(page, errors="replace")) for page in _LATIN_CODE_PAGES}
+    best = min(oddities, key=oddities.__getitem__)
+    if oddities[best] <= 1 + sum(byte > 127 for byte in sample) / 4:
+        return best
+
+    from charset_normalizer import from_bytes
+
+    match = from_bytes(sample, cp_exclusion=["utf_16", "utf_16_be", "utf_16_le", "utf_32"]).best()
+    return match.encoding if match else best
+
+
+def _count_oddities(text: str) -> int:
+    """How many characters stand where no language in Latin letters would put them."""
+    count = 0
+    for (before, character), after in zip(pairwise(" " + text), text[1:] + " ", strict=True):
+        if character.isascii():
+            continue
+        if character.lower() in _USUAL_LETTERS:
+            wrong_case = character.isupper() and (before.islower() or (before.isupper() and after.islower()))
+            count += wrong_case or not (before.isascii() or after.isascii())
+        elif character in _USUAL_SIGNS:
+            count += before.isalpha() and after.isalpha() and character not in _SIGNS_WITHIN_WORDS
+        else:
+            count += 1
+    return count
