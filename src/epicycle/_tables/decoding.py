@@ -33,7 +33,8 @@ _SAMPLE = 1 << 16
 
 def read_text(path: Path, *, max_bytes: int) -> str:
     """The text of a file, without a byte-order mark and with every line ending in a line feed."""
-    return decode(read_bytes(path, max_bytes=max_bytes), str(path))[0]
+    text, _ = decode(read_bytes(path, max_bytes=max_bytes), str(path))
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_bytes(path: Path, *, max_bytes: int) -> bytes:
@@ -82,8 +83,6 @@ def decode(content: bytes, name: str) -> tuple[str, str | None]:
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")  # padding, and the end-of-file mark of DOS
     if "\x00" in text or len(_CONTROLS.findall(text, 0, _SAMPLE)) > min(len(text), _SAMPLE) / 20:
         raise _not_text(name)
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, guessed
 
 

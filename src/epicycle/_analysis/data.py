@@ -1,0 +1,86 @@
+"""A table of values over time, as every other command would read it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from epicycle._tables.series import ReadOptions, read_series
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Data:
+    """What was read. Times are ISO dates, or numbers where the table has plain model time."""
+
+    rows: list[dict[str, str | float | None]]
+    """`start`, `end` (exclusive) and `value` (None where missing) of each interval, ascending."""
+    count: int
+    """How many rows have a value."""
+    total: float
+    first: str | float | None
+    """The start of the first interval that has a value."""
+    last: str | float | None
+    """The start of the last interval that has a value."""
+    notes: list[str]
+    """What was inferred or skipped."""
+    column: str
+
+
+def data(
+    source: str | Path | pd.DataFrame,
+    *,
+    value: str | None = None,
+    time: str | Sequence[str] | None = None,
+    where: Mapping[str, str] | None = None,
+    weeks: str | None = None,
+    cumulative: bool = False,
+    sheet: str | int | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    date_marks: str = "start",
+    repeats: str | None = None,
+) -> Data:
+    """Read a series from a CSV or TSV file, a workbook or a DataFrame.
+
+    An option is needed only where the table leaves a doubt, and the `InputError` then names it.
+
+    Args:
+        value: The column of values.
+        time: The column of times, or those of the year and week, or of the year, month and day.
+        where: Keep the rows with these values in these columns.
+        weeks: The calendar of numbered weeks, "iso" or "mmwr".
+        cumulative: The values are running totals.
+        sheet: The name of a workbook's sheet, or its position counted from 1.
+        dates: "day-first" or "month-first".
+        decimal: The decimal mark, "." or ",".
+        date_marks: Whether a date is the "start" of its interval or its "end", the last day in it.
+        repeats: Merge rows with the same time by their "sum" or their "mean".
+    """
+    options = ReadOptions(value, time, where, weeks, cumulative, sheet, dates, decimal, date_marks, repeats)
+    series = read_series(source, options)
+    values = [None if math.isnan(number) else number for number in series.values.tolist()]
+    starts = [_shown(start) for start in series.starts]
+    known = [start for start, number in zip(starts, values, strict=True) if number is not None]
+    return Data(
+        rows=[
+            {"start": start, "end": _shown(series.ends[row]), "value": values[row]}
+            for row, start in enumerate(starts)
+        ],
+        count=len(known),
+        total=math.fsum(filter(None, values)),
+        first=known[0] if known else None,
+        last=known[-1] if known else None,
+        notes=list(series.notes),
+        column=series.column,
+    )
+
+
+def _shown(time: date | float) -> str | float:
+    return time.isoformat() if isinstance(time, date) else time

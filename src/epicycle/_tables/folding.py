@@ -1,0 +1,111 @@
+"""Several years of a series folded into the equal bins of one cycle."""
+
+from collections.abc import Callable
+from datetime import date, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epicycle._errors import InputError
+from epicycle._tables.series import Series
+from epicycle._tables.words import listed
+
+Floats = NDArray[np.float64]
+
+# 52 weeks leave 18% of one bin bare, and 365 days 25%. One missing row leaves at least half a bin bare.
+_LEAST_COVER = 0.6
+_MOST_BINS = 2_000_000
+
+
+def fold(series: Series, to_time: Callable[[date], float], period: float) -> Floats:
+    """The mean in each bin of a cycle that starts at time 0. Bins are about as long as the intervals."""
+    starts, ends = (
+        np.array([to_time(time) if isinstance(time, date) else time for time in times], float)
+        for times in (series.starts, series.ends)
+    )
+    count = _count_bins(series, ends - starts, period)
+    known = ~np.isnan(series.values)
+    starts, ends = starts[known] * (count / period), ends[known] * (count / period)  # now in bins
+    middles = (starts + ends) / 2
+    if _is_by_calendar_month(series) and (np.abs(middles % 1 - 0.5) < 0.2).all():
+        starts, ends = np.floor(middles), np.floor(middles) + 1
+
+    rows, bins, lows, highs = _cut_at_bin_edges(starts, ends, count)
+    bare = _cover(bins, lows, highs, count) < _LEAST_COVER
+    if bare.any():
+        raise InputError(
+            f"{series.source}: {series.column!r} has no values for part of the cycle: "
+            f"{listed(_name_stretches(bare, series, to_time, period), 4)}. "
+            "Add rows for that part, from any year."
+        )
+    weights = highs - lows
+    sums = np.bincount(bins, weights * series.values[known][rows], count)
+    return np.asarray(sums / np.bincount(bins, weights, count), np.float64)
+
+
+def _count_bins(series: Series, lengths: Floats, period: float) -> int:
+    middle = np.sort(lengths)[len(lengths) // 2]
+    length = float(lengths[np.abs(lengths - middle) <= middle / 4].mean())
+    if not 1.5 <= period / length <= _MOST_BINS:
+        raise InputError(
+            f"{series.source}: each row covers {length:.6g} in model time, too "
+            f"{'long' if period < 1.5 * length else 'short'} for the seasons of a period of {period:.6g}. "
+            "Check the time column, and the model's time unit and period."
+        )
+    return round(period / length)
+
+
+def _is_by_calendar_month(series: Series) -> bool:
+    return all(isinstance(time, date) and time.day == 1 for time in (*series.starts, *series.ends))
+
+
+def _cut_at_bin_edges(
+    starts: Floats, ends: Floats, count: int
+) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats, Floats]:
+    """For each piece of an interval within one bin: its row, its bin, and its ends as shares of the bin."""
+    firsts = np.floor(starts).astype(np.intp)
+    pieces = np.ceil(ends).astype(np.intp) - firsts
+    rows = np.repeat(np.arange(len(starts)), pieces)
+    edges = firsts[rows] + np.arange(len(rows)) - (np.cumsum(pieces) - pieces)[rows]
+    return rows, edges % count, np.maximum(starts[rows] - edges, 0), np.minimum(ends[rows] - edges, 1)
+
+
+def _cover(bins: NDArray[np.intp], lows: Floats, highs: Floats, count: int) -> Floats:
+    """The share of each bin that some piece covers; what several years cover counts once."""
+    order = np.argsort(bins + lows)
+    lows, highs = (bins + lows)[order], (bins + highs)[order]
+    reached = np.maximum.accumulate(np.concatenate([[0.0], highs]))[:-1]
+    return np.asarray(
+        np.bincount(bins[order], np.maximum(highs - np.maximum(lows, reached), 0), count), float
+    )
+
+
+def _name_stretches(
+    bare: NDArray[np.bool_], series: Series, to_time: Callable[[date], float], period: float
+) -> list[str]:
+    count = len(bare)
+    firsts, lasts = np.flatnonzero(bare & ~np.roll(bare, 1)), np.flatnonzero(bare & ~np.roll(bare, -1))
+    if not len(firsts):
+        return ["all of it"]
+    if lasts[0] < firsts[0]:  # one stretch runs round the cycle's end
+        lasts = np.roll(lasts, -1)
+    spans = [(a * period / count, (b + 1) * period / count) for a, b in zip(firsts, lasts, strict=True)]
+    names = [f"t = {low:.4g} to {high:.4g}" for low, high in spans]
+    if not isinstance(series.starts[0], date):
+        return names
+    first = series.starts[0]
+    day = (to_time(first + timedelta(1461)) - to_time(first)) / 1461
+    if abs(period / day - 365.25) > 1:
+        return names
+
+    def name_day(time: float) -> str:
+        found = first + timedelta(int((time - to_time(first)) % period / day))
+        return f"{found.day} {found:%B}"
+
+    def name_month(time: float) -> str:
+        return name_day(time).split()[1]
+
+    by_month = count == 12 and _is_by_calendar_month(series)
+    name, inset = (name_month, period / 24) if by_month else (name_day, day / 2)
+    ends = [dict.fromkeys((name(low + inset), name(high - inset))) for low, high in spans]
+    return [f"{'' if by_month else 'about '}{' to '.join(e)} ({t})" for e, t in zip(ends, names, strict=True)]

@@ -1,0 +1,56 @@
+"""What a user can say about a table of values over time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from epicycle._errors import InputError
+from epicycle._tables.numerals import check_decimal
+
+_CHOICES = {
+    "weeks": ("iso", "mmwr"),
+    "dates": ("day-first", "month-first"),
+    "date_marks": ("start", "end"),
+    "repeats": ("sum", "mean"),
+}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    value: str | None = None
+    time: str | Sequence[str] | None = None
+    where: Mapping[str, str] | None = None
+    weeks: str | None = None
+    cumulative: bool = False
+    sheet: str | int | None = None
+    dates: str | None = None
+    decimal: str | None = None
+    date_marks: str = "start"
+    repeats: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            given = getattr(self, name)
+            if isinstance(given, str) and given.lower() in choices:
+                object.__setattr__(self, name, given.lower())
+            elif given is not None or name == "date_marks":
+                _refuse(name, " or ".join(choices), given)
+        check_decimal(self.decimal)
+        if not isinstance(self.value, str | None):
+            _refuse("value", "the name of a column", self.value)
+        if self.time is not None and not (
+            isinstance(self.time, Sequence) and self.time and all(isinstance(n, str) for n in self.time)
+        ):
+            _refuse("time", "the names of one to three columns", self.time)
+        if self.where is not None and not (
+            isinstance(self.where, Mapping)
+            and all(isinstance(k, str) and isinstance(v, str | int | float) for k, v in self.where.items())
+        ):
+            _refuse("where", "columns, each with one value to keep", self.where)
+        if not isinstance(self.cumulative, bool):
+            _refuse("cumulative", "true or false", self.cumulative)
+        if isinstance(self.sheet, bool) or not isinstance(self.sheet, str | int | None):
+            _refuse("sheet", "a name or a position", self.sheet)
+
+
+def _refuse(name: str, expected: str, given: object) -> None:
+    raise InputError(f"--{name.replace('_', '-')} takes {expected}, not {given!r}.")

@@ -1,0 +1,77 @@
+"""Putting rows in order of time, and merging or refusing those that share one."""
+
+from collections.abc import Collection
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epicycle._errors import InputError
+from epicycle._tables.numerals import is_number
+from epicycle._tables.table import Table
+from epicycle._tables.timing import Timed
+from epicycle._tables.words import folded, is_total, rows_named, words_in
+
+
+def merge_repeats(
+    timed: Timed, values: NDArray[np.float64], used: Collection[str], how: str | None, notes: list[str]
+) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """The first row of each time, ascending, and the value at that time. `used` names the columns read."""
+    table = timed.table
+    keys = np.array([time.toordinal() if isinstance(time, date) else time for time in timed.times], float)
+    steps = np.diff(keys)
+    _, firsts, groups, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    if sizes.max() == 1:
+        if (steps < 0).any():
+            order = "newest first" if (steps < 0).all() else "out of order"
+            notes.append(f"The rows were {order}, and have been sorted by time.")
+        return firsts, values[firsts]
+    if how is None:
+        repeated = np.flatnonzero(groups == groups[(sizes[groups] > 1).argmax()])
+        raise InputError(
+            f"{table.source}: {timed.times[repeated[0]]} is repeated, in "
+            f"{rows_named(table.lines[repeated].tolist())}. {_how_to_choose(table, repeated, used)}"
+            "To merge such rows, give --repeats sum or --repeats mean."
+        )
+
+    totals = _labelled_total(table, used)
+    totals &= np.bincount(groups, ~totals)[groups] > 0
+    if totals.any():
+        notes.append(f"Skipped totals of other rows in {rows_named(table.lines[totals].tolist())}.")
+    known = ~totals & ~np.isnan(values)
+    sums = np.bincount(groups, np.where(known, values, 0.0))
+    counts, sizes = np.bincount(groups, known), np.bincount(groups, ~totals)
+    notes.append(f"Rows with the same time were {'summed' if how == 'sum' else 'averaged'}.")
+    if how == "mean":
+        return firsts, sums / np.where(counts > 0, counts, np.nan)
+    if ((counts > 0) & (counts < sizes)).any():
+        notes.append("A sum is missing wherever one of its terms is.")
+    if sizes.min() != sizes.max():
+        notes.append(f"The sums have from {sizes.min():g} to {sizes.max():g} terms.")
+    return firsts, np.where(counts == sizes, sums, np.nan)
+
+
+def _how_to_choose(table: Table, rows: NDArray[np.intp], used: Collection[str]) -> str:
+    """The --where that would tell these rows apart, by a column of names if there is one."""
+    differing = [c for c in table.columns if c.name not in used and len(set(c.texts[rows].tolist())) > 1]
+    if not differing:
+        return ""
+    column = min(differing, key=lambda column: is_number(column.texts[rows[0]]))
+    return f'To keep one series, give for example --where "{column.name}={column.texts[rows[0]]}". '
+
+
+def _labelled_total(table: Table, used: Collection[str]) -> NDArray[np.bool_]:
+    """The rows whose region, age group or the like is "Total" or "All"."""
+    found = np.zeros(len(table), bool)
+    for column in table.columns:
+        if column.name not in used and not column.is_numeric:
+            texts = column.texts.tolist()
+            distinct = set(texts)
+            labels = {
+                text
+                for text in distinct
+                if (is_total(text) and len(words_in(text)) <= 2) or folded(text) in ("all", "all ages")
+            }
+            if labels and labels != distinct:
+                found |= np.array([text in labels for text in texts], bool)
+    return found

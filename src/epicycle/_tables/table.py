@@ -1,0 +1,117 @@
+"""A table as named columns of cells, whatever it was read from."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epicycle._errors import InputError, suggestion
+from epicycle._tables.words import folded
+
+TEXT = np.dtypes.StringDType()
+Record = tuple[int, list[str]]  # a row's number in the file, and its cells
+
+
+class StoredNumber(str):
+    """The text of a cell that a workbook holds as a number, whose point is beyond doubt."""
+
+    __slots__ = ()
+
+
+def cell_text(cell: object) -> str:
+    """A typed cell as a clean CSV file would have it."""
+    if isinstance(cell, str):
+        return cell
+    if cell is None:
+        return ""
+    if isinstance(cell, numbers.Number) and not isinstance(cell, bool):
+        return StoredNumber("" if cell != cell else str(cell).removesuffix(".0"))
+    return str(cell).removesuffix(" 00:00:00")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Text from a file, or the array of a DataFrame as it is."""
+
+    name: str
+    cells: np.ndarray[Any, Any]
+    stored: NDArray[np.bool_] | None = None  # which texts are a workbook's numbers
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.cells.dtype.kind in "fiub"
+
+    @cached_property
+    def texts(self) -> np.ndarray[Any, Any]:
+        if self.cells.dtype == TEXT:
+            return np.strings.strip(self.cells)
+        return np.array([cell_text(cell).strip() for cell in self.cells], dtype=TEXT)
+
+    @cached_property
+    def written(self) -> NDArray[np.bool_]:
+        """Which cells are text, so that their decimal mark is a matter of spelling."""
+        if self.cells.dtype == object:
+            return np.array([not isinstance(cell_text(cell), StoredNumber) for cell in self.cells], bool)
+        return np.full(len(self.cells), not self.is_numeric) if self.stored is None else ~self.stored
+
+    def sample(self) -> list[str]:
+        """Up to 200 of the cells that are not empty, from all along the column."""
+        filled = self.texts[self.texts != ""]
+        return [str(text) for text in filled[:: len(filled) // 200 + 1]]
+
+    def take(self, rows: NDArray[Any]) -> Column:
+        return Column(self.name, self.cells[rows], None if self.stored is None else self.stored[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    source: str
+    columns: tuple[Column, ...]
+    lines: NDArray[np.int64]
+    titles: tuple[str, ...] = ()  # what stands above the header
+    notes: tuple[str, ...] = ()
+    separator: str | None = None
+    misshapen: dict[int, str] = field(default_factory=dict)  # by line, why its cells may have slipped
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def column(self, name: str, flag: str = "") -> Column:
+        """The column of that name; case and accents count only where they tell columns apart."""
+        found = [column for column in self.columns if column.name == name]
+        found = found or [column for column in self.columns if folded(column.name) == folded(name)]
+        asked = f"{name!r} ({flag})" if flag else repr(name)
+        if not found:
+            raise InputError(f"{self.source} has no column {asked}. {suggestion(name, self.names)}")
+        if len(found) > 1:
+            raise InputError(f"{self.source} has {len(found)} columns called {asked}. Rename all but one.")
+        return found[0]
+
+    def take(self, rows: NDArray[np.bool_]) -> Table:
+        if rows.all():
+            return self
+        return replace(self, columns=tuple(c.take(rows) for c in self.columns), lines=self.lines[rows])
+
+    def label(self, row: int) -> str:
+        """The first cell of a row that is not empty."""
+        return next((str(column.texts[row]) for column in self.columns if column.texts[row]), "")
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, row {self.lines[row]}"
+
+
+def name_columns(headers: list[str]) -> list[str]:
+    """The headers, with names for the empty ones."""
+    return [
+        header or ("row" if position == 1 and "row" not in headers else f"column {position}")
+        for position, header in enumerate(headers, 1)
+    ]

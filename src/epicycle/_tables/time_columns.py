@@ -1,0 +1,157 @@
+"""Which columns tell the time, and what each row says in them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from epicycle._errors import InputError
+from epicycle._tables.numerals import is_number
+from epicycle._tables.options import ReadOptions
+from epicycle._tables.spellings import Form, Spelling, is_year, read_spelling
+from epicycle._tables.table import Column, Table
+from epicycle._tables.words import folded, listed, month_number, time_role, words_in
+
+_PARTS = {
+    ("year", "month", "day"): Form.DATE,
+    ("year", "week"): Form.WEEK,
+    ("year", "month"): Form.MONTH,
+    ("year", "day"): Form.DAY_OF_YEAR,
+}
+_FINEST_FIRST = (
+    (Form.DATE, Form.EITHER_ORDER),
+    (Form.WEEK,),
+    (Form.WEEK_OR_MONTH, Form.MONTH, Form.MONTH_AND_TWO_DIGITS),
+    (Form.QUARTER,),
+)
+_START_WORDS = {"start", "starting", "begin", "beginning", "from", "debut", "inicio", "von"}
+END_WORDS = {"end", "ending", "ended", "to", "fin", "bis"}
+_PART = re.compile(r"(?:[a-z]{1,8} ?)?([0-9]{1,4})(?:[.,]0+|\.)?")
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    names: tuple[str, ...]
+    parts: Form | None = None  # what several columns spell together, the year first
+
+    def __str__(self) -> str:
+        return ", ".join(map(repr, self.names))
+
+    def texts(self, table: Table) -> list[str]:
+        """The time of each row as one text. A year or month left empty is that of the row above."""
+        columns: list[list[str]] = [table.column(name).texts.tolist() for name in self.names]
+        for cells in columns[:-1]:
+            for row in range(1, len(cells)):
+                if not cells[row] and columns[-1][row] and read_part(cells[row - 1]) is not None:
+                    cells[row] = cells[row - 1]
+        return list(map(" / ".join, zip(*columns, strict=True))) if self.parts else columns[0]
+
+    def spelling(self, text: str) -> Spelling | None:
+        if self.parts is None:
+            return read_spelling(text)
+        numbers = [read_part(part) for part in text.split(" / ")]
+        known = [number for number in numbers if number is not None]
+        return Spelling(self.parts, *known) if len(known) == len(numbers) == len(self.names) else None
+
+
+def read_part(text: str) -> int | None:
+    """The number of a year, month, week or day: 5, 05, W05 or May."""
+    if len(text) <= 4 and text.isdecimal():
+        return int(text)
+    text = folded(text)
+    return int(match[1]) if (match := _PART.fullmatch(text)) else month_number(text.rstrip("."))
+
+
+def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
+    if options.time is not None:
+        return _named(table, options)
+    value = table.column(options.value, "--value") if options.value is not None else None
+    columns = [column for column in table.columns if column is not value]
+    forms = {column: _usual_form(column, first=column is table.columns[0]) for column in columns}
+    roles = _by_role([column for column in columns if forms[column] in (None, Form.MONTH_ALONE)])
+    parts = _from_parts(roles)
+    # A date that never changes is that of the export, if anything else tells the time.
+    varying = [column for column in columns if forms[column] and len(set(column.sample())) > 1]
+    dated = varying or ([] if parts else [column for column in columns if forms[column]])
+    for rank, level in enumerate(_FINEST_FIRST):
+        if found := [column for column in dated if forms[column] in level]:
+            return _only(found, table, options)
+        if parts and (parts.parts in level or (rank == 0 and parts.parts is Form.DAY_OF_YEAR)):
+            return parts
+    for role in ("date", "time", "day", "week", "month", "year"):
+        if role in roles:
+            return _only(roles[role], table, options)
+    if months := [column for column in columns if forms[column] is Form.MONTH_ALONE]:
+        return _only(months, table, options)
+    raise InputError(
+        f"{table.source}: no column holds dates, weeks or months, or is called 'time'. "
+        f"Name the time column with --time. The columns are: {listed(table.names, 20)}."
+    )
+
+
+def _usual_form(column: Column, *, first: bool) -> Form | None:
+    """The form of most cells. Digits such as 202405 may be counts, so they need a header or first place."""
+    sample = column.sample()
+    if time_role(column.name) is None:
+        digits_allowed = first and not column.name.lower().endswith(("id", "code"))
+        sample = ["" if is_number(t) and not (digits_allowed and t.isdecimal()) else t for t in sample]
+    elif time_role(column.name) == "time":
+        sample = ["" if is_number(text) and not text.isdecimal() else text for text in sample]
+    forms = Counter(spelling.form for text in sample if (spelling := read_spelling(text)))
+    return forms.most_common(1)[0][0] if forms and 2 * forms.total() >= _count_with_digits(column) else None
+
+
+def _count_with_digits(column: Column) -> int:
+    return sum(any(map(str.isdecimal, text)) for text in column.sample())
+
+
+def _by_role(columns: list[Column]) -> dict[str, list[Column]]:
+    roles: dict[str, list[Column]] = {}
+    for column in columns:
+        role, sample = time_role(column.name), column.sample()
+        if role and any(is_number(text) or read_part(text) is not None or role == "date" for text in sample):
+            roles.setdefault(role, []).append(column)
+    return roles
+
+
+def _from_parts(roles: dict[str, list[Column]]) -> TimeColumns | None:
+    for needed, form in _PARTS.items():
+        if all(len(roles.get(role, ())) == 1 for role in needed):
+            return TimeColumns(tuple(roles[role][0].name for role in needed), form)
+    return None
+
+
+def _only(columns: list[Column], table: Table, options: ReadOptions) -> TimeColumns:
+    wanted = _START_WORDS if options.date_marks == "start" else END_WORDS
+    if all(column.sample() == columns[0].sample() for column in columns):
+        columns = columns[:1]
+    columns = [column for column in columns if wanted.intersection(words_in(column.name))] or columns
+    if len(columns) > 1:
+        names = listed([repr(column.name) for column in columns])
+        raise InputError(f"{table.source}: several columns could be the time: {names}. Choose with --time.")
+    return TimeColumns((columns[0].name,))
+
+
+def _named(table: Table, options: ReadOptions) -> TimeColumns:
+    names = [options.time] if isinstance(options.time, str) else list(options.time or ())
+    if len(names) == 1 and names[0] not in table.names:
+        names = names[0].split(",")
+    columns = [table.column(name, "--time") for name in names]
+    if len(columns) == 1:
+        return TimeColumns((columns[0].name,))
+    roles = {time_role(column.name) or _role_by_content(column, options): [column] for column in columns}
+    if (parts := _from_parts(roles)) and len(parts.names) == len(columns):
+        return parts
+    if len(columns) == 3 and _role_by_content(columns[0], options) == "year":
+        return TimeColumns(tuple(column.name for column in columns), Form.DATE)
+    raise InputError(
+        f"{table.source}: --time {','.join(names)} does not make a time. Name one column, or those of the "
+        "year, month and day in that order, or of the year and month, or of the year and week (with --weeks)."
+    )
+
+
+def _role_by_content(column: Column, options: ReadOptions) -> str:
+    sample = column.sample()
+    if 2 * sum(map(is_year, sample)) > len(sample):
+        return "year"
+    numbers = [number for text in sample if (number := read_part(text)) is not None]
+    return "week" if options.weeks or max(numbers, default=0) > 12 else "month"

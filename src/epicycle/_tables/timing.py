@@ -1,0 +1,119 @@
+"""The time of each row, as a date or as plain model time; rows that have none are skipped or refused."""
+
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+
+import numpy as np
+
+from epicycle._errors import InputError
+from epicycle._tables.calendar_times import CalendarReader
+from epicycle._tables.intervals import Step
+from epicycle._tables.numerals import is_number, parse_number, read_numbers
+from epicycle._tables.options import ReadOptions
+from epicycle._tables.spellings import Form, Spelling, is_year
+from epicycle._tables.table import Table
+from epicycle._tables.time_columns import TimeColumns, read_part
+from epicycle._tables.words import is_footnote, is_summary, quoted, rows_named, time_role, words_in
+
+_SPREADSHEET_EPOCH = date(1899, 12, 30)
+
+
+@dataclass(frozen=True, eq=False)
+class Timed:
+    table: Table  # the rows that have a time
+    times: list[date] | list[float]
+    step: Step | None = None  # where the spelling implies one
+    notes: list[str] = field(default_factory=list)
+    unit: str | None = None  # of plain times, if their header names one
+    yearless: bool = False
+
+
+def read_times(table: Table, whole: Table, columns: TimeColumns, value: str, options: ReadOptions) -> Timed:
+    """The times of `table`, which holds the rows of `whole` that were asked for."""
+    texts = columns.texts(table)
+    distinct = list(dict.fromkeys(texts))
+    spellings = _spellings(distinct, columns)
+    readable = set(spellings) or {text for text in distinct if is_number(text)}
+    keep = np.array([text in readable for text in texts], bool)
+    notes = _excuse_timeless_rows(table, texts, keep.tolist(), columns, value)
+    table, texts = table.take(keep), [text for text in texts if text in readable]
+    if not spellings:
+        return _plain(table, whole, columns, options, notes)
+
+    def place(text: str) -> str:
+        return table.place(texts.index(text))
+
+    unselected = (columns.spelling(text) for part in [whole] for text in set(columns.texts(part)))
+    reader = CalendarReader(spellings, columns, options, place, unselected)
+    dates, step = reader.read()
+    yearless = spellings[texts[0]].form is Form.MONTH_ALONE
+    return Timed(table, [dates[text] for text in texts], step, notes + reader.notes, yearless=yearless)
+
+
+def _spellings(texts: list[str], columns: TimeColumns) -> dict[str, Spelling]:
+    """The texts that spell a time in the calendar; none if the column holds plain numbers."""
+    role = time_role(columns.names[0])
+    with_digits = [text for text in texts if any(map(str.isdecimal, text))]
+    numeric = [] if columns.parts else [text for text in with_digits if is_number(text)]
+    if 2 * len(numeric) > len(with_digits):
+        if role == "year" and all(map(is_year, numeric)):
+            return {text: Spelling(Form.YEAR, int(text)) for text in numeric}
+        if role == "month" and {parse_number(text, ".") for text in numeric} == set(range(1, 13)):
+            return {text: Spelling(Form.MONTH_ALONE, 0, read_part(text) or 0) for text in numeric}
+        # 2024.05 is a decimal year unless the header says otherwise.
+        candidates = (
+            numeric[:200] if role in ("week", "month", "date") else filter(str.isdecimal, numeric[:200])
+        )
+        if 2 * sum(columns.spelling(text) is not None for text in candidates) <= len(numeric[:200]):
+            return {}
+    return {text: spelling for text in texts if (spelling := columns.spelling(text))}
+
+
+def _plain(table: Table, whole: Table, columns: TimeColumns, options: ReadOptions, notes: list[str]) -> Timed:
+    numbers = read_numbers(table.column(columns.names[0]), whole, options.decimal)
+    for row, fault in numbers.faults.items():
+        raise InputError(f"{table.place(row)}, column {columns}: {fault}.")
+    times, role = numbers.values, time_role(columns.names[0])
+    if role == "date" and times.min() > 10_000:
+        if times.max() > 80_000:
+            raise InputError(
+                f"{table.place(int(times.argmax()))}: {times.max():.15g} in column {columns} is not a date. "
+                "Write dates as 2024-03-05."
+            )
+        notes.append(f"The numbers in {columns} were read as a spreadsheet's dates, in days since 1900.")
+        return Timed(table, [_SPREADSHEET_EPOCH + timedelta(int(time)) for time in times], notes=notes)
+    notes.append(f"The numbers in {columns} were read as model time.")
+    units = [time_role(word) for word in words_in(columns.names[0])]
+    unit = next((unit for unit in units if unit in ("day", "week", "month", "year")), None)
+    return Timed(table, times.tolist(), notes=notes, unit=unit)
+
+
+def _excuse_timeless_rows(
+    table: Table, texts: list[str], timed: list[bool], columns: TimeColumns, value: str
+) -> list[str]:
+    """Notes on the totals and remarks among the rows without a time. Any other such row is refused."""
+    skipped: dict[str, list[int]] = {"totals": [], "remarks": []}
+    values = table.column(value)
+    for row in (row for row, has_time in enumerate(timed) if not has_time):
+        label, text = table.label(row), texts[row].strip(" /")
+        starts_like_time = text[:1].isdecimal() and len(words_in(text)) < 3
+        if is_summary(text) or (is_summary(label) and not starts_like_time):
+            skipped["totals"].append(int(table.lines[row]))
+        elif is_footnote(label) or not (starts_like_time or any(map(str.isdecimal, values.texts[row]))):
+            skipped["remarks"].append(int(table.lines[row]))
+        elif not text and row == len(table) - 1 and _is_sum_of_the_rest(table, value):
+            skipped["totals"].append(int(table.lines[row]))
+        else:
+            cause = f"{quoted(text)} in {columns} is not a time like the others" if text else "it has no time"
+            raise InputError(
+                f"{table.place(row)}: {cause}. Write times as 2024-03-05, 2024-W10, March 2024 or a number; "
+                "delete the row if it is not data; or name another column with --time."
+            )
+    if not any(timed):
+        raise InputError(f"{table.source}: there is no time in {columns}. Name the column with --time.")
+    return [f"Skipped {kind} in {rows_named(lines)}." for kind, lines in skipped.items() if lines]
+
+
+def _is_sum_of_the_rest(table: Table, value: str) -> bool:
+    values = read_numbers(table.column(value), table, None).values
+    return len(values) > 2 and bool(np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-9))

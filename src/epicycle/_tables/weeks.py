@@ -1,0 +1,34 @@
+"""Numbered weeks: ISO from Monday and MMWR from Sunday, which differ on the years that have 53."""
+
+from collections.abc import Collection
+from datetime import date, timedelta
+from functools import cache
+
+from epicycle._tables.words import folded
+
+CALENDARS = {"iso": "ISO", "mmwr": "MMWR"}
+
+
+@cache
+def _year(year: int, calendar: str) -> tuple[date, int]:
+    from epiweeks import Year
+
+    found = Year(year, system="iso" if calendar == "iso" else "cdc")
+    return found.startdate(), found.totalweeks()
+
+
+def week_start(year: int, week: int, calendar: str) -> date:
+    first_day, count = _year(year, calendar)
+    if not 1 <= week <= count:
+        raise ValueError(f"{year} has {CALENDARS[calendar]} weeks 1 to {count}")
+    return first_day + timedelta(weeks=week - 1)
+
+
+def calendars_with_week_53(years: Collection[int]) -> list[str]:
+    return [calendar for calendar in CALENDARS if all(_year(year, calendar)[1] == 53 for year in years)]
+
+
+def calendar_named(header: str) -> str | None:
+    """The calendar in a header such as "ISO_WEEK" or "MMWR week"."""
+    name = folded(header)
+    return "mmwr" if "mmwr" in name else "iso" if name.startswith("iso") or name.endswith("iso") else None

@@ -1,0 +1,141 @@
+"""Writing tables so that no half-written file bears the final name, and no text runs as a formula."""
+
+from __future__ import annotations
+
+import os
+import re
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epicycle._errors import InputError
+from epicycle._tables.guarding import guard
+from epicycle._tables.sources import import_parquet
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Semicolons and tabs are quoted too, since some spreadsheets split at them.
+_NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^\s|\s$')
+_ROWS_IN_A_BLOCK = 20_000
+
+
+def check_writable(path: Path) -> None:
+    """Refuse now what `write_table` would refuse after the work is done."""
+    if path.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"Cannot write a table to {path}: the name must end in .csv or .parquet.")
+    if path.suffix.lower() == ".parquet":
+        import_parquet()
+    with _refusing_os_errors(path):
+        _create_beside(path).unlink()
+
+
+def write_table(frames: Iterable[pd.DataFrame], path: Path) -> None:
+    """Write frames with the same columns one after another, holding one at a time."""
+    check_writable(path)
+    write = _write_csv if path.suffix.lower() == ".csv" else _write_parquet
+    with replace_atomically(path) as temporary:
+        write(_with_same_columns(frames), temporary)
+
+
+@contextmanager
+def replace_atomically(path: Path) -> Iterator[Path]:
+    """Yield a temporary path, with the same suffix, that takes the place of `path` if all goes well."""
+    with _refusing_os_errors(path):
+        temporary = _create_beside(path)
+        try:
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            with suppress(FileNotFoundError):
+                temporary.chmod(stat.S_IMODE(path.stat().st_mode))
+            temporary.replace(os.path.realpath(path))
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def _refusing_os_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None or isinstance(error, ConnectionError | TimeoutError):
+            raise  # from whatever produces the content, not from the disk
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from error
+
+
+def _create_beside(path: Path) -> Path:
+    target = Path(os.path.realpath(path))  # write through a link, and leave it a link
+    if not target.parent.is_dir():
+        raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
+    if target.exists() and not target.is_file():
+        raise InputError(f"Cannot write {path}: it is a {'folder' if target.is_dir() else 'device or pipe'}.")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise InputError(f"Cannot write {path}: it is read-only.")
+    temporary = target.with_name(f".{target.stem[:40]}.{os.urandom(4).hex()}.partial{path.suffix}")
+    temporary.touch(exist_ok=False)
+    return temporary
+
+
+def _with_same_columns(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    columns = None
+    for frame in frames:
+        if columns is not None and list(frame.columns) != columns:
+            raise ValueError(f"Frames of one table have different columns: {columns}, {list(frame.columns)}")
+        columns = list(frame.columns)
+        yield frame
+
+
+def _write_csv(frames: Iterable[pd.DataFrame], path: Path) -> None:
+    with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
+        for index, frame in enumerate(frames):
+            if index == 0:
+                file.write(",".join(_csv_cell(str(name)) for name in frame.columns) + "\n")
+            for start in range(0, len(frame), _ROWS_IN_A_BLOCK):
+                block = frame.iloc[start : start + _ROWS_IN_A_BLOCK]
+                rows = map(",".join, zip(*(_csv_cells(cells) for _, cells in block.items()), strict=True))
+                file.write("".join((row or '""') + "\n" for row in rows))
+
+
+def _csv_cells(cells: pd.Series[Any]) -> list[str]:
+    texts = list(map(str if cells.dtype.kind in "fiub" else _csv_cell, cells.tolist()))
+    for row in np.flatnonzero(cells.isna()).tolist():
+        texts[row] = ""
+    return texts
+
+
+def _csv_cell(cell: object) -> str:
+    if isinstance(cell, int | float | np.number):
+        return str(cell)
+    text = guard(str(cell).removesuffix(" 00:00:00") if not isinstance(cell, str) else cell)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _write_parquet(frames: Iterable[pd.DataFrame], path: Path) -> None:
+    pyarrow = import_parquet()
+    writer = None
+    try:
+        for frame in frames:
+            arrays = [_arrow_array(pyarrow, cells) for _, cells in frame.items()]
+            table = pyarrow.table(arrays, names=[str(name) for name in frame.columns])
+            writer = writer or pyarrow.parquet.ParquetWriter(path, table.schema)
+            writer.write_table(table.cast(writer.schema))
+    finally:
+        if writer:
+            writer.close()
+    if writer is None:
+        pyarrow.parquet.write_table(pyarrow.table({}), path)
+
+
+def _arrow_array(pyarrow: Any, cells: pd.Series[Any]) -> Any:
+    """A column for Parquet. One that is mixed, or has only nulls so far, is text."""
+    with suppress(pyarrow.ArrowInvalid, pyarrow.ArrowTypeError):
+        array = pyarrow.array(cells, from_pandas=True)
+        if not pyarrow.types.is_null(array.type):
+            return array
+    texts = [None if null else str(cell) for cell, null in zip(cells, cells.isna(), strict=True)]
+    return pyarrow.array(texts, pyarrow.string())
