@@ -33,7 +33,7 @@ class CalendarReader:
     columns: TimeColumns
     options: ReadOptions
     place: Callable[[str], str]  # where a text first stands
-    unselected: Iterable[Spelling | None]  # the rows that --where left out
+    whole_column: Iterable[Spelling | None]  # with the rows that --where left out
     notes: list[str] = field(default_factory=list)
 
     def read(self) -> tuple[dict[str, date], Step | None]:
@@ -147,7 +147,7 @@ class CalendarReader:
         return day_first
 
     def _order_without_large_days(self, doubtful: dict[str, Spelling]) -> tuple[bool, str]:
-        others = [s for s in self.unselected if s and s.form is Form.EITHER_ORDER]
+        others = [s for s in self.whole_column if s and s.form is Form.EITHER_ORDER]
         if len(orders := {s.first > 12 for s in others if max(s.first, s.second) > 12}) == 1:
             return orders.pop(), "as other rows of the table show"
         as_days = self._convert(lambda spelling: _day(spelling, True))

@@ -76,18 +76,34 @@ def decode(content: bytes, name: str) -> tuple[str, str | None]:
                 f"{name} is marked as {error.encoding.upper()} but is damaged at byte {error.start}. "
                 "Save it again as UTF-8."
             ) from None
+        if _is_damaged_utf8(content):
+            line = content.count(b"\n", 0, error.start) or content.count(b"\r", 0, error.start)
+            raise InputError(
+                f"{name}, line {line + 1}: the byte {content[error.start]:#x} is not UTF-8, unlike the rest "
+                "of the file. Type that line again, or save the whole file in one encoding."
+            ) from None
         guessed = None if _CONTROLS.search(content[:_SAMPLE].decode("latin-1")) else _code_page(content)
         if guessed is None:
             raise _not_text(name) from None
         text = content.decode(guessed, errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")  # padding, and the end-of-file mark of DOS
-    if "\x00" in text or len(_CONTROLS.findall(text, 0, _SAMPLE)) > min(len(text), _SAMPLE) / 20:
+    if len(_CONTROLS.findall(text, 0, _SAMPLE)) > min(len(text), _SAMPLE) / 20:
         raise _not_text(name)
+    if (zero := text.find("\x00")) >= 0:
+        line = text.count("\n", 0, zero) + 1
+        raise InputError(f"{name} is damaged or is not a text file: line {line} holds a NUL byte.")
     return text, guessed
 
 
 def _not_text(name: str) -> InputError:
     return InputError(f"{name} is not a text file in any known encoding. Save it again as UTF-8.")
+
+
+def _is_damaged_utf8(content: bytes) -> bool:
+    """Whether most of what is not ASCII is valid UTF-8, which no code page achieves by chance."""
+    text = content.decode("utf-8", errors="replace")
+    damaged = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", errors="ignore")) - damaged >= 2 * damaged
 
 
 def _wide_encoding(head: bytes) -> str | None:

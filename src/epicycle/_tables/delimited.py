@@ -8,7 +8,7 @@ from itertools import islice
 from epicycle._errors import InputError
 from epicycle._tables.guarding import unguard
 from epicycle._tables.layout import looks_like_data
-from epicycle._tables.table import Record
+from epicycle._tables.table import QuotedText, Record
 
 _SEPARATORS = "\t;|,"  # the earlier wins a tie, since a comma may be a decimal mark
 NO_SEPARATOR = "\x00"  # never in decoded text
@@ -80,6 +80,8 @@ def _records(text: str, separator: str, source: str) -> Iterator[Record]:
             raw = "".join(pending)
             plain = '"' not in raw and "'" not in raw
             cells = [cell.strip() for cell in cells] if plain else [_clean(cell, raw) for cell in cells]
+            if raw.startswith(('"#', '"//')) and any(cells[1:]):
+                cells[0] = QuotedText(cells[0])
             if any(cells):
                 yield number, cells
             number += len(pending)

@@ -3,17 +3,18 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from typing import Any
 
 import numpy as np
 
 from epicycle._errors import InputError
-from epicycle._tables.table import TEXT, Column, Record, StoredNumber, Table, name_columns
+from epicycle._tables.table import TEXT, Column, QuotedText, Record, StoredNumber, Table, name_columns
 from epicycle._tables.words import (
     WEEK_WORDS,
     is_footnote,
     is_missing,
+    is_total,
     month_number,
     rows_named,
     time_role,
@@ -71,7 +72,10 @@ def build_table(
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith(("#", "//")) and not is_missing(cells[0])
+    first = cells[0]
+    return (
+        first.startswith(("#", "//", "```")) and not isinstance(first, QuotedText) and not is_missing(first)
+    )
 
 
 def _filled(cells: list[str]) -> list[int]:
@@ -82,6 +86,7 @@ def _body_of(rows: list[Record]) -> list[Record]:
     """Rows that are very likely data: the later half of those with a number or a time."""
     with_data = [row for row in rows if any(map(looks_like_data, row[1]))] or rows
     with_data = [row for row in with_data if len(_filled(row[1])) > 1] or with_data
+    with_data = [row for row in with_data if not (is_footnote(row[1][0]) or is_total(row[1][0]))] or with_data
     return with_data[len(with_data) // 2 :]
 
 
@@ -113,6 +118,10 @@ def _find_header(
     labels = [(line, cells) for line, cells in spanning if line < first and not count_data(cells)]
     if labels:
         return _likeliest_header(labels, used)
+    for (line, cells), (_, below) in pairwise(rows[:12]):  # a title that has a number, as in "Places, 2024"
+        all_labels = count_labels(cells) == len(data_columns) and len(_filled(cells)) == width
+        if line > first and all_labels and is_data(below) and not looks_like_data(rows[0][1][0]):
+            return line, cells
     if above := [(line, cells) for line, cells in spanning if line < first and len(cells) >= width]:
         return above[-1]  # some of its names are numbers
     commented = [(line, cells) for line, cells in head if line < first and _is_comment(cells)]
@@ -162,7 +171,7 @@ def _square(
     held: list[Record] = []  # footnotes, unless data follow
     for line, cells in records:
         count = len(cells)
-        if cells == headers or (_is_comment(cells) and (count != width or cells[0][1:2] in " /")):
+        if cells == headers or (_is_comment(cells) and (count != width or cells[0][1:2] in " /`")):
             skipped.append(line)
             continue
         if count != width:

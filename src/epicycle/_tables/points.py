@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epicycle._errors import InputError
-from epicycle._tables.numerals import Numbers, check_decimal, read_numbers
+from epicycle._tables.numerals import Numbers, check_decimal, is_number, read_numbers
 from epicycle._tables.sources import load_table
 from epicycle._tables.table import TEXT, Column, Table
-from epicycle._tables.words import is_total, quoted, words_in
+from epicycle._tables.words import is_missing, is_total, quoted, words_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -102,8 +102,21 @@ def read_points(
     if count > 1:
         raise InputError(f"{table.source} has {count} columns called {name!r}. Rename all but one.")
     if isinstance(source, str | Path) and len(table) > 2:
-        table = _without_total(table)
+        table = _without_total(_without_units(table))
     return Points(table, decimal)
+
+
+def _without_units(table: Table) -> Table:
+    """Leave out a first row that has no name, and a word such as "mm" or "(°C)" above each number."""
+    head = table.take(np.arange(len(table)) < 20)
+    above = [str(c.texts[0]) for c in head.columns if any(map(is_number, c.texts[1:].tolist()))]
+    names = [str(c.texts[0]) for c in head.columns if not any(map(is_number, c.texts[1:].tolist()))]
+    units = [text for text in above if not is_missing(text)]
+    unnamed = not any(names) if names else len(units) > 1
+    if not (units and unnamed) or any(map(is_number, units)):
+        return table
+    body = table.take(table.lines != table.lines[0])
+    return replace(body, notes=(*table.notes, f"Skipped the units in row {table.lines[0]}."))
 
 
 def _without_total(table: Table) -> Table:

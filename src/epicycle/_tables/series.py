@@ -18,7 +18,7 @@ from epicycle._tables.options import ReadOptions
 from epicycle._tables.repeats import merge_repeats
 from epicycle._tables.sources import load_table
 from epicycle._tables.table import Table
-from epicycle._tables.time_columns import END_WORDS, TimeColumns, find_time_columns
+from epicycle._tables.time_columns import END_WORDS, TimeColumns, find_time_columns, is_temperature
 from epicycle._tables.timing import Timed, read_times
 from epicycle._tables.words import folded, is_missing, listed, rows_named, time_role, words_in
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 __all__ = ["ReadOptions", "Series", "read_series"]
 
-_ROW_NUMBER_HEADERS = {"row", "id", "index", "#", "no", "no.", "unnamed: 0"}
+_ROW_NUMBER_HEADERS = {"row", "id", "index", "#", "no.", "unnamed: 0"}
 _MISSING_CODES = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -99999)
 
 
@@ -98,7 +98,8 @@ def _value_column(table: Table, time: TimeColumns, options: ReadOptions) -> str:
     taken = {*time.names, *(table.column(name, "--where").name for name in options.where or {})}
     free = [column for column in table.columns if column.name not in taken]
     numeric = [column for column in free if any(map(is_number, column.sample()))]
-    likely = [c for c in numeric if not time_role(c.name) and folded(c.name) not in _ROW_NUMBER_HEADERS]
+    likely = [c for c in numeric if is_temperature(c.name) or not time_role(c.name)]
+    likely = [c for c in likely if folded(c.name) not in _ROW_NUMBER_HEADERS]
     names = [column.name for column in likely or numeric or free]
     if not names:
         raise InputError(f"{table.source} has no column of values besides {time}.")

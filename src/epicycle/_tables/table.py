@@ -23,6 +23,12 @@ class StoredNumber(str):
     __slots__ = ()
 
 
+class QuotedText(str):
+    """Text that stood in quotation marks, so that a leading # does not make a comment of its row."""
+
+    __slots__ = ()
+
+
 def cell_text(cell: object) -> str:
     """A typed cell as a clean CSV file would have it."""
     if isinstance(cell, str):

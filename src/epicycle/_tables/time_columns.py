@@ -77,15 +77,20 @@ def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
             return _only(found, table, options)
         if parts and (parts.parts in level or (rank == 0 and parts.parts is Form.DAY_OF_YEAR)):
             return parts
-    for role in ("date", "time", "day", "week", "month", "year"):
-        if role in roles:
-            return _only(roles[role], table, options)
-    if months := [column for column in columns if forms[column] is Form.MONTH_ALONE]:
-        return _only(months, table, options)
+    named = [roles.get(role, []) for role in ("date", "time", "day", "week", "month", "year")]
+    months = [column for column in columns if forms[column] is Form.MONTH_ALONE]
+    for found in (*([c for c in group if not is_temperature(c.name)] for group in named), months, *named):
+        if found:
+            return _only(found, table, options)
     raise InputError(
         f"{table.source}: no column holds dates, weeks or months, or is called 'time'. "
         f"Name the time column with --time. The columns are: {listed(table.names, 20)}."
     )
+
+
+def is_temperature(header: str) -> bool:
+    """A capital T is the time only where nothing else is."""
+    return re.match(r"T\b", header) is not None
 
 
 def _usual_form(column: Column, *, first: bool) -> Form | None:
@@ -114,6 +119,8 @@ def _by_role(columns: list[Column]) -> dict[str, list[Column]]:
 
 
 def _from_parts(roles: dict[str, list[Column]]) -> TimeColumns | None:
+    # Beside a year, "days" counts the days of a month or of trapping.
+    roles = {role: [c for c in columns if folded(c.name) != "days"] for role, columns in roles.items()}
     for needed, form in _PARTS.items():
         if all(len(roles.get(role, ())) == 1 for role in needed):
             return TimeColumns(tuple(roles[role][0].name for role in needed), form)

@@ -1,5 +1,6 @@
 """The time of each row, as a date or as plain model time; rows that have none are skipped or refused."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
@@ -13,7 +14,15 @@ from epicycle._tables.options import ReadOptions
 from epicycle._tables.spellings import Form, Spelling, is_year
 from epicycle._tables.table import Table
 from epicycle._tables.time_columns import TimeColumns, read_part
-from epicycle._tables.words import is_footnote, is_summary, quoted, rows_named, time_role, words_in
+from epicycle._tables.words import (
+    is_footnote,
+    is_missing,
+    is_summary,
+    quoted,
+    rows_named,
+    time_role,
+    words_in,
+)
 
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
@@ -43,8 +52,10 @@ def read_times(table: Table, whole: Table, columns: TimeColumns, value: str, opt
     def place(text: str) -> str:
         return table.place(texts.index(text))
 
-    unselected = (columns.spelling(text) for part in [whole] for text in set(columns.texts(part)))
-    reader = CalendarReader(spellings, columns, options, place, unselected)
+    def every_spelling() -> Iterator[Spelling | None]:
+        yield from map(columns.spelling, set(columns.texts(whole)))
+
+    reader = CalendarReader(spellings, columns, options, place, every_spelling())
     dates, step = reader.read()
     yearless = spellings[texts[0]].form is Form.MONTH_ALONE
     return Timed(table, [dates[text] for text in texts], step, notes + reader.notes, yearless=yearless)
@@ -94,12 +105,16 @@ def _excuse_timeless_rows(
     """Notes on the totals and remarks among the rows without a time. Any other such row is refused."""
     skipped: dict[str, list[int]] = {"totals": [], "remarks": []}
     values = table.column(value)
+    with_time = [row for row, has_time in enumerate(timed) if has_time] or [0]
     for row in (row for row, has_time in enumerate(timed) if not has_time):
-        label, text = table.label(row), texts[row].strip(" /")
+        label, text, cell = table.label(row), texts[row].strip(" /"), str(values.texts[row])
         starts_like_time = text[:1].isdecimal() and len(words_in(text)) < 3
-        if is_summary(text) or (is_summary(label) and not starts_like_time):
+        outside = not with_time[0] < row < with_time[-1]
+        # Words for a value amid the data may be the header of a second table.
+        valueless = is_missing(cell) or cell == label or (outside and not any(map(str.isdecimal, cell)))
+        if is_summary(text) or (is_summary(label) and not text and label != table.label(with_time[0])):
             skipped["totals"].append(int(table.lines[row]))
-        elif is_footnote(label) or not (starts_like_time or any(map(str.isdecimal, values.texts[row]))):
+        elif (outside and is_footnote(label)) or (valueless and not starts_like_time):
             skipped["remarks"].append(int(table.lines[row]))
         elif not text and row == len(table) - 1 and _is_sum_of_the_rest(table, value):
             skipped["totals"].append(int(table.lines[row]))

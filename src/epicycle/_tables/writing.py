@@ -7,6 +7,7 @@ import re
 import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,8 +20,8 @@ from epicycle._tables.sources import import_parquet
 if TYPE_CHECKING:
     import pandas as pd
 
-# Semicolons and tabs are quoted too, since some spreadsheets split at them.
-_NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^\s|\s$')
+# Some spreadsheets also split at semicolons and tabs, and readers drop bare padding and comments.
+_NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^[\s#/]|\s$')
 _ROWS_IN_A_BLOCK = 20_000
 
 
@@ -123,7 +124,11 @@ def _write_parquet(frames: Iterable[pd.DataFrame], path: Path) -> None:
             arrays = [_arrow_array(pyarrow, cells) for _, cells in frame.items()]
             table = pyarrow.table(arrays, names=[str(name) for name in frame.columns])
             writer = writer or pyarrow.parquet.ParquetWriter(path, table.schema)
-            writer.write_table(table.cast(writer.schema))
+            schema = pyarrow.schema(map(partial(_wider_field, pyarrow), writer.schema, table.schema))
+            if schema != writer.schema:
+                writer.close()
+                writer = _copy_with_schema(pyarrow, path, schema)
+            writer.write_table(table.cast(schema))
     finally:
         if writer:
             writer.close()
@@ -132,10 +137,29 @@ def _write_parquet(frames: Iterable[pd.DataFrame], path: Path) -> None:
 
 
 def _arrow_array(pyarrow: Any, cells: pd.Series[Any]) -> Any:
-    """A column for Parquet. One that is mixed, or has only nulls so far, is text."""
-    with suppress(pyarrow.ArrowInvalid, pyarrow.ArrowTypeError):
-        array = pyarrow.array(cells, from_pandas=True)
-        if not pyarrow.types.is_null(array.type):
-            return array
-    texts = [None if null else str(cell) for cell, null in zip(cells, cells.isna(), strict=True)]
-    return pyarrow.array(texts, pyarrow.string())
+    try:
+        return pyarrow.array(cells, from_pandas=True)
+    except (pyarrow.ArrowInvalid, pyarrow.ArrowTypeError, OverflowError):  # mixed types
+        texts = [None if null else str(cell) for cell, null in zip(cells, cells.isna(), strict=True)]
+        return pyarrow.array(texts, pyarrow.string())
+
+
+def _wider_field(pyarrow: Any, first: Any, second: Any) -> Any:
+    schemas = [pyarrow.schema([first]), pyarrow.schema([second])]
+    try:
+        return pyarrow.unify_schemas(schemas, promote_options="permissive").field(0)
+    except (pyarrow.ArrowInvalid, pyarrow.ArrowTypeError):
+        return first.with_type(pyarrow.large_string())
+
+
+def _copy_with_schema(pyarrow: Any, path: Path, schema: Any) -> Any:
+    """Start the file again with wider types, as when a column that was all null gets its first text."""
+    earlier = path.replace(path.with_suffix(".earlier"))
+    try:
+        writer = pyarrow.parquet.ParquetWriter(path, schema)
+        with pyarrow.parquet.ParquetFile(earlier) as file:
+            for group in range(file.num_row_groups):
+                writer.write_table(file.read_row_group(group).cast(schema))
+    finally:
+        earlier.unlink()
+    return writer
