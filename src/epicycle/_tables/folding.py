@@ -46,7 +46,7 @@ def fold(series: Series, to_time: Callable[[date], float], period: float) -> Flo
 def _count_bins(series: Series, lengths: Floats, period: float) -> int:
     middle = np.sort(lengths)[len(lengths) // 2]
     length = float(lengths[np.abs(lengths - middle) <= middle / 4].mean())
-    if not 1.5 <= period / length <= _MOST_BINS:
+    if not 1.5 * length <= period <= _MOST_BINS * length:
         raise InputError(
             f"{series.source}: each row covers {length:.6g} in model time, too "
             f"{'long' if period < 1.5 * length else 'short'} for the seasons of a period of {period:.6g}. "

@@ -14,7 +14,7 @@ from epicycle._tables.table import Column, Table
 from epicycle._tables.words import is_missing, quoted
 
 MARK_NAMES = {".": "point", ",": "comma"}
-_SPELLING = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_SPELLING = str.maketrans("−–’\xa0\u202f\u2009０１２３４５６７８９．，－", "--'   0123456789.,-")
 _EITHER_WAY = re.compile(r"[-+−–]?[1-9]\d{0,2}[.,]\d{3}")
 
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # Leading zeros, a plus sign, more digits than a float keeps, or a bare exponent: a code, not a quantity.
-_CODE = re.compile(r"^(?:-?0\d|\+|-?\d{16,}$|\d+[eE]\d+$)", re.MULTILINE)
+_CODE = re.compile(r"\n(?:-?0\d|\+|-?\d{16,}\n|\d+[eE]\d+\n)")
 
 
 class Points:
@@ -78,16 +78,19 @@ class Points:
 
     def _lossless_numbers(self, column: Column) -> NDArray[np.float64] | None:
         filled = column.texts != ""
-        if not filled.any() or not all(any(map(str.isdecimal, text)) for text in column.sample()):
+        if not filled.any() or not all(map(is_number, column.sample())):
             return None
-        texts = column.texts[filled].tolist()
-        if _CODE.search("\n".join(texts)):
+        blocks = np.array_split(column.texts, len(filled) // 50_000 + 1)
+        if any(_CODE.search("\n" + "\n".join(block.tolist()) + "\n") for block in blocks):
             return None
         values = self._read(column).values
         if np.isnan(values[filled]).any():
             return None
-        # Labels such as 1.1 and 1.10 must stay apart.
-        return values if len(set(texts)) == len(np.unique(values[filled])) else None
+        # Labels such as 1.1 and 1.10 must stay apart; two spellings of a number differ in length.
+        order = np.argsort(values)
+        lengths = np.strings.str_len(column.texts)[order]
+        same = values[order[1:]] == values[order[:-1]]
+        return None if (same & (np.diff(lengths) != 0) & (values[order[1:]] != 0)).any() else values
 
 
 def read_points(
@@ -109,9 +112,10 @@ def read_points(
 def _without_units(table: Table) -> Table:
     """Leave out a first row that has no name, and a word such as "mm" or "(°C)" above each number."""
     head = table.take(np.arange(len(table)) < 20)
-    above = [str(c.texts[0]) for c in head.columns if any(map(is_number, c.texts[1:].tolist()))]
-    names = [str(c.texts[0]) for c in head.columns if not any(map(is_number, c.texts[1:].tolist()))]
-    units = [text for text in above if not is_missing(text)]
+    numeric = [column for column in head.columns if any(map(is_number, column.texts[1:].tolist()))]
+    above = [str(column.texts[0]) for column in numeric]
+    names = [str(column.texts[0]) for column in head.columns if column not in numeric]
+    units = [text for text in above if not is_missing(text) or (names and text == "-")]
     unnamed = not any(names) if names else len(units) > 1
     if not (units and unnamed) or any(map(is_number, units)):
         return table

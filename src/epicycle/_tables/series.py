@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = ["ReadOptions", "Series", "read_series"]
 
 _ROW_NUMBER_HEADERS = {"row", "id", "index", "#", "no.", "unnamed: 0"}
+_LARGEST = 1e30  # climate files fill their holes with 9.97e36
 _MISSING_CODES = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -99999)
 
 
@@ -151,6 +152,10 @@ def _read_values(
         raise InputError(f"{table.source}: every value of {name!r} is missing.")
     notes += [numbers.note] if numbers.note else []
     values = numbers.values
+    for row in np.flatnonzero(np.abs(values) > _LARGEST).tolist():
+        raise InputError(
+            f"{table.place(row)}, column {name!r}: {values[row]:g} is too large for a measurement."
+        )
     coded = np.isin(values, _MISSING_CODES)
     # Weather files write -999 for missing; among other large negative values it is just a value.
     if coded.any() and not coded.all() and not (values[~coded] < values[coded].max() / 2).any():

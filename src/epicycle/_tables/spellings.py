@@ -73,7 +73,7 @@ def read_spelling(text: str) -> Spelling | None:
     if compact := re.fullmatch(r"([12]\d{3})(\d\d)(\d\d)?(?:\.0)?", text):
         form = Form.DATE if compact[3] else Form.WEEK_OR_MONTH
         return Spelling(form, int(compact[1]), int(compact[2]), int(compact[3] or 1))
-    if not _ALLOWED.fullmatch(text):
+    if not _ALLOWED.fullmatch(text) or re.fullmatch(r"\d+[.,]0+", text):
         return None
     shape, numbers = "", []
     for token in _TOKEN.findall(text):

@@ -67,8 +67,8 @@ class Column:
 
     def sample(self) -> list[str]:
         """Up to 200 of the cells that are not empty, from all along the column."""
-        filled = self.texts[self.texts != ""]
-        return [str(text) for text in filled[:: len(filled) // 200 + 1]]
+        filled = np.flatnonzero(self.texts != "")
+        return list(self.texts[filled[:: len(filled) // 200 + 1]])
 
     def take(self, rows: NDArray[Any]) -> Column:
         return Column(self.name, self.cells[rows], None if self.stored is None else self.stored[rows])
@@ -92,9 +92,9 @@ class Table:
         return [column.name for column in self.columns]
 
     def column(self, name: str, flag: str = "") -> Column:
-        """The column of that name; case and accents count only where they tell columns apart."""
+        """The column of that name; case, accents and spacing count only where they tell columns apart."""
         found = [column for column in self.columns if column.name == name]
-        found = found or [column for column in self.columns if folded(column.name) == folded(name)]
+        found = found or [column for column in self.columns if _loose(column.name) == _loose(name)]
         asked = f"{name!r} ({flag})" if flag else repr(name)
         if not found:
             raise InputError(f"{self.source} has no column {asked}. {suggestion(name, self.names)}")
@@ -113,6 +113,10 @@ class Table:
 
     def place(self, row: int) -> str:
         return f"{self.source}, row {self.lines[row]}"
+
+
+def _loose(name: str) -> str:
+    return folded(name.replace("_", " "))
 
 
 def name_columns(headers: list[str]) -> list[str]:

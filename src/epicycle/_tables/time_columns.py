@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from epicycle._errors import InputError
-from epicycle._tables.numerals import is_number
+from epicycle._tables.numerals import is_number, parse_number
 from epicycle._tables.options import ReadOptions
 from epicycle._tables.spellings import Form, Spelling, is_year, read_spelling
 from epicycle._tables.table import Column, Table
@@ -58,6 +58,8 @@ def read_part(text: str) -> int | None:
     if len(text) <= 4 and text.isdecimal():
         return int(text)
     text = folded(text)
+    if (number := parse_number(text, ".")) is not None:
+        return int(number) if number.is_integer() and 0 <= number < 10_000 else None
     return int(match[1]) if (match := _PART.fullmatch(text)) else month_number(text.rstrip("."))
 
 

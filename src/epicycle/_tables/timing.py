@@ -25,6 +25,7 @@ from epicycle._tables.words import (
 )
 
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
+_LATEST = 1e9  # beyond this it is a count of seconds or a code
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +68,8 @@ def _spellings(texts: list[str], columns: TimeColumns) -> dict[str, Spelling]:
     with_digits = [text for text in texts if any(map(str.isdecimal, text))]
     numeric = [] if columns.parts else [text for text in with_digits if is_number(text)]
     if 2 * len(numeric) > len(with_digits):
-        if role == "year" and all(map(is_year, numeric)):
-            return {text: Spelling(Form.YEAR, int(text)) for text in numeric}
+        if role == "year" and all(is_year(str(read_part(text))) for text in numeric):
+            return {text: Spelling(Form.YEAR, read_part(text) or 0) for text in numeric}
         if role == "month" and {parse_number(text, ".") for text in numeric} == set(range(1, 13)):
             return {text: Spelling(Form.MONTH_ALONE, 0, read_part(text) or 0) for text in numeric}
         # 2024.05 is a decimal year unless the header says otherwise.
@@ -85,6 +86,9 @@ def _plain(table: Table, whole: Table, columns: TimeColumns, options: ReadOption
     for row, fault in numbers.faults.items():
         raise InputError(f"{table.place(row)}, column {columns}: {fault}.")
     times, role = numbers.values, time_role(columns.names[0])
+    if np.abs(times).max() > _LATEST:
+        row = int(np.abs(times).argmax())
+        raise InputError(f"{table.place(row)}: {times[row]:g} in column {columns} is too large for a time.")
     if role == "date" and times.min() > 10_000:
         if times.max() > 80_000:
             raise InputError(
