@@ -1,0 +1,59 @@
+"""What every result can do: become JSON, text, a picture, or a notebook's output."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from datetime import date
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Result:
+    """A frozen dataclass whose fields are the JSON keys, apart from those that start with an underscore."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with --json."""
+        fields: dict[str, Any] = plain(self)
+        return fields
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the result, on new axes unless some are given."""
+        axes: Axes = _display().plot(self, ax)
+        return axes
+
+    def __str__(self) -> str:
+        return str(_display().text(self))
+
+    def _repr_html_(self) -> str:
+        return str(_display().html(self))
+
+
+def _display() -> ModuleType:
+    """The one call upwards between layers: a result asks to be shown, and only when it is."""
+    return import_module("epicycle._present.display")
+
+
+def plain(value: Any) -> Any:
+    """The value in the types of strict JSON; what is not finite becomes None."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value) if not field.name.startswith("_")]
+        return {name: plain(getattr(value, name)) for name in names}
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value.isoformat() if isinstance(value, date) else value
+
+
+def finite_or_none(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

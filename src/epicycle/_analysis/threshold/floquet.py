@@ -1,0 +1,147 @@
+"""R0 of any model without delays, by Floquet theory (Bacaër 2007, section 3.4; Wang and Zhao 2008).
+
+R0 for each step is the number by which F must be divided for the largest multiplier of x' = (F - V) x
+to be 1. The growth rate is the logarithm of that multiplier, undivided, over the period. Each irreducible
+part is solved alone. The errors come from solving again at a thirtieth of the solver's tolerance.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._arrays import Floats, Ints
+from ..._errors import InputError
+from ..._model.batch import Batch
+from ..._model.disease_free import carried
+from ..._model.graph import ONE, state, total
+from ..._model.linearisation import linearisation
+from ..._model.networks import strong_parts
+from ..._model.program import TimeProgram
+from ..._model.structure import Structure
+from ..._model.timing import Schedule
+from ..._model.transmission import Part, part_with, parts
+from .averaged import Means, means, running_forwards, timing
+from .estimates import Thresholds
+from .monodromy import Monodromy
+from .roots import increasing_root
+
+_LEVELS = 6
+
+
+def default_cycle_length(structure: Structure) -> int:
+    """For points at which no part transmits."""
+    return next((part.cycle_length for part in parts(structure) if part.cycle_length), 1)
+
+
+def never_leave(structure: Structure, names: tuple[str, ...]) -> InputError:
+    return structure.refusal(
+        f"those in {', '.join(names[:6])} never leave the infected compartments, so R0 is infinite. Give them "
+        "a way out with a rate above 0, or, if they infect no one, take them out of `infected`."
+    )
+
+
+def _step_tolerance(tolerance: float, level: int) -> float:
+    return (
+        min(1e-6, 100 * tolerance) if level == 0 else max(min(tolerance, 1e-6) / 5 / 30 ** (level - 1), 2e-15)
+    )
+
+
+def _open_parts(
+    structure: Structure, batch: Batch, schedule: Schedule, accuracy: float
+) -> Iterator[tuple[Ints, Part, Means]]:
+    """Each part of the model with the points at which it is one, and its mean matrices."""
+    averages = means(structure, batch, schedule, accuracy)
+    place = {name: k for k, name in enumerate(structure.infected)}
+    for points, found in averages.patterns(structure.infected):
+        for part in found:
+            inside = averages.within(points, [place[name] for name in part.members])
+            _check_exits(structure, batch.take(points), part.members, inside.V)
+            sound = batch.sound[points]
+            if sound.any():
+                yield points[sound], part, Means(inside.F[sound], inside.V[sound])
+
+
+def _check_exits(structure: Structure, batch: Batch, members: tuple[str, ...], V: Floats) -> None:
+    links = [(j, i) for i, j in np.argwhere(V[0] < 0).tolist()]
+    for group in strong_parts(range(len(members)), links):
+        block = V[np.ix_(np.arange(len(V)), group, group)]
+        slowest = block[:, 0, 0] if len(group) == 1 else np.linalg.eigvals(block).real.min(axis=1)
+        names = tuple(members[k] for k in group)
+        stuck = slowest <= 1e-13 * np.abs(block).max(axis=(1, 2))
+        batch.fail(stuck, lambda _, names=names: never_leave(structure, names))  # type: ignore[misc]
+
+
+def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Thresholds:
+    schedule = timing(structure).schedule(batch)
+    found = Thresholds.zeros(batch.size, default_cycle_length(structure), "floquet")
+    for points, part, averages in _open_parts(structure, batch, schedule, 1e-4):
+        if part.cycle_length:
+            length = part_with(structure, part.members[0]).cycle_length
+            monodromy = Monodromy(structure, part.members, batch.take(points), schedule.take(points))
+            log_scale, error = _balancing_scale(monodromy, averages, tolerance / length)
+            found.offer(points, np.exp(-log_scale), error, length, part.members)
+    return found
+
+
+def _balancing_scale(monodromy: Monodromy, averages: Means, tolerance: float) -> tuple[Floats, Floats]:
+    # The multiplier of a slow disease barely responds to the scale, so it is needed that much more exactly.
+    lifetime = np.linalg.solve(averages.V, np.ones((*averages.V.shape[:2], 1))).max()
+    response = float(np.clip(monodromy.schedule.period / abs(lifetime), 1e-6, 1))
+
+    def evaluate(points: Ints, log_scale: Floats, level: int) -> tuple[Floats, Floats]:
+        step_tolerance = max(_step_tolerance(tolerance, level) * response, 2e-15)
+        scale = np.exp(np.minimum(log_scale, 700))
+        value, spread = monodromy.log_multiplier(points, scale, step_tolerance, searching=level == 0)
+        return value, spread + 10 * step_tolerance
+
+    guess = -np.log(averages.per_step())
+    return increasing_root(
+        evaluate, guess, np.ones(guess.size), lambda x: np.full(x.size, 0.99 * tolerance), _LEVELS
+    )
+
+
+def growth_rates(structure: Structure, batch: Batch, tolerance: float) -> tuple[Floats, Floats]:
+    schedule = timing(structure).schedule(batch)
+    rates, errors = np.full(batch.size, -np.inf), np.zeros(batch.size)
+    for points, part, _ in _open_parts(structure, batch, schedule, 1e-4):
+        monodromy = Monodromy(structure, part.members, batch.take(points), schedule.take(points))
+        value, error = np.full(points.size, np.inf), np.full(points.size, np.inf)
+        active = np.arange(points.size)
+        for level in range(1, _LEVELS + 1):
+            step_tolerance = _step_tolerance(tolerance / 10, level)
+            finer, spread = monodromy.log_multiplier(active, np.ones(active.size), step_tolerance)
+            error[active] = 2 * np.abs(finer - value[active]) + spread + 10 * step_tolerance
+            value[active] = finer
+            active = active[error[active] > tolerance * np.maximum(np.abs(finer), 1)]
+            if not active.size:
+                break
+        errors[points] = np.where(value > rates[points], error, errors[points])
+        rates[points] = np.maximum(rates[points], value)
+    return rates / structure.period, errors / structure.period
+
+
+def averaged_thresholds(structure: Structure, batch: Batch) -> Thresholds:
+    found = Thresholds.zeros(batch.size, default_cycle_length(structure), "averaged")
+    for points, part, averages in _open_parts(structure, batch, timing(structure).schedule(batch), 1e-12):
+        if part.cycle_length:
+            length = part_with(structure, part.members[0]).cycle_length
+            found.offer(points, averages.per_step(), np.zeros(points.size), length, part.members)
+    return found
+
+
+def new_cases(
+    structure: Structure, point: Batch, members: tuple[str, ...], per_step: float, times: Floats
+) -> dict[str, Floats]:
+    """The eigenfunction F x at ascending times in [0, period), by the compartment entered, on any scale."""
+    monodromy = Monodromy(structure, members, point, timing(structure).schedule(point))
+    only, scale = np.zeros(1, np.int64), np.array([1 / per_step])
+    monodromy.log_multiplier(only, scale, 1e-10)
+    stops = np.append(monodromy.time, structure.period + times)[None]
+    states = monodromy.run(only, scale, monodromy.state, stops, 1e-10)[0]
+    F = {(i, j): rate for (i, j), rate in linearisation(structure).F.items() if i in members and j in members}
+    entries = dict.fromkeys((name for name in members if any(i == name for i, _ in F)), total([]))
+    for (i, j), rate in zip(F, running_forwards(structure, list(F.values())), strict=True):
+        entries[i] += rate * (state(j) if len(members) > 1 else ONE)
+    inputs = [*(state(name) for name in members if len(members) > 1), *carried(structure)]
+    rates = TimeProgram(list(entries.values()), inputs).at(point, times, *states[:, 1:].T)[:, 0]
+    return dict(zip(entries, rates * np.exp(states[:, 0] - states[:, 0].max()), strict=True))

@@ -1,0 +1,56 @@
+"""The arguments and options that commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .._errors import InputError
+
+if TYPE_CHECKING:
+    from .._model.model import Model
+
+ModelArgument = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model file, or the name of an example.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Give a parameter another value. May be repeated."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+OutOption = Annotated[
+    Path | None, typer.Option("--out", metavar="FILE", help="Write the table: .csv or .parquet.")
+]
+PlotOption = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", help="Draw it: .png, .svg or .pdf.")
+]
+
+
+def assignments(given: list[str] | None, option: str, form: str = "NAME=VALUE") -> dict[str, str]:
+    """The NAME=... arguments of a repeated option."""
+    found: dict[str, str] = {}
+    for text in given or ():
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"{option} {text}: write it as {form}.")
+        if found.setdefault(name, value) != value:
+            raise InputError(f"{option} gives {name} twice, as {found[name]} and as {value}.")
+    return found
+
+
+def loaded(model: str, settings: list[str] | None) -> "Model":
+    from .._model.model import load
+
+    return load(model).with_values(**assignments(settings, "--set"))
+
+
+def ranges(
+    model: "Model", given: list[str] | None, option: str, form: str = "NAME=LO:HI"
+) -> dict[str, tuple[float, ...]]:
+    """NAME=LO:HI arguments, or those of another `form` with colons. Each part may be an expression or a date."""
+    found = {}
+    for name, text in assignments(given, option, form).items():
+        if text.count(":") != form.count(":"):
+            raise InputError(f"{option} {name}={text}: write it as {form}.")
+        found[name] = tuple(model._time(part, f"{option} {name}") for part in text.split(":"))
+    return found

@@ -1,0 +1,53 @@
+"""Printing a result, and saving its table and picture."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from .._analysis.result import Result, plain
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(plain(value), allow_nan=False))
+
+
+def check_destinations(out: Path | None = None, plot: Path | None = None) -> None:
+    """Refuse a file that cannot be written, before the work is done."""
+    if out:
+        from .._tables.writing import check_writable
+
+        check_writable(out)
+    if plot:
+        from .._present.plots.saving import check_picture
+
+        check_picture(plot)
+
+
+def show(result: Result, as_json: bool, *, out: Path | None = None, plot: Path | None = None) -> None:
+    """Print the result first, so that a failure to save loses nothing. For `out` it needs `to_frame`."""
+    if as_json:
+        print_json(result)
+    else:
+        print(result)
+    if out:
+        from .._tables.writing import write_table
+
+        write_table([result.to_frame()], out)  # type: ignore[attr-defined]
+    if plot:
+        from .._present.plots.saving import save_picture
+
+        save_picture(result, plot)
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Any]:
+    """A function of (done, total) that moves a bar on standard error, if that is a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

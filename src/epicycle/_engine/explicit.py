@@ -1,0 +1,149 @@
+"""y' = f(t, y) for many jobs at once, by the Dormand-Prince 8(5,3) method.
+
+Each lane has its own step size, and a lane that finishes takes the next job. A stiff job runs out of
+steps here, and goes to `stiff`.
+"""
+
+import math
+
+import numpy as np
+
+from .._arrays import Floats
+from .dop853 import FIFTH_ORDER_ERROR, NODES, STAGES, STEP, THIRD_ORDER_ERROR, WEIGHTS
+from .jit import inner, kernel
+from .jobs import DONE, FIRST_STATE, NOT_FINITE, OUT_OF_STEPS, Jobs, Results, next_target, shortest_step
+from .simd import WIDTH, absolute, if_less, load, maximum, minimum, muladd, splat, sqrt, store
+from .tape import Tape, aligned_zeros, new_registers, run, set_point
+
+# Rows of the lanes' clocks. WISH is the step that accuracy allows, TAKEN the one that reaches no further
+# than TARGET, and SHORTEST the one that is never refused.
+_TIME, _TARGET, _WISH, _TAKEN, _SHORTEST, _STEPS = range(6)
+_IDLE = -1
+
+
+@inner
+def _find_slopes(
+    tape: Tape, curves: Floats, registers: Floats, lanes: int, clock: Floats, y: Floats, slopes: Floats
+) -> None:
+    size = tape.outputs.size * lanes
+    for k in range(0, lanes, WIDTH):
+        time = load(clock, _TIME * lanes + k)
+        taken = minimum(load(clock, _WISH * lanes + k), load(clock, _TARGET * lanes + k) - time)
+        store(clock, _TAKEN * lanes + k, taken)
+        store(registers, lanes + k, muladd(taken, 0.5, time))
+    for stage in range(STAGES):
+        first_used = 1 if stage < 3 else 2 if stage < 5 else 3  # the weights between 0 and this are zero
+        for k in range(0, lanes, WIDTH):
+            taken = load(clock, _TAKEN * lanes + k)
+            store(registers, k, muladd(taken, NODES[stage], load(clock, _TIME * lanes + k)))
+            at = k
+            while at < size:
+                total = splat(0.0) if stage == 0 else load(slopes, at) * WEIGHTS[stage, 0]
+                earlier = first_used
+                while earlier < stage:
+                    total = muladd(load(slopes, earlier * size + at), WEIGHTS[stage, earlier], total)
+                    earlier += 1
+                store(registers, FIRST_STATE * lanes + at, muladd(total, taken, load(y, at)))
+                at += lanes
+        run(tape.code, registers, lanes, curves)
+        for state in range(tape.outputs.size):
+            source, target = tape.outputs[state] * lanes, stage * size + state * lanes
+            k = 0
+            while k < lanes:
+                store(slopes, target + k, load(registers, source + k))
+                k += WIDTH
+
+
+@inner
+def _finish_step(jobs: Jobs, lanes: int, clock: Floats, y: Floats, slopes: Floats) -> None:
+    """Accept or refuse each lane's step, and choose its next."""
+    states = jobs.floor.size
+    size = states * lanes
+    for k in range(0, lanes, WIDTH):
+        taken = load(clock, _TAKEN * lanes + k)
+        fifth_squares, third_squares, sizes = splat(0.0), splat(0.0), splat(0.0)
+        for state in range(states):
+            at = state * lanes + k
+            slope = load(slopes, at)
+            step = slope * WEIGHTS[STEP, 0]
+            fifth, third = slope * WEIGHTS[FIFTH_ORDER_ERROR, 0], slope * WEIGHTS[THIRD_ORDER_ERROR, 0]
+            for stage in range(5, STAGES):
+                slope = load(slopes, stage * size + at)
+                step = muladd(slope, WEIGHTS[STEP, stage], step)
+                fifth = muladd(slope, WEIGHTS[FIFTH_ORDER_ERROR, stage], fifth)
+                third = muladd(slope, WEIGHTS[THIRD_ORDER_ERROR, stage], third)
+            old = load(y, at)
+            new = muladd(step, taken, old)
+            store(slopes, at, new)
+            magnitude = maximum(absolute(new), absolute(old))
+            weight = taken / (muladd(magnitude, jobs.relative[state], jobs.floor[state]) * jobs.tolerance)
+            fifth, third = fifth * weight, third * weight
+            fifth_squares = muladd(fifth, fifth, fifth_squares)
+            third_squares = muladd(third, third, third_squares)
+            sizes += magnitude
+        error = fifth_squares / sqrt(muladd(third_squares, 0.01, fifth_squares) + 1e-300)
+        error = if_less(error, 1e30, error, 1e30)
+        shortest, wish = load(clock, _SHORTEST * lanes + k), load(clock, _WISH * lanes + k)
+        verdict = if_less(sizes, math.inf, if_less(shortest, taken, error, 0.0), 1e30)
+        for state in range(states):
+            at = state * lanes + k
+            store(y, at, if_less(verdict, 1.0, load(slopes, at), load(y, at)))
+        time, target = load(clock, _TIME * lanes + k), load(clock, _TARGET * lanes + k)
+        later = if_less(taken, target - time, time + taken, target)
+        store(clock, _TIME * lanes + k, if_less(verdict, 1.0, later, time))
+        proposed = taken * minimum(maximum(0.85 / sqrt(sqrt(sqrt(error))), 0.1), 5.0)
+        # A step cut short by a target says little about the next one.
+        proposed = if_less(error, 0.25, if_less(taken, wish, maximum(proposed, wish), proposed), proposed)
+        proposed = minimum(maximum(proposed, shortest), jobs.longest_step)
+        stuck = if_less(shortest, taken, 1.0, if_less(verdict, 1.0, 1.0, math.inf))
+        store(clock, _WISH * lanes + k, proposed)
+        store(clock, _STEPS * lanes + k, load(clock, _STEPS * lanes + k) + stuck)
+
+
+@kernel
+def solve(tape: Tape, curves: Floats, constants: Floats, jobs: Jobs, lanes: int, results: Results) -> None:
+    states, stops = jobs.floor.size, jobs.times.shape[1] - 1
+    registers = new_registers(tape, lanes)
+    clock, y = aligned_zeros(6 * lanes), aligned_zeros(states * lanes)
+    slopes = aligned_zeros(STAGES * states * lanes)
+    job_of, stop_of = np.zeros(lanes, np.int64), np.zeros(lanes, np.int64)
+    for lane in range(lanes):
+        job_of[lane] = _IDLE
+    waiting = busy = 0
+    while True:
+        for lane in range(lanes):
+            job = job_of[lane]
+            time, steps = clock[_TIME * lanes + lane], clock[_STEPS * lanes + lane]
+            if job != _IDLE:
+                if time < clock[_TARGET * lanes + lane] and steps <= jobs.most_steps:
+                    continue
+                while stop_of[lane] < stops and time >= jobs.times[job, stop_of[lane] + 1]:
+                    for state in range(states):
+                        results.state[job, stop_of[lane], state] = y[state * lanes + lane]
+                        if state >= jobs.first_counter:
+                            y[state * lanes + lane] = 0.0
+                    stop_of[lane] += 1
+                if stop_of[lane] == stops or steps > jobs.most_steps:
+                    failure = NOT_FINITE if steps == math.inf else OUT_OF_STEPS
+                    results.status[job] = DONE if stop_of[lane] == stops else failure
+                    results.reached[job], results.steps[job] = time, min(steps, jobs.most_steps)
+                    job = job_of[lane] = _IDLE
+                    busy -= 1
+            if job == _IDLE:
+                if waiting == jobs.point.size:
+                    clock[_TARGET * lanes + lane] = time
+                    continue
+                job = job_of[lane] = waiting
+                waiting, busy, stop_of[lane] = waiting + 1, busy + 1, 0
+                set_point(tape, registers, lanes, lane, constants, jobs.point[job])
+                for state in range(states):
+                    y[state * lanes + lane] = jobs.state[job, state]
+                time = clock[_TIME * lanes + lane] = jobs.times[job, 0]
+                clock[_WISH * lanes + lane] = min(jobs.longest_step, jobs.period / 32)
+                clock[_STEPS * lanes + lane] = 0.0
+            clock[_TARGET * lanes + lane] = next_target(jobs, job, stop_of[lane], time)
+            clock[_SHORTEST * lanes + lane] = shortest_step(jobs.period, time)
+        if busy == 0:
+            return
+        _find_slopes(tape, curves, registers, lanes, clock, y, slopes)
+        _finish_step(jobs, lanes, clock, y, slopes)

@@ -1,0 +1,49 @@
+"""How kernels are compiled: once, without the interpreter lock, and cached on disk."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls."""
+    return _compile(function, nogil=True)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call. It cannot allocate, and so counts no references."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    try:
+        compiled.enable_caching()
+    except RuntimeError:
+        _Announcer.kept = "no cache folder is writable; set NUMBA_CACHE_DIR to keep them"
+    return cast(Function, compiled)
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says once why the first run is slow."""
+
+    kept = "this happens once"
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        ours = compilation.data["dispatcher"].py_func.__module__.startswith("epicycle.")
+        if ours and not self.announced:
+            self.announced = True
+            print(f"epicycle: compiling the numerical kernels ({self.kept})...", file=sys.stderr, flush=True)
+
+    def on_end(self, compilation: Any) -> None:
+        """Nothing more needs saying."""
+
+
+event.register("numba:compile", _Announcer())

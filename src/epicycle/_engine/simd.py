@@ -1,0 +1,123 @@
+"""A Numba type for WIDTH doubles side by side, with arithmetic that reads like scalar code.
+
+LLVM maps it onto the vector registers that the processor has. Spelling the vectors out spares each
+short loop the alias checks and remainder handling that automatic vectorisation would add.
+`load` and `store` take a C-contiguous array of any shape and a flat index, and check no bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+Vector = Any  # what annotations call the type; it exists in compiled code alone
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name="epicycle.Vector")
+
+
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _DOUBLES)
+
+
+register_model(_VectorType)(_VectorModel)
+_VECTOR = _VectorType()
+
+
+def _widened(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """The arguments as vectors, numbers repeated in every lane."""
+    vectors = []
+    for kind, value in zip(signature.args, values, strict=True):
+        if kind != _VECTOR:
+            number = context.cast(builder, value, kind, types.float64)
+            first = builder.insert_element(_DOUBLES(ir.Undefined), number, ir.IntType(32)(0))
+            value = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+        vectors.append(value)
+    return vectors
+
+
+def _lanewise(emit: Callable[..., Any]) -> Any:
+    """A function of vectors or numbers, from a function that emits its LLVM code."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *_widened(context, builder, signature, values))
+
+    typers = {
+        1: lambda typing, a: (_VECTOR(a), generate),
+        2: lambda typing, a, b: (_VECTOR(a, b), generate),
+        3: lambda typing, a, b, c: (_VECTOR(a, b, c), generate),
+        4: lambda typing, a, b, c, d: (_VECTOR(a, b, c, d), generate),
+    }
+    return intrinsic(typers[emit.__code__.co_argcount - 1])
+
+
+def _llvm(builder: Any, name: str, *vectors: Any) -> Any:
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, vectors)
+
+
+def _define_operator(function: Any, instruction: str) -> None:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*_widened(context, builder, signature, values))
+
+    type_callable(function)(lambda context: lambda a, b: _VECTOR if _VECTOR in (a, b) else None)
+    for pair in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
+        lower_builtin(function, *pair)(generate)
+
+
+for _name in ("add", "sub", "mul", "truediv"):
+    for _function in (getattr(operator, _name), getattr(operator, f"i{_name}")):
+        _define_operator(_function, "f" + _name.removeprefix("true"))
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    index = context.cast(builder, values[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(data, [index]), _DOUBLES.as_pointer())
+
+
+def _load(typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=8)
+
+    return (_VECTOR(array, index), generate) if array.layout == "C" else None
+
+
+def _store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, signature, values), align=8)
+
+    return (types.none(array, index, _VECTOR), generate) if array.layout == "C" else None
+
+
+def _power_of_two(builder: Any, whole: Any) -> Any:
+    # Adding 2^52 leaves the biased exponent in the low bits.
+    bits = builder.bitcast(builder.fadd(whole, _DOUBLES([2.0**52 + 1023] * WIDTH)), _INTEGERS)
+    return builder.bitcast(builder.shl(bits, _INTEGERS([52] * WIDTH)), _DOUBLES)
+
+
+load: Any = intrinsic(_load)
+store: Any = intrinsic(_store)
+splat = _lanewise(lambda builder, a: a)
+muladd = _lanewise(lambda builder, a, b, c: _llvm(builder, "fmuladd", a, b, c))
+sqrt = _lanewise(lambda builder, a: _llvm(builder, "sqrt", a))
+floor = _lanewise(lambda builder, a: _llvm(builder, "floor", a))
+absolute = _lanewise(lambda builder, a: _llvm(builder, "fabs", a))
+power_of_two = _lanewise(_power_of_two)
+# if_less(a, b, yes, no) is `yes` where a < b, and `no` elsewhere, so also where either is NaN.
+if_less = _lanewise(lambda builder, a, b, yes, no: builder.select(builder.fcmp_ordered("<", a, b), yes, no))
+# These two pass on a NaN in their first argument.
+maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))
+minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))

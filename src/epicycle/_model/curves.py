@@ -1,0 +1,95 @@
+"""Periodic curves as piecewise Chebyshev series: from binned values, or tabulated from a function."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._arrays import Floats
+from .._errors import AccuracyError
+
+INTERPOLATIONS = ("step", "linear", "smooth")
+_TERMS = 14
+_MOST_PIECES = 20_000
+
+
+@dataclass(frozen=True)
+class Curve:
+    edges: Floats  # [piece + 1], spanning one period
+    series: Floats  # [piece, term]
+
+    @cached_property
+    def table(self) -> Floats:
+        """The layout that the tape reads."""
+        return np.concatenate([self.series.shape, self.edges, self.series.ravel()])
+
+    @property
+    def mean(self) -> float:
+        integrals = chebyshev.chebval(1.0, chebyshev.chebint(self.series.T, lbnd=-1))
+        return float(np.average(integrals / 2, weights=np.diff(self.edges)))
+
+    @property
+    def steepest(self) -> float:
+        """A bound on the slope inside the pieces."""
+        slopes = np.abs(self.series) @ np.arange(self.series.shape[1]) ** 2
+        return float(np.max(2 * slopes / np.diff(self.edges)))
+
+
+def through_bins(values: Floats, period: float, interpolation: str) -> Curve:
+    """The curve through values that cut the period into equal bins."""
+    edges = np.linspace(0, period, values.size + 1)
+    if interpolation == "step":
+        return Curve(edges, values[:, None].copy())
+    following = np.roll(values, -1)
+    middle, rise = (values + following) / 2, following - values
+    centres = edges + period / values.size / 2
+    if interpolation == "linear":
+        return Curve(centres, np.column_stack([middle, rise / 2]))
+    # PCHIP on equal bins: the harmonic mean of the two slopes, or zero at a turning point. It is written
+    # out because a sweep builds one for each row, and importing SciPy's would double the start-up time.
+    before = np.roll(rise, 1)
+    monotone = before * rise > 0
+    left = np.where(monotone, 2 * before * rise / np.where(monotone, before + rise, 1), 0)
+    right = np.roll(left, -1)
+    bend, twist = (right - left) / 16, (left + right - 2 * rise) / 32
+    return Curve(centres, np.column_stack([middle - bend, rise / 2 - twist, bend, twist]))
+
+
+def tabulate(
+    function: Callable[[Floats], Floats], edges: Floats, what: str, tolerance: float = 1e-12
+) -> Sequence[Curve]:
+    """Curves for `function(times) -> [curve, time]`, halving the pieces until their series have converged.
+
+    The error is relative to each piece's size, or to a thousandth of the curve's where that is more.
+    """
+    nodes = chebyshev.chebpts1(_TERMS)
+    to_series = np.linalg.inv(chebyshev.chebvander(nodes, _TERMS - 1)).T
+    # A jump between the outermost node and the edge would otherwise go unseen.
+    rims = np.array([-1 + 1e-9, 1 - 1e-9])
+    at_rims, samples = chebyshev.chebvander(rims, _TERMS - 1).T, np.concatenate([nodes, rims])
+    shortest = 1e-13 * (edges[-1] - edges[0])
+    lefts, rights = edges[:-1], edges[1:]
+    kept: list[tuple[Floats, Floats]] = []
+    largest: Floats | float = 0.0
+    while lefts.size:
+        times = (lefts + rights)[:, None] / 2 + (rights - lefts)[:, None] / 2 * samples
+        values = function(times.ravel()).reshape(-1, *times.shape)
+        series, sizes = values[:, :, :_TERMS] @ to_series, np.abs(values).max(axis=2)
+        largest = np.maximum(largest, sizes.max(axis=1, keepdims=True))
+        errors = np.abs(series[:, :, -2:]).sum(axis=2)
+        errors = np.maximum(errors, np.abs(series @ at_rims - values[:, :, _TERMS:]).max(axis=2) / 10)
+        # A short piece weighs little, which ends the halving at a kink or in rounding noise.
+        slack = np.maximum(1e-4 * (edges[-1] - edges[0]) / (rights - lefts), 1)
+        rough = (errors > tolerance * slack * np.maximum(sizes, 1e-3 * largest)).any(axis=0)
+        rough &= rights - lefts > shortest
+        kept.append((lefts[~rough], series[:, ~rough]))
+        middles = (lefts + rights)[rough] / 2
+        lefts, rights = np.concatenate([lefts[rough], middles]), np.concatenate([middles, rights[rough]])
+        if lefts.size + sum(done.size for done, _ in kept) > _MOST_PIECES:
+            raise AccuracyError(f"{what} is too rough to tabulate in {_MOST_PIECES} pieces.")
+    starts = np.concatenate([done for done, _ in kept])
+    order = np.argsort(starts)
+    all_series = np.concatenate([series for _, series in kept], axis=1)[:, order]
+    return [Curve(np.append(starts[order], edges[-1]), series) for series in all_series]

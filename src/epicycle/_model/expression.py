@@ -1,0 +1,153 @@
+"""The parser of expressions. It builds a graph; nothing in a model is ever run as Python."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import NoReturn
+
+from .._errors import InputError, suggestion
+from .graph import SIDE, Node, apply, number, parameter
+
+DEEPEST_NESTING = 200
+PERIOD = parameter("#period")
+
+_PASTED = str.maketrans(
+    dict.fromkeys("−–‐‑‒﹣－", "-")
+    | dict.fromkeys("×·⋅∙∗•", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | dict.fromkeys("\u200b\u200c\u200d\u2060\ufeff\u00ad", "")
+    | dict.fromkeys("→⟶⇒➔➝", "->")
+    | {"ˆ": "^"}
+)
+_SUPERSCRIPT = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+NAME = re.compile(r"[^\W\d][\w\u0300-\u036f]*")
+_TOKEN = re.compile(
+    rf"\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|\S)",
+)
+_BINARY = {"+": ("add", 1), "-": ("sub", 1), "*": ("mul", 2), "/": ("div", 2), "^": ("pow", 4)}
+_BINARY["**"] = _BINARY["^"]
+_SIGN = 3  # binds more tightly than a product and less than a power
+
+
+def _briere(temperature: Node, scale: Node, low: Node, high: Node) -> Node:
+    headroom = apply("sqrt", apply("max", high - temperature, 0))
+    return scale * temperature * apply("max", temperature - low, 0) * headroom
+
+
+def _quadratic(temperature: Node, scale: Node, low: Node, high: Node) -> Node:
+    return scale * apply("max", temperature - low, 0) * apply("max", high - temperature, 0)
+
+
+_PLAIN_FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "abs")
+_COMPOSITES: dict[str, tuple[int, Callable[..., Node]]] = {
+    "window": (2, lambda opens, closes: apply("window", SIDE, opens, closes, PERIOD)),
+    "step": (1, lambda when: apply("step", SIDE, when)),
+    "briere": (4, _briere),
+    "quadratic": (4, _quadratic),
+}
+FUNCTIONS = (*_PLAIN_FUNCTIONS, "min", "max", *_COMPOSITES)
+
+
+def as_typed(text: str) -> str:
+    """Text pasted from a paper, in the characters of a keyboard."""
+    if text.isascii():
+        return text
+    raised = _SUPERSCRIPT.sub(lambda match: f"^({match[0]})", text)
+    return unicodedata.normalize("NFKC", raised.translate(_PASTED)).translate(_PASTED)
+
+
+def parse(text: str) -> Node:
+    """The formula with every name as a parameter, to be resolved later."""
+    parser = _Parser(as_typed(text))
+    formula = parser.expression(0, 0)
+    if parser.ahead:
+        parser.unexpected()
+    return formula
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens = _TOKEN.finditer(text)
+        self.ahead, self.column = "", 0
+        self.advance()
+
+    def advance(self) -> str:
+        current, match = self.ahead, next(self.tokens, None)
+        self.ahead, self.column = (match[1], match.start(1)) if match else ("", len(self.text))
+        return current
+
+    def refuse(self, cause: str, fix: str = "") -> NoReturn:
+        start = max(self.column - 40, 0)
+        excerpt = ("..." if start else "") + self.text[start : self.column + 30].strip()
+        raise InputError(f'{cause} at character {self.column + 1} of "{excerpt}". {fix}'.strip())
+
+    def unexpected(self) -> NoReturn:
+        token = self.ahead
+        if not token:
+            self.refuse("the expression stops short", "A number, a name or a ')' is missing.")
+        if token == "(" or token[0].isalnum():
+            self.refuse(f"an operator is missing before {token!r}", "Write a product with *, as in 2 * pi.")
+        if token == ",":
+            self.refuse("unexpected ','", "Write decimals with a point, and no thousands mark.")
+        named = f" ({unicodedata.name(token[0], 'unnamed')}, U+{ord(token[0]):04X})"
+        self.refuse(f"unexpected {token!r}{'' if token.isascii() else named}")
+
+    def expect(self, token: str) -> None:
+        if self.ahead != token:
+            self.unexpected()
+        self.advance()
+
+    def expression(self, tightness: int, depth: int) -> Node:
+        left = self.operand(depth)
+        while self.ahead in _BINARY and _BINARY[self.ahead][1] > tightness:
+            op, binding = _BINARY[self.advance()]
+            power = op == "pow"
+            left = apply(op, left, self.expression(_SIGN if power else binding, depth + power))
+        return left
+
+    def operand(self, depth: int) -> Node:
+        if depth > DEEPEST_NESTING:
+            self.refuse(f"nesting is over {DEEPEST_NESTING} deep", "Name some parts as parameters.")
+        token = self.ahead
+        if token in ("+", "-"):
+            self.advance()
+            signed = self.expression(_SIGN, depth + 1)
+            return -signed if token == "-" else signed
+        if token == "(":
+            self.advance()
+            inside = self.expression(0, depth + 1)
+            self.expect(")")
+            return inside
+        if re.match(r"\.?[0-9]", token):
+            if math.isinf(float(token)):
+                self.refuse(f"{token[:20]} is too large a number")
+            return number(float(self.advance()))
+        if not NAME.fullmatch(token):
+            self.unexpected()
+        self.advance()
+        if self.ahead != "(":
+            return parameter(token)
+        if token not in FUNCTIONS:
+            fix = "A parameter takes no brackets, even if it varies in time, and a product needs *."
+            self.refuse(f"{token!r} is not a function", f"{suggestion(token, FUNCTIONS)} {fix}")
+        args: list[Node] = []
+        while not args or self.ahead == ",":
+            self.advance()
+            args.append(self.expression(0, depth + 1))
+        formula = self.call(token, args)
+        self.expect(")")
+        return formula
+
+    def call(self, name: str, args: list[Node]) -> Node:
+        if name in ("min", "max"):
+            if len(args) < 2:
+                self.refuse(f"{name} needs two or more arguments")
+            while len(args) > 1:
+                args.append(apply(name, args.pop(-2), args.pop()))
+            return args[0]
+        count, build = _COMPOSITES.get(name, (1, lambda x: apply(name, x)))
+        if len(args) != count:
+            self.refuse(f"{name} takes {count} argument{'s' * (count > 1)}, not {len(args)},")
+        return build(*args)

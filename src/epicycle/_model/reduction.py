@@ -1,0 +1,131 @@
+"""The reduction of a cyclic model to one scalar kernel (Bacaër 2007, section 2).
+
+R0 v(t) = f(t) ∫ G(x) v(t - x) dx. It exists where every loop of infection passes once through one
+compartment, in the same number of steps, and nothing is seasonal but one factor f of the infections into
+that compartment. G is kept as its Laplace transform, a sum over paths of products over stages, which
+stays finite when two rates are equal.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+
+from .._arrays import Complexes, Floats
+from .batch import Batch
+from .factors import constant_and_rest
+from .graph import ONE, PARAMETERS, ZERO, Node
+from .laws import closed_transforms
+from .linearisation import linearisation
+from .program import Program
+from .structure import Delay, Structure, prepared_once
+from .transmission import links, parts
+
+Transforms = Callable[[str, Floats, Floats, Complexes], tuple[Complexes, Complexes]]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A compartment. In `feeds` and `after_delay`, None stands for closing the loop."""
+
+    name: str
+    exit_rate: Node
+    feeds: tuple[tuple[str | None, Node], ...]  # whom each member makes, and at what rate (apart from f)
+    delay: Delay | None
+    after_delay: tuple[str | None, ...]  # where those go who stay to the end, if that is in the loop
+
+
+class Reduction:
+    def __init__(self, factor: Node, stages: list[Stage], cycle_length: int) -> None:
+        self.factor, self.stages, self.cycle_length = factor, stages, cycle_length
+        nodes = [node for stage in stages for node in (stage.exit_rate, *(rate for _, rate in stage.feeds))]
+        nodes += [node for stage in stages if stage.delay for node in (stage.delay.mean, stage.delay.sd)]
+        self._nodes = list(dict.fromkeys(nodes))
+        self._program = Program(self._nodes)
+
+    def constants(self, batch: Batch) -> dict[Node, Floats]:
+        """The value of each of the stages' formulas, as [point, 1]."""
+        return dict(zip(self._nodes, self._program(batch), strict=True))
+
+    def transform(
+        self, constants: dict[Node, Floats], s: Complexes, of_delay: Transforms = closed_transforms
+    ) -> Complexes:
+        """∫ G(x) exp(-s x) dx, as [point, s]."""
+        entering: dict[str | None, Complexes | float] = {self.stages[0].name: 1.0}
+        for stage in self.stages:
+            arrived, shifted = entering[stage.name], _compact(constants[stage.exit_rate]) + s
+            onward = []
+            if stage.delay:
+                mean, sd = (_compact(constants[node]) for node in (stage.delay.mean, stage.delay.sd))
+                leaving, staying = of_delay(stage.delay.law, mean, sd, shifted)
+                onward = [(target, arrived * leaving) for target in stage.after_delay]
+                present = arrived * staying
+            else:
+                present = arrived / shifted
+            onward += [(target, present * _compact(constants[rate])) for target, rate in stage.feeds]
+            for target, amount in onward:
+                entering[target] = entering[target] + amount if target in entering else amount
+        return np.asarray(entering[None])
+
+
+def _compact(column: Floats) -> Floats:
+    """One row where all points agree, so that their transform is worked out once."""
+    return column[:1] if (column == column[0]).all() else column
+
+
+@prepared_once
+def reduction(structure: Structure) -> Reduction | str:
+    """The reduction of a model with compartments, or the reason why it has none."""
+    looping = [part for part in parts(structure) if part.cycle_length]
+    if structure.kernel or len(looping) != 1:
+        return "it does not have exactly one loop of compartments"
+    members, linear = looping[0].members, linearisation(structure)
+    F, V = ({k: x for k, x in matrix.items() if set(k) <= set(members)} for matrix in (linear.F, linear.V))
+    for (_, source), rate in V.items():
+        if rate.uses & ~PARAMETERS:
+            return f"a rate of leaving {source} is seasonal"
+    split = dict(zip(F, constant_and_rest(list(F.values())), strict=True))
+    seasonal = [key for key, (_, rest) in split.items() if rest is not ONE] or list(F)
+    if not seasonal:
+        return "its only new infections follow a delay"
+    head, factor = seasonal[0][0], split[seasonal[0]][1]
+    if any(
+        (target == head) != (rest is factor) for (target, _), (_, rest) in split.items() if factor is not ONE
+    ):
+        return "its infections do not share one seasonal factor, in one step of the loop"
+    inside = [link for link in links(structure) if link[0] in members and link[1] in members]
+    order = _order(head, members, inside, looping[0].cycle_length)
+    if order is None:
+        return "infection can come round in more than one way"
+    stages = []
+    for name in order:
+        feeds = [(None if i == head else i, split[i, j][0]) for i, j in F if j == name]
+        feeds += [(i, -rate) for (i, j), rate in V.items() if j == name != i]
+        flow = structure.delays.get(name)
+        if flow and flow.target == head:
+            return "a delay leads back to the start of the loop"
+        after = (flow.target,) if flow and flow.target in members else ()
+        stages.append(
+            Stage(name, V.get((name, name), ZERO), tuple(feeds), flow.delay if flow else None, after)
+        )
+    return Reduction(factor, stages, looping[0].cycle_length)
+
+
+def _order(
+    head: str, members: tuple[str, ...], inside: list[tuple[str, str, int]], length: int
+) -> list[str] | None:
+    """The compartments from `head` on, if every loop passes through it once with `length` new infections."""
+    opened = [link for link in inside if not (link[1] == head and link[2])]
+    sources = {name: [source for source, target, _ in opened if target == name] for name in members}
+    try:
+        order = list(TopologicalSorter(sources).static_order())
+    except CycleError:
+        return None
+    steps = {head: {0}}
+    for name in order[1:]:
+        steps[name] = {
+            count + new for source, target, new in opened if target == name for count in steps[source]
+        }
+    closing = {count + 1 for source, target, _ in inside if target == head for count in steps[source]}
+    return order if closing == {length} else None

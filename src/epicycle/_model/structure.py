@@ -1,0 +1,108 @@
+"""A model with its names resolved: all that stays the same when the numbers change."""
+
+import functools
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, cast
+
+from .._arrays import Floats
+from .._errors import InputError
+from .._tables.clock import Clock
+from .curves import Curve
+from .graph import Node
+
+Matrix = dict[tuple[str, str], Node]  # by (row, column); entries that are absent are zero
+
+
+@dataclass(frozen=True)
+class Delay:
+    law: str  # fixed, gamma, lognormal or weibull
+    mean: Node
+    sd: Node
+
+
+@dataclass(frozen=True)
+class Flow:
+    key: str  # "S -> I", "-> S" or "I ->"
+    source: str | None
+    target: str | None
+    rate: Node  # the whole flow per unit of time; zero for one with a delay
+    new_infection: bool
+    delay: Delay | None = None
+
+
+@dataclass(frozen=True)
+class KernelEntry:
+    """The rate at which a `source` of some age makes new `target`: the product of the parts it has."""
+
+    key: str
+    source: str
+    target: str
+    rate: Node
+    ages: tuple[Node, Node]
+    function: Callable[[Floats, Floats], Floats] | None = None  # of time and age
+    table: tuple[Floats, Floats] | None = None  # the edges of bins of age, and the value in each
+    jumps: tuple[float, ...] = ()  # the times at which `function` jumps
+
+
+@dataclass(frozen=True)
+class Forcing:
+    curve: Curve
+    breaks: Floats  # the times in the period at which it jumps or kinks
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    label: str  # what messages call the model: its file, as a rule
+    name: str
+    kind: str  # flows, equations, linear or kernel
+    clock: Clock
+    period: float
+    start: Node
+    compartments: tuple[str, ...]
+    infected: tuple[str, ...]
+    numbers: Mapping[str, float]  # the parameters that are plain numbers, with their values in the file
+    baked: frozenset[str]  # those that the period depends on; to change one, build the structure again
+    definitions: Mapping[str, Node]  # every parameter and forcing
+    forcings: Mapping[str, Forcing]  # by the parameter of the curve, `curve_parameter(name)`
+    initial: Mapping[str, Node]  # of parameters alone, for every compartment
+    flows: tuple[Flow, ...] = ()
+    matrices: tuple[Matrix, Matrix] | None = None  # F and V of a [linear] model
+    kernel: tuple[KernelEntry, ...] = ()
+    prepared: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def delays(self) -> dict[str, Flow]:
+        """The flows with a delay, by the compartment that they leave."""
+        return {flow.source: flow for flow in self.flows if flow.delay and flow.source}
+
+    def refusal(self, message: str) -> InputError:
+        return InputError(f"{self.label}: {message}")
+
+    def when(self, time: float) -> str:
+        """A time, for a message."""
+        return f"t = {time:.6g}" + (f" ({self.clock.season(time)})" if self.clock.unit else "")
+
+
+def curve_parameter(name: str) -> str:
+    return f"#curve {name}"
+
+
+def flow_key(source: str | None, target: str | None) -> str:
+    return f"{source or ''} -> {target or ''}".strip()
+
+
+Preparation = TypeVar("Preparation", bound=Callable[..., Any])
+
+
+def prepared_once(prepare: Preparation) -> Preparation:
+    """Keep `prepare(structure, *hashable)` with the structure, so that new values repeat no algebra."""
+
+    @functools.wraps(prepare, updated=())
+    def cached(structure: Structure, *args: Hashable) -> Any:
+        key = (prepare, *args)
+        if key not in structure.prepared:
+            structure.prepared[key] = prepare(structure, *args)
+        return structure.prepared[key]
+
+    return cast(Preparation, cached)

@@ -1,0 +1,134 @@
+"""Where in time some formulas jump or kink, so that no solver steps across such a place."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from .._arrays import AnyArray, Flags, Floats
+from .batch import Batch
+from .graph import PARAMETERS, TIME, TIME_OF_YEAR, Node, symbols, walk
+from .program import Program, TimeProgram
+from .sinusoid import phase_and_frequency
+from .structure import Structure
+
+_SAMPLES = 128
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each array has a row for each point, or one row for all."""
+
+    period: float
+    breaks: Floats  # ascending times in [0, period)
+    once: Floats  # times that do not repeat
+    longest_step: float
+
+    def take(self, chosen: AnyArray) -> Self:
+        breaks, once = (times if len(times) == 1 else times[chosen] for times in (self.breaks, self.once))
+        return replace(self, breaks=breaks, once=once)
+
+    def backwards(self) -> Self:
+        """The schedule for the time -t."""
+        return replace(self, breaks=np.sort(-self.breaks % self.period), once=-self.once)
+
+
+class Timing:
+    def __init__(self, structure: Structure, roots: Sequence[Node]) -> None:
+        self.period = structure.period
+        nodes = [node for node in walk(roots, _timed) if _timed(node)]
+        self._edges = Program([edge for node in nodes if node.op == "window" for edge in node.args[1:3]])
+        self._steps = Program([node.args[1] for node in nodes if node.op == "step"])
+        curves = [structure.forcings.get(node.args[2].name) for node in nodes if node.op == "curve"]
+        self._knots = np.unique(np.concatenate([[], *(forcing.breaks for forcing in curves if forcing)]))
+        waves = {node: wave for node in nodes if (wave := phase_and_frequency(node))}
+        self._waves = Program([part for wave in waves.values() for part in wave])
+        seasonal = [node for node in nodes if node.uses & ~PARAMETERS == TIME_OF_YEAR]
+        switches = [node.args[0] - node.args[1] for node in seasonal if node.op in ("min", "max")]
+        switches += [node.args[0] for node in seasonal if node.op in ("abs", "if_positive")]
+        self._switches = TimeProgram(switches) if switches else None
+        self._parameters = [node.name for node in symbols(seasonal, PARAMETERS)]
+        # These can shape a pulse so narrow that a long step would not notice it.
+        pulsed = any(node.op in ("exp", "pow", "tanh", "tan") for node in seasonal)
+        pulsed |= any(node.op == "div" and _timed(node.args[1]) for node in seasonal)
+        self._longest_step = self.period / (64 if pulsed else 4)
+        outside = walk(roots, lambda node: _timed(node) and node not in waves and node.op != "curve")
+        self._may_drift = TIME in outside or any(node.op == "step" for node in outside)
+
+    def _deciding(self, batch: Batch) -> Batch:
+        """The batch, or one point of it where all have the same seasons."""
+        alike = not any(isinstance(batch.values[name], np.ndarray) for name in self._parameters)
+        return batch.point(0) if alike and batch.size > 1 else batch
+
+    def schedule(self, batch: Batch, span: tuple[float, float] | None = None) -> Schedule:
+        """The breaks. Give a `span` to find kinks that do not repeat as well."""
+        if not (self._switches or self._edges.tape.outputs.size or self._steps.tape.outputs.size):
+            return Schedule(self.period, self._knots[None], np.empty((1, 0)), self._longest_step)
+        batch = self._deciding(batch)
+        breaks, once = self._jumps(batch), self.steps(batch)
+        if self._switches:
+            breaks = np.hstack([breaks, self._kinks(batch, self._landmarks(batch)) % self.period])
+            if span and self._may_drift:
+                count = int(min(8 * _SAMPLES * (span[1] - span[0]) / self.period, 1e6)) + _SAMPLES
+                once = np.hstack(
+                    [once, self._kinks(batch, np.tile(np.linspace(*span, count), (batch.size, 1)))]
+                )
+        return Schedule(self.period, np.sort(np.nan_to_num(breaks)), once, self._longest_step)
+
+    def steps(self, batch: Batch) -> Floats:
+        """The time of each `step`, as [point, step]."""
+        return np.ascontiguousarray(self._steps.values(batch).T)
+
+    def samples(self, batch: Batch) -> Floats:
+        """Times in one period, as [point or 1, sample]: in every smooth piece, and at each sine's extremes."""
+        batch = self._deciding(batch)
+        return self._landmarks(batch, self.schedule(batch).breaks)
+
+    def evidently_periodic(self, batch: Batch) -> Flags:
+        """Where the form of the formulas shows that they repeat."""
+        turns = self._waves.values(batch)[1::2] * (self.period / (2 * np.pi))
+        return np.asarray(np.all(np.abs(turns - np.rint(turns)) < 1e-11, axis=0) & (not self._may_drift))
+
+    def _jumps(self, batch: Batch) -> Floats:
+        knots = np.broadcast_to(self._knots, (batch.size, self._knots.size))
+        return np.hstack([knots, self._edges.values(batch).T % self.period])
+
+    def _landmarks(self, batch: Batch, breaks: Floats | None = None) -> Floats:
+        breaks = self._jumps(batch) if breaks is None else breaks
+        waves = self._waves.values(batch)
+        phases, frequencies = waves[0::2].T[:, :, None], waves[1::2].T[:, :, None]
+        with np.errstate(all="ignore"):
+            extremes = (np.arange(4) * (np.pi / 2) - phases) / frequencies % self.period
+        even = np.linspace(0, self.period, _SAMPLES + 1)[None]
+        hair = 1e-11 * self.period
+        parts = [even, extremes.reshape(batch.size, -1), (breaks - hair) % self.period, breaks + hair]
+        times = np.hstack([np.broadcast_to(part, (batch.size, part.shape[1])) for part in parts])
+        return np.sort(np.nan_to_num(times, posinf=0, neginf=0))
+
+    def _kinks(self, batch: Batch, times: Floats) -> Floats:
+        """The times at which a switch changes sign between two samples, padded with the first sample."""
+        assert self._switches
+        values = self._switches.at(batch, times)
+        positive = values > 0
+        crossing = (positive[:, :, 1:] != positive[:, :, :-1]) & (np.diff(times) > 1e-10 * self.period)
+        point, switch, sample = np.nonzero(crossing.transpose(1, 0, 2))
+        slot = np.arange(point.size) - np.searchsorted(point, point)
+        roots = np.tile(times[:, :1], slot.max(initial=-1) + 1)
+        if not point.size:
+            return roots
+        low, high = times[point, sample], times[point, sample + 1]
+        at_low, at_high = values[switch, point, sample], values[switch, point, sample + 1]
+        for attempt in range(14):
+            with np.errstate(all="ignore"):
+                share = 0.5 if attempt < 10 else np.nan_to_num(at_low / (at_low - at_high), nan=0.5)
+            roots[point, slot] = trial = low + share * (high - low)
+            found = self._switches.at(batch, roots)[switch, point, slot]
+            left = (found > 0) == (at_low > 0)
+            low, at_low = np.where(left, trial, low), np.where(left, found, at_low)
+            high, at_high = np.where(left, high, trial), np.where(left, at_high, found)
+        return roots
+
+
+def _timed(node: Node) -> bool:
+    return bool(node.uses & TIME_OF_YEAR)

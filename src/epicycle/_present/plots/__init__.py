@@ -1,0 +1,1 @@
+"""Results as pictures: a module for each analysis, with a function `draw`."""
