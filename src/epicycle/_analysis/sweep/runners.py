@@ -1,0 +1,97 @@
+"""Answering chunks in their order, on threads or on Dask, with few in hand at a time."""
+
+import functools
+import os
+import pickle
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from numbers import Integral
+from typing import Any
+
+from ... import __version__
+from ..._errors import InputError
+from .job import Chunk, Job
+from .quantities import Answers
+
+
+def checked_threads(threads: int | None) -> int:
+    if threads is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not isinstance(threads, Integral) or not 1 <= threads <= 1024:
+        raise InputError(f"--threads is a whole number from 1 to 1024, not {threads!r}.")
+    return int(threads)
+
+
+def on_threads(job: Job, chunks: Iterable[Chunk], threads: int) -> Iterator[Answers]:
+    if threads == 1:
+        yield from map(job.answer, chunks)
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield from _in_order(lambda chunk: pool.submit(job.answer, chunk), chunks, lambda: 3 * threads)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def on_dask(job: Job, chunks: Iterable[Chunk], client: Any) -> Iterator[Answers]:
+    """Each task carries all that it needs, so Dask can repeat it when a worker is lost."""
+    import cloudpickle  # type: ignore[import-untyped]
+    from distributed import KilledWorker
+
+    packed = cloudpickle.dumps(job)
+    try:
+        yield from _in_order(
+            lambda chunk: client.submit(_answer_on_worker, __version__, packed, chunk, pure=False),
+            chunks,
+            lambda: 4 * max(2, sum(client.nthreads().values())),
+        )
+    except (KilledWorker, OSError, ImportError) as error:
+        raise InputError(
+            f"the Dask cluster could not finish the sweep: {error}. "
+            f"The scheduler and every worker need epicycle {__version__}."
+        ) from error
+
+
+def _in_order(
+    submit: Callable[[Chunk], Any], chunks: Iterable[Chunk], most_in_hand: Callable[[], int]
+) -> Iterator[Answers]:
+    pending: deque[Any] = deque()
+    for chunk in chunks:
+        pending.append(submit(chunk))
+        if len(pending) >= most_in_hand():
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def _answer_on_worker(version: str, packed: bytes, chunk: Chunk) -> Answers:
+    if version != __version__:
+        raise InputError(
+            f"a Dask worker has epicycle {__version__}, and this is {version}. Install the same."
+        )
+    return _unpacked(packed).answer(chunk)
+
+
+@functools.lru_cache(maxsize=4)
+def _unpacked(packed: bytes) -> Job:
+    job: Job = pickle.loads(packed)
+    return job
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    """A client of the Dask scheduler at an address."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask. Install it with: pip install "epicycle[dask]".') from None
+    if not address.strip():
+        raise InputError("--scheduler is empty. Give the address that `dask scheduler` prints.")
+    try:
+        client = Client(address, set_as_default=False)  # type: ignore[no-untyped-call, unused-ignore]
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error}).") from None
+    with client:
+        yield client
