@@ -1,0 +1,42 @@
+import re
+from typing import Annotated
+
+import typer
+
+import epicycle
+
+from ..options import JsonOption, ModelArgument, OutOption, PlotOption, SetOption, assignments, loaded
+from ..output import check_destinations, show
+
+# A comma parts two times, unless it is inside brackets or between a day and its year ("March 15, 2005").
+_TIME = re.compile(r"\s*[A-Za-z]{3,} \d\d?, \d{4}(?=\s*(?:,|$))|(?:\([^()]*\)|[^,])+")
+
+
+def command(
+    model: ModelArgument,
+    introduce: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=COUNT", help="The cases that arrive, by compartment. May be repeated."),
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        typer.Option(metavar="T,T,...", help="Times or dates of arrival. By default, a whole period."),
+    ] = None,
+    within: Annotated[
+        str | None, typer.Option(metavar="SPAN", help='The chance of lasting this long, such as "8 weeks".')
+    ] = None,
+    settings: SetOption = None,
+    out: OutOption = None,
+    plot: PlotOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """The chance of an outbreak, by the date on which cases arrive."""
+    check_destinations(out, plot)
+    cases = [case for text in introduce or () for case in re.split(r",(?=[^,]*=)", text)]
+    result = epicycle.risk(
+        loaded(model, settings),
+        introduce=assignments(cases, "--introduce", "NAME=COUNT"),
+        at=None if at is None else [time.strip() for text in at for time in _TIME.findall(text)],
+        within=within,
+    )
+    show(result, as_json, out=out, plot=plot)
