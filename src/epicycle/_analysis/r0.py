@@ -12,9 +12,21 @@ from .._model.structure import Structure
 from .._model.transmission import part_with
 from .result import Result, finite_or_none
 from .threshold import auto
-from .threshold.estimates import TOLERANCE, Thresholds, checked_tolerance
+from .threshold.answer import Answer, check_choice, verified
+from .threshold.estimates import TOLERANCE, checked_tolerance
 
 _PROFILE_TIMES = 120
+
+
+@dataclass(frozen=True)
+class Compared:
+    """One method's converged answer, or the reason why it has none."""
+
+    method: str
+    r0: float | None = None
+    r0_error: float | None = None
+    growth_rate: float | None = None  # None also where the method does not find one
+    reason: str | None = None
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,9 @@ class R0(Result):
     growth_rate_error: float | None
     doubling_time: float | None  # None unless the infection grows
     method: str
+    terms: int | None  # the truncation that was asked for
+    coefficients: list[float] | None = field(repr=False)  # of the series, by power of the amplitude
+    comparison: list[Compared] | None = field(repr=False)
     profile_times: list[float] = field(repr=False)
     # The eigenfunction: new cases by the compartment that they enter, each scaled to mean 1.
     profile: dict[str, list[float]] = field(repr=False)
@@ -35,37 +50,64 @@ class R0(Result):
     _model: Model = field(repr=False, compare=False)
 
 
-def r0(model: ModelLike, *, tolerance: float = TOLERANCE) -> R0:
-    """The basic reproduction number under seasons, to a relative `tolerance`."""
+def r0(
+    model: ModelLike,
+    *,
+    method: str = "auto",
+    terms: int | None = None,
+    tolerance: float = TOLERANCE,
+    compare: bool = False,
+) -> R0:
+    """The basic reproduction number under seasons, to a relative `tolerance`.
+
+    `method` is auto, floquet, discretize, fourier, series or continued-fraction. With `terms`, one of the last
+    four gives exactly that truncation, which has no error bound. `compare` adds the answer of every method.
+    """
     model, tolerance = as_model(model), checked_tolerance(tolerance)
+    check_choice(method, terms)
     structure, point = model._structure, disease_free_point(model)
-    found = auto.thresholds(structure, point, tolerance)
-    point.raise_failure()
-    (rate,), (rate_error,) = auto.growth_rates(structure, point, tolerance)
+    if method != "auto" or compare:
+        from .threshold.named import Methods
+
+        methods = Methods(structure, point, tolerance)
+    if method == "auto":
+        found = verified(structure, point, tolerance)
+    else:
+        found = methods.answer(method, None if terms is None else int(terms))
     averaged = auto.averaged_r0(structure, point)
     point.raise_failure()
     times = np.arange(_PROFILE_TIMES) * (structure.period / _PROFILE_TIMES)
-    members, per_step = found.leading[0], float(found.per_step[0])
+    general, rate = auto.general_method(structure), found.growth_rate
     cases = (
-        auto.general_method(structure).new_cases(structure, point, members, per_step, times)
-        if members
+        general.new_cases(structure, point, found.members, found.true_per_step, times)
+        if found.members
         else {}
     )
     return R0(
-        r0=float(found.r0[0]),
-        r0_error=float(found.r0_error[0]),
-        r0_per_step=per_step,
-        cycle_length=int(found.cycle_length[0]),
+        r0=found.r0,
+        r0_error=found.r0_error,
+        r0_per_step=found.per_step,
+        cycle_length=found.cycle_length,
         r0_averaged=float(averaged[0]),
         growth_rate=finite_or_none(rate),
-        growth_rate_error=float(rate_error) if math.isfinite(rate) else None,
-        doubling_time=float(math.log(2) / rate) if rate > rate_error else None,
-        method=found.method[0],
+        growth_rate_error=found.growth_rate_error if math.isfinite(rate) else None,
+        doubling_time=math.log(2) / rate if rate > (found.growth_rate_error or 0) else None,
+        method=found.method,
+        terms=found.terms,
+        coefficients=found.coefficients,
+        comparison=[_compared(*row) for row in methods.compared().items()] if compare else None,
         profile_times=times.tolist(),
         profile={name: (x / x.mean()).tolist() for name, x in cases.items() if x.mean() > 0},
-        notes=[*model._notes, *_notes(structure, found)],
+        notes=[*model._notes, *_notes(structure, found.members), *found.notes],
         _model=model,
     )
+
+
+def _compared(method: str, found: Answer | str) -> Compared:
+    if isinstance(found, str):
+        return Compared(method, reason=found)
+    rate = None if found.borrowed_growth else finite_or_none(found.growth_rate)
+    return Compared(method, found.r0, found.r0_error, rate)
 
 
 def disease_free_point(model: Model) -> Batch:
@@ -75,8 +117,7 @@ def disease_free_point(model: Model) -> Batch:
     return point
 
 
-def _notes(structure: Structure, found: Thresholds) -> list[str]:
-    members = found.leading[0]
+def _notes(structure: Structure, members: tuple[str, ...] | None) -> list[str]:
     if members is None:
         return ["At the disease-free state no chain of infections can go on, so R0 is 0."]
     notes = []

@@ -9,20 +9,22 @@ stays finite when two rates are equal.
 from collections.abc import Callable
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from .._arrays import Complexes, Floats
 from .batch import Batch
 from .factors import constant_and_rest
-from .graph import ONE, PARAMETERS, ZERO, Node
+from .graph import ONE, PARAMETERS, ZERO, Node, parameter
 from .laws import closed_transforms
 from .linearisation import linearisation
 from .program import Program
-from .structure import Delay, Structure, prepared_once
+from .structure import Delay, Matrix, Structure, prepared_once
 from .transmission import links, parts
 
 Transforms = Callable[[str, Floats, Floats, Complexes], tuple[Complexes, Complexes]]
+Amount = TypeVar("Amount")
 
 
 @dataclass(frozen=True)
@@ -48,25 +50,36 @@ class Reduction:
         """The value of each of the stages' formulas, as [point, 1]."""
         return dict(zip(self._nodes, self._program(batch), strict=True))
 
+    def around(
+        self,
+        start: Amount,
+        passing: Callable[[Stage, Amount], tuple[Amount, Amount]],
+        scaled: Callable[[Amount, Node], Amount],
+    ) -> Amount:
+        """G in any algebra. From those who arrive, `passing` gives those present and those whose delay ends."""
+        entering: dict[str | None, Any] = {self.stages[0].name: start}
+        for stage in self.stages:
+            present, finished = passing(stage, entering[stage.name])
+            onward = [(target, finished) for target in stage.after_delay]
+            for target, amount in [*onward, *((to, scaled(present, rate)) for to, rate in stage.feeds)]:
+                entering[target] = entering[target] + amount if target in entering else amount
+        return cast(Amount, entering[None])
+
     def transform(
         self, constants: dict[Node, Floats], s: Complexes, of_delay: Transforms = closed_transforms
     ) -> Complexes:
         """∫ G(x) exp(-s x) dx, as [point, s]."""
-        entering: dict[str | None, Complexes | float] = {self.stages[0].name: 1.0}
-        for stage in self.stages:
-            arrived, shifted = entering[stage.name], _compact(constants[stage.exit_rate]) + s
-            onward = []
-            if stage.delay:
-                mean, sd = (_compact(constants[node]) for node in (stage.delay.mean, stage.delay.sd))
-                leaving, staying = of_delay(stage.delay.law, mean, sd, shifted)
-                onward = [(target, arrived * leaving) for target in stage.after_delay]
-                present = arrived * staying
-            else:
-                present = arrived / shifted
-            onward += [(target, present * _compact(constants[rate])) for target, rate in stage.feeds]
-            for target, amount in onward:
-                entering[target] = entering[target] + amount if target in entering else amount
-        return np.asarray(entering[None])
+
+        def passing(stage: Stage, arrived: Complexes) -> tuple[Complexes, Complexes]:
+            shifted = _compact(constants[stage.exit_rate]) + s
+            if not stage.delay:
+                return arrived / shifted, arrived
+            mean, sd = (_compact(constants[node]) for node in (stage.delay.mean, stage.delay.sd))
+            leaving, staying = of_delay(stage.delay.law, mean, sd, shifted)
+            return arrived * staying, arrived * leaving
+
+        start = np.ones((1, 1), np.complex128)
+        return self.around(start, passing, lambda present, rate: present * _compact(constants[rate]))
 
 
 def _compact(column: Floats) -> Floats:
@@ -74,14 +87,31 @@ def _compact(column: Floats) -> Floats:
     return column[:1] if (column == column[0]).all() else column
 
 
+def steady_parameter(place: int) -> Node:
+    return parameter(f"#steady {place}")
+
+
+def _frozen(matrix: Matrix, steady: tuple[Node, ...]) -> Matrix:
+    values = {rest: steady_parameter(k) for k, rest in enumerate(steady)}
+    split = constant_and_rest(list(matrix.values()))
+    return {
+        key: constant * values[rest] if rest in values else matrix[key]
+        for key, (constant, rest) in zip(matrix, split, strict=True)
+    }
+
+
 @prepared_once
-def reduction(structure: Structure) -> Reduction | str:
-    """The reduction of a model with compartments, or the reason why it has none."""
+def reduction(structure: Structure, steady: tuple[Node, ...] = ()) -> Reduction | str:
+    """The reduction of a model with compartments, or the reason why it has none.
+
+    `steady` has the factors of F and V that could vary but are known not to; each becomes a `steady_parameter`.
+    """
     looping = [part for part in parts(structure) if part.cycle_length]
     if structure.kernel or len(looping) != 1:
         return "it does not have exactly one loop of compartments"
     members, linear = looping[0].members, linearisation(structure)
     F, V = ({k: x for k, x in matrix.items() if set(k) <= set(members)} for matrix in (linear.F, linear.V))
+    F, V = _frozen(F, steady), _frozen(V, steady)
     for (_, source), rate in V.items():
         if rate.uses & ~PARAMETERS:
             return f"a rate of leaving {source} is seasonal"

@@ -10,6 +10,17 @@ from ..output import check_destinations, show
 
 def command(
     model: ModelArgument,
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="auto, floquet, discretize, fourier, series or continued-fraction."
+        ),
+    ] = "auto",
+    terms: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Cut the method at N grid points, harmonics, orders or levels."),
+    ] = None,
+    compare: Annotated[bool, typer.Option("--compare", help="Show every method side by side.")] = False,
     tolerance: Annotated[float, typer.Option(help="The relative error allowed.")] = 1e-8,
     settings: SetOption = None,
     plot: PlotOption = None,
@@ -17,4 +28,7 @@ def command(
 ) -> None:
     """The true R0 under seasons, and the growth rate."""
     check_destinations(plot=plot)
-    show(epicycle.r0(loaded(model, settings), tolerance=tolerance), as_json, plot=plot)
+    result = epicycle.r0(
+        loaded(model, settings), method=method, terms=terms, tolerance=tolerance, compare=compare
+    )
+    show(result, as_json, plot=plot)

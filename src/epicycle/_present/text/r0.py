@@ -3,7 +3,8 @@
 import math
 
 from ..._analysis.r0 import R0
-from .layout import beside_one, figure, page, paragraph
+from ..._analysis.threshold.answer import SCALAR_METHODS
+from .layout import beside_one, figure, page, paragraph, table
 
 
 def verdict(result: R0) -> str:
@@ -51,7 +52,44 @@ def steps(result: R0) -> str:
     )
 
 
+def coefficients(result: R0) -> str:
+    if not result.coefficients:
+        return ""
+    rows = [(str(k), figure(x, 7)) for k, x in enumerate(result.coefficients[:13]) if k % 2 == 0]
+    more = f"\n  ... to power {len(result.coefficients) - 1} with --json" * (len(result.coefficients) > 14)
+    return f"The series in the amplitude:\n{table([('power', 'coefficient'), *rows], left=0)}{more}"
+
+
+def comparison(result: R0) -> str:
+    if not result.comparison:
+        return ""
+    rows = [
+        (row.method, figure(row.r0, 10), figure(row.r0_error, 1), figure(row.growth_rate, 8))
+        for row in result.comparison
+    ]
+    reasons = [paragraph(row.method, row.reason) for row in result.comparison if row.reason]
+    return page(table([("method", "R0", "error", "growth rate"), *rows]), "\n".join(reasons))
+
+
+def truncation(result: R0) -> str:
+    cut = f"{result.method}, {SCALAR_METHODS[result.method].meaning}: {result.terms}"
+    return page(
+        result._model.name,
+        f"R0 = {beside_one(result.r0, 7)}, truncated ({cut})",
+        paragraph(
+            "This is exactly that truncation. It has no error bound, and may be on the wrong side of 1; "
+            "leave out --terms to converge.",
+            growth(result),
+        ),
+        coefficients(result),
+        comparison(result),
+        notes=result.notes,
+    )
+
+
 def describe(result: R0) -> str:
+    if result.terms is not None:
+        return truncation(result)
     meaning = f"Dividing transmission by {beside_one(result.r0)} all year would reach the threshold."
     if result.cycle_length > 1:
         meaning = f"Dividing one step, say the vectors, by {beside_one(result.r0)} would reach the threshold."
@@ -62,5 +100,7 @@ def describe(result: R0) -> str:
         paragraph(steps(result), meaning if result.r0 > 1 else ""),
         paragraph(shortcut(result)),
         f"Method: {result.method}. The error in R0 is at most {result.r0_error:.1g}.",
+        coefficients(result),
+        comparison(result),
         notes=result.notes,
     )

@@ -1,0 +1,200 @@
+"""The scalar equation R0 v(t) = f(t) ∫ G(x) v(t - x) dx of one model (Bacaër 2007, equation 8).
+
+Whether a factor is constant, or a sinusoid, is read from its values and not from its formula, since it may
+come from a disease-free orbit or from a Python function.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..._arrays import Complexes, Floats
+from ..._model.batch import Batch
+from ..._model.curves import Curve, tabulate
+from ..._model.disease_free import on_orbit, with_orbit_curves
+from ..._model.factors import constant_and_rest
+from ..._model.graph import ONE, Node
+from ..._model.law_transforms import any_transforms
+from ..._model.laws import Law
+from ..._model.linearisation import linearisation
+from ..._model.program import TimeProgram
+from ..._model.reduction import Reduction, Stage, reduction, steady_parameter
+from ..._model.structure import Structure
+from . import wrapping
+from .averaged import timing
+from .piecewise import fourier_integrals, values_at
+from .wrapping import Wrapped
+
+SAME = 1e-9  # relative; a disease-free orbit is known a little better than this
+_HIGHEST_WAVE = 64  # cycles in a period
+
+
+class Kernel(Protocol):
+    """G."""
+
+    @property
+    def slowest(self) -> float:
+        """The rate at which it falls in the end."""
+
+    def transform(self, discount: float, frequencies: Floats) -> Complexes:
+        """∫ G(x) exp(-(discount + i frequency) x) dx."""
+
+    def wrapped(self, period: float) -> Wrapped: ...
+
+
+class Wave(NamedTuple):
+    """f(t) = mean (1 + amplitude cos(frequency (t - peak)))."""
+
+    mean: float
+    amplitude: float
+    frequency: float
+    peak: float
+
+
+@dataclass(frozen=True)
+class ScalarEquation:
+    period: float
+    factor: Callable[[Floats], Floats]
+    breaks: Floats  # of the factor
+    kernel: Kernel
+
+    @cached_property
+    def curve(self) -> Curve:
+        edges = np.union1d(np.linspace(0, self.period, 33), self.breaks)
+        return tabulate(self.factor, edges, "the seasonal factor")[0]
+
+    def coefficients(self, highest: int) -> Complexes:
+        """f_0 to f_highest."""
+        return (
+            fourier_integrals(self.curve, np.arange(highest + 1) * (2 * math.pi / self.period)) / self.period
+        )
+
+    @cached_property
+    def wave(self) -> Wave | None:
+        f = self.coefficients(_HIGHEST_WAVE)
+        mean, cycles = float(f[0].real), int(np.argmax(np.abs(f[1:]))) + 1
+        if abs(f[cycles]) <= 1e-13 * mean:
+            f[1], cycles = 0, 1
+        frequency, edges = 2 * math.pi * cycles / self.period, self.curve.edges
+        times = (edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(0.03, 0.96, 8)).ravel()
+        rest = values_at(self.curve, times) - mean - 2 * (f[cycles] * np.exp(1j * frequency * times)).real
+        if np.abs(rest).max() > SAME * mean:
+            return None
+        peak = float(-np.angle(f[cycles]) + 1e-9) % (2 * math.pi) / frequency
+        return Wave(mean, float(2 * abs(f[cycles]) / mean) if mean else 0.0, frequency, peak)
+
+    def harmonics(self, highest: int, discount: float = 0) -> Complexes:
+        """For a sinusoid, G_0 to G_highest with its mean taken into G."""
+        assert self.wave
+        return self.wave.mean * self.kernel.transform(discount, np.arange(highest + 1) * self.wave.frequency)
+
+    def growth_rate(self, radius: Callable[[float], float]) -> float:
+        """The least discount at which `radius(discount)` is at most 1; NaN if it is not found."""
+        from scipy.optimize import brentq
+
+        def excess(discount: float) -> float:
+            return float(np.log(np.clip(radius(discount), 1e-300, 1e300)))
+
+        floor, step = -self.kernel.slowest, 1 / self.period
+        near, rising = 0.0, excess(0) > 0
+        for _ in range(80):
+            far = (
+                near + step
+                if rising
+                else max(near - step, floor + (near - floor) / 8 if floor > -math.inf else floor)
+            )
+            if not rising and far - floor <= 1e-13 / self.period - 1e-13 * far:
+                return floor + 0.0
+            if math.isnan(value := excess(far)):
+                step /= 4
+            elif (value > 0) == rising:
+                near, step = far, 3 * step
+            else:
+                try:
+                    return float(brentq(excess, near, far, xtol=1e-13 / self.period, rtol=1e-13))
+                except (ValueError, RuntimeError):
+                    break
+        return math.nan
+
+
+@dataclass(frozen=True)
+class Stages:
+    """The kernel of a loop of compartments."""
+
+    reduced: Reduction
+    constants: dict[Node, Floats]
+    steady: tuple[Node, ...]
+
+    def _law(self, stage: Stage) -> Law:
+        assert stage.delay
+        mean, sd = (self.constants[node].item() for node in (stage.delay.mean, stage.delay.sd))
+        return Law(stage.delay.law, mean, sd)
+
+    @cached_property
+    def slowest(self) -> float:
+        return min(
+            float(self.constants[stage.exit_rate].item()) + (self._law(stage).tail_rate if stage.delay else 0)
+            for stage in self.reduced.stages
+        )
+
+    def transform(self, discount: float, frequencies: Floats) -> Complexes:
+        return self.reduced.transform(
+            self.constants, discount + 1j * frequencies[None], any_transforms
+        ).ravel()
+
+    def wrapped(self, period: float) -> Wrapped:
+        def passing(stage: Stage, arrived: Wrapped) -> tuple[Wrapped, Wrapped]:
+            rate, present = self.constants[stage.exit_rate].item(), arrived
+            if not stage.delay:
+                return arrived.convolved(wrapping.exponential(rate, period)), arrived
+            law = self._law(stage)
+            leaving, staying = any_transforms(
+                law.name, *np.array([[law.mean], [law.sd]]), np.array([rate + 0j])
+            )
+            if stage.feeds:
+                present = arrived.convolved(wrapping.surviving(law, rate, staying.real.item(), period))
+            if stage.after_delay:
+                arrived = arrived.convolved(wrapping.finishing(law, rate, leaving.real.item(), period))
+            return present, arrived
+
+        start = Wrapped(period, [(0, 1)])
+        return self.reduced.around(
+            start, passing, lambda part, rate: part.scaled(self.constants[rate].item())
+        )
+
+
+def scalar_equation(structure: Structure, point: Batch) -> ScalarEquation | str:
+    """The equation at a point from `disease_free`, or the reason why the model has none."""
+    if structure.kernel:
+        from .separable import separated
+
+        return separated(structure, point)
+    point = with_orbit_curves(structure, point)
+    steady = _steady_factors(structure, point)
+    reduced = reduction(structure, tuple(steady))
+    if isinstance(reduced, str):
+        return reduced
+    point = point.with_values({steady_parameter(k).name: x for k, x in enumerate(steady.values())})
+    factor = TimeProgram(on_orbit(structure, [reduced.factor]))
+    breaks = timing(structure).schedule(point).breaks[0]
+    kernel = Stages(reduced, reduced.constants(point), tuple(steady))
+    return ScalarEquation(structure.period, lambda times: factor.at(point, times)[0, 0], breaks, kernel)
+
+
+def _steady_factors(structure: Structure, point: Batch) -> dict[Node, float]:
+    """The factors of F and V that could vary and do not, such as hosts at their equilibrium."""
+    linear = linearisation(structure)
+    split = constant_and_rest([*linear.F.values(), *linear.V.values()])
+    rests = list(dict.fromkeys(rest for _, rest in split if rest is not ONE))
+    if not rests:
+        return {}
+    values = TimeProgram(on_orbit(structure, rests)).at(point, timing(structure).samples(point))[:, 0]
+    return {
+        rest: float(row.mean())
+        for rest, row in zip(rests, values, strict=True)
+        if np.ptp(row) <= SAME * np.abs(row).max()
+    }
