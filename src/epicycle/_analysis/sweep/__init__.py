@@ -2,16 +2,48 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
 from ..._model.model import ModelLike, as_model
+from .designs import Ranges
 from .plan import plan_of
-from .runners import checked_threads, on_threads
+from .runners import Progress
+from .running import finished
+from .table import ForcingColumns
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class _Options(TypedDict, total=False):
+    get: str | Iterable[str]
+    vary: Ranges | None
+    samples: int | None
+    seed: int
+    forcing: ForcingColumns | None
+    introduce: Mapping[str, float] | None
+    threads: int | None
+    client: Any
+    progress: Progress | None
+
+
+@overload
+def sweep(model: ModelLike, points: Any = None, **options: Unpack[_Options]) -> pd.DataFrame: ...
+
+
+@overload
+def sweep(
+    model: ModelLike,
+    points: Any = None,
+    *,
+    out: str | os.PathLike[str],
+    resume: bool = False,
+    **options: Unpack[_Options],
+) -> None: ...
 
 
 def sweep(
@@ -19,11 +51,38 @@ def sweep(
     points: Any = None,
     *,
     get: str | Iterable[str] = "r0",
+    vary: Ranges | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    forcing: ForcingColumns | None = None,
     introduce: Mapping[str, float] | None = None,
     threads: int | None = None,
-) -> pd.DataFrame:
-    """A row for each point: its inputs, each key of `get`, and `error`."""
-    plan = plan_of(as_model(model), points, get=get, introduce=introduce)
+    client: Any = None,
+    progress: Progress | None = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+) -> pd.DataFrame | None:
+    """A row for each point: its inputs, each key of `get`, and `error`. A row that fails has nulls.
+
+    `points` is a mapping of equal columns, a DataFrame or a file. `vary` maps parameters to (low, high, count)
+    for a grid, or to (low, high) with `samples`; each row of `points` is crossed with those. `forcing` maps
+    a forcing to its columns, as a list or "FIRST:LAST". `client` is a Dask client. With `out` the rows go to
+    that file and nothing is returned; `resume` then goes on after an interruption.
+    """
+    plan = plan_of(
+        as_model(model),
+        points,
+        get=get,
+        vary=vary,
+        samples=samples,
+        seed=seed,
+        forcing=forcing,
+        introduce=introduce,
+    )
     for doubt in plan.doubts:
         warnings.warn(doubt, stacklevel=2)
-    return next(plan.frames(on_threads(plan.job, plan.chunks(), checked_threads(threads)), plan.size))
+    path = None if out is None else Path(out)
+    with finished(
+        plan, threads=threads, client=client, out=path, resume=resume, progress=progress
+    ) as answers:
+        return None if path else next(plan.frames(answers(), plan.size))

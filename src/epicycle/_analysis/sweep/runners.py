@@ -4,16 +4,21 @@ import functools
 import os
 import pickle
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from ... import __version__
+from ..._arrays import Floats
 from ..._errors import InputError
 from .job import Chunk, Job
 from .quantities import Answers
+
+Progress = Callable[[int, int], object]  # told the points done, and their total
 
 
 def checked_threads(threads: int | None) -> int:
@@ -24,7 +29,22 @@ def checked_threads(threads: int | None) -> int:
     return int(threads)
 
 
-def on_threads(job: Job, chunks: Iterable[Chunk], threads: int) -> Iterator[Answers]:
+def answers_at(
+    job: Job, columns: Mapping[str, Floats], threads: int = 1, progress: Progress | None = None
+) -> Answers:
+    """The answers at points that are all in memory."""
+    size = len(next(iter(columns.values())))
+    step, answers = job.chunk_size(columns, size), Answers.blank(len(job.quantities.keys), size)
+    runs = [np.arange(begin, min(begin + step, size)) for begin in range(0, size, step)]
+    chunks = (Chunk(rows.size, {name: values[rows] for name, values in columns.items()}) for rows in runs)
+    for rows, part in zip(runs, on_threads(job, chunks, threads if len(runs) > 1 else 1), strict=True):
+        answers.put(rows, part)
+        if progress:
+            progress(int(rows[-1]) + 1, size)
+    return answers
+
+
+def on_threads(job: Job, chunks: Iterable[Chunk], threads: int) -> Generator[Answers, None, None]:
     if threads == 1:
         yield from map(job.answer, chunks)
         return
@@ -35,7 +55,7 @@ def on_threads(job: Job, chunks: Iterable[Chunk], threads: int) -> Iterator[Answ
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def on_dask(job: Job, chunks: Iterable[Chunk], client: Any) -> Iterator[Answers]:
+def on_dask(job: Job, chunks: Iterable[Chunk], client: Any) -> Generator[Answers, None, None]:
     """Each task carries all that it needs, so Dask can repeat it when a worker is lost."""
     import cloudpickle  # type: ignore[import-untyped]
     from distributed import KilledWorker

@@ -27,6 +27,7 @@ class Rows:
     shown: dict[str, AnyArray] = field(default_factory=dict)  # by column, for the output
     parameters: dict[str, Floats] = field(default_factory=dict)
     forcings: dict[str, Floats] = field(default_factory=dict)  # [row, bin]
+    forcing_columns: set[str] = field(default_factory=set)
     faults: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # how the table was read
     doubts: list[str] = field(default_factory=list)  # what may be a mistake
@@ -36,7 +37,7 @@ def read_rows(model: Model, source: Any, forcing: ForcingColumns, **reading: Any
     points = read_points(source, **reading)
     rows, known = Rows(len(points)), list(model.parameters)
     bins = {name: _forcing_columns(model, points, name, columns) for name, columns in forcing.items()}
-    in_forcings = {column for columns in bins.values() for column in columns}
+    in_forcings = rows.forcing_columns = {column for columns in bins.values() for column in columns}
     for column in points.columns:
         if (name := as_typed(column).strip()) in known and column not in in_forcings:
             if name in rows.parameters:

@@ -1,0 +1,150 @@
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..._analysis.result import plain
+from ..._errors import InputError
+from ..options import JsonOption, ModelArgument, OutOption, PlotOption, SetOption, assignments, loaded
+from ..output import check_destinations, progress_bar
+
+if TYPE_CHECKING:
+    from ..._analysis.sweep.plan import Plan
+    from ..._analysis.sweep.quantities import Answers
+
+_KEYS = (
+    "r0, r0_error, r0_per_step, cycle_length, r0_averaged, growth_rate, final_size, final_size_error, "
+    "mean_risk, peak_risk"
+)
+
+
+def command(
+    model: ModelArgument,
+    get: Annotated[str, typer.Option(metavar="KEY,...", help=f"What to report: {_KEYS}.")] = "r0",
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=LO:HI:N", help="N even values of a parameter. Repeat it for a grid."),
+    ] = None,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="Draw N quasi-random points from --vary NAME=LO:HI.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The seed of --samples.")] = 0,
+    table: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A row for each place or scenario.")
+    ] = None,
+    forcing: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=FIRST:LAST", help="The columns of the table that hold a forcing."),
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet, if the table is a workbook.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The table's decimal mark, if it is unclear.")] = None,
+    introduce: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=COUNT", help="The cases introduced, for the risk.")
+    ] = None,
+    threads: Annotated[int | None, typer.Option(help="By default, one for each core.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    settings: SetOption = None,
+    out: OutOption = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with an interrupted --out.")] = False,
+    plot: PlotOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """R0, final size or risk at many points: a grid, a sample, or the rows of a table."""
+    from ..._analysis.sweep.plan import plan_of
+    from ..._analysis.sweep.runners import connected
+    from ..._analysis.sweep.running import finished
+
+    check_destinations(out, plot)
+    if table is None and (sheet or decimal):
+        raise InputError("--sheet and --decimal say how to read a table. Add --table FILE.")
+    base = loaded(model, settings)
+    plan = plan_of(
+        base,
+        table,
+        get=get,
+        vary={name: text.split(":") for name, text in assignments(vary, "--vary", "NAME=LO:HI:N").items()},
+        samples=samples,
+        seed=seed,
+        forcing=assignments(forcing, "--forcing", "NAME=FIRST:LAST"),
+        introduce={
+            name: base._time(count, f"--introduce {name}")
+            for name, count in assignments(introduce, "--introduce", "NAME=COUNT").items()
+        },
+        sheet=sheet,
+        decimal=decimal,
+    )
+    _check(plan, settings, table, out)
+    for note in _notes(plan):
+        _say(f"Note: {note}")
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(connected(scheduler))
+        if client and not client.nthreads():
+            _say("The scheduler has no workers yet; waiting for one.")
+        try:
+            with progress_bar("Sweeping") as move:
+                run = finished(plan, threads=threads, client=client, out=out, resume=resume, progress=move)
+                answers = stack.enter_context(run)
+        except KeyboardInterrupt:
+            _say("Stopped. To go on, repeat the command with --resume." if out else "Stopped.")
+            raise
+        _show(plan, answers, as_json, out)
+        if plot:
+            from ..._present.plots.sweep import save_sweep_picture
+
+            frame, keys = next(plan.frames(answers(), plan.size)), list(plan.job.quantities.keys)
+            save_sweep_picture(frame, plan.inputs, keys, base, plot)
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def _notes(plan: Plan) -> list[str]:
+    return [*plan.job.model._notes, *plan.rows.notes, *plan.doubts]
+
+
+def _check(plan: Plan, settings: list[str] | None, table: Path | None, out: Path | None) -> None:
+    for name in assignments(settings, "--set").keys() & plan.inputs:
+        raise InputError(f"{name} changes from row to row, so --set {name} would do nothing. Leave out one.")
+    if table and out and out.exists() and table.exists() and out.samefile(table):
+        raise InputError(f"--out would overwrite the table {table}. Choose another name.")
+
+
+def _show(plan: Plan, answers: Callable[[], Iterator[Answers]], as_json: bool, out: Path | None) -> None:
+    from ..._present.text.sweep import MOST_ROWS, describe_failures, describe_rows
+
+    if as_json:
+        _print_rows(plan, answers())
+    elif out:
+        print(f"Wrote {plan.size:,} row{'s' * (plan.size != 1)} to {out}.")
+    else:
+        head = next(plan.frames(answers(), MOST_ROWS))
+        print(describe_rows(plan.job.model.name, head, plan.size, plan.rows.forcing_columns))
+    failed, first = 0, ""
+    for part in answers():
+        if part.failures and not failed:
+            first = f"The first: {part.failures[min(part.failures)]}"
+        failed += len(part.failures)
+    if failed:
+        _say(describe_failures(failed, plan.size, first if out else ""))
+
+
+def _print_rows(plan: Plan, answers: Iterator[Answers]) -> None:
+    """The JSON a piece at a time, since a million rows as dictionaries would fill the memory."""
+    print('{"rows": [', end="")
+    for index, frame in enumerate(plan.frames(answers, 10_000)):
+        columns = [
+            plain(cells.astype(object).where(cells.notna(), None).tolist()) for _, cells in frame.items()
+        ]
+        names = list(frame.columns)
+        rows = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+        print(", " * bool(index) + json.dumps(rows, allow_nan=False, default=str)[1:-1], end="")
+    print(f'], "notes": {json.dumps(_notes(plan))}}}')
