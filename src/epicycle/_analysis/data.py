@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from epicycle._tables.series import ReadOptions, read_series
+from .._tables.series import ReadOptions, read_series
+from .examples import table_or_example
+from .result import Result
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True)
-class Data:
+class Data(Result):
     """What was read. Times are ISO dates, or numbers where the table has plain model time."""
 
-    rows: list[dict[str, str | float | None]]
+    rows: list[dict[str, str | float | None]] = field(repr=False)
     """`start`, `end` (exclusive) and `value` (None where missing) of each interval, ascending."""
     count: int
     """How many rows have a value."""
@@ -31,6 +33,14 @@ class Data:
     notes: list[str]
     """What was inferred or skipped."""
     column: str
+    simulated: bool
+    """Whether the table labels its values as simulated."""
+    _source: str = field(repr=False, compare=False)
+
+    def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self.rows).astype({"value": float})
 
 
 def data(
@@ -64,13 +74,13 @@ def data(
         repeats: Merge rows with the same time by their "sum" or their "mean".
     """
     options = ReadOptions(value, time, where, weeks, cumulative, sheet, dates, decimal, date_marks, repeats)
-    series = read_series(source, options)
+    series = read_series(table_or_example(source), options)
     values = [None if math.isnan(number) else number for number in series.values.tolist()]
-    starts = [_shown(start) for start in series.starts]
+    starts = [shown_time(start) for start in series.starts]
     known = [start for start, number in zip(starts, values, strict=True) if number is not None]
     return Data(
         rows=[
-            {"start": start, "end": _shown(series.ends[row]), "value": values[row]}
+            {"start": start, "end": shown_time(series.ends[row]), "value": values[row]}
             for row, start in enumerate(starts)
         ],
         count=len(known),
@@ -79,8 +89,10 @@ def data(
         last=known[-1] if known else None,
         notes=list(series.notes),
         column=series.column,
+        simulated=series.simulated,
+        _source=series.source,
     )
 
 
-def _shown(time: date | float) -> str | float:
+def shown_time(time: date | float) -> str | float:
     return time.isoformat() if isinstance(time, date) else time

@@ -1,10 +1,14 @@
-"""The bundled example models."""
+"""The bundled example models, and the simulated counts that go with one of them."""
 
+import os
 import tomllib
-from typing import overload
+from pathlib import Path
+from typing import TypeVar, overload
 
 from .._errors import InputError, suggestion
 from .._model.file import EXAMPLES, example_names
+
+Source = TypeVar("Source")
 
 
 @overload
@@ -14,8 +18,20 @@ def examples(name: str) -> str: ...
 def examples(name: str | None = None) -> dict[str, str] | str:
     """The title of each example by its name; or, given a name, the text of that example's file."""
     if name is None:
-        return {known: tomllib.loads(examples(known))["name"] for known in example_names()}
-    files = {path.stem if path.suffix == ".toml" else path.name: path for path in EXAMPLES.glob("*.*")}
+        models = {known: tomllib.loads(examples(known))["name"] for known in example_names()}
+        return models | {known: examples(known).splitlines()[0].lstrip("# ") for known in _tables()}
+    files = {known: EXAMPLES / f"{known}.toml" for known in example_names()} | _tables()
     if name not in files:
         raise InputError(f"there is no example {name!r}. {suggestion(name, sorted(files))}")
     return files[name].read_text(encoding="utf-8")
+
+
+def table_or_example(source: Source) -> Source | Path:
+    """The bundled table of that name, with or without its suffix, unless the user has such a file."""
+    if isinstance(source, str | os.PathLike) and not os.path.isfile(source):  # noqa: PTH113 (never raises)
+        return _tables().get(f"{str(source).removesuffix('.csv')}.csv", source)
+    return source
+
+
+def _tables() -> dict[str, Path]:
+    return {path.name: path for path in sorted(EXAMPLES.glob("*.csv"))}

@@ -27,3 +27,4 @@ def command(
     else:
         print(table(epicycle.examples().items(), left=2))
         print("\nTry one: epicycle r0 chikungunya\nStart from one: epicycle examples sir > mine.toml")
+        print("See the counts, and how to fit them: epicycle examples chikungunya_simulated.csv")

@@ -1,0 +1,118 @@
+"""What a reader must know before trusting the estimates."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.stats import chi2
+
+from ..._arrays import Floats
+from ..._errors import EpicycleError
+from .climbing import R0, Points
+from .likelihood import NO_CASES, Likelihood
+from .profiles import DROP, Ends
+from .unknowns import OWN_RANGES, REPORTING, SCATTER
+
+_AT_BOUND = 1e-6
+_MOST_RIVALS = 3
+
+
+def failure_at(likelihood: Likelihood, cube: Floats) -> EpicycleError | None:
+    """Why the model cannot be solved at one point."""
+    batch = likelihood.batch(cube[None])
+    likelihood.solved(batch)
+    return next(iter(batch.failures.values()), None)
+
+
+def on_failures(likelihood: Likelihood, sample: Points, best: Points) -> Iterator[str]:
+    failed = np.isinf(sample.log_likelihood)
+    if failed.any():
+        yield (
+            f"The model cannot be solved at {failed.sum():,} of the first {failed.size:,} points tried, and "
+            f"such values are ruled out. For one of them: {failure_at(likelihood, sample.cube[failed][0])}"
+        )
+        names = likelihood.unknowns.parameters
+        shifts = 2e-3 * np.eye(len(names), best.cube.shape[1])
+        around = likelihood.totals(np.clip(best.cube + np.vstack([shifts, -shifts]), 0, 1))
+        for index in np.flatnonzero(np.isnan(around[:, 0]).reshape(2, -1).any(axis=0)):
+            yield f"The estimate of {names[index]} sits on a bound: just beyond it, the model is refused."
+
+
+def on_bounds(likelihood: Likelihood, best: Points, ends: Ends) -> Iterator[str]:
+    unknowns = likelihood.unknowns
+    for pair, index in enumerate(ends.quantity[::2].tolist()):
+        name = "R0" if index == R0 else unknowns.names[index]
+        if not ends.reached[2 * pair : 2 * pair + 2].all():
+            yield f"The search for the ends of the interval of {name} did not finish: it may be wider."
+        if index != R0:
+            places = np.append(ends.points.cube[2 * pair : 2 * pair + 2, index], best.cube[0, index])
+            bounds = [unknowns.named(np.full(len(unknowns.names), x))[name] for x in (0.0, 1.0)]
+            yield from _on_one_range(name, bounds, *places.tolist())
+
+
+def _on_one_range(name: str, bounds: list[float], low: float, high: float, best: float) -> Iterator[str]:
+    touched = [bound for bound, gap in zip(bounds, (low, 1 - high), strict=True) if gap < _AT_BOUND]
+    on_bound = min(best, 1 - best) < _AT_BOUND
+    if len(touched) == 2:
+        yield f"The data do not identify {name}: its whole range fits about as well."
+    if name == "dispersion" and touched == [OWN_RANGES[name][1]]:
+        yield "The counts may scatter no more than Poisson counts: the dispersion reaches its upper bound."
+    elif name == "reporting" and on_bound and best > 0.5 and bounds[1] == 1:
+        yield (
+            "The estimate of reporting sits on its bound, 1: the model may give too few cases. "
+            "Check that its compartments count people, not shares of the population."
+        )
+    elif on_bound:
+        yield (
+            f"The estimate of {name} sits on its bound, {bounds[best > 0.5]:.6g}. "
+            "A wider range, if one makes sense, may fit better and change every interval."
+        )
+    elif len(touched) == 1:
+        yield (
+            f"The interval of {name} is cut off by its bound, {touched[0]:.6g}: "
+            "the data do not identify it on that side."
+        )
+
+
+def rivals(likelihood: Likelihood, optima: Points) -> Points:
+    """The other optima inside the 95% region, each with a valley between it and every better one."""
+    kept, shares = [0], np.linspace(0.1, 0.9, 9)[:, None]
+    for index in np.flatnonzero(optima.log_likelihood >= optima.log_likelihood[0] - DROP)[1:].tolist():
+        between = np.vstack([shares * optima.cube[index] + (1 - shares) * optima.cube[k] for k in kept])
+        lowest = likelihood.value(between, likelihood.totals(between)).reshape(len(kept), -1).min(axis=1)
+        if (lowest < optima.log_likelihood[index] - 0.05).all() and len(kept) <= _MOST_RIVALS:
+            kept.append(index)
+    return optima.take(np.array(kept[1:], np.int64))
+
+
+def check_cases_are_possible(likelihood: Likelihood, best: Points) -> None:
+    counts, structure = likelihood.counts, likelihood.model._structure
+    if (impossible := (best.totals[0] <= NO_CASES) & (counts.values > 0)).any():
+        raise structure.refusal(
+            f'at the best values found, "{likelihood.flow}" is 0 in {impossible.sum()} of the intervals with '
+            f"cases, the first from {structure.clock.moment(counts.starts[impossible][0])}. Check that "
+            "[initial] has first cases, that `start` is early enough, and the ranges of --free."
+        )
+
+
+def on_residuals(likelihood: Likelihood, best: Points) -> Iterator[str]:
+    """The intervals assume independent counts of the stated variance; say so where that plainly fails."""
+    unknowns, counts = likelihood.unknowns, likelihood.counts.values
+    values = unknowns.values(best.cube)[0]
+    means = values[REPORTING] * best.totals[0]
+    residuals = ((counts - means) / np.sqrt(means * (1 + values[SCATTER] * means)))[
+        np.maximum(means, counts) > 2
+    ]
+    freedom, squares = residuals.size - int(unknowns.varied.sum()), residuals @ residuals
+    if freedom > 0 and not unknowns.varied[SCATTER] and squares > max(chi2.isf(1e-3, freedom), 1.5 * freedom):
+        yield (
+            f"The counts scatter {squares / freedom:.3g} times as much (in variance) as this likelihood allows, "
+            "so the intervals are too narrow. Let the negative binomial estimate its dispersion."
+        )
+    tamed = np.clip(residuals, -3, 3)
+    if freedom > 5 and tamed[1:] @ tamed[:-1] > 2.6 / np.sqrt(tamed.size) * (tamed @ tamed):
+        yield (
+            "The counts stay above or below the fitted curve for long stretches. The model misses part of "
+            "their shape, so the intervals are likely too narrow."
+        )
+    if counts.size < 5 * unknowns.varied.sum():
+        yield f"With {counts.size} counts for {unknowns.varied.sum()} unknowns, the intervals are likely too narrow."

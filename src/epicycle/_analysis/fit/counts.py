@@ -1,0 +1,115 @@
+"""A table's counts on the model's time axis, and which of them enter the likelihood."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Self
+
+import numpy as np
+
+from ..._arrays import Flags, Floats
+from ..._errors import InputError
+from ..._model.model import Model
+from ..._model.structure import Structure
+from ..._tables.series import Series
+from ..._tables.words import rows_named
+
+_LARGEST = 1e12  # beyond it the terms of the log-likelihood cancel to noise
+
+
+@dataclass(frozen=True)
+class Counts:
+    starts: Floats
+    ends: Floats
+    values: Floats
+
+    def take(self, chosen: Flags) -> Self:
+        return replace(self, starts=self.starts[chosen], ends=self.ends[chosen], values=self.values[chosen])
+
+
+def with_calendar(model: Model, series: Series, notes: list[str]) -> Model:
+    """The model, with an origin if the table has dates."""
+    first, clock = series.starts[0], model._structure.clock
+    if series.yearless:
+        raise InputError(
+            f"{series.source} names months without a year, so its counts cannot be placed in an outbreak. "
+            "Add the year."
+        )
+    if not isinstance(first, date) or clock.origin:
+        return model
+    if clock.unit is None:
+        raise model._structure.refusal(
+            f"{series.source} has dates, and the model has none. Add time_unit at the top of the model's file."
+        )
+    notes.append(f"The model has no origin, so t = 0 is taken as 1 January {first.year}.")
+    return model._edited(origin=date(first.year, 1, 1))
+
+
+def in_model_time(structure: Structure, series: Series, notes: list[str]) -> Counts:
+    clock, factor = structure.clock, 1.0
+    if not isinstance(series.starts[0], date):
+        if series.unit and clock.unit:
+            factor = clock.length(series.unit)
+        unit = series.unit or clock.unit
+        notes.append(f"The table's times are taken as {f'{unit}s' if unit else 'model time'} since t = 0.")
+    starts, ends = (
+        np.array([clock.time_of(time) if isinstance(time, date) else time * factor for time in times])
+        for times in (series.starts, series.ends)
+    )
+    # Rounding must not leave a sliver between one interval and the next.
+    joined = starts[1:] - ends[:-1] < 1e-9 * (ends - starts)[:-1]
+    ends[:-1] = np.where(joined, starts[1:], ends[:-1])
+    return Counts(starts, ends, series.values)
+
+
+def rows_to_fit(
+    structure: Structure, series: Series, counts: Counts, span: tuple[float, float], notes: list[str]
+) -> Flags:
+    """The rows with a value whose intervals lie between the model's earliest start and --until."""
+    slack, known = 1e-6 * (counts.ends - counts.starts), ~np.isnan(counts.values)
+    early, late = counts.starts < span[0] - slack, counts.ends > span[1] + slack
+    moment, first = structure.clock.moment, counts.starts[0]
+    if late.all():
+        raise InputError(f"--until is {moment(span[1])}, before the first interval of {series.source} ends.")
+    if (early | late).all():
+        raise structure.refusal(
+            f"the model starts at {moment(span[0])}, after the counts to fit, which begin at {moment(first)}. "
+            "Give it an earlier `start`, or check its `origin`."
+        )
+    if (early & known).any():
+        lines = np.array(series.lines)[early & known].tolist()
+        notes.append(
+            f"The model starts at {moment(span[0])}, so what begins earlier is left out: {rows_named(lines)}, "
+            f"with {np.sum(counts.values[early & known]):,.0f} cases. To fit them, give an earlier `start`."
+        )
+    if first - span[0] > 1.5 * structure.period and structure.clock.unit:
+        notes.append(
+            f"The model starts at {moment(span[0])}, long before the first count at {moment(first)}. "
+            "If that is not meant, change its `start` or `origin`."
+        )
+    return known & ~early & ~late
+
+
+def checked_counts(series: Series, used: Flags, skip_negative: bool, notes: list[str]) -> Flags:
+    """The rows still used once all are known to be whole numbers of cases."""
+    values, lines = series.values, np.array(series.lines)
+
+    def place(wrong: Flags) -> str:
+        return f"{rows_named(sorted(lines[wrong].tolist()))} (such as {values[wrong][0]:.10g})"
+
+    if (negative := used & (values < 0)).any():
+        if not skip_negative:
+            raise InputError(
+                f"{series.source}: the count is negative in {place(negative)}. "
+                "If those are corrections, --skip-negative treats them as missing."
+            )
+        notes.append(f"Negative counts are treated as missing in {place(negative)}.")
+        used = used & ~negative
+    if (broken := used & ((np.abs(values - np.rint(values)) > 1e-6) | (values > _LARGEST))).any():
+        raise InputError(
+            f"{series.source}: {series.column!r} is not a whole number of cases in {place(broken)}. "
+            "The likelihood is for counts, not for rates or averages. Choose a column of counts with "
+            "--value, or round the values if they are estimated counts."
+        )
+    if not (values[used] > 0).any():
+        raise InputError(f"{series.source}: there are no cases in the rows to fit.")
+    return used

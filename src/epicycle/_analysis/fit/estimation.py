@@ -1,0 +1,112 @@
+"""From a likelihood to estimates: search, polish, profile, and say what deserves caution."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._errors import AccuracyError, EpicycleError
+from ..._model.disease_free import disease_free
+from ..result import finite_or_none
+from ..threshold.auto import thresholds
+from . import cautions
+from .climbing import R0, Points
+from .likelihood import Likelihood
+from .profiles import Ends, interval_ends
+from .record import Alternative, Estimate
+from .search import polished, sample, search
+
+
+@dataclass(frozen=True)
+class Estimation:
+    estimates: dict[str, Estimate]
+    r0: Estimate | None
+    log_likelihood: float
+    alternatives: list[Alternative]
+
+
+def estimate(likelihood: Likelihood, seed: int, advance: Callable[[], None], notes: list[str]) -> Estimation:
+    random = np.random.default_rng(seed)
+    first = _first_sample(likelihood, random)
+    advance()
+    optima, confirmed = search(likelihood, first, random, advance)
+    advance()
+    for _ in range(5):
+        best = optima.take(np.array([0]))
+        cautions.check_cases_are_possible(likelihood, best)
+        no_r0 = _why_no_r0(likelihood, best)
+        quantities = np.append(np.flatnonzero(likelihood.unknowns.varied), [R0] * (no_r0 is None))
+        ends = interval_ends(likelihood, optima, quantities.astype(np.int64), advance)
+        if ends.best.log_likelihood[0] < best.log_likelihood[0] + 0.005:
+            break
+        optima = polished(likelihood, optima.joined(ends.best))
+    else:
+        raise AccuracyError(
+            f"{likelihood.model._structure.label}: the log-likelihood was still rising, at "
+            f"{optima.log_likelihood[0]:.6g}, when the search ended. Narrow the ranges, or free fewer names."
+        )
+    if no_r0:
+        notes.append(f"The fitted model has no periodic R0. {no_r0}")
+    if not confirmed:
+        notes.append(
+            "Each round of the search found a better fit, so the best may be missed. Try another --seed."
+        )
+    alternatives = _alternatives(likelihood, cautions.rivals(likelihood, optima), no_r0 is None)
+    if alternatives:
+        notes.append(
+            "A different optimum fits about as well. The intervals cover it, and all that lies between."
+        )
+    notes += cautions.on_bounds(likelihood, best, ends)
+    notes += cautions.on_failures(likelihood, first, best)
+    notes += cautions.on_residuals(likelihood, best)
+    r0 = None if no_r0 else _spanned(likelihood.r0(np.vstack([best.cube, ends.points.cube[-2:]])).tolist())
+    return Estimation(_estimates(likelihood, best, ends), r0, float(best.log_likelihood[0]), alternatives)
+
+
+def _first_sample(likelihood: Likelihood, random: np.random.Generator) -> Points:
+    middle = np.full(len(likelihood.unknowns.names), 0.5)
+    failure = cautions.failure_at(likelihood, middle)  # also does the algebra, before there are threads
+    points = sample(likelihood, random)
+    if np.isinf(points.log_likelihood).all():
+        failure = failure or cautions.failure_at(likelihood, points.cube[0])
+        raise type(failure or AccuracyError())(
+            f"no values within the ranges of --free can be solved. {failure}"
+        )
+    return points
+
+
+def _why_no_r0(likelihood: Likelihood, best: Points) -> EpicycleError | None:
+    structure = likelihood.model._structure
+    try:
+        point = disease_free(structure, likelihood.batch(best.cube))
+        point.raise_failure()
+        thresholds(structure, point)
+        point.raise_failure()
+    except EpicycleError as error:
+        return error
+    return None
+
+
+def _spanned(values: list[float]) -> Estimate:
+    return Estimate(values[0], min(values), max(values))
+
+
+def _estimates(likelihood: Likelihood, best: Points, ends: Ends) -> dict[str, Estimate]:
+    unknowns = likelihood.unknowns
+    return {
+        name: _spanned(
+            [unknowns.named(x)[name] for x in (*best.cube, *ends.points.cube[ends.quantity == index])]
+        )
+        for index, name in enumerate(unknowns.names)
+    }
+
+
+def _alternatives(likelihood: Likelihood, rivals: Points, has_r0: bool) -> list[Alternative]:
+    return [
+        Alternative(
+            likelihood.unknowns.named(cube),
+            finite_or_none(likelihood.r0(cube[None])[0]) if has_r0 else None,
+            float(value),
+        )
+        for cube, value in zip(rivals.cube, rivals.log_likelihood, strict=True)
+    ]

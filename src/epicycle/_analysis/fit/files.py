@@ -1,0 +1,150 @@
+"""The fitted model as a model file, and a fit read back from its JSON."""
+
+import json
+import math
+import os
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from ..._errors import InputError
+from ..._model.model import Model, ModelLike, as_model
+from ..._tables.decoding import read_text
+from ..._tables.writing import _create_beside, _refusing_os_errors, replace_atomically
+from ..result import plain
+from .counts import Counts
+from .fitting import labelled, observed_flow
+from .likelihood import interval_totals
+from .record import FORMAT, Alternative, Estimate, Fit, Row
+from .unknowns import with_fitted_values
+
+_LARGEST_FILE = 100_000_000
+
+
+def check_model_destination(path: Path) -> None:
+    """Refuse now what `save_model` would refuse after the work is done."""
+    if path.suffix.lower() != ".toml":
+        raise InputError(f"Cannot write a model to {path}: the name must end in .toml.")
+    with _refusing_os_errors(path):
+        _create_beside(path).unlink()
+
+
+def save_model(result: Fit, path: str | os.PathLike[str]) -> None:
+    check_model_destination(path := Path(path))
+    source = result.model._source
+    dates = {key: value for key, value in source.items() if isinstance(value, date)}
+    try:
+        text = tomli_w.dumps(plain(source) | dates)
+    except TypeError:
+        raise InputError(f"Cannot write {path}: a model file cannot hold a Python function.") from None
+    intervals = result.estimates | ({"R0 under seasons": result.r0} if result.r0 else {})
+    header = [
+        f"Fitted by epicycle to the {'SIMULATED ' * result.simulated}counts in {result.source!r}.",
+        f'Observed: "{result.observe}". Log-likelihood ({result.likelihood}): {result.log_likelihood:.3f}.',
+        *(f"{name} = {x.value:.6g} (95%: {x.low:.6g} to {x.high:.6g})" for name, x in intervals.items()),
+    ]
+    with replace_atomically(path) as temporary:
+        temporary.write_text("".join(f"# {line}\n" for line in header) + text, encoding="utf-8")
+
+
+def read_fit(path: str | os.PathLike[str], model: ModelLike) -> Fit:
+    """The fit that `epicycle fit --json` printed. `model` is the one that was fitted, or the one saved."""
+    model, stored = as_model(model), _stored(Path(path))
+    try:
+        result = _fit_of(stored, model)
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        raise InputError(f"{path} is damaged: {cause}. Run `epicycle fit --json` again.") from None
+    try:
+        return _with_its_model(result)
+    except InputError as error:
+        raise InputError(f"{path} is not a fit of this model. {error}") from None
+
+
+def _stored(path: Path) -> dict[str, Any]:
+    text = read_text(path, max_bytes=_LARGEST_FILE)
+    try:
+        stored = json.loads(text)
+    except (ValueError, RecursionError):
+        stored = None
+    if not isinstance(stored, dict) or not {"format", "estimates"} <= stored.keys():
+        raise InputError(f"{path} is not the output of a fit. Make it with `epicycle fit ... --json > FILE`.")
+    if stored["format"] != FORMAT:
+        raise InputError(
+            f"{path} has format {stored['format']!r:.20}, and this version reads format {FORMAT}. "
+            "Update epicycle, or fit again."
+        )
+    return stored
+
+
+def _typed(value: Any, *kinds: type | None) -> Any:
+    """The value, if it is of one of the kinds; a float is any finite number."""
+    if float in kinds and type(value) in (int, float) and math.isfinite(value):
+        return float(value)
+    if isinstance(value, float) or (None if value is None else type(value)) not in kinds:
+        raise ValueError(f"{value!r:.40} is out of place")
+    return value
+
+
+def _value(name: str, value: Any) -> float:
+    return math.inf if value is None and name == "dispersion" else float(_typed(value, float))
+
+
+def _estimate(name: str, stored: dict[str, Any]) -> Estimate:
+    return Estimate(*(_value(name, stored[key]) for key in ("value", "low", "high")))
+
+
+def _row(stored: dict[str, Any]) -> Row:
+    row: Any = {key: _typed(stored[key], str, float) for key in ("start", "end")}
+    row |= {key: _typed(stored[key], float) for key in ("t_start", "t_end")}
+    row |= {key: _typed(stored[key], float, None) for key in ("count", "mean", "low", "high")}
+    return Row(**row, used=_typed(stored["used"], bool))  # type: ignore[typeddict-item]
+
+
+def _fit_of(stored: dict[str, Any], model: Model) -> Fit:
+    rows = [_row(row) for row in stored["rows"]]
+    used = [row for row in rows if row["used"]]
+    if not used or any(row["count"] is None or row["mean"] is None for row in used):
+        raise ValueError("fitted rows are missing")
+    names = dict.fromkeys([*stored["estimates"], "reporting", "dispersion"])
+    return Fit(
+        format=FORMAT,
+        estimates={name: _estimate(name, stored["estimates"][name]) for name in names},
+        r0=None if stored["r0"] is None else _estimate("r0", stored["r0"]),
+        log_likelihood=_typed(stored["log_likelihood"], float),
+        likelihood=_typed(stored["likelihood"], str),
+        observe=_typed(stored["observe"], str),
+        alternatives=[
+            Alternative(
+                {name: _value(name, other["values"][name]) for name in names},
+                _typed(other["r0"], float, None),
+                _typed(other["log_likelihood"], float),
+            )
+            for other in stored["alternatives"]
+        ],
+        source=_typed(stored["source"], str),
+        simulated=_typed(stored["simulated"], bool),
+        origin=_typed(stored["origin"], str, None),
+        rows=rows,
+        notes=[_typed(note, str) for note in _typed(stored["notes"], list)],
+        _model=model,
+    )
+
+
+def _with_its_model(result: Fit) -> Fit:
+    """Put the estimates into the model, and see whether it then gives the stored curve."""
+    model, notes = result.model, result.notes
+    if result.origin and not model._structure.clock.origin:
+        model = model._edited(origin=result.origin)
+    values = {name: estimate.value for name, estimate in result.estimates.items()}
+    model = labelled(with_fitted_values(model, values), result.simulated)
+    rows = [(row["t_start"], row["t_end"], row["mean"]) for row in result.rows if row["used"]]
+    curve = Counts(*np.array(rows).T)
+    totals = interval_totals(model, model._batch(), observed_flow(model, result.observe), curve)[0]
+    if not np.allclose(values["reporting"] * totals, curve.values, rtol=1e-4, atol=1e-6):
+        notes = ["The model has changed since this fit: with the estimates it gives another curve.", *notes]
+    return replace(result, notes=notes, _model=model)

@@ -1,0 +1,79 @@
+"""What a fit found."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, TypedDict
+
+from ..._model.model import Model
+from ..result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The best value and its 95% profile-likelihood interval. The three are equal where it was fixed."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """Another optimum that fits about as well."""
+
+    values: dict[str, float]
+    r0: float | None
+    log_likelihood: float
+
+
+class Row(TypedDict):
+    start: str | float  # as in the table: an ISO date, or plain time
+    end: str | float
+    t_start: float  # in model time
+    t_end: float
+    count: float | None
+    mean: float | None
+    low: float | None  # under the best fit, 95% of counts lie from `low` to `high`
+    high: float | None
+    used: bool  # whether the count entered the likelihood
+
+
+@dataclass(frozen=True)
+class Fit(Result):
+    format: int  # the version of these keys, since the JSON is read back
+    estimates: dict[str, Estimate]  # the free names, `reporting`, and `dispersion` (infinite for Poisson)
+    r0: Estimate | None  # None where the model has no periodic R0
+    log_likelihood: float
+    likelihood: str
+    observe: str
+    alternatives: list[Alternative]
+    source: str
+    simulated: bool  # whether the table labels its counts as simulated
+    origin: str | None  # the date at t = 0
+    rows: list[Row] = field(repr=False)
+    notes: list[str]
+    _model: Model = field(repr=False, compare=False)
+
+    @property
+    def model(self) -> Model:
+        """The model with the fitted values."""
+        return self._model
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model as a model file that needs no other file."""
+        from .files import save_model
+
+        save_model(self, path)
+
+    def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        frame = pd.DataFrame(self.rows).astype(dict.fromkeys(("count", "mean", "low", "high"), float))
+        return frame.assign(simulated=True) if self.simulated else frame

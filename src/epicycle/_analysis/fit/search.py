@@ -1,0 +1,78 @@
+"""The global search: rounds of quasi-random points, with a climb from the most promising of each.
+
+A start is a point that beats its nearest neighbours (Törn and Viitanen's topographical method), or one
+of the best overall. Rounds go on until one finds nothing better. No search of this kind is a proof.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.stats import qmc
+
+from ..._arrays import Floats, Ints
+from .climbing import Points, Pull, climb
+from .likelihood import Likelihood
+from .unknowns import REPORTING, SCATTER
+
+MOST_ROUNDS = 6
+_SAME_PLACE = 0.01  # of each coordinate's range
+_NEIGHBOURS = 8
+
+
+def sample(likelihood: Likelihood, random: np.random.Generator) -> Points:
+    """Evenly spread parameters, each with a rough reporting share and dispersion to suit."""
+    unknowns, free = likelihood.unknowns, len(likelihood.unknowns.parameters)
+    spread = qmc.Sobol(free, rng=random).random_base2(min(8 + free, 13))
+    cube = np.hstack([spread, np.zeros((len(spread), 2))])
+    totals = likelihood.totals(cube)
+    shares = likelihood.counts.values.sum() / totals.sum(axis=1)
+    cube[:, REPORTING] = unknowns.place(REPORTING, np.nan_to_num(shares))
+    points = Points(cube, totals, np.full(len(cube), -np.inf), np.zeros(len(cube)))
+    for place in np.unique(unknowns.place(SCATTER, np.array([0.1, 2.0]))):
+        trial = np.column_stack([cube[:, :SCATTER], np.full(len(cube), place)])
+        values = likelihood.value(trial, totals)
+        better = values > points.log_likelihood
+        points.cube[better], points.log_likelihood[better] = trial[better], values[better]
+    return points
+
+
+def search(
+    likelihood: Likelihood, first: Points, random: np.random.Generator, advance: Callable[[], None]
+) -> tuple[Points, bool]:
+    """The distinct optima, best first, and whether the last round confirmed the best."""
+    optima = _optima_from(likelihood, first)
+    for _ in range(MOST_ROUNDS - 1):
+        advance()
+        best, points = optima.log_likelihood[0], sample(likelihood, random)
+        if np.isfinite(points.log_likelihood).any():
+            optima = distinct(optima.joined(_optima_from(likelihood, points)))
+        if optima.log_likelihood[0] < best + 0.01:
+            return optima, True
+    return optima, False
+
+
+def polished(likelihood: Likelihood, points: Points) -> Points:
+    return distinct(climb(likelihood, points, Pull.none(len(points.cube)), 300, 1e-7))
+
+
+def distinct(points: Points) -> Points:
+    """Best first, without those that lie next to a better one."""
+    points = points.take(np.argsort(-points.log_likelihood, kind="stable"))
+    near = np.abs(points.cube[:, None] - points.cube).max(axis=2) < _SAME_PLACE
+    return points.take(~np.tril(near, -1).any(axis=1))
+
+
+def _optima_from(likelihood: Likelihood, points: Points) -> Points:
+    points = points.take(np.isfinite(points.log_likelihood))
+    wanted = 16 * min(len(likelihood.unknowns.parameters) + 1, 8)
+    starts = points.take(_promising(points.cube[:, :REPORTING], points.log_likelihood, wanted))
+    climbed = distinct(climb(likelihood, starts, Pull.none(len(starts.cube)), 30, 1e-3))
+    return polished(likelihood, climbed.take(np.arange(min(len(climbed.cube), wanted // 4))))
+
+
+def _promising(places: Floats, values: Floats, wanted: int) -> Ints:
+    _, neighbours = KDTree(places).query(places, range(1, min(_NEIGHBOURS, len(places)) + 1))
+    order = np.argsort(-values, kind="stable")
+    peaks = order[(values >= values[neighbours].max(axis=1))[order]][: 3 * wanted // 4]
+    return np.append(peaks, order[~np.isin(order, peaks)])[:wanted]
