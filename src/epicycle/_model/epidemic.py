@@ -122,7 +122,7 @@ class Epidemic:
         plain: frozenset[Group],
     ) -> None:
         self.structure = structure
-        self.names = _needed(structure, wanted, [key for keys in counted for key in keys])
+        self.names = needed(structure, wanted, [key for keys in counted for key in keys])
         self.scaled = [group for group in groups(structure) if group[0] in self.names and group not in plain]
         in_groups = {name for group in self.scaled for name in group}
         self.unscaled = [name for name in self.names if name not in in_groups]
@@ -219,7 +219,7 @@ def _changes(structure: Structure, rates: dict[str, Node]) -> dict[str, Node]:
     return changes
 
 
-def _needed(structure: Structure, wanted: Sequence[str], keys: Sequence[str]) -> tuple[str, ...]:
+def needed(structure: Structure, wanted: Sequence[str], keys: Sequence[str]) -> tuple[str, ...]:
     """The compartments on which the wanted ones and the flows with these keys depend."""
     causes = {flow.key: [node.name for node in symbols([flow.rate], STATES)] for flow in structure.flows}
     needs: dict[str, list[str]] = {name: list(group) for group in groups(structure) for name in group}

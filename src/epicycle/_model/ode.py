@@ -55,11 +55,13 @@ class System:
         *,
         points: Ints | None = None,
         floor: Floats | None = None,
+        work: Floats | None = None,
     ) -> Floats:
         """The states [job, stop, state] from `state` [job, state] at `times` [job or 1, start and stops].
 
         There is a job for each point, or for each entry of `points`. `tolerance` bounds the error of each
         step, not of the result. A job that fails gives NaN, and its point is marked in the batch.
+        Each job's steps are added to `work`.
         """
         points = np.arange(batch.size) if points is None else points
         times = np.atleast_2d(np.asarray(times, np.float64))
@@ -86,6 +88,8 @@ class System:
         explicit.solve(
             tape, batch.curves, constants, jobs, lane_count(count, tape.registers + 13 * size), results
         )
+        if work is not None:
+            work += steps
         if status.any():
             from .._engine import stiff
 

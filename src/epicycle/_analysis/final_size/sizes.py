@@ -1,0 +1,162 @@
+"""Final sizes for a batch of points: the checks, the choice of solver, and the control of the error."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._arrays import Floats, Ints
+from ..._errors import AccuracyError, InputError
+from ..._model.batch import Batch
+from ..._model.checks import check_for_simulation, check_for_threshold
+from ..._model.epidemic import beginning, by_coordinates, flow_timing, groups, imported
+from ..._model.structure import Structure
+from ..threshold.floquet import default_cycle_length
+from .census import census, summed
+from .ending import ENDEMIC_ADVICE, Ending, Pursuit
+from .runs import LaneRun
+from .variants import after_steps, without_closed_flows
+
+ACCURACY = 1e-8
+_STEP_TOLERANCES = (1e-10, 1e-12, 1e-13, 1e-14)
+_UNCHECKED_TOLERANCE = 1e-11
+
+
+def final_sizes(structure: Structure, batch: Batch, *, with_error: bool) -> tuple[Floats, Floats]:
+    """The pooled final sizes and their errors (NaN unless asked for). A point that fails is NaN and marked."""
+    sizes, errors = np.full(batch.size, np.nan), np.full(batch.size, np.nan)
+    for chosen, variant in sound_variants(structure, batch):
+        part = batch.take(chosen)
+        if not can_be_pooled(structure, variant):
+            part.fail(np.ones(part.size, bool), lambda _: _several_species(structure))
+        elif with_error or variant.delays or not census(variant).mass_action:
+            ending, error = checked_ending(variant, part)
+            sizes[chosen], errors[chosen] = ending.pooled(ending.cases), ending.pooled(error)
+        else:
+            ending = _ending(variant, part, _UNCHECKED_TOLERANCE)
+            sizes[chosen] = ending.pooled(ending.cases)
+    return np.where(batch.sound, sizes, np.nan), np.where(batch.sound, errors, np.nan)
+
+
+def can_be_pooled(structure: Structure, variant: Structure) -> bool:
+    return len(census(variant).populations) == 1 or default_cycle_length(structure) <= 1
+
+
+def _several_species(structure: Structure) -> InputError:
+    return structure.refusal(
+        "the infection passes between several species, so there is no single final size. "
+        "`epicycle final-size` gives that of each."
+    )
+
+
+def sound_variants(structure: Structure, batch: Batch) -> Iterator[tuple[Ints, Structure]]:
+    """The points that can have a final size, in sets with their variant of the model. The rest are marked."""
+    everywhere = np.ones(batch.size, bool)
+    if not structure.flows:
+        cause = f"a [{structure.kind}] model never runs out of susceptibles, so it has no final size."
+        advice = "Write it as [flows], which `epicycle simulate` can follow too."
+        batch.fail(everywhere, lambda _: structure.refusal(f"{cause} {advice}"))
+        return
+    for chosen, variant in without_closed_flows(structure, batch) if batch.size else ():
+        part = batch.take(chosen)
+        _check(variant, part)
+        if part.sound.any():
+            yield chosen[part.sound], variant
+
+
+def _check(structure: Structure, batch: Batch) -> None:
+    after = after_steps(structure)
+    check_for_simulation(after, batch)
+    if after is not structure and (batch := batch.take(batch.sound)).size:
+        start = beginning(structure, batch)[0]
+        end = start + (_lead(structure, batch, start) + 1) * structure.period
+        check_for_simulation(structure, batch, (float(start.min()), float(end.max())))
+    if not census(structure).populations:
+        cause = (
+            "no population is closed: births or arrivals bring new susceptibles, so the infection can stay"
+        )
+        batch.fail(
+            np.ones(batch.size, bool), lambda _: structure.refusal(f"{cause} endemic. {ENDEMIC_ADVICE}")
+        )
+    if not (batch := batch.take(batch.sound)).size:
+        return
+    cause = "infection keeps arriving from outside, so the epidemic never ends."
+    fed = imported(after, batch, (0, structure.period)).any(axis=1)
+    batch.fail(fed, lambda _: structure.refusal(f"{cause} {ENDEMIC_ADVICE}"))
+    check_for_threshold(after, batch)
+    sets = [population.members for population in census(structure).populations]
+    empty = ~(summed(structure, beginning(structure, batch)[1], sets) > 0).any(axis=1)
+    batch.fail(empty, lambda _: structure.refusal("the population is empty. Give its size under [initial]."))
+
+
+def _lead(structure: Structure, batch: Batch, start: Floats) -> Floats:
+    """The whole periods from the start until every step has been taken."""
+    if after_steps(structure) is structure:
+        return np.zeros(batch.size)
+    last = flow_timing(structure).steps(batch).max(axis=1)
+    return np.maximum(np.ceil((last - start) / structure.period), 0)
+
+
+def checked_ending(structure: Structure, batch: Batch) -> tuple[Ending, Floats]:
+    """The ending, and the error of its cases: what remains, plus the change from a looser tolerance."""
+    ending = _ending(structure, batch, _STEP_TOLERANCES[0])
+    error, active = np.full(ending.cases.shape, np.inf), np.flatnonzero(batch.sound)
+    for tolerance in _STEP_TOLERANCES[1:]:
+        if not active.size:
+            break
+        finer = _ending(structure, batch.take(active), tolerance)
+        change = np.abs(finer.cases - ending.cases[active])
+        error[active] = change + finer.remaining + 10 * tolerance * finer.sizes
+        ending.put(active, finer)
+        active = active[(finer.shares(error[active]) > ACCURACY).any(axis=1) & batch.sound[active]]
+
+    def inaccurate(point: int) -> AccuracyError:
+        size, spread = ending.pooled(ending.cases)[point], ending.pooled(error)[point]
+        return AccuracyError(
+            f"{structure.label}: the final size is too sensitive to be found to {ACCURACY:g}. "
+            f"It is between {size - spread:.9g} and {size + spread:.9g}."
+        )
+
+    batch.fail(np.isin(np.arange(batch.size), active), inaccurate)
+    return ending, error
+
+
+def _ending(structure: Structure, batch: Batch, tolerance: float) -> Ending:
+    populations = census(structure).populations
+    start, values = beginning(structure, batch)
+    cases = summed(structure, values, [population.infected for population in populations])
+    sizes = summed(structure, values, [population.members for population in populations])
+    ending, lead = Ending(cases, sizes, np.full(cases.shape, np.inf), start), _lead(structure, batch, start)
+    if structure.delays:
+        from .delayed_run import OneDelayedRun
+
+        for k in range(batch.size):
+            part, point = ending.take(np.array([k])), batch.point(k)
+            Pursuit(structure, point, part, frozenset()).follow(
+                OneDelayedRun(structure, point, tolerance), lead[k : k + 1]
+            )
+            ending.put(np.array([k]), part)
+        return ending
+    if lead.any():
+        _run_past_imports(structure, batch, ending, values, lead, tolerance)
+    unfed = np.zeros((batch.size, len(groups(structure))), bool)
+    for chosen, empty in by_coordinates(structure, values, unfed):
+        part, points = ending.take(chosen), batch.take(chosen)
+        run = LaneRun(structure, points, part.time, values[chosen], empty, tolerance)
+        Pursuit(structure, points, part, frozenset().union(*empty)).follow(run, lead[chosen])
+        ending.put(chosen, part)
+    return ending
+
+
+def _run_past_imports(
+    structure: Structure, batch: Batch, ending: Ending, values: Floats, lead: Floats, tolerance: float
+) -> None:
+    """Bring `ending`, `values` and `lead` up to date where infection comes from outside until some step."""
+    span = float(ending.time.min()), float((ending.time + lead * structure.period).max())
+    fed = imported(structure, batch, span) & (lead > 0)[:, None]
+    points = np.flatnonzero(fed.any(axis=1))
+    for chosen, plain in by_coordinates(structure, values[points], fed[points]) if points.size else ():
+        at = points[chosen]
+        run = LaneRun(structure, batch.take(at), ending.time[at], values[at], plain, tolerance, whole=True)
+        stretch = run.advance(np.arange(at.size), lead[at] - 1)
+        ending.cases[at] += stretch.infections
+        ending.time[at], values[at], lead[at] = run.time, stretch.values, 0
