@@ -98,7 +98,7 @@ def r0(
         comparison=[_compared(*row) for row in methods.compared().items()] if compare else None,
         profile_times=times.tolist(),
         profile={name: (x / x.mean()).tolist() for name, x in cases.items() if x.mean() > 0},
-        notes=[*model._notes, *_notes(structure, found.members), *found.notes],
+        notes=[*model._notes, *loop_notes(structure, found.members), *found.notes],
         _model=model,
     )
 
@@ -117,7 +117,7 @@ def disease_free_point(model: Model) -> Batch:
     return point
 
 
-def _notes(structure: Structure, members: tuple[str, ...] | None) -> list[str]:
+def loop_notes(structure: Structure, members: tuple[str, ...] | None) -> list[str]:
     if members is None:
         return ["At the disease-free state no chain of infections can go on, so R0 is 0."]
     notes = []

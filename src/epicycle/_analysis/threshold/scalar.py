@@ -84,7 +84,7 @@ class ScalarEquation:
         rest = values_at(self.curve, times) - mean - 2 * (f[cycles] * np.exp(1j * frequency * times)).real
         if np.abs(rest).max() > SAME * mean:
             return None
-        peak = float(-np.angle(f[cycles]) + 1e-9) % (2 * math.pi) / frequency
+        peak = round(float(-np.angle(f[cycles])) / (2 * math.pi), 9) % 1 * self.period / cycles
         return Wave(mean, float(2 * abs(f[cycles]) / mean) if mean else 0.0, frequency, peak)
 
     def harmonics(self, highest: int, discount: float = 0) -> Complexes:

@@ -1,0 +1,152 @@
+"""A model as epicycle has understood it: its equations, its disease-free state and its linearisation."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._model.graph import Node
+from ..._model.model import Model, ModelLike, as_model
+from ..._model.structure import Flow, KernelEntry, Matrix
+from ..._model.transmission import links
+from ..r0 import loop_notes
+from ..result import Result
+from ..threshold.scalar import ScalarEquation
+from .findings import Findings, findings
+from .formulas import Formulas
+from .latex import latex
+from .levels import Level
+from .notation import Notation
+from .second_order import SecondOrder
+
+_SAMPLES = 120
+
+
+@dataclass(frozen=True)
+class ExplainedFlow:
+    """A flow, or an entry of a kernel."""
+
+    flow: str
+    rate: str | None  # None for a flow with a delay
+    new_infection: bool
+    delay: dict[str, str] | None = None  # law, mean and sd
+    ages: list[str] | None = None
+
+
+@dataclass(frozen=True)
+class ScalarReduction:
+    """R0 v(t) = f(t) ∫ G(x) v(t - x) dx."""
+
+    factor: str | None  # f(t), where it has a formula
+    transform: str | None  # the Laplace transform of G; None for a [kernel] model
+    variable: str  # of that transform
+    amplitude: float | None  # of f over its mean, if it is a sinusoid
+    peak_time: float | None
+
+
+@dataclass(frozen=True)
+class Explanation(Result):
+    """Formulas are in the syntax of a model file, and S* is S at the disease-free state."""
+
+    infected: list[str]
+    parameters: dict[str, float | str]
+    equations: dict[str, str]  # derivatives; for a [kernel] model, new cases per unit of time
+    flows: list[ExplainedFlow]
+    new_infections: list[str]
+    disease_free: dict[str, Level | None] | None  # None if it is refused
+    disease_free_times: list[float] = field(repr=False)
+    F: list[list[str]] | None  # in the order of `infected`; None for a [kernel] model
+    V: list[list[str]] | None
+    where: dict[str, str]  # the starred parameters in F and V
+    cycle_length: int
+    reduction: ScalarReduction | None
+    no_reduction: str | None  # why there is none
+    second_order: SecondOrder | None
+    r0: float | None  # to six digits; None if it is refused, and for a large model
+    refusal: str | None  # why R0 is refused
+    latex: str = field(repr=False)
+    notes: list[str]
+    _model: Model = field(repr=False, compare=False)
+
+
+def explain(model: ModelLike) -> Explanation:
+    """The equations, new infections, disease-free state, F and V of a model, as text and as LaTeX."""
+    model = as_model(model)
+    structure, formulas = model._structure, Formulas(model._structure)
+    times = np.arange(_SAMPLES) * (structure.period / _SAMPLES)
+    found = findings(model, times)
+    plain, starred = Notation(formulas.names), Notation(formulas.starred)
+    flows = [*_flows(structure.flows, plain), *(_entry(entry, plain) for entry in structure.kernel)]
+    equations = dict(zip(formulas.equations, plain(list(formulas.equations.values())), strict=True))
+    F, V = (None if structure.kernel else _rows(x, structure.infected, starred) for x in formulas.matrices)
+    new = [f"{j} -> {i}" for j, i, is_new in links(structure) if is_new] if structure.matrices else []
+    return Explanation(
+        infected=list(structure.infected),
+        parameters={
+            name: _parameter(model, name, node, plain) for name, node in structure.definitions.items()
+        },
+        equations=equations or {name: _renewal(name, flows) for name in structure.infected},
+        flows=flows,
+        new_infections=new or [flow.flow for flow in flows if flow.new_infection],
+        disease_free=found.disease_free,
+        disease_free_times=times.tolist(),
+        F=F,
+        V=V,
+        where={formulas.starred[node]: starred.definition(node) for node in formulas.starred_parts},
+        cycle_length=found.cycle_length,
+        reduction=_reduction(formulas, found),
+        no_reduction=found.equation if isinstance(found.equation, str) else None,
+        second_order=found.second_order,
+        r0=found.r0,
+        refusal=found.refusal,
+        latex=latex(formulas, found),
+        notes=[*model._notes, *(() if found.refusal else loop_notes(structure, found.members or None))],
+        _model=model,
+    )
+
+
+def _parameter(model: Model, name: str, node: Node, notation: Notation) -> float | str:
+    if name in model._numbers:
+        return model._numbers[name]
+    return "a periodic curve" if node.op == "curve" else notation.definition(node)
+
+
+def _flows(flows: tuple[Flow, ...], notation: Notation) -> list[ExplainedFlow]:
+    explained = []
+    for flow, rate in zip(flows, notation([flow.rate for flow in flows]), strict=True):
+        if flow.delay:
+            mean, sd = notation([flow.delay.mean, flow.delay.sd])
+            delay = {"law": flow.delay.law, "mean": mean, "sd": sd}
+            explained.append(ExplainedFlow(flow.key, None, flow.new_infection, delay))
+        else:
+            explained.append(ExplainedFlow(flow.key, rate, flow.new_infection))
+    return explained
+
+
+def _entry(entry: KernelEntry, notation: Notation) -> ExplainedFlow:
+    rate, *ages = notation([entry.rate, *entry.ages])
+    if given := ["function(t, age)"] * bool(entry.function) + ["table(age)"] * bool(entry.table):
+        rate = " * ".join([f"({rate})"] * (rate != "1") + given)
+    return ExplainedFlow(entry.key, rate, True, ages=ages)
+
+
+def _renewal(name: str, entries: list[ExplainedFlow]) -> str:
+    ends = [entry.flow.split(" -> ") for entry in entries]
+    terms = [
+        f"integral of [{source} -> {name}] * {source}(t - age)" for source, target in ends if target == name
+    ]
+    return " + ".join(terms) or "0"
+
+
+def _rows(matrix: Matrix, infected: tuple[str, ...], notation: Notation) -> list[list[str]]:
+    cells = dict(zip(matrix, notation(list(matrix.values())), strict=True))
+    return [[cells.get((i, j), "0") for j in infected] for i in infected]
+
+
+def _reduction(formulas: Formulas, found: Findings) -> ScalarReduction | None:
+    if not isinstance(found.equation, ScalarEquation):
+        return None
+    notation, wave = Notation(formulas.settled), found.equation.wave
+    nodes = formulas.reduced(found.equation.kernel) or (formulas.seasonal_part(), None)
+    factor, transform = (notation([node])[0] if node else None for node in nodes)
+    peak = wave.peak if wave and wave.amplitude else None
+    return ScalarReduction(factor, transform, formulas.variable, wave.amplitude if wave else None, peak)

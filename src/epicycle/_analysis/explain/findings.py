@@ -1,0 +1,60 @@
+"""The part of an explanation that needs numbers, as far as it gets before the model is refused."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._errors import EpicycleError
+from ..._model.batch import Batch
+from ..._model.disease_free import with_orbit_curves
+from ..._model.model import Model
+from ..._model.structure import Structure
+from ..._model.transmission import parts
+from ..r0 import disease_free_point
+from ..threshold import auto, floquet
+from ..threshold.scalar import ScalarEquation, scalar_equation
+from .levels import Level, levels
+from .second_order import SecondOrder, of_kernel, of_matrices
+
+_QUICK = 32  # infected compartments; beyond this the true R0 is left to `r0`
+
+
+@dataclass
+class Findings:
+    cycle_length: int
+    disease_free: dict[str, Level | None] | None = None
+    equation: ScalarEquation | str = "R0 is refused"
+    second_order: SecondOrder | None = None
+    r0: float | None = None
+    refusal: str | None = None
+    members: tuple[str, ...] = ()  # the loop that sets the threshold
+
+
+def findings(model: Model, times: Floats) -> Findings:
+    structure = model._structure
+    found = Findings(floquet.default_cycle_length(structure))
+    try:
+        point = with_orbit_curves(structure, disease_free_point(model))
+        found.disease_free = levels(structure, point, model._batch(), times) if structure.flows else {}
+        _add_threshold(found, structure, point)
+    except EpicycleError as error:
+        found.refusal = str(error).removeprefix(f"{structure.label}: ")
+    return found
+
+
+def _add_threshold(found: Findings, structure: Structure, point: Batch) -> None:
+    leading = auto.general_method(structure).averaged_thresholds(structure, point)
+    point.raise_failure()
+    lengths = {part.cycle_length for part in parts(structure)} - {0}
+    if len(structure.infected) <= _QUICK or len(lengths) > 1:
+        leading = auto.thresholds(structure, point, 1e-6)
+        point.raise_failure()
+        found.r0 = float(leading.r0[0])
+    found.cycle_length, found.members = int(leading.cycle_length[0]), leading.leading[0] or ()
+    found.equation = scalar_equation(structure, point)
+    with np.errstate(all="ignore"):
+        if isinstance(found.equation, ScalarEquation):
+            found.second_order = of_kernel(found.equation)
+        elif found.members and not auto.has_ages(structure):
+            found.second_order = of_matrices(structure, point, found.members, found.cycle_length)

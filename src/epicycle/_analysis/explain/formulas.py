@@ -1,0 +1,133 @@
+"""The formulas that explain a model, and the names by which to call their parts."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..._model.graph import (
+    AGES,
+    ONE,
+    STATES,
+    TIME_OF_YEAR,
+    ZERO,
+    Node,
+    apply,
+    state,
+    substitute,
+    symbol,
+    total,
+    walk,
+)
+from ..._model.linearisation import _matrices_of, linearisation, symbolic_transfers
+from ..._model.reduction import Stage, steady_parameter
+from ..._model.structure import Flow, Matrix, Structure
+from ..threshold.scalar import Kernel, Stages
+
+
+@dataclass(frozen=True)
+class Formulas:
+    structure: Structure
+
+    @cached_property
+    def names(self) -> dict[Node, str]:
+        return {node: name for name, node in reversed(list(self.structure.definitions.items())) if node.args}
+
+    @cached_property
+    def starred(self) -> dict[Node, str]:
+        """The names at the disease-free state."""
+        structure = self.structure
+        put_back = linearisation(structure).cases_put_back
+        names = {node: name for node, name in self.names.items() if not node.uses & STATES}
+        names |= {state(name): f"{name}*" for name in put_back}
+        moved = {node: f"{name}*" for node, name in self.names.items() if node.uses & STATES}
+        healthy = substitute(list(moved), {state(name): ZERO for name in structure.infected})
+        return {node: name for node, name in zip(healthy, moved.values(), strict=True) if node.args} | names
+
+    @cached_property
+    def settled(self) -> dict[Node, str]:
+        """The same, for formulas in which each compartment that stays still is replaced by its value."""
+        linear = linearisation(self.structure)
+        still = {state(name): x for name, x in linear.cases_put_back.items() if name not in linear.moving}
+        values = zip(substitute(list(self.starred), still), self.starred.values(), strict=True)
+        return {node: name for node, name in values if node.args} | self.starred
+
+    @cached_property
+    def equations(self) -> dict[str, Node]:
+        """The derivative of each compartment; none for a [kernel] model."""
+        structure = self.structure
+        if structure.kernel:
+            return {}
+        gains: dict[str | None, list[Node]] = defaultdict(list)
+        losses: dict[str | None, list[Node]] = defaultdict(list)
+        for flow in structure.flows:
+            gains[flow.target].append(amount(flow))
+            losses[flow.source].append(-amount(flow))
+        for (i, j), rate in (self.matrices[0] if structure.matrices else {}).items():
+            gains[i].append(rate * state(j))
+        for (i, j), rate in (self.matrices[1] if structure.matrices else {}).items():
+            (losses if i == j else gains)[i].append(-(rate * state(j)))
+        return {name: total(gains[name] + losses[name]) for name in structure.compartments}
+
+    @cached_property
+    def matrices(self) -> tuple[Matrix, Matrix]:
+        """F and V, with the uninfected compartments as symbols."""
+        return self.structure.matrices or _matrices_of(symbolic_transfers(self.structure)[0])
+
+    @cached_property
+    def starred_parts(self) -> list[Node]:
+        """The named parts of F and V that hold compartments, such as N*."""
+        below = walk([rate for matrix in self.matrices for rate in matrix.values()])
+        return [node for node in below if node.args and self.starred.get(node, "").endswith("*")]
+
+    @cached_property
+    def variable(self) -> str:
+        """A name for the variable of the Laplace transform that the model does not use."""
+        taken = {*self.structure.compartments, *self.structure.definitions}
+        return next(
+            name for name in ("s", "z", "w", *(f"s{k}" for k in range(len(taken)))) if name not in taken
+        )
+
+    def reduced(self, kernel: Kernel) -> tuple[Node, Node] | None:
+        """f(t) and the Laplace transform of G, for a loop of compartments."""
+        if not isinstance(kernel, Stages):
+            return None
+        s = symbol(self.variable, AGES)
+
+        def passing(stage: Stage, arrived: Node) -> tuple[Node, Node]:
+            rate = s + stage.exit_rate
+            leaving = _delay_transform(stage, rate) if stage.delay else ZERO
+            return arrived * (1 - leaving) / rate, arrived * leaving
+
+        transform = kernel.reduced.around(ONE, passing, lambda present, rate: present * rate)
+        steady = {steady_parameter(k): node for k, node in enumerate(kernel.steady)}
+        return kernel.reduced.factor, substitute([transform], steady)[0]
+
+    def seasonal_part(self) -> Node | None:
+        """f(t) for a [kernel] model, if it is written as a factor."""
+        factor, pending = ONE, [(entry.rate, "mul") for entry in reversed(self.structure.kernel)]
+        while pending:
+            node, op = pending.pop()
+            if not node.uses & TIME_OF_YEAR:
+                continue
+            if node.op in ("mul", "div") and (node.uses & AGES or node not in self.names):
+                pending += [(node.args[1], "mul" if node.op == op else "div"), (node.args[0], op)]
+            elif node.uses & AGES:
+                return None
+            else:
+                factor = apply(op, factor, node)
+        return None if any(entry.function for entry in self.structure.kernel) else factor
+
+
+def amount(flow: Flow) -> Node:
+    """A flow with a delay has no formula, and goes by its key."""
+    return state(f"[{flow.key}]") if flow.delay else flow.rate
+
+
+def _delay_transform(stage: Stage, rate: Node) -> Node:
+    assert stage.delay
+    mean, sd = stage.delay.mean, stage.delay.sd
+    if stage.delay.law == "fixed" or sd is ZERO:
+        return apply("exp", -(mean * rate))
+    if stage.delay.law == "gamma":
+        return apply("pow", 1 + apply("pow", sd, 2) / mean * rate, -apply("pow", mean / sd, 2))
+    return apply(f"D_{stage.name}", rate)

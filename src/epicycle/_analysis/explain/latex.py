@@ -1,0 +1,167 @@
+"""An explanation as LaTeX to paste into a paper."""
+
+import re
+from collections.abc import Sequence
+
+from ..._model.graph import ZERO
+from ..._model.structure import Flow, KernelEntry, Matrix
+from ..threshold.scalar import ScalarEquation
+from .findings import Findings
+from .formulas import Formulas
+from .latex_notation import Latex
+from .levels import Level
+from .second_order import Expansion
+
+_WIDTH = 60  # roughly, in printed characters
+_ROWS = 200  # TeX holds a whole display in memory
+_TOKEN = re.compile(r"\\left|\\right|[{}]| [-+] | \\, ")
+
+
+def _printed_length(text: str) -> int:
+    return len(re.sub(r"\\(math\w+|left|right|frac|,)|[{}_^ ]|(?<=\\\w)\w+|\\", "", text))
+
+
+def _broken(text: str) -> str:
+    """With a line break before a sign or a factor, wherever a line is full and no group is open."""
+    lines, start, depth = [], 0, 0
+    for token in _TOKEN.finditer(text):
+        depth += (token[0] in ("{", r"\left")) - (token[0] in ("}", r"\right"))
+        room = _WIDTH + 20 * (token[0] == r" \, ")
+        if token[0][0] == " " and not depth and _printed_length(text[start : token.start()]) > room - 15:
+            lines.append(text[start : token.start()])
+            start = token.start()
+    return " \\\\\n    &\\quad".join([*lines, text[start:]])
+
+
+def _display(lead: str, rows: Sequence[tuple[str, str]], relation: str = "=") -> str:
+    lines = [f"  {left} &{relation} {_broken(right)}" for left, right in rows]
+    blocks = (" \\\\\n".join(lines[k : k + _ROWS]) for k in range(0, len(lines), _ROWS))
+    return (
+        "\n".join([lead, *(f"\\begin{{align*}}\n{block}\n\\end{{align*}}" for block in blocks)])
+        if rows
+        else ""
+    )
+
+
+class _Writer:
+    def __init__(self, formulas: Formulas, found: Findings) -> None:
+        self.formulas, self.found, self.structure = formulas, found, formulas.structure
+        every = [*self.structure.compartments, *self.structure.definitions]
+        self.plain, self.starred, self.settled = (
+            Latex(names, every) for names in (formulas.names, formulas.starred, formulas.settled)
+        )
+
+    def number(self, value: float) -> str:
+        return self.plain.digits(float(f"{value:.6g}"))
+
+    def equations(self) -> str:
+        equations, name = self.formulas.equations, self.plain.name
+        lefts = [rf"\frac{{d {name(x)}}}{{dt}}" for x in equations]
+        rows = list(zip(lefts, self.plain(list(equations.values())), strict=True))
+        for target in self.structure.infected if self.structure.kernel else ():
+            terms = [self._integral(entry) for entry in self.structure.kernel if entry.target == target]
+            rows.append((f"{name(target)}(t)", " + ".join(terms) or "0"))
+        return _display("The model is", rows)
+
+    def _integral(self, entry: KernelEntry) -> str:
+        rate, first, last = self.plain([entry.rate, *entry.ages])
+        age = self.plain.name("age")
+        factors = (
+            [] if rate == "1" else [self.plain.bracketed(rate) if entry.rate.op in ("add", "sub") else rate]
+        )
+        factors += [rf"\operatorname{{function}}(t, {age})"] * bool(entry.function)
+        factors += [rf"\operatorname{{table}}({age})"] * bool(entry.table)
+        factors += [f"{self.plain.name(entry.source)}(t - {age})", f"d{age}"]
+        return rf"\int_{{{first}}}^{{{last}}} " + r" \, ".join(factors)
+
+    def definitions(self) -> str:
+        named = {
+            x: node for x, node in self.structure.definitions.items() if node.args and node.op != "curve"
+        }
+        return _display(
+            "where", [(self.plain.name(x), self.plain.definition(node)) for x, node in named.items()]
+        )
+
+    def _delay(self, flow: Flow) -> str:
+        assert flow.delay and flow.source
+        mean, sd = self.plain([flow.delay.mean, flow.delay.sd])
+        law = flow.delay.law.replace("weibull", "Weibull")
+        span = (
+            f"a time ${mean}$"
+            if law == "fixed"
+            else f"a {law} time of mean ${mean}$ and standard deviation ${sd}$"
+        )
+        source = self.plain.name(flow.source)
+        return f"The flow $[{self.plain.flow(flow.key)}]$ is of those still in ${source}$ {span} after entering it."
+
+    def flows(self) -> str:
+        new = [f"${self.plain.flow(flow.key)}$" for flow in self.structure.flows if flow.new_infection]
+        said = ["New infections:\n" + ",\n".join(new) + "."] if new else []
+        return "\n".join([*map(self._delay, self.structure.delays.values()), *said])
+
+    def disease_free(self) -> str:
+        def said(name: str, level: Level) -> str:
+            symbol, mean = self.plain.name(f"{name}*"), self.number(level.mean)
+            if not level.samples:
+                return f"${symbol} = {mean}$"
+            return rf"${self.number(level.low)} \le {symbol}(t) \le {self.number(level.high)}$ with mean ${mean}$"
+
+        levels = [said(name, level) for name, level in (self.found.disease_free or {}).items() if level]
+        return "At the disease-free state,\n" + ",\n".join(levels) + "." if levels else ""
+
+    def _matrix(self, letter: str, matrix: Matrix) -> list[tuple[str, str]]:
+        infected, name = self.structure.infected, self.plain.name
+        if len(infected) <= 8:
+            rows = [self.starred([matrix.get((i, j), ZERO) for j in infected]) for i in infected]
+            if sum(max(map(_printed_length, column)) + 2 for column in zip(*rows, strict=True)) <= _WIDTH:
+                body = " \\\\\n".join("    " + " & ".join(row) for row in rows)
+                return [(rf"\mathbf{{{letter}}}(t)", f"{{\\begin{{pmatrix}}\n{body}\n  \\end{{pmatrix}}}}")]
+        cells = [rf"\mathbf{{{letter}}}_{{{name(i)}, {name(j)}}}(t)" for i, j in matrix]
+        return list(zip(cells, self.starred(list(matrix.values())), strict=True))
+
+    def matrices(self) -> str:
+        if self.structure.kernel:
+            return ""
+        F, V = self.formulas.matrices
+        order = ",\\allowbreak ".join(map(self.plain.name, self.structure.infected))
+        delayed = ", apart from the flows with a delay," * bool(
+            self.structure.delays.keys() & self.structure.infected
+        )
+        system = r"\mathbf{x}' = (\mathbf{F}(t) - \mathbf{V}(t)) \, \mathbf{x}"
+        lead = f"Near the disease-free state{delayed} $\\mathbf{{x}} = ({order})$ follows\n${system}$, with"
+        parts = [
+            (self.starred([node])[0], self.starred.definition(node)) for node in self.formulas.starred_parts
+        ]
+        return _display(lead, [*self._matrix("F", F), *self._matrix("V", V), *parts])
+
+    def reduction(self) -> str:
+        if not isinstance(self.found.equation, ScalarEquation):
+            return ""
+        lead = r"$R_0$ is the largest eigenvalue of $R_0 \, v(t) = f(t) \int_0^\infty G(x) \, v(t - x) \, dx$"
+        if reduced := self.formulas.reduced(self.found.equation.kernel):
+            factor, transform = self.settled(reduced)
+            laplace = rf"\int_0^\infty G(x) \, e^{{-{self.plain.name(self.formulas.variable)} x}} \, dx"
+            meaning = "\nHere $D$ is the Laplace transform of the density of a delay." * ("D_{" in transform)
+            return _display(f"{lead}, with", [("f(t)", factor), (laplace, transform)]) + meaning
+        part = self.formulas.seasonal_part()
+        shown = f"$f(t) = {self.plain([part])[0]}$" if part else "$f$"
+        return f"{lead},\nwith {shown} the seasonal factor and $G$ the rest of the kernel, convolved round the loop."
+
+    def second_order(self) -> str:
+        if not (terms := self.found.second_order):
+            return ""
+
+        def written(expansion: Expansion) -> str:
+            change = f"{'-' if expansion.coefficient < 0 else '+'} {self.number(abs(expansion.coefficient))}"
+            return rf"{self.number(expansion.constant)} {change} \, \varepsilon^2 = {self.number(expansion.value)}"
+
+        rows = [(left, written(x)) for left, x in (("R_0", terms.r0), ("r", terms.growth_rate)) if x]
+        lead = rf"To second order in the amplitude $\varepsilon = {self.number(terms.amplitude)}$, with $r$ the growth rate,"
+        return _display(lead, rows, r"\approx")
+
+
+def latex(formulas: Formulas, found: Findings) -> str:
+    writer = _Writer(formulas, found)
+    sections = (writer.equations, writer.definitions, writer.flows, writer.disease_free, writer.matrices)
+    blocks = [section() for section in (*sections, writer.reduction, writer.second_order)]
+    return "\n".join(filter(None, [r"% Needs \usepackage{amsmath}.", r"\allowdisplaybreaks", *blocks]))

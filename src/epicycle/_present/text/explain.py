@@ -1,0 +1,174 @@
+"""A model in words and formulas. Long lists are cut short; JSON and LaTeX have everything."""
+
+import textwrap
+from collections.abc import Sequence
+
+from ..._analysis.explain import ExplainedFlow, Explanation
+from ..._analysis.explain.levels import Level
+from ..._analysis.explain.second_order import Expansion
+from .layout import WIDTH, beside_one, figure, page, paragraph, table
+
+_MOST_LINES = 24
+_LONGEST_LINE = 4 * WIDTH
+
+
+def _wrapped(line: str) -> str:
+    if len(line) > _LONGEST_LINE:
+        line = line[:_LONGEST_LINE].rpartition(" ")[0] + " ..."
+    return textwrap.fill(
+        line,
+        WIDTH,
+        initial_indent="  ",
+        subsequent_indent=" " * 8,
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+
+
+def _section(title: str, rows: Sequence[tuple[str, str]], between: str = " = ") -> str:
+    shown = rows if len(rows) <= _MOST_LINES else rows[: _MOST_LINES // 2]
+    width = max((len(left) for left, _ in shown), default=0)
+    lines = [_wrapped(f"{left:<{width}}{between}{right}") for left, right in shown]
+    if len(shown) < len(rows):
+        lines.append(f"  ... and {len(rows) - len(shown):,} more; --json has them all")
+    return "\n".join([paragraph(title), *lines]) if rows else ""
+
+
+def _flow(flow: ExplainedFlow) -> str:
+    said = flow.rate or ""
+    if delay := flow.delay:
+        spread = f" on average ({delay['law']}, sd {delay['sd']})" * (delay["law"] != "fixed")
+        said = f"those still there after a time {delay['mean']}{spread}"
+    if flow.ages:
+        return f"{said}, at ages {flow.ages[0]} to {flow.ages[1]}"
+    return said
+
+
+def dynamics(result: Explanation) -> str:
+    values = [(name, x if isinstance(x, str) else f"{x:.10g}") for name, x in result.parameters.items()]
+    new = [(flow.flow, _flow(flow)) for flow in result.flows if flow.new_infection]
+    others = [(flow.flow, _flow(flow)) for flow in result.flows if not flow.new_infection]
+    derivative = "'" if result.F else "(t)"
+    title = "Equations" if result.F else "New cases per unit of time, with each integral over age"
+    return page(
+        _section(title, [(name + derivative, x) for name, x in result.equations.items()]),
+        _section("Parameters", values),
+        _section("New infections" if result.F else "Kernel", new, "   "),
+        _section("Other flows", others, "   "),
+    )
+
+
+def _level(level: Level | None) -> str:
+    if level is None:
+        return "not found, and not needed for R0"
+    if level.samples:
+        return f"from {figure(level.low, 6)} to {figure(level.high, 6)} with the seasons, mean {figure(level.mean, 6)}"
+    return figure(level.mean, 6)
+
+
+def _matrix(title: str, letter: str, rows: list[list[str]], names: list[str]) -> str:
+    if len(names) <= 12:
+        grid = table([["", *names], *([name, *row] for name, row in zip(names, rows, strict=True))])
+        if max(map(len, grid.splitlines())) <= WIDTH:
+            return f"{title}\n{grid}"
+    cells = [
+        (f"{letter}[{i}, {j}]", cell)
+        for i, row in zip(names, rows, strict=True)
+        for j, cell in zip(names, row, strict=True)
+        if cell != "0"
+    ]
+    return _section(title, cells) or f"{title}\n  0"
+
+
+def linearisation(result: Explanation) -> str:
+    if not (result.F and result.V):
+        return ""
+    levels = [(f"{name}*", _level(level)) for name, level in (result.disease_free or {}).items()]
+    delayed = any(flow.delay and flow.flow.split()[0] in result.infected for flow in result.flows)
+    return page(
+        _section("Disease-free state", levels),
+        paragraph(
+            "With few infected, x' = (F(t) - V(t)) x, from the column's compartment to the row's.",
+            "The flows with a delay act as well, and are in neither matrix." * delayed,
+        ),
+        _matrix("F(t), new infections", "F", result.F, result.infected),
+        _matrix("V(t), every other change", "V", result.V, result.infected),
+        _section("where", list(result.where.items())),
+    )
+
+
+def reduction(result: Explanation) -> str:
+    steps = f"Cycle length {result.cycle_length}: infection comes round in "
+    steps += (
+        "one step."
+        if result.cycle_length == 1
+        else f"{result.cycle_length} steps, and R0 is for all of them."
+    )
+    if not (reduced := result.reduction):
+        reason = f"The model does not reduce to one scalar kernel: {result.no_reduction}."
+        return paragraph(steps, "" if result.refusal else reason)
+    rows = [("f(t)", reduced.factor or "the part of the kernel that depends on t")]
+    if reduced.transform:
+        rows.append((f"Laplace transform of G at {reduced.variable}", reduced.transform))
+    else:
+        rows.append(("G(x)", "the rest of the kernel, convolved round the loop"))
+    said = ["D_X is the Laplace transform of the density of the delay in X."] * (
+        "D_" in (reduced.transform or "")
+    )
+    if reduced.peak_time is not None:
+        peak = result._model._structure.clock.season(reduced.peak_time)
+        said.append(f"f is a sinusoid of amplitude {figure(reduced.amplitude)}, with a peak at {peak}.")
+    title = "The model reduces to one equation: R0 v(t) = f(t) * integral of G(x) v(t - x) dx."
+    lines = [
+        paragraph(steps),
+        title,
+        *(_wrapped(f"{left} = {right}") for left, right in rows),
+        paragraph(*said),
+    ]
+    return "\n".join(filter(None, lines))
+
+
+def _expansion(terms: Expansion) -> str:
+    change = f"{'-' if terms.coefficient < 0 else '+'} {figure(abs(terms.coefficient), 5)}"
+    return f"{figure(terms.constant, 5)} {change} * amplitude^2 = {figure(terms.value, 5)}"
+
+
+def seasons(result: Explanation) -> str:
+    exact = "" if result.r0 is None else f"The true R0 is {beside_one(result.r0)}."
+    if not (terms := result.second_order):
+        return exact
+    rows = [(name, _expansion(x)) for name, x in (("R0", terms.r0), ("growth rate", terms.growth_rate)) if x]
+    change = terms.r0.value / terms.r0.constant - 1
+    effect = "help the infection: they raise" if change > 0 else "hinder the infection: they lower"
+    said = [f"To this order the seasons {effect} R0 by {100 * abs(change):.3g}%."]
+    if not change:
+        said = ["To this order the seasons neither help nor hinder the infection: R0 stays the same."]
+    if (growth := terms.growth_rate) and growth.coefficient:
+        unit = result._model._structure.clock.unit or "unit of time"
+        shift = growth.value - growth.constant
+        said.append(
+            f"They {'raise' if shift > 0 else 'lower'} the growth rate by {figure(abs(shift), 3)} per {unit}."
+        )
+    if (
+        result.r0 is not None
+        and abs(result.r0 - terms.r0.value) > max(abs(change) / 2, 1e-3) * terms.r0.constant
+    ):
+        exact += " At this amplitude the higher orders matter, and the formula is a poor guide."
+    title = f"To second order in the amplitude of the seasons, which is {figure(terms.amplitude)}"
+    return f"{_section(title, rows)}\n{paragraph(*said, exact)}"
+
+
+def describe(result: Explanation) -> str:
+    structure = result._model._structure
+    unit = f"Time is in {structure.clock.unit}s. " if structure.clock.unit else ""
+    infected = textwrap.shorten(", ".join(result.infected), 2 * WIDTH, placeholder=" ...")
+    return page(
+        structure.name,
+        paragraph(f"{unit}The seasons have period {structure.period:g}. Infected: {infected}."),
+        paragraph(f"R0 is refused: {result.refusal}") if result.refusal else "",
+        dynamics(result),
+        linearisation(result),
+        reduction(result),
+        seasons(result),
+        notes=result.notes,
+    )
