@@ -76,7 +76,10 @@ def _finish_step(jobs: Jobs, lanes: int, clock: Floats, y: Floats, slopes: Float
             new = muladd(step, taken, old)
             store(slopes, at, new)
             magnitude = maximum(absolute(new), absolute(old))
-            weight = taken / (muladd(magnitude, jobs.relative[state], jobs.floor[state]) * jobs.tolerance)
+            # Time itself is rounded, so no state is known better than its change over the shortest step.
+            blur = absolute(step) * load(clock, _SHORTEST * lanes + k)
+            allowed = muladd(magnitude, jobs.tolerance, blur) * jobs.relative[state]
+            weight = taken / (allowed + jobs.floor[state] * jobs.tolerance)
             fifth, third = fifth * weight, third * weight
             fifth_squares = muladd(fifth, fifth, fifth_squares)
             third_squares = muladd(third, third, third_squares)

@@ -12,7 +12,7 @@ from llvmlite import ir
 
 from .._arrays import AnyArray
 from .jit import inner
-from .simd import WIDTH, Vector, _lanewise, if_less, load, muladd, splat, store
+from .simd import WIDTH, Vector, if_less, lanewise, load, muladd, splat, store
 
 FIXED, GAMMA, LOGNORMAL, WEIBULL = range(4)
 WORDS = 4
@@ -28,7 +28,7 @@ def _on_bits(emit: Any) -> Any:
     def lower(builder: Any, a: Any, b: Any) -> Any:
         return builder.bitcast(emit(builder, builder.bitcast(a, _BITS), builder.bitcast(b, _BITS)), a.type)
 
-    return _lanewise(lower)
+    return lanewise(lower)
 
 
 def _all(value: int) -> Any:

@@ -47,7 +47,7 @@ def _widened(context: Any, builder: Any, signature: Any, values: Any) -> list[An
     return vectors
 
 
-def _lanewise(emit: Callable[..., Any]) -> Any:
+def lanewise(emit: Callable[..., Any]) -> Any:
     """A function of vectors or numbers, from a function that emits its LLVM code."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -110,14 +110,14 @@ def _power_of_two(builder: Any, whole: Any) -> Any:
 
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
-splat = _lanewise(lambda builder, a: a)
-muladd = _lanewise(lambda builder, a, b, c: _llvm(builder, "fmuladd", a, b, c))
-sqrt = _lanewise(lambda builder, a: _llvm(builder, "sqrt", a))
-floor = _lanewise(lambda builder, a: _llvm(builder, "floor", a))
-absolute = _lanewise(lambda builder, a: _llvm(builder, "fabs", a))
-power_of_two = _lanewise(_power_of_two)
+splat = lanewise(lambda builder, a: a)
+muladd = lanewise(lambda builder, a, b, c: _llvm(builder, "fmuladd", a, b, c))
+sqrt = lanewise(lambda builder, a: _llvm(builder, "sqrt", a))
+floor = lanewise(lambda builder, a: _llvm(builder, "floor", a))
+absolute = lanewise(lambda builder, a: _llvm(builder, "fabs", a))
+power_of_two = lanewise(_power_of_two)
 # if_less(a, b, yes, no) is `yes` where a < b, and `no` elsewhere, so also where either is NaN.
-if_less = _lanewise(lambda builder, a, b, yes, no: builder.select(builder.fcmp_ordered("<", a, b), yes, no))
+if_less = lanewise(lambda builder, a, b, yes, no: builder.select(builder.fcmp_ordered("<", a, b), yes, no))
 # These two pass on a NaN in their first argument.
-maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))
-minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
+maximum = lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))
+minimum = lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))

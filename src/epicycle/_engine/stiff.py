@@ -151,7 +151,9 @@ def _try_step(
     error = 1e-30
     for state in range(y.size):
         allowed = jobs.floor[state] + jobs.relative[state] * max(abs(y[state]), abs(halves[state]))
-        error = max(error, abs(halves[state] - whole[state]) / (8 * jobs.tolerance * allowed))
+        # Time itself is rounded, so no state is known better than its change over the shortest step.
+        blur = abs(halves[state] - y[state]) * shortest_step(jobs.period, time) / step * jobs.relative[state]
+        error = max(error, abs(halves[state] - whole[state]) / (8 * jobs.tolerance * allowed + blur))
     return error, halves
 
 

@@ -46,6 +46,10 @@ class Batch:
             if (row := int(self.rows[index])) not in self.failures:
                 self.failures[row] = error(index)
 
+    def refuse(self, error: EpicycleError) -> None:
+        """Record the error for every point."""
+        self.fail(np.ones(self.size, bool), lambda _: error)
+
     @property
     def sound(self) -> Flags:
         """Which points have not failed."""

@@ -44,6 +44,14 @@ def check_for_threshold(structure: Structure, batch: Batch) -> None:
     )
 
 
+def imports_infection(structure: Structure, point: Batch) -> bool:
+    """Whether infection can arise at this point with no one infected."""
+    imports = _imports(structure)
+    if not imports.nodes or not imports.timing.evidently_periodic(point).all():
+        return bool(imports.nodes)
+    return bool(imports.program.at(point, imports.timing.samples(point)).any())
+
+
 @prepared_once
 def _constants(structure: Structure) -> tuple[list[str], Floats, Program]:
     named = {f"the parameter {name}": node for name, node in structure.definitions.items() if node.args}

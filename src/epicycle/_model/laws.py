@@ -84,6 +84,19 @@ class Law:
                 return np.exp(shape * logarithm - age / scale - math.lgamma(shape)) / age
             return np.exp(-((logarithm / shape) ** 2) / 2) / (age * shape * math.sqrt(2 * math.pi))
 
+    @cached_property
+    def cuts(self) -> Floats:
+        """Ages from 0 to where the survival underflows, between which the law is nearly a polynomial."""
+        if self.is_fixed:
+            return np.array([0.0, self.mean])
+        early = 1 - np.array([1e-15, 1e-12, 1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.15, 0.5])
+        late = 10.0 ** -np.array([0.8, 1.5, 2.5, 4, 6, 8, 11, 14, 18, 23, 30, 40, 60, 90, 130, 200, 300])
+        ages = np.unique(np.clip(self.age_surviving(np.append(early, late)), 1e-300, 1e300))
+        # A power of the age, as at 0 or in a heavy tail, needs pieces of bounded ratio.
+        counts = np.ceil(np.log(ages[1:] / ages[:-1]) / np.log(3)).astype(int)
+        pieces = [np.geomspace(a, b, n + 1)[1:] for a, b, n in zip(ages, ages[1:], counts, strict=False)]
+        return np.concatenate([[0.0, ages[0]], *pieces])
+
     def age_surviving(self, share: Floats) -> Floats:
         """The inverse of the survival function, for a law that is not fixed."""
         from scipy import special

@@ -11,6 +11,7 @@ from ..._model.disease_free import carried, on_orbit, orbit_start
 from ..._model.factors import constant_and_rest
 from ..._model.graph import ONE, Node, state
 from ..._model.linearisation import linearisation
+from ..._model.networks import strong_parts
 from ..._model.ode import System
 from ..._model.program import Program
 from ..._model.structure import Structure, prepared_once
@@ -95,3 +96,23 @@ def means(structure: Structure, batch: Batch, schedule: Schedule, tolerance: flo
     matrices = np.zeros((2, count, count, batch.size))
     matrices[cells] = constants.values(batch) * factors[factor]
     return Means(*matrices.transpose(0, 3, 1, 2))
+
+
+def check_exits(structure: Structure, batch: Batch, members: tuple[str, ...], V: Floats) -> None:
+    """Refuse the points at which the mean V [point, to, from] of a part lets some infected stay for ever."""
+    links = [(j, i) for i, j in np.argwhere(V[0] < 0).tolist()]
+    for group in strong_parts(range(len(members)), links):
+        block = V[np.ix_(np.arange(len(V)), group, group)]
+        stays = np.diagonal(block, axis1=1, axis2=2)
+        stuck = (stays <= 0).any(axis=1)
+        if len(group) > 1:
+            moves = np.eye(len(group)) - block / np.where(stays > 0, stays, 1)[:, None]
+            stuck |= np.abs(np.linalg.eigvals(moves)).max(axis=1) > 1 - 1e-13
+        if stuck.any():
+            batch.take(stuck).refuse(
+                structure.refusal(
+                    f"those in {', '.join(members[k] for k in group[:6])} never leave the infected compartments, "
+                    "so R0 is infinite. Give them a way out with a rate above 0, or, if they infect no one, "
+                    "take them out of `infected`."
+                )
+            )

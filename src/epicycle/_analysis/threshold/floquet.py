@@ -10,17 +10,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from ..._errors import InputError
 from ..._model.batch import Batch
 from ..._model.disease_free import carried
 from ..._model.graph import ONE, state, total
 from ..._model.linearisation import linearisation
-from ..._model.networks import strong_parts
 from ..._model.program import TimeProgram
 from ..._model.structure import Structure
 from ..._model.timing import Schedule
 from ..._model.transmission import Part, part_with, parts
-from .averaged import Means, means, running_forwards, timing
+from .averaged import Means, check_exits, means, running_forwards, timing
 from .estimates import Thresholds
 from .monodromy import Monodromy
 from .roots import increasing_root
@@ -31,13 +29,6 @@ _LEVELS = 6
 def default_cycle_length(structure: Structure) -> int:
     """For points at which no part transmits."""
     return next((part.cycle_length for part in parts(structure) if part.cycle_length), 1)
-
-
-def never_leave(structure: Structure, names: tuple[str, ...]) -> InputError:
-    return structure.refusal(
-        f"those in {', '.join(names[:6])} never leave the infected compartments, so R0 is infinite. Give them "
-        "a way out with a rate above 0, or, if they infect no one, take them out of `infected`."
-    )
 
 
 def _step_tolerance(tolerance: float, level: int) -> float:
@@ -55,20 +46,10 @@ def _open_parts(
     for points, found in averages.patterns(structure.infected):
         for part in found:
             inside = averages.within(points, [place[name] for name in part.members])
-            _check_exits(structure, batch.take(points), part.members, inside.V)
+            check_exits(structure, batch.take(points), part.members, inside.V)
             sound = batch.sound[points]
             if sound.any():
                 yield points[sound], part, Means(inside.F[sound], inside.V[sound])
-
-
-def _check_exits(structure: Structure, batch: Batch, members: tuple[str, ...], V: Floats) -> None:
-    links = [(j, i) for i, j in np.argwhere(V[0] < 0).tolist()]
-    for group in strong_parts(range(len(members)), links):
-        block = V[np.ix_(np.arange(len(V)), group, group)]
-        slowest = block[:, 0, 0] if len(group) == 1 else np.linalg.eigvals(block).real.min(axis=1)
-        names = tuple(members[k] for k in group)
-        stuck = slowest <= 1e-13 * np.abs(block).max(axis=(1, 2))
-        batch.fail(stuck, lambda _, names=names: never_leave(structure, names))  # type: ignore[misc]
 
 
 def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Thresholds:

@@ -1,0 +1,215 @@
+"""Equations with memory, by Gauss collocation on a mesh that repeats with the period.
+
+A store is filled at a rate e(t) and drained at a rate m(t) for each member. A channel reads one store as
+
+    y(t) = ∫ w(t, a) e(t - a) exp(-∫ m from t - a to t) da,
+
+where w is a law's survival or density, a kernel, or 1 for an ordinary compartment. The tape gives every e
+and m from the channels, so each element is a fixed point, found by iteration with its nodes in the lanes.
+That fails where an element is several times longer than the fastest process; the caller then refines.
+
+Scaled stores are kept in units of a common factor for each element, so they neither overflow nor vanish.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .._arrays import Floats, Ints
+from .elementary import exp
+from .jit import inner, kernel
+from .simd import WIDTH, Vector, load, muladd, splat, store
+from .tape import Tape, aligned_zeros, new_registers, run, set_point
+
+_points, _weights = legendre.leggauss(WIDTH)
+NODES, NODE_WEIGHTS = (_points + 1) / 2, _weights / 2
+TO_LEGENDRE = np.linalg.inv(legendre.legvander(_points, WIDTH - 1))
+# [k, i]: the integral of the k-th Lagrange polynomial from 0 to node i
+_INTEGRALS = np.ascontiguousarray(legendre.legval(_points, legendre.legint(TO_LEGENDRE, lbnd=-1)) / 2)
+ORDINARY = -1
+FIRST_CHANNEL = 3  # the tape's inputs are the time, the element's middle, the scale, and the channels
+_BLOCK = WIDTH * WIDTH
+_ITERATIONS = 100
+
+
+class Layout(NamedTuple):
+    edges: Floats  # of the elements, from 0 to 1 period
+    origin: float
+    period: float
+    scaled: Ints  # [store] 0 or 1
+    store: Ints  # [channel]
+    nearest: Ints  # [channel, element] how many elements back its first block lies, or ORDINARY
+    blocks: Ints  # [channel, element] how many it has
+    offset: Ints  # [channel, element] the first of them in `weights`
+    weights: Floats  # [block, earlier node, node]
+
+
+class History(NamedTuple):
+    """A ring of elements. When it is one period long it stands for a periodic solution."""
+
+    entry: Floats  # [store, slot, node] e, drained to the end of the element
+    content: Floats  # [store, slot] what an ordinary channel reads at the end of the element
+    hazard: Floats  # [store, slot] the integral of m over the element
+    log_scale: Floats  # [slot]
+    periodic: bool
+
+
+@inner
+def _apply(matrix: Floats, at: int, values: Floats, first: int) -> Vector:
+    total = splat(0.0)
+    for k in range(WIDTH):
+        total = muladd(load(matrix, at + k * WIDTH), values.flat[first + k], total)
+    return total
+
+
+@inner
+def _recall(layout: Layout, history: History, channel: int, element: int, past: Floats, own: Floats) -> None:
+    """What earlier elements give a channel, in the last one's scale, and its weights on this element."""
+    source, slots = layout.store[channel], history.log_scale.size
+    place, last = element % (layout.edges.size - 1), (element - 1) % slots
+    nearest, at = layout.nearest[channel, place], channel * _BLOCK
+    length = (layout.edges[place + 1] - layout.edges[place]) * layout.period
+    for k in range(0, _BLOCK, WIDTH):
+        store(own, at + k, load(_INTEGRALS, k) * (length if nearest == ORDINARY else 0.0))
+    total, drained, slot = (
+        splat(history.content[source, last] if nearest == ORDINARY else 0.0),
+        0.0,
+        element % slots,
+    )
+    reach = nearest + layout.blocks[channel, place]
+    for back in range(reach if history.periodic else min(reach, element + 1)):
+        if back >= nearest:
+            block = (layout.offset[channel, place] + back - nearest) * _BLOCK
+            if slot == element % slots:
+                factor = math.exp(-drained - history.hazard[source, slot]) if back else 1.0
+                for k in range(0, _BLOCK, WIDTH):
+                    store(own, at + k, muladd(load(layout.weights, block + k), factor, load(own, at + k)))
+            else:
+                rescale = (history.log_scale[slot] - history.log_scale[last]) * layout.scaled[source]
+                part = _apply(layout.weights, block, history.entry, (source * slots + slot) * WIDTH)
+                total = muladd(part, math.exp(min(rescale - drained, 700.0)), total)
+        if back:
+            drained += history.hazard[source, slot]
+        slot = slot - 1 if slot else slots - 1
+    store(past, channel * WIDTH, total)
+
+
+@inner
+def _rescale(layout: Layout, past: Floats) -> float:
+    """Bring the largest of the scaled channels to 1; gives the logarithm of the factor taken out."""
+    largest = 0.0
+    for channel in range(layout.store.size):
+        for k in range(WIDTH * layout.scaled[layout.store[channel]]):
+            largest = max(largest, abs(past[channel * WIDTH + k]))
+    if not largest > 1e-300:
+        return 0.0
+    for channel in range(layout.store.size):
+        if layout.scaled[layout.store[channel]]:
+            store(past, channel * WIDTH, load(past, channel * WIDTH) / largest)
+    return math.log(largest)
+
+
+@inner
+def _iterate(
+    tape: Tape,
+    registers: Floats,
+    layout: Layout,
+    length: float,
+    pulse: Floats,
+    past: Floats,
+    own: Floats,
+    work: Floats,
+) -> float:
+    """Update the channels from the tape's outputs; gives their largest relative change.
+
+    `work` receives, for each store, e with the draining since the element's start undone, and that draining.
+    """
+    stores = layout.scaled.size
+    for source in range(stores):
+        kept = exp(_apply(_INTEGRALS, 0, registers, tape.outputs[stores + source] * WIDTH) * -length)
+        store(work, source * WIDTH, (load(registers, tape.outputs[source] * WIDTH) + pulse[source]) / kept)
+        store(work, (stores + source) * WIDTH, kept)
+    worst = 0.0
+    for channel in range(layout.store.size):
+        source, at, spare = layout.store[channel], (FIRST_CHANNEL + channel) * WIDTH, 2 * stores * WIDTH
+        value = load(past, channel * WIDTH) + _apply(own, channel * _BLOCK, work, source * WIDTH)
+        store(work, spare, value * load(work, (stores + source) * WIDTH))
+        change, size = 0.0, 1e-290
+        for k in range(WIDTH):
+            change += abs(work[spare + k] - registers[at + k])
+            size += abs(work[spare + k])
+        store(registers, at, load(work, spare))
+        if not change / size <= worst:
+            worst = change / size if change < math.inf else math.inf
+    return worst
+
+
+@kernel
+def march(
+    tape: Tape,
+    curves: Floats,
+    constants: Floats,
+    layout: Layout,
+    history: History,
+    first: int,
+    masses: Floats,
+    observed: Floats,
+    log_scales: Floats,
+) -> bool:
+    """Solve one element for each of `log_scales`, from `first` on; False if one did not converge.
+
+    `masses` enter the stores during element 0. The tape's outputs after every e and every m are written
+    to `observed` [output, element, node].
+    """
+    stores, channels, slots = layout.scaled.size, layout.store.size, history.log_scale.size
+    registers, pulse = new_registers(tape, WIDTH), aligned_zeros(stores)
+    past, own = aligned_zeros(channels * WIDTH), aligned_zeros(channels * _BLOCK)
+    work = aligned_zeros((2 * stores + 1) * WIDTH)
+    for lane in range(WIDTH):
+        set_point(tape, registers, WIDTH, lane, constants, 0)
+    for done in range(log_scales.size):
+        element = first + done
+        cycle, place = divmod(element, layout.edges.size - 1)
+        start = layout.origin + (cycle + layout.edges[place]) * layout.period
+        length = (layout.edges[place + 1] - layout.edges[place]) * layout.period
+        for channel in range(channels):
+            _recall(layout, history, channel, element, past, own)
+        log_scale = history.log_scale[(element - 1) % slots] + _rescale(layout, past)
+        store(registers, 0, muladd(load(NODES, 0), length, start))
+        store(registers, WIDTH, splat(start + length / 2))
+        store(registers, 2 * WIDTH, splat(math.exp(min(max(log_scale, -660.0), 700.0))))
+        for channel in range(channels):
+            store(registers, (FIRST_CHANNEL + channel) * WIDTH, load(past, channel * WIDTH))
+        for source in range(stores):
+            unit = math.exp(log_scale * layout.scaled[source])
+            pulse[source] = masses[source] / (length * unit) if element == 0 and masses[source] else 0.0
+        for iteration in range(_ITERATIONS):
+            run(tape.code, registers, WIDTH, curves)
+            change = _iterate(tape, registers, layout, length, pulse, past, own, work)
+            if change < (2e-15 if iteration < 25 else 1e-13 if iteration < 50 else 1e-11):
+                break
+            if change == math.inf or iteration == _ITERATIONS - 1:
+                return False
+        slot = element % slots
+        for source in range(stores):
+            hazard = 0.0
+            for k in range(WIDTH):
+                hazard += length * NODE_WEIGHTS[k] * registers[tape.outputs[stores + source] * WIDTH + k]
+            history.hazard[source, slot] = hazard
+            store(
+                history.entry, (source * slots + slot) * WIDTH, load(work, source * WIDTH) * math.exp(-hazard)
+            )
+        for channel in range(channels):
+            source = layout.store[channel]
+            if layout.nearest[channel, place] == ORDINARY:
+                content = past[channel * WIDTH] * math.exp(-history.hazard[source, slot])
+                for k in range(WIDTH):
+                    content += length * NODE_WEIGHTS[k] * history.entry[source, slot, k]
+                history.content[source, slot] = content
+        history.log_scale[slot] = log_scales[done] = log_scale
+        for output in range(observed.shape[0]):
+            values = load(registers, tape.outputs[2 * stores + output] * WIDTH)
+            store(observed, (output * log_scales.size + done) * WIDTH, values)
+    return True

@@ -1,0 +1,223 @@
+"""Weights by age at one parameter point: a law's survival or density, or the age part of a kernel."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from .._arrays import Floats
+from .._errors import InputError
+from .batch import Batch
+from .curves import tabulate
+from .graph import AGE, AGES, ONE, TIME_OF_YEAR, Node, apply, fold
+from .laws import Law
+from .program import Program, TimeProgram
+from .structure import Structure, prepared_once
+from .timing import Timing
+
+_points, _weights = leggauss(12)
+GAUSS_NODES, GAUSS_WEIGHTS = (_points + 1) / 2, _weights / 2
+_OLDEST = 2.0**60  # periods; an endless kernel is probed this far
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    weight: Callable[[Floats, Floats], Floats] | None  # of time and age; None for all the mass at one age
+    cuts: Floats  # the ages, first to last, between which the weight is smooth
+    jumps: tuple[float, ...] = ()  # the ages at which it jumps
+    tail_rate: float = math.inf  # at which it falls in the end
+    seasonal: bool = False  # whether it depends on the time
+
+    def quadrature(self) -> tuple[Floats, Floats]:
+        """Ages and weights that integrate over the profile's ages."""
+        widths = np.diff(self.cuts)[:, None]
+        return (self.cuts[:-1, None] + widths * GAUSS_NODES).ravel(), (widths * GAUSS_WEIGHTS).ravel()
+
+    def integral(self, times: Floats, decay: Floats | float = 0.0) -> Floats:
+        """The integral of weight * exp(-decay * age) at each time, for a decay of 0 or more."""
+        decay = np.broadcast_to(decay, times.shape)[:, None]
+        if self.weight is None:
+            return np.exp(-decay[:, 0] * self.cuts[0])
+        extra = 2.0 ** np.arange(-2, 12) / max(decay.max(), 1e-300)
+        cuts = np.union1d(self.cuts, np.clip(self.cuts[0] + extra, None, self.cuts[-1]))
+        ages, weights = replace(self, cuts=cuts).quadrature()
+        values = self.weight(*np.broadcast_arrays(times[: None if self.seasonal else 1, None], ages))
+        return np.asarray((values * np.exp(-decay * ages)) @ weights)
+
+    def reach(self, period: float, decay: float) -> float:
+        """The age beyond which nothing counts, when each unit of age is discounted by `decay`.
+
+        Two periods more are kept where there is any weight, since after a dead season the tail is all there is.
+        """
+        if self.weight is None or self.cuts.size < 3:
+            return float(self.cuts[-1])
+        ages, weights = self.quadrature()
+        times = period * np.arange(7 if self.seasonal else 1)[:, None] / 7
+        with np.errstate(divide="ignore"):
+            masses = (
+                np.log(self.weight(*np.broadcast_arrays(times, ages)).max(axis=0) * weights) - decay * ages
+            )
+        tails = np.logaddexp.accumulate(masses[::-1])[::-1]
+        counted = np.flatnonzero(tails > tails[0] + math.log(1e-13))
+        return float(min(ages[counted[-1] if counted.size else 0] * 1.05 + 2 * period, self.cuts[-1]))
+
+
+def law_profiles(law: Law) -> tuple[Profile, Profile]:
+    """The chance of staying until an age, and the density of leaving at it."""
+    if law.is_fixed:
+        staying = Profile(lambda _, age: np.ones(age.shape), law.cuts, (law.mean,))
+        return staying, Profile(None, np.array([law.mean]), (law.mean,))
+    return (
+        Profile(lambda _, age: law.survival(age), law.cuts, tail_rate=law.tail_rate),
+        Profile(lambda _, age: law.density(age), law.cuts, tail_rate=law.tail_rate),
+    )
+
+
+@prepared_once
+def _delay_values(structure: Structure) -> Program:
+    return Program(
+        [x for flow in structure.delays.values() if flow.delay for x in (flow.delay.mean, flow.delay.sd)]
+    )
+
+
+def laws_at(structure: Structure, point: Batch) -> dict[str, Law]:
+    """The law of each delay, by the compartment that it leaves."""
+    values = np.maximum(_delay_values(structure).values(point).reshape(-1, 2), 0).tolist()
+    delays = [(name, flow.delay.law) for name, flow in structure.delays.items() if flow.delay]
+    return {name: Law(law, *pair) for (name, law), pair in zip(delays, values, strict=True)}
+
+
+def time_and_age_factors(rate: Node) -> tuple[Node, Node]:
+    """The rate as a factor without age, times the rest."""
+
+    def rule(node: Node, args: list[tuple[Node, Node]]) -> tuple[Node, Node]:
+        if not args:
+            return (ONE, node) if node.uses & AGES else (node, ONE)
+        return apply(node.op, args[0][0], args[1][0]), apply(node.op, args[0][1], args[1][1])
+
+    return fold([rate], rule, lambda node: node.uses & AGES and node.op in ("mul", "div"))[0]
+
+
+@prepared_once
+def _entry_programs(structure: Structure, index: int) -> tuple[TimeProgram, Program, Timing, bool]:
+    entry = structure.kernel[index]
+    factor, by_age = time_and_age_factors(entry.rate)
+    seasonal = bool(entry.function or by_age.uses & TIME_OF_YEAR)
+    return (
+        TimeProgram([by_age, factor], [AGE]),
+        Program(entry.ages),
+        Timing(structure, [entry.rate]),
+        seasonal,
+    )
+
+
+def kernel_profile(structure: Structure, point: Batch, index: int) -> Profile:
+    """The second of `time_and_age_factors` of a kernel's entry, with its function or table.
+
+    Refuses an entry that is negative, diverges, or does not repeat with the period.
+    """
+    entry, period = structure.kernel[index], structure.period
+    program, bounds, timing, seasonal = _entry_programs(structure, index)
+
+    def parts(time: Floats, age: Floats) -> Floats:
+        values = program.at(point, time.ravel(), age.ravel()).reshape(2, *age.shape)
+        if entry.function:
+            with np.errstate(all="ignore"):
+                values[0] *= entry.function(time, age)
+        if entry.table:
+            values[0] *= entry.table[1][np.searchsorted(entry.table[0][1:-1], age, side="right")]
+        return values
+
+    def refusal(cause: str) -> InputError:
+        return structure.refusal(f'the kernel "{entry.key}" {cause}')
+
+    times = period * (np.arange(7) + 0.382) / 7 if seasonal else np.zeros(1)
+
+    def sample(ages: Floats) -> Floats:
+        return np.asarray(parts(*np.broadcast_arrays(times[:, None], ages))[0])
+
+    youngest, oldest = bounds.values(point)[:, 0].tolist()
+    jumps = tuple(entry.table[0].tolist()) if entry.table else (youngest, oldest)[: 1 + math.isfinite(oldest)]
+    edges, tail_rate = np.linspace(youngest, min(oldest, youngest + period), 17), math.inf
+    if oldest == youngest:
+        return Profile(lambda _, age: np.zeros(age.shape), edges[:2])
+    probes = youngest + period * 2.0 ** np.arange(-16, math.log2(_OLDEST), 0.5)
+    if math.isinf(oldest):
+        oldest, tail_rate = _tail(probes, np.abs(sample(probes)).max(axis=0), refusal)
+    edges = np.unique(np.clip(np.concatenate([edges, probes, jumps]), youngest, oldest))
+    # A piece far out must not set the scale for those near, so each octave or so is tabulated alone.
+    groups = np.array_split(np.arange(edges.size - 1), max(1, round(math.log2(max(oldest / period, 1)) / 8)))
+    what = f'{structure.label}: the kernel "{entry.key}"'
+    cuts = np.unique(
+        np.concatenate([tabulate(sample, edges[group[0] : group[-1] + 2], what)[0].edges for group in groups])
+    )
+    profile = Profile(lambda time, age: np.abs(parts(time, age)[0]), cuts, jumps, tail_rate, seasonal)
+    _check_entry(profile, parts, timing.samples(point)[0], structure, refusal)
+    return profile
+
+
+def _tail(ages: Floats, values: Floats, refusal: Callable[[str], InputError]) -> tuple[float, float]:
+    """Where an endless kernel can be cut off, and the rate at which it falls there."""
+    # Far beyond its end, age^k * exp(-age) may turn into inf * 0.
+    undefined = np.flatnonzero(~np.isfinite(values))
+    if (
+        undefined.size
+        and undefined[0] > 0
+        and values[undefined[0] - 1] < 1e-30 * values[: undefined[0]].max()
+    ):
+        values = np.where(np.arange(ages.size) < undefined[0], values, 0)
+    masses = np.nan_to_num(values * ages, nan=np.inf, posinf=np.inf)
+    if not masses.any():
+        return float(ages[0]), math.inf
+    if not masses[-1] < min(masses[-9] / 1.01, math.inf) and masses[-1] > 0:
+        raise refusal(
+            "has an integral over age that diverges, so R0 is infinite. Make it fall faster, or give `ages`."
+        )
+    last = int(np.flatnonzero(values > 1e-300)[-1])
+    ends_abruptly = last < ages.size - 1 and values[last] > 1e-100 * values.max()
+    if last < 3 or ends_abruptly or not values[last - 3 : last].all():
+        return float(ages[min(last + 1, ages.size - 1)]), math.inf
+    slopes = -np.diff(np.log(values[last - 3 : last + 1])) / np.diff(ages[last - 3 : last + 1])
+    return float(ages[last]), 0.0 if slopes[2] < 0.97 * slopes[0] else float(slopes[2])
+
+
+def _check_entry(
+    profile: Profile,
+    parts: Callable[[Floats, Floats], Floats],
+    times: Floats,
+    structure: Structure,
+    refusal: Callable[[str], InputError],
+) -> None:
+    ages, weights = profile.quadrature()
+    if not profile.seasonal:
+        by_age = parts(np.zeros(ages.size), ages)[0]
+        ages = ages[[np.argmin(by_age), np.argmax(by_age)]]
+    else:
+        by_age = parts(np.full(ages.size, times[times.size // 3]), ages)[0]
+        ages = ages[:: max(1, ages.size // 400)]
+    grid = np.broadcast_arrays(times[:, None], ages)
+    values = parts(*grid).prod(axis=0)
+    finite = np.isfinite(values)
+    largest = np.abs(values[finite]).max(initial=0)
+    if (~finite | (values < -1e-13 * largest)).any():
+        at = np.unravel_index(np.argmin(np.where(finite, values, -np.inf)), values.shape)
+        fault = "negative" if finite[at] else "infinite or undefined"
+        raise refusal(
+            f"is {fault} at {structure.when(grid[0][at])} and age {grid[1][at]:.6g}. It must be 0 or more."
+        )
+    masses = np.abs(by_age * weights).reshape(-1, GAUSS_NODES.size).sum(axis=1)
+    pinched = np.diff(profile.cuts) < 1e-12 * min(profile.cuts[-1], structure.period)
+    if masses[pinched].sum() > 1e-4 * masses.sum():
+        age = profile.cuts[:-1][pinched][np.argmax(masses[pinched])]
+        raise refusal(
+            f"has an integral that diverges, or nearly so, at age {age:.6g}. Leave that age out with `ages`."
+        )
+    apart = np.diff(times) > 1e-9 * structure.period
+    between = np.broadcast_arrays((times[:-1] + 0.382 * np.diff(times))[apart, None], ages)
+    now, *later = (parts(between[0] + k * structure.period, between[1]).prod(axis=0) for k in (0, 1, 101))
+    if not np.abs(np.array(later) - now).max() <= 1e-9 * largest:
+        raise refusal(
+            f"does not repeat with the period {structure.period:g}. Set `period`, or mend the rate."
+        )

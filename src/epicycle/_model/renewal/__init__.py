@@ -1,0 +1,1 @@
+"""Models with memory (delays and kernels), put in the form that the collocation kernel solves."""

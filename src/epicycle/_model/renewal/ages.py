@@ -1,0 +1,91 @@
+"""The delays and kernels of a model at one parameter point, and the meshes that suit them."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._errors import AccuracyError
+from ..age_kernels import Profile, kernel_profile, law_profiles, laws_at
+from ..batch import Batch
+from ..structure import Structure
+from .mesh import INSTANT, Mesh, echoes, in_ticks
+from .system import LEAVING, STAYING, Marcher, MemorySystem, ProfileKey
+from .weights import Weights, weights_of
+
+_MOST_ELEMENTS = 60_000
+
+
+class Ages:
+    def __init__(self, structure: Structure, point: Batch) -> None:
+        self.structure, self.point, self.period = structure, point, structure.period
+        self.laws = laws_at(structure, point)
+        self.profiles: dict[ProfileKey, Profile] = {}
+        for name, law in self.laws.items():
+            self.profiles[STAYING, name], self.profiles[LEAVING, name] = law_profiles(law)
+        for index in range(len(structure.kernel)):
+            self.profiles["kernel", index] = kernel_profile(structure, point, index)
+        self._shifts = {age / self.period for profile in self.profiles.values() for age in profile.jumps}
+        self._weights: dict[ProfileKey, list[tuple[Floats, float, Weights]]] = {
+            key: [] for key in self.profiles
+        }
+
+    def periodic_mesh(self, breaks: Floats, elements: int, level: int) -> Mesh:
+        """For a solution that repeats, with rates that break at the given times."""
+        edges = echoes(breaks / self.period, self._shifts)
+        return Mesh.through([edges], elements, level, 0.0, self.period)
+
+    def starting_mesh(self, start: float, breaks: Floats, elements: int, level: int) -> Mesh:
+        """For a solution that begins at `start`, whose cohorts enter an instant before."""
+        origin = start - 2 * INSTANT * self.period
+        cohorts = echoes(np.array([0, INSTANT]), self._shifts, len(self.laws), 4000)
+        spreads = [law.cuts[law.survival(law.cuts) > 1e-12] for law in self.laws.values() if not law.is_fixed]
+        ages = np.concatenate([[], *spreads]) / self.period
+        edges = [
+            cohorts,
+            echoes(np.zeros(1), self._shifts),
+            echoes((breaks - origin) / self.period, self._shifts),
+            echoes(in_ticks(ages[(ages > 64 * INSTANT) & (ages < 1)]), self._shifts, 1),
+        ]
+        return Mesh.through(edges, elements, level, origin, self.period)
+
+    def marcher(
+        self,
+        system: MemorySystem,
+        mesh: Mesh,
+        *,
+        periodic: bool,
+        reaches: Mapping[ProfileKey, float] | None = None,
+    ) -> Marcher:
+        if mesh.size > _MOST_ELEMENTS:
+            raise AccuracyError(
+                f"the rates are too fast for the delays: they need over {_MOST_ELEMENTS:,} steps a period."
+            )
+        reaches = reaches or self.reaches(system, {})
+        weights = {
+            key: self._weights_of(key, mesh, reach, system.backwards) for key, reach in reaches.items()
+        }
+        marcher = Marcher(system, mesh, weights, periodic=periodic)
+        marcher.set_point(self.point)
+        return marcher
+
+    def reaches(self, system: MemorySystem, decays: Mapping[ProfileKey, float]) -> dict[ProfileKey, float]:
+        """How far back each profile counts, rounded up to a power of two periods so that it seldom changes."""
+        found = {}
+        for key in filter(None, system.profiles):
+            periods = self.profiles[key].reach(self.period, decays.get(key, 0.0)) / self.period
+            found[key] = self.period * (
+                math.ceil(periods) if periods < 4 else 2.0 ** math.ceil(math.log2(periods))
+            )
+        return found
+
+    def _weights_of(self, key: ProfileKey, mesh: Mesh, reach: float, backwards: bool) -> Weights:
+        profile, kept = self.profiles[key], self._weights[key]
+        for edges, known_reach, weights in kept:
+            if known_reach == reach and np.array_equal(edges, mesh.edges):
+                return weights
+        weights = weights_of(profile, mesh, reach, backwards=backwards)
+        if not profile.seasonal:
+            kept[:] = [(mesh.edges, reach, weights), *kept[:4]]
+        return weights
