@@ -1,7 +1,7 @@
 """Figure 1 of Bacaër and Ouifki 2007: R0 for 5 amplitudes and 201 latent periods.
 
-The peer is NumPy's eigenvalue routine on the Fourier matrix of each point, with the fewest harmonics that reach
-the same accuracy at every point.
+The peer is NumPy's eigenvalue routine on the Fourier matrix of each point, with the fewest harmonics that
+reach the same accuracy at every point.
 """
 
 import numpy as np

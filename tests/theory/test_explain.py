@@ -117,7 +117,7 @@ def test_delays_and_kernels_are_described():
     [
         ("averaging_fails", {}, "hinder the infection: they lower R0 by 3.57%"),
         ("fixed_latency", {"L": 0.9, "eps": 0.2}, "help the infection"),
-        ("fixed_latency", {"L": 0.95}, "poor guide"),
+        ("fixed_latency", {"L": 0.95}, "rough guide"),
         ("sir", {}, "neither help nor hinder"),
     ],
 )

@@ -21,6 +21,7 @@ SCALAR = ["discretize", "fourier", "series", "continued-fraction"]
 WITH_GROWTH = ["fourier", "continued-fraction"]
 CHIKUNGUNYA = epicycle.load("chikungunya")
 LATENCY = epicycle.load("fixed_latency")
+MALARIA = spectral_radius(fourier_matrix(lambda s: 10_000 / (s + 50) / (s + 4), 0.6, 20))
 ONE_DAY = epicycle.load("sir").with_values(R0=1.5, gamma=365, eps=0.9)
 
 
@@ -42,12 +43,12 @@ def test_the_printed_tables(method, printed):
 
 
 @pytest.mark.parametrize("method", ["floquet", *SCALAR])
-@pytest.mark.parametrize(("name", "known"), [("chikungunya", 3.38891758552), ("malaria", 49.382122589)])
+@pytest.mark.parametrize(("name", "known"), [("chikungunya", 3.38891758552), ("malaria", MALARIA)])
 def test_each_method_converges_within_its_error(name, known, method):
     found = epicycle.r0(name, method=method)
     assert (found.method, found.terms) == (method, None)
     assert found.r0_error <= 1e-8 * found.r0
-    assert abs(found.r0 - known) <= found.r0_error + 2e-11 * known
+    assert abs(found.r0 - known) <= found.r0_error + 2e-12 * known
     assert found.r0_per_step == approx(found.r0**0.5)
 
 

@@ -60,8 +60,8 @@ def r0(
 ) -> R0:
     """The basic reproduction number under seasons, to a relative `tolerance`.
 
-    `method` is auto, floquet, discretize, fourier, series or continued-fraction. With `terms`, one of the last
-    four gives exactly that truncation, which has no error bound. `compare` adds the answer of every method.
+    `method` is auto, floquet, discretize, fourier, series or continued-fraction. With `terms`, the last
+    four give exactly that truncation, which has no error bound. `compare` adds the answer of every method.
     """
     model, tolerance = as_model(model), checked_tolerance(tolerance)
     check_choice(method, terms)
@@ -123,8 +123,8 @@ def loop_notes(structure: Structure, members: tuple[str, ...] | None) -> list[st
     notes = []
     if part_with(structure, members[0]).mixed:
         notes.append(
-            "Infection comes round in loops of several lengths, so R0 is for each step, not for a whole cycle. "
-            "For the factor on one rate that reaches the threshold, use `epicycle control`."
+            "Infection comes round in loops of several lengths, so R0 is for each step, not for a whole "
+            "cycle. For the factor on one rate that reaches the threshold, use `epicycle control`."
         )
     if len(members) < len(structure.infected):
         notes.append(f"The threshold is set by the loop through {', '.join(members[:8])}.")

@@ -44,4 +44,4 @@ def _rule(law: Law, growth: float) -> tuple[Complexes, Complexes]:
     density = (
         np.exp(-z * z / 2) / math.sqrt(2 * math.pi) if law.name == "lognormal" else np.exp(z - np.exp(z))
     )
-    return scale * np.exp(width * z), step * density
+    return np.asarray(scale * np.exp(width * z), np.complex128), step * density

@@ -56,7 +56,7 @@ class Reduction:
         passing: Callable[[Stage, Amount], tuple[Amount, Amount]],
         scaled: Callable[[Amount, Node], Amount],
     ) -> Amount:
-        """G in any algebra. From those who arrive, `passing` gives those present and those whose delay ends."""
+        """G in any algebra. `passing` turns those who arrive into those present and those who finish."""
         entering: dict[str | None, Any] = {self.stages[0].name: start}
         for stage in self.stages:
             present, finished = passing(stage, entering[stage.name])
@@ -104,7 +104,7 @@ def _frozen(matrix: Matrix, steady: tuple[Node, ...]) -> Matrix:
 def reduction(structure: Structure, steady: tuple[Node, ...] = ()) -> Reduction | str:
     """The reduction of a model with compartments, or the reason why it has none.
 
-    `steady` has the factors of F and V that could vary but are known not to; each becomes a `steady_parameter`.
+    `steady` has the factors of F and V that could vary but do not; each becomes a `steady_parameter`.
     """
     looping = [part for part in parts(structure) if part.cycle_length]
     if structure.kernel or len(looping) != 1:

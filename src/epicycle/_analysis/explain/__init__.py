@@ -72,7 +72,7 @@ def explain(model: ModelLike) -> Explanation:
     """The equations, new infections, disease-free state, F and V of a model, as text and as LaTeX."""
     model = as_model(model)
     structure, formulas = model._structure, Formulas(model._structure)
-    times = np.arange(_SAMPLES) * (structure.period / _SAMPLES)
+    times = np.linspace(0, structure.period, _SAMPLES, endpoint=False)
     found = findings(model, times)
     plain, starred = Notation(formulas.names), Notation(formulas.starred)
     flows = [*_flows(structure.flows, plain), *(_entry(entry, plain) for entry in structure.kernel)]

@@ -52,8 +52,8 @@ def _add_threshold(found: Findings, structure: Structure, point: Batch) -> None:
         point.raise_failure()
         found.r0 = float(leading.r0[0])
     found.cycle_length, found.members = int(leading.cycle_length[0]), leading.leading[0] or ()
-    found.equation = scalar_equation(structure, point)
     with np.errstate(all="ignore"):
+        found.equation = scalar_equation(structure, point)
         if isinstance(found.equation, ScalarEquation):
             found.second_order = of_kernel(found.equation)
         elif found.members and not auto.has_ages(structure):

@@ -4,6 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
+from ..._model.age_kernels import time_and_age_factors
+from ..._model.factors import constant_and_rest
 from ..._model.graph import (
     AGES,
     ONE,
@@ -104,18 +106,12 @@ class Formulas:
 
     def seasonal_part(self) -> Node | None:
         """f(t) for a [kernel] model, if it is written as a factor."""
-        factor, pending = ONE, [(entry.rate, "mul") for entry in reversed(self.structure.kernel)]
-        while pending:
-            node, op = pending.pop()
-            if not node.uses & TIME_OF_YEAR:
-                continue
-            if node.op in ("mul", "div") and (node.uses & AGES or node not in self.names):
-                pending += [(node.args[1], "mul" if node.op == op else "div"), (node.args[0], op)]
-            elif node.uses & AGES:
-                return None
-            else:
-                factor = apply(op, factor, node)
-        return None if any(entry.function for entry in self.structure.kernel) else factor
+        entries = self.structure.kernel
+        split = [time_and_age_factors(entry.rate) for entry in entries]
+        if any(entry.function for entry in entries) or any(rest.uses & TIME_OF_YEAR for _, rest in split):
+            return None
+        seasonal = {rest for _, rest in constant_and_rest([factor for factor, _ in split])} - {ONE}
+        return None if len(seasonal) > 1 else next(iter(seasonal), ONE)
 
 
 def amount(flow: Flow) -> Node:

@@ -91,8 +91,8 @@ class _Writer:
             if law == "fixed"
             else f"a {law} time of mean ${mean}$ and standard deviation ${sd}$"
         )
-        source = self.plain.name(flow.source)
-        return f"The flow $[{self.plain.flow(flow.key)}]$ is of those still in ${source}$ {span} after entering it."
+        source, key = self.plain.name(flow.source), self.plain.flow(flow.key)
+        return f"The flow $[{key}]$ is of those still in ${source}$ {span} after entering it."
 
     def flows(self) -> str:
         new = [f"${self.plain.flow(flow.key)}$" for flow in self.structure.flows if flow.new_infection]
@@ -104,7 +104,8 @@ class _Writer:
             symbol, mean = self.plain.name(f"{name}*"), self.number(level.mean)
             if not level.samples:
                 return f"${symbol} = {mean}$"
-            return rf"${self.number(level.low)} \le {symbol}(t) \le {self.number(level.high)}$ with mean ${mean}$"
+            low, high = self.number(level.low), self.number(level.high)
+            return rf"${low} \le {symbol}(t) \le {high}$ with mean ${mean}$"
 
         levels = [said(name, level) for name, level in (self.found.disease_free or {}).items() if level]
         return "At the disease-free state,\n" + ",\n".join(levels) + "." if levels else ""
@@ -145,7 +146,8 @@ class _Writer:
             return _display(f"{lead}, with", [("f(t)", factor), (laplace, transform)]) + meaning
         part = self.formulas.seasonal_part()
         shown = f"$f(t) = {self.plain([part])[0]}$" if part else "$f$"
-        return f"{lead},\nwith {shown} the seasonal factor and $G$ the rest of the kernel, convolved round the loop."
+        rest = "the rest of the kernel, convolved round the loop"
+        return f"{lead},\nwith {shown} the seasonal factor and $G$ {rest}."
 
     def second_order(self) -> str:
         if not (terms := self.found.second_order):
@@ -153,10 +155,12 @@ class _Writer:
 
         def written(expansion: Expansion) -> str:
             change = f"{'-' if expansion.coefficient < 0 else '+'} {self.number(abs(expansion.coefficient))}"
-            return rf"{self.number(expansion.constant)} {change} \, \varepsilon^2 = {self.number(expansion.value)}"
+            constant, value = self.number(expansion.constant), self.number(expansion.value)
+            return rf"{constant} {change} \, \varepsilon^2 = {value}"
 
         rows = [(left, written(x)) for left, x in (("R_0", terms.r0), ("r", terms.growth_rate)) if x]
-        lead = rf"To second order in the amplitude $\varepsilon = {self.number(terms.amplitude)}$, with $r$ the growth rate,"
+        amplitude = self.number(terms.amplitude)
+        lead = rf"To second order in the amplitude $\varepsilon = {amplitude}$, with $r$ the growth rate,"
         return _display(lead, rows, r"\approx")
 
 

@@ -3,9 +3,9 @@
 For a scalar kernel with transform φ_n(s) at s + i n ω (Bacaër 2007, equation 31; Coale 1972, as equation 8 of
 Bacaër and Ouifki 2007):
     R0 ≈ G_0 + (ε²/2) Re(G_0 G_1 / (G_0 - G_1)),  r ≈ r_0 - ε² Re(φ_1 / (1 - φ_1)) / (2 φ_0'), at r_0.
-For x' = (A + B exp(iωt) + its conjugate) x, with r_0, w and v the leading eigenvalue and vectors of A, w v = 1:
+For x' = (A + B exp(iωt) + its conjugate) x, with r_0, w, v the leading eigenvalue and vectors of A, w v = 1:
     r ≈ r_0 + 2 Re(w conj(B) (r_0 + iω - A)^-1 B v),
-and R0 follows from the divisor of F that keeps this at 0. The terms left out are of order ε⁴, and can be large.
+and R0 follows from the divisor of F that keeps this at 0. The terms left out, from ε⁴ on, can be large.
 """
 
 import math
@@ -96,7 +96,7 @@ def _perturbed(mean: Floats, swing: Complexes, frequency: float) -> tuple[float,
 def _harmonics(
     structure: Structure, point: Batch, members: tuple[str, ...]
 ) -> tuple[Floats, Complexes, float, float] | None:
-    """The means of F and V, their harmonic, its frequency and the largest amplitude; None if there is more."""
+    """The means of F and V, their harmonic, its frequency and the largest amplitude, if that is all."""
     linear, place = linearisation(structure), {name: k for k, name in enumerate(members)}
     cells = {
         (which, place[i], place[j]): rate

@@ -80,5 +80,5 @@ def check_choice(method: str, terms: int | None) -> None:
     meaning, fewest, most = SCALAR_METHODS[method]
     if isinstance(terms, bool) or not isinstance(terms, Integral) or not fewest <= terms <= most:
         raise InputError(
-            f"--terms gives the {meaning} of {method}: a whole number from {fewest} to {most:,}, not {terms!r}."
+            f"--terms gives the {meaning} of {method}: a whole number from {fewest} to {most:,}."
         )

@@ -15,30 +15,28 @@ from .leading import leading_pair
 from .piecewise import cell_means
 from .scalar import ScalarEquation
 
-_SMALL, _LARGEST_DENSE = 256, 2048
+_SMALL = 256
 
 
 def radius(equation: ScalarEquation, terms: int) -> float:
     step = equation.period / terms
-    times = np.arange(terms) * step
-    return _perron_root(
-        equation.factor(times), step * equation.kernel.wrapped(equation.period).just_before(times)
-    )
+    times = np.arange(terms, dtype=np.float64) * step
+    return _perron_root(equation.factor(times), step * equation.kernel.wrapped().just_before(times))
 
 
 def refinements(equation: ScalarEquation) -> Iterator[tuple[int, float]]:
-    curves = equation.kernel.wrapped(equation.period).curves
+    curves = equation.kernel.wrapped().curves
     coarser: list[float] = []
     for count in (2**power for power in range(5, 18)):
         weights = np.sum([cell_means(curve, count) for curve in curves], axis=0) * equation.period / count
-        row = [_perron_root(cell_means(equation.curve, count), weights)]
+        row = [_perron_root(cell_means(equation.curve, count), weights, _SMALL)]
         for order, before in enumerate(coarser[:2], 2):
             row.append(row[-1] + (row[-1] - before) / (2**order - 1))
         coarser = row
         yield count, row[-1]
 
 
-def _perron_root(factor: Floats, weights: Floats) -> float:
+def _perron_root(factor: Floats, weights: Floats, largest_dense: int = 2048) -> float:
     """The spectral radius of M[k, j] = factor[k] weights[k - j]."""
     count = factor.size
     factor, weights = np.maximum(factor, 0), np.maximum(weights, 0) + np.zeros(count)
@@ -50,7 +48,7 @@ def _perron_root(factor: Floats, weights: Floats) -> float:
         # The FFT's rounding swamps a trough that is very deep.
         if np.abs(vector).min() > 1e-9 * np.abs(vector).max() and not math.isnan(root):
             return root
-    if count > _LARGEST_DENSE:
+    if count > largest_dense:
         return math.nan
     open_times = np.flatnonzero(factor)
     return _by_squaring(factor[open_times, None] * weights[open_times[:, None] - open_times])
@@ -64,7 +62,7 @@ def _by_squaring(matrix: Floats) -> float:
     power = matrix / matrix.sum(axis=1).max() + 0.05 * np.eye(len(matrix))
     for _ in range(60):
         vector = np.ones(len(matrix))
-        for _ in range(20):
+        for _ in range(20 + len(matrix) // 8):
             vector = power @ vector
             vector /= vector.max()
         ratios = (matrix @ vector)[vector > 1e-120] / vector[vector > 1e-120]

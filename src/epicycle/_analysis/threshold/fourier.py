@@ -1,6 +1,6 @@
 """The Fourier matrix (f_{j-k} G_k), for harmonics -N to N (Bacaër 2007, section 3.2, equation 21).
 
-It takes any periodic factor. The error falls geometrically for a smooth one, and as 1 / N³ for one that jumps.
+The error falls geometrically for a smooth factor, and as 1 / N³ for one that jumps.
 Where the eigenfunction spans more orders of magnitude than a double has digits, the matrix has spurious
 eigenvalues that stay put as N grows, so agreement of two truncations proves nothing.
 """
@@ -37,7 +37,7 @@ def _both_signs(coefficients: Complexes) -> Complexes:
 
 def _radius(equation: ScalarEquation, coefficients: Complexes, discount: float) -> float:
     terms = coefficients.size // 2
-    frequencies = np.arange(terms + 1) * (2 * math.pi / equation.period)
+    frequencies = np.arange(terms + 1.0) * (2 * math.pi / equation.period)
     f, G = _both_signs(coefficients), _both_signs(equation.kernel.transform(discount, frequencies))
     if not np.isfinite(G).all():
         return math.nan

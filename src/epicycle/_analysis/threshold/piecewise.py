@@ -31,7 +31,8 @@ def cell_means(curve: Curve, count: int) -> Floats:
     middles, halves = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts) / 2
     nodes, weights = legendre.leggauss(7 if count < 4096 else 3)
     integrals = values_at(curve, middles[:, None] + halves[:, None] * nodes) @ weights * halves
-    return np.bincount(np.rint(middles / width).astype(np.int64) % count, integrals, count) / width
+    cells = np.rint(middles / width).astype(np.int64) % count
+    return np.asarray(np.bincount(cells, integrals, count) / width)
 
 
 def fourier_integrals(curve: Curve, frequencies: Floats) -> Complexes:

@@ -43,7 +43,7 @@ class Kernel(Protocol):
     def transform(self, discount: float, frequencies: Floats) -> Complexes:
         """∫ G(x) exp(-(discount + i frequency) x) dx."""
 
-    def wrapped(self, period: float) -> Wrapped: ...
+    def wrapped(self) -> Wrapped: ...
 
 
 class Wave(NamedTuple):
@@ -70,7 +70,8 @@ class ScalarEquation:
     def coefficients(self, highest: int) -> Complexes:
         """f_0 to f_highest."""
         return (
-            fourier_integrals(self.curve, np.arange(highest + 1) * (2 * math.pi / self.period)) / self.period
+            fourier_integrals(self.curve, np.arange(highest + 1.0) * (2 * math.pi / self.period))
+            / self.period
         )
 
     @cached_property
@@ -90,7 +91,9 @@ class ScalarEquation:
     def harmonics(self, highest: int, discount: float = 0) -> Complexes:
         """For a sinusoid, G_0 to G_highest with its mean taken into G."""
         assert self.wave
-        return self.wave.mean * self.kernel.transform(discount, np.arange(highest + 1) * self.wave.frequency)
+        return self.wave.mean * self.kernel.transform(
+            discount, np.arange(highest + 1.0) * self.wave.frequency
+        )
 
     def growth_rate(self, radius: Callable[[float], float]) -> float:
         """The least discount at which `radius(discount)` is at most 1; NaN if it is not found."""
@@ -128,6 +131,7 @@ class Stages:
     reduced: Reduction
     constants: dict[Node, Floats]
     steady: tuple[Node, ...]
+    period: float
 
     def _law(self, stage: Stage) -> Law:
         assert stage.delay
@@ -146,14 +150,16 @@ class Stages:
             self.constants, discount + 1j * frequencies[None], any_transforms
         ).ravel()
 
-    def wrapped(self, period: float) -> Wrapped:
+    def wrapped(self) -> Wrapped:
+        period = self.period
+
         def passing(stage: Stage, arrived: Wrapped) -> tuple[Wrapped, Wrapped]:
             rate, present = self.constants[stage.exit_rate].item(), arrived
             if not stage.delay:
                 return arrived.convolved(wrapping.exponential(rate, period)), arrived
             law = self._law(stage)
             leaving, staying = any_transforms(
-                law.name, *np.array([[law.mean], [law.sd]]), np.array([rate + 0j])
+                law.name, np.array([law.mean]), np.array([law.sd]), np.array([rate + 0j])
             )
             if stage.feeds:
                 present = arrived.convolved(wrapping.surviving(law, rate, staying.real.item(), period))
@@ -181,7 +187,7 @@ def scalar_equation(structure: Structure, point: Batch) -> ScalarEquation | str:
     point = point.with_values({steady_parameter(k).name: x for k, x in enumerate(steady.values())})
     factor = TimeProgram(on_orbit(structure, [reduced.factor]))
     breaks = timing(structure).schedule(point).breaks[0]
-    kernel = Stages(reduced, reduced.constants(point), tuple(steady))
+    kernel = Stages(reduced, reduced.constants(point), tuple(steady), structure.period)
     return ScalarEquation(structure.period, lambda times: factor.at(point, times)[0, 0], breaks, kernel)
 
 

@@ -1,7 +1,7 @@
 """R0 as a power series in the amplitude of a sinusoid (Bacaër 2007, section 3.3, equations 28 and 29).
 
-The odd coefficients are 0. The radius of convergence is not known beforehand, and is often below 1 for a short
-infection or a delay near a whole number of periods; the terms then grow.
+The odd coefficients are 0. The radius of convergence is not known beforehand, and is often below 1 for a
+short infection or a delay near a whole number of periods; the terms then grow.
 """
 
 from collections.abc import Iterator

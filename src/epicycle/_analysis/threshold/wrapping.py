@@ -92,7 +92,8 @@ def wrapped(
 
     def summed(x: Floats) -> Floats:
         at = x + turns
-        return np.where((at > ages[0]) & (at < ages[-1]), function(np.clip(at, ages[0], ages[-1])), 0).sum(0)
+        inside = (at > ages[0]) & (at < ages[-1])
+        return np.asarray(np.where(inside, function(np.clip(at, ages[0], ages[-1])), 0).sum(axis=0))
 
     breaks = np.unique(ages[ages <= turns[-1] + period] % period)
     curve = _tabulated(summed, period, breaks, decay * period / 3)

@@ -62,7 +62,8 @@ def _level(level: Level | None) -> str:
     if level is None:
         return "not found, and not needed for R0"
     if level.samples:
-        return f"from {figure(level.low, 6)} to {figure(level.high, 6)} with the seasons, mean {figure(level.mean, 6)}"
+        low, high, mean = (figure(x, 6) for x in (level.low, level.high, level.mean))
+        return f"from {low} to {high} with the seasons, mean {mean}"
     return figure(level.mean, 6)
 
 
@@ -151,9 +152,9 @@ def seasons(result: Explanation) -> str:
         )
     if (
         result.r0 is not None
-        and abs(result.r0 - terms.r0.value) > max(abs(change) / 2, 1e-3) * terms.r0.constant
+        and abs(result.r0 - terms.r0.value) > max(abs(change) / 5, 1e-3) * terms.r0.constant
     ):
-        exact += " At this amplitude the higher orders matter, and the formula is a poor guide."
+        exact += " At this amplitude the higher orders matter, and the formula is only a rough guide."
     title = f"To second order in the amplitude of the seasons, which is {figure(terms.amplitude)}"
     return f"{_section(title, rows)}\n{paragraph(*said, exact)}"
 

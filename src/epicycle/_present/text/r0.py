@@ -11,7 +11,10 @@ def verdict(result: R0) -> str:
     if abs(result.r0 - 1) <= (result.r0_error or 0):
         return "This is the threshold itself, as far as can be told."
     if result.r0 > 1:
-        return "This is above 1: the infection can establish itself, and grows from one cycle of seasons to the next."
+        return (
+            "This is above 1: the infection can establish itself, "
+            "and grows from one cycle of seasons to the next."
+        )
     return (
         "This is below 1: the infection cannot establish itself, "
         "though it may still spread for a while in a favourable season."
