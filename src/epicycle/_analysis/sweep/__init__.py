@@ -64,10 +64,10 @@ def sweep(
 ) -> pd.DataFrame | None:
     """A row for each point: its inputs, each key of `get`, and `error`. A row that fails has nulls.
 
-    `points` is a mapping of equal columns, a DataFrame or a file. `vary` maps parameters to (low, high, count)
-    for a grid, or to (low, high) with `samples`; each row of `points` is crossed with those. `forcing` maps
-    a forcing to its columns, as a list or "FIRST:LAST". `client` is a Dask client. With `out` the rows go to
-    that file and nothing is returned; `resume` then goes on after an interruption.
+    `points` is a mapping of equal columns, a DataFrame or a file. `vary` maps parameters to
+    (low, high, count) for a grid, or to (low, high) with `samples`; each row of `points` is crossed with
+    those. `forcing` maps a forcing to its columns, as a list or "FIRST:LAST". `client` is a Dask client.
+    With `out` the rows go to that file and nothing is returned; `resume` goes on after an interruption.
     """
     plan = plan_of(
         as_model(model),

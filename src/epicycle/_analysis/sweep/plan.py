@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arrays import AnyArray
 from ..._errors import InputError
-from ..._model.graph import PARAMETERS, symbols
+from ..._model.graph import PARAMETERS, Node, symbols
 from ..._model.model import Model
 from ..._model.structure import Structure, curve_parameter, prepared_once
 from .designs import MOST_POINTS, Columns, Grid, Ranges, Sample, design_of
@@ -46,7 +46,7 @@ class Plan:
         return self.job.chunk_size(self.inputs, self.size)
 
     def _spans(self, first: int, size: int) -> Iterator[tuple[int, slice | AnyArray, Columns]]:
-        """From a row on, in runs of `size`: their length, their rows of the table, and the design's columns."""
+        """From a point on, in runs of `size`: the length, the rows of the table, the design's columns."""
         read = self.design.reader()
         for begin in range(first, self.size, size):
             end = min(begin + size, self.size)
@@ -155,13 +155,17 @@ def _check_columns(model: Model, rows: Rows, design: Grid | Sample, quantities: 
         raise model._structure.refusal(f"no column is a parameter, so every row would be the same. {fix}")
 
 
+def rates_of(structure: Structure) -> list[Node]:
+    entries = [x for matrix in structure.matrices or () for x in matrix.values()]
+    return [*(flow.rate for flow in structure.flows), *(entry.rate for entry in structure.kernel), *entries]
+
+
 @prepared_once
 def names_in_use(structure: Structure) -> frozenset[str]:
     """The plain numbers and curves on which the dynamics, the start or the period depend."""
-    formulas = [structure.start, *structure.initial.values(), *(flow.rate for flow in structure.flows)]
+    formulas = [structure.start, *structure.initial.values(), *rates_of(structure)]
     formulas += [x for flow in structure.flows if flow.delay for x in (flow.delay.mean, flow.delay.sd)]
-    formulas += [x for matrix in structure.matrices or () for x in matrix.values()]
-    formulas += [x for entry in structure.kernel for x in (entry.rate, *entry.ages)]
+    formulas += [age for entry in structure.kernel for age in entry.ages]
     return structure.baked | {node.name for node in symbols(formulas, PARAMETERS)}
 
 

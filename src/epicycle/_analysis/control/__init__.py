@@ -1,0 +1,156 @@
+"""What it takes to bring R0 to 1, and when a campaign does most."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._errors import AccuracyError, InputError
+from ..._model.model import Model, ModelLike, as_model
+from ..result import Result, finite_or_none
+from ..scaling import checked_scalable, own_r0
+from .campaign import Campaign, campaign
+from .factor import Response, Side, scan
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Control(Result):
+    reduce: str
+    r0_before: float
+    factor: float | None  # None where no factor gives R0 = 1
+    r0: float | None  # with the campaign at its best start; without a campaign, at the factor
+    by: float | None
+    length: float | None
+    best_start: float | None
+    starts: list[float] = field(repr=False)
+    r0_by_start: list[float | None] = field(repr=False)
+    notes: list[str]
+    _model: Model = field(repr=False, compare=False)
+    _response: dict[float, float] = field(repr=False, compare=False)  # R0 by the factors tried, ascending
+    _timing_matters: bool = field(default=False, repr=False)
+
+    def to_frame(self) -> pd.DataFrame:
+        """R0 by the start of the campaign; without one, R0 by the factors that were tried."""
+        import pandas as pd
+
+        if self.by is None:
+            return pd.DataFrame({"factor": list(self._response), "r0": list(self._response.values())})
+        clock = self._model._structure.clock
+        dates = {"date": [clock.season(start) for start in self.starts]} if clock.unit else {}
+        return pd.DataFrame({"start": self.starts, **dates, "r0": np.array(self.r0_by_start, float)})
+
+
+def control(
+    model: ModelLike, *, reduce: str, by: float | str | None = None, length: float | str | None = None
+) -> Control:
+    """The constant factor on a parameter or a forcing that gives R0 = 1.
+
+    With `by` and `length`, also R0 when it is cut by that share for that long in every cycle, for each start.
+    """
+    model = as_model(model)
+    name = checked_scalable(model, reduce, "--reduce")
+    if (by is None) != (length is None):
+        raise InputError(
+            'a campaign needs both its strength and its length, as in --by 0.8 --length "60 days".'
+        )
+    share = None if by is None else _checked_share(model, by)
+    span = None if length is None else _checked_length(model, length)
+    before, error = own_r0(model)
+    timed = campaign(model, name, share, span) if share and span else None
+    response = Response(model, name, before)
+    factor, notes = (1.0, []) if abs(before - 1) <= error else _factor(response, name, before)
+    reached = None if factor is None else response.known[factor]
+    return Control(
+        reduce=name,
+        r0_before=before,
+        factor=factor,
+        r0=timed.best_r0 if timed else reached,
+        by=share,
+        length=span,
+        best_start=timed.best_start if timed else None,
+        starts=timed.starts.tolist() if timed else [],
+        r0_by_start=[finite_or_none(r0) for r0 in timed.r0] if timed else [],
+        notes=[*model._notes, *notes, *(_campaign_notes(timed, name, before) if timed else ())],
+        _model=model,
+        _response={x: r0 for x, r0 in sorted(response.known.items()) if not math.isnan(r0)},
+        _timing_matters=bool(timed and timed.timing_matters),
+    )
+
+
+def _checked_share(model: Model, by: float | str) -> float:
+    in_percent = isinstance(by, str) and by.strip().endswith("%")
+    share = model._time(str(by).strip()[:-1], "--by") / 100 if in_percent else model._time(by, "--by")
+    if not share or share > 1:
+        raise InputError(
+            f"--by {by}: give the share that is removed, above 0 and at most 1, such as 0.8 or 80%. "
+            "A negative share raises the parameter: -1 doubles it."
+        )
+    return share
+
+
+def _checked_length(model: Model, length: float | str) -> float:
+    span = model._time(length, "--length")
+    if not 1e-9 * model.period < span <= model.period * (1 + 1e-12):
+        period = f"{model.period:g} {model._structure.clock.unit or 'unit'}{'s' * (model.period != 1)}"
+        raise InputError(
+            f"--length {length}: a campaign comes back in every cycle, so its length is above 0 and at most "
+            f'the period, {period}. A bare number is in the model\'s unit; else write it as "60 days".'
+        )
+    return min(span, model.period)
+
+
+def _factor(response: Response, name: str, before: float) -> tuple[float | None, list[str]]:
+    """Above the threshold a reduction is preferred, as that was asked for; below it, the nearest factor."""
+    nudged = response.at(np.array([2.0 ** (-1 / response.points)]))[0]
+    upwards = bool(abs(nudged - 1) > abs(before - 1) and (nudged - 1) * (before - 1) > 0)
+    first = scan(response, upwards=upwards)
+    sides = [first, scan(response, upwards=not upwards, near_only=first.factor is not None)]
+    found = [side.factor for side in sides if side.factor is not None]
+    if not found:
+        return None, _why_none(sides, name, before)
+    found.sort(key=lambda x: x if before > 1 else max(x, 1 / max(x, 1e-300)))
+    notes = [f"R0 also reaches 1 at the factor {other:.6g}." for other in found[1:]]
+    if abs(response.known[found[0]] - 1) > 1e-5:
+        notes.append("At this factor R0 jumps across 1 rather than passing through it.")
+    factors, r0 = response.side(found[0] > 1)
+    beyond = np.abs(factors - 1) > abs(found[0] - 1)
+    if (back := factors[beyond & ((r0 - 1) * np.sign(before - 1) > 1e-6)]).size:
+        notes.append(
+            f"Going further does not always help: at the factor {back[0]:.3g} R0 has crossed 1 again."
+        )
+    return found[0], notes
+
+
+def _why_none(sides: list[Side], name: str, before: float) -> list[str]:
+    low, high = sorted(side.farthest for side in sides)
+    factor, r0 = min((side.closest for side in sides), key=lambda pair: abs(pair[1] - 1))
+    obstacles = [side.obstacle for side in sides if side.obstacle]
+    if high - low < 1e-6 and obstacles:
+        raise type(obstacles[0])(f"{name} cannot be scaled either way: {obstacles[0]}")
+    nearest = f"The nearest is {r0:.6g}, at the factor {factor:.3g}."
+    if abs(r0 - before) <= 1e-7 * before:
+        nearest = "None of them brings it any nearer."
+    stays = f"R0 stays {'above' if before > 1 else 'below'} 1"
+    notes = [f"{stays} at the factors tried, {low:.3g} to {high:.3g}. {nearest}"]
+    for side in sides:
+        if side.obstacle and side.closest == (factor, r0) and factor == side.farthest:
+            kind = "could not be solved" if isinstance(side.obstacle, AccuracyError) else "is not valid"
+            notes.append(f"Beyond the factor {factor:.6g} the model {kind}: {side.obstacle}")
+    return notes
+
+
+def _campaign_notes(timed: Campaign, name: str, before: float) -> list[str]:
+    notes = []
+    if timed.best_r0 > before * (1 + 1e-7):
+        notes.append(f"This change in {name} raises R0 whenever it starts. Try --by with the other sign.")
+    if timed.obstacle:
+        notes.append(
+            f"Some starts have no R0, and the best is that of the others. One of them: {timed.obstacle}"
+        )
+    return notes

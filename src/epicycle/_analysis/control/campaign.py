@@ -1,0 +1,91 @@
+"""R0 under a campaign that is repeated in every cycle, for each date on which it could start.
+
+The starts are scanned evenly, and also where the campaign would begin or end at a jump in the seasons. The
+lowest few dips are then refined by Brent's method.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._errors import EpicycleError
+from ..._model.model import Model
+from ..._model.timing import Timing
+from ..scaling import CHANGE, CLOSES, OPENS, in_window, is_slow, r0_at
+from ..sweep.plan import rates_of
+from ..sweep.quantities import Answers
+
+_FLAT = 1e-7
+_MOST_JUMPS = 30
+
+
+@dataclass(frozen=True)
+class Campaign:
+    starts: Floats
+    r0: Floats  # for each; NaN where there is none
+    best_start: float
+    best_r0: float
+    timing_matters: bool
+    obstacle: EpicycleError | None  # of the first start without an R0
+
+
+def campaign(model: Model, name: str, by: float, length: float) -> Campaign:
+    windowed, period = in_window(model, name), model.period
+
+    def at(starts: Floats) -> Answers:
+        opens = starts % period
+        return r0_at(windowed, {CHANGE: np.full(starts.size, -by), OPENS: opens, CLOSES: opens + length})
+
+    starts = _even_starts(model)
+    tried = np.union1d(starts, _aligned_starts(model, length))
+    found = at(tried)
+    r0, obstacle = found.values[0], next((error for _, error in sorted(found.failures.items())), None)
+    if obstacle and np.isnan(r0).all():
+        raise type(obstacle)(f"with {name} times {1 - by:g} during the campaign: {obstacle}")
+    lowest = int(np.nanargmin(r0))
+    matters = bool(np.nanmax(r0) - r0[lowest] > _FLAT * r0[lowest])
+    lowest = lowest if matters else int(np.argmin(np.isnan(r0)))
+    best = [(float(r0[lowest]), float(tried[lowest]))]
+
+    def one(start: float) -> float:
+        answer = at(np.array([start]))
+        for error in answer.failures.values():
+            raise error
+        best.append((float(answer.values[0, 0]), float(start % period)))
+        return best[-1][0]
+
+    if matters:
+        from scipy.optimize import minimize_scalar
+
+        spacing = period / starts.size
+        for k in _dips(r0)[: 2 if is_slow(model) else 4]:
+            with suppress(EpicycleError):
+                bounds = (tried[k] - spacing, tried[k] + spacing)
+                minimize_scalar(one, bounds=bounds, options={"xatol": 1e-6 * period})
+    best_r0, best_start = min(best)
+    return Campaign(starts, r0[np.isin(tried, starts)], best_start, best_r0, matters, obstacle)
+
+
+def _even_starts(model: Model) -> Floats:
+    """Each day, or each week where a point is slow; where days make no sense, as many as in a year."""
+    clock, period = model._structure.clock, model.period
+    unit, usual = ("week", 52) if is_slow(model) else ("day", 365)
+    count = round(period / clock.length(unit)) if clock.unit else 0
+    if usual / 2 <= count <= 4 * usual:
+        return np.arange(count) * clock.length(unit)
+    return np.arange(usual) * (period / usual)
+
+
+def _aligned_starts(model: Model, length: float) -> Floats:
+    structure = model._structure
+    jumps = np.unique(Timing(structure, rates_of(structure)).schedule(model._batch()).breaks)
+    return np.append(jumps, jumps - length) % model.period if jumps.size <= _MOST_JUMPS else np.empty(0)
+
+
+def _dips(r0: Floats) -> list[int]:
+    """The local minima round the cycle, lowest first."""
+    heights = np.nan_to_num(r0, nan=np.inf)
+    (dips,) = np.nonzero((heights < np.roll(heights, 1)) & (heights <= np.roll(heights, -1)))
+    return sorted(dips.tolist(), key=heights.__getitem__)

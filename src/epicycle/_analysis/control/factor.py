@@ -1,0 +1,137 @@
+"""The constant factors on one parameter at which R0 is 1.
+
+R0 need not be monotone in a parameter, and a factor may make the model invalid. So each side of 1 is scanned
+outwards in the logarithm of the factor. Before a stretch is given up, its dips towards 1 and its borders with
+invalid factors are searched as well. Brent's method then finds the crossing nearest to 1. A dip narrower than
+the scan that leaves no trace at its points is missed.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._errors import AccuracyError, EpicycleError, InputError
+from ..._model.model import Model
+from ..scaling import is_slow, r0_at, with_factor
+
+# The rims of the stretches, as powers of 2.
+_DOWN, _UP = (0, -1, -2, -4, -8, -16, -40), (0, 1, 2, 4, 8, 14, 20)
+_NEAR = 3  # stretches scanned on the second side once the first has an answer
+_FLAT = 1e-7
+
+
+@dataclass(frozen=True)
+class Side:
+    """What the scan of one side of 1 met."""
+
+    factor: float | None
+    farthest: float  # the last factor with an R0
+    closest: tuple[float, float]  # the factor at which R0 came nearest to 1, and that R0
+    obstacle: EpicycleError | None  # of the first factor without an R0
+
+
+class Response:
+    """R0 at factors on one parameter, each computed once."""
+
+    def __init__(self, model: Model, name: str, r0: float) -> None:
+        self._model, self._column, self._unit = with_factor(model, name)
+        self.points = 3 if is_slow(model) else 24  # for each stretch
+        self.known = {1.0: r0}
+        self.failures: dict[float, EpicycleError] = {}
+
+    def at(self, factors: Floats) -> Floats:
+        if new := [factor for factor in factors.tolist() if factor not in self.known]:
+            found = r0_at(self._model, {self._column: self._unit * np.array(new)})
+            self.known.update(zip(new, found.values[0].tolist(), strict=True))
+            self.failures.update({new[row]: error for row, error in found.failures.items()})
+        return np.array([self.known[factor] for factor in factors.tolist()])
+
+    def side(self, upwards: bool) -> tuple[Floats, Floats]:
+        """The factors tried on one side, from 1 outwards, and R0 at each."""
+        factors = np.array(
+            sorted((x for x in self.known if (x >= 1 if upwards else x <= 1)), reverse=not upwards)
+        )
+        return factors, self.at(factors)
+
+    def excess(self, factor: float) -> float:
+        """The logarithm of R0, or the reason why there is none."""
+        (r0,) = self.at(np.array([factor]))
+        if factor in self.failures:
+            raise self.failures[factor]
+        return math.log(max(r0, 1e-30))
+
+
+def scan(response: Response, *, upwards: bool, near_only: bool = False) -> Side:
+    rims, factor = (_UP if upwards else _DOWN)[: _NEAR + 1 if near_only else None], None
+    for inner, outer in zip(rims, rims[1:], strict=False):
+        factors = 2.0 ** np.linspace(inner, outer, response.points + 1)[1:]
+        r0 = response.at(np.append(factors, 0) if outer == _DOWN[-1] else factors)
+        _search_unseen(response, upwards, 2.0**inner)
+        factor = _first_crossing(response, upwards)
+        if factor is not None or np.isnan(r0).all():
+            break
+    factors, r0 = response.side(upwards)
+    closest, failed = int(np.nanargmin(np.abs(r0 - 1))), factors[np.isnan(r0)].tolist()
+    return Side(
+        factor,
+        float(factors[~np.isnan(r0)][-1]),
+        (float(factors[closest]), float(r0[closest])),
+        response.failures[failed[0]] if failed else None,
+    )
+
+
+def _search_unseen(response: Response, upwards: bool, rim: float) -> None:
+    """Try more factors where a crossing could hide, from `rim` out to the first one that shows."""
+    # A dip at the factor 1 shows only against a point on the other side.
+    behind = np.array([2.0 ** ((-1 if upwards else 1) / response.points)])
+    factors, r0 = response.side(upwards)
+    factors, r0 = np.append(behind, factors), np.append(response.at(behind), r0)
+    gap = (r0 - 1) * np.sign(response.known[1.0] - 1)
+    for k in range(int(np.argmax(factors == rim)), factors.size - 1):
+        if gap[k] <= 0:
+            return
+        if np.isnan(gap[k]) != np.isnan(gap[k + 1]):
+            _close_in_on_border(response, factors[k], factors[k + 1])
+        elif gap[k] <= gap[[k - 1, k + 1]].min() and gap[k] < gap[[k - 1, k + 1]].max() - _FLAT * r0[k]:
+            _descend(response, factors[k - 1], factors[k + 1])
+
+
+def _close_in_on_border(response: Response, first: float, second: float) -> None:
+    valid, invalid = (second, first) if first in response.failures else (first, second)
+    # Failures of accuracy are slow to meet, and their border is of no interest.
+    for _ in range(4 if isinstance(response.failures[invalid], AccuracyError) else 30):
+        middle = (valid + invalid) / 2
+        (r0,) = response.at(np.array([middle]))
+        if (r0 - 1) * (response.known[valid] - 1) <= 0:
+            return
+        valid, invalid = (valid, middle) if np.isnan(r0) else (middle, invalid)
+
+
+def _descend(response: Response, first: float, second: float) -> None:
+    from scipy.optimize import minimize_scalar
+
+    sign, bounds = math.copysign(1, response.known[1.0] - 1), sorted((first, second))
+    with suppress(EpicycleError):
+        minimize_scalar(
+            lambda x: sign * response.excess(float(x)), bounds=bounds, options={"xatol": 1e-6 * bounds[1]}
+        )
+
+
+def _first_crossing(response: Response, upwards: bool) -> float | None:
+    from scipy.optimize import brentq
+
+    while True:
+        factors, r0 = response.side(upwards)
+        (crossings,) = np.nonzero(np.sign(r0[:-1] - 1) * np.sign(r0[1:] - 1) <= 0)
+        if not crossings.size:
+            return None
+        ends = factors[crossings[0] : crossings[0] + 2].tolist()
+        try:
+            return float(brentq(response.excess, *ends, xtol=1e-300, rtol=1e-10, maxiter=1200))
+        except InputError:  # invalid factors lie between the two, and the crossing may be on either side
+            factors, r0 = response.side(upwards)
+            for k in np.flatnonzero(np.diff(np.isnan(r0))).tolist():
+                _close_in_on_border(response, factors[k], factors[k + 1])

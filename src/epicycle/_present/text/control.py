@@ -1,0 +1,54 @@
+"""Control in words."""
+
+from ..._analysis.control import Control
+from .layout import beside_one, figure, page, paragraph, percent
+
+
+def _change(factor: float) -> str:
+    if factor > 2:
+        return f"a {figure(factor, 3)}-fold rise"
+    return f"a cut of {percent(1 - factor)}" if factor < 1 else f"a rise of {percent(factor - 1)}"
+
+
+def constant(result: Control) -> str:
+    name, factor = result.reduce, result.factor
+    if factor == 1:
+        return "R0 is at the threshold already, as far as can be told."
+    below = "R0 is already below 1, so no control is needed." if result.r0_before < 1 else ""
+    if factor is None:
+        return f"{below} No factor on {name} alone brings R0 to 1.".strip()
+    scaled = f"{name} by {beside_one(factor)} at all times ({_change(factor)})"
+    if below:
+        return f"{below} Multiplying {scaled} would take it up to 1."
+    return f"Multiplying {scaled} brings R0 to 1."
+
+
+def timed(result: Control) -> str:
+    if result.by is None or result.length is None or result.best_start is None or result.r0 is None:
+        return ""
+    clock, reached = result._model._structure.clock, beside_one(result.r0)
+    span = clock.duration(result.length)
+    what = f"A campaign with {_change(1 - result.by)} in {result.reduce} for {span} of every cycle"
+    enough = "That is enough: R0 is below 1." if result.r0 < 1 else "That is not enough: R0 stays above 1."
+    enough *= result.r0_before > 1
+    if not result._timing_matters:
+        return paragraph(f"{what} gives R0 = {reached} whenever it starts.", enough)
+    pairs = zip(result.r0_by_start, result.starts, strict=True)
+    worst, worst_start = max((pair for pair in pairs if pair[0] is not None), default=(None, 0))
+    when = f"at t = {figure(result.best_start)}"
+    when = f"on {clock.season(result.best_start)} ({when[3:]})" if clock.unit else when
+    return paragraph(
+        f"{what} does best if it starts {when}: R0 is then {reached}.",
+        enough,
+        f"The worst start, {clock.season(worst_start)}, gives {beside_one(worst)}." if worst else "",
+    )
+
+
+def describe(result: Control) -> str:
+    return page(
+        result._model.name,
+        f"R0 = {beside_one(result.r0_before)} without control",
+        paragraph(constant(result)),
+        timed(result),
+        notes=result.notes,
+    )

@@ -1,0 +1,98 @@
+"""Sensitivity in words."""
+
+import numpy as np
+
+from ..._analysis.sensitivity import Sensitivity
+from ..._analysis.sensitivity.ranges import Estimate
+from ..._arrays import Floats
+from .layout import beside_one, page, paragraph, percent, table
+
+_MOST_ROWS = 40
+
+
+def _signed(value: float) -> str:
+    return f"{value:+.4f}" if abs(value) >= 1e-3 else f"{value:+.1e}"
+
+
+def by_parameter(result: Sensitivity) -> list[str]:
+    known = {name: x for name, x in result.elasticities.items() if x}
+    ranked = sorted(known, key=lambda name: -round(abs(known[name]), 5))
+    idle = [name for name, x in result.elasticities.items() if x == 0]
+    formulas = result._model.parameters.keys() - result._model._numbers.keys()
+    rows = [[name, _signed(known[name]), "derived" * (name in formulas)] for name in ranked[:_MOST_ROWS]]
+    derived = "A derived parameter is scaled as a whole." * any(row[2] for row in rows)
+    return [
+        paragraph("An elasticity is the % change in R0 when a parameter rises by 1%.", derived) * bool(rows),
+        table([["parameter", "elasticity", ""], *rows]) * bool(rows),
+        paragraph(
+            f"{len(ranked) - _MOST_ROWS} smaller ones are in --out and --json." * (len(ranked) > _MOST_ROWS),
+            f"The elasticity is 0 for {', '.join(idle[:_MOST_ROWS])}{', ...' * (len(idle) > _MOST_ROWS)}."
+            * bool(idle),
+            f"The error in each is about {result.elasticity_error:.1g} at most."
+            * (result.elasticity_error > 1e-5),
+        ),
+    ]
+
+
+def by_week(result: Sensitivity) -> str:
+    values, subject = np.array(result.weekly_elasticities, float), result.weekly or "transmission"
+    if not values.size or np.isnan(values).any():
+        return ""
+    sizes, clock, period = np.abs(values), result._model._structure.clock, result._model.period
+    if np.ptp(values) <= max(1e-6, 1e-3 * sizes.max()):
+        return f"R0 is equally sensitive to {subject} all through the cycle." if sizes.any() else ""
+    width, peak = period / values.size, int(np.argmax(sizes))
+    is_week = clock.unit and abs(width / clock.length("week") - 1) < 0.15
+    part = "week" if is_week else clock.duration(width)
+    first, count = _shortest_half(sizes)
+    held = np.roll(sizes, -first)[:count].sum() / sizes.sum()
+    steps = " (1 for each step of transmission)" * (not result.weekly and bool(values.sum() > 1.5))
+    span = f"{count} weeks" if is_week else clock.duration(count * width)
+    dates = f"from {clock.season(first * width)} to {clock.season((first + count) * width % period)}"
+    return paragraph(
+        f"R0 is most sensitive to {subject} in the {part} from {clock.season(peak * width)},",
+        f"with an elasticity of {values[peak]:.3g} against {values.sum():.4g} for the whole cycle{steps}.",
+        f"The {span} {dates} hold {percent(held)} of the effect." * (count > 1),
+    )
+
+
+def _shortest_half(sizes: Floats) -> tuple[int, int]:
+    """The first place and the length of the shortest run round the cycle that holds half of the sum."""
+    sums = np.zeros(sizes.size)
+    for count in range(1, sizes.size + 1):
+        sums += np.roll(sizes, 1 - count)
+        if sums.max() >= sizes.sum() / 2:
+            break
+    return int(np.argmax(sums)), count
+
+
+def _interval(estimate: Estimate, sign: str = "") -> str:
+    value, low, high = (round(x, 2) + 0.0 for x in (estimate.value, estimate.low, estimate.high))
+    return f"{value:{sign}.2f} ({low:{sign}.2f} to {high:{sign}.2f})"
+
+
+def over_ranges(result: Sensitivity) -> list[str]:
+    prcc, first, total = result.prcc, result.sobol_first, result.sobol_total
+    if not (prcc and first and total):
+        return []
+    ranked = sorted(prcc, key=lambda name: -total[name].value)
+    rows = [[x, _interval(prcc[x], "+"), _interval(first[x]), _interval(total[x])] for x in ranked]
+    return [
+        paragraph(
+            "Over the ranges, with 95% intervals. The partial rank correlation (PRCC) says how steadily R0",
+            "rises or falls with a parameter. The Sobol indices are the shares of the variance of R0 that it",
+            "explains, alone and together with others.",
+        ),
+        table([["parameter", "PRCC", "Sobol, alone", "Sobol, total"], *rows]),
+    ]
+
+
+def describe(result: Sensitivity) -> str:
+    return page(
+        result._model.name,
+        f"R0 = {beside_one(result.r0)}",
+        *by_parameter(result),
+        by_week(result),
+        *over_ranges(result),
+        notes=result.notes,
+    )
