@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from ..._model.batch import Batch
 from ..._model.disease_free import with_orbit_curves
 from ..._model.structure import Structure
 from ..._model.timing import Schedule
+from ..._model.transmission import parts
 from ..threshold.averaged import timing
+from . import fixed_steps
 from .cycle import ACCURACY, TOLERANCES, Cycle
 from .introduction import Introduction, chance_of_any, summed
 from .process import TALLY, Backward, Process
-from .reach import lasting, reaches, valued
+from .reach import Reach, lasting, reaches, valued
 
 _MOST_PERIODS = 1024
 _LOG_OF_NOTHING = -790.0  # even 1e15 such chances add up to no double
@@ -37,10 +40,22 @@ class Chains:
         self.structure, self.introduce, self.times = structure, introduce, times
         self.point = with_orbit_curves(structure, point)
         self.schedule = timing(structure).schedule(point)
-        ((_, self.reach),) = reaches(structure, self.point, self.schedule, introduce)
+
+    @cached_property
+    def reach(self) -> Reach:
+        ((_, reach),) = reaches(self.structure, self.point, self.schedule, self.introduce)
+        return reach
 
     def chances_and_values(self, can_last: bool) -> tuple[Floats, Floats]:
         """The chance of going on for ever, which is 0 unless `can_last`, and the reproductive value."""
+        quick = None
+        if len(parts(self.structure)) == 1:
+            quick = fixed_steps.chances_and_values(
+                self.structure, self.point, self.schedule, self.introduce, self.times, can_last
+            )
+        return quick or self.on_adaptive_steps(can_last)
+
+    def on_adaptive_steps(self, can_last: bool) -> tuple[Floats, Floats]:
         where = self.structure, self.point, self.schedule, self.reach
         # The two share their steps where they concern the same compartments.
         kinds = {members: [False] for _, members in lasting(*where)} if can_last else {}
