@@ -1,0 +1,131 @@
+"""What the drawings share: colours, titles, legends, and users' text kept as text."""
+
+import math
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from ..text.layout import figure
+
+# Okabe and Ito's colours, without the yellow. Lines differ in their dashes too, for print in grey.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+INK, GREY, FAINT = "#1F2933", "#5F6B76", "#E4E8EC"
+_COLOURS = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY)
+_DASHES = ("-", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (5, 1.5, 1, 1.5)), "-", (0, (2.5, 1.5)))
+MOST_LINES = len(_COLOURS)
+THRESHOLD: dict[str, Any] = {"color": INK, "linewidth": 1, "linestyle": (0, (1, 2)), "label": "Threshold, 1"}
+SIZE = (7.0, 4.2)  # inches
+_LETTER = 0.56  # the mean width of a letter, in units of the font's size
+
+
+def literal(text: object, longest: int = 48) -> str:
+    """Text that Matplotlib neither reads as a formula nor hides from a legend."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    shown = shown if len(shown) <= longest else f"{shown[: longest - 1]}…"
+    return " " * shown.startswith("_") + shown.replace("$", r"\$")
+
+
+def arrows(key: str) -> str:
+    return key.replace("->", "→")
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": _COLOURS[index % MOST_LINES], "linestyle": _DASHES[index % MOST_LINES], "linewidth": 1.8}
+
+
+def new_axes() -> Axes:
+    """Axes that a notebook or `pyplot.show` will show."""
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+
+
+def width_in_letters(ax: Axes) -> float:
+    return float(ax.bbox.width * 72 / ax.figure.dpi / (_LETTER * mpl.rcParams["font.size"]))
+
+
+def finish(ax: Axes, name: str, subject: str, *, grid: str = "y") -> Axes:
+    """The frame, the title of a model's `name` and the `subject`, and under it a legend of what has a label."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(which="both", color=GREY, labelsize="small" if width_in_letters(ax) > 60 else 9)
+    ax.set_axisbelow(True)
+    if grid:
+        ax.grid(axis="x" if grid == "x" else "y", color=FAINT, linewidth=0.8)
+    width = max(20, int(width_in_letters(ax) / 1.1))
+    lines = [literal(name, width), *(literal(line, width) for line in textwrap.wrap(subject, width))]
+    pad = 8 + 1.35 * mpl.rcParams["font.size"] * _legend(ax)
+    ax.set_title("\n".join(filter(None, lines)), loc="left", fontsize="medium", fontweight="bold", pad=pad)
+    return ax
+
+
+def _legend(ax: Axes) -> int:
+    """Above the axes, where it hides nothing. Gives its number of rows."""
+    labels = ax.get_legend_handles_labels()[1]
+    if not labels:
+        return 0
+
+    def width(rows: int) -> int:
+        return sum(max(map(len, labels[k : k + rows])) + 6 for k in range(0, len(labels), rows))
+
+    rows = next((k for k in range(1, len(labels)) if width(k) <= 1.15 * width_in_letters(ax)), len(labels))
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1.01),
+        ncols=math.ceil(len(labels) / rows),
+        frameon=False,
+        fontsize=0.9 * mpl.rcParams["font.size"],
+        borderaxespad=0,
+        borderpad=0.2,
+        columnspacing=1.2,
+        handletextpad=0.5,
+        labelspacing=0.35,
+    )
+    return rows
+
+
+def as_numbers(axis: Axis) -> None:
+    """Ticks such as 20,000 and 1e-06, with no multiplier in the corner to overlook."""
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(axis, value)))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def as_percent(axis: Axis) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{_tick(axis, value, 100)}%"))
+
+
+def _tick(axis: Axis, value: float, scale: float = 1) -> str:
+    low, high = axis.get_view_interval()
+    if axis.get_scale() == "linear" and abs(value) < 1e-9 * abs(high - low):
+        return "0"
+    digits = 3 + max(0, round(math.log10(max(abs(low), abs(high)) / abs(high - low))))
+    return figure(scale * value, max(digits, 4)).replace("-", "−")
+
+
+def from_zero(ax: Axes, top: float | None = None) -> None:
+    """Start the vertical axis at 0, and end it a little above `top` or what is drawn."""
+    top = ax.dataLim.y1 if top is None else top
+    ax.set_ylim(0, 1.06 * top if 1e-280 < top < math.inf else 1)
+
+
+def threshold(ax: Axes) -> None:
+    ax.axhline(1, **THRESHOLD)
+
+
+def named_rows(ax: Axes, names: Iterable[str]) -> None:
+    """Label the heights 0, 1, ... from the top down."""
+    labels = [literal(name, 24) for name in names]
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set_ylim(max(len(labels), 1) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+
+
+def remark(ax: Axes, text: str) -> None:
+    """Words in the middle of axes that have nothing else to show."""
+    wrapped = textwrap.fill(text, max(20, int(0.9 * width_in_letters(ax))))
+    ax.text(0.5, 0.6, wrapped, transform=ax.transAxes, ha="center", va="center", color=GREY, parse_math=False)

@@ -1,0 +1,73 @@
+"""Pictures as files, with no window and nothing left behind in pyplot."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..._analysis.result import Result
+from ..._errors import InputError
+from ..._tables.writing import _create_beside, _refusing_os_errors, replace_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Without a date inside, the same result gives the same file.
+_METADATA: dict[str, dict[str, Any]] = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+_FOR_OTHER_SCRIPTS = (
+    *("Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Leelawadee UI", "Arial Unicode MS"),
+    *("Noto Sans CJK JP", "WenQuanYi Zen Hei"),
+)
+
+
+def check_picture(path: Path) -> None:
+    """Refuse now what `save_picture` would refuse after the work is done."""
+    if path.suffix.lower() not in _METADATA:
+        raise InputError(f"Cannot draw a picture in {path}: the name must end in .png, .svg or .pdf.")
+    check_destination(path)
+
+
+def check_destination(path: Path) -> None:
+    with _refusing_os_errors(path):
+        _create_beside(path).unlink()
+
+
+def save_picture(result: Result, path: Path) -> None:
+    save_drawing(result.plot, path)
+
+
+def save_drawing(draw: Callable[[Axes], object], path: Path) -> None:
+    from .canvas import SIZE
+
+    check_picture(path)
+    with blank_figure(SIZE) as figure:
+        draw(figure.add_subplot())
+        with replace_atomically(path) as temporary:
+            figure.savefig(temporary, dpi=180, metadata=_METADATA[path.suffix.lower()])
+
+
+@contextmanager
+def blank_figure(size: tuple[float, float], settings: dict[str, Any] | None = None) -> Iterator[Figure]:
+    """A figure to draw and save within the block, whatever the user's Matplotlib settings are."""
+    import matplotlib as mpl
+    from matplotlib.figure import Figure
+    from matplotlib.font_manager import fontManager
+
+    from .canvas import INK
+
+    installed = {font.name for font in fontManager.ttflist}
+    ours: Any = {
+        **{key: value for key, value in mpl.rcParamsDefault.items() if key not in ("backend", "interactive")},
+        **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), INK),
+        "font.family": ["DejaVu Sans", *(name for name in _FOR_OTHER_SCRIPTS if name in installed)],
+        "pdf.fonttype": 42,
+        "svg.hashsalt": "epicycle",
+        **(settings or {}),
+    }
+    with mpl.rc_context(ours), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield Figure(size, layout="constrained")

@@ -1,0 +1,181 @@
+"""A sweep: lines for one parameter, a heat map for a grid of two, and dots for places or samples."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+
+from ..._arrays import Floats
+from ..._model.model import Model
+from . import canvas
+from .canvas import BLUE, INK, as_numbers, as_percent, finish, line_style, literal
+from .saving import save_drawing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHARES = {"final_size": "Final size", "mean_risk": "Mean risk", "peak_risk": "Peak risk"}
+_THRESHOLDS = {"r0": "R0", "r0_per_step": "R0 per step", "r0_averaged": "R0 of averaged rates"}
+_MOST_NAMED, _MOST_DOTS = 25, 20_000
+
+
+def save_sweep_picture(
+    frame: pd.DataFrame, inputs: Sequence[str], outputs: Sequence[str], model: Model, path: Path
+) -> None:
+    save_drawing(lambda ax: draw_sweep(frame, inputs, outputs, model, ax), path)
+
+
+def draw_sweep(
+    frame: pd.DataFrame, inputs: Sequence[str], outputs: Sequence[str], model: Model, ax: Axes
+) -> Axes:
+    """Draw the first of the outputs, and where there is room those of the same kind."""
+    keys = [key for key in outputs if not key.endswith("_error") and key != "cycle_length"] or [*outputs]
+    keys = next(
+        ([k for k in keys if k in kind] for kind in (_SHARES, _THRESHOLDS) if keys[0] in kind), keys[:1]
+    )
+    varied = [name for name in inputs if name in frame and frame[name].nunique() > 1]
+    others = [name for name in frame.columns if name not in (*inputs, *outputs, "error")]
+    names = next((x for x in others if frame[x].dtype.kind not in "fiub" and frame[x].nunique() > 1), None)
+    failed, grid = int(np.isnan(_numbers(frame, keys[0])).sum()), "y"
+    subject = _label(keys[0], model) + (f" by {' and '.join(varied)}" if 0 < len(varied) < 3 else "")
+    if failed == len(frame):
+        canvas.remark(ax, "No row has a value.")
+    elif len(varied) == 1 and names and _is_grid(frame, names, varied[0]):
+        _family(ax, frame, varied[0], names, keys[0], model)
+    elif (names and frame[names].is_unique) or not varied:
+        grid, subject = (
+            _ranked(ax, frame, names, keys, model),
+            f"{_label(keys[0], model)} by {names or 'row'}",
+        )
+    elif len(varied) == 1:
+        _lines(ax, frame.sort_values(varied[0]), varied[0], keys, model)
+    elif len(varied) == 2:
+        grid = _map(ax, frame, varied, keys[0], model)
+    else:
+        subject += f" at {len(frame):,} points, against the most telling of {len(varied)} parameters"
+        _cloud(ax, frame, varied, keys[0], model)
+    return finish(ax, model.name, subject + f" ({failed:,} without a value)" * bool(failed), grid=grid)
+
+
+def _numbers(frame: pd.DataFrame, name: str) -> Floats:
+    values = frame[name].to_numpy(np.float64, na_value=np.nan)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _label(key: str, model: Model) -> str:
+    if key == "growth_rate":
+        return f"Growth rate (per {model._structure.clock.unit or 'unit of time'})"
+    return (_SHARES | _THRESHOLDS).get(key, key)
+
+
+def _is_grid(frame: pd.DataFrame, first: str, second: str) -> bool:
+    counts = frame[first].nunique(), frame[second].nunique()
+    return (
+        min(counts) > 1
+        and counts[0] * counts[1] == len(frame)
+        and not frame.duplicated([first, second]).any()
+    )
+
+
+def _label_axes(ax: Axes, across: str, key: str, model: Model) -> None:
+    ax.set(xlabel=literal(across), ylabel=_label(key, model))
+    as_numbers(ax.xaxis)
+    (as_percent if key in _SHARES else as_numbers)(ax.yaxis)
+    if key in _THRESHOLDS:
+        canvas.threshold(ax)
+    elif key in _SHARES:
+        canvas.from_zero(ax)
+    elif key == "growth_rate":
+        ax.axhline(0, color=INK, linewidth=0.9)
+
+
+def _lines(ax: Axes, frame: pd.DataFrame, across: str, keys: list[str], model: Model) -> None:
+    for k, key in enumerate(keys):
+        style = line_style(k) | ({} if frame[across].is_unique else {"linestyle": "none"})
+        dots = "o" if len(frame) <= 30 or not frame[across].is_unique else ""
+        label = _label(key, model) if len(keys) > 1 else None
+        ax.plot(
+            _numbers(frame, across), _numbers(frame, key), marker=dots, markersize=4, label=label, **style
+        )
+    _label_axes(ax, across, keys[0], model)
+
+
+def _family(ax: Axes, frame: pd.DataFrame, across: str, names: str, key: str, model: Model) -> None:
+    """A line for each place. Of many, the highest few are named."""
+    table = frame.assign(**{key: _numbers(frame, key)}).pivot(index=across, columns=names, values=key)
+    order = table.mean().sort_values(ascending=False).index
+    for k, name in enumerate(order[: canvas.MOST_LINES]):
+        ax.plot(table.index, table[name], label=literal(name, 24), zorder=3, **line_style(k))
+    if len(rest := order[canvas.MOST_LINES :]):
+        lines = ax.plot(table.index, table[rest[:: -(-len(rest) // 300)]], color="#B8C0C8", linewidth=0.7)
+        lines[0].set_label(f"{len(rest):,} others")
+    _label_axes(ax, across, key, model)
+
+
+def _ranked(ax: Axes, frame: pd.DataFrame, names: str | None, keys: list[str], model: Model) -> str:
+    """A dot for each row, from the highest down. Gives the axis that takes the grid."""
+    order = np.argsort(-_numbers(frame, keys[0]), kind="stable")
+    if len(frame) > _MOST_NAMED:
+        ax.plot(np.arange(1, len(frame) + 1), _numbers(frame, keys[0])[order], **line_style(0))
+        _label_axes(ax, f"Rank among the {len(frame):,} rows", keys[0], model)
+        return "y"
+    for k, key in enumerate(keys):
+        style = {"color": line_style(k)["color"], "label": _label(key, model) if len(keys) > 1 else None}
+        ax.plot(_numbers(frame, key)[order], range(len(frame)), "oDs"[k], markersize=6 - k, **style)
+    canvas.named_rows(ax, [str(frame[names].iloc[k]) if names else f"row {k + 1}" for k in order])
+    if keys[0] in _THRESHOLDS:
+        ax.axvline(1, **canvas.THRESHOLD)
+    ax.set_xlabel(_label(keys[0], model))
+    (as_percent if keys[0] in _SHARES else as_numbers)(ax.xaxis)
+    return "x"
+
+
+def _map(ax: Axes, frame: pd.DataFrame, varied: list[str], key: str, model: Model) -> str:
+    across, up = varied
+    # R0 and R0 per step are 1, and the growth rate is 0, on the same curve.
+    edge = next((name for name in ("r0", "r0_per_step", "growth_rate") if name in frame), None)
+    if _is_grid(frame, across, up):
+        order = np.lexsort((_numbers(frame, across), _numbers(frame, up)))
+        x, y = (np.unique(_numbers(frame, name)) for name in varied)
+        cells = {name: _numbers(frame, name)[order].reshape(y.size, x.size) for name in {key, edge or key}}
+        colours = ax.pcolormesh(x, y, cells[key], cmap="viridis", shading="nearest", rasterized=True)
+        ax.set_facecolor(canvas.FAINT)
+        if edge:
+            _contour(ax, x, y, cells[edge] - (edge != "growth_rate"))
+    else:
+        some = frame.iloc[:_MOST_DOTS]
+        x, y, values = (_numbers(some, name) for name in (across, up, key))
+        size = float(np.clip(20_000 / len(some), 2, 40))
+        colours = ax.scatter(x, y, size, values, cmap="viridis", linewidths=0, rasterized=len(some) > 2000)
+    bar = ax.figure.colorbar(colours, ax=ax, label=_label(key, model))
+    bar.ax.tick_params(labelsize="small")
+    (as_percent if key in _SHARES else as_numbers)(bar.ax.yaxis)
+    ax.set(xlabel=literal(across), ylabel=literal(up))
+    as_numbers(ax.xaxis)
+    as_numbers(ax.yaxis)
+    return ""
+
+
+def _contour(ax: Axes, x: Floats, y: Floats, excess: Floats) -> None:
+    if not ((excess > 1e-9).any() and (excess < -1e-9).any()):
+        side = "at least" if (excess > 1e-9).any() else "at most"
+        ax.plot([], [], " ", label=f"R0 is {side} 1 everywhere")
+        return
+    halo = [patheffects.withStroke(linewidth=3.6, foreground=INK)]
+    ax.contour(x, y, excess, [0], colors="white", linewidths=1.8).set_path_effects([*halo])
+    ax.plot([], [], color="white", linewidth=1.8, path_effects=halo, label="R0 = 1")
+
+
+def _cloud(ax: Axes, frame: pd.DataFrame, varied: list[str], key: str, model: Model) -> None:
+    some = frame.sample(min(len(frame), _MOST_DOTS), random_state=0)
+    values = _numbers(some, key)
+    strengths = some[varied].assign(**{key: values}).corr("spearman")[key].drop(key).abs().fillna(0)
+    across, many = str(strengths.idxmax()), len(some) > 2000
+    size = 2 if many else 4
+    ax.plot(_numbers(some, across), values, "o", color=BLUE, alpha=0.45, ms=size, mew=0, rasterized=many)
+    _label_axes(ax, across, key, model)
