@@ -27,7 +27,9 @@ def odd_names():
         "I -> Guéri": "sqrt(pi) * abs(__) * 2e-7 * I + 恢复 * peak_bites * I",
     }
     values = dict.fromkeys(["lambda", "β", "beta", "x_1", "x1", "pi", "__", "恢复", "peak_bites", "Α"], 0.5)
-    return flows_model(flows, N="S + E + I + Guéri", λ_h=f"{SEASON} * I / N", eps=0.3, **values)
+    return flows_model(
+        flows, N="S + E + I + Guéri", λ_h="(1 + eps * window(0, 0.5)) * I / N", eps=0.3, **values
+    )
 
 
 def age_groups(count):

@@ -231,6 +231,41 @@ def test_a_loop_of_kernels_reduces(method):
     assert found.r0 == approx(spectral_radius(fourier_matrix(transform, 0.5, 20)), rel=1e-8)
 
 
+def test_a_second_seasonal_step_is_not_dropped():
+    flows = {"S -> I": f"9 * {SEASON} * S * J", "I ->": "4 * I", "J ->": "6 * J"}
+    model = flows_model(flows | {"-> J": "5 * (1 + sin(2 * pi * t)) * I"}, ["I", "J"], eps=0.5)
+    assert epicycle.r0(model).r0 == approx(epicycle.r0(model, method="floquet").r0, rel=2e-8)
+    with pytest.raises(InputError, match="not one factor"):
+        epicycle.r0(model, method="fourier", terms=3)
+
+
+def random_network(random):
+    """A chain that closes, with some more moves and infections, any of which may be seasonal."""
+    size = random.integers(2, 5)
+    F, V = np.full((size, size), "0", object), np.diag(random.uniform(1, 6, size))
+    F[0, -1] = f"8 * {SEASON}"
+    others = [tuple(random.choice(size, 2)) for _ in range(random.integers(3))]
+    for i, j in [*((k + 1, k) for k in range(size - 1)), *others]:
+        if i == j or random.random() < 0.4:
+            F[i, j] = random.choice(["3", "4", f"2 * {SEASON}", "2 + sin(2 * pi * t)"]).item()
+        else:
+            V[[i, j], j] += [-3, 3]
+    description = {"period": 1, "infected": list("abcd"[:size]), "parameters": {"eps": 0.6}}
+    return epicycle.Model.from_dict(description | {"linear": {"F": F.tolist(), "V": V.tolist()}})
+
+
+def test_a_model_that_is_reduced_keeps_its_r0():
+    random, reduced = np.random.default_rng(8), 0
+    for model in (random_network(random) for _ in range(60)):
+        try:
+            found = epicycle.r0(model, method="fourier", terms=16)
+        except InputError:
+            continue
+        reduced += 1
+        assert found.r0 == approx(epicycle.r0(model, method="floquet").r0, rel=2e-8)
+    assert 10 < reduced < 50
+
+
 def test_hosts_at_their_equilibrium_are_not_a_second_seasonal_factor():
     flows = {"-> S": "2", "S ->": "0.5 * S", "S -> I": "3 * S * J", "I ->": "4 * I"}
     model = flows_model(flows | {"-> J": f"5 * {SEASON} * I", "J ->": "6 * J"}, ["I", "J"], eps=0.5)

@@ -120,10 +120,8 @@ def reduction(structure: Structure, steady: tuple[Node, ...] = ()) -> Reduction 
     if not seasonal:
         return "its only new infections follow a delay"
     head, factor = seasonal[0][0], split[seasonal[0]][1]
-    if any(
-        (target == head) != (rest is factor) for (target, _), (_, rest) in split.items() if factor is not ONE
-    ):
-        return "its infections do not share one seasonal factor, in one step of the loop"
+    if any(rest is not (factor if target == head else ONE) for (target, _), (_, rest) in split.items()):
+        return "its seasons are not one factor of the infections into one compartment"
     inside = [link for link in links(structure) if link[0] in members and link[1] in members]
     order = _order(head, members, inside, looping[0].cycle_length)
     if order is None:

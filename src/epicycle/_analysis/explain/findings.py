@@ -1,6 +1,6 @@
 """The part of an explanation that needs numbers, as far as it gets before the model is refused."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,9 @@ class Findings:
     refusal: str | None = None
     members: tuple[str, ...] = ()  # the loop that sets the threshold
 
+    def refuse(self, structure: Structure, error: EpicycleError) -> None:
+        self.refusal = str(error).removeprefix(f"{structure.label}: ")
+
 
 def findings(model: Model, times: Floats) -> Findings:
     structure = model._structure
@@ -39,7 +42,7 @@ def findings(model: Model, times: Floats) -> Findings:
         found.disease_free = levels(structure, point, model._batch(), times) if structure.flows else {}
         _add_threshold(found, structure, point)
     except EpicycleError as error:
-        found.refusal = str(error).removeprefix(f"{structure.label}: ")
+        found.refuse(structure, error)
     return found
 
 
@@ -48,9 +51,12 @@ def _add_threshold(found: Findings, structure: Structure, point: Batch) -> None:
     point.raise_failure()
     lengths = {part.cycle_length for part in parts(structure)} - {0}
     if len(structure.infected) <= _QUICK or len(lengths) > 1:
-        leading = auto.thresholds(structure, point, 1e-6)
-        point.raise_failure()
-        found.r0 = float(leading.r0[0])
+        attempt = replace(point, failures={})
+        true = auto.thresholds(structure, attempt, 1e-6)
+        for error in attempt.failures.values():
+            found.refuse(structure, error)
+        if not attempt.failures:
+            leading, found.r0 = true, float(true.r0[0])
     found.cycle_length, found.members = int(leading.cycle_length[0]), leading.leading[0] or ()
     with np.errstate(all="ignore"):
         found.equation = scalar_equation(structure, point)
