@@ -54,7 +54,7 @@ def census(structure: Structure) -> Census:
     mass_action = all(population.depleted for population in populations) and _is_mass_action(
         structure, watched
     )
-    return Census(populations, watched, followed, mass_action and not drifts, drifts)
+    return Census(populations, watched, followed, mass_action and not (drifts or structure.delays), drifts)
 
 
 def _population(structure: Structure, members: tuple[str, ...]) -> Population | None:

@@ -22,6 +22,7 @@ from .census import census, summed
 from .runs import Run, Stretch
 from .variants import later_value, restarted
 
+ACCURACY = 1e-8
 REMAINDER = 1e-9  # the share that may be left uncounted
 _FEW = 1e-7  # a share infected in one period at which the equations count as linear
 _REFILL = 1e3  # how many times more each infected may come to infect, where the uninfected move
@@ -58,7 +59,7 @@ class Ending:
 
 
 class Pursuit:
-    """Completes `ending` in place. A point that stays endemic, or needs too much work, is marked as failed."""
+    """Completes `ending` in place. A point that stays endemic, or needs too much work, fails."""
 
     def __init__(self, structure: Structure, batch: Batch, ending: Ending, absent: frozenset[str]) -> None:
         self.structure, self.batch, self.ending, self.absent = structure, batch, ending, absent
@@ -139,9 +140,9 @@ class Pursuit:
             low, more = ending.pooled(ending.cases)[0], ending.pooled(ending.remaining)[0]
             bracket = f"between {low:.9g} and {low + more:.9g}" if more < np.inf else f"at least {low:.9g}"
             return AccuracyError(
-                f"{self.structure.label}: the end of the epidemic could not be shown by t = {ending.time[0]:.6g}"
-                f", where the work allowed ran out. The final size is {bracket}. The infection is very near "
-                "its threshold, or lingers; `epicycle simulate` shows which."
+                f"{self.structure.label}: the end of the epidemic could not be shown within the work "
+                f"allowed, which reached t = {ending.time[0]:.6g}. The final size is {bracket}. The infection "
+                "is very near its threshold, or lingers; `epicycle simulate` shows which."
             )
 
         if spent.any():

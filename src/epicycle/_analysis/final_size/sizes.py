@@ -12,23 +12,22 @@ from ..._model.epidemic import beginning, by_coordinates, flow_timing, groups, i
 from ..._model.structure import Structure
 from ..threshold.floquet import default_cycle_length
 from .census import census, summed
-from .ending import ENDEMIC_ADVICE, Ending, Pursuit
+from .ending import ACCURACY, ENDEMIC_ADVICE, Ending, Pursuit
 from .runs import LaneRun
 from .variants import after_steps, without_closed_flows
 
-ACCURACY = 1e-8
 _STEP_TOLERANCES = (1e-10, 1e-12, 1e-13, 1e-14)
 _UNCHECKED_TOLERANCE = 1e-11
 
 
 def final_sizes(structure: Structure, batch: Batch, *, with_error: bool) -> tuple[Floats, Floats]:
-    """The pooled final sizes and their errors (NaN unless asked for). A point that fails is NaN and marked."""
+    """The pooled final sizes, and their errors if asked for. A point that fails is NaN and marked."""
     sizes, errors = np.full(batch.size, np.nan), np.full(batch.size, np.nan)
     for chosen, variant in sound_variants(structure, batch):
         part = batch.take(chosen)
         if not can_be_pooled(structure, variant):
             part.fail(np.ones(part.size, bool), lambda _: _several_species(structure))
-        elif with_error or variant.delays or not census(variant).mass_action:
+        elif with_error or not census(variant).mass_action:
             ending, error = checked_ending(variant, part)
             sizes[chosen], errors[chosen] = ending.pooled(ending.cases), ending.pooled(error)
         else:
@@ -98,6 +97,8 @@ def _lead(structure: Structure, batch: Batch, start: Floats) -> Floats:
 
 def checked_ending(structure: Structure, batch: Batch) -> tuple[Ending, Floats]:
     """The ending, and the error of its cases: what remains, plus the change from a looser tolerance."""
+    if structure.delays:
+        return _with_delays(structure, batch)
     ending = _ending(structure, batch, _STEP_TOLERANCES[0])
     error, active = np.full(ending.cases.shape, np.inf), np.flatnonzero(batch.sound)
     for tolerance in _STEP_TOLERANCES[1:]:
@@ -120,22 +121,28 @@ def checked_ending(structure: Structure, batch: Batch) -> tuple[Ending, Floats]:
     return ending, error
 
 
-def _ending(structure: Structure, batch: Batch, tolerance: float) -> Ending:
+def _at_start(structure: Structure, batch: Batch) -> tuple[Ending, Floats, Floats]:
+    """The count at the start, the compartments then, and the periods until the rates repeat."""
     populations = census(structure).populations
     start, values = beginning(structure, batch)
     cases = summed(structure, values, [population.infected for population in populations])
     sizes = summed(structure, values, [population.members for population in populations])
-    ending, lead = Ending(cases, sizes, np.full(cases.shape, np.inf), start), _lead(structure, batch, start)
-    if structure.delays:
-        from .delayed_run import OneDelayedRun
+    return Ending(cases, sizes, np.full(cases.shape, np.inf), start), values, _lead(structure, batch, start)
 
-        for k in range(batch.size):
-            part, point = ending.take(np.array([k])), batch.point(k)
-            Pursuit(structure, point, part, frozenset()).follow(
-                OneDelayedRun(structure, point, tolerance), lead[k : k + 1]
-            )
-            ending.put(np.array([k]), part)
-        return ending
+
+def _with_delays(structure: Structure, batch: Batch) -> tuple[Ending, Floats]:
+    from .delayed import delayed_ending
+
+    ending, _, lead = _at_start(structure, batch)
+    error = np.empty_like(ending.cases)
+    for one in np.arange(batch.size)[:, None]:
+        found, error[one] = delayed_ending(structure, batch.take(one), ending.take(one), lead[one])
+        ending.put(one, found)
+    return ending, error
+
+
+def _ending(structure: Structure, batch: Batch, tolerance: float) -> Ending:
+    ending, values, lead = _at_start(structure, batch)
     if lead.any():
         _run_past_imports(structure, batch, ending, values, lead, tolerance)
     unfed = np.zeros((batch.size, len(groups(structure))), bool)

@@ -1,4 +1,4 @@
-"""Simpler models that stand in for the user's: without its closed flows, after its steps, from a later state."""
+"""Simpler forms of a model: without its closed flows, after its steps, and from a later state."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -62,7 +62,7 @@ def later_value(compartment: str) -> str:
 
 @prepared_once
 def restarted(structure: Structure, absent: frozenset[str]) -> Structure:
-    """The model after its steps, from the parameters `later_value`, with no way into the `absent` infected."""
+    """The model after its steps, from the parameters `later_value`, with no way into the `absent`."""
     after = after_steps(structure)
     rates = [ZERO if flow.target in absent else flow.rate for flow in after.flows]
     initial = {name: parameter(later_value(name)) for name in structure.compartments}

@@ -1,0 +1,166 @@
+"""The course of an epidemic: every compartment, and every flow's total, at regular times."""
+
+import math
+from dataclasses import dataclass, field
+from datetime import date
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+
+from .._arrays import Floats
+from .._errors import InputError
+from .._model.checks import check_for_simulation
+from .._model.epidemic import beginning
+from .._model.model import Model, ModelLike, as_model
+from .._model.structure import Structure
+from .._model.trajectory import trajectories
+from .result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .stochastic import StochasticRuns
+
+Time = float | str | date
+_MOST_VALUES = 10_000_000
+_ACCURACY = 1e-6  # of each column's largest value
+
+
+@dataclass(frozen=True)
+class Simulation(Result):
+    # `t`, `date` where the model has an origin, each compartment, and each flow's total since the row before
+    rows: list[dict[str, Any]] = field(repr=False)
+    notes: list[str]
+    _model: Model = field(repr=False, compare=False)
+    _columns: dict[str, Floats] = field(repr=False, compare=False)  # those of `rows`, without `date`
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.rows)
+
+
+@overload
+def simulate(model: ModelLike, *, until: Time | None = None, every: Time | None = None) -> Simulation: ...
+@overload
+def simulate(
+    model: ModelLike,
+    *,
+    until: Time | None = None,
+    every: Time | None = None,
+    runs: int | None,
+    seed: int | None = None,
+    threads: int | None = None,
+) -> "Simulation | StochasticRuns": ...
+def simulate(
+    model: ModelLike,
+    *,
+    until: Time | None = None,
+    every: Time | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+) -> "Simulation | StochasticRuns":
+    """Follow the model from its `start`.
+
+    Args:
+        until: The last time or date; by default three periods after the start.
+        every: The time between rows, such as 7 or "1 week".
+        runs: Do this many stochastic runs instead of solving the equations.
+        seed: The same seed gives the same runs.
+        threads: How many threads share the runs.
+    """
+    model = as_model(model)
+    if runs is None and (seed is not None or threads is not None):
+        raise InputError("--seed and --threads are for stochastic runs. Add --runs, or leave them out.")
+    _check_form(model._structure)
+    times = _times(model, until, every)
+    if runs is not None:
+        from .stochastic import stochastic_runs
+
+        return stochastic_runs(model, times, runs=runs, seed=seed, threads=threads)
+    return _solved(model, times)
+
+
+def _has_dates(structure: Structure) -> bool:
+    return structure.clock.date_at(0) is not None
+
+
+def _check_form(structure: Structure) -> None:
+    if not structure.flows:
+        raise structure.refusal(
+            f"a [{structure.kind}] model describes only the first cases, so it has no epidemic curve. "
+            "Write it as [flows], or use `epicycle r0` or `epicycle risk`."
+        )
+    if _has_dates(structure) and "date" in structure.compartments:
+        raise structure.refusal(
+            "the compartment `date` would collide with the column of that name. Rename it."
+        )
+
+
+def _times(model: Model, until: Time | None, every: Time | None) -> Floats:
+    structure, point = model._structure, model._batch()
+    start = float(beginning(structure, point)[0][0])
+    if not math.isfinite(start):
+        raise structure.refusal("start is infinite or undefined.")
+    if until is None and structure.clock.unit is None and "period" not in model._source:
+        raise structure.refusal("it has no time_unit and no period, so say when to stop with --until.")
+    end = start + 3 * structure.period if until is None else model._time(until, "--until")
+    if not start < end < math.inf:
+        raise InputError(
+            f"--until is {structure.when(end)}, which is not after the start, {structure.when(start)}. "
+            "It is a time on the model's clock, not a length of time."
+        )
+    step = _usual_step(structure, end - start) if every is None else model._time(every, "--every")
+    if not 0 < step <= (end - start) * (1 + 1e-9):
+        raise InputError(
+            f"--every is {step:g}. It must be above 0, and at most the whole span, {end - start:g}."
+        )
+    intervals = (end - start) / step * (1 + 1e-9)
+    most = _MOST_VALUES // (1 + len(structure.compartments) + len(structure.flows))
+    if intervals > most:
+        raise InputError(f"that makes {intervals:.3g} rows, and the most is {most:,}. Give a longer --every.")
+    return np.minimum(start + step * np.arange(math.floor(intervals) + 1), end)
+
+
+def _usual_step(structure: Structure, span: float) -> float:
+    """A week or a day where that gives a readable number of rows."""
+    lengths = [structure.clock.length(unit) for unit in ("week", "day")] if structure.clock.unit else []
+    return next((length for length in lengths if 20 <= span / length <= 5300), span / 200)
+
+
+def _solved(model: Model, times: Floats) -> Simulation:
+    structure, point = model._structure, model._batch()
+    check_for_simulation(structure, point, (times[0], times[-1]))
+    keys = [flow.key for flow in structure.flows]
+
+    def table(tolerance: float) -> Floats:
+        found = trajectories(
+            structure, point, times, compartments=structure.compartments, flows=keys, tolerance=tolerance
+        )
+        point.raise_failure()
+        return np.hstack([found.states[0], found.totals[0]])
+
+    rough, values = map(table, (1e-8, 1e-10) if structure.delays else (1e-11, 1e-13))
+    columns = dict(zip(["t", *structure.compartments, *keys], [times, *values.T], strict=True))
+    listed: dict[str, list[Any]] = {"t": []}
+    if _has_dates(structure):
+        listed["date"] = [day and day.isoformat() for day in map(structure.clock.date_at, times.tolist())]
+    listed |= {key: column.tolist() for key, column in columns.items()}
+    rows = [dict(zip(listed, row, strict=True)) for row in zip(*listed.values(), strict=True)]
+    return Simulation(rows, [*model._notes, *_notes(structure, columns, rough, values)], model, columns)
+
+
+def _notes(structure: Structure, columns: dict[str, Floats], rough: Floats, values: Floats) -> list[str]:
+    notes = []
+    # The rough solution's error is about a hundred times that of the one shown.
+    unsure = (np.abs(values - rough) > 10 * _ACCURACY * np.abs(values).max(axis=0)).any(axis=1)
+    if unsure.any():
+        notes.append(
+            f"From {structure.clock.moment(columns['t'][np.argmax(unsure)])} on, the curve is so sensitive "
+            "that rounding changes it, as in chaotic epidemics. Later rows show its kind of behaviour, "
+            "not exact values."
+        )
+    if not any(columns[name].any() for name in structure.infected):
+        notes.append("No one is infected at any of these times. Put the first cases under [initial].")
+    return notes

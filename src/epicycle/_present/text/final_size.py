@@ -1,0 +1,58 @@
+"""The final size in words."""
+
+from ..._analysis.final_size import FinalSize
+from .layout import beside_one, figure, page, paragraph, percent, table
+
+_MOST_WAVES = 20
+
+
+def headline(result: FinalSize) -> str:
+    if result.final_size is None:
+        return "The infection passes between species, so each has its own final size."
+    return f"Final size: {percent(result.final_size)} of the population is infected by the end."
+
+
+def populations(result: FinalSize) -> str:
+    if len(result.by_population) == 1:
+        return ""
+    rows = [(name, "empty" if x is None else percent(x)) for name, x in result.by_population.items()]
+    return table([("Population of", "Infected by the end"), *rows])
+
+
+def contrast(result: FinalSize) -> str:
+    if result.r0 is None:
+        return ""
+    said = [f"R0 is {beside_one(result.r0)}."]
+    if result.classical_final_size is not None:
+        said.append(
+            f"Without seasons, the classical formula gives {percent(result.classical_final_size)} for it."
+        )
+    if result.lower_bound is not None:
+        said.append(
+            f"Whatever its start and its first cases, this epidemic infects at least {percent(result.lower_bound)}."
+        )
+    return " ".join(said)
+
+
+def waves(result: FinalSize) -> str:
+    clock, count = result._model._structure.clock, len(result.waves)
+    if not count:
+        return ""
+    rows = [(clock.moment(wave.peak_time), figure(wave.peak), percent(wave.share)) for wave in result.waves]
+    title = "It comes in one wave:" if count == 1 else f"It comes in {count} waves:"
+    more = f"\n  and {count - _MOST_WAVES} more" if count > _MOST_WAVES else ""
+    return (
+        f"{title}\n{table([('Peak', 'Infected at the peak', 'Share infected'), *rows[:_MOST_WAVES]])}{more}"
+    )
+
+
+def describe(result: FinalSize) -> str:
+    return page(
+        result._model.name,
+        headline(result),
+        populations(result),
+        waves(result),
+        paragraph(contrast(result)),
+        f"The error, all later infections included, is at most {result.final_size_error:.1g}.",
+        notes=result.notes,
+    )
