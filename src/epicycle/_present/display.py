@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .._analysis.result import Result
+from .._errors import EpicycleError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,9 +21,20 @@ def text(result: Result) -> str:
 
 
 def html(result: Result) -> str:
-    return f"<pre>{escape(text(result))}</pre>"
+    """For a notebook: the words, and the picture if it can be drawn."""
+    from .plots.embedding import png_address
+
+    # The classes keep a notebook from reading what lies between two dollar signs as a formula.
+    words = f'<pre class="tex2jax_ignore mathjax_ignore">{escape(text(result))}</pre>'
+    try:
+        address = png_address(result.plot)
+    except EpicycleError:
+        return words
+    return f'{words}<img src="{address}" alt="A picture of the result" width="640" style="max-width: 100%">'
 
 
 def plot(result: Result, ax: "Axes | None") -> "Axes":
-    axes: Axes = _presenter("plots", result).draw(result, ax)
+    from .plots.canvas import new_axes
+
+    axes: Axes = _presenter("plots", result).draw(result, ax or new_axes())
     return axes

@@ -50,7 +50,7 @@ def width_in_letters(ax: Axes) -> float:
 
 
 def finish(ax: Axes, name: str, subject: str, *, grid: str = "y") -> Axes:
-    """The frame, the title of a model's `name` and the `subject`, and under it a legend of what has a label."""
+    """The frame, the title of a `name` and a `subject`, and under it a legend of what has a label."""
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.tick_params(which="both", color=GREY, labelsize="small" if width_in_letters(ax) > 60 else 9)
@@ -129,3 +129,8 @@ def remark(ax: Axes, text: str) -> None:
     """Words in the middle of axes that have nothing else to show."""
     wrapped = textwrap.fill(text, max(20, int(0.9 * width_in_letters(ax))))
     ax.text(0.5, 0.6, wrapped, transform=ax.transAxes, ha="center", va="center", color=GREY, parse_math=False)
+
+
+def unit_of(everyone: float) -> str:
+    """What a model counts in, to judge by the size of its population."""
+    return "share" if abs(everyone - 1) < 0.01 else "number" if everyone >= 10 else "model units"

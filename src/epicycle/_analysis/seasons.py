@@ -1,0 +1,98 @@
+"""What changes with the seasons in a model, while few are infected."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Floats
+from .._errors import EpicycleError
+from .._model.batch import Batch
+from .._model.disease_free import on_orbit, with_orbit_curves
+from .._model.graph import AGES, STATES, TIME_OF_YEAR, ZERO, Node, state
+from .._model.linearisation import Transfer, linearisation
+from .._model.model import Model
+from .._model.program import TimeProgram
+from .._model.structure import Structure
+from .frozen import frozen_r0
+from .r0 import disease_free_point
+from .threshold.auto import has_ages
+from .threshold.averaged import timing
+
+_MOST_RATES = 2000
+
+
+@dataclass(frozen=True)
+class Seasonal:
+    """Quantities that rise and fall in proportion to one another."""
+
+    names: list[str]
+    relative: Floats  # to the mean over the period
+
+
+def times_to_show(structure: Structure, point: Batch) -> Floats:
+    """Even times over one period, and those on both sides of each jump."""
+    period = structure.period
+    even = np.linspace(0, period, 121 if has_ages(structure) else 367)
+    breaks = timing(structure).schedule(point).breaks.ravel() % period
+    beside = (breaks[:, None] + np.array([-1e-7, 1e-7]) * period).ravel() if breaks.size <= 200 else []
+    return np.unique(np.clip(np.append(even, beside), 1e-9 * period, (1 - 1e-9) * period))
+
+
+def seasonal_rates(model: Model) -> tuple[Floats, list[Seasonal]]:
+    """Times, and the rates for each infected that vary; failing a disease-free state, the parameters that do."""
+    structure = model._structure
+    named = {
+        name: node
+        for name, node in reversed(list(structure.definitions.items()))
+        if node.uses & TIME_OF_YEAR and not node.uses & (STATES | AGES)
+    }
+    try:
+        point = with_orbit_curves(structure, disease_free_point(model))
+    except EpicycleError:
+        times = np.linspace(0, structure.period, 733)
+        return times, _grouped(times, _values(named, model._batch(), times))
+    times, linear = times_to_show(structure, point), linearisation(structure)
+    formulas: dict[str, Node] = {}
+    for transfer in linear.transfers:
+        formulas[_in_words(transfer)] = formulas.get(_in_words(transfer), ZERO) + transfer.rate
+    formulas |= {f"{name} with no infection": state(name) for name in linear.moving}
+    curves = _values(
+        dict(zip(formulas, on_orbit(structure, list(formulas.values())), strict=True)), point, times
+    )
+    if structure.kernel:
+        curves["the kernel, over all ages"] = frozen_r0(structure, point, times)
+    groups = _grouped(times, curves)
+    for parameter in _grouped(times, _values(named, point, times)):
+        if alike := _alike(groups, parameter.relative):
+            alike.names.insert(0, parameter.names[0])
+    return times, groups
+
+
+def _in_words(transfer: Transfer) -> str:
+    if not transfer.leaves:
+        return f"new {transfer.target} per {transfer.source}"
+    return f"{transfer.source} -> {transfer.target}" if transfer.target else f"exit from {transfer.source}"
+
+
+def _values(formulas: dict[str, Node], point: Batch, times: Floats) -> dict[str, Floats]:
+    varying = {name: node for name, node in formulas.items() if node.uses & TIME_OF_YEAR}
+    names = list(varying)[:_MOST_RATES]
+    values = TimeProgram([varying[name] for name in names]).at(point, times)[:, 0] if names else []
+    return dict(zip(names, values, strict=True))
+
+
+def _grouped(times: Floats, curves: dict[str, Floats]) -> list[Seasonal]:
+    groups: list[Seasonal] = []
+    for name, values in curves.items():
+        if not np.isfinite(values).all() or np.ptp(values) <= 1e-7 * np.abs(values).max():
+            continue
+        relative = values * np.ptp(times) / np.trapezoid(np.abs(values), times)
+        if alike := _alike(groups, relative):
+            alike.names.append(name)
+        else:
+            groups.append(Seasonal([name], relative))
+    return groups
+
+
+def _alike(groups: list[Seasonal], relative: Floats) -> Seasonal | None:
+    return next((group for group in groups if np.abs(group.relative - relative).max() < 1e-4), None)

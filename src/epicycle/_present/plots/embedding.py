@@ -1,0 +1,48 @@
+"""Pictures inside a page."""
+
+import base64
+import io
+from collections.abc import Callable
+from xml.etree import ElementTree
+
+from matplotlib.axes import Axes
+
+from .canvas import SIZE
+from .saving import blank_figure
+
+Drawing = Callable[[Axes], object]
+# At this width in inches, text of 10 points is still 11 pixels high on a phone.
+_NARROW = (4.5, 3.25)
+
+
+def png_address(draw: Drawing) -> str:
+    """A data: address, which every notebook shows."""
+    with blank_figure(SIZE) as figure:
+        draw(figure.add_subplot())
+        figure.savefig(file := io.BytesIO(), format="png", dpi=160)
+    return f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
+
+
+def inline_svg(draw: Drawing, key: str) -> tuple[str, str]:
+    """An <svg> element whose ids no other `key` shares, and apart from it the subject in its title."""
+    with blank_figure(_NARROW, {"svg.fonttype": "none", "svg.hashsalt": key}) as figure:
+        draw(ax := figure.add_subplot())
+        subject = ax.get_title("left").partition("\n")[2].replace("\n", " ").replace(r"\$", "$")
+        ax.set_title("", loc="left")
+        figure.savefig(file := io.BytesIO(), format="svg")
+    root = ElementTree.fromstring(file.getvalue())
+    for element in list(root.iter()):
+        element.tag = element.tag.rpartition("}")[2]
+        element.attrib = {name.rpartition("}")[2]: value for name, value in element.attrib.items()}
+        element[:] = [child for child in element if not child.tag.endswith(("}metadata", "}style"))]
+        element.tail = None
+        if element.tag == "g":
+            element.attrib.pop("id", None)
+        if "d" in element.attrib:
+            element.set("d", " ".join(_rounded(word) for word in element.attrib["d"].split()))
+    root.attrib = {"viewBox": root.attrib["viewBox"], "class": "plot", "role": "img", "aria-label": subject}
+    return ElementTree.tostring(root, encoding="unicode"), subject
+
+
+def _rounded(word: str) -> str:
+    return word if word.isalpha() else f"{round(float(word), 2):g}"

@@ -1,0 +1,43 @@
+"""The rates that change with the seasons."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..._analysis.explain import Explanation
+from ..._analysis.seasons import Seasonal, seasonal_rates
+from ..._arrays import Floats
+from ..._model.model import Model
+from . import canvas
+from .time_axis import season_axis
+
+
+def draw(result: Explanation, ax: Axes) -> Axes:
+    return draw_rates(result._model, *seasonal_rates(result._model), ax)
+
+
+def rate_name(rate: Seasonal) -> str:
+    first, *others = map(canvas.arrows, rate.names)
+    if len(others) > 1:
+        return f"{first} (and {len(others)} alike)"
+    return f"{first} ({others[0]})" if others else first
+
+
+def strongest(rates: list[Seasonal]) -> list[Seasonal]:
+    """As many as a picture can hold, the most seasonal first."""
+    return sorted(rates, key=lambda rate: -np.ptp(rate.relative))[: canvas.MOST_LINES]
+
+
+def draw_rates(model: Model, times: Floats, rates: list[Seasonal], ax: Axes) -> Axes:
+    shown = strongest(rates)
+    for k, rate in enumerate(shown):
+        ax.plot(times, rate.relative, label=canvas.literal(rate_name(rate), 40), **canvas.line_style(k))
+    ax.axhline(1, color=canvas.GREY, linewidth=0.8, zorder=1)
+    if not rates:
+        canvas.remark(ax, "No rate changes with the seasons.")
+    if all(rate.relative.min() >= 0 for rate in shown):
+        canvas.from_zero(ax)
+    season_axis(ax, model._structure)
+    canvas.as_numbers(ax.yaxis)
+    ax.set_ylabel("Multiple of its own mean")
+    subject = "Seasonal rates" + f", the strongest {len(shown)} of {len(rates)}" * (len(rates) > len(shown))
+    return canvas.finish(ax, model.name, subject)

@@ -1,0 +1,60 @@
+"""The true R0 beside the two shortcuts, or each method's answer."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..._analysis.frozen import frozen_r0
+from ..._analysis.r0 import R0, disease_free_point
+from ..._analysis.seasons import times_to_show
+from ..text.layout import beside_one, figure
+from . import canvas
+from .canvas import BLUE, GREY, RED, finish
+from .time_axis import season_axis
+
+
+def draw(result: R0, ax: Axes) -> Axes:
+    return _methods(result, ax) if result.comparison else _against_shortcuts(result, ax)
+
+
+def _against_shortcuts(result: R0, ax: Axes) -> Axes:
+    structure, point = result._model._structure, disease_free_point(result._model)
+    times = times_to_show(structure, point)
+    daily = frozen_r0(structure, point, times)
+    constants = [x for x in (1, result.r0, result.r0_averaged) if np.isfinite(x)]
+    # A spike of a few days would flatten all the rest, so it may leave the picture.
+    usual = np.quantile(np.minimum(daily[:: max(1, times.size // 100)], 1e300), 0.9)
+    highest = daily[np.isfinite(daily)].max(initial=0)
+    top = max(*constants, min(highest, 3 * max(*constants, usual)))
+    kind = "True R0" if result.terms is None else f"R0 truncated at {result.terms} terms"
+    ax.axhline(result.r0, color=BLUE, linewidth=2.4, zorder=3, label=f"{kind}, {beside_one(result.r0)}")
+    if np.isfinite(averaged := result.r0_averaged):
+        ax.axhline(
+            averaged, zorder=4, label=f"Averaged rates, {beside_one(averaged)}", **canvas.line_style(1)
+        )
+    beyond = f", up to {figure(daily.max(), 3).replace('inf', '∞')}" * bool(daily.max() > 1.06 * top)
+    day = "Day by day" if structure.clock.unit else "Moment by moment"
+    shown = np.minimum(daily, 2 * top)
+    ax.plot(times, shown, color=GREY, linewidth=1.3, label=f"{day}{beyond}")
+    ax.fill_between(times, 1, np.maximum(shown, 1), color=RED, alpha=0.08, linewidth=0)
+    canvas.threshold(ax)
+    season_axis(ax, structure)
+    canvas.from_zero(ax, top)
+    canvas.as_numbers(ax.yaxis)
+    ax.set_ylabel("Reproduction number")
+    return finish(ax, structure.name, "R0 under seasons, and two shortcuts")
+
+
+def _methods(result: R0, ax: Axes) -> Axes:
+    """The methods agree to many digits, so it is their differences that are drawn."""
+    rows = result.comparison or []
+    base = next((row.r0 for row in rows if row.r0 is not None), result.r0)
+    for k, row in enumerate(rows):
+        if row.r0 is not None:
+            ax.errorbar(row.r0 - base, k, xerr=row.r0_error, fmt="o", color=BLUE, capsize=3)
+        said = "no answer" if row.r0 is None else figure(row.r0, 10)
+        ax.text(1.02, k, said, transform=ax.get_yaxis_transform(), va="center", fontsize="small", color=GREY)
+    canvas.named_rows(ax, [row.method for row in rows])
+    ax.locator_params(axis="x", nbins=5)
+    canvas.as_numbers(ax.xaxis)
+    ax.set_xlabel(f"Difference from {figure(base, 10)}, with the error bound")
+    return finish(ax, result._model.name, "R0 by each method", grid="x")

@@ -1,0 +1,53 @@
+"""The risk calendar."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..._analysis.risk import Risk
+from ..._arrays import Floats
+from ..text.layout import percent
+from ..text.risk import _formula, _kinds
+from . import canvas
+from .canvas import BLUE, line_style, literal
+from .time_axis import season_axis
+
+
+def draw(result: Risk, ax: Axes) -> Axes:
+    """The whole period, with dots at the times that were asked for."""
+    year, structure = result._over_period(), result._model._structure
+    asked = np.array(result.times) % structure.period
+    if kinds := _kinds(year):
+        for k, (name, cases) in enumerate(kinds.items()):
+            ax.plot(*_closed(year, cases), label=literal(name.capitalize()[0] + name[1:]), **line_style(k))
+        marked, subject = list(_kinds(result).values()), "Infections expected (R0 is below 1)"
+        ax.set_ylabel("Infections until the chain ends")
+        canvas.as_numbers(ax.yaxis)
+    else:
+        _chances(year, ax)
+        marked, subject = [np.array(result.outbreak_probability)], "Risk by date of arrival"
+    for k, values in enumerate(marked if year is not result else ()):
+        ax.plot(asked, values, "o", color=canvas.INK, markersize=4, label=None if k else "Dates asked for")
+    season_axis(ax, structure, "Date of arrival")
+    canvas.from_zero(ax)
+    cases = " and ".join(f"{count:,} in {name}" for name, count in result.introduce.items())
+    return canvas.finish(ax, structure.name, f"{subject}, from {cases}")
+
+
+def _closed(year: Risk, values: Floats) -> tuple[Floats, Floats]:
+    return np.append(year.times, year._model.period), np.append(values, values[0])
+
+
+def _chances(year: Risk, ax: Axes) -> None:
+    clock, risks = year._model._structure.clock, np.array(year.outbreak_probability)
+    ax.plot(*_closed(year, risks), color=BLUE, linewidth=2.2, zorder=3, label="True risk")
+    ax.fill_between(*_closed(year, risks), color=BLUE, alpha=0.12, linewidth=0)
+    if year.within is None:
+        ax.plot(*_closed(year, year._shortcut()[1]), label=f"Shortcut {_formula(year)}", **line_style(1))
+        ax.set_ylabel("Chance of an outbreak")
+    else:
+        ax.set_ylabel(f"Chance of lasting {clock.duration(year.within)}")
+    if np.ptp(risks) > 1e-6 * risks.max():
+        time, top = year.times[int(risks.argmax())], risks.max()
+        label = f"Peak: {clock.season(time)}, {percent(top)}"
+        ax.plot(time, top, "D", color=BLUE, markeredgecolor="white", zorder=4, clip_on=False, label=label)
+    canvas.as_percent(ax.yaxis)

@@ -1,0 +1,75 @@
+"""Elasticities by parameter or by week, and Sobol indices."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..._analysis.sensitivity import Sensitivity
+from . import canvas
+from .canvas import BLUE, INK, RED
+from .time_axis import season_axis
+
+_MOST_BARS = 12
+
+
+def draw(result: Sensitivity, ax: Axes) -> Axes:
+    """What was asked for beyond the elasticities, or else those."""
+    if result.sobol_total:
+        return _indices(result, ax)
+    return draw_weeks(result, ax) if result.weekly and result.week_starts else draw_elasticities(result, ax)
+
+
+def ranked(result: Sensitivity) -> dict[str, float]:
+    known = {name: x for name, x in result.elasticities.items() if x}
+    return dict(sorted(known.items(), key=lambda item: -round(abs(item[1]), 5)))
+
+
+def draw_elasticities(result: Sensitivity, ax: Axes) -> Axes:
+    known = ranked(result)
+    shown = dict(list(known.items())[:_MOST_BARS])
+    values = list(shown.values())
+    bars = ax.barh(range(len(shown)), values, 0.65, color=[RED if x > 0 else BLUE for x in values])
+    ax.bar_label(bars, [f"{x:+.2g}".replace("-", "−") for x in values], padding=3, fontsize=9)
+    canvas.named_rows(ax, shown)
+    if values:
+        low, high = min(0, *values), max(0, *values)
+        ax.set_xlim(low - 0.22 * (high - low) * (low < 0), high + 0.22 * (high - low) * (high > 0))
+        ax.axvline(0, color=INK, linewidth=0.9)
+    else:
+        canvas.remark(ax, "No parameter changes R0.")
+    canvas.as_numbers(ax.xaxis)
+    ax.set_xlabel("% change in R0 for a rise of 1%")
+    subject = "Elasticities of R0" + f", the largest {len(shown)} of {len(known)}" * (len(known) > len(shown))
+    return canvas.finish(ax, result._model.name, subject, grid="x")
+
+
+def draw_weeks(result: Sensitivity, ax: Axes) -> Axes:
+    structure, values = result._model._structure, np.array(result.weekly_elasticities, float)
+    edges = [*result.week_starts, structure.period]
+    ax.stairs(np.nan_to_num(values), edges, fill=True, color=BLUE, alpha=0.2, linewidth=0)
+    ax.stairs(values, edges, baseline=None, color=BLUE, linewidth=1.5)
+    if not (values < 0).any():
+        canvas.from_zero(ax)
+    season_axis(ax, structure)
+    canvas.as_numbers(ax.yaxis)
+    ax.set_ylabel(f"Elasticity for {structure.clock.duration(structure.period / values.size)}")
+    return canvas.finish(
+        ax, structure.name, f"When R0 is most sensitive to {result.weekly or 'transmission'}"
+    )
+
+
+def _indices(result: Sensitivity, ax: Axes) -> Axes:
+    total, first = result.sobol_total or {}, result.sobol_first or {}
+    names = sorted(total, key=lambda name: -total[name].value)[:_MOST_BARS]
+    for shift, found, colour, label in (
+        (-0.19, first, canvas.SKY, "Alone"),
+        (0.19, total, BLUE, "With others"),
+    ):
+        heights = np.arange(len(names)) + shift
+        ax.barh(heights, [found[name].value for name in names], 0.36, color=colour, label=label)
+        ax.hlines(
+            heights, [found[x].low for x in names], [found[x].high for x in names], color=INK, linewidth=1
+        )
+    canvas.named_rows(ax, names)
+    canvas.as_percent(ax.xaxis)
+    ax.set_xlabel("Share of the variance of R0, with its 95% interval")
+    return canvas.finish(ax, result._model.name, "Sobol indices over the ranges", grid="x")

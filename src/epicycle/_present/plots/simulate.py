@@ -1,0 +1,29 @@
+"""The infected compartments over time."""
+
+from matplotlib.axes import Axes
+
+from ..._analysis.simulate import Simulation
+from . import canvas
+from .time_axis import time_axis
+
+_WIDEST_RATIO = 200  # of two peaks that can share a linear axis
+
+
+def draw(result: Simulation, ax: Axes) -> Axes:
+    structure, columns = result._model._structure, result._columns
+    times, curves = columns["t"], {name: columns[name] for name in structure.infected}
+    if len(curves) > canvas.MOST_LINES:
+        curves = {f"Sum of the {len(curves)} infected compartments": sum(curves.values(), 0 * times)}
+    for k, (name, values) in enumerate(curves.items()):
+        ax.plot(times, values, label=canvas.literal(name), **canvas.line_style(k))
+    peaks = [values.max() for values in curves.values() if values.any()] or [1]
+    if logarithmic := max(peaks) > _WIDEST_RATIO * min(peaks):
+        ax.set_yscale("log")
+        ax.set_ylim(min(peaks) / 1e3, 2 * max(peaks))
+    else:
+        canvas.from_zero(ax)
+    everyone = sum(columns[name][0] for name in structure.compartments)
+    ax.set_ylabel(f"Infected ({canvas.unit_of(everyone)}{', log scale' * int(logarithmic)})")
+    canvas.as_numbers(ax.yaxis)
+    time_axis(ax, structure.clock, times[0], times[-1])
+    return canvas.finish(ax, structure.name, "Simulated course of the infection")

@@ -1,0 +1,39 @@
+"""Stochastic runs: the bands that hold most of them, and a few single runs."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..._analysis.stochastic import QUANTILES, StochasticRuns
+from ..text.layout import percent
+from . import canvas
+from .canvas import BLUE
+from .time_axis import time_axis
+
+_SINGLE_RUNS = 8
+
+
+def draw(result: StochasticRuns, ax: Axes) -> Axes:
+    structure, times, columns = result._model._structure, np.array(result.times), list(result.bands)
+    # Vectors and reservoirs enter from outside, and are not added to the people who are infected.
+    entering = {flow.target for flow in structure.flows if flow.source is None}
+    for _ in structure.infected:
+        entering |= {
+            flow.target for flow in structure.flows if flow.source in entering & {*structure.infected}
+        }
+    names = [name for name in structure.infected if name not in entering] or list(structure.infected)
+    infected = result._counts[:, :, [columns.index(name) for name in names]].sum(axis=2)
+    low, lower, median, upper, high = np.quantile(infected, QUANTILES, axis=0)
+    if result.runs > _SINGLE_RUNS:
+        ax.plot(times, median, color=BLUE, linewidth=2.2, zorder=3, label="Median")
+        ax.fill_between(times, lower, upper, color=BLUE, alpha=0.35, linewidth=0, label="50% of runs")
+        ax.fill_between(times, low, high, color=BLUE, alpha=0.15, linewidth=0, label="95% of runs")
+    single = ax.plot(times, infected[:_SINGLE_RUNS].T, color=canvas.GREY, linewidth=0.6)
+    single[0].set_label("Single runs" if result.runs > 1 else None)
+    ax.set_ylabel(
+        canvas.literal(f"Simulated number {'in ' + ' + '.join(names) if len(names) < 5 else 'infected'}")
+    )
+    canvas.from_zero(ax)
+    canvas.as_numbers(ax.yaxis)
+    time_axis(ax, structure.clock, times[0], times[-1])
+    runs = f"{result.runs:,} simulated run{'s' * (result.runs > 1)}"
+    return canvas.finish(ax, structure.name, f"{runs}; {percent(result.died_out_early)} died out early")
