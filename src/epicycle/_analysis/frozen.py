@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from .._model.batch import Batch
 from .._model.disease_free import on_orbit, with_orbit_curves
 from .._model.linearisation import linearisation
@@ -17,7 +17,7 @@ _MOST_CELLS = 4_000_000  # held at once
 
 
 @prepared_once
-def _entries(structure: Structure) -> tuple[TimeProgram, tuple[np.ndarray, ...]]:
+def _entries(structure: Structure) -> tuple[TimeProgram, tuple[Ints, ...]]:
     linear, place = linearisation(structure), {name: k for k, name in enumerate(structure.infected)}
     cells = [(k, place[i], place[j]) for k, matrix in enumerate((linear.F, linear.V)) for i, j in matrix]
     program = TimeProgram(on_orbit(structure, [*linear.F.values(), *linear.V.values()]))

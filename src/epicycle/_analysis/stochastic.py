@@ -1,7 +1,6 @@
 """Exact stochastic runs of the full model, in which each flow moves one individual at a time."""
 
 import math
-import os
 import secrets
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -22,6 +21,7 @@ from .._model.model import Model, ModelLike, as_model
 from .._model.program import Program
 from .._model.structure import Structure, prepared_once
 from .result import Result
+from .sweep.runners import checked_threads
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,7 +83,7 @@ def stochastic_runs(
     model, times = as_model(model), np.array(times, np.float64)
     structure, point, runs = model._structure, model._batch(), _whole(runs, "--runs", 1)
     seed = secrets.randbelow(10**9) if seed is None else _whole(seed, "--seed", 0)
-    threads = (os.cpu_count() or 1) if threads is None else _whole(threads, "--threads", 1)
+    threads = checked_threads(threads)
     columns = [*structure.compartments, *(flow.key for flow in structure.flows)]
     _check_request(structure, times, runs * times.size * len(columns))
     check_for_simulation(structure, point, (times[0], times[-1]))
@@ -112,7 +112,7 @@ def stochastic_runs(
         _model=model,
         _counts=counts,
         _infections=infections,
-        _ended=ended,
+        _ended=np.asarray(ended),
     )
 
 
@@ -155,9 +155,9 @@ def _head_counts(structure: Structure, point: Batch) -> tuple[Floats, list[str]]
     lost = uneven & (counts == 0) & np.isin(structure.compartments, structure.infected)
     if lost.any() or (uneven.any() and given.sum() < 10) or (given.sum() < 2 and given[counts == 0].any()):
         raise structure.refusal(
-            f"stochastic runs need head counts, and [initial] has fractions ({listed or ', '.join(named[:6])}). "
-            "Give each compartment a number of individuals, and divide each infection term by the population, "
-            'as in "beta * S * I / N".'
+            "stochastic runs need head counts, and [initial] has fractions "
+            f"({listed or ', '.join(named[:6])}). Give each compartment a number of individuals, and divide "
+            'each infection term by the population, as in "beta * S * I / N".'
         )
     if counts.max() > 2**53:
         raise structure.refusal("[initial] has more individuals than can be counted one by one.")
@@ -173,13 +173,13 @@ def _simulated(structure: Structure, jumps: thinning.Jumps, runs: int, seed: int
         some = slice(first, first + size)
         return _fill(structure, jumps, seeds[some], halt, counts[some])
 
-    pool, steps = ThreadPoolExecutor(min(threads, 256)), 0
+    pool, steps = ThreadPoolExecutor(threads), 0
     try:
         for done, taken in enumerate(pool.map(work, range(0, runs, size)), 1):
             steps += taken
             if (foreseen := steps * runs / min(done * size, runs)) > MOST_STEPS:
                 raise structure.refusal(
-                    f"{runs:,} runs would take about {foreseen:.1g} events, and the most is {MOST_STEPS:.0g}. "
+                    f"{runs:,} runs would take about {foreseen:.1g} events; the most is {MOST_STEPS:.0g}. "
                     "Ask for fewer runs, or a shorter --until."
                 )
     finally:
@@ -204,8 +204,8 @@ def _fill(
         return steps
     if status == thinning.NOT_FINITE:
         raise structure.refusal(
-            f"in one run a rate becomes infinite or undefined near {structure.when(time)}. Look for a division "
-            "by something that can reach 0, and write max(1, ...) round it."
+            f"in one run a rate becomes infinite or undefined near {structure.when(time)}. Look for a "
+            "division by something that can reach 0, and write max(1, ...) round it."
         )
     excess = (
         f"more than {MOST_WAITING:,} individuals in a compartment with `after`"

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._arrays import AnyArray, Floats, Ints
 from .heaps import push, remove
-from .jit import inner, kernel
+from .jit import Function, inner, kernel
 from .randomness import WORDS, delay, log, uniform, uniforms
 from .simd import WIDTH, absolute, if_less, load, splat, store
 from .tape import Tape, aligned_zeros, new_registers, run, set_point
@@ -49,7 +49,7 @@ class Jumps(NamedTuple):
 
 
 class _Lanes(NamedTuple):
-    count: int
+    number: int
     clock: Floats
     place: Ints
     tally: Floats  # the compartments, the outside, then each flow since the row before
@@ -60,10 +60,17 @@ class _Lanes(NamedTuple):
     sizes: Ints
 
 
-@inner
+def _inlined(function: Function) -> Function:
+    """Passing the two tuples above to a function costs more than a whole event."""
+    compiled = inner(function)
+    compiled.targetoptions["forceinline"] = True  # type: ignore[attr-defined]
+    return compiled
+
+
+@_inlined
 def _propose(jumps: Jumps, lanes: _Lanes) -> None:
     """Move each lane on to its next candidate, or else to its horizon."""
-    count, clock, first = lanes.count, lanes.clock, jumps.ranges.shape[1] * lanes.count
+    count, clock, first = lanes.number, lanes.clock, jumps.ranges.shape[1] * lanes.number
     for k in range(0, jumps.initial.size * count, WIDTH):
         store(lanes.bound, first + k, load(lanes.tally, k))
         store(lanes.rates, 2 * count + k, load(lanes.tally, k))
@@ -79,10 +86,10 @@ def _propose(jumps: Jumps, lanes: _Lanes) -> None:
         store(lanes.rates, k, later)
 
 
-@inner
+@_inlined
 def _fire(jumps: Jumps, lanes: _Lanes) -> None:
     """Carry out the flow in whose share of the bound each lane's mark lies, if any."""
-    count, clock, tally = lanes.count, lanes.clock, lanes.tally
+    count, clock, tally = lanes.number, lanes.clock, lanes.tally
     run(jumps.rates.code, lanes.rates, count, jumps.curves)
     for k in range(0, count, WIDTH):
         mark, total, passed, fired = load(clock, _MARK * count + k), splat(0.0), splat(0.0), splat(0.0)
@@ -102,7 +109,7 @@ def _fire(jumps: Jumps, lanes: _Lanes) -> None:
         store(clock, _HORIZON * count + k, if_less(sound, math.inf, horizon, -math.inf))
 
 
-@inner
+@_inlined
 def _enter(jumps: Jumps, lanes: _Lanes, lane: int, compartment: int) -> bool:
     """Give a newcomer its time of leaving, where there is a delay. False if the heap has no room."""
     which = jumps.delay_of[compartment]
@@ -112,15 +119,15 @@ def _enter(jumps: Jumps, lanes: _Lanes, lane: int, compartment: int) -> bool:
     if lanes.sizes[row] == lanes.heaps.shape[1]:
         return False
     shape, scale = jumps.shapes[which, 0], jumps.shapes[which, 1]
-    wait = delay(lanes.streams, lanes.count, lane, jumps.delays[which, 1], shape, scale)
-    push(lanes.heaps, lanes.sizes, row, lanes.clock[_TIME * lanes.count + lane] + wait)
+    wait = delay(lanes.streams, lanes.number, lane, jumps.delays[which, 1], shape, scale)
+    push(lanes.heaps, lanes.sizes, row, lanes.clock[_TIME * lanes.number + lane] + wait)
     return True
 
 
-@inner
+@_inlined
 def _tend_heaps(jumps: Jumps, lanes: _Lanes, lane: int) -> int:
     """Follow up the event, move those whose delay is over, and set the horizon."""
-    count, delays = lanes.count, jumps.delays.shape[0]
+    count, delays = lanes.number, jumps.delays.shape[0]
     time, flow = lanes.clock[_TIME * count + lane], int(lanes.clock[_FIRED * count + lane]) - 1
     if flow >= 0:
         if jumps.delay_of[jumps.ends[flow, 0]] >= 0:
@@ -150,9 +157,9 @@ def _tend_heaps(jumps: Jumps, lanes: _Lanes, lane: int) -> int:
     return DONE
 
 
-@inner
+@_inlined
 def _enter_cell(jumps: Jumps, lanes: _Lanes, lane: int, cell: int) -> int:
-    count = lanes.count
+    count = lanes.number
     lanes.place[_CELL, lane], lanes.clock[_HORIZON * count + lane] = cell, jumps.edges[cell + 1]
     lanes.rates[count + lane] = (jumps.edges[cell] + jumps.edges[cell + 1]) / 2
     for k in range(jumps.ranges.shape[1]):
@@ -160,19 +167,19 @@ def _enter_cell(jumps: Jumps, lanes: _Lanes, lane: int, cell: int) -> int:
     return _tend_heaps(jumps, lanes, lane) if jumps.delays.shape[0] else DONE
 
 
-@inner
+@_inlined
 def _record(jumps: Jumps, lanes: _Lanes, lane: int, row: int, results: Floats) -> None:
     which, compartments = lanes.place[_RUN, lane], jumps.initial.size
     for k in range(compartments):
-        results[which, row, k] = lanes.tally[k * lanes.count + lane]
+        results[which, row, k] = lanes.tally[k * lanes.number + lane]
     for k in range(compartments, results.shape[2]):
-        results[which, row, k] = lanes.tally[(k + 1) * lanes.count + lane]
-        lanes.tally[(k + 1) * lanes.count + lane] = 0.0
+        results[which, row, k] = lanes.tally[(k + 1) * lanes.number + lane]
+        lanes.tally[(k + 1) * lanes.number + lane] = 0.0
 
 
-@inner
+@_inlined
 def _begin(jumps: Jumps, lanes: _Lanes, lane: int, seeds: AnyArray, results: Floats) -> int:
-    count, delays = lanes.count, jumps.delays.shape[0]
+    count, delays = lanes.number, jumps.delays.shape[0]
     lanes.clock[_TIME * count + lane], lanes.clock[_FIRED * count + lane] = jumps.edges[0], 0.0
     for word in range(WORDS):
         lanes.streams[word * count + lane] = seeds[lanes.place[_RUN, lane], word]
@@ -191,7 +198,7 @@ def _begin(jumps: Jumps, lanes: _Lanes, lane: int, seeds: AnyArray, results: Flo
 def _advance(
     jumps: Jumps, lanes: _Lanes, seeds: AnyArray, halt: Ints, results: Floats
 ) -> tuple[int, float, int]:
-    count, clock, place = lanes.count, lanes.clock, lanes.place
+    count, clock, place = lanes.number, lanes.clock, lanes.place
     delayed, last_cell = jumps.delays.shape[0] > 0, jumps.edges.size - 2
     waiting = busy = tick = steps = 0
     while True:

@@ -1,6 +1,5 @@
 """The chance of an outbreak and the reproductive value, by the date of introduction."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -30,7 +29,7 @@ _FARTHEST = 1e6  # periods; beyond it a double no longer holds the time of year
 class Risk(Result):
     times: list[float] = field(repr=False)
     outbreak_probability: list[float] = field(repr=False)
-    reproductive_value: list[float] = field(repr=False)
+    reproductive_value: list[float] = field(repr=False)  # NaN (null in JSON) where there is none
     # Below the threshold, all later infections by the compartment that they enter; else None.
     expected_cases: dict[str, list[float]] | None = field(repr=False)
     introduce: dict[str, int]
@@ -89,7 +88,9 @@ def risk(
         chances = chains.survival(span) if span else np.ones(times.size)
     point.raise_failure()
     notes, cases = [*model._notes, *unit_warnings(structure, point)], None
-    if not values.any() or (span is None and r0 - error > 1 and not chances.any()):
+    if np.isnan(values).any():
+        notes.append("There is no reproductive value: the cases do not settle on a steady rate of decline.")
+    elif not values.any() or (span is None and r0 - error > 1 and not chances.any()):
         notes.append("The introduced cases do not lead to a part of the model that keeps infection going.")
     if abs(r0 - 1) <= error:
         notes.append(
@@ -108,11 +109,10 @@ def risk(
 
 
 def dates_of_period(structure: Structure) -> Floats:
-    """Each day of the period from t = 0, or 360 even steps where days are too few, too many or unknown."""
-    day = structure.clock.length("day") if structure.clock.unit else math.inf
-    if 28 <= structure.period / day <= 4000:
-        return np.arange(round(structure.period / day), dtype=np.float64) * day
-    return np.arange(360, dtype=np.float64) * (structure.period / 360)
+    """Even steps from t = 0, one in each day, or 360 where days are too few, too many or unknown."""
+    days = int(structure.period / structure.clock.length("day") + 1e-6) if structure.clock.unit else 0
+    count = days if 28 <= days <= 4000 else 360
+    return np.arange(count, dtype=np.float64) * (structure.period / count)
 
 
 def _chains(structure: Structure) -> Any:
@@ -124,7 +124,7 @@ def _chains(structure: Structure) -> Any:
 
 
 def _checked_times(model: Model, at: Iterable[Time] | Time) -> Floats:
-    several = isinstance(at, Iterable) and not isinstance(at, str) and getattr(at, "ndim", 1)
+    several = isinstance(at, Iterable) and not isinstance(at, str) and getattr(at, "shape", None) != ()
     given: list[Any] = list(at) if several else [at]  # type: ignore[arg-type]
     given = [x.astype("datetime64[us]").item() if isinstance(x, np.datetime64) else x for x in given]
     times = np.array([x if isinstance(x, float) else model._time(x, "--at") for x in given], np.float64)

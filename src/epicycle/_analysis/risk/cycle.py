@@ -43,8 +43,8 @@ class Cycle:
                 error[active] = reached
                 active = active[reached > ACCURACY / 2]
                 if not active.size:
-                    return self._vet(error)
-        return self._vet(error)
+                    break
+            self._vet(error)
 
     def at(self, times: Floats) -> Floats:
         """log p [point, group, time, member] at `times` [point, group, time], which descend in each group."""
@@ -63,13 +63,13 @@ class Cycle:
         return np.where(self.equation.linear[points], high - low, np.maximum(high, -low))
 
     def _keep(self, points: Ints, logs: Floats) -> Floats:
-        """Store one period's solution with the adjoint's growth taken out. Gives what is left of the change."""
+        """Store one period's solution without the adjoint's growth. Gives what is left of the change."""
         change, linear = logs[:, -1] - logs[:, 0], self.equation.linear[points]
         growth = np.where(linear, change[np.arange(points.size), logs[:, 0].argmax(axis=1)], 0) / self.period
         self.equation.discount[points] += growth
         origin = np.where(linear, logs[:, 0].max(axis=1), 0)
         self._logs[points] = logs - (origin[:, None] + growth[:, None] * self._knots)[:, :, None]
-        return change - growth[:, None] * self.period
+        return np.asarray(change - growth[:, None] * self.period)
 
     def _iterate(self, points: Ints, tolerance: float) -> Ints:
         """Run on for some periods. Gives the points that this has not settled."""

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arrays import Floats
+from ..._arrays import Flags, Floats, Ints
 from ..._model.batch import Batch
 from ..._model.disease_free import on_orbit
 from ..._model.graph import ONE, ZERO, Node, apply, parameter, state, total
@@ -82,11 +82,11 @@ class Backward:
     process: Process
     batch: Batch
     schedule: Schedule  # in reversed time
-    linear: np.ndarray
+    linear: Flags
     discount: Floats  # the rate at which each point's solution is scaled down
 
     def run(
-        self, points: np.ndarray, logs: Floats, times: ArrayLike, tolerance: float, *, with_area: bool = False
+        self, points: Ints, logs: Floats, times: ArrayLike, tolerance: float, *, with_area: bool = False
     ) -> tuple[Floats, Floats]:
         """log p [job, stop, member] from log p [job, member], with a job for each of `points`.
 

@@ -72,7 +72,7 @@ def _with_ages(structure: Structure, point: Batch, introduce: Introduction) -> F
         risks = risk_at(nodes[None])
         return np.array([risks @ weights, _peak(risk_at, nodes, risks, timing(structure).schedule(point))])
     except EpicycleError as error:
-        point.fail(np.ones(1, bool), lambda _, error=error: error)  # type: ignore[misc]
+        point.refuse(error)
         return np.full((2, 1), np.nan)
 
 

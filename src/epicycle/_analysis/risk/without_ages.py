@@ -61,7 +61,7 @@ class Chains:
         kinds = {members: [False] for _, members in lasting(*where)} if can_last else {}
         if members := valued(*where):
             kinds.setdefault(members, []).append(True)
-        chances, values = np.zeros(self.times.size), np.zeros(self.times.size)
+        chances, values = np.zeros_like(self.times), np.zeros_like(self.times)
         for members, linear in kinds.items():
             process = Process(members, tuple(self.introduce.items()))
             cycle = Cycle(backward(self.structure, process, self.point, self.schedule, linear), self.times)
@@ -109,8 +109,8 @@ def _surviving(equation: Backward, ends: Floats, within: float, tolerance: float
     """
     period = equation.schedule.period
     left, rest = divmod(within, period)
-    logs, points = np.zeros((ends.size, len(equation.process.members))), np.zeros(ends.size, np.int64)
-    logs = equation.run(points, logs, ends[:, None] + [-rest, 0], tolerance)[0][:, 0]
+    certain, points = np.zeros((ends.size, len(equation.process.members))), np.zeros(ends.size, np.int64)
+    logs = equation.run(points, certain, ends[:, None] + [-rest, 0], tolerance)[0][:, 0]
     active, stretch = np.arange(ends.size), 1.0
     while left and active.size and not equation.batch.failures:
         if stretch > _MOST_PERIODS:

@@ -12,7 +12,7 @@ _ROWS = 12
 _MOST_KINDS = 3  # of expected cases, each in its own column
 
 
-def _when(result: Risk, index: int) -> str:
+def _when(result: Risk, index: int | np.intp) -> str:
     structure, time = result._model._structure, result.times[index]
     return structure.clock.moment(time) if _many_years(result) else structure.clock.season(time)
 
@@ -28,13 +28,8 @@ def _cycle(result: Risk) -> str:
     return "year" if yearly else "period"
 
 
-def _mean(year: Risk, values: Floats) -> float:
-    widths = np.diff(year.times, append=year._model.period)
-    return float(np.average(values, weights=widths + np.roll(widths, 1)))
-
-
 def _on(year: Risk, index: np.intp) -> str:
-    return f"{'on' if year._model._structure.clock.unit else 'at'} {_when(year, int(index))}"
+    return f"{'on' if year._model._structure.clock.unit else 'at'} {_when(year, index)}"
 
 
 def _is_flat(values: Floats) -> bool:
@@ -64,7 +59,7 @@ def extremes(year: Risk) -> str:
     return (
         f"The risk is highest for an arrival {_on(year, risks.argmax())} ({percent(risks.max())}) and lowest "
         f"{_on(year, risks.argmin())} ({percent(risks.min())}). "
-        f"Its mean over the {_cycle(year)} is {percent(_mean(year, risks))}."
+        f"Its mean over the {_cycle(year)} is {percent(risks.mean())}."
     )
 
 
@@ -84,7 +79,7 @@ def shortcut(year: Risk, suggested: Floats) -> str:
         return f"{name} gives {percent(suggested[0])}."
     return (
         f"{name} would put the peak {_on(year, suggested.argmax())} ({percent(suggested.max())}) and the "
-        f"mean at {percent(_mean(year, suggested))}. It ignores the seasons that the chain has to get through."
+        f"mean at {percent(suggested.mean())}. It ignores the seasons that the chain has to get through."
     )
 
 
@@ -103,21 +98,21 @@ def growing_season(year: Risk, daily: Floats) -> str:
 
 
 def _kinds(result: Risk) -> dict[str, Floats]:
-    cases = {f"new {name}": np.array(column) for name, column in (result.expected_cases or {}).items()}
-    return cases if len(cases) <= _MOST_KINDS else {"new cases": np.sum(list(cases.values()), axis=0)}
+    cases = {f"in {name}": np.array(column) for name, column in (result.expected_cases or {}).items()}
+    return cases if len(cases) <= _MOST_KINDS else {"in all": np.sum(list(cases.values()), axis=0)}
 
 
 def expected(year: Risk) -> str:
     said = [
         f"{figure(cases.max(), 3)} {name}"
-        + (" on any date" if _is_flat(cases) else f" for an arrival {_on(year, cases.argmax())}")
+        + (" (on any date)" if _is_flat(cases) else f" (for an arrival {_on(year, cases.argmax())})")
         for name, cases in _kinds(year).items()
     ]
     if not said:
         return ""
     return (
-        f"The infections expected from the introduction, before its chain ends, are at most {' and '.join(said)}. "
-        "These are means, in which a few long chains weigh heavily, and assume that susceptibles do not run out."
+        f"The new infections expected before the chain ends are at most {' and '.join(said)}. "
+        "These are means, in which a few long chains weigh heavily, and assume no lack of susceptibles."
     )
 
 
@@ -136,7 +131,7 @@ def by_date(result: Risk, daily: Floats, suggested: Floats) -> str:
     if result._model._structure.clock.unit and not result._whole_period:
         columns["t"] = [figure(time) for time in result.times]
     if kinds := _kinds(result):
-        columns |= {f"expected {name}": [figure(x, 3) for x in cases] for name, cases in kinds.items()}
+        columns |= {f"cases {name}": [figure(x, 3) for x in cases] for name, cases in kinds.items()}
     else:
         columns["risk"] = [percent(chance) for chance in result.outbreak_probability]
     columns["R(t)"] = [figure(value, 3) for value in daily]
