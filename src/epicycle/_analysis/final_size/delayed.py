@@ -1,15 +1,18 @@
 """The end of an epidemic with delays, one point at a time. The error is the change from a coarser mesh."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from ..._errors import EpicycleError
+from ..._errors import AccuracyError, EpicycleError
 from ..._model.batch import Batch
 from ..._model.delayed_epidemic import DelayedRun, refined
 from ..._model.renewal.ages import Ages
+from ..._model.renewal.periodic import TooCoarse
 from ..._model.structure import Structure
+from ..._model.trajectory import Trajectory
 from .census import census
 from .ending import ACCURACY, REMAINDER, Ending, Pursuit
 from .runs import Stretch
@@ -44,22 +47,43 @@ class _Run:
         )
 
 
-def delayed_ending(structure: Structure, point: Batch, first: Ending, lead: Floats) -> tuple[Ending, Floats]:
-    """The ending that follows from that of the start, `first`, and the error of its cases."""
+class DelayedEpidemic:
+    """Keeps the finest run, so that its course needs no second solution."""
 
-    def solve(level: int) -> Ending:
-        ending = first.take(np.arange(1))
-        if not point.failures.get(int(point.rows[0])):
-            Pursuit(structure, point, ending, frozenset()).follow(_Run(ages, level), lead)
-        return ending
+    def __init__(self, structure: Structure, point: Batch) -> None:
+        self.structure, self.point = structure, point
 
-    def differ(coarse: Ending, fine: Ending) -> float:
-        return float(fine.shares(np.abs(fine.cases - coarse.cases)).max()) if point.sound[0] else 0.0
+    def ending(self, first: Ending, lead: Floats) -> tuple[Ending, Floats]:
+        """The ending that follows from the count at the start, and the error of its cases."""
+        structure, point = self.structure, self.point
 
-    try:
-        ages = Ages(structure, point)
-        ending, change = refined(ages, solve, differ, ACCURACY - 2 * REMAINDER)
-    except EpicycleError as error:
-        point.refuse(error)
-        return first, first.remaining
-    return ending, ending.remaining + (change + 1e-12) * ending.sizes
+        def solve(level: int) -> Ending:
+            ending = first.take(np.arange(1))
+            if point.sound[0]:
+                self._latest = _Run(ages, level)
+                Pursuit(structure, point, ending, frozenset()).follow(self._latest, lead)
+            return ending
+
+        def differ(coarse: Ending, fine: Ending) -> float:
+            return float(fine.shares(np.abs(fine.cases - coarse.cases)).max()) if point.sound[0] else 0.0
+
+        try:
+            ages = Ages(structure, point)
+            ending, change = refined(ages, solve, differ, ACCURACY - 2 * REMAINDER)
+        except EpicycleError as error:
+            point.refuse(error)
+            return first, first.remaining
+        return ending, ending.remaining + (change + 1e-12) * ending.sizes
+
+    def trace(self, times: Floats, flows: Sequence[str]) -> Trajectory:
+        """Every compartment and some flows, once `ending` has succeeded."""
+        run = self._latest.run
+        try:
+            run.advance(times[-1])
+        except TooCoarse:
+            raise AccuracyError(
+                f"{self.structure.label}: the rates became too fast for the delays."
+            ) from None
+        return Trajectory(
+            run.states(self.structure.compartments, times)[None], run.totals(flows, times)[None]
+        )

@@ -16,6 +16,7 @@ from ..._arrays import Flags, Floats, Ints
 from ..._errors import AccuracyError
 from ..._model.batch import Batch
 from ..._model.disease_free import disease_free
+from ..._model.epidemic import beginning
 from ..._model.structure import Structure
 from ..threshold import auto
 from .census import census, summed
@@ -74,6 +75,8 @@ class Pursuit:
     def follow(self, run: Run, lead: Floats) -> None:
         """`lead` is the number of periods after which the rates repeat."""
         ending, active, skipped, periods = self.ending, np.arange(self.batch.size), lead, 0
+        if self.recycles.any():
+            self.anchor = self._limit(active, beginning(self.structure, self.batch)[1], self.batch.sound)
         while active.size:
             stretch = run.advance(active, skipped)
             ending.cases[active] += stretch.infections
@@ -121,9 +124,10 @@ class Pursuit:
     def _refuse_endemic(self, points: Ints, limit: Floats) -> None:
         """Endemic: many more have been infected, and the infection can grow back as fast as before."""
         share = (self.ending.cases[points] * self.per_head[points])[:, self.recycles].sum(axis=1)
+        since = share - self.anchor_share[points]
         with np.errstate(invalid="ignore"):
-            same = np.abs(limit - self.anchor[points]) <= 1e-7 * np.maximum(limit, 1)
-        endemic = same & (limit > 1e-6) & (share - self.anchor_share[points] > 1e-3)
+            same = np.abs(limit - self.anchor[points]) <= 1e-7 * np.maximum(limit, 1) * (1 + 30 * since)
+        endemic = same & (limit > 1e-6) & (since > 1e-3)
         moved = ~same & ~np.isnan(limit)
         self.anchor[points[moved]], self.anchor_share[points[moved]] = limit[moved], share[moved]
         self.batch.take(points).fail(
@@ -141,8 +145,8 @@ class Pursuit:
             bracket = f"between {low:.9g} and {low + more:.9g}" if more < np.inf else f"at least {low:.9g}"
             return AccuracyError(
                 f"{self.structure.label}: the end of the epidemic could not be shown within the work "
-                f"allowed, which reached t = {ending.time[0]:.6g}. The final size is {bracket}. The infection "
-                "is very near its threshold, or lingers; `epicycle simulate` shows which."
+                f"allowed, which reached t = {ending.time[0]:.6g}. The final size is {bracket}. "
+                "The infection is very near its threshold, or lingers; see `epicycle simulate`."
             )
 
         if spent.any():

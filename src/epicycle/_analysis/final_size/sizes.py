@@ -1,6 +1,6 @@
 """Final sizes for a batch of points: the checks, the choice of solver, and the control of the error."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,12 +10,14 @@ from ..._model.batch import Batch
 from ..._model.checks import check_for_simulation, check_for_threshold
 from ..._model.epidemic import beginning, by_coordinates, flow_timing, groups, imported
 from ..._model.structure import Structure
+from ..._model.trajectory import Trajectory, trajectories
 from ..threshold.floquet import default_cycle_length
 from .census import census, summed
 from .ending import ACCURACY, ENDEMIC_ADVICE, Ending, Pursuit
 from .runs import LaneRun
 from .variants import after_steps, without_closed_flows
 
+Trace = Callable[[Floats, Sequence[str]], Trajectory]  # every compartment and some flows, at some times
 _STEP_TOLERANCES = (1e-10, 1e-12, 1e-13, 1e-14)
 _UNCHECKED_TOLERANCE = 1e-11
 
@@ -26,9 +28,9 @@ def final_sizes(structure: Structure, batch: Batch, *, with_error: bool) -> tupl
     for chosen, variant in sound_variants(structure, batch):
         part = batch.take(chosen)
         if not can_be_pooled(structure, variant):
-            part.fail(np.ones(part.size, bool), lambda _: _several_species(structure))
+            part.refuse(_several_species(structure))
         elif with_error or not census(variant).mass_action:
-            ending, error = checked_ending(variant, part)
+            ending, error = _checked_ending(variant, part)
             sizes[chosen], errors[chosen] = ending.pooled(ending.cases), ending.pooled(error)
         else:
             ending = _ending(variant, part, _UNCHECKED_TOLERANCE)
@@ -49,11 +51,10 @@ def _several_species(structure: Structure) -> InputError:
 
 def sound_variants(structure: Structure, batch: Batch) -> Iterator[tuple[Ints, Structure]]:
     """The points that can have a final size, in sets with their variant of the model. The rest are marked."""
-    everywhere = np.ones(batch.size, bool)
     if not structure.flows:
         cause = f"a [{structure.kind}] model never runs out of susceptibles, so it has no final size."
         advice = "Write it as [flows], which `epicycle simulate` can follow too."
-        batch.fail(everywhere, lambda _: structure.refusal(f"{cause} {advice}"))
+        batch.refuse(structure.refusal(f"{cause} {advice}"))
         return
     for chosen, variant in without_closed_flows(structure, batch) if batch.size else ():
         part = batch.take(chosen)
@@ -73,9 +74,7 @@ def _check(structure: Structure, batch: Batch) -> None:
         cause = (
             "no population is closed: births or arrivals bring new susceptibles, so the infection can stay"
         )
-        batch.fail(
-            np.ones(batch.size, bool), lambda _: structure.refusal(f"{cause} endemic. {ENDEMIC_ADVICE}")
-        )
+        batch.refuse(structure.refusal(f"{cause} endemic. {ENDEMIC_ADVICE}"))
     if not (batch := batch.take(batch.sound)).size:
         return
     cause = "infection keeps arriving from outside, so the epidemic never ends."
@@ -95,7 +94,24 @@ def _lead(structure: Structure, batch: Batch, start: Floats) -> Floats:
     return np.maximum(np.ceil((last - start) / structure.period), 0)
 
 
-def checked_ending(structure: Structure, batch: Batch) -> tuple[Ending, Floats]:
+def traced_ending(structure: Structure, point: Batch) -> tuple[Ending, Floats, Trace]:
+    """For one point: the ending, its error, and the epidemic's course."""
+    if structure.delays:
+        from .delayed import DelayedEpidemic
+
+        delayed, (first, _, lead) = DelayedEpidemic(structure, point), _at_start(structure, point)
+        return *delayed.ending(first, lead), delayed.trace
+
+    def trace(times: Floats, flows: Sequence[str]) -> Trajectory:
+        names = structure.compartments
+        found = trajectories(structure, point, times, compartments=names, flows=flows, tolerance=1e-12)
+        point.raise_failure()
+        return found
+
+    return *_checked_ending(structure, point), trace
+
+
+def _checked_ending(structure: Structure, batch: Batch) -> tuple[Ending, Floats]:
     """The ending, and the error of its cases: what remains, plus the change from a looser tolerance."""
     if structure.delays:
         return _with_delays(structure, batch)
@@ -131,12 +147,12 @@ def _at_start(structure: Structure, batch: Batch) -> tuple[Ending, Floats, Float
 
 
 def _with_delays(structure: Structure, batch: Batch) -> tuple[Ending, Floats]:
-    from .delayed import delayed_ending
+    from .delayed import DelayedEpidemic
 
     ending, _, lead = _at_start(structure, batch)
     error = np.empty_like(ending.cases)
     for one in np.arange(batch.size)[:, None]:
-        found, error[one] = delayed_ending(structure, batch.take(one), ending.take(one), lead[one])
+        found, error[one] = DelayedEpidemic(structure, batch.take(one)).ending(ending.take(one), lead[one])
         ending.put(one, found)
     return ending, error
 

@@ -4,16 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._model.batch import Batch
 from ..._model.graph import ZERO
 from ..._model.linearisation import linearisation
 from ..._model.model import Model, ModelLike, as_model
 from ..._model.structure import Structure
-from ..._model.trajectory import trajectories
 from ..result import Result
 from .census import census
 from .ending import Ending
-from .sizes import can_be_pooled, checked_ending, sound_variants
+from .sizes import Trace, can_be_pooled, sound_variants, traced_ending
 from .theorem import classical_final_size, not_immune_if_proved, r0_if_any, shares_at_start
 from .variants import after_steps
 from .waves import Course, Trough, Wave, WaveFinder, lowest_trough
@@ -45,16 +43,16 @@ def final_size(model: ModelLike) -> FinalSize:
     variants = [variant for _, variant in sound_variants(model._structure, point)]
     point.raise_failure()
     (structure,) = variants
-    ending, error = checked_ending(structure, point)
+    ending, error, trace = traced_ending(structure, point)
     point.raise_failure()
     size, pooled = float(ending.pooled(ending.cases)[0]), can_be_pooled(model._structure, structure)
-    finder = WaveFinder(structure, point)
+    finder = WaveFinder(structure, point, trace)
     course = finder.course_until(float(ending.time[0]))
     waves = finder.waves(course, size)
     trough = lowest_trough(course, waves)
     r0, shares = r0_if_any(structure, point), shares_at_start(structure, point)
     not_immune = not_immune_if_proved(structure, point)
-    state, state_notes = _final_state(structure, point, ending)
+    state, state_notes = _final_state(structure, trace, ending)
     return FinalSize(
         final_size=size if pooled else None,
         final_size_error=float(ending.pooled(error)[0] if pooled else ending.shares(error).max()),
@@ -83,18 +81,14 @@ def _by_population(structure: Structure, ending: Ending) -> dict[str, float | No
     return {population.infected[0]: cases / size if size else None for population, cases, size in found}
 
 
-def _final_state(structure: Structure, point: Batch, ending: Ending) -> tuple[dict[str, float], list[str]]:
+def _final_state(structure: Structure, trace: Trace, ending: Ending) -> tuple[dict[str, float], list[str]]:
     """The compartments once they have come to rest; if they never do, when the infections have ended."""
     names, end = structure.compartments, float(ending.time[0])
     background = linearisation(after_steps(structure)).background
     mortal = any(flow.target is None and background[flow.key] is not ZERO for flow in structure.flows)
-    for periods in (2,) if mortal else (2, 16) if structure.delays else (2, 32, 2048):
+    for periods in (2,) if mortal else (2, 32) if structure.delays else (2, 32, 2048):
         times = end + structure.period * np.array([0, periods / 2, periods])
-        tolerance = 1e-10 if structure.delays else 1e-12
-        states = trajectories(
-            structure, point, times, compartments=names, flows=(), tolerance=tolerance
-        ).states[0]
-        point.raise_failure()
+        states = trace(times, ()).states[0]
         if np.all(np.abs(states[2] - states[1]) <= 1e-9 * np.maximum(states[2], ending.sizes.max())):
             return dict(zip(names, states[2].tolist(), strict=True)), []
     note = (
@@ -111,8 +105,8 @@ def _size_notes(structure: Structure, size: float, first_cases: float, r0: float
     # Without seasons, first cases cause at most R0 / (1 - R0) more each.
     if r0 is not None and r0 < 1 and size > 0.01 and size * (1 - r0) > 1.5 * first_cases:
         notes.append(
-            "R0 is below 1, and yet the epidemic is large: it grows while the season is favourable. "
-            "So an outbreak does not show that R0 is above 1."
+            "R0 is below 1, and yet the epidemic is large: it grows while conditions are favourable, "
+            "as in a good season. So an outbreak does not show that R0 is above 1."
         )
     if not all(population.once for population in census(structure).populations):
         notes.append("People can be infected more than once in this model, and every infection is counted.")

@@ -9,8 +9,8 @@ from ..._arrays import Floats
 from ..._model.batch import Batch
 from ..._model.epidemic import beginning
 from ..._model.structure import Structure
-from ..._model.trajectory import trajectories
 from .census import census, summed
+from .sizes import Trace
 
 _SAMPLES_A_PERIOD = 256
 _MOST_SAMPLES = 100_000
@@ -41,9 +41,8 @@ class Course:
 
 
 class WaveFinder:
-    def __init__(self, structure: Structure, point: Batch) -> None:
-        self.structure, self.point, self.census = structure, point, census(structure)
-        self.tolerance = 1e-8 if structure.delays else 1e-11
+    def __init__(self, structure: Structure, point: Batch, trace: Trace) -> None:
+        self.structure, self.trace, self.census = structure, trace, census(structure)
         populations = self.census.populations
         self.infected = tuple(name for population in populations for name in population.infected)
         start, values = beginning(structure, point)
@@ -59,15 +58,7 @@ class WaveFinder:
     def course(self, times: Floats) -> Course:
         structure = self.structure
         keys = [key for population in self.census.populations for key in population.infections]
-        found = trajectories(
-            structure,
-            self.point,
-            times,
-            compartments=structure.compartments,
-            flows=keys,
-            tolerance=self.tolerance,
-        )
-        self.point.raise_failure()
+        found = self.trace(times, keys)
         infected, carriers = summed(structure, found.states[0], [self.infected, self.census.watched]).T
         cases = (self.first_cases + found.totals[0].sum(axis=1).cumsum()) / self.size
         return Course(times, infected, carriers, cases)

@@ -28,9 +28,7 @@ def contrast(result: FinalSize) -> str:
             f"Without seasons, the classical formula gives {percent(result.classical_final_size)} for it."
         )
     if result.lower_bound is not None:
-        said.append(
-            f"Whatever its start and its first cases, this epidemic infects at least {percent(result.lower_bound)}."
-        )
+        said.append(f"Whatever its start and first cases, it infects at least {percent(result.lower_bound)}.")
     return " ".join(said)
 
 
