@@ -37,7 +37,3 @@ def main():
     show(
         f"against NumPy eigenvalues with {harmonics} harmonics (goal: 20 times)", f"{theirs / ours:.0f} times"
     )
-
-
-if __name__ == "__main__":
-    main()

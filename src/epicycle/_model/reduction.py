@@ -75,6 +75,9 @@ class Reduction:
             if not stage.delay:
                 return arrived / shifted, arrived
             mean, sd = (_compact(constants[node]) for node in (stage.delay.mean, stage.delay.sd))
+            if stage.delay.law == "fixed" and not stage.feeds:
+                # A latent stage infects no one, and its count would be most of the work of a sweep.
+                return arrived, arrived * np.exp(-mean * shifted)
             leaving, staying = of_delay(stage.delay.law, mean, sd, shifted)
             return arrived * staying, arrived * leaving
 

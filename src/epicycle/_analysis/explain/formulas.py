@@ -20,7 +20,7 @@ from ..._model.graph import (
     total,
     walk,
 )
-from ..._model.linearisation import _matrices_of, linearisation, symbolic_transfers
+from ..._model.linearisation import matrices_of, linearisation, symbolic_transfers
 from ..._model.reduction import Stage, steady_parameter
 from ..._model.structure import Flow, Matrix, Structure
 from ..threshold.scalar import Kernel, Stages
@@ -73,7 +73,7 @@ class Formulas:
     @cached_property
     def matrices(self) -> tuple[Matrix, Matrix]:
         """F and V, with the uninfected compartments as symbols."""
-        return self.structure.matrices or _matrices_of(symbolic_transfers(self.structure)[0])
+        return self.structure.matrices or matrices_of(symbolic_transfers(self.structure)[0])
 
     @cached_property
     def starred_parts(self) -> list[Node]:

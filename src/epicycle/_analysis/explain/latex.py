@@ -23,6 +23,8 @@ def _printed_length(text: str) -> int:
 
 def _broken(text: str) -> str:
     """With a line break before a sign or a factor, wherever a line is full and no group is open."""
+    if len(text) < _WIDTH:
+        return text
     lines, start, depth = [], 0, 0
     for token in _TOKEN.finditer(text):
         depth += (token[0] in ("{", r"\left")) - (token[0] in ("}", r"\right"))

@@ -38,7 +38,7 @@ class AgePart:
 
     def transform(self, discount: float, frequencies: Floats) -> Complexes:
         def discounted(ages: Floats) -> Floats:
-            return np.exp(np.log(self.g(ages)) - discount * ages)
+            return np.asarray(np.exp(np.log(self.g(ages)) - discount * ages))
 
         if (cuts := self._cuts(discount)).size < 2:
             return np.zeros(frequencies.size, np.complex128)
