@@ -18,8 +18,8 @@ class AccuracyError(EpicycleError, ArithmeticError):
 
 def near_name(name: str, known: Iterable[str]) -> str | None:
     """The known name that was most likely meant."""
-    by_folded_case = {candidate.casefold(): candidate for candidate in known}
-    folded = name.casefold()
+    by_folded_case = {_folded(candidate): candidate for candidate in known}
+    folded = _folded(name)
     close = difflib.get_close_matches(folded, by_folded_case, n=1, cutoff=0.7)
     close += [key for key in by_folded_case if min(len(key), len(folded)) > 2 and _shares_start(key, folded)]
     return by_folded_case[close[0]] if close else None
@@ -32,6 +32,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
         return f"Did you mean {near!r}?"
     shown = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
     return f"The choices are: {shown}." if names else ""
+
+
+def _folded(name: str) -> str:
+    return name.casefold().replace("0", "o")
 
 
 def _shares_start(first: str, second: str) -> bool:

@@ -41,7 +41,7 @@ def _at_least_one(mean: Node) -> Node:
 
 @prepared_once
 def _system(structure: Structure, members: tuple[str, ...], quantity: str) -> MemorySystem:
-    """For the "chance", the reproductive "value" or the expected "cases" of each member, which it observes."""
+    """It observes each member's "chance", reproductive "value" or expected "cases"."""
     scaled, stores = quantity == "value", dict[Hashable, Store]()
     values = {name: state(name) for name in members}
     for name in members:
@@ -90,8 +90,8 @@ def _model(structure: Structure, point: Batch) -> WithAges:
 
 
 def _periodic(model: WithAges, members: tuple[str, ...], quantity: str, times: Floats) -> dict[str, Floats]:
-    system = _system(model.structure, members, quantity)
-    reaches = model.ages.reaches(system, model.decays(system, 0))
+    system, linear = _system(model.structure, members, quantity), quantity != "chance"
+    reaches = model.ages.reaches(system, model.decays(system, 0), fold=linear or bool(model.structure.kernel))
 
     def solve(level: int) -> Floats:
         marcher = model.ages.marcher(
@@ -150,7 +150,7 @@ def survival_chances(structure: Structure, point: Batch, times: Floats, within: 
     model, system = _model(structure, point), _system(structure, structure.infected, "chance")
     reaches = model.ages.reaches(system, model.decays(system, 0))
     # A kernel has no one to be still infected, so its history is filled with successes first.
-    lead = max(reaches.values()) if structure.kernel else 0.0
+    lead = max(reach.age for reach in reaches.values()) if structure.kernel else 0.0
 
     def at(time: float) -> Floats:
         horizon = -(time + within)

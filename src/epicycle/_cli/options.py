@@ -47,7 +47,7 @@ def loaded(model: str, settings: list[str] | None) -> "Model":
 def ranges(
     model: "Model", given: list[str] | None, option: str, form: str = "NAME=LO:HI"
 ) -> dict[str, tuple[float, ...]]:
-    """NAME=LO:HI arguments, or those of another `form` with colons. Each part may be an expression or a date."""
+    """NAME=LO:HI arguments, or another `form` with colons. Each part may be an expression or a date."""
     found = {}
     for name, text in assignments(given, option, form).items():
         if text.count(":") != form.count(":"):

@@ -166,7 +166,7 @@ def solve(tape: Tape, curves: Floats, constants: Floats, jobs: Jobs, results: Re
             continue
         for lane in range(WIDTH):
             set_point(tape, registers, WIDTH, lane, constants, jobs.point[job])
-        y, time, wish = jobs.state[job].copy(), jobs.times[job, 0], jobs.period / 1024
+        y, time, wish = jobs.state[job].copy(), jobs.times[job, 0], min(jobs.period / 1024, jobs.longest_step)
         status, steps = DONE, 0
         for stop in range(jobs.times.shape[1] - 1):
             while time < jobs.times[job, stop + 1] and status == DONE:

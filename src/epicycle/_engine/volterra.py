@@ -197,7 +197,7 @@ def march(
             hazard = 0.0
             for k in range(WIDTH):
                 hazard += length * NODE_WEIGHTS[k] * registers[tape.outputs[stores + source] * WIDTH + k]
-            history.hazard[source, slot] = hazard
+            history.hazard[source, slot], history.content[source, slot] = hazard, 0.0
             store(
                 history.entry, (source * slots + slot) * WIDTH, load(work, source * WIDTH) * math.exp(-hazard)
             )

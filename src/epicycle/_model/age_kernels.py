@@ -35,8 +35,8 @@ class Profile:
         widths = np.diff(self.cuts)[:, None]
         return (self.cuts[:-1, None] + widths * GAUSS_NODES).ravel(), (widths * GAUSS_WEIGHTS).ravel()
 
-    def integral(self, times: Floats, decay: Floats | float = 0.0) -> Floats:
-        """The integral of weight * exp(-decay * age) at each time, for a decay of 0 or more."""
+    def integral(self, times: Floats, decay: Floats | float = 0.0, since: float = 0.0) -> Floats:
+        """The integral of weight * exp(-decay * (age - since)) at each time."""
         decay = np.broadcast_to(decay, times.shape)[:, None]
         if self.weight is None:
             return np.exp(-decay[:, 0] * self.cuts[0])
@@ -44,12 +44,12 @@ class Profile:
         cuts = np.union1d(self.cuts, np.clip(self.cuts[0] + extra, None, self.cuts[-1]))
         ages, weights = replace(self, cuts=cuts).quadrature()
         values = self.weight(*np.broadcast_arrays(times[: None if self.seasonal else 1, None], ages))
-        return np.asarray((values * np.exp(-decay * ages)) @ weights)
+        return np.asarray((values * np.exp(np.minimum(-decay * (ages - since), 700))) @ weights)
 
     def reach(self, period: float, decay: float) -> float:
         """The age beyond which nothing counts, when each unit of age is discounted by `decay`.
 
-        Two periods more are kept where there is any weight, since after a dead season the tail is all there is.
+        Two more periods are kept, since after a dead season the tail is all that is left.
         """
         if self.weight is None or self.cuts.size < 3:
             return float(self.cuts[-1])
@@ -62,6 +62,38 @@ class Profile:
         tails = np.logaddexp.accumulate(masses[::-1])[::-1]
         counted = np.flatnonzero(tails > tails[0] + math.log(1e-13))
         return float(min(ages[counted[-1] if counted.size else 0] * 1.05 + 2 * period, self.cuts[-1]))
+
+    def fold_age(self, period: float) -> float:
+        """An age from which on the weight changes little within a period."""
+        detailed = self.cuts[1:-1][np.diff(self.cuts)[:-1] < 4 * period]
+        return max(48 * period, *detailed[-1:], *self.jumps, self.cuts[0])
+
+    def folded(self, period: float, decay: float) -> "Profile":
+        """The profile that does the same to a periodic function, with its far tail laid onto one period.
+
+        The sum over the later periods is an integral with Euler and Maclaurin's first correction.
+        """
+        weight, first = self.weight, self.fold_age(period)
+        assert weight
+        tail = replace(
+            self, cuts=np.append(first + 1.5 * period, self.cuts[self.cuts > first + 1.5 * period])
+        )
+        rest = float(tail.integral(np.zeros(1), decay, since=first)[0])
+
+        def with_tail(time: Floats, age: Floats) -> Floats:
+            values, far = weight(time, age), age > first
+            start = age[far][:, None] + period / 2
+            span = tail.cuts[0] - start
+            ages = np.hstack([start - period / 2, start + period / 2, start + span * GAUSS_NODES])
+            later = weight(0 * ages, ages) * np.exp(-decay * (ages - first))
+            integral = rest + later[:, 2:] @ GAUSS_WEIGHTS * span[:, 0]
+            values[far] += (integral / period + (later[:, 1] - later[:, 0]) / 24) * np.exp(
+                decay * (age[far] - first)
+            )
+            return values
+
+        cuts = np.append(self.cuts[self.cuts < first], [first, first + period])
+        return replace(self, weight=with_tail, cuts=cuts)
 
 
 def law_profiles(law: Law) -> tuple[Profile, Profile]:
@@ -175,6 +207,8 @@ def _tail(ages: Floats, values: Floats, refusal: Callable[[str], InputError]) ->
         raise refusal(
             "has an integral over age that diverges, so R0 is infinite. Make it fall faster, or give `ages`."
         )
+    if masses[-1] > 1e-11 * masses.max():
+        raise refusal("falls so slowly with age that its integral nearly diverges. Give `ages` an end.")
     last = int(np.flatnonzero(values > 1e-300)[-1])
     ends_abruptly = last < ages.size - 1 and values[last] > 1e-100 * values.max()
     if last < 3 or ends_abruptly or not values[last - 3 : last].all():

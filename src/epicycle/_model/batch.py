@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Self, SupportsIndex
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._arrays import AnyArray, Flags, Floats, Ints
+from .._arrays import Flags, Floats, Ints
 from .._errors import EpicycleError
 from .curves import Curve
 
@@ -19,15 +20,16 @@ class Batch:
     rows: Ints  # each point's place in the batch that this one was taken from first
     failures: dict[int, EpicycleError] = field(default_factory=dict)  # by row, shared with those batches
 
-    def take(self, chosen: AnyArray) -> Self:
+    def take(self, chosen: ArrayLike) -> Self:
         """The points picked by an index array or a mask."""
+        chosen = np.asarray(chosen)
         if chosen.dtype == bool and chosen.all():
             return self
         rows = self.rows[chosen]
         values = {k: v[chosen] if isinstance(v, np.ndarray) else v for k, v in self.values.items()}
         return replace(self, size=rows.size, values=values, rows=rows)
 
-    def point(self, index: int) -> Self:
+    def point(self, index: SupportsIndex) -> Self:
         return self.take(np.array([index]))
 
     def with_values(self, values: Mapping[str, float | Floats]) -> Self:
@@ -40,7 +42,7 @@ class Batch:
         values = {**self.values, name: float(places[0]) if len(curves) == 1 else places}
         return replace(self, values=values, curves=np.concatenate(tables))
 
-    def fail(self, failed: Flags, error: Callable[[int], EpicycleError]) -> None:
+    def fail(self, failed: ArrayLike, error: Callable[[int], EpicycleError]) -> None:
         """Record `error(index)` for each failed point that has none yet."""
         for index in np.flatnonzero(failed).tolist():
             if (row := int(self.rows[index])) not in self.failures:

@@ -19,14 +19,14 @@ _MOST_SAMPLES = 4_000_000  # held at once
 
 
 def check_for_simulation(structure: Structure, batch: Batch, span: tuple[float, float] | None = None) -> None:
-    """The numbers are finite, nothing is negative in a period (or in `span`), nothing leaves the empty."""
+    """The numbers are finite, no rate is negative in a period (or `span`), and none drains the empty."""
     _check_constants(structure, batch)
     _signed_rates(structure).check_sign(batch, span)
     _from_empty(structure).check_zero(
         batch,
         lambda place, when: (
             f"{place} is not 0 at {when} when that compartment is empty, so it would go "
-            "negative. A rate is the whole flow, not the rate for each member: multiply it by the compartment."
+            "negative. A rate is the whole flow, not that for each member: multiply it by the compartment."
         ),
     )
 
@@ -91,7 +91,7 @@ class Rates:
 
     def __init__(self, structure: Structure, formulas: Mapping[str, Node]) -> None:
         self.structure = structure
-        by_node = {node: place for place, node in reversed(formulas.items()) if node is not ZERO}
+        by_node = {node: place for place, node in reversed([*formulas.items()]) if node is not ZERO}
         self.nodes, self.places = list(by_node)[::-1], list(by_node.values())[::-1]
         self.program = TimeProgram(self.nodes)
         self.timing = Timing(structure, self.nodes)
@@ -108,7 +108,7 @@ class Rates:
         self, batch: Batch, excess: Floats, times: Floats, message: Callable[[int, int, int, str], str]
     ) -> None:
         """Fail each point at its first formula with an `excess` [formula, point, sample] above 0."""
-        wrong = (excess > 0).any(axis=2)
+        wrong = np.asarray((excess > 0).any(axis=2))
 
         def error(point: int) -> InputError:
             formula = int(np.argmax(wrong[:, point]))
@@ -185,14 +185,14 @@ class Rates:
                 times,
                 lambda k, _, __, when: (
                     f"{self.places[k]} does not repeat with the period {period:g}: at "
-                    f"{when} it differs from one cycle to another. Write a season as cos(2 * pi * t / period), "
+                    f"{when} it differs between cycles. Write a season as cos(2 * pi * t / period), "
                     "or set `period`. One-off changes, such as step(T), are for simulate and final-size."
                 ),
             )
 
 
 def _at(structure: Structure, nodes: Sequence[Node], share: float, extra: float) -> list[Node]:
-    """The formulas where each compartment is `share` of its start plus `extra` of the smallest population."""
+    """The formulas where each compartment is `share` of its start, plus `extra` of one member or less."""
     start = linearisation(structure).cases_put_back
     smallest = apply("min", 1.0, total(start.values()))
     smallest = apply("if_positive", smallest, smallest, 1.0)

@@ -86,11 +86,11 @@ class DelayedRun:
         structure, point = self.structure, self.point = ages.structure, ages.point
         _check_loops_of_fixed_delays(ages)
         timing, initial, hazards = _setting(structure)
-        start, *sizes = initial.values(point)[:, 0].tolist()
+        start, *sizes = map(float, initial.values(point)[:, 0])
         self.start, amounts = begin or (start, dict(zip(structure.compartments, sizes, strict=True)))
         schedule = timing.schedule(point)
         fastest = np.nan_to_num(hazards.at(point, timing.samples(point)), posinf=0).max()
-        elements = max(8, math.ceil(structure.period * max(fastest / 2, 1 / schedule.longest_step)))
+        elements = max(8, math.ceil(structure.period * max(fastest / 2, 0.5 / schedule.longest_step)))
         mesh = ages.starting_mesh(self.start, np.append(schedule.breaks, schedule.once), elements, level)
         self.marcher = ages.marcher(
             _system(structure, not imports_infection(structure, point)), mesh, periodic=False
@@ -140,7 +140,7 @@ class DelayedRun:
         values = self._interpolated(rows, np.repeat(elements[:-1], NODES.size), nodes)
         lengths = widths * np.diff(mesh.edges)[elements[:-1] % mesh.size] * mesh.period
         pieces = values.reshape(len(rows), widths.size, NODES.size) @ NODE_WEIGHTS * lengths
-        sums = np.array([np.bincount(interval, row, times.size) for row in pieces])
+        sums = np.array([np.bincount(interval, row, times.size) for row in pieces], np.float64)
         return sums.reshape(len(rows), times.size).T
 
     def shrink(self) -> float:

@@ -1,4 +1,4 @@
-"""The disease-free orbit where an uninfected compartment has a delay, as when a vaccine lasts a fixed time."""
+"""The disease-free orbit where an uninfected compartment has a delay, as when a vaccine lasts a set time."""
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -56,7 +56,9 @@ def _orbit(structure: Structure, point: Batch, names: list[str]) -> list[Curve]:
             if len(changes) >= waiting and max(changes[-waiting:]) < 1e-13:
                 edges = mesh.origin + mesh.edges * mesh.period
                 samples = run.states(names, probes + run.time - mesh.origin - mesh.period)
-                return [Curve(edges, values @ _TO_SERIES) for values in now], samples / (largest + 1e-300)
+                return [Curve(edges, values @ _TO_SERIES) for values in now], samples / (
+                    samples.max() + 1e-3 * sum(amounts.values()) + 1e-300
+                )
             run.periods[-2] = run.periods[-1]  # only the last is needed, so the others share its memory
         raise structure.refusal(
             f"the disease-free state does not exist: with no one infected, {', '.join(names[:5])} did not "

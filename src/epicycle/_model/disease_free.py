@@ -26,6 +26,7 @@ _TOLERANCE = 1e-13
 _LONGEST_SPAN = 1e5  # periods; beyond it rounding would shift a conserved total
 _ROUNDS = 120
 _EXTINCT = 1e-14
+ORBIT_ERROR = 1e-10  # relative; what the search and a tabulation of the orbit leave
 
 
 def _start_parameter(name: str) -> str:
@@ -125,7 +126,7 @@ def _settled(structure: Structure, batch: Batch) -> Floats:
         plain = (span[active] < 2) | ((here + step < -1e-9 * size[active]) & (image >= 0)).any(axis=1)
         x[active] = np.where(plain[:, None], image, np.where(image >= 0, np.maximum(here + step, 0), image))
         span[active[plain]] = 1
-        unmoved = np.abs(x[active] - here) <= 1e-9 * np.abs(here) + _EXTINCT * size[active] / 100
+        unmoved = np.abs(x[active] - here) <= 2 * ORBIT_ERROR * np.abs(here) + _EXTINCT * size[active] / 100
         ready = (span[active] == _LONGEST_SPAN) | (image == here).all(axis=1)
         active = active[~(unmoved.all(axis=1) & ready)]
         if not active.size:
@@ -137,7 +138,8 @@ def _settled(structure: Structure, batch: Batch) -> Floats:
 def _period_map(system: System, batch: Batch, schedule: Schedule, x: Floats) -> tuple[Floats, Floats]:
     """The state a period later, and its derivative [point, to, from] by differences."""
     count = x.shape[1]
-    nudges = 1e-6 * np.maximum(np.abs(x), 1e-3 * np.abs(x).max(axis=1, keepdims=True))
+    # Large nudges, since rounding noise here would shift a conserved total, while a bias only costs a round.
+    nudges = 1e-3 * np.maximum(np.abs(x), 1e-3 * np.abs(x).max(axis=1, keepdims=True))
     nudges = np.where(nudges > 1e-200, nudges, 1e-6)
     starts = x[:, None] + np.vstack([np.zeros(count), np.eye(count)]) * nudges[:, None]
     points = np.repeat(np.arange(batch.size), count + 1)
@@ -174,7 +176,7 @@ def _vetted(
 
 @prepared_once
 def _closed_populations(structure: Structure) -> list[list[int]]:
-    """For each population that has deaths and no births, the places of its members among the moving states."""
+    """For each population with deaths and no births, its members' places among the moving states."""
     linear = linearisation(structure)
     pairs = [(flow.source, flow.target) for flow in structure.flows if flow.source and flow.target]
     joined = successors_of([*pairs, *((b, a) for a, b in pairs)])

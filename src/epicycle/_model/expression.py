@@ -150,4 +150,5 @@ class _Parser:
         count, build = _COMPOSITES.get(name, (1, lambda x: apply(name, x)))
         if len(args) != count:
             self.refuse(f"{name} takes {count} argument{'s' * (count > 1)}, not {len(args)},")
-        return build(*args)
+        formula: Node = build(*args)
+        return formula

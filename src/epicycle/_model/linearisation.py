@@ -71,7 +71,7 @@ def linearisation(structure: Structure) -> Linearisation:
         Transfer(old.place, old.source, old.target, rate, old.leaves, old.new_infection)
         for old, rate in zip(transfers, rates, strict=True)
     ]
-    return Linearisation(tuple(transfers), *_matrices_of(transfers), put_back, moving, background)
+    return Linearisation(tuple(transfers), *matrices_of(transfers), put_back, moving, background)
 
 
 @prepared_once
@@ -90,7 +90,7 @@ def symbolic_transfers(structure: Structure) -> tuple[list[Transfer], dict[str, 
     return transfers, {flow.key: base for flow, (base, _) in zip(structure.flows, expansions, strict=True)}
 
 
-def _matrices_of(transfers: Sequence[Transfer]) -> tuple[Matrix, Matrix]:
+def matrices_of(transfers: Sequence[Transfer]) -> tuple[Matrix, Matrix]:
     F: Matrix = {}
     V: Matrix = {}
     for transfer in transfers:

@@ -37,7 +37,7 @@ class Model:
 
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> Model:
-        """A model from the structure of a model file. Files that it names are found from the working folder."""
+        """A model from the structure of a model file. Paths in it start at the working folder."""
         return cls(description, "model", Path())
 
     @property

@@ -81,7 +81,7 @@ class Timing:
         return np.ascontiguousarray(self._steps.values(batch).T)
 
     def samples(self, batch: Batch) -> Floats:
-        """Times in one period, as [point or 1, sample]: in every smooth piece, and at each sine's extremes."""
+        """Times [point or 1, sample] over a period: in every smooth piece, and at each sine's extremes."""
         batch = self._deciding(batch)
         return self._landmarks(batch, self.schedule(batch).breaks)
 

@@ -31,6 +31,11 @@ def check_writable(path: Path) -> None:
         raise InputError(f"Cannot write a table to {path}: the name must end in .csv or .parquet.")
     if path.suffix.lower() == ".parquet":
         import_parquet()
+    check_destination(path)
+
+
+def check_destination(path: Path) -> None:
+    """Refuse a place at which no file can be made."""
     with _refusing_os_errors(path):
         _create_beside(path).unlink()
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._model.batch import Batch
+from ..._model.disease_free import ORBIT_ERROR
+from ..._model.linearisation import linearisation
 from ..._model.structure import Structure
 from ..._model.transmission import parts
 from . import floquet, sinusoidal
@@ -43,7 +45,10 @@ def thresholds(
         )
         rest = np.isnan(radius)
     if rest.any():
-        found.put(rest, general_method(structure).thresholds(structure, batch.take(rest), tolerance))
+        orbit_error = ORBIT_ERROR * bool(linearisation(structure).moving)
+        allowed = max(tolerance - found.cycle_length.max() * orbit_error, tolerance / 10)
+        found.put(rest, general_method(structure).thresholds(structure, batch.take(rest), allowed))
+        found.log_error[...] += orbit_error
         fail_inaccurate(structure, batch, "R0", found.r0, found.r0_error, tolerance * found.r0)
     found.per_step[~batch.sound] = np.nan
     return found

@@ -51,7 +51,7 @@ class Means:
             yield np.flatnonzero(kind == k), parts_of(infected, links)
 
     def within(self, points: Ints, members: Sequence[int]) -> "Means":
-        block = np.ix_(points, members, members)
+        block = np.ix_(points, np.array(members), np.array(members))
         return Means(self.F[block], self.V[block])
 
     def per_step(self) -> Floats:
@@ -102,7 +102,7 @@ def check_exits(structure: Structure, batch: Batch, members: tuple[str, ...], V:
     """Refuse the points at which the mean V [point, to, from] of a part lets some infected stay for ever."""
     links = [(j, i) for i, j in np.argwhere(V[0] < 0).tolist()]
     for group in strong_parts(range(len(members)), links):
-        block = V[np.ix_(np.arange(len(V)), group, group)]
+        block = V[:, list(group)][:, :, list(group)]
         stays = np.diagonal(block, axis1=1, axis2=2)
         stuck = (stays <= 0).any(axis=1)
         if len(group) > 1:
@@ -111,8 +111,8 @@ def check_exits(structure: Structure, batch: Batch, members: tuple[str, ...], V:
         if stuck.any():
             batch.take(stuck).refuse(
                 structure.refusal(
-                    f"those in {', '.join(members[k] for k in group[:6])} never leave the infected compartments, "
-                    "so R0 is infinite. Give them a way out with a rate above 0, or, if they infect no one, "
-                    "take them out of `infected`."
+                    f"those in {', '.join(members[k] for k in group[:6])} never leave the infected "
+                    "compartments, so R0 is infinite. Give them a way out with a rate above 0, or, if they "
+                    "infect no one, take them out of `infected`."
                 )
             )

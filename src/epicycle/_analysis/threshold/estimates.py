@@ -77,7 +77,7 @@ def fail_inaccurate(
         reached = (
             f"the best was {value[point]:.10g} ± {error[point]:.2g}" if known else "no estimate converged"
         )
-        fix = " Ask for less with --tolerance." if known else ""
+        fix = " `epicycle r0 --tolerance` can ask for less." if known else ""
         return AccuracyError(
             f"{structure.label}: {what} did not reach the accuracy asked for; {reached}.{fix}"
         )

@@ -3,7 +3,7 @@
 R0 for each step is the number by which new infections must be divided, and the growth rate the rate at
 which ages must be discounted, for the renewal equation to have a periodic solution. The equation is solved
 by collocation on meshes that hold its breaks; the error comes from the change between two meshes. It fails,
-and says so, where some rate is thousands of times faster than the seasons, or a tail thousands of periods long.
+and says so, where a rate is 10,000 times faster than the seasons, or a tail thousands of periods long.
 """
 
 import math

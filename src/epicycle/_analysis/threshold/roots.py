@@ -8,6 +8,7 @@ from ..._arrays import Floats, Ints
 
 # (points, x, level) -> the values and their known errors. Each level is far more accurate than the last.
 Evaluate = Callable[[Ints, Floats, int], tuple[Floats, Floats]]
+_ROUNDING = 2e-14
 
 
 def increasing_root(
@@ -27,7 +28,7 @@ def increasing_root(
         value, noise = evaluate(active, x[active], level)
         step = value / slope[active]
         x[active] -= step
-        error[active] = 2 * np.abs(step) + noise / slope[active] + 4e-16 * np.abs(x[active])
+        error[active] = 2 * np.abs(step) + noise / slope[active] + _ROUNDING * (scale + np.abs(x))[active]
         # A large correction shows that the level before was far off, and with it the slope.
         astray = active[np.abs(step) > 1e-4 * scale[active]]
         if astray.size:

@@ -15,7 +15,7 @@ from ..._model.disease_free import on_orbit, with_orbit_curves
 from ..._model.graph import AGE, ZERO, Node, apply, number, parameter, state, substitute
 from ..._model.linearisation import Transfer, linearisation
 from ..._model.program import TimeProgram
-from ..._model.renewal.ages import Ages
+from ..._model.renewal.ages import Ages, Reach
 from ..._model.renewal.mesh import SPLITS, Mesh
 from ..._model.renewal.periodic import TooCoarse, log_multiplier
 from ..._model.renewal.system import LEAVING, STAYING, Marcher, MemorySystem, ProfileKey, Store, channel
@@ -101,7 +101,7 @@ class WithAges:
         """Matrices with the next generation of the averaged rates: a delay is a stay of the same length."""
         if not self.structure.kernel:
             return self._without_delays(self._mean_rates, np.zeros(1))
-        edges = self.mesh(32, 1).edges
+        edges = self.mesh(max(16, min(self.elements, 32)), 1).edges
         weights = (np.diff(edges)[:, None] * NODE_WEIGHTS).ravel()
         daily = self.frozen((edges[:-1, None] + np.diff(edges)[:, None] * NODES).ravel() * self.period)
         return Means(np.tensordot(weights, daily.F, 1)[None], daily.V[:1])
@@ -129,6 +129,7 @@ class WithAges:
                     self.ages.profiles[kind, name].integral(times, rates.V[:, k, k])
                     for kind in (STAYING, LEAVING)
                 )
+                F[stay == 0, :, k] = V[stay == 0, :, k] = 0  # no time in which to do anything else
                 stay = np.maximum(stay, 1e-100 * self.period)
                 V[:, k, k] = 1 / stay
                 if flow.target in self.place:
@@ -166,7 +167,7 @@ class WithAges:
     def elements(self) -> int:
         """How many a period needs at least, by the fastest loss or renewal."""
         times = _timing(self.structure).samples(self.point)[0]
-        fastest = 2 / self.schedule.longest_step
+        fastest = max(8 / self.period, 0.5 / self.schedule.longest_step)
         for index in range(len(self.structure.kernel)):
             fastest = max(fastest, 1 / (3 * self.mean_age(("kernel", index))))
         if not self.structure.kernel:
@@ -186,7 +187,7 @@ class Eigenproblem:
 
     def __init__(self, model: WithAges, system: MemorySystem, elements: int) -> None:
         self.model, self.system, self.elements = model, system, elements
-        self._made_for: tuple[int, dict[ProfileKey, float]] | None = None
+        self._made_for: tuple[int, dict[ProfileKey, Reach]] | None = None
         self.marcher: Marcher
 
     def log_multiplier(
@@ -196,7 +197,7 @@ class Eigenproblem:
         model = self.model
         if level >= len(SPLITS):
             raise AccuracyError("the finest mesh was not enough.")
-        reaches = model.ages.reaches(self.system, model.decays(self.system, discount))
+        reaches = model.ages.reaches(self.system, model.decays(self.system, discount), fold=True)
         if self._made_for != (level, reaches):
             mesh = model.mesh(self.elements, level, backwards=self.system.backwards)
             self.marcher = model.ages.marcher(self.system, mesh, periodic=True, reaches=reaches)

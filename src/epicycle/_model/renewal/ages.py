@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,11 @@ from .weights import Weights, weights_of
 _MOST_ELEMENTS = 60_000
 
 
+class Reach(NamedTuple):
+    age: float
+    folded_at_decay: float | None
+
+
 class Ages:
     def __init__(self, structure: Structure, point: Batch) -> None:
         self.structure, self.point, self.period = structure, point, structure.period
@@ -27,7 +33,7 @@ class Ages:
         for index in range(len(structure.kernel)):
             self.profiles["kernel", index] = kernel_profile(structure, point, index)
         self._shifts = {age / self.period for profile in self.profiles.values() for age in profile.jumps}
-        self._weights: dict[ProfileKey, list[tuple[Floats, float, Weights]]] = {
+        self._weights: dict[ProfileKey, list[tuple[Floats, Reach, Weights]]] = {
             key: [] for key in self.profiles
         }
 
@@ -56,7 +62,7 @@ class Ages:
         mesh: Mesh,
         *,
         periodic: bool,
-        reaches: Mapping[ProfileKey, float] | None = None,
+        reaches: Mapping[ProfileKey, Reach] | None = None,
     ) -> Marcher:
         if mesh.size > _MOST_ELEMENTS:
             raise AccuracyError(
@@ -70,22 +76,30 @@ class Ages:
         marcher.set_point(self.point)
         return marcher
 
-    def reaches(self, system: MemorySystem, decays: Mapping[ProfileKey, float]) -> dict[ProfileKey, float]:
-        """How far back each profile counts, rounded up to a power of two periods so that it seldom changes."""
+    def reaches(
+        self, system: MemorySystem, decays: Mapping[ProfileKey, float], *, fold: bool = False
+    ) -> dict[ProfileKey, Reach]:
+        """How far back each profile counts, rounded up to whole periods so that it seldom changes.
+
+        A long tail can be folded where the solution is periodic and `decays` are its exact mean hazards.
+        """
         found = {}
         for key in filter(None, system.profiles):
-            periods = self.profiles[key].reach(self.period, decays.get(key, 0.0)) / self.period
-            found[key] = self.period * (
-                math.ceil(periods) if periods < 4 else 2.0 ** math.ceil(math.log2(periods))
-            )
+            profile, decay = self.profiles[key], decays.get(key, 0.0)
+            periods = profile.reach(self.period, decay) / self.period
+            reach = self.period * math.ceil(1.3 ** math.ceil(math.log(max(periods, 1), 1.3)))
+            folded = fold and not profile.seasonal and reach > 2 * profile.fold_age(self.period)
+            found[key] = Reach(reach, decay if folded else None)
         return found
 
-    def _weights_of(self, key: ProfileKey, mesh: Mesh, reach: float, backwards: bool) -> Weights:
+    def _weights_of(self, key: ProfileKey, mesh: Mesh, reach: Reach, backwards: bool) -> Weights:
         profile, kept = self.profiles[key], self._weights[key]
         for edges, known_reach, weights in kept:
             if known_reach == reach and np.array_equal(edges, mesh.edges):
                 return weights
-        weights = weights_of(profile, mesh, reach, backwards=backwards)
+        if reach.folded_at_decay is not None:
+            profile = profile.folded(self.period, reach.folded_at_decay)
+        weights = weights_of(profile, mesh, reach.age, backwards=backwards)
         if not profile.seasonal:
             kept[:] = [(mesh.edges, reach, weights), *kept[:4]]
         return weights
