@@ -60,7 +60,7 @@ class Cycle:
         """The size of a change of the logarithms. The adjoint has no scale, so a common shift is none."""
         change = change.reshape(points.size, -1)
         low, high = change.min(axis=1), change.max(axis=1)
-        return np.where(self.equation.linear[points], high - low, np.maximum(high, -low))
+        return np.asarray(np.where(self.equation.linear[points], high - low, np.maximum(high, -low)))
 
     def _keep(self, points: Ints, logs: Floats) -> Floats:
         """Store one period's solution without the adjoint's growth. Gives what is left of the change."""
