@@ -16,14 +16,18 @@ def examples() -> dict[str, str]: ...
 @overload
 def examples(name: str) -> str: ...
 def examples(name: str | None = None) -> dict[str, str] | str:
-    """The title of each example by its name; or, given a name, the text of that example's file."""
+    """The title of each example model by its name; or, given a name, the text of that model or table."""
     if name is None:
-        models = {known: tomllib.loads(examples(known))["name"] for known in example_names()}
-        return models | {known: examples(known).splitlines()[0].lstrip("# ") for known in _tables()}
+        return {known: tomllib.loads(examples(known))["name"] for known in example_names()}
     files = {known: EXAMPLES / f"{known}.toml" for known in example_names()} | _tables()
     if name not in files:
         raise InputError(f"there is no example {name!r}. {suggestion(name, sorted(files))}")
     return files[name].read_text(encoding="utf-8")
+
+
+def example_tables() -> dict[str, str]:
+    """The title of each bundled table, by its name."""
+    return {name: examples(name).splitlines()[0].lstrip("# ") for name in _tables()}
 
 
 def table_or_example(source: Source) -> Source | Path:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -49,14 +50,22 @@ def with_values_inline(
     checked_keys(table, ("file", *_SHAPE_KEYS, *reading), "forcing")
     options = {key: table[key] for key in reading if key in table}
     if isinstance(where := options.get("where"), str):
+        if "=" not in where:
+            raise InputError(f'where = {where!r}: write it as where = {{ column = "value" }}.')
         options["where"] = dict([where.partition("=")[::2]])
     source = table["file"]
     if isinstance(source, str | Path):
         source = folder / str(source).replace("\\", "/")
     series = read_series(source, ReadOptions(**options))
     first = series.starts[0]
-    if clock.origin is None and not isinstance(first, float):
+    if not isinstance(first, date):
+        series = series.in_unit(clock.unit)
+    elif clock.origin is None:
         clock = Clock(clock.unit, first.replace(month=1, day=1))
+    elif series.yearless:  # its months are those of the origin's year
+        clock = Clock(
+            clock.unit, first.replace(month=1, day=1) + (clock.origin - date(clock.origin.year, 1, 1))
+        )
     values = fold(series, clock.time_of, period).tolist()
     return {"values": values} | {key: table[key] for key in _SHAPE_KEYS if key in table}, series.notes
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epicycle._errors import InputError, suggestion
+from epicycle._tables.clock import DAYS_IN
 from epicycle._tables.intervals import Intervals, Times, dated_intervals, is_month_end, plain_intervals
 from epicycle._tables.numerals import is_number, parse_number, read_numbers
 from epicycle._tables.options import ReadOptions
@@ -46,6 +47,14 @@ class Series:
     simulated: bool = False
     unit: str | None = None  # of plain times, if their header says day, week, month or year
     yearless: bool = False  # the file names months only, so the year of the dates means nothing
+
+    def in_unit(self, unit: str | None) -> Series:
+        """With plain times converted, where their header names another unit."""
+        if not (unit and self.unit) or isinstance(self.starts[0], date):
+            return self
+        factor = DAYS_IN[self.unit] / DAYS_IN[unit]
+        starts, ends = (tuple((np.array(times) * factor).tolist()) for times in (self.starts, self.ends))
+        return replace(self, starts=starts, ends=ends, unit=unit)
 
 
 def read_series(source: str | Path | pd.DataFrame, options: ReadOptions) -> Series:

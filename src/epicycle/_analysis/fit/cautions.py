@@ -13,6 +13,7 @@ from .profiles import DROP, Ends
 from .unknowns import OWN_RANGES, REPORTING, SCATTER
 
 _AT_BOUND = 1e-6
+_LEVEL = 0.02  # of log-likelihood
 _MOST_RIVALS = 3
 
 
@@ -23,18 +24,21 @@ def failure_at(likelihood: Likelihood, cube: Floats) -> EpicycleError | None:
     return next(iter(batch.failures.values()), None)
 
 
-def on_failures(likelihood: Likelihood, sample: Points, best: Points) -> Iterator[str]:
+def on_failures(likelihood: Likelihood, sample: Points, best: Points, ends: Ends) -> Iterator[str]:
     failed = np.isinf(sample.log_likelihood)
     if failed.any():
         yield (
             f"The model cannot be solved at {failed.sum():,} of the first {failed.size:,} points tried, and "
             f"such values are ruled out. For one of them: {failure_at(likelihood, sample.cube[failed][0])}"
         )
-        names = likelihood.unknowns.parameters
-        shifts = 2e-3 * np.eye(len(names), best.cube.shape[1])
-        around = likelihood.totals(np.clip(best.cube + np.vstack([shifts, -shifts]), 0, 1))
-        for index in np.flatnonzero(np.isnan(around[:, 0]).reshape(2, -1).any(axis=0)):
-            yield f"The estimate of {names[index]} sits on a bound: just beyond it, the model is refused."
+    for index, name in enumerate(likelihood.unknowns.parameters):
+        shifts = np.outer([-2e-3, 2e-3], np.eye(best.cube.shape[1])[index])
+        beyond = np.vstack([best.cube + shifts, ends.points.cube[ends.quantity == index] + shifts])
+        refused = np.isnan(likelihood.totals(np.clip(beyond, 0, 1))[:, 0])
+        if refused[:2].any():
+            yield f"The estimate of {name} sits on a bound: just beyond it, the model is refused."
+        elif refused.any():
+            yield f"The interval of {name} is cut off by values at which the model is refused."
 
 
 def on_bounds(likelihood: Likelihood, best: Points, ends: Ends) -> Iterator[str]:
@@ -43,8 +47,17 @@ def on_bounds(likelihood: Likelihood, best: Points, ends: Ends) -> Iterator[str]
         name = "R0" if index == R0 else unknowns.names[index]
         if not ends.reached[2 * pair : 2 * pair + 2].all():
             yield f"The search for the ends of the interval of {name} did not finish: it may be wider."
-        if index != R0:
-            places = np.append(ends.points.cube[2 * pair : 2 * pair + 2, index], best.cube[0, index])
+        if index == R0:
+            continue
+        two = ends.points.take(np.array([2 * pair, 2 * pair + 1]))
+        level = two.log_likelihood.min() > best.log_likelihood[0] - _LEVEL
+        if level and np.ptp(two.cube[:, index]) > 0.01:
+            yield (
+                f"The data do not identify {name}: both ends of its interval fit as well as the estimate, "
+                "and only the bounds set them. Fix it, or an unknown that makes up for it."
+            )
+        else:
+            places = np.append(two.cube[:, index], best.cube[0, index])
             bounds = [unknowns.named(np.full(len(unknowns.names), x))[name] for x in (0.0, 1.0)]
             yield from _on_one_range(name, bounds, *places.tolist())
 
@@ -97,16 +110,16 @@ def check_cases_are_possible(likelihood: Likelihood, best: Points) -> None:
 def on_residuals(likelihood: Likelihood, best: Points) -> Iterator[str]:
     """The intervals assume independent counts of the stated variance; say so where that plainly fails."""
     unknowns, counts = likelihood.unknowns, likelihood.counts.values
-    values = unknowns.values(best.cube)[0]
+    values, varied = unknowns.values(best.cube)[0], int(unknowns.varied.sum())
     means = values[REPORTING] * best.totals[0]
     residuals = ((counts - means) / np.sqrt(means * (1 + values[SCATTER] * means)))[
         np.maximum(means, counts) > 2
     ]
-    freedom, squares = residuals.size - int(unknowns.varied.sum()), residuals @ residuals
+    freedom, squares = residuals.size - varied, residuals @ residuals
     if freedom > 0 and not unknowns.varied[SCATTER] and squares > max(chi2.isf(1e-3, freedom), 1.5 * freedom):
         yield (
-            f"The counts scatter {squares / freedom:.3g} times as much (in variance) as this likelihood allows, "
-            "so the intervals are too narrow. Let the negative binomial estimate its dispersion."
+            f"The counts scatter {squares / freedom:.3g} times as much (in variance) as this likelihood "
+            "allows, so the intervals are too narrow. Let the negative binomial estimate its dispersion."
         )
     tamed = np.clip(residuals, -3, 3)
     if freedom > 5 and tamed[1:] @ tamed[:-1] > 2.6 / np.sqrt(tamed.size) * (tamed @ tamed):
@@ -114,5 +127,5 @@ def on_residuals(likelihood: Likelihood, best: Points) -> Iterator[str]:
             "The counts stay above or below the fitted curve for long stretches. The model misses part of "
             "their shape, so the intervals are likely too narrow."
         )
-    if counts.size < 5 * unknowns.varied.sum():
-        yield f"With {counts.size} counts for {unknowns.varied.sum()} unknowns, the intervals are likely too narrow."
+    if counts.size < 5 * varied:
+        yield f"With {counts.size} counts for {varied} unknowns, the intervals are likely too narrow."

@@ -38,22 +38,20 @@ def with_calendar(model: Model, series: Series, notes: list[str]) -> Model:
         return model
     if clock.unit is None:
         raise model._structure.refusal(
-            f"{series.source} has dates, and the model has none. Add time_unit at the top of the model's file."
+            f"{series.source} has dates, and the model has none. Add time_unit at the top of its file."
         )
     notes.append(f"The model has no origin, so t = 0 is taken as 1 January {first.year}.")
     return model._edited(origin=date(first.year, 1, 1))
 
 
 def in_model_time(structure: Structure, series: Series, notes: list[str]) -> Counts:
-    clock, factor = structure.clock, 1.0
+    clock, converted = structure.clock, series.in_unit(structure.clock.unit)
     if not isinstance(series.starts[0], date):
-        if series.unit and clock.unit:
-            factor = clock.length(series.unit)
         unit = series.unit or clock.unit
         notes.append(f"The table's times are taken as {f'{unit}s' if unit else 'model time'} since t = 0.")
     starts, ends = (
-        np.array([clock.time_of(time) if isinstance(time, date) else time * factor for time in times])
-        for times in (series.starts, series.ends)
+        np.array([clock.time_of(time) if isinstance(time, date) else time for time in times])
+        for times in (converted.starts, converted.ends)
     )
     # Rounding must not leave a sliver between one interval and the next.
     joined = starts[1:] - ends[:-1] < 1e-9 * (ends - starts)[:-1]
@@ -72,13 +70,13 @@ def rows_to_fit(
         raise InputError(f"--until is {moment(span[1])}, before the first interval of {series.source} ends.")
     if (early | late).all():
         raise structure.refusal(
-            f"the model starts at {moment(span[0])}, after the counts to fit, which begin at {moment(first)}. "
+            f"the model starts at {moment(span[0])}, after the counts to fit; they begin at {moment(first)}. "
             "Give it an earlier `start`, or check its `origin`."
         )
     if (early & known).any():
         lines = np.array(series.lines)[early & known].tolist()
         notes.append(
-            f"The model starts at {moment(span[0])}, so what begins earlier is left out: {rows_named(lines)}, "
+            f"The model starts at {moment(span[0])}, so earlier rows are left out: {rows_named(lines)}, "
             f"with {np.sum(counts.values[early & known]):,.0f} cases. To fit them, give an earlier `start`."
         )
     if first - span[0] > 1.5 * structure.period and structure.clock.unit:

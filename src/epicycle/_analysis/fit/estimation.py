@@ -46,7 +46,14 @@ def estimate(likelihood: Likelihood, seed: int, advance: Callable[[], None], not
             f"{optima.log_likelihood[0]:.6g}, when the search ended. Narrow the ranges, or free fewer names."
         )
     if no_r0:
-        notes.append(f"The fitted model has no periodic R0. {no_r0}")
+        missing = (
+            "R0 could not be computed" if isinstance(no_r0, AccuracyError) else "There is no periodic R0"
+        )
+        notes.append(f"{missing} for the fitted model. {no_r0}")
+    elif np.isnan(likelihood.r0(ends.points.cube)).any():
+        notes.append(
+            "Some values that fit about as well have no computable R0; its interval leaves them out."
+        )
     if not confirmed:
         notes.append(
             "Each round of the search found a better fit, so the best may be missed. Try another --seed."
@@ -57,7 +64,7 @@ def estimate(likelihood: Likelihood, seed: int, advance: Callable[[], None], not
             "A different optimum fits about as well. The intervals cover it, and all that lies between."
         )
     notes += cautions.on_bounds(likelihood, best, ends)
-    notes += cautions.on_failures(likelihood, first, best)
+    notes += cautions.on_failures(likelihood, first, best, ends)
     notes += cautions.on_residuals(likelihood, best)
     r0 = None if no_r0 else _spanned(likelihood.r0(np.vstack([best.cube, ends.points.cube[-2:]])).tolist())
     return Estimation(_estimates(likelihood, best, ends), r0, float(best.log_likelihood[0]), alternatives)

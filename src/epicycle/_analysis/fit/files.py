@@ -6,7 +6,7 @@ import os
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import tomli_w
@@ -14,7 +14,7 @@ import tomli_w
 from ..._errors import InputError
 from ..._model.model import Model, ModelLike, as_model
 from ..._tables.decoding import read_text
-from ..._tables.writing import _create_beside, _refusing_os_errors, replace_atomically
+from ..._tables.writing import check_destination, replace_atomically
 from ..result import plain
 from .counts import Counts
 from .fitting import labelled, observed_flow
@@ -29,8 +29,7 @@ def check_model_destination(path: Path) -> None:
     """Refuse now what `save_model` would refuse after the work is done."""
     if path.suffix.lower() != ".toml":
         raise InputError(f"Cannot write a model to {path}: the name must end in .toml.")
-    with _refusing_os_errors(path):
-        _create_beside(path).unlink()
+    check_destination(path)
 
 
 def save_model(result: Fit, path: str | os.PathLike[str]) -> None:
@@ -102,7 +101,7 @@ def _row(stored: dict[str, Any]) -> Row:
     row: Any = {key: _typed(stored[key], str, float) for key in ("start", "end")}
     row |= {key: _typed(stored[key], float) for key in ("t_start", "t_end")}
     row |= {key: _typed(stored[key], float, None) for key in ("count", "mean", "low", "high")}
-    return Row(**row, used=_typed(stored["used"], bool))  # type: ignore[typeddict-item]
+    return cast(Row, row | {"used": _typed(stored["used"], bool)})
 
 
 def _fit_of(stored: dict[str, Any], model: Model) -> Fit:

@@ -97,7 +97,7 @@ def fit(
     unknowns = unknowns_of(searched, ranges, *own, float(fitted.values.max()))
     if used.sum() <= unknowns.varied.sum():
         raise InputError(
-            f"{series.source}: {unknowns.varied.sum()} unknowns need more counts than the {used.sum()} to fit. "
+            f"{series.source}: {unknowns.varied.sum()} unknowns need more than {used.sum()} counts. "
             "Fit more rows, or fix some of the unknowns."
         )
     with ThreadPoolExecutor(threads) as pool, np.errstate(all="ignore"):

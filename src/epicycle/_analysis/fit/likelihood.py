@@ -26,7 +26,7 @@ from .counts import Counts
 from .unknowns import REPORTING, SCATTER, Unknowns
 
 NO_CASES = 1e-200  # stands for a mean of 0, so that the search can still rank such points
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-9  # of each step
 _PIECE = 256  # points; it does not depend on the threads, so neither does any result
 
 
@@ -42,11 +42,22 @@ def log_probabilities(counts: Floats, means: Floats, dispersion: Floats) -> Floa
 def interval_totals(model: Model, batch: Batch, flow: str, counts: Counts) -> Floats:
     """The flow's total as [point, interval]; NaN for a point that fails, which is marked in the batch."""
     structure, times = model._structure, np.union1d(counts.starts, counts.ends)
-    starts = Program([structure.start]).values(batch)
+    starts = Program([structure.start]).values(batch)[0]
     earliest = np.min(starts, where=np.isfinite(starts), initial=times[0])
     check_for_simulation(structure, batch, (float(earliest), float(times[-1])))
-    found = trajectories(structure, batch, times, compartments=(), flows=(flow,), tolerance=_TOLERANCE)
-    return found.totals[:, np.searchsorted(times, counts.ends), 0]
+
+    def solved(points: Batch, stops: Floats) -> Floats:
+        found = trajectories(structure, points, stops, compartments=(), flows=(flow,), tolerance=_TOLERANCE)
+        return found.totals[:, :, 0]
+
+    if not structure.delays:
+        return solved(batch, times)[:, np.searchsorted(times, counts.ends)]
+    # The solver for delays takes no time before a point's own start.
+    totals = np.zeros((batch.size, times.size))
+    for index in np.flatnonzero(batch.sound & (starts < times[-1])).tolist():
+        after = times > starts[index]
+        totals[index, after] = solved(batch.point(index), times[after])[0]
+    return np.where(batch.sound[:, None], totals[:, np.searchsorted(times, counts.ends)], np.nan)
 
 
 @dataclass(frozen=True)
@@ -56,6 +67,11 @@ class Likelihood:
     counts: Counts
     unknowns: Unknowns
     pool: Executor
+
+    @property
+    def is_costly(self) -> bool:
+        """With delays the points are solved one by one, and the search must do with fewer."""
+        return bool(self.model._structure.delays)
 
     def batch(self, cube: Floats) -> Batch:
         columns = np.ascontiguousarray(self.unknowns.values(cube).T)

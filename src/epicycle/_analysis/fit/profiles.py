@@ -47,7 +47,9 @@ def interval_ends(
         table = {
             k: measures(likelihood, points.cube, np.full(len(points.cube), k)) for k in quantities.tolist()
         }
-        return np.nan_to_num(side[:, None] * np.array([table[k] for k in quantity.tolist()]), nan=-np.inf)
+        return np.asarray(
+            np.nan_to_num(side[:, None] * np.array([table[k] for k in quantity.tolist()]), nan=-np.inf)
+        )
 
     # First from the optima; then again wherever another walker went further than an end's own.
     chosen = np.tile(np.arange(len(known.cube)) < MOST_OPTIMA, (quantity.size, 1))
@@ -79,7 +81,7 @@ def _walk(
     """The last point inside the region for each walker, whether that is its edge, and the best point met."""
 
     def root(points: Points) -> Floats:
-        return np.sqrt(2 * np.maximum(top - points.log_likelihood, 0))
+        return np.asarray(np.sqrt(2 * np.maximum(top - points.log_likelihood, 0)))
 
     inside = Points(
         start.cube, start.totals, start.log_likelihood, measures(likelihood, start.cube, quantity)
@@ -119,4 +121,4 @@ def _first_steps(likelihood: Likelihood, points: Points, quantity: Ints) -> Floa
     _, curvature, direction = derivatives(likelihood, points, quantity)
     identity = np.eye(direction.shape[1])
     spread = np.linalg.solve(curvature * (1 + 1e-13 * identity) + identity, direction[:, :, None])[:, :, 0]
-    return np.clip(np.sqrt(np.abs(np.sum(direction * spread, axis=1))), 1e-7, _LONGEST_STEP / 2)
+    return np.asarray(np.clip(np.sqrt(np.abs(np.sum(direction * spread, axis=1))), 1e-7, _LONGEST_STEP / 2))

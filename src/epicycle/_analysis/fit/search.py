@@ -23,7 +23,7 @@ _NEIGHBOURS = 8
 def sample(likelihood: Likelihood, random: np.random.Generator) -> Points:
     """Evenly spread parameters, each with a rough reporting share and dispersion to suit."""
     unknowns, free = likelihood.unknowns, len(likelihood.unknowns.parameters)
-    spread = qmc.Sobol(free, rng=random).random_base2(min(8 + free, 13))
+    spread = qmc.Sobol(free, rng=random).random_base2(min(8 + free, 13) - 4 * likelihood.is_costly)
     cube = np.hstack([spread, np.zeros((len(spread), 2))])
     totals = likelihood.totals(cube)
     shares = likelihood.counts.values.sum() / totals.sum(axis=1)
@@ -65,7 +65,7 @@ def distinct(points: Points) -> Points:
 
 def _optima_from(likelihood: Likelihood, points: Points) -> Points:
     points = points.take(np.isfinite(points.log_likelihood))
-    wanted = 16 * min(len(likelihood.unknowns.parameters) + 1, 8)
+    wanted = (2 if likelihood.is_costly else 16) * min(len(likelihood.unknowns.parameters) + 1, 8)
     starts = points.take(_promising(points.cube[:, :REPORTING], points.log_likelihood, wanted))
     climbed = distinct(climb(likelihood, starts, Pull.none(len(starts.cube)), 30, 1e-3))
     return polished(likelihood, climbed.take(np.arange(min(len(climbed.cube), wanted // 4))))

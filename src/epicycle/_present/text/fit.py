@@ -32,7 +32,7 @@ def verdict(r0: Estimate) -> str:
     if r0.low > 1:
         return "The whole interval is above 1: the infection can establish itself."
     if r0.high < 1:
-        return "The whole interval is below 1: the infection cannot persist from one cycle of seasons to the next."
+        return "The whole interval is below 1: the infection cannot establish itself."
     return "The interval includes 1: these counts do not settle whether the infection can establish itself."
 
 
