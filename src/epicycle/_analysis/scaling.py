@@ -17,6 +17,7 @@ from .._model.structure import Structure
 from .sweep.job import Job, forcing_tables
 from .sweep.quantities import Answers, Quantities
 from .sweep.runners import answers_at, checked_threads
+from .threshold import sinusoidal
 from .threshold.estimates import TOLERANCE
 
 # The columns of a model from `in_window`: the rate is times 1 + CHANGE from OPENS to CLOSES.
@@ -148,4 +149,5 @@ def own_r0(model: Model) -> tuple[float, float]:
 def is_slow(model: Model) -> bool:
     """Whether a point costs so much that a search should ask for few."""
     structure = model._structure
-    return bool(structure.delays or structure.kernel) or len(structure.infected) > 40
+    has_memory = bool(structure.delays or structure.kernel)
+    return (has_memory and not sinusoidal.applies(structure)) or len(structure.infected) > 40

@@ -133,11 +133,11 @@ def _why_none(sides: list[Side], name: str, before: float) -> list[str]:
     obstacles = [side.obstacle for side in sides if side.obstacle]
     if high - low < 1e-6 and obstacles:
         raise type(obstacles[0])(f"{name} cannot be scaled either way: {obstacles[0]}")
-    nearest = f"The nearest is {r0:.6g}, at the factor {factor:.3g}."
-    if abs(r0 - before) <= 1e-7 * before:
-        nearest = "None of them brings it any nearer."
     stays = f"R0 stays {'above' if before > 1 else 'below'} 1"
-    notes = [f"{stays} at the factors tried, {low:.3g} to {high:.3g}. {nearest}"]
+    tried = f"{stays} at the factors tried, {low:.3g} to {high:.3g}."
+    if abs(r0 - before) <= 1e-7 * before:
+        return [f"{tried} None of them brings it any nearer."]
+    notes = [f"{tried} The nearest is {r0:.6g}, at the factor {factor:.3g}."]
     for side in sides:
         if side.obstacle and side.closest == (factor, r0) and factor == side.farthest:
             kind = "could not be solved" if isinstance(side.obstacle, AccuracyError) else "is not valid"

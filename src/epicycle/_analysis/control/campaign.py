@@ -38,7 +38,7 @@ def campaign(model: Model, name: str, by: float, length: float) -> Campaign:
         opens = starts % period
         return r0_at(windowed, {CHANGE: np.full(starts.size, -by), OPENS: opens, CLOSES: opens + length})
 
-    starts = _even_starts(model)
+    starts = _even_starts(windowed)
     tried = np.union1d(starts, _aligned_starts(model, length))
     found = at(tried)
     r0, obstacle = found.values[0], next((error for _, error in sorted(found.failures.items())), None)
@@ -60,7 +60,7 @@ def campaign(model: Model, name: str, by: float, length: float) -> Campaign:
         from scipy.optimize import minimize_scalar
 
         spacing = period / starts.size
-        for k in _dips(r0)[: 2 if is_slow(model) else 4]:
+        for k in _dips(r0)[: 2 if is_slow(windowed) else 4]:
             with suppress(EpicycleError):
                 bounds = (tried[k] - spacing, tried[k] + spacing)
                 minimize_scalar(one, bounds=bounds, options={"xatol": 1e-6 * period})

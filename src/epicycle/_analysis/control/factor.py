@@ -38,7 +38,7 @@ class Response:
 
     def __init__(self, model: Model, name: str, r0: float) -> None:
         self._model, self._column, self._unit = with_factor(model, name)
-        self.points = 3 if is_slow(model) else 24  # for each stretch
+        self.points = 6 if is_slow(self._model) else 24  # for each stretch
         self.known = {1.0: r0}
         self.failures: dict[float, EpicycleError] = {}
 
@@ -67,9 +67,11 @@ class Response:
 def scan(response: Response, *, upwards: bool, near_only: bool = False) -> Side:
     rims, factor = (_UP if upwards else _DOWN)[: _NEAR + 1 if near_only else None], None
     for inner, outer in zip(rims, rims[1:], strict=False):
-        factors = 2.0 ** np.linspace(inner, outer, response.points + 1)[1:]
+        # Far out the model is stiff and slow, and R0 follows a power law.
+        count = response.points if abs(outer) <= 8 else max(2, response.points // 6)
+        factors = 2.0 ** np.linspace(inner, outer, count + 1)[1:]
         r0 = response.at(np.append(factors, 0) if outer == _DOWN[-1] else factors)
-        _search_unseen(response, upwards, 2.0**inner)
+        _search_dips(response, upwards, 2.0**inner)
         factor = _first_crossing(response, upwards)
         if factor is not None or np.isnan(r0).all():
             break
@@ -83,31 +85,31 @@ def scan(response: Response, *, upwards: bool, near_only: bool = False) -> Side:
     )
 
 
-def _search_unseen(response: Response, upwards: bool, rim: float) -> None:
-    """Try more factors where a crossing could hide, from `rim` out to the first one that shows."""
+def _search_dips(response: Response, upwards: bool, rim: float) -> None:
+    """Descend into each dip towards 1, from `rim` out to the first crossing that shows."""
     # A dip at the factor 1 shows only against a point on the other side.
     behind = np.array([2.0 ** ((-1 if upwards else 1) / response.points)])
     factors, r0 = response.side(upwards)
     factors, r0 = np.append(behind, factors), np.append(response.at(behind), r0)
     gap = (r0 - 1) * np.sign(response.known[1.0] - 1)
     for k in range(int(np.argmax(factors == rim)), factors.size - 1):
+        beside = gap[[k - 1, k + 1]]
         if gap[k] <= 0:
             return
-        if np.isnan(gap[k]) != np.isnan(gap[k + 1]):
-            _close_in_on_border(response, factors[k], factors[k + 1])
-        elif gap[k] <= gap[[k - 1, k + 1]].min() and gap[k] < gap[[k - 1, k + 1]].max() - _FLAT * r0[k]:
+        if gap[k] <= beside.min() and gap[k] < beside.max() - _FLAT * r0[k]:
             _descend(response, factors[k - 1], factors[k + 1])
 
 
-def _close_in_on_border(response: Response, first: float, second: float) -> None:
-    valid, invalid = (second, first) if first in response.failures else (first, second)
-    # Failures of accuracy are slow to meet, and their border is of no interest.
-    for _ in range(4 if isinstance(response.failures[invalid], AccuracyError) else 30):
-        middle = (valid + invalid) / 2
-        (r0,) = response.at(np.array([middle]))
-        if (r0 - 1) * (response.known[valid] - 1) <= 0:
-            return
-        valid, invalid = (valid, middle) if np.isnan(r0) else (middle, invalid)
+def _search_borders(response: Response, upwards: bool) -> None:
+    factors, r0 = response.side(upwards)
+    for k in np.flatnonzero(np.diff(np.isnan(r0))).tolist():
+        valid, invalid = factors[[k + 1, k] if np.isnan(r0[k]) else [k, k + 1]].tolist()
+        # Failures of accuracy are slow to meet, and their border is of little interest.
+        width = 0.1 if isinstance(response.failures[invalid], AccuracyError) else 1e-10
+        while invalid and abs(valid - invalid) > width * max(valid, invalid, 2.0 ** _DOWN[-1]):
+            middle = (valid + invalid) / 2
+            (found,) = response.at(np.array([middle]))
+            valid, invalid = (valid, middle) if np.isnan(found) else (middle, invalid)
 
 
 def _descend(response: Response, first: float, second: float) -> None:
@@ -124,6 +126,7 @@ def _first_crossing(response: Response, upwards: bool) -> float | None:
     from scipy.optimize import brentq
 
     while True:
+        _search_borders(response, upwards)
         factors, r0 = response.side(upwards)
         (crossings,) = np.nonzero(np.sign(r0[:-1] - 1) * np.sign(r0[1:] - 1) <= 0)
         if not crossings.size:
@@ -132,6 +135,4 @@ def _first_crossing(response: Response, upwards: bool) -> float | None:
         try:
             return float(brentq(response.excess, *ends, xtol=1e-300, rtol=1e-10, maxiter=1200))
         except InputError:  # invalid factors lie between the two, and the crossing may be on either side
-            factors, r0 = response.side(upwards)
-            for k in np.flatnonzero(np.diff(np.isnan(r0))).tolist():
-                _close_in_on_border(response, factors[k], factors[k + 1])
+            continue

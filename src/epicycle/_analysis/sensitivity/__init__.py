@@ -79,7 +79,7 @@ def sensitivity(
         nothing = dict.fromkeys(scalable_names(model))
         return Sensitivity(r0, nothing, 0.0, weekly, [], [], prcc, first, total, notes, model)
     edges = week_edges(model)
-    weeks = weekly_elasticities(model, weekly, edges)
+    weeks = weekly_elasticities(model, weekly, edges, r0)
     by_name, error, special = elasticities(model)
     if weeks.causes:
         special.append(
@@ -108,13 +108,12 @@ def _over_ranges(
     progress: Progress | None,
     notes: list[str],
 ) -> tuple[Estimates, Estimates, Estimates] | None:
-    least = max(16, 2 * len(ranges))
-    usual = max(least, 128 if is_slow(model) else 2048)
+    varied, least = with_columns(model, ranges), max(16, 2 * len(ranges))
+    usual = max(least, 128 if is_slow(varied) else 2048)
     asked = usual if samples is None else whole_number(samples, "--samples", least, 2**18)
     count = 1 << (asked - 1).bit_length()
     if samples not in (None, count):
         notes.append(f"Sobol points come in powers of 2, so {count:,} samples were drawn.")
-    varied = with_columns(model, ranges)
     notes += idle_notes(model, varied, list(ranges))
     found = indices(varied, ranges, count, whole_number(seed, "--seed", 0, 2**63 - 1), progress)
     if found is None:

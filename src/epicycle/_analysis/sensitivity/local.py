@@ -10,7 +10,7 @@ from ..._model.model import Model
 from ..scaling import CHANGE, CLOSES, OPENS, in_window, r0_at, scalable_names, with_factor
 from ..sweep.plan import names_in_use
 from ..sweep.quantities import Answers
-from .slopes import TOLERANCE, Slopes, slopes
+from .slopes import TOLERANCE, Slopes, gentle_slopes, slopes
 
 
 def elasticities(model: Model) -> tuple[dict[str, float | None], float, list[str]]:
@@ -58,13 +58,13 @@ def week_edges(model: Model) -> Floats:
     return np.linspace(0, model.period, (weeks if 4 <= weeks <= 220 else 52) + 1)
 
 
-def weekly_elasticities(model: Model, name: str | None, edges: Floats) -> Slopes:
+def weekly_elasticities(model: Model, name: str | None, edges: Floats, r0: float) -> Slopes:
     """To a parameter, or with None to all transmission, when it is scaled in one week of every cycle."""
     windowed = in_window(model, name)
 
     def evaluate(weeks: Ints, factors: Floats) -> Answers:
         return r0_at(
-            windowed, {CHANGE: factors - 1, OPENS: edges[weeks], CLOSES: edges[weeks + 1]}, TOLERANCE
+            windowed, {CHANGE: factors - 1, OPENS: edges[weeks], CLOSES: edges[weeks + 1]}, 10 * TOLERANCE
         )
 
-    return slopes(evaluate, edges.size - 1)
+    return gentle_slopes(evaluate, edges.size - 1, r0)

@@ -92,7 +92,8 @@ def partial_rank_correlations(points: Floats, outcome: Floats) -> Floats:
 def _sobol(r0: Floats) -> Floats:
     from scipy.stats import sobol_indices
 
-    runs = {"f_A": r0[None, 0].copy(), "f_B": r0[None, 1].copy(), "f_AB": r0[2:, None].copy()}
+    # SciPy fails on a single parameter, so one without effect goes in front and is dropped.
+    runs = {"f_A": r0[None, 0].copy(), "f_B": r0[None, 1].copy(), "f_AB": np.delete(r0, 1, axis=0)[:, None]}
     with np.errstate(all="ignore"):
         found = sobol_indices(func=runs, n=r0.shape[1])
-    return np.reshape([found.first_order, found.total_order], (2, -1))
+    return np.reshape([found.first_order, found.total_order], (2, -1))[:, 1:]

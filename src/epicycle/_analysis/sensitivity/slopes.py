@@ -15,7 +15,7 @@ from ..._arrays import Floats, Ints
 from ..sweep.quantities import Answers
 
 TOLERANCE = 1e-11  # asked of R0
-_FIRST_STEP = 4e-4
+_FIRST_STEP, _GENTLE_STEP = 4e-4, 1e-3
 _WANTED, _USELESS = 1e-6, 1e-3
 
 Evaluate = Callable[[Ints, Floats], Answers]  # R0 and its error, for some dials each at some factor
@@ -51,6 +51,22 @@ def slopes(evaluate: Evaluate, count: int) -> Slopes:
     causes = {k: _cause(*sides[:, k], refusals.get(k)) for k in np.flatnonzero(unknown).tolist()}
     values = np.where(np.abs(values) <= errors, 0.0, values)
     return Slopes(np.where(unknown, np.nan, values), np.where(unknown, np.nan, errors), causes)
+
+
+def gentle_slopes(evaluate: Evaluate, count: int, r0: float) -> Slopes:
+    """The same at half the cost where R0 bends so little that two points will do, as it does for a week."""
+    shifts = np.array([[-_GENTLE_STEP], [_GENTLE_STEP]])
+    found = evaluate(np.tile(np.arange(count), 2), np.exp(shifts).repeat(count)).values.reshape(2, 2, count)
+    with np.errstate(all="ignore"):
+        left, right = np.log(found[0] / r0) / shifts
+        values, errors = (left + right) / 2, (found[1] / found[0]).mean(axis=0) / _GENTLE_STEP
+        (rest,) = np.nonzero(~(np.abs(right - left) < _GENTLE_STEP / 2))
+    values[np.abs(values) <= errors] = 0
+    if not rest.size:
+        return Slopes(values, errors, {})
+    careful = slopes(lambda dials, factors: evaluate(rest[dials], factors), rest.size)
+    values[rest], errors[rest] = careful.values, careful.errors
+    return Slopes(values, errors, {int(rest[k]): cause for k, cause in careful.causes.items()})
 
 
 def _differences(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..._errors import InputError
 from ..._tables.writing import check_writable, replace_atomically, write_table
+from .job import Chunk
 from .journal import TABLE, Journal
 from .plan import Plan
 from .quantities import Answers
@@ -41,21 +42,26 @@ def finished(
     remaining = functools.partial(_remaining, plan, checked_threads(threads), client, progress)
     if out is None:
         kept = list(remaining(0))
+        if refusal := _refusal_of_all(plan, iter(kept)):
+            raise refusal
         yield lambda: iter(kept)
         return
     check_writable(out)
     with _refusing_disk_errors(out):
         journal = Journal(plan, out, resume)
-    written = False
+    spent = False
     try:
         for answers in remaining(journal.chunks):
             with _refusing_disk_errors(out):
                 journal.append(answers)
+        if refusal := _refusal_of_all(plan, journal.answers()):
+            spent = True
+            raise refusal
         _write(plan.frames(journal.answers(), ROWS_IN_A_FRAME), journal.folder, out)
-        written = True
+        spent = True
         yield journal.answers
     finally:
-        journal.close(discard=written or not journal.chunks)
+        journal.close(discard=spent or not journal.chunks)
 
 
 def _remaining(
@@ -72,6 +78,17 @@ def _remaining(
             done += answers.values.shape[1]
             if progress:
                 progress(done, plan.size)
+
+
+def _refusal_of_all(plan: Plan, answers: Iterator[Answers]) -> InputError | None:
+    """The refusal that the model meets by itself and in every row, so that no row is to blame."""
+    messages: set[str] = set()
+    for part in answers:
+        messages.update(map(str, part.failures.values()))
+        if len(part.failures) < part.values.shape[1] or len(messages) > 1:
+            return None
+    own = plan.job.answer(Chunk(1, {})).failures.get(0)
+    return own if isinstance(own, InputError) and messages == {str(own)} else None
 
 
 def _write(frames: Iterator[pd.DataFrame], folder: Path, out: Path) -> None:

@@ -1,0 +1,100 @@
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+
+import epicycle
+from epicycle import InputError
+
+SAMPLE = {"vary": {"R0": (1, 3), "eps": (0, 1.02)}, "samples": 1024, "threads": 1}
+
+
+def interrupted(out, model="sir", after=512, **options):
+    def stop(done, _):
+        if done >= after:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        epicycle.sweep(model, out=out, progress=stop, **SAMPLE | options)
+    assert not out.exists()
+    return out.with_name(f"{out.name}.resume") / "journal"
+
+
+def resumed(out):
+    """The counts of points done that the rest of the sweep reports."""
+    counts = []
+    epicycle.sweep("sir", out=out, resume=True, progress=lambda done, _: counts.append(done), **SAMPLE)
+    return counts
+
+
+@pytest.fixture
+def whole(tmp_path):
+    epicycle.sweep("sir", out=tmp_path / "whole.csv", **SAMPLE)
+    return (tmp_path / "whole.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("damage", "counts"),
+    [
+        (lambda kept: kept, [768, 1024]),
+        (lambda kept: kept[:-1], [512, 768, 1024]),
+        (lambda kept: kept + b"\xff" * 7, [768, 1024]),
+        (lambda kept: kept + bytes(5000), [768, 1024]),
+        (lambda kept: kept[:200] + bytes(8) + kept[208:], [256, 512, 768, 1024]),
+        (lambda kept: kept[:30], [256, 512, 768, 1024]),
+    ],
+)
+def test_resuming_repeats_only_what_was_lost(tmp_path, whole, damage, counts):
+    out = tmp_path / "out.csv"
+    journal = interrupted(out)
+    journal.write_bytes(damage(journal.read_bytes()))
+    assert resumed(out) == counts
+    assert out.read_bytes() == whole and not journal.parent.exists()
+
+
+@pytest.mark.parametrize(
+    "other", [{"seed": 1}, {"get": "growth_rate"}, {"model": epicycle.load("sir").with_values(gamma=9)}]
+)
+def test_other_work_is_not_resumed(tmp_path, whole, other):
+    out = tmp_path / "out.csv"
+    journal = interrupted(out, **other)
+    with pytest.raises(InputError, match="another model, other points"):
+        resumed(out)
+    assert journal.exists()
+    epicycle.sweep("sir", out=out, **SAMPLE)
+    assert out.read_bytes() == whole
+
+
+def test_a_later_format_is_refused(tmp_path):
+    journal = interrupted(tmp_path / "out.csv")
+    journal.write_bytes(journal.read_bytes().replace(b'"format": 1', b'"format": 2'))
+    with pytest.raises(InputError, match="another format"):
+        resumed(tmp_path / "out.csv")
+
+
+def test_parquet_holds_the_same_rows(tmp_path):
+    pytest.importorskip("pyarrow")
+    interrupted(tmp_path / "out.parquet")
+    resumed(tmp_path / "out.parquet")
+    read, expected = pd.read_parquet(tmp_path / "out.parquet"), epicycle.sweep("sir", **SAMPLE)
+    assert read.drop(columns="error").equals(expected.drop(columns="error"))
+    assert read["error"].dropna().to_dict() == expected["error"].dropna().to_dict() != {}
+
+
+def test_a_killed_command_resumes(cli, tmp_path):
+    out, journal = tmp_path / "out.parquet", tmp_path / "out.parquet.resume" / "journal"
+    pytest.importorskip("pyarrow")
+    arguments = ["sweep", "chikungunya", "--vary", "trough=0:1:500", "--vary", "mu=0.02:0.1:400"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "epicycle", *arguments, "--threads", "1", "--out", out]
+    ) as process:
+        while process.poll() is None and not (journal.exists() and journal.stat().st_size > 100_000):
+            time.sleep(0.002)
+        process.kill()
+    assert journal.exists() and not out.exists()
+    assert cli(*arguments, "--out", out, "--resume", "--threads", 2).status == 0
+    expected = epicycle.sweep("chikungunya", vary={"trough": (0, 1, 500), "mu": (0.02, 0.1, 400)})
+    assert pd.read_parquet(out).drop(columns="error").equals(expected.drop(columns="error"))
+    assert list(tmp_path.iterdir()) == [out]
