@@ -20,7 +20,7 @@ from ..._model.graph import (
     total,
     walk,
 )
-from ..._model.linearisation import matrices_of, linearisation, symbolic_transfers
+from ..._model.linearisation import linearisation, matrices_of, symbolic_transfers
 from ..._model.reduction import Stage, steady_parameter
 from ..._model.structure import Flow, Matrix, Structure
 from ..threshold.scalar import Kernel, Stages
