@@ -95,7 +95,7 @@ class System:
 
             stiff.solve(tape, batch.curves, constants, jobs, results)
             results.state[status != DONE] = np.nan
-            failed = {int(points[job]): job for job in np.flatnonzero(status)}
+            failed = {int(points[job]): job for job in np.flatnonzero(status).tolist()}
             batch.fail(
                 np.isin(np.arange(batch.size), list(failed)), lambda k: self._failure(results, failed[k])
             )

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Flags, Floats
 from .batch import Batch
-from .epidemic import Epidemic, beginning, by_coordinates, epidemic, flow_timing, imported
+from .epidemic import Epidemic, beginning, by_coordinates, epidemic, flow_timing, imported, places
 from .structure import Structure
 
 _NOTHING = 1e-270  # the solvers do not tell anything below this from zero
@@ -57,30 +57,36 @@ def _undelayed(
     flows: Sequence[str],
     tolerance: float,
 ) -> tuple[Floats, Floats]:
-    states, totals = (np.empty((batch.size, times.size, len(names))) for names in (compartments, flows))
     start, initial = beginning(structure, batch)
+    stops, timing = np.column_stack([start, np.maximum(times, start[:, None])]), flow_timing(structure)
     span = float(start.min()), float(times[-1])
-    schedule = flow_timing(structure).schedule(batch, span)
-    stops = np.column_stack([start, np.maximum(times, start[:, None])])
-    for chosen, plain in by_coordinates(structure, initial, imported(structure, batch, span)):
-        model, part = (
-            epidemic(structure, compartments, tuple((key,) for key in flows), plain),
-            batch.take(chosen),
-        )
-        solved = model.system.solve(
-            part, schedule.take(chosen), model.coordinates(initial[chosen]), stops[chosen], tolerance
-        )
-        refuse_negative(model, part, solved, stops[chosen, 1:], tolerance)
-        states[chosen] = np.maximum(model.values(solved, compartments), 0)
-        totals[chosen] = solved[:, :, model.counters]
-    states[:] = np.where(
-        (stops[:, 1:] == start[:, None])[:, :, None], _picked(structure, initial, compartments), states
-    )
-    return states, np.where(np.abs(totals) < _NOTHING, 0, totals)
+    schedule, fed = timing.schedule(batch, span), imported(structure, batch, span)
 
+    def solve(stops: Floats, values: Floats, fed: Flags, names: tuple[str, ...]) -> tuple[Floats, Floats]:
+        states, totals = (np.empty((batch.size, times.size, len(wanted))) for wanted in (names, flows))
+        for chosen, plain in by_coordinates(structure, values, fed):
+            model, part = (
+                epidemic(structure, names, tuple((key,) for key in flows), plain),
+                batch.take(chosen),
+            )
+            first = model.coordinates(values[chosen])
+            solved = model.system.solve(part, schedule.take(chosen), first, stops[chosen], tolerance)
+            refuse_negative(model, part, solved, stops[chosen, 1:], tolerance)
+            states[chosen] = np.maximum(model.values(solved, names), 0)
+            totals[chosen] = solved[:, :, model.counters]
+        unmoved = (stops[:, 1:] == stops[:, :1])[:, :, None]
+        states = np.where(unmoved, values[:, None, places(structure, names)], states)
+        return states, np.where(np.abs(totals) < _NOTHING, 0, totals)
 
-def _picked(structure: Structure, initial: Floats, names: Sequence[str]) -> Floats:
-    return initial[:, None, [structure.compartments.index(name) for name in names]]
+    if not (fed.any() and (steps := timing.steps(batch)).size):
+        return solve(stops, initial, fed, compartments)
+    # Imports may end with the last step, and troughs after it can then be of any depth.
+    last = np.clip(np.max(steps, axis=1, where=steps < span[1], initial=-np.inf), start, span[1])[:, None]
+    early, early_totals = solve(np.minimum(stops, last), initial, fed, structure.compartments)
+    fed = imported(structure, batch, (float(last.min()), span[1]))
+    late, late_totals = solve(np.maximum(stops, last), np.nan_to_num(early[:, -1]), fed, compartments)
+    states = np.where((times <= last)[:, :, None], early[:, :, places(structure, compartments)], late)
+    return states, early_totals + late_totals
 
 
 def refuse_negative(model: Epidemic, batch: Batch, solved: Floats, times: Floats, tolerance: float) -> None:

@@ -109,10 +109,10 @@ class Pursuit:
         self.last_shrink[points], self.was_quiet[points] = stretch.log_shrink, quiet
         return np.minimum(left, _geometric_tail(latest, 0.5 * shrink))
 
-    def _limit(self, points: Ints, values: Floats, asked: Flags) -> Floats:
+    def _limit(self, points: Ints, values: Floats, wanted: Flags) -> Floats:
         """log q at the disease-free state that follows from `values`; NaN where there is none."""
         limit = np.full(points.size, np.nan)
-        asked = np.flatnonzero(asked & np.isfinite(values).all(axis=1))
+        asked = np.flatnonzero(wanted & np.isfinite(values).all(axis=1))
         if asked.size:
             structure = restarted(self.structure, self.absent)
             later = {later_value(x): values[asked, k] for k, x in enumerate(structure.compartments)}

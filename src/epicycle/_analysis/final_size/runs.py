@@ -51,7 +51,7 @@ class LaneRun:
         self.model = epidemic(structure, structure.compartments if whole else found.followed, counted, plain)
         self.schedule = flow_timing(structure).schedule(batch)
         self.time, self.state = start.copy(), self.model.coordinates(values)
-        self.steps = np.zeros(batch.size)
+        self.steps: Floats = np.zeros(batch.size)
         self.floor = self.model.system.floor.copy()
         if counted:
             sizes = summed(structure, values, [population.members for population in found.populations])
@@ -69,7 +69,8 @@ class LaneRun:
         before, last = solved[:, 0] if skipped.any() else first, solved[:, -1]
         if self.depleted:
             left = [self._at_risk(state) for state in (first, before, last)]
-            infections, latest = left[0] - left[2], left[1] - left[2]
+            infections: Floats = left[0] - left[2]
+            latest: Floats = left[1] - left[2]
         else:
             infections, latest = solved[:, :, model.counters].sum(axis=1), last[:, model.counters].copy()
             last[:, model.counters] = 0

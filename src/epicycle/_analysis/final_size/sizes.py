@@ -9,7 +9,10 @@ from ..._errors import AccuracyError, InputError
 from ..._model.batch import Batch
 from ..._model.checks import check_for_simulation, check_for_threshold
 from ..._model.epidemic import beginning, by_coordinates, flow_timing, groups, imported
-from ..._model.structure import Structure
+from ..._model.graph import SIDE, TIME, number, substitute
+from ..._model.linearisation import linearisation
+from ..._model.program import Program
+from ..._model.structure import Structure, prepared_once
 from ..._model.trajectory import Trajectory, trajectories
 from ..threshold.floquet import default_cycle_length
 from .census import census, summed
@@ -19,7 +22,9 @@ from .variants import after_steps, without_closed_flows
 
 Trace = Callable[[Floats, Sequence[str]], Trajectory]  # every compartment and some flows, at some times
 _STEP_TOLERANCES = (1e-10, 1e-12, 1e-13, 1e-14)
-_UNCHECKED_TOLERANCE = 1e-11
+# An error in one wave shifts the next in proportion to the generations between them. Up to each pace of
+# infection, one run at its tolerance is within ACCURACY under mass action (see test_final_sizes.py).
+_SINGLE_RUNS = ((100, 5e-11), (1000, 2e-12))
 
 
 def final_sizes(structure: Structure, batch: Batch, *, with_error: bool) -> tuple[Floats, Floats]:
@@ -29,13 +34,33 @@ def final_sizes(structure: Structure, batch: Batch, *, with_error: bool) -> tupl
         part = batch.take(chosen)
         if not can_be_pooled(structure, variant):
             part.refuse(_several_species(structure))
-        elif with_error or not census(variant).mass_action:
-            ending, error = _checked_ending(variant, part)
-            sizes[chosen], errors[chosen] = ending.pooled(ending.cases), ending.pooled(error)
         else:
-            ending = _ending(variant, part, _UNCHECKED_TOLERANCE)
-            sizes[chosen] = ending.pooled(ending.cases)
+            sizes[chosen], errors[chosen] = _pooled(variant, part, with_error)
     return np.where(batch.sound, sizes, np.nan), np.where(batch.sound, errors, np.nan)
+
+
+def _pooled(structure: Structure, batch: Batch, with_error: bool) -> tuple[Floats, Floats]:
+    sizes, errors = np.empty(batch.size), np.full(batch.size, np.nan)
+    rest = np.ones(batch.size, bool)
+    if not with_error and census(structure).mass_action:
+        pace = _paces(structure).values(batch).max(axis=0, initial=0)
+        for fastest, tolerance in _SINGLE_RUNS:
+            if (chosen := rest & (pace <= fastest)).any():
+                ending = _ending(structure, batch.take(chosen), tolerance)
+                sizes[chosen], rest[chosen] = ending.pooled(ending.cases), False
+    if rest.any():
+        ending, error = _checked_ending(structure, batch.take(rest))
+        sizes[rest], errors[rest] = ending.pooled(ending.cases), ending.pooled(error)
+    return sizes, errors
+
+
+@prepared_once
+def _paces(structure: Structure) -> Program:
+    """The rates, per period, at which the infected compartments are left, in each quarter."""
+    exits = [rate for (i, j), rate in linearisation(after_steps(structure)).V.items() if i == j]
+    times = [number(structure.period * k / 4) for k in range(4)]
+    rates = [rate for time in times for rate in substitute(exits, {TIME: time, SIDE: time})]
+    return Program([rate * structure.period for rate in dict.fromkeys(rates)])
 
 
 def can_be_pooled(structure: Structure, variant: Structure) -> bool:
@@ -91,7 +116,7 @@ def _lead(structure: Structure, batch: Batch, start: Floats) -> Floats:
     if after_steps(structure) is structure:
         return np.zeros(batch.size)
     last = flow_timing(structure).steps(batch).max(axis=1)
-    return np.maximum(np.ceil((last - start) / structure.period), 0)
+    return np.asarray(np.maximum(np.ceil((last - start) / structure.period), 0))
 
 
 def traced_ending(structure: Structure, point: Batch) -> tuple[Ending, Floats, Trace]:

@@ -85,7 +85,7 @@ def _range(model: Model, search: Mapping[str, tuple[Value, Value]]) -> tuple[str
         raise InputError("--for takes one parameter and its range, as in --for beta=0.1:2.")
     ((typed, ends),) = search.items()
     name = typed if typed == "start" else model._parameter_name(typed)
-    if np.shape(ends) != (2,):
+    if np.array(ends, object).shape != (2,):
         raise InputError(f"--for {name}: give the two ends of its range.")
     low, high = (model._time(end, f"--for {name}") for end in ends)
     if not -1e300 < low < high < 1e300:

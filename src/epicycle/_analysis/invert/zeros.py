@@ -63,7 +63,7 @@ def zeros(function: Function, found: Scan, noise: float) -> list[float]:
     """The crossings, and the places where the function touches zero within its noise."""
     x, y = found.x, found.y
     sign = np.where(np.abs(y) > noise, np.sign(y), 0)
-    brackets = [(k, k + 1) for k in np.flatnonzero(sign[:-1] * sign[1:] < 0)]
+    brackets = [(k, k + 1) for k in np.flatnonzero(sign[:-1] * sign[1:] < 0).tolist()]
     touching = []
     for run in _runs_near_zero(found, noise):
         before, after = max(run[0] - 1, 0), min(run[-1] + 1, x.size - 1)
