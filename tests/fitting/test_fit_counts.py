@@ -72,6 +72,7 @@ MONTHS = {"month": ["January", "February", "March", "April", "May", "June"], "ca
         ({"fitted": model(period="100 * beta")}, "period depends"),
         ({"fitted": model({"reporting": 1}), "free": {"reporting": (0, 1)}}, "'reporting' would collide"),
         ({"fitted": model({"first": 0})}, "is 0 in 30 of the intervals"),
+        ({"fitted": model({"first": 1e-12})}, "count people, not shares"),
         ({"fitted": model(start=400)}, "after the counts"),
         ({"fitted": model(time_unit=None), "table": dated()}, "time_unit"),
         ({"reporting": 1.5}, "at most 1"),

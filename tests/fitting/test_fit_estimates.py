@@ -90,7 +90,7 @@ def test_bounds_are_named():
     found = fit(free={"beta": (0.05, 0.39)})
     assert found.estimates["beta"].value == found.estimates["beta"].high == 0.39
     assert said(found, "beta sits on its bound, 0.39")
-    assert said(fit(model({"first": 1e-3})), "count people")
+    assert said(fit(model({"first": 30})), "reporting sits on its bound, 1")
 
 
 def test_ranges_of_many_decades(plain):

@@ -105,6 +105,13 @@ def check_cases_are_possible(likelihood: Likelihood, best: Points) -> None:
             f"cases, the first from {structure.clock.moment(counts.starts[impossible][0])}. Check that "
             "[initial] has first cases, that `start` is early enough, and the ranges of --free."
         )
+    cases = likelihood.unknowns.values(best.cube)[0, REPORTING] * best.totals.sum()
+    if cases < counts.values.sum() / 100:
+        raise structure.refusal(
+            f"at the best values found, the model gives {cases:.3g} reported cases against "
+            f"{counts.values.sum():,.0f} counted. Check that its compartments count people, not shares of "
+            "the population, that its `start` suits the counts, and the ranges of --free."
+        )
 
 
 def on_residuals(likelihood: Likelihood, best: Points) -> Iterator[str]:
