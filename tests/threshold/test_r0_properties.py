@@ -127,3 +127,21 @@ def test_the_fast_path_is_within_its_bound_of_floquet():
         )
         fast, general = epicycle.r0(model), epicycle.r0(model, method="floquet", tolerance=1e-10)
         assert abs(fast.r0 - general.r0) <= fast.r0_error + general.r0_error
+
+
+@pytest.mark.parametrize(
+    ("name", "ranges"),
+    [
+        ("seir", {"b": (10, 400), "eps": (0, 1), "latency_rate": (1, 300)}),
+        ("school_terms", {"N": (1e3, 1e6)}),
+        ("averaging_fails", {"eps": (0, 1)}),
+    ],
+)
+def test_points_that_share_their_seasons_are_within_their_bound_of_single_answers(name, ranges):
+    rng = np.random.default_rng(2)
+    model, points = epicycle.load(name), {key: rng.uniform(*ends, 200) for key, ends in ranges.items()}
+    frame = epicycle.sweep(model, points, get=["r0", "r0_error"])
+    assert (frame["r0_error"] <= 1e-8 * frame["r0"]).all()
+    for _, row in frame[::10].iterrows():
+        single = epicycle.r0(model.with_values(**row[list(ranges)]), tolerance=1e-11)
+        assert abs(row["r0"] - single.r0) <= row["r0_error"] + single.r0_error

@@ -26,19 +26,21 @@ def check_destinations(out: Path | None = None, plot: Path | None = None) -> Non
 
 
 def show(result: Result, as_json: bool, *, out: Path | None = None, plot: Path | None = None) -> None:
-    """Print the result first, so that a failure to save loses nothing. For `out` it needs `to_frame`."""
-    if as_json:
-        print_json(result)
-    else:
-        print(result)
-    if out:
-        from .._tables.writing import write_table
+    """Save, then print even if that failed; a closed pipe then loses no file. `out` needs `to_frame`."""
+    try:
+        if out:
+            from .._tables.writing import write_table
 
-        write_table([result.to_frame()], out)  # type: ignore[attr-defined]
-    if plot:
-        from .._present.plots.saving import save_picture
+            write_table([result.to_frame()], out)  # type: ignore[attr-defined]
+        if plot:
+            from .._present.plots.saving import save_picture
 
-        save_picture(result, plot)
+            save_picture(result, plot)
+    finally:
+        if as_json:
+            print_json(result)
+        else:
+            print(result)
 
 
 @contextmanager

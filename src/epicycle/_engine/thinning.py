@@ -13,7 +13,7 @@ import numpy as np
 
 from .._arrays import AnyArray, Floats, Ints
 from .heaps import push, remove
-from .jit import Function, inner, kernel
+from .jit import inlined, inner, kernel
 from .randomness import WORDS, delay, log, uniform, uniforms
 from .simd import WIDTH, absolute, if_less, load, splat, store
 from .tape import Tape, aligned_zeros, new_registers, run, set_point
@@ -60,14 +60,7 @@ class _Lanes(NamedTuple):
     sizes: Ints
 
 
-def _inlined(function: Function) -> Function:
-    """Passing the two tuples above to a function costs more than a whole event."""
-    compiled = inner(function)
-    compiled.targetoptions["forceinline"] = True  # type: ignore[attr-defined]
-    return compiled
-
-
-@_inlined
+@inlined
 def _propose(jumps: Jumps, lanes: _Lanes) -> None:
     """Move each lane on to its next candidate, or else to its horizon."""
     count, clock, first = lanes.number, lanes.clock, jumps.ranges.shape[1] * lanes.number
@@ -86,7 +79,7 @@ def _propose(jumps: Jumps, lanes: _Lanes) -> None:
         store(lanes.rates, k, later)
 
 
-@_inlined
+@inlined
 def _fire(jumps: Jumps, lanes: _Lanes) -> None:
     """Carry out the flow in whose share of the bound each lane's mark lies, if any."""
     count, clock, tally = lanes.number, lanes.clock, lanes.tally
@@ -109,7 +102,7 @@ def _fire(jumps: Jumps, lanes: _Lanes) -> None:
         store(clock, _HORIZON * count + k, if_less(sound, math.inf, horizon, -math.inf))
 
 
-@_inlined
+@inlined
 def _enter(jumps: Jumps, lanes: _Lanes, lane: int, compartment: int) -> bool:
     """Give a newcomer its time of leaving, where there is a delay. False if the heap has no room."""
     which = jumps.delay_of[compartment]
@@ -124,7 +117,7 @@ def _enter(jumps: Jumps, lanes: _Lanes, lane: int, compartment: int) -> bool:
     return True
 
 
-@_inlined
+@inlined
 def _tend_heaps(jumps: Jumps, lanes: _Lanes, lane: int) -> int:
     """Follow up the event, move those whose delay is over, and set the horizon."""
     count, delays = lanes.number, jumps.delays.shape[0]
@@ -157,7 +150,7 @@ def _tend_heaps(jumps: Jumps, lanes: _Lanes, lane: int) -> int:
     return DONE
 
 
-@_inlined
+@inlined
 def _enter_cell(jumps: Jumps, lanes: _Lanes, lane: int, cell: int) -> int:
     count = lanes.number
     lanes.place[_CELL, lane], lanes.clock[_HORIZON * count + lane] = cell, jumps.edges[cell + 1]
@@ -167,7 +160,7 @@ def _enter_cell(jumps: Jumps, lanes: _Lanes, lane: int, cell: int) -> int:
     return _tend_heaps(jumps, lanes, lane) if jumps.delays.shape[0] else DONE
 
 
-@_inlined
+@inlined
 def _record(jumps: Jumps, lanes: _Lanes, lane: int, row: int, results: Floats) -> None:
     which, compartments = lanes.place[_RUN, lane], jumps.initial.size
     for k in range(compartments):
@@ -177,7 +170,7 @@ def _record(jumps: Jumps, lanes: _Lanes, lane: int, row: int, results: Floats) -
         lanes.tally[(k + 1) * lanes.number + lane] = 0.0
 
 
-@_inlined
+@inlined
 def _begin(jumps: Jumps, lanes: _Lanes, lane: int, seeds: AnyArray, results: Floats) -> int:
     count, delays = lanes.number, jumps.delays.shape[0]
     lanes.clock[_TIME * count + lane], lanes.clock[_FIRED * count + lane] = jumps.edges[0], 0.0

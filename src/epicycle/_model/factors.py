@@ -1,8 +1,11 @@
 """Taking a formula apart into factors that depend on different things."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
-from .graph import ONE, PARAMETERS, Node, apply, fold
+from .graph import ONE, PARAMETERS, ZERO, Node, apply, fold
+
+Sum = dict[Node, Node] | None  # the constant on each curve; None for a formula that is no such sum
+_MOST_CURVES = 16
 
 
 def constant_and_rest(roots: Sequence[Node]) -> list[tuple[Node, Node]]:
@@ -21,3 +24,31 @@ def constant_and_rest(roots: Sequence[Node]) -> list[tuple[Node, Node]]:
     return fold(
         roots, rule, lambda node: node.uses & ~PARAMETERS and node.op in ("mul", "div", "neg", "add", "sub")
     )
+
+
+def separated(roots: Sequence[Node], varying: Collection[str]) -> list[dict[Node, Node]] | None:
+    """Each formula as a sum of constants times curves, by curve, where no curve holds a varying parameter."""
+
+    def rule(node: Node, args: list[tuple[bool, Sum]]) -> tuple[bool, Sum]:
+        varies = node.name in varying or any(flag for flag, _ in args)
+        if not node.uses & ~PARAMETERS:
+            return varies, {ONE: node}
+        if not varies:
+            return False, {node: ONE}
+        sums = [terms for _, terms in args if terms is not None]
+        if len(sums) < len(args):
+            return True, None
+        if node.op in ("add", "sub", "neg"):
+            curves = {curve: None for terms in sums for curve in terms}
+            return True, {x: apply(node.op, *(terms.get(x, ZERO) for terms in sums)) for x in curves}
+        if node.op not in ("mul", "div") or (node.op == "div" and len(sums[1]) > 1):
+            return True, None
+        product: dict[Node, Node] = {}
+        for left, a in sums[0].items():
+            for right, b in sums[1].items():
+                curve = apply(node.op, left, right)
+                product[curve] = product.get(curve, ZERO) + apply(node.op, a, b)
+        return True, product if len(product) <= _MOST_CURVES else None
+
+    found = [terms for _, terms in fold(roots, rule) if terms is not None]
+    return found if len(found) == len(roots) else None

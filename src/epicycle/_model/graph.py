@@ -63,14 +63,17 @@ _lock = threading.Lock()
 
 def _intern(op: str, args: tuple[Node, ...] = (), name: str = "", value: float = 0.0, uses: int = 0) -> Node:
     key = (op, *map(id, args)) if args else (op, name, value, uses)
+    if node := _known.get(key):
+        return node
     with _lock:
         node = _known.get(key)
         if node is None:
-            node = _known[key] = Node()
+            node = Node()
             node.op, node.args, node.name, node.value, node.uses, node.size = op, args, name, value, uses, 1
             for arg in args:
                 node.uses |= arg.uses
                 node.size += arg.size
+            _known[key] = node
     return node
 
 
@@ -112,8 +115,8 @@ def apply(op: str, *operands: Node | float) -> Node:
     Beside those of `_FOLDS` there are if_positive(test, yes, no), window(side, from, to, period),
     step(side, when) and curve(time, side, place of its table).
     """
-    args = tuple(arg if isinstance(arg, Node) else number(arg) for arg in operands)
-    if op in _FOLDS and all(arg.op == "number" for arg in args):
+    args = tuple([arg if isinstance(arg, Node) else number(arg) for arg in operands])
+    if args[0].op == args[-1].op == "number" and op in _FOLDS:
         try:
             folded = _FOLDS[op](*(arg.value for arg in args))
         except (ArithmeticError, ValueError):

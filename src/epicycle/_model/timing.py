@@ -48,7 +48,8 @@ class Timing:
         switches = [node.args[0] - node.args[1] for node in seasonal if node.op in ("min", "max")]
         switches += [node.args[0] for node in seasonal if node.op in ("abs", "if_positive")]
         self._switches = TimeProgram(switches) if switches else None
-        self._parameters = [node.name for node in symbols(seasonal, PARAMETERS)]
+        deciding = [*switches, *waves, *(node for node in nodes if node.op in ("window", "step"))]
+        self._parameters = [node.name for node in symbols(deciding, PARAMETERS)]
         # These can shape a pulse so narrow that a long step would not notice it.
         pulsed = any(node.op in ("exp", "pow", "tanh", "tan") for node in seasonal)
         pulsed |= any(node.op == "div" and _timed(node.args[1]) for node in seasonal)

@@ -18,6 +18,7 @@ from ..._model.program import TimeProgram
 from ..._model.structure import Structure
 from ..._model.timing import Schedule
 from ..._model.transmission import Part, part_with, parts
+from . import shared_seasons
 from .averaged import Means, check_exits, means, running_forwards, timing
 from .estimates import Thresholds
 from .monodromy import Monodromy
@@ -58,15 +59,26 @@ def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Threshol
     for points, part, averages in _open_parts(structure, batch, schedule, 1e-4):
         if part.cycle_length:
             length = part_with(structure, part.members[0]).cycle_length
-            monodromy = Monodromy(structure, part.members, batch.take(points), schedule.take(points))
-            log_scale, error = _balancing_scale(monodromy, averages, tolerance / length)
+            guess, allowed = -np.log(averages.per_step()), 0.99 * tolerance / length
+            log_scale, error = shared_seasons.balancing_scales(
+                structure, part.members, batch.take(points), schedule.take(points), guess, allowed
+            )
+            if (rest := np.isnan(log_scale)).any():
+                monodromy = Monodromy(
+                    structure, part.members, batch.take(points[rest]), schedule.take(points[rest])
+                )
+                log_scale[rest], error[rest] = _balancing_scales(
+                    monodromy, averages.V[rest], guess[rest], allowed
+                )
             found.offer(points, np.exp(-log_scale), error, length, part.members)
     return found
 
 
-def _balancing_scale(monodromy: Monodromy, averages: Means, tolerance: float) -> tuple[Floats, Floats]:
+def _balancing_scales(
+    monodromy: Monodromy, V: Floats, guess: Floats, tolerance: float
+) -> tuple[Floats, Floats]:
     # The multiplier of a slow disease barely responds to the scale, so it is needed that much more exactly.
-    lifetime = np.linalg.solve(averages.V, np.ones((*averages.V.shape[:2], 1))).max()
+    lifetime = np.linalg.solve(V, np.ones((*V.shape[:2], 1))).max()
     response = float(np.clip(monodromy.schedule.period / abs(lifetime), 1e-6, 1))
 
     def evaluate(points: Ints, log_scale: Floats, level: int) -> tuple[Floats, Floats]:
@@ -75,10 +87,7 @@ def _balancing_scale(monodromy: Monodromy, averages: Means, tolerance: float) ->
         value, spread = monodromy.log_multiplier(points, scale, step_tolerance, searching=level == 0)
         return value, spread + 10 * step_tolerance
 
-    guess = -np.log(averages.per_step())
-    return increasing_root(
-        evaluate, guess, np.ones(guess.size), lambda x: np.full(x.size, 0.99 * tolerance), _LEVELS
-    )
+    return increasing_root(evaluate, guess, np.ones(guess.size), lambda x: 0 * x + tolerance, _LEVELS)
 
 
 def growth_rates(structure: Structure, batch: Batch, tolerance: float) -> tuple[Floats, Floats]:
@@ -116,9 +125,13 @@ def new_cases(
     """The eigenfunction F x at ascending times in [0, period), by the compartment entered, on any scale."""
     monodromy = Monodromy(structure, members, point, timing(structure).schedule(point))
     only, scale = np.zeros(1, np.int64), np.array([1 / per_step])
-    monodromy.log_multiplier(only, scale, 1e-10)
-    stops = np.append(monodromy.time, structure.period + times)[None]
-    states = monodromy.run(only, scale, monodromy.state, stops, 1e-10)[0]
+    monodromy.log_multiplier(only, scale, 1e-9)
+    later = times + structure.period * (times < monodromy.time)
+    order = np.argsort(later)
+    states = monodromy.run(only, scale, monodromy.state, np.append(monodromy.time, later[order])[None], 1e-9)[
+        0
+    ]
+    states = states[np.argsort(order)]
     F = {(i, j): rate for (i, j), rate in linearisation(structure).F.items() if i in members and j in members}
     entries = dict.fromkeys((name for name in members if any(i == name for i, _ in F)), total([]))
     for (i, j), rate in zip(F, running_forwards(structure, list(F.values())), strict=True):

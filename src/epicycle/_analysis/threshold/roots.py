@@ -20,7 +20,7 @@ def increasing_root(
     level before; twice that counts as the error of its own.
     """
     x, slope = _search(evaluate, guess.copy(), scale)
-    error = np.full(x.size, np.inf)
+    error, last_step = np.full(x.size, np.inf), np.zeros(x.size)
     active = np.flatnonzero(np.isfinite(x))
     for level in range(1, levels + 1):
         if not active.size:
@@ -28,7 +28,9 @@ def increasing_root(
         value, noise = evaluate(active, x[active], level)
         step = value / slope[active]
         x[active] -= step
-        error[active] = 2 * np.abs(step) + noise / slope[active] + _ROUNDING * (scale + np.abs(x))[active]
+        # Two levels can agree by chance, so a little of the correction before counts too.
+        doubt, last_step[active] = 2 * np.abs(step) + last_step[active] / 200, np.abs(step)
+        error[active] = doubt + noise / slope[active] + _ROUNDING * (scale + np.abs(x))[active]
         # A large correction shows that the level before was far off, and with it the slope.
         astray = active[np.abs(step) > 1e-4 * scale[active]]
         if astray.size:
