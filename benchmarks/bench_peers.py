@@ -16,7 +16,7 @@ from peers import Equations, Heyoka, SciPy, final_size_solver, r0_solver
 import epicycle
 
 ACCURACY = 1e-8
-POINTS = {"epicycle": 4096, "heyoka": 1024, "SciPy": 4}
+POINTS = {"epicycle": 16384, "heyoka": 1024, "SciPy": 4}
 TURN = 2 * np.pi
 
 

@@ -75,6 +75,10 @@ def scan(response: Response, *, upwards: bool, near_only: bool = False) -> Side:
         factor = _first_crossing(response, upwards)
         if factor is not None or np.isnan(r0).all():
             break
+    return _summary(response, upwards, factor)
+
+
+def _summary(response: Response, upwards: bool, factor: float | None) -> Side:
     factors, r0 = response.side(upwards)
     closest, failed = int(np.nanargmin(np.abs(r0 - 1))), factors[np.isnan(r0)].tolist()
     return Side(

@@ -70,7 +70,7 @@ def _r0(model: Model, columns: Mapping[str, Floats], progress: Progress | None) 
             f"{len(answers.failures):,} of {answers.values.size:,} points within --vary have no R0, and the "
             f"indices need them all. Narrow the ranges. At {where}: {error}"
         )
-    return answers.values[0]
+    return answers.values.ravel()
 
 
 def partial_rank_correlations(points: Floats, outcome: Floats) -> Floats:

@@ -48,7 +48,7 @@ def slopes(evaluate: Evaluate, count: int) -> Slopes:
         if not active.size:
             break
     unknown = ~(errors <= _USELESS * np.maximum(np.abs(values), 1))
-    causes = {k: _cause(*sides[:, k], refusals.get(k)) for k in np.flatnonzero(unknown).tolist()}
+    causes = {k: _cause(sides[0, k], sides[1, k], refusals.get(k)) for k in np.flatnonzero(unknown).tolist()}
     values = np.where(np.abs(values) <= errors, 0.0, values)
     return Slopes(np.where(unknown, np.nan, values), np.where(unknown, np.nan, errors), causes)
 

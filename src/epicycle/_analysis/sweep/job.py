@@ -63,13 +63,13 @@ class Job:
     def chunk_size(self, columns: Iterable[str], rows: int) -> int:
         """Rows for a fraction of a second. Only the work decides it, so chunks are the same everywhere."""
         structure, asked = self.model._structure, self.quantities
+        closed_form = set(asked.keys) <= set(THRESHOLD_KEYS) and sinusoidal.applies(structure)
         if structure.delays or structure.kernel:
-            closed_form = set(asked.keys) <= set(THRESHOLD_KEYS) and sinusoidal.applies(structure)
             return 64 if closed_form else 2
         size = 8192.0
         if set(asked.keys) - set(SIZE_KEYS):
             states = len(structure.infected) + 4 * len(linearisation(structure).moving)
-            size /= max(1, states / 4) ** 2
+            size /= max(1, states / 4) ** 2 * (1 if closed_form else 4)
         if asked.any_of(SIZE_KEYS):
             size = min(size, 16384 / len(structure.compartments))
         if asked.any_of(RISK_KEYS):

@@ -35,7 +35,12 @@ def folder_for(out: Path) -> Path:
 
 def fingerprint(plan: Plan) -> str:
     """Of all that decides the answers, apart from what Python functions in the model do."""
-    described = [__version__, plan.job.model._source, repr(plan.job.quantities), repr(plan.design)]
+    described: list[object] = [
+        __version__,
+        plan.job.model._source,
+        repr(plan.job.quantities),
+        repr(plan.design),
+    ]
     described += [plan.size, plan.chunk_size, [*plan.rows.parameters], [*plan.rows.forcings]]
     text = json.dumps(described, default=lambda x: "function" if callable(x) else _as_text(x))
     digest = hashlib.sha256(text.encode())

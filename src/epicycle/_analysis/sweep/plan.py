@@ -74,7 +74,7 @@ class Plan:
         """The output, in frames of as many whole chunks as hold `at_least` rows."""
         stream, keys = iter(answers), len(self.job.quantities.keys)
         if not self.size:
-            nothing = {name: np.empty(0) for name in self.design.ranges}
+            nothing: Columns = {name: np.empty(0) for name in self.design.ranges}
             yield self._frame(slice(0), nothing, Answers.blank(keys, 0))
         for size, rows, varied in self._spans(0, self.chunk_size * -(-max(at_least, 1) // self.chunk_size)):
             joined = Answers(np.empty((keys, size)), {})
@@ -105,7 +105,7 @@ def plan_of(
     samples: int | None = None,
     seed: int = 0,
     forcing: ForcingColumns | None = None,
-    introduce: Mapping[str, float] | None = None,
+    introduce: Mapping[str, float | str] | None = None,
     **reading: Any,
 ) -> Plan:
     quantities, design = quantities_of(model, get, introduce), design_of(model, vary, samples, seed)
@@ -131,7 +131,7 @@ def plan_of(
 
 
 def quantities_of(
-    model: Model, get: str | Iterable[str], introduce: Mapping[str, float] | None
+    model: Model, get: str | Iterable[str], introduce: Mapping[str, float | str] | None
 ) -> Quantities:
     keys = checked_keys(get)
     if set(RISK_KEYS).isdisjoint(keys):

@@ -1,7 +1,7 @@
 """What a sweep can report, computed for a batch of points at once."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -47,7 +47,7 @@ def checked_keys(get: str | Iterable[str]) -> tuple[str, ...]:
 @dataclass(frozen=True)
 class Quantities:
     keys: tuple[str, ...]
-    introduce: Mapping[str, float] | None = None
+    introduce: Mapping[str, int] = field(default_factory=dict)
     tolerance: float = TOLERANCE
 
     def any_of(self, keys: Iterable[str]) -> bool:

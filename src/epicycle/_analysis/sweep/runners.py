@@ -3,11 +3,13 @@
 import functools
 import os
 import pickle
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from numbers import Integral
+from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -37,7 +39,8 @@ def answers_at(
     step, answers = job.chunk_size(columns, size), Answers.blank(len(job.quantities.keys), size)
     runs = [np.arange(begin, min(begin + step, size)) for begin in range(0, size, step)]
     chunks = (Chunk(rows.size, {name: values[rows] for name, values in columns.items()}) for rows in runs)
-    for rows, part in zip(runs, on_threads(job, chunks, threads if len(runs) > 1 else 1), strict=True):
+    parts = on_threads(job, chunks, min(threads, len(runs))) if len(runs) > 1 else map(job.answer, chunks)
+    for rows, part in zip(runs, parts, strict=True):
         answers.put(rows, part)
         if progress:
             progress(int(rows[-1]) + 1, size)
@@ -45,14 +48,30 @@ def answers_at(
 
 
 def on_threads(job: Job, chunks: Iterable[Chunk], threads: int) -> Generator[Answers, None, None]:
-    if threads == 1:
-        yield from map(job.answer, chunks)
-        return
-    pool = ThreadPoolExecutor(threads)
+    """The calling thread only waits, so it notices Ctrl-C even in the middle of a kernel."""
+    # An executor's threads are joined at exit, so Ctrl-C would have to wait for the slowest chunk.
+    waiting: SimpleQueue[tuple[Chunk, Future[Answers]] | None] = SimpleQueue()
+    stopped = threading.Event()
+
+    def work() -> None:
+        while (task := waiting.get()) and not stopped.is_set():
+            try:
+                task[1].set_result(job.answer(task[0]))
+            except BaseException as error:
+                task[1].set_exception(error)
+
+    def submit(chunk: Chunk) -> Future[Answers]:
+        waiting.put((chunk, future := Future[Answers]()))
+        return future
+
     try:
-        yield from _in_order(lambda chunk: pool.submit(job.answer, chunk), chunks, lambda: 3 * threads)
+        for _ in range(threads):
+            threading.Thread(target=work, daemon=True).start()
+        yield from _in_order(submit, chunks, lambda: 3 * threads)
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        stopped.set()
+        for _ in range(threads):
+            waiting.put(None)
 
 
 def on_dask(job: Job, chunks: Iterable[Chunk], client: Any) -> Generator[Answers, None, None]:
@@ -81,9 +100,17 @@ def _in_order(
     for chunk in chunks:
         pending.append(submit(chunk))
         if len(pending) >= most_in_hand():
-            yield pending.popleft().result()
+            yield _result(pending.popleft())
     while pending:
-        yield pending.popleft().result()
+        yield _result(pending.popleft())
+
+
+def _result(future: Any) -> Answers:
+    # On Windows a wait without a time limit does not notice Ctrl-C.
+    while isinstance(future, Future) and not future.done():
+        wait([future], timeout=0.2)
+    answers: Answers = future.result()
+    return answers
 
 
 def _answer_on_worker(version: str, packed: bytes, chunk: Chunk) -> Answers:

@@ -70,8 +70,10 @@ def _remaining(
     chunks, done = plan.chunks(first), min(first * plan.chunk_size, plan.size)
     if client is not None:
         stream = on_dask(plan.job, chunks, client)
+    elif threads == 1 and not progress:  # no one is watching: stay in the caller's own thread
+        stream = (plan.job.answer(chunk) for chunk in chunks)
     else:
-        stream = on_threads(plan.job, chunks, threads if plan.size > plan.chunk_size else 1)
+        stream = on_threads(plan.job, chunks, min(threads, plan.size // plan.chunk_size + 1))
     with closing(stream):
         for answers in stream:
             yield answers

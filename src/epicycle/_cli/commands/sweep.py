@@ -74,10 +74,7 @@ def command(
         samples=samples,
         seed=seed,
         forcing=assignments(forcing, "--forcing", "NAME=FIRST:LAST"),
-        introduce={
-            name: base._time(count, f"--introduce {name}")
-            for name, count in assignments(introduce, "--introduce", "NAME=COUNT").items()
-        },
+        introduce=assignments(introduce, "--introduce", "NAME=COUNT"),
         sheet=sheet,
         decimal=decimal,
     )
