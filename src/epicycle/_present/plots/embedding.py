@@ -6,13 +6,15 @@ from collections.abc import Callable
 from xml.etree import ElementTree
 
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
 
 from .canvas import SIZE
 from .saving import blank_figure
 
 Drawing = Callable[[Axes], object]
 # At this width in inches, text of 10 points is still 11 pixels high on a phone.
-_NARROW = (4.5, 3.25)
+_NARROW = (4.4, 3.2)
+_AXES = (0.17, 0.15, 0.8, 0.66)
 
 
 def png_address(draw: Drawing) -> str:
@@ -26,10 +28,20 @@ def png_address(draw: Drawing) -> str:
 def inline_svg(draw: Drawing, key: str) -> tuple[str, str]:
     """An <svg> element whose ids no other `key` shares, and apart from it the subject in its title."""
     with blank_figure(_NARROW, {"svg.fonttype": "none", "svg.hashsalt": key}) as figure:
-        draw(ax := figure.add_subplot())
+        # Fixed axes line up down the page, and cost half of what a layout engine does.
+        figure.set_layout_engine("none")
+        figure.set_dpi(72)
+        canvas = FigureCanvasSVG(figure)
+        draw(ax := figure.add_axes(_AXES))
         subject = ax.get_title("left").partition("\n")[2].replace("\n", " ").replace(r"\$", "$")
         ax.set_title("", loc="left")
-        figure.savefig(file := io.BytesIO(), format="svg")
+        legends = [legend] if (legend := ax.get_legend()) else []
+        figure.patch.set_visible(False)
+        canvas.print_svg(file := io.BytesIO())
+        drawn = ax.get_tightbbox(RendererSVG(*figure.bbox.size, io.StringIO()), bbox_extra_artists=legends)
+    assert drawn
+    left, right = min(drawn.x0 - 2, 8), max(drawn.x1 + 2, figure.bbox.width)
+    view = f"{left:.0f} {figure.bbox.height - drawn.y1 - 2:.0f} {right - left:.0f} {drawn.height + 4:.0f}"
     root = ElementTree.fromstring(file.getvalue())
     for element in list(root.iter()):
         element.tag = element.tag.rpartition("}")[2]
@@ -40,7 +52,7 @@ def inline_svg(draw: Drawing, key: str) -> tuple[str, str]:
             element.attrib.pop("id", None)
         if "d" in element.attrib:
             element.set("d", " ".join(_rounded(word) for word in element.attrib["d"].split()))
-    root.attrib = {"viewBox": root.attrib["viewBox"], "class": "plot", "role": "img", "aria-label": subject}
+    root.attrib = {"viewBox": view, "class": "plot", "role": "img", "aria-label": subject}
     return ElementTree.tostring(root, encoding="unicode"), subject
 
 

@@ -4,36 +4,46 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.final_size import FinalSize
-from ..._analysis.final_size.sizes import sound_variants
-from ..._analysis.final_size.waves import WaveFinder
+from ..._analysis.final_size.sizes import sound_variants, traced_ending
+from ..._analysis.final_size.waves import Course, WaveFinder
 from ..._arrays import Floats
-from ..text.layout import percent
+from ..text.layout import figure, percent
 from . import canvas
 from .canvas import BLUE, RED
 from .time_axis import season_axis, time_axis
 
 _MOST_LABELS = 4
+_FEWEST_TIMES = 100
 _SHOWN = 0.999  # of all infections
 
 
-def draw(result: FinalSize, ax: Axes) -> Axes:
-    model, course = result._model, result._course
-    point = model._batch()
-    finder = WaveFinder(next(sound_variants(model._structure, point))[1], point)
+def _while_it_matters(result: FinalSize) -> tuple[Course, str]:
+    """The course until nearly all infections are over, and its unit."""
+    course = result._course
+    unit = canvas.unit_of(course.infected[0] / course.cases[0] if course.cases[0] else 0)
     over = int(np.searchsorted(course.cases, _SHOWN * course.cases[-1]))
     over = max(over, int(np.flatnonzero(course.infected >= 0.02 * course.infected.max())[-1]), 1)
-    start, peaks = course.times[0], [wave.peak_time for wave in result.waves]
-    end = min(start + 1.1 * (max([course.times[over], *peaks]) - start), course.times[-1])
-    course = finder.course(np.union1d(np.linspace(start, end, 600), peaks))
+    over = max([over, *np.searchsorted(course.times, [wave.peak_time for wave in result.waves])])
+    count = min(int(1.1 * over) + 2, course.times.size)
+    if count >= _FEWEST_TIMES:
+        return Course(*(values[:count] for values in vars(course).values())), unit
+    point = result._model._batch()
+    _, variant = next(sound_variants(result._model._structure, point))
+    finder = WaveFinder(variant, point, traced_ending(variant, point)[2])
+    return finder.course(np.linspace(course.times[0], course.times[count - 1], 400)), unit
+
+
+def draw(result: FinalSize, ax: Axes) -> Axes:
+    model, (course, unit) = result._model, _while_it_matters(result)
     ax.plot(course.times, course.infected, color=BLUE, linewidth=1.8)
     ax.fill_between(course.times, course.infected, color=BLUE, alpha=0.12, linewidth=0)
-    time_axis(ax, model._structure.clock, start, end)
+    time_axis(ax, model._structure.clock, course.times[0], course.times[-1])
     largest = sorted(result.waves, key=lambda wave: -wave.share)[:_MOST_LABELS]
     for k, wave in enumerate(sorted(largest, key=lambda wave: wave.peak_time)):
         label = f"{model._structure.clock.moment(wave.peak_time)}: wave of {percent(wave.share)}"
         style = {"color": RED, "markeredgecolor": "white", "markersize": 7, "clip_on": False, "zorder": 4}
         ax.plot(wave.peak_time, wave.peak, "oDs^"[k], label=label, **style)  # type: ignore[arg-type]
-    ax.set_ylabel(f"Infected at one time ({canvas.unit_of(finder.size)})")
+    ax.set_ylabel(f"Infected at one time ({unit})")
     canvas.from_zero(ax)
     canvas.as_numbers(ax.yaxis)
     size = (
@@ -42,6 +52,21 @@ def draw(result: FinalSize, ax: Axes) -> Axes:
         else f"with a final size of {percent(result.final_size)}"
     )
     return canvas.finish(ax, model.name, f"Simulated epidemic {size}")
+
+
+def draw_troughs(result: FinalSize, ax: Axes) -> Axes:
+    """On a log scale, where small waves and the troughs between waves can be seen."""
+    structure, (course, unit) = result._model._structure, _while_it_matters(result)
+    ax.plot(course.times, course.carriers, color=BLUE, linewidth=1.8)
+    ax.set_yscale("log", nonpositive="mask")
+    if (trough := result.lowest_trough) and trough.infected > 0:
+        label = f"Lowest trough: {figure(trough.infected, 2)} ({structure.clock.moment(trough.time)})"
+        ax.plot(trough.time, trough.infected, "v", color=RED, markersize=7, label=label)
+    time_axis(ax, structure.clock, course.times[0], course.times[-1])
+    ax.set_ylabel(f"All who carry it ({unit})")
+    canvas.as_numbers(ax.yaxis)
+    ax.minorticks_off()
+    return canvas.finish(ax, structure.name, "The same epidemic on a log scale")
 
 
 def draw_by_start(result: FinalSize, starts: Floats, sizes: Floats, ax: Axes) -> Axes:

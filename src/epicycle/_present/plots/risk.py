@@ -18,7 +18,7 @@ def draw(result: Risk, ax: Axes) -> Axes:
     asked = np.array(result.times) % structure.period
     if kinds := _kinds(year):
         for k, (name, cases) in enumerate(kinds.items()):
-            ax.plot(*_closed(year, cases), label=literal(name.capitalize()[0] + name[1:]), **line_style(k))
+            ax.plot(*_closed(year, cases), label=literal(f"New cases {name}"), **line_style(k))
         marked, subject = list(_kinds(result).values()), "Infections expected (R0 is below 1)"
         ax.set_ylabel("Infections until the chain ends")
         canvas.as_numbers(ax.yaxis)

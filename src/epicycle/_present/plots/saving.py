@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..._analysis.result import Result
 from ..._errors import InputError
-from ..._tables.writing import _create_beside, _refusing_os_errors, replace_atomically
+from ..._tables.writing import check_destination, replace_atomically
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,11 +29,6 @@ def check_picture(path: Path) -> None:
     if path.suffix.lower() not in _METADATA:
         raise InputError(f"Cannot draw a picture in {path}: the name must end in .png, .svg or .pdf.")
     check_destination(path)
-
-
-def check_destination(path: Path) -> None:
-    with _refusing_os_errors(path):
-        _create_beside(path).unlink()
 
 
 def save_picture(result: Result, path: Path) -> None:

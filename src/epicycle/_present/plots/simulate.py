@@ -6,7 +6,7 @@ from ..._analysis.simulate import Simulation
 from . import canvas
 from .time_axis import time_axis
 
-_WIDEST_RATIO = 200  # of two peaks that can share a linear axis
+_WIDEST_RATIO = 30  # of two peaks that can share a linear axis
 
 
 def draw(result: Simulation, ax: Axes) -> Axes:
@@ -19,6 +19,7 @@ def draw(result: Simulation, ax: Axes) -> Axes:
     peaks = [values.max() for values in curves.values() if values.any()] or [1]
     if logarithmic := max(peaks) > _WIDEST_RATIO * min(peaks):
         ax.set_yscale("log")
+        ax.minorticks_off()
         ax.set_ylim(min(peaks) / 1e3, 2 * max(peaks))
     else:
         canvas.from_zero(ax)

@@ -45,8 +45,9 @@ def draw_sweep(
     subject = _label(keys[0], model) + (f" by {' and '.join(varied)}" if 0 < len(varied) < 3 else "")
     if failed == len(frame):
         canvas.remark(ax, "No row has a value.")
-    elif len(varied) == 1 and names and _is_grid(frame, names, varied[0]):
-        _family(ax, frame, varied[0], names, keys[0], model)
+    elif names and varied and _is_grid(frame, names, varied[-1]):
+        subject = f"{_label(keys[0], model)} by {names} and {varied[-1]}"
+        _family(ax, frame, varied[-1], names, keys[0], model)
     elif (names and frame[names].is_unique) or not varied:
         grid, subject = (
             _ranked(ax, frame, names, keys, model),
@@ -152,6 +153,9 @@ def _map(ax: Axes, frame: pd.DataFrame, varied: list[str], key: str, model: Mode
         x, y, values = (_numbers(some, name) for name in (across, up, key))
         size = float(np.clip(20_000 / len(some), 2, 40))
         colours = ax.scatter(x, y, size, values, cmap="viridis", linewidths=0, rasterized=len(some) > 2000)
+        if edge and (below := _numbers(some, edge) < (edge != "growth_rate")).any():
+            ax.scatter(x[below], y[below], size / 4, "white", linewidths=0, rasterized=len(some) > 2000)
+            ax.plot([], [], "o", color=INK, markerfacecolor="white", markeredgewidth=2, label="R0 below 1")
     bar = ax.figure.colorbar(colours, ax=ax, label=_label(key, model))
     bar.ax.tick_params(labelsize="small")
     (as_percent if key in _SHARES else as_numbers)(bar.ax.yaxis)

@@ -1,0 +1,67 @@
+"""One HTML file that answers the usual questions of a model, and shows the evidence."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..._analysis.result import Result
+from ..._errors import InputError
+from ..._model.model import Model, ModelLike, as_model
+from ..._tables.writing import check_destination, replace_atomically
+from .answers import Answer, answers
+from .findings import findings
+from .page import rendered
+
+if TYPE_CHECKING:
+    from ..._analysis.fit.record import Fit
+
+
+@dataclass(frozen=True)
+class Report(Result):
+    path: str
+    answers: dict[str, Answer]  # establish, timing, size and control
+    notes: list[str]
+    _model: Model = field(repr=False, compare=False)
+    _html: str = field(repr=False, compare=False)
+
+    def _repr_html_(self) -> str:
+        style = "width: 100%; height: 40rem; border: 0"
+        return f'<iframe sandbox title="Report" style="{style}" srcdoc="{escape(self._html)}"></iframe>'
+
+
+def report(
+    model: ModelLike,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    fit: "Fit | str | os.PathLike[str] | None" = None,
+    introduce: Mapping[str, float | str] | None = None,
+    reduce: str | None = None,
+) -> Report:
+    """Write the report of a model, as one HTML file that needs no other file and no network.
+
+    Args:
+        out: The file; by default NAME-report.html in the working folder, after the model's file.
+        fit: A fit of this model, or the file of its JSON. The whole report then uses its estimates.
+        introduce: The cases that arrive, for the risk; by default one, where the model's first cases are.
+        reduce: The parameter on which control acts; by default those to which R0 is most sensitive.
+    """
+    model = as_model(model)
+    path = _default_path(model) if out is None else Path(out)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"Cannot write a report to {path}: the name must end in .html.")
+    check_destination(path)
+    found = findings(model, fit, introduce, reduce)
+    said = answers(found)
+    html = rendered(found, said)
+    with replace_atomically(path) as temporary:
+        temporary.write_text(html, encoding="utf-8", errors="replace")
+    return Report(str(path), said, found.notes, found.model, html)
+
+
+def _default_path(model: Model) -> Path:
+    stem = re.sub(r"[^\w.-]+", "-", Path(model._structure.label).stem).strip("-.")
+    return Path(f"{stem[:100] or 'model'}-report.html")

@@ -1,0 +1,122 @@
+"""The four questions with which a report opens, each answered in a few words and then in a sentence."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._model.transmission import parts
+from ..text import control as control_text
+from ..text import r0 as r0_text
+from ..text import risk as risk_text
+from ..text.layout import beside_one, figure, percent
+from .findings import Findings, Missing
+
+
+@dataclass(frozen=True)
+class Answer:
+    question: str
+    answer: str
+    detail: str
+
+
+def answers(found: Findings) -> dict[str, Answer]:
+    return {
+        "establish": Answer("Can it establish itself?", *_establish(found)),
+        "timing": Answer("When is an introduction most dangerous?", *_timing(found)),
+        "size": Answer("How large would it get?", *_size(found)),
+        "control": Answer("How much control would stop it?", *_control(found)),
+    }
+
+
+def why_not(missing: Missing) -> str:
+    return f"{'Not available, because' if missing.refused else 'No accurate answer was reached:'} {missing.reason}"
+
+
+def _reason(missing: Missing) -> str:
+    return f"That is because {missing.reason}"
+
+
+def _establish(found: Findings) -> tuple[str, str]:
+    if isinstance(result := found.r0, Missing):
+        return ("No R0.", _reason(result)) if result.refused else ("Not known.", why_not(result))
+    value, interval = f"R0 = {beside_one(result.r0)}", found.fit.r0 if found.fit else None
+    word = "Yes" if result.r0 > 1 else "No"
+    if abs(result.r0 - 1) <= (result.r0_error or 0):
+        word = "On the threshold"
+    if not interval or interval.low == interval.high:
+        return f"{word}: {value}.", r0_text.shortcut(result)
+    said = f"Its 95% interval from the fit is {beside_one(interval.low)} to {beside_one(interval.high)}."
+    word = "Not settled" if interval.low <= 1 <= interval.high else word
+    return f"{word}: {value}.", f"{said} {r0_text.shortcut(result)}"
+
+
+def _timing(found: Findings) -> tuple[str, str]:
+    if isinstance(result := found.risk, Missing):
+        return "Not known.", why_not(result)
+    cases = " and ".join(f"{n:,} case{'s' * (n > 1)} in {name}" for name, n in result.introduce.items())
+    risks, clock = np.array(result.outbreak_probability), found.model._structure.clock
+    if risks.any():
+        chance = f"The chance that {cases} start{'s' * (sum(result.introduce.values()) == 1)} an outbreak is"
+        if risk_text._is_flat(risks):
+            return "Equally at all times.", f"{chance} {percent(risks[0])}."
+        best, worst = (risk_text._when(result, int(k)) for k in (risks.argmax(), risks.argmin()))
+        least = f"{percent(risks.min())} {'on' if clock.unit else 'at'} {worst}"
+        return f"Around {best}.", f"{chance} then {percent(risks.max())}, against {least}."
+    infections = sum(map(np.array, (result.expected_cases or {}).values()), 0 * risks)
+    if not infections.any():
+        return "Never for long.", f"The chain of infections from {cases} always ends."
+    ends = f"The chain from {cases} always ends, after a mean of {figure(infections.max(), 3)} infections"
+    ends += f" ({', '.join(result.expected_cases or ())} together)" * (
+        1 < len(result.expected_cases or ()) < 5
+    )
+    if risk_text._is_flat(infections):
+        return "Equally at all times.", f"{ends}."
+    when = risk_text._when(result, int(infections.argmax()))
+    return f"Around {when}.", f"{ends} if it starts then and susceptibles do not run out."
+
+
+def _size(found: Findings) -> tuple[str, str]:
+    if isinstance(result := found.size, Missing):
+        return ("No final size.", _reason(result)) if result.refused else ("Not known.", why_not(result))
+    clock, count = found.model._structure.clock, len(result.waves)
+    said = [f"From the model's first cases ({clock.moment(result._course.times[0])}),"]
+    if count:
+        peak = clock.moment(max(result.waves, key=lambda wave: wave.peak).peak_time)
+        waves = "one wave, which peaks" if count == 1 else f"{count} waves; the highest peaks"
+        said.append(f"it comes in {waves} {'on' if clock.unit else 'at'} {peak}.")
+    else:
+        said = ["No one is infected at the start."]
+    if not isinstance(found.by_start, Missing):
+        low, high = (percent(x) for x in np.nanquantile(found.by_start[1], [0, 1]))
+        said.append(f"Other start dates give {low} to {high}." * (low != high))
+    if result.final_size is not None:
+        return f"{percent(result.final_size)} of the population.", " ".join(filter(None, said))
+    shares = [f"{percent(x)} in that of {name}" for name, x in result.by_population.items() if x is not None]
+    return "It differs by species.", " ".join([f"By population: {', '.join(shares[:6])}.", *said])
+
+
+def _control(found: Findings) -> tuple[str, str]:
+    if isinstance(result := found.r0, Missing):
+        return "Not known.", why_not(Missing("it needs R0."))
+    if found.reduce:
+        if isinstance(found.controls, Missing):
+            return "Not known.", why_not(found.controls)
+        chosen = found.controls[0]
+        if result.r0 > 1 and chosen.factor is None:
+            return f"More than {chosen.reduce} alone can give.", control_text.constant(chosen)
+        if result.r0 > 1 and chosen.factor not in (None, 1):
+            change = control_text._change(chosen.factor or 0)
+            return f"A{change[1:]} in {chosen.reduce}.", control_text.constant(chosen)
+    if result.r0 <= 1 + (result.r0_error or 0):
+        return "None, in the long run.", (
+            "It dies out by itself. It may first spread in a favourable season, and control then limits the outbreak."
+        )
+    each, kept = percent(1 - 1 / result.r0_per_step), "Kept up through all seasons, that brings R0 to 1"
+    if result.cycle_length == 1:
+        return f"A cut of {each} in transmission.", f"{kept}."
+    if sum(bool(part.cycle_length) for part in parts(found.model._structure)) > 1:
+        return f"A cut of {each} in every step of transmission.", f"{kept}."
+    return (
+        f"A cut of {percent(1 - 1 / result.r0)} in transmission.",
+        f"{kept}. It is for one step, such as the number of vectors; a cut of {each} in every step does the same.",
+    )

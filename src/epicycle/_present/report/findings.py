@@ -1,0 +1,167 @@
+"""Every analysis that a report needs. One that is refused leaves its reason, and spoils no other."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from ..._analysis.control import Control, control
+from ..._analysis.final_size import FinalSize, final_size
+from ..._analysis.final_size.sizes import final_sizes
+from ..._analysis.r0 import R0, r0
+from ..._analysis.risk import Risk, risk
+from ..._analysis.risk.introduction import checked_introduction
+from ..._analysis.scaling import _unused, checked_scalable, is_slow, own_r0
+from ..._analysis.sensitivity import Sensitivity, sensitivity
+from ..._analysis.sensitivity.local import elasticities
+from ..._analysis.simulate import Simulation, simulate
+from ..._arrays import Floats
+from ..._errors import EpicycleError, InputError
+from ..._model.checks import check_for_simulation
+from ..._model.epidemic import beginning
+from ..._model.graph import ZERO
+from ..._model.linearisation import infected_from
+from ..._model.model import Model
+
+if TYPE_CHECKING:
+    from ..._analysis.fit.record import Fit
+
+Found = TypeVar("Found")
+_PERIODS_SIMULATED = 5
+
+
+@dataclass(frozen=True)
+class Missing:
+    reason: str
+    refused: bool = True  # or else the accuracy was not reached
+
+
+@dataclass(frozen=True)
+class Findings:
+    model: Model
+    fit: Fit | None
+    r0: R0 | Missing
+    risk: Risk | Missing
+    size: FinalSize | Missing
+    course: Simulation | Missing  # of an epidemic that has no final size
+    by_start: tuple[Floats, Floats] | Missing  # times of the first cases, and final sizes
+    sensitivity: Sensitivity | Missing
+    controls: list[Control] | Missing
+    reduce: str | None  # the parameter that the user chose for control
+
+    @property
+    def notes(self) -> list[str]:
+        """Those that bear on the answers."""
+        results = [x for x in (self.fit, self.r0, self.risk, self.size) if x and not isinstance(x, Missing)]
+        return list(dict.fromkeys([*self.model._notes, *(note for x in results for note in x.notes)]))
+
+
+def attempt(model: Model, work: Callable[[], Found]) -> Found | Missing:
+    try:
+        return work()
+    except EpicycleError as error:
+        reason = str(error).removeprefix(f"{model._structure.label}: ")
+        return Missing(" ".join(reason.split()), isinstance(error, InputError))
+
+
+def findings(
+    model: Model,
+    fit: Fit | str | os.PathLike[str] | None,
+    introduce: Mapping[str, float | str] | None,
+    reduce: str | None,
+) -> Findings:
+    fitted = None if fit is None else _fit_of(model, fit)
+    model = fitted.model if fitted else model
+    structure, point = model._structure, model._batch()
+    check_for_simulation(structure, point)
+    point.raise_failure()
+    cases = checked_introduction(structure, {_first_case(model): 1} if introduce is None else introduce)
+    reduce = None if reduce is None else checked_scalable(model, reduce, "--reduce")
+    threshold, size = attempt(model, lambda: r0(model)), attempt(model, lambda: final_size(model))
+    course = attempt(model, lambda: _course(model)) if isinstance(size, Missing) else Missing("not needed.")
+    if all(isinstance(x, Missing) and x.refused for x in (threshold, size, course)):
+        assert isinstance(threshold, Missing)
+        raise structure.refusal(threshold.reason)
+
+    def given_r0(work: Callable[[], Found]) -> Found | Missing:
+        return Missing("it needs R0.") if isinstance(threshold, Missing) else attempt(model, work)
+
+    slopes = given_r0(lambda: _sensitivity(model))
+    return Findings(
+        model=model,
+        fit=fitted,
+        r0=threshold,
+        risk=given_r0(lambda: risk(model, introduce=cases)),
+        size=size,
+        course=course,
+        by_start=attempt(model, lambda: _by_start(model, size)),
+        sensitivity=slopes,
+        controls=given_r0(lambda: _controls(model, reduce, slopes)),
+        reduce=reduce,
+    )
+
+
+def _fit_of(model: Model, fit: Fit | str | os.PathLike[str]) -> Fit:
+    from ..._analysis.fit.files import _with_its_model, read_fit
+    from ..._analysis.fit.record import Fit
+
+    if isinstance(fit, str | os.PathLike):
+        return read_fit(fit, model)
+    if not isinstance(fit, Fit):
+        raise InputError("fit must be what epicycle.fit returned, or the path of its JSON.")
+    return _with_its_model(replace(fit, _model=model))
+
+
+def _first_case(model: Model) -> str:
+    """The first infected compartment, preferring one that has cases at the start, and hosts to vectors."""
+    structure, sources = model._structure, infected_from(model._structure)
+    return min(structure.infected, key=lambda x: (structure.initial.get(x, ZERO) is ZERO, not sources[x]))
+
+
+def _course(model: Model) -> Simulation:
+    if not model._structure.flows:
+        return simulate(model)
+    start, span = float(beginning(model._structure, model._batch())[0][0]), _PERIODS_SIMULATED * model.period
+    return simulate(model, until=start + span, every=span / 1000)
+
+
+def _by_start(model: Model, size: FinalSize | Missing) -> tuple[Floats, Floats]:
+    if isinstance(size, Missing) or size.final_size is None:
+        raise InputError("it needs one final size.")
+    if size.r0 is None:
+        raise InputError("the rates do not repeat from one period to the next.")
+    name = _unused(model, "first_cases_at")
+    moved = model._edited(start=name, parameters={**model._source.get("parameters", {}), name: 0.0})
+    starts = np.linspace(0, model.period, 13 if model._structure.delays else 53 if is_slow(model) else 183)
+    batch = moved._batch({name: starts[:-1]}, starts.size - 1)
+    sizes = final_sizes(moved._structure, batch, with_error=False)[0]
+    if np.isnan(sizes).all():
+        batch.raise_failure()
+    return starts, np.append(sizes, sizes[0])
+
+
+def _sensitivity(model: Model) -> Sensitivity:
+    """Without the weeks where each of them would cost a slow solution."""
+    if not is_slow(model) or not (value := own_r0(model)[0]):
+        return sensitivity(model)
+    by_name, error, notes = elasticities(model)
+    return Sensitivity(value, by_name, error, None, [], [], None, None, None, notes, model)
+
+
+def _controls(model: Model, reduce: str | None, slopes: Sensitivity | Missing) -> list[Control]:
+    if reduce:
+        return [control(model, reduce=reduce)]
+    known = {} if isinstance(slopes, Missing) else {k: x for k, x in slopes.elasticities.items() if x}
+    # Plain numbers come first, since a derived parameter often repeats one of them.
+    names = sorted(known, key=lambda name: (name not in model._numbers, -round(abs(known[name]), 5)))
+    if not names:
+        raise InputError("no parameter is known to change R0.")
+    tried = [attempt(model, partial(control, model, reduce=x)) for x in names[: 1 if is_slow(model) else 3]]
+    if isinstance(tried[0], Missing) and all(isinstance(x, Missing) for x in tried):
+        raise InputError(tried[0].reason)
+    return sorted((x for x in tried if isinstance(x, Control)), key=lambda x: x.factor is None)

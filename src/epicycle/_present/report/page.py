@@ -1,0 +1,78 @@
+"""The page itself, and its last part: what it takes to reproduce the answers."""
+
+from datetime import date
+from importlib.resources import files
+
+import jinja2
+import tomli_w
+
+from ... import __version__
+from ..._analysis.result import plain
+from ..._model.model import Model
+from ..text.layout import figure, percent
+from .answers import Answer
+from .findings import Findings, Missing
+from .sections import sections
+
+
+def rendered(found: Findings, answers: dict[str, Answer]) -> str:
+    """Everything is escaped but the pictures, which are built as XML trees."""
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template, style = (files(__package__).joinpath(x).read_text("utf-8") for x in ("page.html", "page.css"))
+    return environment.from_string(template).render(
+        name=found.model.name,
+        style=style,
+        basis=basis(found.fit is not None, bool(found.fit and found.fit.simulated)),
+        answers=answers.values(),
+        notes=found.notes,
+        sections=sections(found),
+        accuracy=_accuracy(found),
+        version=__version__,
+        source=_model_text(found.model),
+        options=_options(found),
+    )
+
+
+def basis(fitted: bool, simulated: bool) -> str:
+    if fitted:
+        return f"The answers are those of the model with the values fitted to {'SIMULATED' if simulated else 'the'} counts."
+    return "The answers take the model and its values as true."
+
+
+def _accuracy(found: Findings) -> list[tuple[str, str, str, str]]:
+    rows = []
+    if not isinstance(r0 := found.r0, Missing):
+        method = f"Spectral radius of the next-generation operator on periodic functions ({r0.method})"
+        rows.append(("R0", figure(r0.r0, 9), f"{r0.r0_error:.1g}", method))
+        if r0.growth_rate is not None:
+            method = "The discount at which that radius is 1"
+            rows.append(("Growth rate", figure(r0.growth_rate, 7), f"{r0.growth_rate_error:.1g}", method))
+    if not isinstance(risk := found.risk, Missing):
+        method = "Backward equation of the branching process at the disease-free state"
+        rows.append(("Peak risk", percent(max(risk.outbreak_probability)), "", method))
+    if not isinstance(size := found.size, Missing):
+        method = "The full equations, followed until all later infections are bounded"
+        value = "by species" if size.final_size is None else figure(size.final_size, 8)
+        rows.append(("Final size", value, f"{size.final_size_error:.1g}", method))
+    if not isinstance(slopes := found.sensitivity, Missing):
+        rows.append(("Elasticities", "", f"about {slopes.elasticity_error:.1g}", "Differences of R0"))
+    return rows
+
+
+def _options(found: Findings) -> str:
+    cases = {} if isinstance(found.risk, Missing) else found.risk.introduce
+    options = [f"--introduce {name}={count}" for name, count in cases.items()]
+    return " ".join(options + [f"--reduce {found.reduce}"] * bool(found.reduce))
+
+
+def _model_text(model: Model) -> str | None:
+    """The file as it was written, unless values were changed or it needs other files. None for Python code."""
+    source = model._source
+    if model._text and not (source.get("forcing") and "file" in model._text):
+        return model._text
+    try:
+        return tomli_w.dumps(plain(source) | {key: x for key, x in source.items() if isinstance(x, date)})
+    except TypeError:
+        return None

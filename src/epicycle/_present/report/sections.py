@@ -1,0 +1,200 @@
+"""The evidence: each section's sentences, tables and pictures."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import PureWindowsPath
+
+import numpy as np
+
+from ..._analysis.seasons import seasonal_rates
+from ..plots import control, explain, final_size, sensitivity
+from ..plots.embedding import Drawing, inline_svg
+from ..text import control as control_text
+from ..text import final_size as size_text
+from ..text import r0 as r0_text
+from ..text import risk as risk_text
+from ..text import sensitivity as sensitivity_text
+from ..text.layout import beside_one, figure, percent
+from .answers import why_not
+from .diagram import diagram
+from .findings import Findings, Missing, attempt
+
+_MOST_WAVES = 8
+
+
+@dataclass(frozen=True)
+class Section:
+    words: Sequence[str] = ()
+    table: Sequence[Sequence[str]] = ()  # the first row is the head
+    drawings: Sequence[Drawing] = ()
+    pictures: list[tuple[str, str]] = field(default_factory=list)  # markup, and a caption
+    absent: str = ""  # why there is nothing to show
+
+
+def sections(found: Findings) -> dict[str, Section]:
+    makers: dict[str, Callable[[Findings], Section | Missing]] = {
+        **({"The counts and the fit": _fit} if found.fit else {}),
+        "The model": _model,
+        "The seasons": _seasons,
+        "The true R0": _threshold,
+        "The risk calendar": _risk,
+        "The epidemic and its waves": _epidemic,
+        "Final size by start date": _by_start,
+        "What R0 depends on": _elasticities,
+        "Control": _control,
+    }
+    made = {}
+    for number, (title, make) in enumerate(makers.items()):
+        section = attempt(found.model, partial(_drawn, make, found, number))
+        made[title] = Section(absent=why_not(section)) if isinstance(section, Missing) else section
+    return made
+
+
+def _drawn(make: Callable[[Findings], Section | Missing], found: Findings, number: int) -> Section | Missing:
+    if isinstance(section := make(found), Section):
+        section.pictures.extend(inline_svg(x, f"{number}.{k}") for k, x in enumerate(section.drawings))
+    return section
+
+
+def _fit(found: Findings) -> Section:
+    from ..text import fit as fit_text
+
+    fit = found.fit
+    assert fit
+    words = [
+        fit_text.what_was_fitted(replace(fit, source=PureWindowsPath(fit.source).name)),
+        fit_text.verdict(fit.r0) if fit.r0 else "",
+        "The intervals take the model and its fixed values as true.",
+    ]
+    return Section(words, fit_text.estimate_rows(fit), [fit.plot])
+
+
+def _model(found: Findings) -> Section:
+    structure = found.model._structure
+    markup, key = diagram(structure)
+    count, infected = len(structure.compartments), structure.infected
+    named = ", ".join(infected[:12]) + f" and {len(infected) - 12} more" * (len(infected) > 12)
+    words = [
+        f"It has {count:,} compartment{'s' * (count > 1)}. Infected: {named}. "
+        f"The seasons repeat every {structure.clock.duration(structure.period)}.",
+        key,
+    ]
+    return Section(words, pictures=[(markup, "Flow diagram")])
+
+
+def _seasons(found: Findings) -> Section | Missing:
+    times, rates = seasonal_rates(found.model)
+    if not rates:
+        return Missing("no rate changes with the seasons.")
+    season = found.model._structure.clock.season
+    rows = [
+        [explain.rate_name(x), *(f"{x.relative[k]:.2f} ({season(times[k])})" for k in _extremes(x.relative))]
+        for x in explain.strongest(rates)
+    ]
+    words = ["These change with the seasons while few are infected. Each is shown as a multiple of its mean."]
+    drawing = partial(explain.draw_rates, found.model, times, rates)
+    return Section(words, [["Rate", "Lowest", "Highest"], *rows], [drawing])
+
+
+def _extremes(values: np.ndarray) -> tuple[int, int]:
+    """The first places of the least and the greatest value, whatever rounding does on a plateau."""
+    rounded = values.round(9)
+    return int(rounded.argmin()), int(rounded.argmax())
+
+
+def _threshold(found: Findings) -> Section | Missing:
+    if isinstance(result := found.r0, Missing):
+        return result
+    words = [
+        f"R0 is {beside_one(result.r0)}. {r0_text.verdict(result)} {r0_text.growth(result)}",
+        r0_text.steps(result),
+        f"{r0_text.shortcut(result)} The grey curve is the R0 that the rates of one moment would give if they "
+        "held for ever. It shows the favourable season, but is no threshold.",
+    ]
+    return Section(words, drawings=[result.plot])
+
+
+def _risk(found: Findings) -> Section | Missing:
+    if isinstance(result := found.risk, Missing):
+        return result
+    daily, suggested = result._shortcut()
+    words = [
+        risk_text.question(result),
+        f"{risk_text.extremes(result)} {risk_text.growing_season(result, daily) if result.r0 < 1 else ''}",
+        risk_text.shortcut(result, suggested)
+        if any(result.outbreak_probability)
+        else risk_text.expected(result),
+        "Unlike R0, the risk depends on units: the infected compartments must count individuals, on one scale.",
+    ]
+    return Section(words, drawings=[result.plot])
+
+
+def _epidemic(found: Findings) -> Section | Missing:
+    if isinstance(result := found.size, Missing):
+        if isinstance(found.course, Missing):
+            return found.course
+        words = [
+            "No final size was found, so this is the course from the model's first cases.",
+            *found.course.notes,
+        ]
+        return Section(words, drawings=[found.course.plot])
+    moment, more = found.model._structure.clock.moment, len(result.waves) - _MOST_WAVES
+    rows = [[moment(x.peak_time), figure(x.peak, 3), percent(x.share)] for x in result.waves[:_MOST_WAVES]]
+    table = [["Peak", "Infected then", "Share infected"], *rows, *[[f"and {more} more", "", ""]] * (more > 0)]
+    drawings: list[Drawing] = [result.plot]
+    if result.lowest_trough or len(rows) > 1:
+        drawings.append(partial(final_size.draw_troughs, result))
+    return Section([size_text.headline(result), size_text.contrast(result)], table if rows else (), drawings)
+
+
+def _by_start(found: Findings) -> Section | Missing:
+    if isinstance(found.by_start, Missing):
+        return found.by_start
+    assert not isinstance(found.size, Missing)
+    (starts, sizes), season = found.by_start, found.model._structure.clock.season
+    low, high = (
+        f"{percent(sizes[k])} ({season(starts[k])})" for k in (np.nanargmin(sizes), np.nanargmax(sizes))
+    )
+    spread = f"The final size runs from {low} to {high}."
+    if percent(np.nanmin(sizes)) == percent(np.nanmax(sizes)):
+        spread = f"The final size is {percent(np.nanmax(sizes))} at all of them."
+    failed = int(np.isnan(sizes[:-1]).sum())
+    words = [
+        f"The same first cases are tried at {starts.size - 1} evenly spaced times. {spread}",
+        f"For {failed} of those times no accurate final size was reached." * bool(failed),
+    ]
+    return Section(words, drawings=[partial(final_size.draw_by_start, found.size, starts, sizes)])
+
+
+def _elasticities(found: Findings) -> Section | Missing:
+    if isinstance(result := found.sensitivity, Missing):
+        return result
+    drawings: list[Drawing] = [partial(sensitivity.draw_elasticities, result)] * any(
+        result.elasticities.values()
+    )
+    weeks = sensitivity_text.by_week(result)
+    if weeks and "equally" not in weeks:
+        drawings.append(partial(sensitivity.draw_weeks, result))
+    words = [
+        "An elasticity is the % change in R0 when a parameter rises by 1%. A derived parameter is scaled as a whole.",
+        weeks,
+        *(note for note in result.notes if note not in found.notes),
+    ]
+    return Section(words, drawings=drawings)
+
+
+def _control(found: Findings) -> Section | Missing:
+    if isinstance(results := found.controls, Missing):
+        return results
+    chosen = (
+        ""
+        if found.reduce
+        else "R0 is most sensitive to these, each taken alone; not all can be changed in practice."
+    )
+    said = [
+        " ".join([control_text.constant(x), *(n for n in x.notes if n not in found.notes)]) for x in results
+    ]
+    below = "R0 is already below 1, so no control is needed."
+    words = [f"{below * said[0].startswith(below)} {chosen}", *(x.removeprefix(below) for x in said)]
+    return Section(words, drawings=[partial(control.draw, results[0])])
