@@ -93,7 +93,7 @@ def test_a_kernel_model():
 
 def test_sobol_indices_of_a_product():
     """For a * b with both even on (0, 1), each explains 3/7 alone and 4/7 in all."""
-    model, ranges = sir({"a": 1, "b": 1, "c": 1}, "a * b"), dict.fromkeys("abc", (0, 1))
+    model, ranges = sir({"a": 1, "b": 1, "c": 1}, "a * b * (1 + window(2, 5))"), dict.fromkeys("abc", (0, 1))
     result = epicycle.sensitivity(model, vary=ranges, samples=512, seed=3)
     for indices, exact in ((result.sobol_first, 3 / 7), (result.sobol_total, 4 / 7)):
         assert [indices[name].value for name in "abc"] == pytest.approx([exact, exact, 0], abs=0.02)

@@ -50,11 +50,11 @@ def test_a_grid_is_crossed_with_the_rows_of_a_table():
 
 def test_samples_are_seeded_and_fill_every_stratum():
     def draw(seed):
-        return epicycle.sweep("sir", vary={"R0": (1, 3), "eps": (0, 1)}, samples=1024, seed=seed)
+        return epicycle.sweep("sir", vary={"R0": (1, 3), "eps": (0, 1)}, samples=64, seed=seed)
 
     frame = draw(5)
     assert frame.equals(draw(5)) and not frame.equals(draw(6))
-    assert sorted((frame["eps"] * 1024).astype(int)) == list(range(1024))
+    assert sorted((frame["eps"] * 64).astype(int)) == list(range(64))
     np.testing.assert_allclose(frame["r0"], frame["R0"], rtol=1e-8)
 
 

@@ -8,10 +8,10 @@ import pytest
 import epicycle
 from epicycle import InputError
 
-SAMPLE = {"vary": {"R0": (1, 3), "eps": (0, 1.02)}, "samples": 1024, "threads": 1}
+SAMPLE = {"vary": {"mu": (0.02, 0.1), "trough": (-0.02, 1)}, "samples": 1024, "threads": 1}
 
 
-def interrupted(out, model="sir", after=512, **options):
+def interrupted(out, model="chikungunya", after=512, **options):
     def stop(done, _):
         if done >= after:
             raise KeyboardInterrupt
@@ -25,13 +25,15 @@ def interrupted(out, model="sir", after=512, **options):
 def resumed(out):
     """The counts of points done that the rest of the sweep reports."""
     counts = []
-    epicycle.sweep("sir", out=out, resume=True, progress=lambda done, _: counts.append(done), **SAMPLE)
+    epicycle.sweep(
+        "chikungunya", out=out, resume=True, progress=lambda done, _: counts.append(done), **SAMPLE
+    )
     return counts
 
 
 @pytest.fixture
 def whole(tmp_path):
-    epicycle.sweep("sir", out=tmp_path / "whole.csv", **SAMPLE)
+    epicycle.sweep("chikungunya", out=tmp_path / "whole.csv", **SAMPLE)
     return (tmp_path / "whole.csv").read_bytes()
 
 
@@ -55,7 +57,8 @@ def test_resuming_repeats_only_what_was_lost(tmp_path, whole, damage, counts):
 
 
 @pytest.mark.parametrize(
-    "other", [{"seed": 1}, {"get": "growth_rate"}, {"model": epicycle.load("sir").with_values(gamma=9)}]
+    "other",
+    [{"seed": 1}, {"get": "r0_per_step"}, {"model": epicycle.load("chikungunya").with_values(gamma=0.2)}],
 )
 def test_other_work_is_not_resumed(tmp_path, whole, other):
     out = tmp_path / "out.csv"
@@ -63,7 +66,7 @@ def test_other_work_is_not_resumed(tmp_path, whole, other):
     with pytest.raises(InputError, match="another model, other points"):
         resumed(out)
     assert journal.exists()
-    epicycle.sweep("sir", out=out, **SAMPLE)
+    epicycle.sweep("chikungunya", out=out, **SAMPLE)
     assert out.read_bytes() == whole
 
 
@@ -78,7 +81,7 @@ def test_parquet_holds_the_same_rows(tmp_path):
     pytest.importorskip("pyarrow")
     interrupted(tmp_path / "out.parquet")
     resumed(tmp_path / "out.parquet")
-    read, expected = pd.read_parquet(tmp_path / "out.parquet"), epicycle.sweep("sir", **SAMPLE)
+    read, expected = pd.read_parquet(tmp_path / "out.parquet"), epicycle.sweep("chikungunya", **SAMPLE)
     assert read.drop(columns="error").equals(expected.drop(columns="error"))
     assert read["error"].dropna().to_dict() == expected["error"].dropna().to_dict() != {}
 

@@ -65,7 +65,7 @@ class Job:
         structure, asked = self.model._structure, self.quantities
         closed_form = set(asked.keys) <= set(THRESHOLD_KEYS) and sinusoidal.applies(structure)
         if structure.delays or structure.kernel:
-            return 64 if closed_form else 2
+            return 1024 if closed_form and structure.baked.isdisjoint(columns) else 2
         size = 8192.0
         if set(asked.keys) - set(SIZE_KEYS):
             states = len(structure.infected) + 4 * len(linearisation(structure).moving)
