@@ -1,0 +1,49 @@
+"""The manual's commands run, and print what it shows. In a `console` block, "..." stands for any lines."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md"])
+def test_commands_print_what_is_shown(name, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for model in blocks(ROOT / name, "toml"):
+        Path("zika.toml").write_text(model, encoding="utf-8")
+    sessions = re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", "".join(blocks(ROOT / name, "console")), re.M)
+    assert sessions
+    for command, shown in sessions:
+        command, _, target = command.removeprefix("pip install . && ").partition(" > ")
+        run = cli(*shlex.split(command)[1:])
+        assert run.status == 0, run.err
+        if target:
+            Path(target).write_text(run.out, encoding="utf-8")
+        else:
+            assert re.fullmatch("(?:.*\n)*".join(map(re.escape, shown.split("...\n"))), run.out), run.out
+
+
+@pytest.mark.parametrize(("name", "printed"), [("model-file.md", "1.6"), ("commands.md", "R0 = ")])
+def test_python_examples_run(name, printed, capsys):
+    for code in blocks(ROOT / "docs" / name, "python"):
+        exec(code, {})
+    assert printed in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_ci_runs_the_test_command_of_the_readme():
+    (command,) = blocks(ROOT / "README.md", "sh")
+    assert command in (ROOT / ".ci" / "run").read_text(encoding="utf-8")
