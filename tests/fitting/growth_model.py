@@ -16,8 +16,12 @@ def model(parameters=(), flows=(), **top):
             "time_unit": "day",
             "period": 8,
             "infected": ["I"],
-            "parameters": {"beta": 0.4, "first": 100, **dict(parameters)},
-            "flows": {"-> I": "beta * I", "I -> R": "I / 4", **dict(flows)},
+            "parameters": {"beta": 0.4, "eps": 0, "first": 100, **dict(parameters)},
+            "flows": {
+                "-> I": "beta * (1 + eps * cos(2 * pi * t / period)) * I",
+                "I -> R": "I / 4",
+                **dict(flows),
+            },
             "initial": {"I": "first"},
             **top,
         }

@@ -48,7 +48,10 @@ def test_rows_before_the_start_are_left_out_with_a_note():
 
 
 def test_plain_days_are_converted_to_the_unit_of_the_model():
-    weekly = model(flows={"-> I": "7 * beta * I", "I -> R": "7 * I / 4"}, time_unit="week")
+    weekly = model(
+        flows={"-> I": "7 * beta * (1 + eps * cos(2 * pi * t / period)) * I", "I -> R": "7 * I / 4"},
+        time_unit="week",
+    )
     check_against_closed_form(fit(weekly, {"day": DAYS[:-1], "cases": COUNTS}), np.arange(30))
 
 
