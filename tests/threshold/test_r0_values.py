@@ -84,6 +84,7 @@ def one_compartment(beta, **extra):
         ("1 + 1e4 * window(0.3, 0.3001)", 2),
         ("50 * window(0.9, 0.1)", 10),
         ("50 * window(0, 1)", 50),
+        ("50 * window(0, period / 5)", 10),
         ("abs(50 * sin(pi * t))", 100 / math.pi),
         ("max(0, 50 * cos(2 * pi * t))", 50 / math.pi),
         (

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats
 from .._engine.tape import OPERATIONS, Tape, evaluate
 from .batch import Batch
-from .graph import PARAMETERS, SIDE, TIME, Node, apply, fold, symbols, walk
+from .graph import PARAMETERS, SIDE, TIME, Node, apply, fold, number, symbols, walk
 
+_MINUS_ONE = number(-1)
 _OPCODES = {name: code for code, name in enumerate(OPERATIONS)}
 
 
@@ -62,7 +63,7 @@ def _varies(node: Node) -> bool:
 def _lowered(node: Node, args: list[Node]) -> Node:
     """The node in operations that the tape has, and in its cheapest form."""
     if node.op == "neg":
-        return args[0] * -1.0
+        return args[0] * _MINUS_ONE
     if node.op == "step":
         return apply("if_positive", args[1] - args[0], 0, 1)
     if node.op == "window":
@@ -97,12 +98,14 @@ def _modulo(x: Node, period: Node) -> Node:
 def _assemble(outputs: Sequence[Node], inputs: Sequence[Node], constants: Sequence[Node]) -> Tape:
     register = {node: k for k, node in enumerate([*inputs, *constants])}
     nodes = [node for node in walk(outputs, lambda node: node not in register) if node not in register]
-    literals = [node for node in nodes if node.op == "number"]
+    literals = list(dict.fromkeys([_MINUS_ONE, *(node for node in nodes if node.op == "number")]))
     count = len(inputs) + len(constants)
     register |= {node: count + k for k, node in enumerate(literals)}
     first_scratch = count = count + len(literals)
     readers = Counter([*outputs, *(arg for node in nodes for arg in node.args)])
     steps = {node: (node.op, node.args) for node in nodes if node.op != "number"}
+    # Lowering can itself leave a negation, as 0 - x.
+    steps |= {node: ("mul", (*node.args, _MINUS_ONE)) for node in steps if node.op == "neg"}
     for node in [node for node in steps if node.op == "add"]:
         for product, other in (node.args[::-1], node.args):
             if product.op == "mul" and product in steps and readers[product] == 1:

@@ -19,7 +19,9 @@ from ..._model.sinusoid import sinusoids
 from ..._model.structure import Structure, prepared_once
 from .roots import increasing_root
 
-_DEPTHS = ((14, False), (24, False), (24, True), (64, True), (200, True))  # harmonics, and whether cautiously
+# The harmonics of each attempt, and whether it is cautious. The deep ones cost more than Floquet's method.
+_DEPTHS = ((14, False), (28, False))
+_DEPTHS_WITH_DELAYS = (*_DEPTHS, (28, True), (64, True), (200, True))
 
 
 @prepared_once
@@ -65,7 +67,8 @@ class Sinusoidal:
         """The spectral radius with G discounted by exp(-discount x), and a bound on its relative error."""
         radius, error = np.full(points.size, np.nan), np.full(points.size, np.nan)
         active = np.arange(points.size)
-        for terms, cautious in _DEPTHS:
+        delayed = any(stage.delay for stage in self.reduced.stages)
+        for terms, cautious in _DEPTHS_WITH_DELAYS if delayed else _DEPTHS:
             chosen = points[active]
             frequency = self.frequency[chosen, None]
             s = 1j * np.arange(terms) * (frequency[:1] if (frequency == frequency[0]).all() else frequency)
@@ -74,6 +77,9 @@ class Sinusoidal:
                 s = s if discount is None else s + discount[active, None]
                 harmonics = self.mean[chosen, None] * self.reduced.transform(constants, s, self.of_delay)
                 value, bound = spectral_radii(harmonics, self.amplitude[chosen], cautious=cautious)
+                if (steady := self.amplitude[chosen] == 0).any():
+                    value[steady] = np.broadcast_to(harmonics[:, 0].real, value.shape)[steady]
+                    bound[steady] = 1e-14 * value[steady]
                 verified = (value > 0) & (bound >= 0) & (bound <= tolerance * value)
             radius[active[verified]], error[active[verified]] = (
                 value[verified],
