@@ -9,7 +9,7 @@ from .._model.linearisation import linearisation
 from .._model.program import TimeProgram
 from .._model.structure import Structure, prepared_once
 from .._model.transmission import parts
-from .threshold.auto import has_ages
+from .threshold.auto import has_ages, thresholds
 from .threshold.averaged import Means
 
 _LEAK = 1e-14  # of the fastest rate; it keeps V invertible on days when nobody leaves a compartment
@@ -27,14 +27,22 @@ def _entries(structure: Structure) -> tuple[TimeProgram, tuple[Ints, ...]]:
 def frozen_r0(structure: Structure, point: Batch, times: Floats) -> Floats:
     """R(t) for a whole cycle of infection, at a point from `disease_free`. Infinite where nobody recovers."""
     if has_ages(structure):
-        from . import risk_with_ages
-
-        return np.asarray(risk_with_ages.frozen_r0(structure, point, times))
-    point, pieces = (
-        with_orbit_curves(structure, point),
-        times.size * len(structure.infected) ** 2 // _MOST_CELLS,
-    )
+        return _with_ages(structure, point, times)
+    point = with_orbit_curves(structure, point)
+    pieces = times.size * len(structure.infected) ** 2 // _MOST_CELLS
     return np.concatenate([_at(structure, point, some) for some in np.array_split(times, pieces + 1)])
+
+
+def _with_ages(structure: Structure, point: Batch, times: Floats) -> Floats:
+    from .threshold.with_ages import WithAges
+
+    found = thresholds(structure, point)
+    daily = WithAges(structure, point).frozen(times)
+    leaving = (np.diagonal(daily.V, axis1=1, axis2=2) > 0).all(axis=1)
+    values = np.full(times.size, np.inf)
+    if leaving.any():
+        values[leaving] = daily.within(np.flatnonzero(leaving), range(len(structure.infected))).per_step()
+    return np.asarray(values ** found.cycle_length[0])
 
 
 def _at(structure: Structure, point: Batch, times: Floats) -> Floats:

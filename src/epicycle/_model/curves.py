@@ -30,12 +30,6 @@ class Curve:
         integrals = chebyshev.chebval(1.0, chebyshev.chebint(self.series.T, lbnd=-1))
         return float(np.average(integrals / 2, weights=np.diff(self.edges)))
 
-    @property
-    def steepest(self) -> float:
-        """A bound on the slope inside the pieces."""
-        slopes = np.abs(self.series) @ np.arange(self.series.shape[1]) ** 2
-        return float(np.max(2 * slopes / np.diff(self.edges)))
-
 
 def through_bins(values: Floats, period: float, interpolation: str) -> Curve:
     """The curve through values that cut the period into equal bins."""

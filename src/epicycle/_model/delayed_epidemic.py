@@ -5,29 +5,26 @@ and by its density for those who leave. The error is the difference between two 
 """
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
 from .._arrays import Floats, Ints
 from .._engine.volterra import NODE_WEIGHTS, NODES
-from .._errors import AccuracyError, EpicycleError
+from .._errors import EpicycleError
 from .batch import Batch
 from .calculus import per_scale
 from .checks import imports_infection
+from .epidemic import beginning, flow_timing
 from .graph import ONE, SIDE, TIME, ZERO, Node, apply, state, substitute, total
-from .networks import reachable, strong_parts, successors_of
-from .program import Program, TimeProgram
+from .networks import strong_parts
+from .program import TimeProgram
 from .renewal.ages import Ages
-from .renewal.mesh import SPLITS
 from .renewal.periodic import TooCoarse
+from .renewal.refining import refined, relative_gap
 from .renewal.system import LEAVING, STAYING, UNIT, MemorySystem, Observed, Store, channel
 from .structure import Structure, prepared_once
-from .timing import Timing
-from .transmission import links
-
-Answer = TypeVar("Answer")
+from .transmission import transmitting
 
 
 @prepared_once
@@ -67,13 +64,9 @@ def _system(structure: Structure, scaled: bool) -> MemorySystem:
 
 
 @prepared_once
-def _setting(structure: Structure) -> tuple[Timing, Program, TimeProgram]:
+def _initial_hazards(structure: Structure) -> TimeProgram:
     probe = {state(name): value for name, value in structure.initial.items()}
-    return (
-        Timing(structure, [flow.rate for flow in structure.flows]),
-        Program([structure.start, *structure.initial.values()]),
-        TimeProgram(substitute(list(_hazards(structure).values()), probe | {SIDE: TIME})),
-    )
+    return TimeProgram(substitute(list(_hazards(structure).values()), probe | {SIDE: TIME}))
 
 
 class DelayedRun:
@@ -85,8 +78,8 @@ class DelayedRun:
         """It starts from the model's own start and [initial], or from those in `begin`."""
         structure, point = self.structure, self.point = ages.structure, ages.point
         _check_loops_of_fixed_delays(ages)
-        timing, initial, hazards = _setting(structure)
-        start, *sizes = map(float, initial.values(point)[:, 0])
+        timing, hazards = flow_timing(structure), _initial_hazards(structure)
+        start, sizes = (values[0].tolist() for values in beginning(structure, point))
         self.start, amounts = begin or (start, dict(zip(structure.compartments, sizes, strict=True)))
         schedule = timing.schedule(point)
         fastest = np.nan_to_num(hazards.at(point, timing.samples(point)), posinf=0).max()
@@ -150,8 +143,7 @@ class DelayedRun:
         remembered = -(-self.marcher.memory // mesh.size)
         if len(self.periods) <= remembered:
             return math.inf
-        upstream = successors_of((target, source) for source, target, _ in links(structure))
-        infecting = reachable([source for source, _, new in links(structure) if new], upstream)
+        infecting = set(transmitting(structure))
         first_entry = len(structure.compartments) + len(structure.flows)
         rows = [first_entry + k for k, name in enumerate(structure.infected) if name in infecting]
         recent = self.periods[-remembered - 1 :]
@@ -164,7 +156,7 @@ class DelayedRun:
             ordinary = [
                 k
                 for k, name in enumerate(structure.compartments)
-                if name in infecting.keys() - structure.delays.keys()
+                if name in infecting and name not in structure.delays
             ]
             before, now = (period.values[ordinary, -1, -1] for period in recent[-2:])
             held = np.log(now / before)[before > 1e-280]
@@ -181,36 +173,6 @@ def _check_loops_of_fixed_delays(ages: Ages) -> None:
             raise structure.refusal(
                 f"fixed delays lead round {', '.join(part)} for ever. Give one of them an `sd`, or a rate."
             )
-
-
-def refined(
-    ages: Ages, solve: Callable[[int], Answer], differ: Callable[[Answer, Answer], float], tolerance: float
-) -> tuple[Answer, float]:
-    """`solve(level)` at the first level at which it differs from the level before within the tolerance."""
-    before, error = None, math.inf
-    label = ages.structure.label
-    for level in range(len(SPLITS)):
-        try:
-            answer = solve(level)
-        except TooCoarse:
-            before = None
-            continue
-        except AccuracyError as cause:
-            raise AccuracyError(f"{label}: {cause}") from None
-        if before is not None and (error := differ(before, answer)) <= tolerance:
-            return answer, error
-        before = answer
-    reached = (
-        f"two meshes still differ by {error:.1g}" if error < math.inf else "the rates are too fast for them"
-    )
-    raise AccuracyError(f"{label}: the solution with delays did not converge; {reached}.")
-
-
-def relative_gap(first: Floats, second: Floats) -> float:
-    """The largest difference along axis 0, relative to each value or to a hundredth of a neighbour."""
-    padded = np.abs(np.concatenate([second[:1], second, second[-1:]]))
-    sizes = np.maximum(np.abs(second), 1e-2 * np.maximum(padded[:-2], padded[2:])) + 1e-270
-    return float(np.max(np.abs(first - second) / sizes, initial=0))
 
 
 def delayed_trajectories(

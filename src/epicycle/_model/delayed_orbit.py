@@ -8,10 +8,11 @@ from .._engine.volterra import NODES
 from .._errors import EpicycleError
 from .batch import Batch
 from .curves import Curve
-from .delayed_epidemic import DelayedRun, refined
+from .delayed_epidemic import DelayedRun
 from .linearisation import linearisation
 from .program import Program
 from .renewal.ages import Ages
+from .renewal.refining import refined
 from .structure import Structure, curve_parameter
 
 _MOST_PERIODS = 20_000

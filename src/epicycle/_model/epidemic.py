@@ -12,25 +12,16 @@ import numpy as np
 from .._arrays import Flags, Floats, Ints
 from .batch import Batch
 from .calculus import per_scale
-from .graph import ONE, STATES, ZERO, Node, apply, number, state, substitute, symbols, total
-from .networks import reachable, strong_parts, successors_of
+from .graph import ONE, STATES, ZERO, Node, apply, state, substitute, symbols, total
+from .networks import reachable, strong_parts
 from .ode import System
 from .program import Program, TimeProgram
-from .structure import Structure, prepared_once
+from .structure import Structure, prepared_once, probe_state
 from .timing import Timing
-from .transmission import links, parts
+from .transmission import links, transmitting
 
 Group = tuple[str, ...]
 _LEAST_LOG = -660.0  # the equations are linear long before this, and a scale must not underflow
-
-
-@prepared_once
-def transmitting(structure: Structure) -> tuple[str, ...]:
-    """The infected compartments from which a new infection can follow."""
-    upstream = successors_of((target, source) for source, target, _ in links(structure))
-    looping = [name for part in parts(structure) if part.cycle_length for name in part.members]
-    leading = reachable([*looping, *(source for source, _, new in links(structure) if new)], upstream)
-    return tuple(name for name in structure.infected if name in leading)
 
 
 @prepared_once
@@ -67,8 +58,7 @@ def _imports(structure: Structure, group: Group) -> TimeProgram | None:
     """What enters the group while it is empty, and everything else is not."""
     rates = [flow.rate for flow in structure.flows if flow.target in group and flow.source not in group]
     rates = substitute(rates, {state(name): ZERO for name in group})
-    probe = {state(name): number(0.01 + 0.3 / (k + 2)) for k, name in enumerate(structure.compartments)}
-    entering = total(apply("abs", rate) for rate in substitute(rates, probe))
+    entering = total(apply("abs", rate) for rate in substitute(rates, probe_state(structure)))
     return None if entering is ZERO else TimeProgram([entering])
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 
 from .graph import Node, apply, fold, number
 
@@ -27,8 +27,7 @@ def enclosures(roots: Sequence[Node], given: Mapping[Node, Interval]) -> list[In
 def _hull(values: Sequence[Node]) -> Interval:
     """The tape's min and max skip an undefined value, unless it is the first."""
     distinct = list(dict.fromkeys(values))
-    low, high = (reduce(lambda a, b, op=op: apply(op, a, b), distinct) for op in ("min", "max"))  # type: ignore[misc]
-    return low, high
+    return reduce(partial(apply, "min"), distinct), reduce(partial(apply, "max"), distinct)
 
 
 def _where(test: Node, yes: Interval, no: Interval) -> Interval:

@@ -14,9 +14,8 @@ from .structure import Matrix
 def read_matrices(table: Mapping[str, Any], scope: Scope, infected: Sequence[str]) -> tuple[Matrix, Matrix]:
     with at("[linear]"):
         checked_keys(table, ("F", "V"), "linear")
-    return _read_matrix("F", table.get("F"), scope, infected), _read_matrix(
-        "V", table.get("V"), scope, infected
-    )
+    F, V = (_read_matrix(name, table.get(name), scope, infected) for name in "FV")
+    return F, V
 
 
 def _read_matrix(name: str, rows: Any, scope: Scope, infected: Sequence[str]) -> Matrix:

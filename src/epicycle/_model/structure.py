@@ -9,7 +9,7 @@ from .._arrays import Floats
 from .._errors import InputError
 from .._tables.clock import Clock
 from .curves import Curve
-from .graph import Node
+from .graph import Node, number, state
 
 Matrix = dict[tuple[str, str], Node]  # by (row, column); entries that are absent are zero
 
@@ -90,6 +90,11 @@ def curve_parameter(name: str) -> str:
 
 def flow_key(source: str | None, target: str | None) -> str:
     return f"{source or ''} -> {target or ''}".strip()
+
+
+def probe_state(structure: Structure) -> dict[Node, Node]:
+    """A size for every compartment, none empty and no two alike, so that no rate vanishes by accident."""
+    return {state(name): number(0.01 + 0.3 / (k + 2)) for k, name in enumerate(structure.compartments)}
 
 
 Preparation = TypeVar("Preparation", bound=Callable[..., Any])

@@ -30,6 +30,14 @@ def links(structure: Structure) -> list[Link]:
     return found + [(entry.source, entry.target, 1) for entry in structure.kernel]
 
 
+@prepared_once
+def transmitting(structure: Structure) -> tuple[str, ...]:
+    """The infected compartments from which a new infection can follow."""
+    upstream = successors_of((target, source) for source, target, _ in links(structure))
+    leading = reachable([source for source, _, new in links(structure) if new], upstream)
+    return tuple(name for name in structure.infected if name in leading)
+
+
 def parts_of(compartments: Sequence[str], open_links: Sequence[Link]) -> list[Part]:
     groups = strong_parts(compartments, [(source, target) for source, target, _ in open_links])
     return [Part(members, loop_divisor(members, open_links)) for members in groups]

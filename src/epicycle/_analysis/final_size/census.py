@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 from ..._arrays import Floats
 from ..._model.calculus import per_scale
-from ..._model.epidemic import needed, places, transmitting
+from ..._model.epidemic import needed, places
 from ..._model.graph import STATES, ZERO, parameter, state, substitute, symbols
 from ..._model.linearisation import linearisation
 from ..._model.networks import reachable, strong_parts, successors_of
 from ..._model.structure import Flow, Structure, prepared_once
+from ..._model.transmission import transmitting
 from .variants import after_steps
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from ..._arrays import Floats, Ints
 from ..._errors import AccuracyError, EpicycleError
 from ..._model.batch import Batch
-from ..._model.delayed_epidemic import DelayedRun, refined
+from ..._model.delayed_epidemic import DelayedRun
 from ..._model.renewal.ages import Ages
 from ..._model.renewal.periodic import TooCoarse
+from ..._model.renewal.refining import refined
 from ..._model.structure import Structure
 from ..._model.trajectory import Trajectory
 from .census import census

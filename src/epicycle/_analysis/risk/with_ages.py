@@ -6,8 +6,8 @@ from ..._arrays import Floats
 from ..._model.batch import Batch
 from ..._model.structure import Structure
 from ..._model.transmission import links
-from .. import risk_with_ages
 from ..threshold.averaged import timing
+from . import renewal
 from .introduction import Introduction, chance_of_any, summed
 
 _PANELS, _NODES = 256, 4
@@ -29,22 +29,22 @@ class Chains:
         self.structure, self.point, self.introduce, self.times = structure, point, introduce, times
 
     def chances(self) -> Floats:
-        found = risk_with_ages.outbreak_chances(self.structure, self.point, self.times)
+        found = renewal.outbreak_chances(self.structure, self.point, self.times)
         return chance_of_any(self.introduce, found)
 
     def chances_and_values(self, can_last: bool) -> tuple[Floats, Floats]:
         nodes, weights = quadrature(self.structure, self.point)
-        found = risk_with_ages.reproductive_values(self.structure, self.point, np.append(nodes, self.times))
+        found = renewal.reproductive_values(self.structure, self.point, np.append(nodes, self.times))
         values = summed(self.introduce, found)
         mean = weights @ values[: nodes.size]
         chances = self.chances() if can_last else np.zeros(self.times.size)
         return chances, values[nodes.size :] / (mean or 1)
 
     def survival(self, within: float) -> Floats:
-        found = risk_with_ages.survival_chances(self.structure, self.point, self.times, within)
+        found = renewal.survival_chances(self.structure, self.point, self.times, within)
         return chance_of_any(self.introduce, found)
 
     def expected_cases(self) -> dict[str, Floats]:
         entered = dict.fromkeys(target for _, target, new in links(self.structure) if new)
-        found = risk_with_ages.expected_cases(self.structure, self.point, self.times)
+        found = renewal.expected_cases(self.structure, self.point, self.times)
         return {" + ".join(entered): summed(self.introduce, found)} if entered else {}

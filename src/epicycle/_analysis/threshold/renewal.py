@@ -14,9 +14,9 @@ import numpy as np
 from ..._arrays import Floats, Ints
 from ..._errors import AccuracyError, EpicycleError
 from ..._model.batch import Batch
-from ..._model.delayed_epidemic import refined, relative_gap
 from ..._model.renewal.mesh import SPLITS
 from ..._model.renewal.periodic import TooCoarse
+from ..._model.renewal.refining import refined, relative_gap
 from ..._model.renewal.system import MemorySystem
 from ..._model.structure import Structure
 from ..._model.transmission import Part, part_with

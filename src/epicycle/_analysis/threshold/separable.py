@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Complexes, Floats
-from ..._model.age_kernels import Profile, kernel_profile, time_and_age_factors
+from ..._model.age_kernels import kernel_profile, time_and_age_factors
+from ..._model.age_profiles import Profile
 from ..._model.batch import Batch
 from ..._model.curves import tabulate
 from ..._model.program import TimeProgram

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._errors import AccuracyError
-from ..age_kernels import Profile, kernel_profile, law_profiles, laws_at
+from ..age_kernels import kernel_profile
+from ..age_profiles import Profile, law_profiles, laws_at
 from ..batch import Batch
 from ..structure import Structure
 from .mesh import INSTANT, Mesh, echoes, in_ticks

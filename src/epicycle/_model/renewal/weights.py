@@ -10,7 +10,7 @@ import numpy as np
 from ..._arrays import Floats, Ints
 from ..._engine.volterra import NODE_WEIGHTS, NODES
 from ..._errors import AccuracyError
-from ..age_kernels import GAUSS_NODES, GAUSS_WEIGHTS, Profile
+from ..age_profiles import GAUSS_NODES, GAUSS_WEIGHTS, Profile
 from .mesh import Mesh, in_ticks, lagrange
 
 _MOST_BLOCKS = 400_000  # 200 MB

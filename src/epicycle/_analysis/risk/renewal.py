@@ -15,19 +15,19 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from .._arrays import Floats
-from .._model.batch import Batch
-from .._model.delayed_epidemic import refined, relative_gap
-from .._model.graph import SIDE, ZERO, Node, apply, parameter, state, total
-from .._model.networks import reachable, successors_of
-from .._model.ode import backwards
-from .._model.renewal.periodic import TooCoarse, fill, settle
-from .._model.renewal.system import LEAVING, STAYING, MemorySystem, Store, channel
-from .._model.structure import Structure, prepared_once
-from .threshold import auto
-from .threshold.estimates import TOLERANCE
-from .threshold.renewal import eigenfunction, part_thresholds
-from .threshold.with_ages import DISCOUNT, WithAges, kernel_factors, transfers_on_orbit
+from ..._arrays import Floats
+from ..._model.batch import Batch
+from ..._model.graph import SIDE, ZERO, Node, apply, parameter, state, total
+from ..._model.networks import reachable, successors_of
+from ..._model.ode import backwards
+from ..._model.renewal.periodic import TooCoarse, fill, settle
+from ..._model.renewal.refining import refined, relative_gap
+from ..._model.renewal.system import LEAVING, STAYING, MemorySystem, Store, channel
+from ..._model.structure import Structure, prepared_once
+from ..threshold import auto
+from ..threshold.estimates import TOLERANCE
+from ..threshold.renewal import eigenfunction, part_thresholds
+from ..threshold.with_ages import DISCOUNT, WithAges, kernel_factors, transfers_on_orbit
 
 _HORIZON = parameter("#horizon")  # in reversed time; before it, every new case counts as a success
 _GAP = 2e-7  # between two meshes; the finer one is far nearer than this
@@ -168,14 +168,3 @@ def survival_chances(structure: Structure, point: Batch, times: Floats, within: 
         return np.asarray(refined(model.ages, solve, relative_gap, _GAP)[0][0])
 
     return dict(zip(structure.infected, np.array([at(time) for time in times.tolist()]).T, strict=True))
-
-
-def frozen_r0(structure: Structure, point: Batch, times: Floats) -> Floats:
-    """R0 if the rates of each time held for ever; inf where the infected would then never leave."""
-    found = auto.thresholds(structure, point)
-    daily = WithAges(structure, point).frozen(times)
-    leaving = (np.diagonal(daily.V, axis1=1, axis2=2) > 0).all(axis=1)
-    values = np.full(times.size, np.inf)
-    if leaving.any():
-        values[leaving] = daily.within(np.flatnonzero(leaving), range(len(structure.infected))).per_step()
-    return np.asarray(values ** found.cycle_length[0])
