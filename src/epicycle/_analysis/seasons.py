@@ -39,7 +39,7 @@ def times_to_show(structure: Structure, point: Batch) -> Floats:
 
 
 def seasonal_rates(model: Model) -> tuple[Floats, list[Seasonal]]:
-    """Times, and the rates for each infected that vary; failing a disease-free state, the parameters that do."""
+    """Times, and the rates for each infected that vary; with no disease-free state, the parameters."""
     structure = model._structure
     named = {
         name: node
@@ -52,10 +52,9 @@ def seasonal_rates(model: Model) -> tuple[Floats, list[Seasonal]]:
         times = np.linspace(0, structure.period, 733)
         return times, _grouped(times, _values(named, model._batch(), times))
     times, linear = times_to_show(structure, point), linearisation(structure)
-    formulas: dict[str, Node] = {}
+    formulas = {f"disease-free {name}": state(name) for name in linear.moving}
     for transfer in linear.transfers:
         formulas[_in_words(transfer)] = formulas.get(_in_words(transfer), ZERO) + transfer.rate
-    formulas |= {f"{name} with no infection": state(name) for name in linear.moving}
     curves = _values(
         dict(zip(formulas, on_orbit(structure, list(formulas.values())), strict=True)), point, times
     )

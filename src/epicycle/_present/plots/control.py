@@ -43,11 +43,15 @@ def _by_factor(result: Control, ax: Axes) -> str:
     if factor is not None:
         ax.plot(factor, 1, "D", color=RED, zorder=4, clip_on=False, label=f"R0 = 1 at {beside_one(factor)}")
     low, high = (0, 2) if factor is None else sorted((factor, 1))
-    margin = max(0.3 * (high - low), 0.1)
-    low, high = max(low - margin, factors[0]), min(high + margin, factors[-1])
-    if high > low:
-        ax.set_xlim(low, high)
-    canvas.from_zero(ax, max(1, before, *np.interp(np.linspace(low, high, 50), factors, r0)))
+    if wide := min(low, before) > 0 and high > 8 * low and not 1 / 8 < before < 8:
+        ax.set(xscale="log", yscale="log", xlim=(low / 1.5, 1.5 * high))
+        ax.set_ylim(min(1, before) / 2, 2 * max(1, before))
+    else:
+        margin = max(0.3 * (high - low), 0.1)
+        low, high = max(low - min(margin, low / 2), factors[0]), min(high + margin, factors[-1])
+        if high > low:
+            ax.set_xlim(low, high)
+        canvas.from_zero(ax, max(1, before, *np.interp(np.linspace(low, high, 50), factors, r0)))
     canvas.as_numbers(ax.xaxis)
-    ax.set_xlabel(canvas.literal(f"Factor on {result.reduce}"))
+    ax.set_xlabel(canvas.literal(f"Factor on {result.reduce}") + " (log scales)" * bool(wide))
     return f"R0 with {result.reduce} scaled at all times"

@@ -37,8 +37,9 @@ def inline_svg(draw: Drawing, key: str) -> tuple[str, str]:
         ax.set_title("", loc="left")
         legends = [legend] if (legend := ax.get_legend()) else []
         figure.patch.set_visible(False)
-        canvas.print_svg(file := io.BytesIO())
-        drawn = ax.get_tightbbox(RendererSVG(*figure.bbox.size, io.StringIO()), bbox_extra_artists=legends)
+        canvas.print_svg(file := io.BytesIO())  # type: ignore[no-untyped-call]
+        measurer = RendererSVG(*figure.bbox.size, io.StringIO())  # type: ignore[no-untyped-call]
+        drawn = ax.get_tightbbox(measurer, bbox_extra_artists=legends)
     assert drawn
     left, right = min(drawn.x0 - 2, 8), max(drawn.x1 + 2, figure.bbox.width)
     view = f"{left:.0f} {figure.bbox.height - drawn.y1 - 2:.0f} {right - left:.0f} {drawn.height + 4:.0f}"

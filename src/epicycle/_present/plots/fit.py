@@ -7,7 +7,7 @@ from ..._analysis.fit.record import Fit
 from ..text.layout import beside_one
 from . import canvas
 from .canvas import BLUE, INK
-from .time_axis import time_axis
+from .time_axis import interval_name, time_axis
 
 
 def draw(result: Fit, ax: Axes) -> Axes:
@@ -26,10 +26,8 @@ def draw(result: Fit, ax: Axes) -> Axes:
     ax.plot(middles, mean, color=BLUE, linewidth=2, label="Best fit")
     ax.fill_between(middles, low, high, color=BLUE, alpha=0.18, linewidth=0, label="95% of counts")
     widths = ends - starts
-    interval = (
-        clock.duration(float(np.median(widths))) if np.ptp(widths) < 0.12 * widths.max() else "interval"
-    )
-    ax.set_ylabel(f"{name} per {interval.removeprefix('1 ').replace('7 days', 'week')}")
+    even = np.ptp(widths) < 0.12 * widths.max()
+    ax.set_ylabel(f"{name} per {interval_name(clock, float(widths.mean())) if even else 'interval'}")
     canvas.from_zero(ax)
     canvas.as_numbers(ax.yaxis)
     time_axis(ax, clock, starts[0], ends[-1])

@@ -29,8 +29,8 @@ def draw(result: Risk, ax: Axes) -> Axes:
         ax.plot(asked, values, "o", color=canvas.INK, markersize=4, label=None if k else "Dates asked for")
     season_axis(ax, structure, "Date of arrival")
     canvas.from_zero(ax)
-    cases = " and ".join(f"{count:,} in {name}" for name, count in result.introduce.items())
-    return canvas.finish(ax, structure.name, f"{subject}, from {cases}")
+    arriving = " and ".join(f"{count:,} in {name}" for name, count in result.introduce.items())
+    return canvas.finish(ax, structure.name, f"{subject}, from {arriving}")
 
 
 def _closed(year: Risk, values: Floats) -> tuple[Floats, Floats]:

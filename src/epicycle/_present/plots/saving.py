@@ -56,7 +56,7 @@ def blank_figure(size: tuple[float, float], settings: dict[str, Any] | None = No
 
     installed = {font.name for font in fontManager.ttflist}
     ours: Any = {
-        **{key: value for key, value in mpl.rcParamsDefault.items() if key not in ("backend", "interactive")},
+        **{key: x for key, x in mpl.rcParamsDefault.items() if key != "backend" and mpl.rcParams[key] != x},
         **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), INK),
         "font.family": ["DejaVu Sans", *(name for name in _FOR_OTHER_SCRIPTS if name in installed)],
         "pdf.fonttype": 42,

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from ..._analysis.sensitivity import Sensitivity
 from . import canvas
 from .canvas import BLUE, INK, RED
-from .time_axis import season_axis
+from .time_axis import interval_name, season_axis
 
 _MOST_BARS = 12
 
@@ -51,7 +51,7 @@ def draw_weeks(result: Sensitivity, ax: Axes) -> Axes:
         canvas.from_zero(ax)
     season_axis(ax, structure)
     canvas.as_numbers(ax.yaxis)
-    ax.set_ylabel(f"Elasticity for {structure.clock.duration(structure.period / values.size)}")
+    ax.set_ylabel(f"Elasticity per {interval_name(structure.clock, structure.period / values.size)}")
     return canvas.finish(
         ax, structure.name, f"When R0 is most sensitive to {result.weekly or 'transmission'}"
     )

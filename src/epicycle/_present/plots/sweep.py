@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import patheffects
@@ -97,7 +97,7 @@ def _label_axes(ax: Axes, across: str, key: str, model: Model) -> None:
 
 def _lines(ax: Axes, frame: pd.DataFrame, across: str, keys: list[str], model: Model) -> None:
     for k, key in enumerate(keys):
-        style = line_style(k) | ({} if frame[across].is_unique else {"linestyle": "none"})
+        style: dict[str, Any] = line_style(k) | ({} if frame[across].is_unique else {"linestyle": "none"})
         dots = "o" if len(frame) <= 30 or not frame[across].is_unique else ""
         label = _label(key, model) if len(keys) > 1 else None
         ax.plot(
@@ -144,7 +144,7 @@ def _map(ax: Axes, frame: pd.DataFrame, varied: list[str], key: str, model: Mode
         order = np.lexsort((_numbers(frame, across), _numbers(frame, up)))
         x, y = (np.unique(_numbers(frame, name)) for name in varied)
         cells = {name: _numbers(frame, name)[order].reshape(y.size, x.size) for name in {key, edge or key}}
-        colours = ax.pcolormesh(x, y, cells[key], cmap="viridis", shading="nearest", rasterized=True)
+        colours: Any = ax.pcolormesh(x, y, cells[key], cmap="viridis", shading="nearest", rasterized=True)
         ax.set_facecolor(canvas.FAINT)
         if edge:
             _contour(ax, x, y, cells[edge] - (edge != "growth_rate"))

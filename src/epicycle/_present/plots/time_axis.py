@@ -43,6 +43,12 @@ def season_axis(ax: Axes, structure: Structure, label: str = "Date") -> None:
     )
 
 
+def interval_name(clock: Clock, span: float) -> str:
+    """What follows "per" in a unit: "week", "month" or "10 days"."""
+    near = (unit for unit in DAYS_IN if clock.unit and abs(span / clock.length(unit) - 1) < 0.02)
+    return next(near, "unit of time" if span == 1 else clock.duration(span))
+
+
 class _Marks(Locator):
     def __init__(self, ax: Axes, clock: Clock, years: bool) -> None:
         self.ax, self.clock, self.years = ax, clock, years

@@ -29,7 +29,8 @@ def answers(found: Findings) -> dict[str, Answer]:
 
 
 def why_not(missing: Missing) -> str:
-    return f"{'Not available, because' if missing.refused else 'No accurate answer was reached:'} {missing.reason}"
+    opening = "Not available, because" if missing.refused else "No accurate answer was reached:"
+    return f"{opening} {missing.reason}"
 
 
 def _reason(missing: Missing) -> str:
@@ -77,7 +78,8 @@ def _timing(found: Findings) -> tuple[str, str]:
 
 def _size(found: Findings) -> tuple[str, str]:
     if isinstance(result := found.size, Missing):
-        return ("No final size.", _reason(result)) if result.refused else ("Not known.", why_not(result))
+        word, why = ("No final size.", _reason(result)) if result.refused else ("Not known.", why_not(result))
+        return word, why + _highest_levels(found)
     clock, count = found.model._structure.clock, len(result.waves)
     said = [f"From the model's first cases ({clock.moment(result._course.times[0])}),"]
     if count:
@@ -95,6 +97,14 @@ def _size(found: Findings) -> tuple[str, str]:
     return "It differs by species.", " ".join([f"By population: {', '.join(shares[:6])}.", *said])
 
 
+def _highest_levels(found: Findings) -> str:
+    structure = found.model._structure
+    if isinstance(course := found.course, Missing) or len(structure.infected) > 4:
+        return ""
+    levels = " and ".join(f"{figure(course._columns[x].max(), 3)} in {x}" for x in structure.infected)
+    return f" In its first {structure.clock.duration(np.ptp(course._columns['t']))} it reaches {levels}."
+
+
 def _control(found: Findings) -> tuple[str, str]:
     if isinstance(result := found.r0, Missing):
         return "Not known.", why_not(Missing("it needs R0."))
@@ -109,7 +119,8 @@ def _control(found: Findings) -> tuple[str, str]:
             return f"A{change[1:]} in {chosen.reduce}.", control_text.constant(chosen)
     if result.r0 <= 1 + (result.r0_error or 0):
         return "None, in the long run.", (
-            "It dies out by itself. It may first spread in a favourable season, and control then limits the outbreak."
+            "It dies out by itself. It may first spread in a favourable season, "
+            "and control then limits the outbreak."
         )
     each, kept = percent(1 - 1 / result.r0_per_step), "Kept up through all seasons, that brings R0 to 1"
     if result.cycle_length == 1:
@@ -118,5 +129,6 @@ def _control(found: Findings) -> tuple[str, str]:
         return f"A cut of {each} in every step of transmission.", f"{kept}."
     return (
         f"A cut of {percent(1 - 1 / result.r0)} in transmission.",
-        f"{kept}. It is for one step, such as the number of vectors; a cut of {each} in every step does the same.",
+        f"{kept}. It is for one step, such as the number of vectors; "
+        f"a cut of {each} in every step does the same.",
     )

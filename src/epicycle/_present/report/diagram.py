@@ -26,14 +26,23 @@ def diagram(structure: Structure) -> tuple[str, str]:
     curves = {
         arrow: layout.arrow(arrow) for arrow in order if arrow.source and arrow.target or shown.arrows[arrow]
     }
+    joints = []
     for arrow in order:
         for cause in shown.arrows[arrow]:
             curve = layout.cause(cause, curves[arrow])
-            _path(svg, curve, fill="none", stroke=BLUE, **{"stroke-width": "1.4", "stroke-dasharray": "2 3"})
-            SubElement(svg, "circle", _numbers(cx=curve[-1].real, cy=curve[-1].imag, r=3.5), fill=BLUE)
+            _path(
+                svg,
+                _thinned(curve),
+                fill="none",
+                stroke=BLUE,
+                **{"stroke-width": "1.4", "stroke-dasharray": "2 3"},
+            )
+            joints.append(complex(curve[-1]))
     for arrow in order:
         curve = curves[arrow] if arrow in curves else layout.arrow(arrow)
         _arrow(svg, curve, RED if arrow.infection else GREY, 2.2 if arrow.infection else 1.4, not arrow.moves)
+    for joint in dict.fromkeys(joints):
+        SubElement(svg, "circle", _numbers(cx=joint.real, cy=joint.imag, r=3.5), fill=BLUE)
     for name, centre in layout.centres.items():
         _box(svg, centre, layout.width, name, labels[name], shown.boxes[name])
     corner = complex(layout.width, HEIGHT) / 2
@@ -68,6 +77,10 @@ def _numbers(**values: float) -> dict[str, str]:
     return {name: f"{value:.1f}" for name, value in values.items()}
 
 
+def _thinned(curve: Curve) -> Curve:
+    return np.append(curve[:-1:6], curve[-1])
+
+
 def _path(svg: Element, points: Curve, **style: str) -> None:
     SubElement(svg, "path", style, d="M" + " ".join(f"{x.real:.1f},{x.imag:.1f}" for x in points))
 
@@ -76,7 +89,7 @@ def _arrow(svg: Element, curve: Curve, colour: str, width: float, dashed: bool) 
     shaft = curve[: max(1, np.flatnonzero(np.abs(curve - curve[-1]) >= 7).max(initial=0) + 1)]
     heading = (curve[-1] - shaft[-1]) / abs(curve[-1] - shaft[-1])
     stroke = {"stroke-width": str(width), "stroke-dasharray": "6 3" if dashed else "none"}
-    _path(svg, shaft, fill="none", stroke=colour, **stroke)
+    _path(svg, _thinned(shaft), fill="none", stroke=colour, **stroke)
     _path(svg, curve[-1] + heading * _HEAD, fill=colour)
 
 

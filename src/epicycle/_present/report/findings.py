@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,6 +21,7 @@ from ..._analysis.scaling import _unused, checked_scalable, is_slow, own_r0
 from ..._analysis.sensitivity import Sensitivity, sensitivity
 from ..._analysis.sensitivity.local import elasticities
 from ..._analysis.simulate import Simulation, simulate
+from ..._analysis.threshold.auto import has_ages
 from ..._arrays import Floats
 from ..._errors import EpicycleError, InputError
 from ..._model.checks import check_for_simulation
@@ -27,6 +29,7 @@ from ..._model.epidemic import beginning
 from ..._model.graph import ZERO
 from ..._model.linearisation import infected_from
 from ..._model.model import Model
+from ..plots.sensitivity import ranked
 
 if TYPE_CHECKING:
     from ..._analysis.fit.record import Fit
@@ -66,7 +69,13 @@ def attempt(model: Model, work: Callable[[], Found]) -> Found | Missing:
         return work()
     except EpicycleError as error:
         reason = str(error).removeprefix(f"{model._structure.label}: ")
-        return Missing(" ".join(reason.split()), isinstance(error, InputError))
+        return Missing(without_commands(reason), isinstance(error, InputError))
+
+
+def without_commands(message: str) -> str:
+    """A message on one line, without later sentences on what to type: a report's reader has no terminal."""
+    first, *others = re.split(r"(?<=[^.]\.) ", " ".join(message.split()))
+    return " ".join([first, *(sentence for sentence in others if not re.search("`| --", sentence))])
 
 
 def findings(
@@ -132,7 +141,7 @@ def _course(model: Model) -> Simulation:
 
 def _by_start(model: Model, size: FinalSize | Missing) -> tuple[Floats, Floats]:
     if isinstance(size, Missing) or size.final_size is None:
-        raise InputError("it needs one final size.")
+        raise InputError("there is no single final size.")
     if size.r0 is None:
         raise InputError("the rates do not repeat from one period to the next.")
     name = _unused(model, "first_cases_at")
@@ -147,7 +156,7 @@ def _by_start(model: Model, size: FinalSize | Missing) -> tuple[Floats, Floats]:
 
 def _sensitivity(model: Model) -> Sensitivity:
     """Without the weeks where each of them would cost a slow solution."""
-    if not is_slow(model) or not (value := own_r0(model)[0]):
+    if not (is_slow(model) or has_ages(model._structure)) or not (value := own_r0(model)[0]):
         return sensitivity(model)
     by_name, error, notes = elasticities(model)
     return Sensitivity(value, by_name, error, None, [], [], None, None, None, notes, model)
@@ -156,9 +165,9 @@ def _sensitivity(model: Model) -> Sensitivity:
 def _controls(model: Model, reduce: str | None, slopes: Sensitivity | Missing) -> list[Control]:
     if reduce:
         return [control(model, reduce=reduce)]
-    known = {} if isinstance(slopes, Missing) else {k: x for k, x in slopes.elasticities.items() if x}
-    # Plain numbers come first, since a derived parameter often repeats one of them.
-    names = sorted(known, key=lambda name: (name not in model._numbers, -round(abs(known[name]), 5)))
+    known = [] if isinstance(slopes, Missing) else list(ranked(slopes))
+    # Plain numbers are preferred, since a derived parameter often repeats one of them.
+    names = [name for name in known if name in model._numbers] or known
     if not names:
         raise InputError("no parameter is known to change R0.")
     tried = [attempt(model, partial(control, model, reduce=x)) for x in names[: 1 if is_slow(model) else 3]]

@@ -15,7 +15,7 @@ from .network import Arrow, Network
 Curve = NDArray[np.complex128]
 HEIGHT = 34
 _PHONE = 420  # the widest diagram that a phone shows at a readable size
-_ALONG = np.linspace(0, 1, 121)
+_ALONG = np.linspace(0, 1, 361)
 _BENDS = (0, 0.3, -0.3, 0.5, -0.5, 0.8, -0.8, 1.2, -1.2)
 _TURNS = np.exp(0.25j * np.pi * np.array([0, 2, -2, 1, -1, 3, -3, 4]))
 
@@ -30,12 +30,14 @@ def _places(network: Network) -> dict[str, tuple[float, float]]:
     onward = successors_of(
         (a, b) for a, b in pairs if b not in at_risk or not network.boxes[a] and a in at_risk
     )
-    places, offset = {}, 0.0
+    places: dict[str, tuple[float, float]] = {}
+    offset = 0.0
     for band in sorted(bands, key=lambda band: min(map(names.index, band))):
         ranks = _ranks(sorted(band, key=lambda name: (name not in at_risk, names.index(name))), onward)
-        rows = defaultdict(list)
+        # Vectors with no susceptibles of their own stand level with the infected hosts.
+        rows, level = defaultdict(list), bool(at_risk - {None}) and at_risk.isdisjoint(band)
         for name in sorted(band, key=names.index):
-            rows[ranks[name]].append(name)
+            rows[ranks[name] + level].append(name)
         width = max(map(len, rows.values()))
         for rank, row in rows.items():
             places |= {name: (rank, offset + k + (width - len(row)) / 2) for k, name in enumerate(row)}
@@ -82,15 +84,17 @@ class Layout:
             loop = 3 * _ALONG * (1 - _ALONG) * (self.width / 2 + 50) * (1 + 1.3j * (2 * _ALONG - 1))
             return self._best([self._outside(centre - 1j * turn * loop, centre) for turn in _TURNS])
         way = -1 if source is None else 1
-        rays = [centre + way * self.forward * turn * (self.width + 90) * _ALONG for turn in _TURNS]
+        rays = [centre + way * self.forward * turn * (self.width + 110) * _ALONG for turn in _TURNS]
         # A loose end is judged by a longer line than is drawn, so that it points at no box.
-        rays = [ray[np.abs(ray - ray[0]) <= 60] for ray in (self._outside(ray, centre) for ray in rays)]
-        return self._best(rays, 0.62 if arrow.infection else 0.45)[::way]
+        rays = [ray[np.abs(ray - ray[0]) <= 84] for ray in (self._outside(ray, centre) for ray in rays)]
+        return self._best(rays, 0.45 if arrow.infection else 0.32)[::way]
 
     def cause(self, name: str, driven: Curve) -> Curve:
         """From a box to the middle of the arrow that it drives."""
         centre, middle = self.centres[name], driven[int(0.4 * driven.size)]
-        bends = (*_BENDS, 1.7, -1.7)
+        bends = (*_BENDS, 1.7, -1.7, 2.6, -2.6)
+        if abs(middle - centre) < self.width / 2 + 36:
+            bends = tuple(bend for bend in bends if abs(bend) > 1)
         curves = [self._outside(_bent(centre, middle, bend), centre) for bend in bends]
         return self._best(curves)
 
@@ -108,12 +112,12 @@ class Layout:
             step = np.abs(np.diff(curve)).mean()
             through = sum(int(self._inside(curve, centre, 2.9).sum()) for centre in self.centres.values())
             grazing = sum(int(self._inside(curve, centre, 9).sum()) for centre in self.centres.values())
-            near = (np.abs(curve[:, None] - self.taken).min(axis=1, initial=np.inf) < 8).sum()
-            return float(step * (50 * through + 0.3 * grazing + 2 * near + 0.1 * curve.size) + rank)
+            near = 3 * (np.abs(curve[::3, None] - self.taken).min(axis=1, initial=np.inf) < 8).sum()
+            return float(step * (50 * through + 0.3 * grazing + 2 * near + 0.2 * curve.size) + rank)
 
         best = curves[min(range(len(curves)), key=cost)]
         best = best[: round(drawn * best.size)]
-        self.taken = np.concatenate([self.taken, best[::2], best[-1:]])
+        self.taken = np.concatenate([self.taken, best[::6], best[-1:]])
         return best
 
 

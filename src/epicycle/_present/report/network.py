@@ -8,7 +8,7 @@ from ..._model.graph import STATES, ZERO, symbols
 from ..._model.linearisation import infected_from, linearisation
 from ..._model.structure import Structure
 
-MOST_BOXES = 16
+_MOST_BOXES = 16
 _MOST_ARROWS = 48
 _MOST_CAUSES = 8
 
@@ -29,9 +29,9 @@ class Network:
 
 
 def network(structure: Structure) -> Network:
-    whole = _whole(structure)
-    for found in (whole, _merged(whole, _by_stem(whole)), _merged(whole, _by_role(structure))):
-        if len(found.boxes) <= MOST_BOXES and len(found.arrows) <= _MOST_ARROWS:
+    whole, roles = _whole(structure), _roles(structure)
+    for found in (whole, _merged(whole, _stems(roles)), _merged(whole, roles)):
+        if len(found.boxes) <= _MOST_BOXES and len(found.arrows) <= _MOST_ARROWS:
             break
     if sum(map(len, found.arrows.values())) > _MOST_CAUSES:
         return Network(found.boxes, {arrow: [] for arrow in found.arrows}, found.merged)
@@ -53,25 +53,24 @@ def _whole(structure: Structure) -> Network:
     return Network(boxes, arrows)
 
 
-def _by_stem(whole: Network) -> dict[str, str]:
-    """S1, S2 and S_north become S."""
-    stems = {name: re.sub(r"(?<=.)(_.*|\d.*)", "", name) for name in whole.boxes}
-    counts = Counter((stems[name], infected) for name, infected in whole.boxes.items())
-    sizes = {name: counts[stems[name], infected] for name, infected in whole.boxes.items()}
-    return {name: f"{stems[name]} ×{size}" if size > 1 else name for name, size in sizes.items()}
-
-
-def _by_role(structure: Structure) -> dict[str, str]:
+def _roles(structure: Structure) -> dict[str, str]:
     at_risk = {name for sources in infected_from(structure).values() for name in sources}
-    roles = {
+    return {
         name: "infected" if name in structure.infected else "at risk" if name in at_risk else "others"
         for name in structure.compartments
     }
-    counts = Counter(roles.values())
-    return {name: f"{role} ×{counts[role]}" for name, role in roles.items()}
 
 
-def _merged(whole: Network, group: dict[str, str]) -> Network:
+def _stems(roles: dict[str, str]) -> dict[str, str]:
+    """S1, S2 and S_north are all S, unless that would join compartments of different roles."""
+    stems = {name: re.sub(r"(?<=.)(_.*|\d.*)", "", name) for name in roles}
+    kinds = {(stems[name], role) for name, role in roles.items()}
+    return stems if len(kinds) == len(set(stems.values())) else roles
+
+
+def _merged(whole: Network, kinds: dict[str, str]) -> Network:
+    sizes = Counter(kinds.values())
+    group = {name: f"{kind} ×{sizes[kind]}" if sizes[kind] > 1 else name for name, kind in kinds.items()}
     arrows: dict[Arrow, list[str]] = {}
     for arrow, causes in whole.arrows.items():
         source, target = (end and group[end] for end in (arrow.source, arrow.target))

@@ -24,7 +24,7 @@ def rendered(found: Findings, answers: dict[str, Answer]) -> str:
     return environment.from_string(template).render(
         name=found.model.name,
         style=style,
-        basis=basis(found.fit is not None, bool(found.fit and found.fit.simulated)),
+        basis=_basis(found.fit is not None, bool(found.fit and found.fit.simulated)),
         answers=answers.values(),
         notes=found.notes,
         sections=sections(found),
@@ -35,9 +35,9 @@ def rendered(found: Findings, answers: dict[str, Answer]) -> str:
     )
 
 
-def basis(fitted: bool, simulated: bool) -> str:
+def _basis(fitted: bool, simulated: bool) -> str:
     if fitted:
-        return f"The answers are those of the model with the values fitted to {'SIMULATED' if simulated else 'the'} counts."
+        return f"The answers use the values fitted to {'SIMULATED' if simulated else 'the'} counts."
     return "The answers take the model and its values as true."
 
 
@@ -49,7 +49,7 @@ def _accuracy(found: Findings) -> list[tuple[str, str, str, str]]:
         if r0.growth_rate is not None:
             method = "The discount at which that radius is 1"
             rows.append(("Growth rate", figure(r0.growth_rate, 7), f"{r0.growth_rate_error:.1g}", method))
-    if not isinstance(risk := found.risk, Missing):
+    if not isinstance(risk := found.risk, Missing) and any(risk.outbreak_probability):
         method = "Backward equation of the branching process at the disease-free state"
         rows.append(("Peak risk", percent(max(risk.outbreak_probability)), "", method))
     if not isinstance(size := found.size, Missing):
@@ -68,7 +68,7 @@ def _options(found: Findings) -> str:
 
 
 def _model_text(model: Model) -> str | None:
-    """The file as it was written, unless values were changed or it needs other files. None for Python code."""
+    """The file as written, unless values were changed or it needs other files. None for Python code."""
     source = model._source
     if model._text and not (source.get("forcing") and "file" in model._text):
         return model._text

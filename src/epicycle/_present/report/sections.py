@@ -10,6 +10,7 @@ import numpy as np
 from ..._analysis.seasons import seasonal_rates
 from ..plots import control, explain, final_size, sensitivity
 from ..plots.embedding import Drawing, inline_svg
+from ..plots.time_axis import interval_name
 from ..text import control as control_text
 from ..text import final_size as size_text
 from ..text import r0 as r0_text
@@ -18,7 +19,7 @@ from ..text import sensitivity as sensitivity_text
 from ..text.layout import beside_one, figure, percent
 from .answers import why_not
 from .diagram import diagram
-from .findings import Findings, Missing, attempt
+from .findings import Findings, Missing, attempt, without_commands
 
 _MOST_WAVES = 8
 
@@ -77,7 +78,7 @@ def _model(found: Findings) -> Section:
     named = ", ".join(infected[:12]) + f" and {len(infected) - 12} more" * (len(infected) > 12)
     words = [
         f"It has {count:,} compartment{'s' * (count > 1)}. Infected: {named}. "
-        f"The seasons repeat every {structure.clock.duration(structure.period)}.",
+        f"The seasons repeat every {interval_name(structure.clock, structure.period)}.",
         key,
     ]
     return Section(words, pictures=[(markup, "Flow diagram")])
@@ -87,9 +88,11 @@ def _seasons(found: Findings) -> Section | Missing:
     times, rates = seasonal_rates(found.model)
     if not rates:
         return Missing("no rate changes with the seasons.")
-    season = found.model._structure.clock.season
+    season, period = found.model._structure.clock.season, found.model.period
+    # The first time is just after 0, and a date is not to be split between lines.
+    dates = [season(time * (time > 1e-6 * period)).replace(" ", "\N{NO-BREAK SPACE}") for time in times]
     rows = [
-        [explain.rate_name(x), *(f"{x.relative[k]:.2f} ({season(times[k])})" for k in _extremes(x.relative))]
+        [explain.rate_name(x), *(f"{x.relative[k]:.2f} ({dates[k]})" for k in _extremes(x.relative))]
         for x in explain.strongest(rates)
     ]
     words = ["These change with the seasons while few are infected. Each is shown as a multiple of its mean."]
@@ -109,8 +112,8 @@ def _threshold(found: Findings) -> Section | Missing:
     words = [
         f"R0 is {beside_one(result.r0)}. {r0_text.verdict(result)} {r0_text.growth(result)}",
         r0_text.steps(result),
-        f"{r0_text.shortcut(result)} The grey curve is the R0 that the rates of one moment would give if they "
-        "held for ever. It shows the favourable season, but is no threshold.",
+        f"{r0_text.shortcut(result)} The grey curve is the R0 that the rates of one moment would give "
+        "if they held for ever. It shows the favourable season, but is no threshold.",
     ]
     return Section(words, drawings=[result.plot])
 
@@ -125,7 +128,7 @@ def _risk(found: Findings) -> Section | Missing:
         risk_text.shortcut(result, suggested)
         if any(result.outbreak_probability)
         else risk_text.expected(result),
-        "Unlike R0, the risk depends on units: the infected compartments must count individuals, on one scale.",
+        "Unlike R0, the risk depends on units: the infected must be counted as individuals, on one scale.",
     ]
     return Section(words, drawings=[result.plot])
 
@@ -145,7 +148,9 @@ def _epidemic(found: Findings) -> Section | Missing:
     drawings: list[Drawing] = [result.plot]
     if result.lowest_trough or len(rows) > 1:
         drawings.append(partial(final_size.draw_troughs, result))
-    return Section([size_text.headline(result), size_text.contrast(result)], table if rows else (), drawings)
+    compared = result.classical_final_size is not None or result.lower_bound is not None
+    words = [size_text.headline(result), size_text.contrast(result) * compared]
+    return Section(words, table if rows else (), drawings)
 
 
 def _by_start(found: Findings) -> Section | Missing:
@@ -157,8 +162,8 @@ def _by_start(found: Findings) -> Section | Missing:
         f"{percent(sizes[k])} ({season(starts[k])})" for k in (np.nanargmin(sizes), np.nanargmax(sizes))
     )
     spread = f"The final size runs from {low} to {high}."
-    if percent(np.nanmin(sizes)) == percent(np.nanmax(sizes)):
-        spread = f"The final size is {percent(np.nanmax(sizes))} at all of them."
+    if low.split()[0] == high.split()[0]:
+        spread = f"The final size is {low.split()[0]} at all of them."
     failed = int(np.isnan(sizes[:-1]).sum())
     words = [
         f"The same first cases are tried at {starts.size - 1} evenly spaced times. {spread}",
@@ -177,9 +182,10 @@ def _elasticities(found: Findings) -> Section | Missing:
     if weeks and "equally" not in weeks:
         drawings.append(partial(sensitivity.draw_weeks, result))
     words = [
-        "An elasticity is the % change in R0 when a parameter rises by 1%. A derived parameter is scaled as a whole.",
+        "An elasticity is the % change in R0 when a parameter rises by 1%. "
+        "A derived parameter is scaled as a whole.",
         weeks,
-        *(note for note in result.notes if note not in found.notes),
+        *(without_commands(note) for note in result.notes if note not in found.notes),
     ]
     return Section(words, drawings=drawings)
 
@@ -187,14 +193,11 @@ def _elasticities(found: Findings) -> Section | Missing:
 def _control(found: Findings) -> Section | Missing:
     if isinstance(results := found.controls, Missing):
         return results
-    chosen = (
-        ""
-        if found.reduce
-        else "R0 is most sensitive to these, each taken alone; not all can be changed in practice."
-    )
-    said = [
-        " ".join([control_text.constant(x), *(n for n in x.notes if n not in found.notes)]) for x in results
-    ]
+    chosen = "" if found.reduce else "Each parameter is taken alone, and not all can be changed in practice."
+    said = []
+    for result in results:
+        notes = result.notes if found.reduce or result.factor is not None else []
+        said.append(" ".join([control_text.constant(result), *(x for x in notes if x not in found.notes)]))
     below = "R0 is already below 1, so no control is needed."
     words = [f"{below * said[0].startswith(below)} {chosen}", *(x.removeprefix(below) for x in said)]
     return Section(words, drawings=[partial(control.draw, results[0])])

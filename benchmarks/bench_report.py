@@ -1,0 +1,26 @@
+"""`epicycle report chikungunya` from a cold process, once the kernels are cached."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from harness import best_time, show
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+
+        def run(*arguments):
+            command = [sys.executable, "-m", "epicycle", *arguments, "chikungunya"]
+            return best_time(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True))[0]
+
+        whole, least = run("report"), run("r0")
+        size = Path(folder, "chikungunya-report.html").stat().st_size
+    show("the report on chikungunya, from a cold process (goal: under 5 s)", f"{whole:.2f} s")
+    show("against `epicycle r0` alone", f"{whole / least:.1f} times as long")
+    show("the size of the file", f"{size / 1000:.0f} kB")
+
+
+if __name__ == "__main__":
+    main()
