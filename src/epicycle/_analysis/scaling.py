@@ -14,9 +14,10 @@ from .._model.graph import SIDE, apply, parameter, substitute
 from .._model.model import Model
 from .._model.scope import checked_name
 from .._model.structure import Structure
+from .arguments import usable_cores
 from .sweep.job import Job, forcing_tables
 from .sweep.quantities import Answers, Quantities
-from .sweep.runners import answers_at, checked_threads
+from .sweep.runners import answers_at
 from .threshold import sinusoidal
 from .threshold.estimates import TOLERANCE
 
@@ -44,7 +45,7 @@ def with_factor(model: Model, name: str) -> tuple[Model, str, float]:
     """A model, and its column and that column's value, whose multiples scale a parameter or a forcing."""
     if name in model._numbers:
         return model, name, model._numbers[name]
-    factor = _unused(model, f"{name}_factor")
+    factor = unused_name(model, f"{name}_factor")
     return _times(model, name, factor, {factor: 1.0}), factor, 1.0
 
 
@@ -62,7 +63,7 @@ def in_window(model: Model, name: str | None) -> Model:
             matrices=structure.matrices
             and ({key: x * (1 + window) for key, x in structure.matrices[0].items()}, structure.matrices[1]),
         )
-    change = _unused(model, f"{name}_change")
+    change = unused_name(model, f"{name}_change")
     try:
         # Reading it as a function of time first refuses a parameter that must be constant.
         _times(model, name, f"(1 + {change} * sin(t))", {change: 0.0})
@@ -97,7 +98,7 @@ def _with_structure(model: Model, **changes: Any) -> Model:
     return changed
 
 
-def _unused(model: Model, name: str) -> str:
+def unused_name(model: Model, name: str) -> str:
     while name in model._structure.definitions or name in model.compartments:
         name += "_"
     return name
@@ -105,7 +106,7 @@ def _unused(model: Model, name: str) -> str:
 
 def _times(model: Model, name: str, factor: str, numbers: Mapping[str, float]) -> Model:
     """The model built again, so that the factor reaches this name and no other with an equal formula."""
-    unscaled = _unused(model, f"{name}_unscaled")
+    unscaled = unused_name(model, f"{name}_unscaled")
     parameters, forcings = (
         {unscaled if checked_name(key) == name else key: x for key, x in model._source.get(table, {}).items()}
         for table in ("parameters", "forcing")
@@ -128,7 +129,7 @@ def _wiring(structure: Structure) -> set[tuple[str, bool]]:
 def r0_at(model: Model, columns: Mapping[str, Floats], tolerance: float = TOLERANCE) -> Answers:
     """R0 and its error at some points; to the usual tolerance where a tighter one is out of reach."""
     job = Job(model, Quantities(("r0", "r0_error"), tolerance=tolerance))
-    answers = answers_at(job, columns, checked_threads(None))
+    answers = answers_at(job, columns, usable_cores())
     rows = [row for row, error in answers.failures.items() if isinstance(error, AccuracyError)]
     if rows and tolerance < TOLERANCE:
         for row in rows:
@@ -141,8 +142,7 @@ def r0_at(model: Model, columns: Mapping[str, Floats], tolerance: float = TOLERA
 def own_r0(model: Model) -> tuple[float, float]:
     """R0 at the model's own values and its error, or the refusal."""
     answers = Quantities(("r0", "r0_error")).all_at_once(model._structure, model._batch())
-    for error in answers.failures.values():
-        raise error
+    answers.raise_failure()
     return float(answers.values[0, 0]), float(answers.values[1, 0])
 
 

@@ -49,8 +49,8 @@ def seasonal_rates(model: Model) -> tuple[Floats, list[Seasonal]]:
     try:
         point = with_orbit_curves(structure, disease_free_point(model))
     except EpicycleError:
-        times = np.linspace(0, structure.period, 733)
-        return times, _grouped(times, _values(named, model._batch(), times))
+        even = np.linspace(0, structure.period, 733)
+        return even, _grouped(even, _values(named, model._batch(), even))
     times, linear = times_to_show(structure, point), linearisation(structure)
     formulas = {f"disease-free {name}": state(name) for name in linear.moving}
     for transfer in linear.transfers:
@@ -76,7 +76,9 @@ def _in_words(transfer: Transfer) -> str:
 def _values(formulas: dict[str, Node], point: Batch, times: Floats) -> dict[str, Floats]:
     varying = {name: node for name, node in formulas.items() if node.uses & TIME_OF_YEAR}
     names = list(varying)[:_MOST_RATES]
-    values = TimeProgram([varying[name] for name in names]).at(point, times)[:, 0] if names else []
+    if not names:
+        return {}
+    values = TimeProgram([varying[name] for name in names]).at(point, times)[:, 0]
     return dict(zip(names, values, strict=True))
 
 

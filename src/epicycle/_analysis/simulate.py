@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from datetime import date
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -14,14 +13,14 @@ from .._model.epidemic import beginning
 from .._model.model import Model, ModelLike, as_model
 from .._model.structure import Structure
 from .._model.trajectory import trajectories
-from .result import Result
+from .arguments import Time
+from .result import Result, rows_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from .stochastic import StochasticRuns
 
-Time = float | str | date
 _MOST_VALUES = 10_000_000
 _ACCURACY = 1e-6  # of each column's largest value
 
@@ -147,8 +146,8 @@ def _solved(model: Model, times: Floats) -> Simulation:
     if _has_dates(structure):
         listed["date"] = [day and day.isoformat() for day in map(structure.clock.date_at, times.tolist())]
     listed |= {key: column.tolist() for key, column in columns.items()}
-    rows = [dict(zip(listed, row, strict=True)) for row in zip(*listed.values(), strict=True)]
-    return Simulation(rows, [*model._notes, *_notes(structure, columns, rough, values)], model, columns)
+    notes = [*model._notes, *_notes(structure, columns, rough, values)]
+    return Simulation(rows_of(listed), notes, model, columns)
 
 
 def _notes(structure: Structure, columns: dict[str, Floats], rough: Floats, values: Floats) -> list[str]:

@@ -4,7 +4,6 @@ import math
 import secrets
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,12 +15,12 @@ from .._engine.simd import WIDTH
 from .._errors import InputError
 from .._model.batch import Batch
 from .._model.checks import check_for_simulation
+from .._model.epidemic import beginning
 from .._model.jumps import jump_process
 from .._model.model import Model, ModelLike, as_model
-from .._model.program import Program
-from .._model.structure import Structure, prepared_once
-from .result import Result
-from .sweep.runners import checked_threads
+from .._model.structure import Structure
+from .arguments import checked_seed, checked_threads, whole_number
+from .result import Result, rows_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,8 +71,7 @@ class StochasticRuns(Result):
                     "--out (in Python, to_frame), or ask for fewer runs or a longer --every."
                 )
             columns = {key: column.tolist() for key, column in self._columns().items()}
-            rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-            return vars(self).setdefault("rows", rows)
+            return vars(self).setdefault("rows", rows_of(columns))
 
 
 def stochastic_runs(
@@ -81,8 +79,8 @@ def stochastic_runs(
 ) -> StochasticRuns:
     """Runs from `[initial]` at the first of some ascending times. A seed gives the same on any threads."""
     model, times = as_model(model), np.array(times, np.float64)
-    structure, point, runs = model._structure, model._batch(), _whole(runs, "--runs", 1)
-    seed = secrets.randbelow(10**9) if seed is None else _whole(seed, "--seed", 0)
+    structure, point, runs = model._structure, model._batch(), whole_number(runs, "--runs", 1)
+    seed = secrets.randbelow(10**9) if seed is None else checked_seed(seed)
     threads = checked_threads(threads)
     columns = [*structure.compartments, *(flow.key for flow in structure.flows)]
     _check_request(structure, times, runs * times.size * len(columns))
@@ -116,12 +114,6 @@ def stochastic_runs(
     )
 
 
-def _whole(value: object, option: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{option} is a whole number, {least} or more, not {value!r}.")
-    return int(value)
-
-
 def _check_request(structure: Structure, times: Floats, values: int) -> None:
     if not structure.flows:
         raise structure.refusal(
@@ -141,14 +133,9 @@ def _check_request(structure: Structure, times: Floats, values: int) -> None:
         )
 
 
-@prepared_once
-def _initial(structure: Structure) -> Program:
-    return Program([structure.initial[name] for name in structure.compartments])
-
-
 def _head_counts(structure: Structure, point: Batch) -> tuple[Floats, list[str]]:
-    given = _initial(structure).values(point)[:, 0]
-    counts = np.abs(np.floor(given + 0.5))
+    given = beginning(structure, point)[1][0]
+    counts = np.floor(given + 0.5)
     uneven = np.abs(given - counts) > 1e-9 * np.minimum(given.sum(), 1e3)
     named = [f"{name} = {x:.6g}" for name, x in zip(structure.compartments, given, strict=True)]
     listed = ", ".join(np.array(named)[uneven][:6])

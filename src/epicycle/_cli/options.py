@@ -1,5 +1,6 @@
 """The arguments and options that commands share."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,6 +17,9 @@ ModelArgument = Annotated[
 SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Give a parameter another value. May be repeated."),
+]
+ThreadsOption = Annotated[
+    int | None, typer.Option("--threads", help="How many cores to use; all by default.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 OutOption = Annotated[
@@ -44,13 +48,18 @@ def loaded(model: str, settings: list[str] | None) -> "Model":
     return load(model).with_values(**assignments(settings, "--set"))
 
 
-def ranges(
-    model: "Model", given: list[str] | None, option: str, form: str = "NAME=LO:HI"
-) -> dict[str, tuple[float, ...]]:
-    """NAME=LO:HI arguments, or another `form` with colons. Each part may be an expression or a date."""
+def ranges(given: list[str] | None, option: str) -> dict[str, tuple[str, str]]:
+    """NAME=LO:HI arguments. The ends stay text, since only the model knows the time of a date."""
     found = {}
-    for name, text in assignments(given, option, form).items():
-        if text.count(":") != form.count(":"):
-            raise InputError(f"{option} {name}={text}: write it as {form}.")
-        found[name] = tuple(model._time(part, f"{option} {name}") for part in text.split(":"))
+    for name, text in assignments(given, option, "NAME=LO:HI").items():
+        low, _, high = text.partition(":")
+        if not (low and high) or ":" in high:
+            raise InputError(f"{option} {name}={text}: write it as NAME=LO:HI.")
+        found[name] = low, high
     return found
+
+
+def introductions(given: list[str] | None) -> dict[str, str]:
+    """The NAME=COUNT arguments of --introduce, repeated or parted by commas."""
+    cases = [case for text in given or () for case in re.split(r",(?=[^,]*=)", text)]
+    return assignments(cases, "--introduce", "NAME=COUNT")

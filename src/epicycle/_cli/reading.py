@@ -52,7 +52,7 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     return reading_command
 
 
-def check_not_overwritten(file: str, *destinations: Path | None) -> None:
+def check_not_overwritten(file: str | Path, *destinations: Path | None) -> None:
     for destination in filter(None, destinations):
         with suppress(OSError):
             if destination.samefile(os.path.expanduser(file)):  # noqa: PTH111 (never raises)

@@ -13,8 +13,8 @@ from ..._arrays import Floats
 from ..._errors import EpicycleError
 from ..._model.model import Model
 from ..._model.timing import Timing
+from ..dependence import rates_of
 from ..scaling import CHANGE, CLOSES, OPENS, in_window, is_slow, r0_at
-from ..sweep.plan import rates_of
 from ..sweep.quantities import Answers
 
 _FLAT = 1e-7
@@ -51,8 +51,7 @@ def campaign(model: Model, name: str, by: float, length: float) -> Campaign:
 
     def one(start: float) -> float:
         answer = at(np.array([start]))
-        for error in answer.failures.values():
-            raise error
+        answer.raise_failure()
         best.append((float(answer.values[0, 0]), float(start % period)))
         return best[-1][0]
 

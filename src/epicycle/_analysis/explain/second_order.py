@@ -110,11 +110,8 @@ def _harmonics(
     sizes = np.maximum(np.abs(values).max(axis=1, keepdims=True), 1e-300)
     spectrum = np.fft.rfft(values[:, :_SAMPLES]) / _SAMPLES
     cycles = 1 + int(np.argmax((np.abs(spectrum[:, 1:]) / sizes).max(axis=0)))
-    frequency, mean, swing = (
-        2 * math.pi * cycles / structure.period,
-        spectrum[:, :1].real,
-        spectrum[:, [cycles]],
-    )
+    frequency = 2 * math.pi * cycles / structure.period
+    mean, swing = spectrum[:, :1].real, spectrum[:, [cycles]]
     rest = values - mean - 2 * (swing * np.exp(1j * frequency * times)).real
     amplitude = float(np.max(2 * np.abs(swing) / np.maximum(np.abs(mean), 1e-300)))
     if np.any(np.abs(rest) > SAME * sizes) or amplitude < SAME:

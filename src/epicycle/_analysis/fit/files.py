@@ -59,7 +59,7 @@ def read_fit(path: str | os.PathLike[str], model: ModelLike) -> Fit:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{path} is damaged: {cause}. Run `epicycle fit --json` again.") from None
     try:
-        return _with_its_model(result)
+        return with_its_model(result)
     except InputError as error:
         raise InputError(f"{path} is not a fit of this model. {error}") from None
 
@@ -134,7 +134,7 @@ def _fit_of(stored: dict[str, Any], model: Model) -> Fit:
     )
 
 
-def _with_its_model(result: Fit) -> Fit:
+def with_its_model(result: Fit) -> Fit:
     """Put the estimates into the model, and see whether it then gives the stored curve."""
     model, notes = result.model, result.notes
     if result.origin and not model._structure.clock.origin:

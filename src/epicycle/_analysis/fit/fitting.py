@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import itertools
-import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +19,9 @@ from ..._model.model import Model, ModelLike, as_model
 from ..._model.program import Program
 from ..._model.structure import flow_key
 from ..._tables.series import ReadOptions, Series, read_series
+from ..arguments import Progress, Time, checked_seed, checked_threads
 from ..data import shown_time
+from ..dependence import names_in
 from ..examples import table_or_example
 from ..result import finite_or_none
 from .counts import Counts, checked_counts, in_model_time, rows_to_fit, with_calendar
@@ -31,9 +31,7 @@ from .record import FORMAT, Fit, Row
 from .unknowns import (
     OWN_RANGES,
     POISSON,
-    Bound,
     Range,
-    names_in,
     own_range,
     read_ranges,
     unknowns_of,
@@ -53,15 +51,15 @@ def fit(
     source: str | Path | pd.DataFrame,
     *,
     observe: str,
-    free: Mapping[str, Sequence[Bound]],
+    free: Mapping[str, Sequence[Time]],
     likelihood: str = "negative-binomial",
     reporting: float | None = None,
     dispersion: float | None = None,
-    until: Bound | None = None,
+    until: Time | None = None,
     skip_negative: bool = False,
     seed: int = 0,
     threads: int | None = None,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Progress | None = None,
     **reading: Any,
 ) -> Fit:
     """Fit a model to counts by maximum likelihood, with 95% intervals for each unknown and for R0.
@@ -80,8 +78,8 @@ def fit(
         reading: The options of `epicycle.data`.
     """
     model, dispersion = as_model(model), _checked_dispersion(likelihood, dispersion, free)
-    flow, seed = observed_flow(model, observe), _whole(seed, "--seed", 0)
-    threads = os.cpu_count() if threads is None else _whole(threads, "--threads", 1)
+    flow, seed = observed_flow(model, observe), checked_seed(seed)
+    threads = checked_threads(threads)
     series = read_series(table_or_example(source), ReadOptions(**reading))
     notes = [*model._notes, *series.notes]
     model = with_calendar(model, series, notes)
@@ -157,13 +155,7 @@ def _checked_dispersion(
     return POISSON
 
 
-def _whole(value: object, option: str, least: int) -> int:
-    if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{option} is a whole number, {least} or more, not {value!r}.")
-    return int(value)
-
-
-def _stages(progress: Callable[[int, int], object] | None) -> Callable[[], None]:
+def _stages(progress: Progress | None) -> Callable[[], None]:
     stages = itertools.count(1)
 
     def advance() -> None:

@@ -6,18 +6,18 @@ coordinates are the reporting share and 1 / dispersion; a fixed one has a range 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 
 from ..._arrays import Flags, Floats
 from ..._errors import InputError
-from ..._model.graph import PARAMETERS, Node, symbols
+from ..._model.graph import PARAMETERS
 from ..._model.model import Model
 from ..._model.scope import at, plain_number
 from ..._model.structure import Structure
+from ..arguments import Time
+from ..dependence import dynamics_of, names_in, names_in_use
 
-Bound = float | str | date
 Range = tuple[float, float]
 
 OWN_RANGES = {"reporting": (1e-9, 1.0), "dispersion": (1e-3, 1e6)}
@@ -66,7 +66,7 @@ class Unknowns:
         return np.log1p((self.highs - self.lows) / self.knees)
 
 
-def read_ranges(model: Model, free: Mapping[str, Sequence[Bound]]) -> dict[str, Range]:
+def read_ranges(model: Model, free: Mapping[str, Sequence[Time]]) -> dict[str, Range]:
     if not isinstance(free, Mapping) or not free:
         raise InputError("name at least one parameter to estimate, with its range: --free NAME=LO:HI.")
     ranges = {}
@@ -123,21 +123,11 @@ def with_fitted_values(model: Model, values: Mapping[str, float]) -> Model:
     return model.with_values(**numbers)
 
 
-def _dynamics(structure: Structure) -> list[Node]:
-    delays = [x for flow in structure.flows if flow.delay for x in (flow.delay.mean, flow.delay.sd)]
-    return [*(flow.rate for flow in structure.flows), *delays]
-
-
-def names_in(formulas: Sequence[Node]) -> set[str]:
-    return {node.name for node in symbols(formulas, PARAMETERS)}
-
-
 def _check_effects(structure: Structure, names: Sequence[str]) -> None:
-    effective = names_in([*_dynamics(structure), *structure.initial.values(), structure.start])
     for name in names:
         if name in structure.baked:
             raise structure.refusal(f"--free {name}: the period depends on it, and cannot be estimated.")
-        if name not in effective:
+        if name not in names_in_use(structure):
             raise structure.refusal(
                 f"--free {name}: no flow, first case or start depends on it (once the other free names are "
                 "numbers), so the counts say nothing of it. Leave it out."
@@ -179,6 +169,6 @@ def _knee(model: Model, name: str, low: float, high: float) -> float:
         return max(low, 1e-30 * high)
     # From 0, the decades that matter are guessed: first cases can be very few, a rate is near its own value.
     own = model._numbers[name]
-    if name not in names_in(_dynamics(structure)):
+    if name not in names_in(dynamics_of(structure)):
         return max(min(1e-4 * high, own if own > 0 else high), 1e-30 * high)
     return max(own, 1e-6 * high) if 0 < own < high / 5 else linear

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import date
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ..._model.graph import PARAMETERS
 from ..._model.linearisation import linearisation
 from ..._model.model import Model, ModelLike, as_model
 from ..._model.structure import Structure
+from ..arguments import Time
 from ..final_size.sizes import final_sizes, sound_variants
 from ..final_size.theorem import not_immune_if_proved, r0_if_any
 from ..result import Result
@@ -20,7 +20,6 @@ from ..threshold.auto import has_ages
 from .early_growth import early_growth_rates
 from .zeros import Function, Scan, flat_stretch, scan, zeros
 
-Value = float | str | date
 Quantity = Callable[[Structure, Batch], Floats]
 
 
@@ -39,7 +38,7 @@ class Inversion(Result):
 
 def invert(
     model: ModelLike,
-    search: Mapping[str, tuple[Value, Value]],
+    search: Mapping[str, tuple[Time, Time]],
     *,
     final_size: float | None = None,
     early_growth: float | None = None,
@@ -80,7 +79,7 @@ def invert(
     )
 
 
-def _range(model: Model, search: Mapping[str, tuple[Value, Value]]) -> tuple[str, float, float]:
+def _range(model: Model, search: Mapping[str, tuple[Time, Time]]) -> tuple[str, float, float]:
     if not isinstance(search, Mapping) or len(search) != 1:
         raise InputError("--for takes one parameter and its range, as in --for beta=0.1:2.")
     ((typed, ends),) = search.items()

@@ -11,6 +11,7 @@ from ..._arrays import Floats
 from ..._errors import EpicycleError, InputError
 from ..._model.model import Model, ModelLike, as_model
 from ..._model.structure import Structure
+from ..arguments import Time
 from ..frozen import frozen_r0
 from ..r0 import disease_free_point
 from ..result import Result
@@ -21,7 +22,6 @@ from .introduction import check_deaths, checked_introduction, unit_warnings
 if TYPE_CHECKING:
     import pandas as pd
 
-Time = float | str | date
 _FARTHEST = 1e6  # periods; beyond it a double no longer holds the time of year
 
 
@@ -123,9 +123,9 @@ def _chains(structure: Structure) -> Any:
     return without_ages.Chains
 
 
-def _checked_times(model: Model, at: Iterable[Time] | Time) -> Floats:
+def _checked_times(model: Model, at: Any) -> Floats:
     several = isinstance(at, Iterable) and not isinstance(at, str) and getattr(at, "shape", None) != ()
-    given: list[Any] = list(at) if several else [at]  # type: ignore[arg-type]
+    given = list(at) if several else [at]
     given = [x.astype("datetime64[us]").item() if isinstance(x, np.datetime64) else x for x in given]
     times = np.array([x if isinstance(x, float) else model._time(x, "--at") for x in given], np.float64)
     if not times.size:

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._model.model import Model, ModelLike, as_model
+from ..arguments import Progress, checked_seed, whole_number
 from ..result import Result, finite_or_none
 from ..scaling import checked_scalable, is_slow, own_r0, scalable_names
-from ..sweep.designs import Ranges, checked_ranges, whole_number
+from ..sweep.designs import Ranges, checked_ranges
 from ..sweep.job import with_columns
 from ..sweep.plan import idle_notes
-from ..sweep.runners import Progress
 from .local import elasticities, week_edges, weekly_elasticities
 from .ranges import Estimates, indices
 
@@ -115,7 +115,7 @@ def _over_ranges(
     if samples not in (None, count):
         notes.append(f"Sobol points come in powers of 2, so {count:,} samples were drawn.")
     notes += idle_notes(model, varied, list(ranges))
-    found = indices(varied, ranges, count, whole_number(seed, "--seed", 0, 2**63 - 1), progress)
+    found = indices(varied, ranges, count, checked_seed(seed), progress)
     if found is None:
         notes.append("R0 is the same all over these ranges, so there are no correlations or indices.")
     return found

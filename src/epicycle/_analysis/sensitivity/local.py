@@ -7,8 +7,8 @@ import numpy as np
 from ..._arrays import Floats, Ints
 from ..._errors import InputError
 from ..._model.model import Model
+from ..dependence import names_in_use
 from ..scaling import CHANGE, CLOSES, OPENS, in_window, r0_at, scalable_names, with_factor
-from ..sweep.plan import names_in_use
 from ..sweep.quantities import Answers
 from .slopes import TOLERANCE, Slopes, gentle_slopes, slopes
 

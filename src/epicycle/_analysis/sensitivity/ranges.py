@@ -13,10 +13,11 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._model.model import Model
+from ..arguments import Progress, usable_cores
 from ..sweep.designs import Sample
 from ..sweep.job import Job
 from ..sweep.quantities import Quantities
-from ..sweep.runners import Progress, answers_at, checked_threads
+from ..sweep.runners import answers_at
 
 _RESAMPLES = 400
 _FLAT = 1e-7  # a relative spread of R0 that its own error could explain
@@ -63,7 +64,7 @@ def indices(
 
 
 def _r0(model: Model, columns: Mapping[str, Floats], progress: Progress | None) -> Floats:
-    answers = answers_at(Job(model, Quantities(("r0",))), columns, checked_threads(None), progress)
+    answers = answers_at(Job(model, Quantities(("r0",))), columns, usable_cores(), progress)
     for row, error in sorted(answers.failures.items()):
         where = ", ".join(f"{name} = {values[row]:.6g}" for name, values in columns.items())
         raise type(error)(

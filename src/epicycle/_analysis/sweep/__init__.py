@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
 from ..._model.model import ModelLike, as_model
+from ..arguments import Progress
 from .designs import Ranges
 from .plan import plan_of
-from .runners import Progress
 from .running import finished
 from .table import ForcingColumns
 

@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from ..._arrays import Floats, Ints
 from ..._errors import InputError
 from ..._model.model import Model
+from ..arguments import checked_seed, whole_number
 
 MOST_POINTS = 2**30
 
@@ -38,12 +38,6 @@ def checked_ranges(model: Model, vary: Ranges, form: str) -> dict[str, tuple[flo
                 f"--vary {name}: N in LO:HI:N is the number of values, 2 or more, and not {count[0]:g}."
             )
     return found
-
-
-def whole_number(value: object, option: str, least: int, most: int) -> int:
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{option} is a whole number from {least} to {most:,}, not {value!r}.")
-    return int(value)
 
 
 @dataclass(frozen=True)
@@ -113,5 +107,5 @@ def design_of(model: Model, vary: Ranges | None, samples: int | None, seed: int)
     return Sample(
         checked_ranges(model, vary, "LO:HI"),
         whole_number(samples, "--samples", 1, MOST_POINTS),
-        whole_number(seed, "--seed", 0, 2**63 - 1),
+        checked_seed(seed),
     )

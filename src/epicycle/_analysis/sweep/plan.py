@@ -11,9 +11,9 @@ import numpy as np
 
 from ..._arrays import AnyArray
 from ..._errors import InputError
-from ..._model.graph import PARAMETERS, Node, symbols
 from ..._model.model import Model
-from ..._model.structure import Structure, curve_parameter, prepared_once
+from ..._model.structure import curve_parameter
+from ..dependence import names_in_use
 from .designs import MOST_POINTS, Columns, Grid, Ranges, Sample, design_of
 from .job import Chunk, Job, with_columns
 from .quantities import RISK_KEYS, Answers, Quantities, checked_keys
@@ -153,20 +153,6 @@ def _check_columns(model: Model, rows: Rows, design: Grid | Sample, quantities: 
     if not (rows.parameters or rows.forcings or design.ranges):
         fix = " ".join(rows.doubts) or f"The parameters are: {', '.join(list(model.parameters)[:20])}."
         raise model._structure.refusal(f"no column is a parameter, so every row would be the same. {fix}")
-
-
-def rates_of(structure: Structure) -> list[Node]:
-    entries = [x for matrix in structure.matrices or () for x in matrix.values()]
-    return [*(flow.rate for flow in structure.flows), *(entry.rate for entry in structure.kernel), *entries]
-
-
-@prepared_once
-def names_in_use(structure: Structure) -> frozenset[str]:
-    """The plain numbers and curves on which the dynamics, the start or the period depend."""
-    formulas = [structure.start, *structure.initial.values(), *rates_of(structure)]
-    formulas += [x for flow in structure.flows if flow.delay for x in (flow.delay.mean, flow.delay.sd)]
-    formulas += [age for entry in structure.kernel for age in entry.ages]
-    return structure.baked | {node.name for node in symbols(formulas, PARAMETERS)}
 
 
 def idle_notes(model: Model, varied: Model, names: list[str]) -> list[str]:

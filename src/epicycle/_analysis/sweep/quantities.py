@@ -33,6 +33,10 @@ class Answers:
         self.values[:, rows] = other.values
         self.failures.update({int(rows[row]): error for row, error in other.failures.items()})
 
+    def raise_failure(self) -> None:
+        for error in self.failures.values():
+            raise error
+
 
 def checked_keys(get: str | Iterable[str]) -> tuple[str, ...]:
     keys = [str(key).strip() for key in (get.split(",") if isinstance(get, str) else get)]

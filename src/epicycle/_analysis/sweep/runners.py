@@ -1,14 +1,12 @@
 """Answering chunks in their order, on threads or on Dask, with few in hand at a time."""
 
 import functools
-import os
 import pickle
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from numbers import Integral
 from queue import SimpleQueue
 from typing import Any
 
@@ -17,18 +15,9 @@ import numpy as np
 from ... import __version__
 from ..._arrays import Floats
 from ..._errors import InputError
+from ..arguments import Progress
 from .job import Chunk, Job
 from .quantities import Answers
-
-Progress = Callable[[int, int], object]  # told the points done, and their total
-
-
-def checked_threads(threads: int | None) -> int:
-    if threads is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if not isinstance(threads, Integral) or not 1 <= threads <= 1024:
-        raise InputError(f"--threads is a whole number from 1 to 1024, not {threads!r}.")
-    return int(threads)
 
 
 def answers_at(

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from ..._errors import InputError
 from ..._tables.writing import check_writable, replace_atomically, write_table
+from ..arguments import Progress, checked_threads
 from .job import Chunk
 from .journal import TABLE, Journal
 from .plan import Plan
 from .quantities import Answers
-from .runners import Progress, checked_threads, on_dask, on_threads
+from .runners import on_dask, on_threads
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,17 @@ import typer
 
 import epicycle
 
-from ..options import JsonOption, ModelArgument, OutOption, PlotOption, SetOption, assignments, loaded
+from ..options import (
+    JsonOption,
+    ModelArgument,
+    OutOption,
+    PlotOption,
+    SetOption,
+    ThreadsOption,
+    assignments,
+    loaded,
+    ranges,
+)
 from ..output import check_destinations, progress_bar, show
 from ..reading import FileArgument, check_not_overwritten, with_reading_options
 
@@ -35,7 +45,7 @@ def command(
         bool, typer.Option("--skip-negative", help="Treat negative counts as missing.")
     ] = False,
     seed: Annotated[int, typer.Option(help="The seed of the search.")] = 0,
-    threads: Annotated[int | None, typer.Option(help="How many cores to use; all by default.")] = None,
+    threads: ThreadsOption = None,
     save: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the fitted model: .toml.")] = None,
     settings: SetOption = None,
     out: OutOption = None,
@@ -50,9 +60,9 @@ def command(
     check_destinations(out, plot)
     if save:
         check_model_destination(save)
-    ranges = _ranges(free)
+    bounds = ranges(free, "--free")
     for name in assignments(settings, "--set"):
-        if name in ranges:
+        if name in bounds:
             raise epicycle.InputError(f"{name} is both in --set and in --free. Keep one of the two.")
         if name in ("reporting", "dispersion") and name not in epicycle.load(model).parameters:
             raise epicycle.InputError(
@@ -63,7 +73,7 @@ def command(
             loaded(model, settings),
             file,
             observe=observe,
-            free=ranges,
+            free=bounds,
             likelihood=likelihood,
             reporting=reporting,
             dispersion=dispersion,
@@ -79,12 +89,3 @@ def command(
     finally:
         if save:
             result.save(save)
-
-
-def _ranges(given: list[str] | None) -> dict[str, list[str]]:
-    """The bounds stay text, since a date has its time only once the table has given the model an origin."""
-    ranges = {name: text.split(":") for name, text in assignments(given, "--free", "NAME=LO:HI").items()}
-    for name, bounds in ranges.items():
-        if len(bounds) != 2 or not all(bounds):
-            raise epicycle.InputError(f"--free {name}={':'.join(bounds)}: write it as NAME=LO:HI.")
-    return ranges

@@ -26,6 +26,7 @@ def command(
 ) -> None:
     """The values of a parameter, and of R0, that give an observed final size or early growth."""
     check_destinations(plot=plot)
-    chosen = loaded(model, settings)
-    ends = {name: (low, high) for name, (low, high) in ranges(chosen, search, "--for").items()}
-    show(epicycle.invert(chosen, ends, final_size=final_size, early_growth=early_growth), as_json, plot=plot)
+    result = epicycle.invert(
+        loaded(model, settings), ranges(search, "--for"), final_size=final_size, early_growth=early_growth
+    )
+    show(result, as_json, plot=plot)

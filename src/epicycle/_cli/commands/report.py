@@ -5,7 +5,7 @@ import typer
 
 import epicycle
 
-from ..options import JsonOption, ModelArgument, SetOption, assignments, loaded
+from ..options import JsonOption, ModelArgument, SetOption, introductions, loaded
 from ..output import show
 
 
@@ -28,5 +28,5 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """The main answers, and one HTML file with the evidence."""
-    cases = assignments(introduce, "--introduce", "NAME=COUNT") or None
+    cases = introductions(introduce) or None
     show(epicycle.report(loaded(model, settings), out=out, fit=fit, introduce=cases, reduce=reduce), as_json)

@@ -5,7 +5,15 @@ import typer
 
 import epicycle
 
-from ..options import JsonOption, ModelArgument, OutOption, PlotOption, SetOption, assignments, loaded
+from ..options import (
+    JsonOption,
+    ModelArgument,
+    OutOption,
+    PlotOption,
+    SetOption,
+    introductions,
+    loaded,
+)
 from ..output import check_destinations, show
 
 # A comma parts two times, unless it is inside brackets or between a day and its year ("March 15, 2005").
@@ -32,10 +40,9 @@ def command(
 ) -> None:
     """The chance of an outbreak, by the date on which cases arrive."""
     check_destinations(out, plot)
-    cases = [case for text in introduce or () for case in re.split(r",(?=[^,]*=)", text)]
     result = epicycle.risk(
         loaded(model, settings),
-        introduce=assignments(cases, "--introduce", "NAME=COUNT"),
+        introduce=introductions(introduce),
         at=None if at is None else [time.strip() for text in at for time in _TIME.findall(text)],
         within=within,
     )

@@ -31,6 +31,6 @@ def command(
     base = loaded(model, settings)
     with progress_bar("Varying the parameters") as move:
         result = epicycle.sensitivity(
-            base, weekly=weekly, vary=ranges(base, vary, "--vary"), samples=samples, seed=seed, progress=move
+            base, weekly=weekly, vary=ranges(vary, "--vary"), samples=samples, seed=seed, progress=move
         )
     show(result, as_json, out=out, plot=plot)

@@ -11,8 +11,19 @@ import typer
 
 from ..._analysis.result import plain
 from ..._errors import InputError
-from ..options import JsonOption, ModelArgument, OutOption, PlotOption, SetOption, assignments, loaded
+from ..options import (
+    JsonOption,
+    ModelArgument,
+    OutOption,
+    PlotOption,
+    SetOption,
+    ThreadsOption,
+    assignments,
+    introductions,
+    loaded,
+)
 from ..output import check_destinations, progress_bar
+from ..reading import check_not_overwritten
 
 if TYPE_CHECKING:
     from ..._analysis.sweep.plan import Plan
@@ -47,7 +58,7 @@ def command(
     introduce: Annotated[
         list[str] | None, typer.Option(metavar="NAME=COUNT", help="The cases introduced, for the risk.")
     ] = None,
-    threads: Annotated[int | None, typer.Option(help="By default, one for each core.")] = None,
+    threads: ThreadsOption = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
@@ -74,7 +85,7 @@ def command(
         samples=samples,
         seed=seed,
         forcing=assignments(forcing, "--forcing", "NAME=FIRST:LAST"),
-        introduce=assignments(introduce, "--introduce", "NAME=COUNT"),
+        introduce=introductions(introduce),
         sheet=sheet,
         decimal=decimal,
     )
@@ -111,8 +122,8 @@ def _notes(plan: Plan) -> list[str]:
 def _check(plan: Plan, settings: list[str] | None, table: Path | None, out: Path | None) -> None:
     for name in assignments(settings, "--set").keys() & plan.inputs:
         raise InputError(f"{name} changes from row to row, so --set {name} would do nothing. Leave out one.")
-    if table and out and out.exists() and table.exists() and out.samefile(table):
-        raise InputError(f"--out would overwrite the table {table}. Choose another name.")
+    if table:
+        check_not_overwritten(table, out)
 
 
 def _show(plan: Plan, answers: Callable[[], Iterator[Answers]], as_json: bool, out: Path | None) -> None:

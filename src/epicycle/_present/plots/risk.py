@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from ..._analysis.risk import Risk
 from ..._arrays import Floats
 from ..text.layout import percent
-from ..text.risk import _formula, _kinds
+from ..text.risk import cases_by_kind as _kinds
+from ..text.risk import shortcut_formula as _formula
 from . import canvas
 from .canvas import BLUE, line_style, literal
 from .time_axis import season_axis

@@ -17,7 +17,8 @@ from ..._analysis.final_size.sizes import final_sizes
 from ..._analysis.r0 import R0, r0
 from ..._analysis.risk import Risk, risk
 from ..._analysis.risk.introduction import checked_introduction
-from ..._analysis.scaling import _unused, checked_scalable, is_slow, own_r0
+from ..._analysis.scaling import checked_scalable, is_slow, own_r0
+from ..._analysis.scaling import unused_name as _unused
 from ..._analysis.sensitivity import Sensitivity, sensitivity
 from ..._analysis.sensitivity.local import elasticities
 from ..._analysis.simulate import Simulation, simulate
@@ -116,7 +117,8 @@ def findings(
 
 
 def _fit_of(model: Model, fit: Fit | str | os.PathLike[str]) -> Fit:
-    from ..._analysis.fit.files import _with_its_model, read_fit
+    from ..._analysis.fit.files import read_fit
+    from ..._analysis.fit.files import with_its_model as _with_its_model
     from ..._analysis.fit.record import Fit
 
     if isinstance(fit, str | os.PathLike):

@@ -2,8 +2,8 @@
 
 import math
 
+from ..._analysis.dependence import names_in
 from ..._analysis.fit.record import Estimate, Fit
-from ..._analysis.fit.unknowns import names_in
 from .layout import beside_one, figure, page, paragraph, percent, table
 
 

@@ -63,14 +63,14 @@ def extremes(year: Risk) -> str:
     )
 
 
-def _formula(result: Risk) -> str:
+def shortcut_formula(result: Risk) -> str:
     count = sum(result.introduce.values())
     return "1 - 1/R(t)" + (f"^{count}" if count > 1 else "")
 
 
 def shortcut(year: Risk, suggested: Floats) -> str:
     risks = np.array(year.outbreak_probability)
-    name = f"The shortcut {_formula(year)}, from each day's rates alone,"
+    name = f"The shortcut {shortcut_formula(year)}, from each day's rates alone,"
     if np.allclose(suggested, risks, rtol=1e-4, atol=0):
         return f"{name} gives the same."
     if not suggested.any():
@@ -97,7 +97,7 @@ def growing_season(year: Risk, daily: Floats) -> str:
     return f"Infection can still spread for a season, {listed}, when that day's R(t) {top}."
 
 
-def _kinds(result: Risk) -> dict[str, Floats]:
+def cases_by_kind(result: Risk) -> dict[str, Floats]:
     cases = {f"in {name}": np.array(column) for name, column in (result.expected_cases or {}).items()}
     return cases if len(cases) <= _MOST_KINDS else {"in all": np.sum(list(cases.values()), axis=0)}
 
@@ -106,7 +106,7 @@ def expected(year: Risk) -> str:
     said = [
         f"{figure(cases.max(), 3)} {name}"
         + (" (on any date)" if _is_flat(cases) else f" (for an arrival {_on(year, cases.argmax())})")
-        for name, cases in _kinds(year).items()
+        for name, cases in cases_by_kind(year).items()
     ]
     if not said:
         return ""
@@ -130,13 +130,13 @@ def by_date(result: Risk, daily: Floats, suggested: Floats) -> str:
     columns = {"arrival": [_when(result, k) for k in range(len(result.times))]}
     if result._model._structure.clock.unit and not result._whole_period:
         columns["t"] = [figure(time) for time in result.times]
-    if kinds := _kinds(result):
+    if kinds := cases_by_kind(result):
         columns |= {f"cases {name}": [figure(x, 3) for x in cases] for name, cases in kinds.items()}
     else:
         columns["risk"] = [percent(chance) for chance in result.outbreak_probability]
     columns["R(t)"] = [figure(value, 3) for value in daily]
     if result.within is None and not kinds:
-        columns[_formula(result)] = [percent(chance) for chance in suggested]
+        columns[shortcut_formula(result)] = [percent(chance) for chance in suggested]
     columns["reproductive value"] = [figure(value, 3) for value in result.reproductive_value]
     return table([list(columns), *([cells[k] for cells in columns.values()] for k in _shown(result))])
 

@@ -39,10 +39,8 @@ def fates(result: StochasticRuns) -> str:
 def bands(result: StochasticRuns) -> str:
     structure = result._model._structure
     names = [*structure.infected, *(x for x in structure.compartments if x not in structure.infected)]
-    names, dated = (
-        names[: max(_COLUMNS, min(len(structure.infected), _COLUMNS + 1))],
-        bool(structure.clock.unit),
-    )
+    names = names[: max(_COLUMNS, min(len(structure.infected), _COLUMNS + 1))]
+    dated = bool(structure.clock.unit)
     rows = [["date"] * dated + ["t", *names]]
     for k in np.unique(np.linspace(0, len(result.times) - 1, _ROWS).round().astype(int)):
         row = [structure.clock.moment(result.times[k])] * dated + [figure(result.times[k])]
