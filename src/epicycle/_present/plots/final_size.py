@@ -13,6 +13,7 @@ from .canvas import BLUE, RED
 from .time_axis import season_axis, time_axis
 
 _MOST_LABELS = 4
+_DEEPEST = 1e-100
 _FEWEST_TIMES = 100
 _SHOWN = 0.999  # of all infections
 
@@ -59,7 +60,8 @@ def draw_troughs(result: FinalSize, ax: Axes) -> Axes:
     structure, (course, unit) = result._model._structure, _while_it_matters(result)
     ax.plot(course.times, course.carriers, color=BLUE, linewidth=1.8)
     ax.set_yscale("log", nonpositive="mask")
-    if (trough := result.lowest_trough) and trough.infected > 0:
+    ax.set_ylim(max(ax.get_ylim()[0], _DEEPEST), 3 * max(course.carriers.max(), _DEEPEST))
+    if (trough := result.lowest_trough) and trough.infected > _DEEPEST:
         label = f"Lowest trough: {figure(trough.infected, 2)} ({structure.clock.moment(trough.time)})"
         ax.plot(trough.time, trough.infected, "v", color=RED, markersize=7, label=label)
     time_axis(ax, structure.clock, course.times[0], course.times[-1])

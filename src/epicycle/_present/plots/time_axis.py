@@ -13,7 +13,7 @@ from ..._tables.clock import DAYS_IN, MONTHS, Clock
 from .canvas import as_numbers, width_in_letters
 
 _DAYS_BEFORE = (0, *accumulate((31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30)))
-_DAYS_MARKED = {1: range(1, 29), 7: (1, 8, 15, 22), 15: (1, 15)}
+_DAYS_MARKED = {1: range(1, 29), 2: range(1, 29, 2), 7: (1, 8, 15, 22), 15: (1, 15)}
 
 
 def time_axis(

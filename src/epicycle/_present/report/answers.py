@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._model.transmission import parts
+from ..plots.time_axis import interval_name
 from ..text import control as control_text
 from ..text import r0 as r0_text
 from ..text import risk as risk_text
@@ -56,16 +57,18 @@ def _timing(found: Findings) -> tuple[str, str]:
         return "Not known.", why_not(result)
     cases = " and ".join(f"{n:,} case{'s' * (n > 1)} in {name}" for name, n in result.introduce.items())
     risks, clock = np.array(result.outbreak_probability), found.model._structure.clock
+    yearly = risk_text._cycle(result) == "year" or not clock.unit
+    again = "" if yearly else f", and again every {interval_name(clock, found.model.period)}"
     if risks.any():
         chance = f"The chance that {cases} start{'s' * (sum(result.introduce.values()) == 1)} an outbreak is"
         if risk_text._is_flat(risks):
             return "Equally at all times.", f"{chance} {percent(risks[0])}."
         best, worst = (risk_text._when(result, int(k)) for k in (risks.argmax(), risks.argmin()))
         least = f"{percent(risks.min())} {'on' if clock.unit else 'at'} {worst}"
-        return f"Around {best}.", f"{chance} then {percent(risks.max())}, against {least}."
+        return f"Around {best}{again}.", f"{chance} then {percent(risks.max())}, against {least}."
     infections = sum(map(np.array, (result.expected_cases or {}).values()), 0 * risks)
     if not infections.any():
-        return "Never for long.", f"The chain of infections from {cases} always ends."
+        return "Every chain ends.", f"The chance that {cases} would keep it going for ever is 0."
     ends = f"The chain from {cases} always ends, after a mean of {figure(infections.max(), 3)} infections"
     ends += f" ({', '.join(result.expected_cases or ())} together)" * (
         1 < len(result.expected_cases or ()) < 5
@@ -73,7 +76,7 @@ def _timing(found: Findings) -> tuple[str, str]:
     if risk_text._is_flat(infections):
         return "Equally at all times.", f"{ends}."
     when = risk_text._when(result, int(infections.argmax()))
-    return f"Around {when}.", f"{ends} if it starts then and susceptibles do not run out."
+    return f"Around {when}{again}.", f"{ends} if it starts then and susceptibles do not run out."
 
 
 def _size(found: Findings) -> tuple[str, str]:

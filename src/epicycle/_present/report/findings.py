@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
 Found = TypeVar("Found")
 _PERIODS_SIMULATED = 5
+_STRONG = 0.4  # an elasticity that makes a parameter worth trying for control
 
 
 @dataclass(frozen=True)
@@ -167,9 +168,10 @@ def _sensitivity(model: Model) -> Sensitivity:
 def _controls(model: Model, reduce: str | None, slopes: Sensitivity | Missing) -> list[Control]:
     if reduce:
         return [control(model, reduce=reduce)]
-    known = [] if isinstance(slopes, Missing) else list(ranked(slopes))
+    sizes = {} if isinstance(slopes, Missing) else {name: abs(x) for name, x in ranked(slopes).items()}
+    strong = [name for name, size in sizes.items() if size >= _STRONG * min(1, max(sizes.values()))]
     # Plain numbers are preferred, since a derived parameter often repeats one of them.
-    names = [name for name in known if name in model._numbers] or known
+    names = [name for name in strong if name in model._numbers] or strong
     if not names:
         raise InputError("no parameter is known to change R0.")
     tried = [attempt(model, partial(control, model, reduce=x)) for x in names[: 1 if is_slow(model) else 3]]
