@@ -105,7 +105,8 @@ def _highest_levels(found: Findings) -> str:
     if isinstance(course := found.course, Missing) or len(structure.infected) > 4:
         return ""
     levels = " and ".join(f"{figure(course._columns[x].max(), 3)} in {x}" for x in structure.infected)
-    return f" In its first {structure.clock.duration(np.ptp(course._columns['t']))} it reaches {levels}."
+    span = structure.clock.duration(float(np.ptp(course._columns["t"])))
+    return f" In its first {span} it reaches {levels}."
 
 
 def _control(found: Findings) -> tuple[str, str]:

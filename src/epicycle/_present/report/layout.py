@@ -92,7 +92,7 @@ class Layout:
     def cause(self, name: str, driven: Curve) -> Curve:
         """From a box to the middle of the arrow that it drives."""
         centre, middle = self.centres[name], driven[int(0.4 * driven.size)]
-        bends = (*_BENDS, 1.7, -1.7, 2.6, -2.6)
+        bends: tuple[float, ...] = (*_BENDS, 1.7, -1.7, 2.6, -2.6)
         if abs(middle - centre) < self.width / 2 + 36:
             bends = tuple(bend for bend in bends if abs(bend) > 1)
         curves = [self._outside(_bent(centre, middle, bend), centre) for bend in bends]
