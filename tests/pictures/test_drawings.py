@@ -91,7 +91,7 @@ def test_missing_values_and_gaps_stay_empty():
 @pytest.mark.parametrize(
     ("analysis", "subject"),
     [
-        (lambda m: epicycle.r0(m, compare=True), "each method"),
+        (lambda _: epicycle.r0("chikungunya", compare=True), "each method"),
         (lambda m: epicycle.simulate(m, until=100), "Simulated"),
         (lambda m: epicycle.risk(m, introduce={"I": 2}, within=30), "2 in I"),
         (lambda m: epicycle.sensitivity(m), "Elasticities"),
