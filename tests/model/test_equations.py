@@ -86,3 +86,34 @@ def test_chikungunya_as_printed():
 def test_ambiguous_pairing_asks_for_flows(equations):
     with pytest.raises(InputError, match=r"ambiguous.*\[flows\]"):
         model(equations, "IB")
+
+
+@pytest.mark.parametrize(
+    ("equations", "infected", "r0"),
+    [
+        ({"S": "g * I", "I": "b * I - b * I * I / 4 - b * I * S / 4 - g * I"}, "I", 1.35),
+        ({"S": "-S * (1 - exp(-b * I))", "I": "S * (1 - exp(-b * I)) - g * I"}, "I", 1.8),
+        ({"S": "0", "I": "(b - g) * I - b * I^2"}, "I", 1.8),
+        ({"S": "m * (1 - S) - b * S * I", "I": "(b * S - g - x * (S + I)) * I"}, "I", 90 / 57),
+        (
+            {"S": "x - p * x * I - b * S * I - x * S", "I": "b * S * I + p * x * I - (g + x) * I"},
+            "I",
+            92.1 / 57,
+        ),
+        ({"S": "x * (S + I) * (1 - (S + I) / 2) - b * S * I", "I": "b * S * I - g * I"}, "I", 3.6),
+    ],
+)
+def test_minus_signs_that_only_limit_what_enters(equations, infected, r0):
+    assert epicycle.r0(model(equations, infected)).r0 == pytest.approx(r0, rel=1e-8)
+
+
+def test_a_vector_infected_at_the_rate_of_recovery_is_no_move():
+    result = epicycle.r0(
+        model({"S": "0", "h": "d * v * (1 - h) - g * h", "v": "g * h * (1 - v) - x * v"}, "hv")
+    )
+    assert (result.r0, result.cycle_length) == (pytest.approx(40 / 7), 2)
+
+
+def test_a_gain_that_may_be_part_of_a_total_loss_is_ambiguous():
+    with pytest.raises(InputError, match="ambiguous"):
+        model({"S": "-b * S * I", "E": "b * S * I - g * E", "I": "d * E - x * I"}, "EI")

@@ -4,6 +4,7 @@ import copy
 import math
 import pickle
 import tomllib
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -117,3 +118,20 @@ def test_every_example_prints_a_file_that_loads(cli, tmp_path):
     for name in ("sir", "climate", "lotka"):
         (tmp_path / "m.toml").write_text(cli("examples", name).out, encoding="utf-8")
         assert cli("r0", tmp_path / "m.toml", "--json").json["r0"] == epicycle.r0(name).r0
+
+
+def test_likely_slips_get_a_note(tmp_path):
+    (tmp_path / "m.toml").write_text(
+        SEIR.replace('"E -> I"', '"E -> i"').replace("b = 80", 'b = "80 * window(190, 245)"')
+    )
+    notes = " ".join(epicycle.r0(tmp_path / "m.toml").notes)
+    assert "No flow enters I. One enters i" in notes
+    assert "window(190, 245) lies beyond the period" in notes
+
+
+def test_times_as_people_give_them():
+    model = epicycle.load("dengue_fiji")
+    assert model._time("1 May", "--until") == 365 + 120
+    assert model._time(timedelta(weeks=2), "--every") == model._time("2 weeks", "--every") == 14
+    moved = model.with_values(start="2013-12-01", eps=np.float32(0.25))
+    assert (moved._structure.start.value, moved.parameters["eps"]) == (334, 0.25)

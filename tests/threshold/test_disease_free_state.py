@@ -66,3 +66,13 @@ def test_protection_that_lasts_a_given_time(delay):
 def test_a_state_that_does_not_exist_is_refused(flows, cause):
     with pytest.raises(InputError, match=f"disease-free state does not exist.*{cause}"):
         epicycle.r0(model_with(flows, {"S": 1} | ({"P": 0.3} if "P ->" in flows else {})))
+
+
+@pytest.mark.parametrize("start", [0, 0.25, 7.6])
+def test_births_that_balance_deaths_over_the_period_keep_the_size_at_the_start(start):
+    flows = {"-> S": "2 * (1 + cos(2 * pi * t)) * S", "S ->": "2 * S", "S -> I": "3 * S * I", "I ->": "I"}
+    model = Model.from_dict(
+        {"period": 1, "start": start, "infected": ["I"], "flows": flows, "initial": {"S": 1}}
+    )
+    expected = 3 * np.i0(1 / np.pi) * np.exp(-np.sin(2 * np.pi * start) / np.pi)
+    assert epicycle.r0(model).r0 == pytest.approx(expected, rel=1e-8)

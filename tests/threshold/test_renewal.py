@@ -245,3 +245,17 @@ def test_bad_kernels_are_refused(entry, cause):
 def test_a_negative_delay_is_refused():
     with pytest.raises(InputError, match='delay of "E -> I" is negative'):
         epicycle.r0(epicycle.load("fixed_latency").with_values(L=-0.1))
+
+
+def test_a_short_season_that_feeds_itself_a_period_later():
+    model = kernel_model({"x -> x": {"rate": "20 * window(0.2, 0.3)", "ages": [0.5, 1.5]}})
+    assert epicycle.r0(model).r0 == pytest.approx(2, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "rate",
+    ["2 * exp(-age) / sqrt(pi * age)", "exp(-age) + exp(-((age - 2.3) / 0.002)^2) / (0.002 * sqrt(pi))"],
+)
+def test_a_pole_or_a_narrow_peak_in_a_kernel_keeps_its_mass(rate):
+    result = epicycle.r0(kernel_model({"x -> x": rate}))
+    assert abs(result.r0 - 2) <= result.r0_error

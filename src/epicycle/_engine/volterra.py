@@ -32,6 +32,9 @@ ORDINARY = -1
 FIRST_CHANNEL = 3  # the tape's inputs are the time, the element's middle, the scale, and the channels
 _BLOCK = WIDTH * WIDTH
 _ITERATIONS = 100
+# Of what an element reads from itself whole periods back, this share is solved with it, which makes sweeps
+# converge fast. The rest comes from the sweep before, or an element fed only by itself would stay zero.
+_IMPLICIT_SHARE = 0.9
 
 
 class Layout(NamedTuple):
@@ -82,14 +85,15 @@ def _recall(layout: Layout, history: History, channel: int, element: int, past: 
     for back in range(reach if history.periodic else min(reach, element + 1)):
         if back >= nearest:
             block = (layout.offset[channel, place] + back - nearest) * _BLOCK
-            if slot == element % slots:
-                factor = math.exp(-drained - history.hazard[source, slot]) if back else 1.0
+            implicit = 0.0 if slot != element % slots else _IMPLICIT_SHARE if back else 1.0
+            if implicit:
+                factor = implicit * math.exp(-drained - history.hazard[source, slot]) if back else 1.0
                 for k in range(0, _BLOCK, WIDTH):
                     store(own, at + k, muladd(load(layout.weights, block + k), factor, load(own, at + k)))
-            else:
+            if implicit < 1:
                 rescale = (history.log_scale[slot] - history.log_scale[last]) * layout.scaled[source]
                 part = _apply(layout.weights, block, history.entry, (source * slots + slot) * WIDTH)
-                total = muladd(part, math.exp(min(rescale - drained, 700.0)), total)
+                total = muladd(part, (1 - implicit) * math.exp(min(rescale - drained, 700.0)), total)
         if back:
             drained += history.hazard[source, slot]
         slot = slot - 1 if slot else slots - 1

@@ -75,16 +75,28 @@ def kernel_profile(structure: Structure, point: Batch, index: int) -> Profile:
     probes = youngest + period * 2.0 ** np.arange(-16, math.log2(_OLDEST), 0.5)
     if math.isinf(oldest):
         oldest, tail_rate = _tail(probes, np.abs(sample(probes)).max(axis=0), refusal)
-    edges = np.unique(np.clip(np.concatenate([edges, probes, jumps]), youngest, oldest))
+    peaks = _round_peaks(sample, youngest + period * 2.0 ** np.arange(-8, 10, 1 / 400))
+    oldest = min(max(oldest, 2 * peaks.max(initial=0)), bounds.values(point)[1, 0])
+    edges = np.unique(np.clip(np.concatenate([edges, probes, jumps, peaks]), youngest, oldest))
     # A piece far out must not set the scale for those near, so each octave or so is tabulated alone.
     groups = np.array_split(np.arange(edges.size - 1), max(1, round(math.log2(max(oldest / period, 1)) / 8)))
     what = f'{structure.label}: the kernel "{entry.key}"'
     cuts = np.unique(
         np.concatenate([tabulate(sample, edges[group[0] : group[-1] + 2], what)[0].edges for group in groups])
     )
+    if youngest == 0 and cuts[1] < 1e-9 * period:
+        # Halving stopped short of a pole such as age^-0.5, on which pieces of a fixed ratio converge.
+        cuts = np.union1d(cuts, cuts[1] * 3.0 ** -np.arange(1, 150))
     profile = Profile(lambda time, age: np.abs(parts(time, age)[0]), cuts, jumps, tail_rate, seasonal)
     _check_entry(profile, parts, timing.samples(point)[0], structure, refusal)
     return profile
+
+
+def _round_peaks(sample: Callable[[Floats], Floats], ages: Floats) -> Floats:
+    """The ages on both sides of each peak, which a coarser search could step over."""
+    values = np.nan_to_num(sample(ages), posinf=0).max(axis=0)
+    peaks = np.flatnonzero((values[1:-1] > values[:-2] * 1.001) & (values[1:-1] >= values[2:]))[:100]
+    return np.concatenate([ages[peaks], ages[peaks + 2]])
 
 
 def _tail(ages: Floats, values: Floats, refusal: Callable[[str], InputError]) -> tuple[float, float]:
@@ -139,8 +151,12 @@ def _check_entry(
             f"is {fault} at {structure.when(grid[0][at])} and age {grid[1][at]:.6g}. It must be 0 or more."
         )
     masses = np.abs(by_age * weights).reshape(-1, GAUSS_NODES.size).sum(axis=1)
-    pinched = np.diff(profile.cuts) < 1e-12 * min(profile.cuts[-1], structure.period)
-    if masses[pinched].sum() > 1e-4 * masses.sum():
+    pinched = np.diff(profile.cuts) < 1e-10 * min(profile.cuts[-1], structure.period)
+    pinched[1:] &= np.diff(profile.cuts)[1:] < 1e-3 * profile.cuts[1:-1]
+    heights = masses / np.diff(profile.cuts)
+    wide = np.diff(profile.cuts) > 1e-6 * min(profile.cuts[-1], structure.period)
+    pinched &= heights > 10 * heights[wide].max(initial=0)  # a mere jump is halved as finely
+    if masses[pinched].sum() > 1e-10 * masses.sum():
         age = profile.cuts[:-1][pinched][np.argmax(masses[pinched])]
         raise refusal(
             f"has an integral that diverges, or nearly so, at age {age:.6g}. Leave that age out with `ages`."

@@ -34,17 +34,17 @@ class Profile:
         """The integral of weight * exp(-decay * (age - since)) at each time."""
         decay = np.broadcast_to(decay, times.shape)[:, None]
         if self.weight is None:
-            return np.exp(-decay[:, 0] * self.cuts[0])
+            return np.asarray(np.exp(-decay[:, 0] * self.cuts[0]))
         extra = 2.0 ** np.arange(-2, 12) / max(decay.max(), 1e-300)
         cuts = np.union1d(self.cuts, np.clip(self.cuts[0] + extra, None, self.cuts[-1]))
         ages, weights = replace(self, cuts=cuts).quadrature()
         values = self.weight(*np.broadcast_arrays(times[: None if self.seasonal else 1, None], ages))
         return np.asarray((values * np.exp(np.minimum(-decay * (ages - since), 700))) @ weights)
 
-    def reach(self, period: float, decay: float) -> float:
-        """The age beyond which nothing counts, when each unit of age is discounted by `decay`.
+    def reach(self, period: float, decay: float, share: float = 1e-13) -> float:
+        """The age beyond which only a `share` lies, when each unit of age is discounted by `decay`.
 
-        Two more periods are kept, since after a dead season the tail is all that is left.
+        A period more is kept, since after a dead season the tail is all that is left.
         """
         if self.weight is None or self.cuts.size < 3:
             return float(self.cuts[-1])
@@ -55,8 +55,8 @@ class Profile:
                 np.log(self.weight(*np.broadcast_arrays(times, ages)).max(axis=0) * weights) - decay * ages
             )
         tails = np.logaddexp.accumulate(masses[::-1])[::-1]
-        counted = np.flatnonzero(tails > tails[0] + math.log(1e-13))
-        return float(min(ages[counted[-1] if counted.size else 0] * 1.05 + 2 * period, self.cuts[-1]))
+        counted = np.flatnonzero(tails > tails[0] + math.log(share))
+        return float(min(ages[counted[-1] if counted.size else 0] * 1.05 + period, self.cuts[-1]))
 
     def fold_age(self, period: float) -> float:
         """An age from which on the weight changes little within a period."""

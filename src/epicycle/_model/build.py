@@ -15,6 +15,7 @@ from .graph import PARAMETERS, number, parameter, substitute, symbols
 from .kernel_table import read_kernel
 from .linear_table import read_matrices
 from .scope import TOP_LEVEL_KEYS, Scope, at, checked_keys, checked_name, misplaced
+from .slips import likely_slips
 from .structure import Structure, curve_parameter
 
 KINDS = ("flows", "equations", "linear", "kernel")
@@ -23,7 +24,7 @@ _TABLES = ("parameters", "initial", "forcing", *KINDS)
 
 
 def build(source: Mapping[str, Any], label: str, folder: Path) -> tuple[Structure, dict[str, Any], list[str]]:
-    """The structure; the source with its files read in, which builds the same; and notes on those files."""
+    """The structure; the source with its files read in, which builds the same; and notes for its user."""
     try:
         return _build(source, label, folder)
     except InputError as error:
@@ -83,7 +84,11 @@ def _build(
         initial=initial,
         **dynamics,
     )
-    return structure, {**source, **{name: table for name, table in tables.items() if table}}, notes
+    return (
+        structure,
+        {**source, **{name: table for name, table in tables.items() if table}},
+        notes + likely_slips(structure),
+    )
 
 
 def _tables_of(source: Mapping[str, Any]) -> tuple[str, dict[str, dict[str, Any]]]:

@@ -22,6 +22,7 @@ from .program import TimeProgram
 from .renewal.ages import Ages
 from .renewal.periodic import TooCoarse
 from .renewal.refining import refined, relative_gap
+from .renewal.seasons import Seasons
 from .renewal.system import LEAVING, STAYING, UNIT, MemorySystem, Observed, Store, channel
 from .structure import Structure, prepared_once
 from .transmission import transmitting
@@ -73,20 +74,26 @@ class DelayedRun:
     """One solution on the mesh of one level. `advance` raises TooCoarse where a finer one is needed."""
 
     def __init__(
-        self, ages: Ages, level: int, begin: tuple[float, Mapping[str, float]] | None = None
+        self, ages: Ages, level: int, amounts: Mapping[str, float] | None = None, until: float = math.inf
     ) -> None:
-        """It starts from the model's own start and [initial], or from those in `begin`."""
+        """It starts from [initial], or from `amounts`, and is good up to the time `until`."""
         structure, point = self.structure, self.point = ages.structure, ages.point
         _check_loops_of_fixed_delays(ages)
         timing, hazards = flow_timing(structure), _initial_hazards(structure)
         start, sizes = (values[0].tolist() for values in beginning(structure, point))
-        self.start, amounts = begin or (start, dict(zip(structure.compartments, sizes, strict=True)))
+        self.start, amounts = start, amounts or dict(zip(structure.compartments, sizes, strict=True))
         schedule = timing.schedule(point)
         fastest = np.nan_to_num(hazards.at(point, timing.samples(point)), posinf=0).max()
-        elements = max(8, math.ceil(structure.period * max(fastest / 2, 0.5 / schedule.longest_step)))
-        mesh = ages.starting_mesh(self.start, np.append(schedule.breaks, schedule.once), elements, level)
+        elements = max(
+            8,
+            math.ceil(structure.period * max(fastest / 2, ages.turnover() / 2, 0.5 / schedule.longest_step)),
+        )
+        seasons = Seasons.of(hazards, point, np.append(schedule.breaks, schedule.once), structure.period)
+        mesh = ages.starting_mesh(
+            start, [name for name, size in amounts.items() if size], seasons, elements, level
+        )
         self.marcher = ages.marcher(
-            _system(structure, not imports_infection(structure, point)), mesh, periodic=False
+            _system(structure, not imports_infection(structure, point)), mesh, periodic=False, until=until
         )
         self.marcher.begin_with(dict(amounts.items()))
         self.periods: list[Observed] = []
@@ -186,7 +193,7 @@ def delayed_trajectories(
     """States [time, compartment] and totals [time, flow]; NaN, and a mark on the point, on failure."""
 
     def solve(level: int) -> Floats:
-        run = DelayedRun(ages, level)
+        run = DelayedRun(ages, level, until=float(times[-1]))
         run.advance(times[-1])
         return np.hstack(
             [run.states(compartments, times), run.totals(flows, times) * (times > run.start)[:, None]]

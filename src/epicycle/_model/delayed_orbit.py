@@ -40,7 +40,7 @@ def _orbit(structure: Structure, point: Batch, names: list[str]) -> list[Curve]:
     probes = structure.period * (np.arange(97) + 0.382) / 97
 
     def solve(level: int) -> tuple[list[Curve], Floats]:
-        run = DelayedRun(ages, level, (0.0, amounts))
+        run = DelayedRun(ages, level, amounts)
         mesh, changes, largest = run.marcher.mesh, [], 0.0
         waiting = run.marcher.memory // mesh.size + 3
         run.advance()
@@ -56,7 +56,7 @@ def _orbit(structure: Structure, point: Batch, names: list[str]) -> list[Curve]:
             )
             if len(changes) >= waiting and max(changes[-waiting:]) < 1e-13:
                 edges = mesh.origin + mesh.edges * mesh.period
-                samples = run.states(names, probes + run.time - mesh.origin - mesh.period)
+                samples = run.states(names, probes + run.time - mesh.period)
                 return [Curve(edges, values @ _TO_SERIES) for values in now], samples / (
                     samples.max() + 1e-3 * sum(amounts.values()) + 1e-300
                 )

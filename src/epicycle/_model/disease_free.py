@@ -64,6 +64,16 @@ def orbit_start(structure: Structure, batch: Batch) -> Floats:
     return np.array(columns, np.float64).reshape(len(columns), batch.size).T
 
 
+def orbit_at(structure: Structure, batch: Batch, times: Floats) -> Floats:
+    """The carried states at ascending times from 0 on, as [point, time, state]."""
+    if not carried(structure):
+        return np.empty((batch.size, times.size, 0))
+    system, timing, _ = _orbit_system(structure)
+    return system.solve(
+        batch, timing.schedule(batch), orbit_start(structure, batch), np.append(0, times), _TOLERANCE
+    )
+
+
 def on_orbit(structure: Structure, formulas: Sequence[Node]) -> list[Node]:
     """The formulas as functions of time alone, for a batch from `with_orbit_curves`."""
     names = linearisation(structure).moving
@@ -84,30 +94,30 @@ def with_orbit_curves(structure: Structure, batch: Batch) -> Batch:
 
 
 def _orbit_curves(structure: Structure, point: Batch) -> Sequence[Curve]:
-    system, timing, _ = _orbit_system(structure)
-    schedule, start = timing.schedule(point), orbit_start(structure, point)
-
     def sample(times: Floats) -> Floats:
         order = np.argsort(times)
-        values = np.empty((start.size, times.size))
-        values[:, order] = system.solve(point, schedule, start, np.append(0, times[order]), _TOLERANCE)[0].T
-        return values
+        return np.asarray(orbit_at(structure, point, times[order])[0, np.argsort(order)].T)
 
-    edges = np.union1d(np.linspace(0, structure.period, 9), schedule.breaks[0])
+    edges = np.union1d(
+        np.linspace(0, structure.period, 9), _orbit_system(structure)[1].schedule(point).breaks[0]
+    )
     return tabulate(sample, edges, f"{structure.label}: the disease-free state", 1e-11)
 
 
 @prepared_once
 def _orbit_system(structure: Structure) -> tuple[System, Timing, Program]:
     linear = linearisation(structure)
-    start = Program([linear.cases_put_back[name] for name in linear.moving])
+    start = Program([structure.start, *(linear.cases_put_back[name] for name in linear.moving)])
     return System(structure, carried(structure)), Timing(structure, list(linear.moving.values())), start
 
 
 def _settled(structure: Structure, batch: Batch) -> Floats:
     system, timing, start = _orbit_system(structure)
-    schedule, x = timing.schedule(batch), start.values(batch).T.copy()
-    first, identity = x.copy(), np.eye(x.shape[1])
+    schedule, values = timing.schedule(batch), start.values(batch)
+    first, phase = values[1:].T.copy(), values[0] % structure.period
+    # Where births only balance deaths over a whole period, the orbit depends on the season of the start.
+    to_new_period = np.column_stack([phase, np.where(phase > 0, structure.period, 0)])
+    x = np.nan_to_num(system.solve(batch, schedule, first, to_new_period, _TOLERANCE)[:, 0])
     size, span = np.abs(x), np.ones(batch.size)
     active = np.arange(batch.size)
     for attempt in range(_ROUNDS):
@@ -121,8 +131,7 @@ def _settled(structure: Structure, batch: Batch) -> Floats:
         # A long implicit step would also settle on a state that repels, such as an empty habitat.
         repelling = np.maximum(np.abs(np.linalg.eigvals(jacobian)).max(axis=1) - 1 - 1e-6, 1e-300)
         span[active] = np.minimum(span[active] * 6, np.minimum(0.5 / repelling, _LONGEST_SPAN))
-        damped = identity * (1 + 1 / span[active])[:, None, None] - jacobian
-        step = np.linalg.solve(damped, (image - here)[:, :, None])[:, :, 0]
+        step = _implicit_step(here, image, jacobian, span[active])
         plain = (span[active] < 2) | ((here + step < -1e-9 * size[active]) & (image >= 0)).any(axis=1)
         x[active] = np.where(plain[:, None], image, np.where(image >= 0, np.maximum(here + step, 0), image))
         span[active[plain]] = 1
@@ -133,6 +142,17 @@ def _settled(structure: Structure, batch: Batch) -> Floats:
             break
     unsettled = np.isin(np.arange(batch.size), active) | (np.abs(x).max(axis=1) > 1e30 * first.max(axis=1))
     return _vetted(structure, batch, x, first, unsettled, np.abs(x) <= _EXTINCT * size)
+
+
+def _implicit_step(here: Floats, image: Floats, jacobian: Floats, span: Floats) -> Floats:
+    damped = np.eye(here.shape[1]) * (1 + 1 / span)[:, None, None] - jacobian
+    step = np.linalg.solve(damped, (image - here)[:, :, None])
+    # This is the part along a total that nothing restores. If it is only the solver's error, it is dropped.
+    drift = np.linalg.solve(damped, step)[:, :, 0] / span[:, None]
+    noise = (np.abs(drift) <= 10 * _TOLERANCE * span[:, None] * np.abs(here).max(axis=1, keepdims=True)).all(
+        axis=1
+    )
+    return np.asarray(step[:, :, 0] - drift * (noise & (span > 100))[:, None])
 
 
 def _period_map(system: System, batch: Batch, schedule: Schedule, x: Floats) -> tuple[Floats, Floats]:

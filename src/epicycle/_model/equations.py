@@ -1,24 +1,22 @@
 """The [equations] table: flows recovered by pairing each loss with the gains that it feeds.
 
-Terms are grouped by the compartments in them. Within a group, gains that add up to part of a loss are
-flows from it; what is left of the loss goes outside, and gains that are left come from outside.
+Not every minus sign is a loss. In beta * (N - I - R) * I, or births of mu * (N - p * I), it only limits what
+enters. Such terms are set aside first, however the user has bracketed them.
 """
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from itertools import combinations
+from dataclasses import replace
 from typing import Any
 
-from .._errors import InputError
 from .flows import is_new_infection
-from .graph import ZERO, Node, state, total
+from .graph import SIDE, STATES, TIME, ZERO, Node, number, parameter, state, substitute, symbols
+from .pairing import Ends, Gain, ambiguous, paired
 from .scope import TOP_LEVEL_KEYS, Scope, at, checked_name, misplaced
 from .structure import Flow, flow_key
-from .terms import Monomial, Polynomial, added, polynomial_of, product, summands_of, terms_of
+from .terms import Monomial, Term, added, polynomial_of, product, summands_of, terms_of
 
-Gain = tuple[str, Node]  # a compartment, and the coefficient of a positive term in its equation
-Ends = tuple[str | None, str | None]
-_MOST_SUBSETS = 5000
+Placed = tuple[str, Term]  # a compartment, and a term of its equation
 
 
 def compartments_of(table: Mapping[str, Any]) -> list[str]:
@@ -32,29 +30,29 @@ def compartments_of(table: Mapping[str, Any]) -> list[str]:
 
 
 def read_equations(table: Mapping[str, Any], scope: Scope, infected: Collection[str]) -> tuple[Flow, ...]:
+    terms: list[Placed] = []
+    for key, text in table.items():
+        with at(f"[equations] {key}"):
+            name, found = checked_name(key), terms_of(scope.read(text, f"[equations] {key}"))
+            terms += [(name, part) for term in found for part in _without_net_growth(name, term)]
+    entering = _from_outside(terms, infected)
     gains: dict[Monomial, list[Gain]] = defaultdict(list)
     losses: dict[Monomial, dict[str, list[Node]]] = defaultdict(lambda: defaultdict(list))
     rates: dict[Ends, Node] = defaultdict(lambda: ZERO)
-    for key, text in table.items():
-        name = checked_name(key)
-        with at(f"[equations] {key}"):
-            for sign, summand in summands_of(scope.read(text, f"[equations] {key}")):
-                terms = terms_of(summand if sign > 0 else -summand)
-                signs = {term.sign for term in terms}
-                # As in beta * (N - I - R) * I: the minus signs limit the infections, and are no exits.
-                own = frozenset({(state(name), 1)})
-                limited = name in infected and len(signs) == 2
-                for term in terms:
-                    if term.sign > 0:
-                        gains[term.states].append((name, term.coefficient))
-                    elif limited and term.states != own:
-                        rates[None, name] -= term.coefficient * product(term.states)
-                    else:
-                        losses[term.states][name].append(term.coefficient)
-    for states in dict.fromkeys([*losses, *gains]):
-        with at("[equations]"):
-            for pair, coefficient in _paired(losses[states], gains[states], infected):
+    for k, (name, term) in enumerate(terms):
+        if k in entering:
+            amount = term.coefficient * product(term.states)
+            rates[None, name] += amount if term.sign > 0 else -amount
+        elif term.sign > 0:
+            gains[term.states].append((name, term.coefficient))
+        else:
+            losses[term.states][name].append(term.coefficient)
+    with at("[equations]"):
+        found_flows = {x: paired(losses[x], gains[x], infected) for x in dict.fromkeys([*losses, *gains])}
+        for states, flows in found_flows.items():
+            for pair, coefficient in flows:
                 rates[pair] += coefficient * product(states)
+        _check_dead_ends(found_flows, rates, scope, infected)
     place = {checked_name(key): k for k, key in enumerate(table)}
     order = sorted(rates, key=lambda pair: (place[str(pair[0] or pair[1])], pair[0] is not None, not pair[1]))
     return tuple(
@@ -62,92 +60,76 @@ def read_equations(table: Mapping[str, Any], scope: Scope, infected: Collection[
     )
 
 
-def _paired(
-    losses: Mapping[str, list[Node]], gains: list[Gain], infected: Collection[str]
-) -> list[tuple[Ends, Node]]:
-    """The flows among terms that hold the same compartments, with their coefficients."""
-    flows: list[tuple[Ends, Node]] = []
-    waiting = {k: polynomial_of(coefficient) for k, (_, coefficient) in enumerate(gains)}
-    for source in sorted(losses, key=lambda name: name in infected):
-        pieces = [polynomial_of(coefficient) for coefficient in losses[source]]
-        left = added((1, piece) for piece in pieces)
-        fed: list[int] = []
-        while left:
-            others = {k: gain for k, gain in waiting.items() if gains[k][0] != source}
-            chosen = _exact_match(source, left, pieces, others, gains, infected)
-            chosen = chosen or _partial_match(source, left, others, gains, infected)
-            if not chosen:
-                break
-            left = added([(1, left), *((-1, waiting.pop(k)) for k in chosen)])
-            fed += chosen
-        flows += [((source, gains[k][0]), gains[k][1]) for k in fed]
-        if left:
-            rest = total(value * product(monomial) for monomial, value in left.items())
-            flows.append(((source, None), rest if fed else total(losses[source])))
-    return flows + [((None, gains[k][0]), gains[k][1]) for k in waiting]
+def _alone(name: str) -> Monomial:
+    return frozenset({(state(name), 1)})
 
 
-def _exact_match(
-    source: str,
-    left: Polynomial,
-    pieces: list[Polynomial],
-    others: Mapping[int, Polynomial],
-    gains: list[Gain],
-    infected: Collection[str],
-) -> tuple[int, ...]:
-    """The fewest gains that add up to whole terms of what is left of a loss."""
-
-    def fits(subset: tuple[int, ...]) -> bool:
-        gain = added((1, others[k]) for k in subset)
-        rest = added([(1, left), (-1, gain)])
-        as_written = any(not added([(1, gain), (-1, piece)]) for piece in pieces)
-        return bool(gain) and (not rest.keys() & gain.keys() or (as_written and _covers(left, gain)))
-
-    related = [k for k, gain in others.items() if any(a <= b for a in left for b in gain)]
-    tried = 0
-    for size in dict.fromkeys([1, len(related), *range(2, len(related))]):
-        matches = []
-        for subset in combinations(related, size):
-            if (tried := tried + 1) > _MOST_SUBSETS:
-                break
-            if fits(subset):
-                matches.append(subset)
-        if matches:
-            best = max(matches, key=lambda subset: sum(gains[k][0] in infected for k in subset))
-            taken = {monomial for k in best for monomial in others[k]}
-            rivals = [match for match in matches if any(taken & others[k].keys() for k in match)]
-            targets = list(dict.fromkeys(gains[k][0] for match in rivals for k in match))
-            if len(rivals) > 1 and sum(name in infected for name in targets) > (source not in infected):
-                raise _ambiguous(f"a loss from {source} matches gains in each of {' and '.join(targets)}")
-            return best
-    return ()
+def _without_net_growth(name: str, term: Term) -> list[Term]:
+    """(b - d) * X in the equation of X is a gain and a loss."""
+    if term.sign < 0 or term.states != _alone(name):
+        return [term]
+    return [replace(term, sign=sign, coefficient=part) for sign, part in summands_of(term.coefficient)]
 
 
-def _covers(loss: Polynomial, gain: Polynomial) -> bool:
-    """Whether the gain looks like a share of the loss: some of its terms, or those times a fraction."""
-    return all(
-        0 < value <= loss[monomial] if monomial in loss else any(part and part < monomial for part in loss)
-        for monomial, value in gain.items()
+def _from_outside(terms: list[Placed], infected: Collection[str]) -> set[int]:
+    """The negative terms that limit what enters their compartment, and the gains that go with them."""
+    gains_of: dict[str, list[int]] = defaultdict(list)
+    gains_with: dict[Monomial, list[int]] = defaultdict(list)
+    for k, (name, term) in enumerate(terms):
+        if term.sign > 0:
+            gains_of[name].append(k)
+            gains_with[term.states].append(k)
+    found: set[int] = set()
+    for k, (name, term) in enumerate(terms):
+        if term.sign > 0 or not gains_of[name]:
+            continue
+        elsewhere = [j for j in gains_with[term.states] if terms[j][0] != name]
+        lacks_itself = state(name) not in symbols([x for x, power in term.states if power > 0], STATES)
+        limited = []
+        if name in infected and term.states != _alone(name) and (lacks_itself or not elsewhere):
+            limited = [j for j in gains_of[name] if _shares_constants(term, terms[j][1])]
+        if lacks_itself or limited:
+            found |= {k, *limited}
+        if lacks_itself and term.states:
+            # Births that go to another compartment instead, as in vertical transmission.
+            loss = polynomial_of(term.coefficient)
+            same = [
+                j for j in elsewhere if not added([(1, loss), (-1, polynomial_of(terms[j][1].coefficient))])
+            ]
+            found |= {*same[:1], *(j for j in gains_with[term.states] if terms[j][0] == name)}
+    return found
+
+
+def _shares_constants(limit: Term, gain: Term) -> bool:
+    """As beta * I * R / N does with beta * I."""
+    if not {x for x, _ in limit.states} >= {x for x, _ in gain.states}:
+        return False
+    own, other = polynomial_of(limit.coefficient), polynomial_of(gain.coefficient)
+    above, others_above = (
+        {x for monomial in part for x, power in monomial if power > 0} for part in (own, other)
     )
+    return above <= others_above if above else set(own.values()) <= set(other.values())
 
 
-def _partial_match(
-    source: str,
-    left: Polynomial,
-    others: Mapping[int, Polynomial],
-    gains: list[Gain],
+def _check_dead_ends(
+    flows: Mapping[Monomial, list[tuple[Ends, Node]]],
+    rates: Mapping[Ends, Node],
+    scope: Scope,
     infected: Collection[str],
-) -> tuple[int, ...]:
-    for k, gain in others.items():
-        if gain and _covers(left, gain):
-            target = gains[k][0]
-            if source in infected and target in infected:
-                raise _ambiguous(f"a gain in {target} may be part of a loss from {source}, or new infections")
-            return (k,)
-    return ()
-
-
-def _ambiguous(cause: str) -> InputError:
-    return InputError(
-        f"the pairing of terms is ambiguous, and changes the answers: {cause}. Write it as [flows]."
-    )
+) -> None:
+    """Refuse E' = ... - k E with I' = s E, where s may be the part of k that moves on, or new infections."""
+    values = {parameter(name): number(x) for name, x in scope.numbers.items()} | {TIME: ZERO, SIDE: ZERO}
+    for name in infected:
+        linear = dict(flows.get(_alone(name), ()))
+        made = [
+            target for source, target in linear if source is None and target in infected and target != name
+        ]
+        onward = any(source == name and target for source, target in rates)
+        entered = any(source and target == name for source, target in rates)
+        if entered and not onward and (name, None) in linear:
+            for target in made:
+                (excess,) = substitute([linear[None, target] - linear[name, None]], values)
+                if excess.op == "number" and excess.value <= 0:
+                    raise ambiguous(
+                        f"a gain in {target} may be part of the loss from {name}, or new infections"
+                    )

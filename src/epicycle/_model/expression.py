@@ -89,6 +89,8 @@ class _Parser:
             self.refuse("the expression stops short", "A number, a name or a ')' is missing.")
         if token == "(" or token[0].isalnum():
             self.refuse(f"an operator is missing before {token!r}", "Write a product with *, as in 2 * pi.")
+        if token == "%":
+            self.refuse("unexpected '%'", "Write a share as a number: 30% is 0.3.")
         if token == ",":
             self.refuse("unexpected ','", "Write decimals with a point, and no thousands mark.")
         named = f" ({unicodedata.name(token[0], 'unnamed')}, U+{ord(token[0]):04X})"

@@ -32,6 +32,12 @@ def number_list(values: object, key: str) -> Floats:
     return np.array(numbers)
 
 
+def file_of(table: Mapping[str, Any], folder: Path) -> Any:
+    """A forcing's path, DataFrame or None."""
+    source = table.get("file")
+    return folder / str(source).replace("\\", "/") if isinstance(source, str | Path) else source
+
+
 def with_values_inline(
     table: object, folder: Path, clock: Clock, period: float
 ) -> tuple[dict[str, Any], tuple[str, ...]]:
@@ -53,10 +59,7 @@ def with_values_inline(
         if "=" not in where:
             raise InputError(f'where = {where!r}: write it as where = {{ column = "value" }}.')
         options["where"] = dict([where.partition("=")[::2]])
-    source = table["file"]
-    if isinstance(source, str | Path):
-        source = folder / str(source).replace("\\", "/")
-    series = read_series(source, ReadOptions(**options))
+    series = read_series(file_of(table, folder), ReadOptions(**options))
     first = series.starts[0]
     if not isinstance(first, date):
         series = series.in_unit(clock.unit)

@@ -81,8 +81,10 @@ class Law:
             if self.name == "weibull":
                 return np.asarray(shape * np.exp(shape * logarithm - np.exp(shape * logarithm)) / age)
             if self.name == "gamma":
-                return np.exp(shape * logarithm - age / scale - math.lgamma(shape)) / age
-            return np.exp(-((logarithm / shape) ** 2) / 2) / (age * shape * math.sqrt(2 * math.pi))
+                return np.asarray(np.exp(shape * logarithm - age / scale - math.lgamma(shape)) / age)
+            return np.asarray(
+                np.exp(-((logarithm / shape) ** 2) / 2) / (age * shape * math.sqrt(2 * math.pi))
+            )
 
     @cached_property
     def cuts(self) -> Floats:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import copy
 import os
+import re
 from collections.abc import Mapping
-from datetime import date
+from datetime import date, timedelta
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -19,20 +20,23 @@ from .batch import Batch
 from .build import build
 from .expression import PERIOD, as_typed
 from .file import EXAMPLES, locate, read_model
-from .graph import number
+from .forcings import file_of
+from .graph import number, parameter, substitute
 from .scope import Scope, at, checked_name, plain_number
 
 
 class Model:
     """An immutable model. Get one from `epicycle.load` or `Model.from_dict`."""
 
-    __slots__ = ("_notes", "_numbers", "_source", "_structure", "_text")
+    __slots__ = ("_files", "_notes", "_numbers", "_source", "_structure", "_text")
 
     def __init__(
         self, _source: Mapping[str, Any], _label: str, _folder: Path, _text: str | None = None
     ) -> None:
         self._structure, self._source, self._notes = build(_source, _label, _folder)
         self._numbers = self._structure.numbers
+        files = [file_of(table, _folder) for table in _source.get("forcing", {}).values()]
+        self._files = tuple(file for file in files if isinstance(file, Path))  # those it was read from
         self._text = _text  # the file as it was written, while the model is still that file
 
     @classmethod
@@ -63,8 +67,13 @@ class Model:
         return {checked_name(key): value for key, value in written.items()} | dict(self._numbers)
 
     def with_values(self, /, **values: Any) -> Model:
-        """A copy with some parameters set to numbers, expressions, dates or functions of time."""
+        """A copy with some parameters set to numbers, expressions, dates or functions of time.
+
+        `start` can be set too.
+        """
         structure = self._structure
+        if "start" in values and "start" not in structure.definitions:
+            return self._edited(start=values.pop("start")).with_values(**values)
         values = {self._parameter_name(name): value for name, value in values.items()}
         written = {checked_name(key): value for key, value in self._source.get("parameters", {}).items()}
         plain = structure.numbers.keys() - structure.baked
@@ -95,7 +104,8 @@ class Model:
     def _edited(self, **replaced: Any) -> Model:
         """The model built again with some top-level keys or tables replaced."""
         edited = Model(self._source | replaced, self._structure.label, Path())
-        edited._notes = self._notes
+        edited._files = self._files
+        edited._notes = list(dict.fromkeys([*self._notes, *edited._notes]))
         return edited
 
     def _parameter_name(self, name: str) -> str:
@@ -113,12 +123,16 @@ class Model:
             batch = batch.with_curves(name, [forcing.curve])
         return batch
 
-    def _time(self, value: float | str | date, option: str) -> float:
+    def _time(self, value: float | str | date | timedelta, option: str) -> float:
         """A time or a span as a user gives it: a number, a date, "8 weeks", or an expression."""
         scope = Scope(self._structure.clock, ())
         scope.meanings |= {name: number(x) for name, x in self._numbers.items()} | {
             "period": number(self.period)
         }
+        if isinstance(value, timedelta):
+            value = f"{value / timedelta(days=1)!r} * day"
+        if isinstance(value, str) and (day := self._next_day(value)):
+            value = day
         if isinstance(value, str):
             amount = value.strip().removesuffix("s")
             for unit in DAYS_IN:
@@ -131,13 +145,26 @@ class Model:
             )
         return time.value
 
+    def _next_day(self, text: str) -> date | None:
+        """For a day without a year, such as "1 May", the first such day from the start on."""
+        clock = self._structure.clock
+        if clock.origin is None or re.search(r"\d{4}", text) or not (day := clock.read_date(text)):
+            return None
+        (start,) = substitute(
+            [self._structure.start], {parameter(k): number(x) for k, x in self._numbers.items()}
+        )
+        first = clock.date_at(start.value) or clock.origin
+        return clock.read_date(f"{text} {first.year + ((day.month, day.day) < (first.month, first.day))}")
+
 
 def load(model: str | os.PathLike[str]) -> Model:
     """Read a model from a TOML file, or the bundled example of that name."""
     path = locate(model)
     label = path.name if path.parent == EXAMPLES else str(path)
     source, text = read_model(path, label)
-    return Model(source, label, path.parent, text)
+    loaded = Model(source, label, path.parent, text)
+    loaded._files = (path, *loaded._files)
+    return loaded
 
 
 def as_model(model: Model | str | os.PathLike[str]) -> Model:

@@ -1,6 +1,7 @@
 """The names of a model, and what each of its expressions means in terms of them."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -30,6 +31,10 @@ from .structure import curve_parameter
 
 TOP_LEVEL_KEYS = ("name", "time_unit", "period", "origin", "start", "infected")
 _LARGEST_FORMULA = 5_000_000
+_OTHER_DATE = re.compile(
+    r"(?<![\w./])(?:\d\d?([/.-])\d\d?\1(?:19|20)\d\d|(?:19|20)\d\d([/.])\d\d?\2\d\d?|(?:19|20)\d\d-[WSw]\d\d?)(?![\w./])"
+    r"|^\s*(?:\d\d([/-])\d\d\3\d\d|(?:19|20)\d\d-\d\d)\s*$"
+)
 
 
 class PlacedError(InputError):
@@ -77,7 +82,7 @@ def checked_keys(table: object, known: Sequence[str], name: str) -> Mapping[str,
 def plain_number(value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{value!r:.60} is not a number.")
-    if not abs(value) < 1.7e308:  # type: ignore[operator]
+    if (isinstance(value, int) and value.bit_length() > 1023) or not math.isfinite(value):
         raise InputError(f"{value!r:.60} is not a finite number.")
     return float(value)
 
@@ -163,6 +168,11 @@ class Scope:
         if isinstance(value, date):
             return number(self.clock.time_of(value))
         if isinstance(value, str):
+            if other := _OTHER_DATE.search(value):
+                raise InputError(
+                    f"{other[0]} looks like a date, and is not read as arithmetic. Write a date as year-month-day, "
+                    "like 2025-12-01; for a calculation, put spaces round the signs."
+                )
             return parse(ISO_DATE.sub(lambda day: f"({self._written(day[0], place).value!r})", value))
         if isinstance(value, bool) or not isinstance(value, Real):
             raise InputError(f'{value!r:.60} is neither a number nor an expression, such as "1 / 7".')

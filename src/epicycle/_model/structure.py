@@ -79,6 +79,10 @@ class Structure:
     def refusal(self, message: str) -> InputError:
         return InputError(f"{self.label}: {message}")
 
+    def cause(self, error: Exception) -> str:
+        """An error's message without the model's label."""
+        return str(error).removeprefix(f"{self.label}: ")
+
     def when(self, time: float) -> str:
         """A time, for a message."""
         return f"t = {time:.6g}" + (f" ({self.clock.season(time)})" if self.clock.unit else "")

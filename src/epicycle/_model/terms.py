@@ -1,5 +1,6 @@
 """A right-hand side as a sum of terms, in a form in which equal terms can be recognised."""
 
+import functools
 import math
 from collections import Counter
 from collections.abc import Iterable
@@ -83,28 +84,43 @@ def terms_of(node: Node) -> list[Term]:
             return [] if part is ZERO else [Term(*_unsigned(part), frozenset())]
         if not args:
             return [Term(1, ONE, _atom(part))]
+        if part.op == "pow":
+            return functools.reduce(
+                lambda a, b: _multiplied(a, b, "mul"), [args[0]] * int(part.args[1].value)
+            )
         if part.op == "add":
             return args[0] + args[1]
         if part.op in ("sub", "neg"):
             flipped = [Term(-term.sign, term.coefficient, term.states) for term in args[-1]]
             return flipped if part.op == "neg" else args[0] + flipped
-        left, right = args
-        if part.op == "div" and len(right) != 1:
-            right = [Term(1, ONE, _atom(part.args[1]))]
-        if len(left) * len(right) > _MOST_TERMS:
-            raise InputError(f"this has over {_MOST_TERMS:,} terms when multiplied out. Write it as [flows].")
-        power = 1 if part.op == "mul" else -1
-        return [
-            Term(
-                a.sign * b.sign,
-                apply(part.op, a.coefficient, b.coefficient),
-                _times(a.states, b.states, power),
-            )
-            for a in left
-            for b in right
-        ]
+        left, right = (
+            [Term(1, ONE, _atom(factor))] if len(terms) > 1 and (below or _is_saturation(terms)) else terms
+            for factor, terms, below in zip(part.args, args, (False, part.op == "div"), strict=True)
+        )
+        return _multiplied(left, right, part.op)
 
-    return fold([node], rule, lambda part: part.uses & STATES and part.op in _ARITHMETIC)[0]
+    def opens(part: Node) -> bool:
+        small_power = part.op == "pow" and part.args[1].value in (2, 3)
+        return bool(part.uses & STATES) and (part.op in _ARITHMETIC or small_power)
+
+    return fold([node], rule, opens)[0]
+
+
+def _is_saturation(terms: list[Term]) -> bool:
+    """As 1 - exp(-b I), whose terms mean nothing apart."""
+    curved = [any(x.op != "symbol" for x, _ in term.states) for term in terms if term.states]
+    return len(terms) == 2 and curved == [True] and terms[0].sign != terms[1].sign
+
+
+def _multiplied(left: list[Term], right: list[Term], op: str) -> list[Term]:
+    if len(left) * len(right) > _MOST_TERMS:
+        raise InputError(f"this has over {_MOST_TERMS:,} terms when multiplied out. Write it as [flows].")
+    power = 1 if op == "mul" else -1
+    return [
+        Term(a.sign * b.sign, apply(op, a.coefficient, b.coefficient), _times(a.states, b.states, power))
+        for a in left
+        for b in right
+    ]
 
 
 _ARITHMETIC = ("add", "sub", "neg", "mul", "div")

@@ -148,7 +148,7 @@ def reproductive_values(structure: Structure, point: Batch, times: Floats) -> di
 def survival_chances(structure: Structure, point: Batch, times: Floats, within: float) -> dict[str, Floats]:
     """That someone is still infected after the span; for a kernel, that a case is still to come."""
     model, system = _model(structure, point), _system(structure, structure.infected, "chance")
-    reaches = model.ages.reaches(system, model.decays(system, 0))
+    reaches = model.ages.reaches(system, model.decays(system, 0), share=1e-10)
     # A kernel has no one to be still infected, so its history is filled with successes first.
     lead = max(reach.age for reach in reaches.values()) if structure.kernel else 0.0
 
@@ -156,8 +156,10 @@ def survival_chances(structure: Structure, point: Batch, times: Floats, within: 
         horizon = -(time + within)
 
         def solve(level: int) -> Floats:
-            mesh = model.ages.starting_mesh(horizon - lead, -model.breaks, model.elements, level)
-            marcher = model.ages.marcher(system, mesh, periodic=False, reaches=reaches)
+            mesh = model.ages.starting_mesh(
+                horizon - lead, (), model.seasons.backwards(), model.elements, level
+            )
+            marcher = model.ages.marcher(system, mesh, periodic=False, reaches=reaches, until=-time)
             marcher.set_point(model.point.with_values({_HORIZON.name: mesh.origin + lead}))
             marcher.begin_with(dict.fromkeys(structure.infected, 1.0))
             element, place = mesh.locate(np.array([-time]))

@@ -61,7 +61,7 @@ def growth_rates(
     rates, errors = np.full(batch.size, np.nan), np.full(batch.size, np.nan)
 
     def allowed() -> Floats:
-        return tolerance * np.maximum(np.abs(rates), 1 / structure.period)
+        return np.asarray(tolerance * np.maximum(np.abs(rates), 1 / structure.period))
 
     if fast and batch.size and has_ages(structure) and _is_one_sinusoidal_loop(structure):
         rates, errors = sinusoidal.Sinusoidal.of(structure, batch).growth_rates(structure.period, tolerance)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._model.batch import Batch
-from ..._model.disease_free import carried, orbit_start
+from ..._model.disease_free import carried, orbit_at, orbit_start
 from ..._model.graph import ONE, ZERO, parameter, state, total
 from ..._model.linearisation import linearisation
 from ..._model.ode import System
@@ -20,6 +20,7 @@ from .averaged import running_forwards
 
 SCALE = parameter("#scale")
 _LOG = state("#log")
+_PHASES = 8  # an evaluation first runs for one of these parts of a period, to forget its start
 _NEGLIGIBLE = 1e-250  # a share that has underflowed, as a fast stage does while nothing enters it
 
 
@@ -54,6 +55,7 @@ class Monodromy:
         self.state = np.hstack([np.zeros((batch.size, 1)), shares, orbit_start(structure, batch)])
         self.time = np.zeros(batch.size)
         self.mixes_slowly = np.zeros(batch.size, bool)
+        self._orbit = orbit_at(structure, batch, np.arange(_PHASES) * (schedule.period / _PHASES))
 
     def log_multiplier(
         self, points: Ints, scale: Floats, tolerance: float, *, searching: bool = False
@@ -66,7 +68,7 @@ class Monodromy:
             slow = self.mixes_slowly[chosen]
             if slow.any():
                 self._jump_to_eigenvector(chosen[slow], scale[active[slow]], tolerance)
-            lead = self.schedule.period / 8 * (self.count > 0 and attempt == 0)
+            lead = self.schedule.period / _PHASES * (self.count > 0 and attempt == 0)
             before = spread[active]
             value[active], spread[active] = self._one_period(chosen, scale[active], tolerance, lead)
             enough = (
@@ -109,6 +111,9 @@ class Monodromy:
         ratios = np.log(new / old)
         self.state[points, 1:], self.time[points] = last[:, 1:], times[:, -1] % period
         self.state[points, self.shares] = new
+        # The uninfected are put back on their orbit, since a slow one would remember every loose run.
+        phase = np.rint(self.time[points] * (_PHASES / period)).astype(np.int64) % _PHASES
+        self.state[points, 1 + self.count :] = self._orbit[points, phase]
         return value, ratios.max(axis=1, initial=0) - ratios.min(axis=1, initial=0)
 
     def _jump_to_eigenvector(self, points: Ints, scale: Floats, tolerance: float) -> None:

@@ -26,6 +26,8 @@ from .floquet import default_cycle_length
 from .roots import increasing_root
 from .with_ages import Eigenproblem, WithAges, forward_system
 
+_CUT_OFF = 3e-13  # what the ages that are left out can weigh
+
 
 def _each_point(structure: Structure, batch: Batch, solve: Callable[[Ints, WithAges], None]) -> None:
     for k in range(batch.size):
@@ -70,7 +72,12 @@ def _root(
 
 def _never_comes_round(model: WithAges, system: MemorySystem) -> bool:
     """Whether some season ends every chain of infections, which makes the operator nilpotent."""
-    return Eigenproblem(model, system, model.elements).log_multiplier(1e-3, 0, 0, 0.1)[0] == -math.inf
+    ends = Eigenproblem(model, system, model.elements).log_multiplier(1e-3, 0, 0, 0.1)[0] == -math.inf
+    if ends and any(model.ages.profiles[key].tail_rate < math.inf for key in filter(None, system.profiles)):
+        raise AccuracyError(
+            "under 1e-300 of the infected outlast the dead season, so R0 is too small to find."
+        )
+    return ends
 
 
 def part_thresholds(model: WithAges, tolerance: float) -> Iterator[tuple[Part, float, float]]:
@@ -88,7 +95,7 @@ def part_thresholds(model: WithAges, tolerance: float) -> Iterator[tuple[Part, f
                 1.0,
                 lambda x, a=allowed: 0 * x + a,  # type: ignore[misc]
             )
-            yield part, math.exp(-log_scale), error
+            yield part, math.exp(-log_scale), error + _CUT_OFF
 
 
 def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Thresholds:

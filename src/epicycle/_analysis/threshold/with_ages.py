@@ -18,6 +18,7 @@ from ..._model.program import TimeProgram
 from ..._model.renewal.ages import Ages, Reach
 from ..._model.renewal.mesh import SPLITS, Mesh
 from ..._model.renewal.periodic import TooCoarse, log_multiplier
+from ..._model.renewal.seasons import Seasons
 from ..._model.renewal.system import LEAVING, STAYING, Marcher, MemorySystem, ProfileKey, Store, channel
 from ..._model.structure import Structure, prepared_once
 from ..._model.timing import Timing
@@ -87,9 +88,8 @@ class WithAges:
         self.point = with_orbit_curves(structure, point).with_values({SCALE.name: 1.0, DISCOUNT.name: 0.0})
         self.ages = Ages(structure, self.point)
         self.schedule = _timing(structure).schedule(self.point)
-        self.breaks = np.append(
-            self.schedule.breaks, [jump for entry in structure.kernel for jump in entry.jumps]
-        )
+        breaks = np.append(self.schedule.breaks, [jump for entry in structure.kernel for jump in entry.jumps])
+        self.seasons = Seasons.of(_rates(structure), self.point, breaks, self.period)
         self.place = {name: k for k, name in enumerate(structure.infected)}
 
     @cached_property
@@ -173,13 +173,13 @@ class WithAges:
         if not self.structure.kernel:
             linear, rates = linearisation(self.structure), _rates(self.structure).at(self.point, times)[:, 0]
             losses = [rates[len(linear.F) + k].max() for k, (i, j) in enumerate(linear.V) if i == j]
-            infecting = {transfer.source for transfer in linear.transfers if not transfer.leaves}
-            losses += [1 / law.mean for name, law in self.ages.laws.items() if name in infecting and law.mean]
-            fastest = max(fastest, max(losses, default=0) / 3)
+            fastest = max(fastest, max([*losses, self.ages.turnover()]) / 3)
         return math.ceil(min(fastest * self.period, 1e6))
 
     def mesh(self, elements: int, level: int, *, backwards: bool = False) -> Mesh:
-        return self.ages.periodic_mesh(-self.breaks if backwards else self.breaks, elements, level)
+        return self.ages.periodic_mesh(
+            self.seasons.backwards() if backwards else self.seasons, elements, level
+        )
 
 
 class Eigenproblem:

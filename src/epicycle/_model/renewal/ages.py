@@ -1,7 +1,7 @@
 """The delays and kernels of a model at one parameter point, and the meshes that suit them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,11 @@ from ..._errors import AccuracyError
 from ..age_kernels import kernel_profile
 from ..age_profiles import Profile, law_profiles, laws_at
 from ..batch import Batch
+from ..networks import reachable, successors_of
 from ..structure import Structure
-from .mesh import INSTANT, Mesh, echoes, in_ticks
+from ..transmission import links
+from .mesh import INSTANT, Mesh, echoes
+from .seasons import Seasons
 from .system import LEAVING, STAYING, Marcher, MemorySystem, ProfileKey
 from .weights import Weights, weights_of
 
@@ -22,6 +25,7 @@ _MOST_ELEMENTS = 60_000
 class Reach(NamedTuple):
     age: float
     folded_at_decay: float | None
+    horizon: float = math.inf  # periods
 
 
 class Ages:
@@ -38,24 +42,46 @@ class Ages:
             key: [] for key in self.profiles
         }
 
-    def periodic_mesh(self, breaks: Floats, elements: int, level: int) -> Mesh:
-        """For a solution that repeats, with rates that break at the given times."""
-        edges = echoes(breaks / self.period, self._shifts)
-        return Mesh.through([edges], elements, level, 0.0, self.period)
+    def turnover(self) -> float:
+        """One over the shortest mean stay in a compartment that has a delay and infects."""
+        infecting = {source for source, _, new in links(self.structure) if new}
+        return max(
+            (1 / law.mean for name, law in self.laws.items() if name in infecting and law.mean), default=0
+        )
 
-    def starting_mesh(self, start: float, breaks: Floats, elements: int, level: int) -> Mesh:
-        """For a solution that begins at `start`, whose cohorts enter an instant before."""
+    def periodic_mesh(self, seasons: Seasons, elements: int, level: int) -> Mesh:
+        """For a solution that repeats."""
+        edges = [echoes(seasons.breaks / self.period, self._shifts), echoes(seasons.bends / self.period, ())]
+        return Mesh.through(edges, elements, level, 0.0, self.period)
+
+    def starting_mesh(
+        self, start: float, cohorts: Collection[str], seasons: Seasons, elements: int, level: int
+    ) -> Mesh:
+        """For a solution that begins at `start`, with cohorts in some compartments from an instant before."""
         origin = start - 2 * INSTANT * self.period
-        cohorts = echoes(np.array([0, INSTANT]), self._shifts, len(self.laws), 4000)
-        spreads = [law.cuts[law.survival(law.cuts) > 1e-12] for law in self.laws.values() if not law.is_fixed]
-        ages = np.concatenate([[], *spreads]) / self.period
         edges = [
-            cohorts,
+            echoes(np.array([0, INSTANT]), self._shifts, len(self.laws), 4000),
             echoes(np.zeros(1), self._shifts),
-            echoes((breaks - origin) / self.period, self._shifts),
-            echoes(in_ticks(ages[(ages > 64 * INSTANT) & (ages < 1)]), self._shifts, 1),
+            echoes((seasons.breaks - origin) / self.period, self._shifts),
+            echoes((seasons.bends - origin) / self.period, ()),
+            echoes(self._first_departures(cohorts, elements), self._shifts, 1),
         ]
         return Mesh.through(edges, elements, level, origin, self.period)
+
+    def _first_departures(self, cohorts: Collection[str], elements: int) -> Floats:
+        """Edges that follow each spread law from the start, where even elements are too long for it."""
+        fixed = [(x, str(self.structure.delays[x].target)) for x, law in self.laws.items() if law.is_fixed]
+        entered_at_once = reachable(cohorts, successors_of(fixed))
+        found: list[Floats] = [np.empty(0)]
+        for name, law in self.laws.items():
+            if not law.is_fixed:
+                staying, ages = law.survival(law.cuts), law.cuts / self.period
+                gone = (1 - staying) * (1 if name in entered_at_once else np.minimum(law.cuts / law.mean, 1))
+                close = np.diff(ages, append=np.inf) < 2 / elements
+                found.append(
+                    ages[(np.roll(gone, -1) > 1e-11) & (staying > 1e-11) & close & (ages > 64 * INSTANT)]
+                )
+        return np.concatenate(found)
 
     def marcher(
         self,
@@ -64,31 +90,39 @@ class Ages:
         *,
         periodic: bool,
         reaches: Mapping[ProfileKey, Reach] | None = None,
+        until: float = math.inf,
     ) -> Marcher:
         if mesh.size > _MOST_ELEMENTS:
             raise AccuracyError(
                 f"the rates are too fast for the delays: they need over {_MOST_ELEMENTS:,} steps a period."
             )
-        reaches = reaches or self.reaches(system, {})
+        reaches = reaches or self.reaches(system, {}, share=1e-10)
+        horizon = round((until - mesh.origin) / self.period + 1e-6, 7)
         weights = {
-            key: self._weights_of(key, mesh, reach, system.backwards) for key, reach in reaches.items()
+            key: self._weights_of(key, mesh, reach._replace(horizon=horizon), system.backwards)
+            for key, reach in reaches.items()
         }
         marcher = Marcher(system, mesh, weights, periodic=periodic)
         marcher.set_point(self.point)
         return marcher
 
     def reaches(
-        self, system: MemorySystem, decays: Mapping[ProfileKey, float], *, fold: bool = False
+        self,
+        system: MemorySystem,
+        decays: Mapping[ProfileKey, float],
+        *,
+        fold: bool = False,
+        share: float = 1e-13,
     ) -> dict[ProfileKey, Reach]:
-        """How far back each profile counts, rounded up to whole periods so that it seldom changes.
+        """How far back each profile counts, rounded up so that it seldom changes.
 
         A long tail can be folded where the solution is periodic and `decays` are its exact mean hazards.
         """
         found = {}
         for key in filter(None, system.profiles):
             profile, decay = self.profiles[key], decays.get(key, 0.0)
-            periods = profile.reach(self.period, decay) / self.period
-            reach = self.period * math.ceil(1.3 ** math.ceil(math.log(max(periods, 1), 1.3)))
+            periods = profile.reach(self.period, decay, share) / self.period
+            reach = self.period * 1.2 ** math.ceil(math.log(max(periods, 1), 1.2))
             folded = fold and not profile.seasonal and reach > 2 * profile.fold_age(self.period)
             found[key] = Reach(reach, decay if folded else None)
         return found
@@ -100,7 +134,7 @@ class Ages:
                 return weights
         if reach.folded_at_decay is not None:
             profile = profile.folded(self.period, reach.folded_at_decay)
-        weights = weights_of(profile, mesh, reach.age, backwards=backwards)
+        weights = weights_of(profile, mesh, reach.age, reach.horizon, backwards=backwards)
         if not profile.seasonal:
             kept[:] = [(mesh.edges, reach, weights), *kept[:4]]
         return weights

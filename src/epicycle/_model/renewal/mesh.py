@@ -56,9 +56,8 @@ class Mesh:
         fixed = _distinct(np.concatenate([[0.0], *breaks]))
         fixed = np.append(fixed[fixed < 1 - INSTANT / 16], 1.0)
         lengths = np.diff(fixed)
-        counts = np.where(
-            lengths < 64 * INSTANT, 1, np.ceil(lengths * elements - 1e-9) * SPLITS[level]
-        ).astype(int)
+        splits = np.where(lengths < 64 * INSTANT, 1, SPLITS[level])
+        counts = np.maximum(np.ceil(lengths * elements - 1e-9), 1).astype(int) * splits
         within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
         edges = np.repeat(fixed[:-1], counts) + within * np.repeat(lengths / counts, counts)
         return cls(np.append(in_ticks(edges), 1.0), origin, period)

@@ -71,7 +71,7 @@ class Marcher:
         self.system, self.mesh = system, mesh
         nearest = np.full((len(system.profiles), mesh.size), ORDINARY)
         blocks, offset = np.zeros_like(nearest), np.zeros_like(nearest)
-        tables = [np.zeros((0, NODES.size, NODES.size))]
+        tables: list[Floats] = [np.zeros((0, NODES.size, NODES.size))]
         for k, key in enumerate(system.profiles):
             if key:
                 nearest[k], blocks[k] = weights[key].nearest, weights[key].blocks
@@ -88,7 +88,8 @@ class Marcher:
         )
         self.masses = np.zeros(shape[0])
         self.elements_done = 0
-        self._curves = self._constants = np.empty(0)
+        self._curves: Floats = np.empty(0)
+        self._constants: Floats = np.empty(0)
 
     def set_point(self, point: Batch) -> None:
         self._curves, self._constants = point.curves, self.system.program.constants(point)

@@ -13,7 +13,7 @@ from ..._errors import AccuracyError
 from ..age_profiles import GAUSS_NODES, GAUSS_WEIGHTS, Profile
 from .mesh import Mesh, in_ticks, lagrange
 
-_MOST_BLOCKS = 400_000  # 200 MB
+_MOST_BLOCKS = 600_000  # 300 MB
 _BLOCKS_AT_ONCE = 8192
 
 
@@ -24,35 +24,32 @@ class Weights(NamedTuple):
     values: Floats  # [block, earlier node, node]
 
 
-def weights_of(profile: Profile, mesh: Mesh, reach: float, *, backwards: bool) -> Weights:
-    """Ages beyond `reach` are left out. Backwards, the mesh's time is minus the model's."""
+def weights_of(profile: Profile, mesh: Mesh, reach: float, horizon: float, *, backwards: bool) -> Weights:
+    """Ages beyond `reach` are left out, and so is what no march of `horizon` periods needs.
+
+    Backwards, the mesh's time is minus the model's.
+    """
     cuts, lengths = profile.cuts / mesh.period, np.diff(mesh.edges)
     cuts = np.where(np.isin(profile.cuts, profile.jumps), in_ticks(cuts), cuts)
     alike = not profile.seasonal and np.ptp(lengths) < 1e-13
     elements = np.arange(1 if alike else mesh.size)
     last = cuts[-1] if reach >= profile.cuts[-1] else reach / mesh.period
+    last = min(last, horizon)
     if last * mesh.size > 100 * _MOST_BLOCKS:
         raise AccuracyError(f"a delay or kernel reaches {last:.3g} periods back, too far to follow.")
     newest = np.minimum(mesh.element_at(mesh.edges[elements + 1] - cuts[0]), elements)
-    blocks = newest - mesh.element_at(mesh.edges[elements] - last) + 1
+    blocks = np.maximum(newest - mesh.element_at(mesh.edges[elements] - last) + 1, 0)
+    if horizon < 1 and not alike:
+        blocks = np.clip(blocks, 0, np.maximum(newest + 1, 0)) * (mesh.edges[elements] <= horizon)
     if blocks.sum() > _MOST_BLOCKS:
         raise AccuracyError(f"the delays need over {_MOST_BLOCKS:,} pairs of time steps at this accuracy.")
     offset = np.cumsum(blocks) - blocks
     readers = np.repeat(elements, blocks)
     sources = np.repeat(newest + offset, blocks) - np.arange(blocks.sum())
-    values = np.concatenate(
-        [
-            _blocks(
-                profile,
-                cuts,
-                mesh,
-                readers[k : k + _BLOCKS_AT_ONCE],
-                sources[k : k + _BLOCKS_AT_ONCE],
-                backwards,
-            )
-            for k in range(0, readers.size, _BLOCKS_AT_ONCE)
-        ]
-    )
+    values = np.empty((readers.size, NODES.size, NODES.size))
+    for first in range(0, readers.size, _BLOCKS_AT_ONCE):
+        some = slice(first, first + _BLOCKS_AT_ONCE)
+        values[some] = _blocks(profile, cuts, mesh, readers[some], sources[some], backwards)
     rows = (np.resize(part, mesh.size) for part in (elements - newest, blocks, offset))
     return Weights(next(rows), next(rows), next(rows), values)
 
@@ -104,4 +101,4 @@ def _blocks(
         masses = weigh(rows, young[:, None] + span * GAUSS_NODES) * span * GAUSS_WEIGHTS
         basis = lagrange(high[:, None] - (high - low)[:, None] * GAUSS_NODES)
         np.add.at(values, rows, np.einsum("pq,pqk->pk", masses, basis))
-    return np.ascontiguousarray(values.reshape(-1, nodes, nodes).transpose(0, 2, 1))
+    return values.reshape(-1, nodes, nodes).transpose(0, 2, 1)
