@@ -55,10 +55,27 @@ def stored():
     return fit(likelihood="poisson").to_dict()
 
 
+def test_a_fit_read_back_brings_the_values_that_were_set(tmp_path):
+    base = model({"gamma": 0.5}, {"I -> R": "gamma * I"})
+    found = fit(base.with_values(gamma="1 / 4", first=50, start=-1), likelihood="poisson")
+    (path := tmp_path / "fit.json").write_text(json.dumps(found.to_dict()))
+    back = read_fit(path, base)
+    assert epicycle.r0(back.model).r0 == approx(4 * found.estimates["beta"].value) == back.r0.value
+    assert said(back, "first = 50") and said(back, "start = -1") and not said(back, "has changed")
+
+
+def test_warnings_come_before_routine_notes():
+    notes = fit(model(start=3), likelihood="poisson", reporting="50%").notes
+    assert "rows are left out" in notes[0] and notes[-1].startswith("Each row covers")
+
+
 def test_a_fit_read_back_for_a_changed_model_says_so(stored, tmp_path):
     (path := tmp_path / "fit.json").write_text(json.dumps(stored))
     assert read_fit(path, model()).to_dict() == stored
-    assert said(read_fit(path, model({"first": 7})), "has changed")
+    other_curve = read_fit(path, model(initial={"I": 7}))
+    assert said(other_curve, "has changed") and other_curve.to_dict()["r0"] == stored["r0"]
+    other_r0 = read_fit(path, model(flows={"I -> R": "I / 5"}))
+    assert other_r0.r0 is None and said(other_r0, "interval for R0 is left out")
     with pytest.raises(epicycle.InputError, match="not a fit of this model"):
         read_fit(path, "lotka")
 

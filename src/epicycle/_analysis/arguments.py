@@ -6,6 +6,7 @@ from datetime import date
 from numbers import Integral
 
 from .._errors import InputError
+from .._model.model import Model
 
 Time = float | str | date  # or any other value that may be written as an expression or a date
 Progress = Callable[[int, int], object]  # told how much is done, and the total
@@ -19,6 +20,13 @@ def whole_number(value: object, option: str, least: int, most: int | None = None
         allowed = f", {least} or more" if most is None else f" from {least} to {most:,}"
         raise InputError(f"{option} is a whole number{allowed}, not {value!r}.")
     return whole
+
+
+def share_of(model: Model, value: float | str, option: str) -> float:
+    """A share written as 0.3 or as "30%"."""
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return model._time(value.strip()[:-1], option) / 100
+    return model._time(value, option)
 
 
 def checked_seed(seed: object) -> int:

@@ -54,7 +54,7 @@ def data(
     sheet: str | int | None = None,
     dates: str | None = None,
     decimal: str | None = None,
-    date_marks: str = "start",
+    date_marks: str | None = None,
     repeats: str | None = None,
 ) -> Data:
     """Read a series from a CSV or TSV file, a workbook or a DataFrame.
@@ -71,6 +71,7 @@ def data(
         dates: "day-first" or "month-first".
         decimal: The decimal mark, "." or ",".
         date_marks: Whether a date is the "start" of its interval or its "end", the last day in it.
+            By default the start, unless the header says otherwise, as "Week ending" does.
         repeats: Merge rows with the same time by their "sum" or their "mean".
     """
     options = ReadOptions(value, time, where, weeks, cumulative, sheet, dates, decimal, date_marks, repeats)

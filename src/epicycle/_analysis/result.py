@@ -13,6 +13,8 @@ import numpy as np
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from .._tables.clock import Clock
+
 
 class Result:
     """A frozen dataclass whose fields are the JSON keys, apart from those that start with an underscore."""
@@ -57,6 +59,13 @@ def plain(value: Any) -> Any:
 
 def rows_of(columns: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def dates_of(clock: "Clock", times: Sequence[float]) -> list[str | None] | None:
+    """A column of ISO dates; None where the model has no origin."""
+    if clock.date_at(0) is None:
+        return None
+    return [day.isoformat() if day else None for day in map(clock.date_at, times)]
 
 
 def finite_or_none(value: float) -> float | None:

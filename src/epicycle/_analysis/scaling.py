@@ -68,7 +68,7 @@ def in_window(model: Model, name: str | None) -> Model:
         # Reading it as a function of time first refuses a parameter that must be constant.
         _times(model, name, f"(1 + {change} * sin(t))", {change: 0.0})
     except InputError as error:
-        cause = str(error).removeprefix(f"{model._structure.label}: ")
+        cause = model._structure.cause(error)
         raise model._structure.refusal(
             f"{name} cannot change for part of the cycle, because of {cause}"
         ) from None

@@ -1,6 +1,7 @@
 """The course of an epidemic: every compartment, and every flow's total, at regular times."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, overload
 
@@ -14,7 +15,7 @@ from .._model.model import Model, ModelLike, as_model
 from .._model.structure import Structure
 from .._model.trajectory import trajectories
 from .arguments import Time
-from .result import Result, rows_of
+from .result import Result, dates_of, rows_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from .stochastic import StochasticRuns
 
 _MOST_VALUES = 10_000_000
+_MOST_CYCLES = 10_000  # years, or periods if those are longer
+_LONGEST_WITHOUT_CYCLE = 1e6
 _ACCURACY = 1e-6  # of each column's largest value
 
 
@@ -81,17 +84,13 @@ def simulate(
     return _solved(model, times)
 
 
-def _has_dates(structure: Structure) -> bool:
-    return structure.clock.date_at(0) is not None
-
-
 def _check_form(structure: Structure) -> None:
     if not structure.flows:
         raise structure.refusal(
             f"a [{structure.kind}] model describes only the first cases, so it has no epidemic curve. "
             "Write it as [flows], or use `epicycle r0` or `epicycle risk`."
         )
-    if _has_dates(structure) and "date" in structure.compartments:
+    if structure.clock.date_at(0) and "date" in structure.compartments:
         raise structure.refusal(
             "the compartment `date` would collide with the column of that name. Rename it."
         )
@@ -110,6 +109,7 @@ def _times(model: Model, until: Time | None, every: Time | None) -> Floats:
             f"--until is {structure.when(end)}, which is not after the start, {structure.when(start)}. "
             "It is a time on the model's clock, not a length of time."
         )
+    _check_span(model, start, end)
     step = _usual_step(structure, end - start) if every is None else model._time(every, "--every")
     if not 0 < step <= (end - start) * (1 + 1e-9):
         raise InputError(
@@ -120,6 +120,22 @@ def _times(model: Model, until: Time | None, every: Time | None) -> Floats:
     if intervals > most:
         raise InputError(f"that makes {intervals:.3g} rows, and the most is {most:,}. Give a longer --every.")
     return np.minimum(start + step * np.arange(math.floor(intervals) + 1), end)
+
+
+def _check_span(model: Model, start: float, end: float) -> None:
+    clock = model._structure.clock
+    if clock.unit:
+        longest = _MOST_CYCLES * max(model.period, clock.length("year"))
+    else:
+        longest = _MOST_CYCLES * model.period if "period" in model._source else _LONGEST_WITHOUT_CYCLE
+    if end - start > longest:
+        unit, name = (clock.length("year"), "years") if clock.unit else (1, "units of time")
+        digits = re.fullmatch(r"([12]\d{3})([01]\d)([0-3]\d)", f"{end:.15g}")
+        fix = f"For a date, write {'-'.join(digits.groups())}." if digits else "Give an earlier time."
+        raise InputError(
+            f"--until {end:.15g} is too long after the start: a simulation covers at most "
+            f"{longest / unit:,.0f} {name}. {fix} For the very end of an epidemic, use `final-size`."
+        )
 
 
 def _usual_step(structure: Structure, span: float) -> float:
@@ -143,8 +159,8 @@ def _solved(model: Model, times: Floats) -> Simulation:
     rough, values = map(table, (1e-8, 1e-10) if structure.delays else (1e-11, 1e-13))
     columns = dict(zip(["t", *structure.compartments, *keys], [times, *values.T], strict=True))
     listed: dict[str, list[Any]] = {"t": []}
-    if _has_dates(structure):
-        listed["date"] = [day and day.isoformat() for day in map(structure.clock.date_at, times.tolist())]
+    if dates := dates_of(structure.clock, times.tolist()):
+        listed["date"] = dates
     listed |= {key: column.tolist() for key, column in columns.items()}
     notes = [*model._notes, *_notes(structure, columns, rough, values)]
     return Simulation(rows_of(listed), notes, model, columns)

@@ -20,7 +20,7 @@ from .._model.jumps import jump_process
 from .._model.model import Model, ModelLike, as_model
 from .._model.structure import Structure
 from .arguments import checked_seed, checked_threads, whole_number
-from .result import Result, rows_of
+from .result import Result, dates_of, rows_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +43,7 @@ class StochasticRuns(Result):
     early_limit: int | None  # the most new infections that count as few; None for any number
     times: list[float] = field(repr=False)
     bands: dict[str, dict[str, list[float]]] = field(repr=False)  # by column, then by quantile
-    rows: list[dict[str, float]] = field(init=False, repr=False, compare=False)  # made at their first use
+    rows: list[dict[str, Any]] = field(init=False, repr=False, compare=False)  # made at their first use
     notes: list[str]
     _model: Model = field(repr=False, compare=False)
     _counts: Floats = field(repr=False, compare=False)  # [run, time, the columns of `bands`]
@@ -58,7 +58,10 @@ class StochasticRuns(Result):
     def _columns(self) -> dict[str, AnyArray]:
         counts = self._counts.reshape(-1, len(self.bands)).T.astype(np.int64)
         run = np.repeat(np.arange(1, self.runs + 1), len(self.times))
-        return {"run": run, "t": np.tile(self.times, self.runs), **dict(zip(self.bands, counts, strict=True))}
+        columns: dict[str, AnyArray] = {"run": run, "t": np.tile(self.times, self.runs)}
+        if dates := dates_of(self._model._structure.clock, self.times):
+            columns["date"] = np.tile(np.array(dates, object), self.runs)
+        return columns | dict(zip(self.bands, counts, strict=True))
 
     if not TYPE_CHECKING:
 

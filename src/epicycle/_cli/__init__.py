@@ -13,6 +13,7 @@ import typer
 from .. import __version__
 from .._errors import AccuracyError, InputError
 from . import commands
+from .strict import StrictCommand
 
 
 def _show_version(asked: bool) -> None:
@@ -40,7 +41,8 @@ def _application(first_argument: str) -> typer.Typer:
     )
     names = [module.name.replace("_", "-") for module in pkgutil.iter_modules(commands.__path__)]
     for name in [first_argument] if first_argument in names else names:
-        app.command(name)(import_module(f".{name.replace('-', '_')}", commands.__name__).command)
+        module = import_module(f".{name.replace('-', '_')}", commands.__name__)
+        app.command(name, cls=StrictCommand)(module.command)
     return app
 
 

@@ -1,7 +1,7 @@
 """Printing a result, and saving its table and picture."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,12 @@ def print_json(value: Any) -> None:
     print(json.dumps(plain(value), allow_nan=False))
 
 
-def check_destinations(out: Path | None = None, plot: Path | None = None) -> None:
-    """Refuse a file that cannot be written, before the work is done."""
+def check_destinations(inputs: Sequence[object], out: Path | None = None, plot: Path | None = None) -> None:
+    """Refuse a file that cannot be written, or is one of those read, before the work is done."""
+    for path in filter(None, (out, plot)):
+        from .._tables.writing import check_not_input
+
+        check_not_input(path, inputs)
     if out:
         from .._tables.writing import check_writable
 

@@ -2,15 +2,11 @@
 
 import functools
 import inspect
-import os
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from .._errors import InputError
 from .options import assignments
 
 FileArgument = Annotated[
@@ -34,7 +30,7 @@ _OPTIONS = [
     _option("sheet", "NAME", "The sheet of a workbook, by name or by position from 1."),
     _option("dates", "day-first|month-first", "The order in a date such as 05/06/2024."),
     _option("decimal", ".|,", "The decimal mark."),
-    _option("date_marks", "start|end", "A date is the first or the last day of its interval.", str, "start"),
+    _option("date_marks", "start|end", "A date is the first or the last day of its interval."),
     _option("repeats", "sum|mean", "Merge the rows that share a time."),
 ]
 
@@ -50,10 +46,3 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     reading_command.__signature__ = inspect.Signature([*own, *_OPTIONS])  # type: ignore[attr-defined]
     reading_command.__annotations__ = {x.name: x.annotation for x in (*own, *_OPTIONS)}
     return reading_command
-
-
-def check_not_overwritten(file: str | Path, *destinations: Path | None) -> None:
-    for destination in filter(None, destinations):
-        with suppress(OSError):
-            if destination.samefile(os.path.expanduser(file)):  # noqa: PTH111 (never raises)
-                raise InputError(f"{destination} is the table being read. Write to another file.")

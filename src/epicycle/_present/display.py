@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .._analysis.result import Result
-from .._errors import EpicycleError
+from .._errors import EpicycleError, InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +34,14 @@ def html(result: Result) -> str:
 
 
 def plot(result: Result, ax: "Axes | None") -> "Axes":
+    from matplotlib.axes import Axes
+
     from .plots.canvas import new_axes
 
+    if not isinstance(ax, Axes | None):
+        raise InputError(
+            f"plot takes Matplotlib axes to draw on, not {ax!r:.60}. "
+            'To save the picture, write result.plot().figure.savefig("picture.png").'
+        )
     axes: Axes = _presenter("plots", result).draw(result, ax or new_axes())
     return axes

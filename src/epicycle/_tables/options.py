@@ -24,7 +24,7 @@ class ReadOptions:
     sheet: str | int | None = None
     dates: str | None = None
     decimal: str | None = None
-    date_marks: str = "start"
+    date_marks: str | None = None
     repeats: str | None = None
 
     def __post_init__(self) -> None:
@@ -32,7 +32,7 @@ class ReadOptions:
             given = getattr(self, name)
             if isinstance(given, str) and given.lower() in choices:
                 object.__setattr__(self, name, given.lower())
-            elif given is not None or name == "date_marks":
+            elif given is not None:
                 _refuse(name, " or ".join(choices), given)
         check_decimal(self.decimal)
         if not isinstance(self.value, str | None):

@@ -12,6 +12,12 @@ from epicycle._tables.table import Table
 from epicycle._tables.timing import Timed
 from epicycle._tables.words import folded, is_total, rows_named, words_in
 
+LINE_LIST = (
+    "If each row is one case (a line list), first count the cases of each day or week, for example in a "
+    "pivot table, and write 0 where there were none."
+)
+_IDENTIFIERS = {"id", "identifier", "patient", "case", "record", "person", "name"}
+
 
 def merge_repeats(
     timed: Timed, values: NDArray[np.float64], used: Collection[str], how: str | None, notes: list[str]
@@ -30,8 +36,7 @@ def merge_repeats(
         repeated = np.flatnonzero(groups == groups[(sizes[groups] > 1).argmax()])
         raise InputError(
             f"{table.source}: {timed.times[repeated[0]]} is repeated, in "
-            f"{rows_named(table.lines[repeated].tolist())}. {_how_to_choose(table, repeated, used)}"
-            "To merge such rows, give --repeats sum or --repeats mean."
+            f"{rows_named(table.lines[repeated].tolist())}. {_advice(table, repeated, used)}"
         )
 
     totals = _labelled_total(table, used)
@@ -49,6 +54,14 @@ def merge_repeats(
     if sizes.min() != sizes.max():
         notes.append(f"The sums have from {sizes.min():g} to {sizes.max():g} terms.")
     return firsts, np.where(counts == sizes, sums, np.nan)
+
+
+def _advice(table: Table, rows: NDArray[np.intp], used: Collection[str]) -> str:
+    merge = "To merge such rows, give --repeats sum or --repeats mean."
+    named = [c for c in table.columns if c.name not in used and _IDENTIFIERS.intersection(words_in(c.name))]
+    if len(rows) < len(table) and any(len(set(column.texts.tolist())) == len(table) for column in named):
+        return f"{LINE_LIST} If the rows already hold counts, --repeats sum adds them up."
+    return f"{choice}{merge}" if (choice := _how_to_choose(table, rows, used)) else f"{merge} {LINE_LIST}"
 
 
 def _how_to_choose(table: Table, rows: NDArray[np.intp], used: Collection[str]) -> str:

@@ -14,14 +14,15 @@ from numpy.typing import NDArray
 from epicycle._errors import InputError, suggestion
 from epicycle._tables.clock import DAYS_IN
 from epicycle._tables.intervals import Intervals, Times, dated_intervals, is_month_end, plain_intervals
+from epicycle._tables.new_year import check_no_wrap
 from epicycle._tables.numerals import is_number, parse_number, read_numbers
 from epicycle._tables.options import ReadOptions
-from epicycle._tables.repeats import merge_repeats
+from epicycle._tables.repeats import LINE_LIST, merge_repeats
 from epicycle._tables.sources import load_table
 from epicycle._tables.table import Table
-from epicycle._tables.time_columns import END_WORDS, TimeColumns, find_time_columns, is_temperature
+from epicycle._tables.time_columns import TimeColumns, find_time_columns, is_temperature, names_an_end
 from epicycle._tables.timing import Timed, read_times
-from epicycle._tables.words import folded, is_missing, listed, rows_named, time_role, words_in
+from epicycle._tables.words import folded, is_cumulative, is_missing, listed, rows_named, time_role
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,6 +48,8 @@ class Series:
     simulated: bool = False
     unit: str | None = None  # of plain times, if their header says day, week, month or year
     yearless: bool = False  # the file names months only, so the year of the dates means nothing
+    routine: tuple[str, ...] = ()  # those of the notes that warn of nothing
+    doubt: str | None = None  # the note, if any, that the values are not what each interval holds
 
     def in_unit(self, unit: str | None) -> Series:
         """With plain times converted, where their header names another unit."""
@@ -65,14 +68,17 @@ def read_series(source: str | Path | pd.DataFrame, options: ReadOptions) -> Seri
     value = _value_column(whole, columns, options)
     table, notes = _without_comments(whole)
     timed = read_times(_select(table, options), whole, columns, value, options)
-    notes += [f"Time is read from {columns}."] * (options.time is None)
-    notes += [f"The values are those of {value!r}."] * (options.value is None)
+    if not timed.yearless:
+        check_no_wrap(timed.table, timed.times, timed.unit)
+    routine = [f"Time is read from {columns}."] * (options.time is None)
+    routine += [f"The values are those of {value!r}."] * (options.value is None)
     notes += timed.notes
 
     values = _read_values(timed.table, whole, value, columns, options, notes)
     rows, values = merge_repeats(timed, values, (value, *columns.names), options.repeats, notes)
     lines = timed.table.lines[rows]
     intervals = _intervals(timed, rows, columns, options, notes)
+    routine.append(f"Each row covers {intervals.length}.")
     after_gap = np.array([False, *map(lambda a, b: a != b, intervals.ends, intervals.starts[1:])])
     if after_gap.any():
         gaps = [
@@ -81,10 +87,12 @@ def read_series(source: str | Path | pd.DataFrame, options: ReadOptions) -> Seri
         notes.append(f"No row covers {listed(gaps, 4)}.")
     if missing := lines[np.isnan(values)].tolist():
         notes.append(f"The value is missing in {rows_named(sorted(missing))}.")
+    doubt = None if options.cumulative else _doubt_of_totals(value, values)
     if options.cumulative:
         values = _increments(values, after_gap, lines, notes)
     simulated = any(re.search(r"(?<!not )\bsimulated\b", title, re.IGNORECASE) for title in whole.titles)
     notes = ["The file labels its values as simulated."] * simulated + [*whole.notes, *notes]
+    notes = [*filter(None, [doubt]), *notes, *routine]
     return Series(
         intervals.starts,
         intervals.ends,
@@ -96,6 +104,19 @@ def read_series(source: str | Path | pd.DataFrame, options: ReadOptions) -> Seri
         simulated,
         timed.unit,
         timed.yearless,
+        tuple(routine),
+        doubt,
+    )
+
+
+def _doubt_of_totals(header: str, values: NDArray[np.float64]) -> str | None:
+    """A running total falls only where it is corrected, or starts again."""
+    steps = np.diff(values[~np.isnan(values)])
+    if not is_cumulative(header) or (steps > 0).sum() <= 5 * (steps < 0).sum():
+        return None
+    return (
+        f"{header!r} seems to hold running totals, by its name and its rising values. Give --cumulative "
+        "to take the rise over each interval; if they are not running totals, rename the column."
     )
 
 
@@ -112,7 +133,7 @@ def _value_column(table: Table, time: TimeColumns, options: ReadOptions) -> str:
     likely = [c for c in likely if folded(c.name) not in _ROW_NUMBER_HEADERS]
     names = [column.name for column in likely or numeric or free]
     if not names:
-        raise InputError(f"{table.source} has no column of values besides {time}.")
+        raise InputError(f"{table.source} has no column of values besides {time}. {LINE_LIST}")
     if len(names) > 1:
         raise InputError(
             f"{table.source}: several columns could hold the values: {listed(names, 20)}. "
@@ -180,13 +201,18 @@ def _intervals(
     marks_end = options.date_marks == "end"
     if isinstance(times[0], date):
         days = cast(list[date], times)
+        undecided = options.date_marks is None and not timed.step
+        if undecided and names_an_end(columns.names[0]):
+            marks_end = True
+            notes.append(
+                f"Each date was taken as the last day of its interval, as the header {columns} says. "
+                "If it is the first, give --date-marks start."
+            )
         intervals = dated_intervals(days, timed.step, marks_end)
-        ends = END_WORDS.intersection(words_in(columns.names[0])) or all(map(is_month_end, days))
-        if ends and not marks_end and not timed.step and intervals.length != "1 day":
+        if undecided and not marks_end and all(map(is_month_end, days)) and intervals.length != "1 day":
             notes.append("Each date was taken to start its interval. If it ends it, give --date-marks end.")
     else:
         intervals = plain_intervals(cast(list[float], times), marks_end)
-    notes.append(f"Each row covers {intervals.length}.")
     if intervals.uneven:
         lines = timed.table.lines[rows[intervals.uneven]].tolist()
         notes.append(f"The times are uneven: the interval is shorter or longer in {rows_named(lines)}.")

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from epicycle._errors import InputError
+from epicycle._tables.new_year import first_year, is_season, years_in_seasons
 from epicycle._tables.numerals import is_number, parse_number
 from epicycle._tables.options import ReadOptions
 from epicycle._tables.spellings import Form, Spelling, is_year, read_spelling
@@ -24,7 +25,7 @@ _FINEST_FIRST = (
     (Form.QUARTER,),
 )
 _START_WORDS = {"start", "starting", "begin", "beginning", "from", "debut", "inicio", "von"}
-END_WORDS = {"end", "ending", "ended", "to", "fin", "bis"}
+_END_WORDS = {"end", "ending", "ended", "weekending", "to", "fin", "bis"}
 _PART = re.compile(r"(?:[a-z]{1,8} ?)?([0-9]{1,4})(?:[.,]0+|\.)?")
 
 
@@ -32,6 +33,7 @@ _PART = re.compile(r"(?:[a-z]{1,8} ?)?([0-9]{1,4})(?:[.,]0+|\.)?")
 class TimeColumns:
     names: tuple[str, ...]
     parts: Form | None = None  # what several columns spell together, the year first
+    seasons: bool = False  # the year is written as 2024/25
 
     def __str__(self) -> str:
         return ", ".join(map(repr, self.names))
@@ -40,9 +42,13 @@ class TimeColumns:
         """The time of each row as one text. A year or month left empty is that of the row above."""
         columns: list[list[str]] = [table.column(name).texts.tolist() for name in self.names]
         for cells in columns[:-1]:
+            read = first_year if self.seasons and cells is columns[0] else read_part
             for row in range(1, len(cells)):
-                if not cells[row] and columns[-1][row] and read_part(cells[row - 1]) is not None:
+                if not cells[row] and columns[-1][row] and read(cells[row - 1]) is not None:
                     cells[row] = cells[row - 1]
+        if self.seasons:
+            unit = "week" if self.parts is Form.WEEK else "month"
+            columns[0] = years_in_seasons(table, columns[0], list(map(read_part, columns[1])), unit)
         return list(map(" / ".join, zip(*columns, strict=True))) if self.parts else columns[0]
 
     def spelling(self, text: str) -> Spelling | None:
@@ -90,6 +96,12 @@ def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
     )
 
 
+def names_an_end(header: str) -> bool:
+    """As "Week ending" and "w/e" do."""
+    words = words_in(header)
+    return words[:2] == ["w", "e"] or (not _END_WORDS.isdisjoint(words) and _START_WORDS.isdisjoint(words))
+
+
 def is_temperature(header: str) -> bool:
     """A capital T is the time only where nothing else is."""
     return re.match(r"T\b", header) is not None
@@ -98,6 +110,8 @@ def is_temperature(header: str) -> bool:
 def _usual_form(column: Column, *, first: bool) -> Form | None:
     """The form of most cells. Digits such as 202405 may be counts, so they need a header or first place."""
     sample = column.sample()
+    if is_season(column):
+        return None
     if time_role(column.name) is None:
         digits_allowed = first and not column.name.lower().endswith(("id", "code"))
         sample = ["" if is_number(t) and not (digits_allowed and t.isdecimal()) else t for t in sample]
@@ -117,6 +131,8 @@ def _by_role(columns: list[Column]) -> dict[str, list[Column]]:
         role, sample = time_role(column.name), column.sample()
         if role and any(is_number(text) or read_part(text) is not None or role == "date" for text in sample):
             roles.setdefault(role, []).append(column)
+    if "year" not in roles and roles.keys() & {"week", "month"}:
+        roles["year"] = list(filter(is_season, columns))
     return roles
 
 
@@ -125,12 +141,13 @@ def _from_parts(roles: dict[str, list[Column]]) -> TimeColumns | None:
     roles = {role: [c for c in columns if folded(c.name) != "days"] for role, columns in roles.items()}
     for needed, form in _PARTS.items():
         if all(len(roles.get(role, ())) == 1 for role in needed):
-            return TimeColumns(tuple(roles[role][0].name for role in needed), form)
+            seasons = form is not Form.DAY_OF_YEAR and is_season(roles["year"][0])
+            return TimeColumns(tuple(roles[role][0].name for role in needed), form, seasons)
     return None
 
 
 def _only(columns: list[Column], table: Table, options: ReadOptions) -> TimeColumns:
-    wanted = _START_WORDS if options.date_marks == "start" else END_WORDS
+    wanted = _END_WORDS if options.date_marks == "end" else _START_WORDS
     if all(column.sample() == columns[0].sample() for column in columns):
         columns = columns[:1]
     columns = [column for column in columns if wanted.intersection(words_in(column.name))] or columns
@@ -160,7 +177,7 @@ def _named(table: Table, options: ReadOptions) -> TimeColumns:
 
 def _role_by_content(column: Column, options: ReadOptions) -> str:
     sample = column.sample()
-    if 2 * sum(map(is_year, sample)) > len(sample):
+    if 2 * sum(map(is_year, sample)) > len(sample) or is_season(column):
         return "year"
     numbers = [number for text in sample if (number := read_part(text)) is not None]
     return "week" if options.weeks or max(numbers, default=0) > 12 else "month"

@@ -59,6 +59,8 @@ def read_times(table: Table, whole: Table, columns: TimeColumns, value: str, opt
     reader = CalendarReader(spellings, columns, options, place, every_spelling())
     dates, step = reader.read()
     yearless = spellings[texts[0]].form is Form.MONTH_ALONE
+    if columns.seasons:
+        notes.append(f"The seasons in {columns.names[0]!r} were each split into their two calendar years.")
     return Timed(table, [dates[text] for text in texts], step, notes + reader.notes, yearless=yearless)
 
 

@@ -52,6 +52,7 @@ _QUALIFIERS = _words(
 )
 _TOTALS = _words("total totals totaux totale totales totaal subtotal sum summe somme suma gesamt insgesamt")
 _SUMMARIES = _TOTALS | _words("all overall average mean median moyenne media promedio mittelwert")
+_CUMULATIVE = re.compile(r"\b(?:(?:ac?)?[ck]umul\w*|cum|cumsum|ytd|running (?:total|sum)|to date|so far)\b")
 _FOOTNOTE = re.compile(r"[*†‡©]|(sources?|notes?|notas?|fuente|fonte|quelle)\b|[^\W\d][^:]*:(\s|$)", re.I)
 
 
@@ -77,6 +78,10 @@ def is_total(text: str) -> bool:
 
 def is_summary(text: str) -> bool:
     return not _SUMMARIES.isdisjoint(words_in(text))
+
+
+def is_cumulative(header: str) -> bool:
+    return _CUMULATIVE.search(" ".join(words_in(header))) is not None
 
 
 def is_footnote(text: str) -> bool:

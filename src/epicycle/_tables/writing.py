@@ -40,6 +40,16 @@ def check_destination(path: Path) -> None:
         _create_beside(path).unlink()
 
 
+def check_not_input(path: Path, inputs: Iterable[object]) -> None:
+    """Refuse to write over a file that is being read, by whatever name or link. Inputs may be no files."""
+    for source in inputs:
+        with suppress(OSError):
+            if isinstance(source, str | os.PathLike) and path.samefile(os.path.expanduser(source)):  # noqa: PTH111
+                raise InputError(
+                    f"{path} is being read, and would be lost. Write to another file."
+                )
+
+
 def write_table(frames: Iterable[pd.DataFrame], path: Path) -> None:
     """Write frames with the same columns one after another, holding one at a time."""
     check_writable(path)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._errors import AccuracyError, InputError
 from ..._model.model import Model, ModelLike, as_model
+from ..arguments import share_of
 from ..result import Result, finite_or_none
 from ..scaling import checked_scalable, own_r0
 from .campaign import Campaign, campaign
@@ -84,8 +85,7 @@ def control(
 
 
 def _checked_share(model: Model, by: float | str) -> float:
-    in_percent = isinstance(by, str) and by.strip().endswith("%")
-    share = model._time(str(by).strip()[:-1], "--by") / 100 if in_percent else model._time(by, "--by")
+    share = share_of(model, by, "--by")
     if not share or share > 1:
         raise InputError(
             f"--by {by}: give the share that is removed, above 0 and at most 1, such as 0.8 or 80%. "

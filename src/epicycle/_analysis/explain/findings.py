@@ -31,7 +31,7 @@ class Findings:
     members: tuple[str, ...] = ()  # the loop that sets the threshold
 
     def refuse(self, structure: Structure, error: EpicycleError) -> None:
-        self.refusal = str(error).removeprefix(f"{structure.label}: ")
+        self.refusal = structure.cause(error)
 
 
 def findings(model: Model, times: Floats) -> Findings:

@@ -1,6 +1,7 @@
 """The final size of one epidemic, with its waves and what R0 says of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field, fields
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,13 +9,16 @@ from ..._model.graph import ZERO
 from ..._model.linearisation import linearisation
 from ..._model.model import Model, ModelLike, as_model
 from ..._model.structure import Structure
-from ..result import Result
+from ..result import Result, dates_of
 from .census import census
 from .ending import Ending
 from .sizes import Trace, can_be_pooled, sound_variants, traced_ending
 from .theorem import classical_final_size, not_immune_if_proved, r0_if_any, shares_at_start
 from .variants import after_steps
 from .waves import Course, Trough, Wave, WaveFinder, lowest_trough
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _HEAD_COUNT = 10  # a population smaller than this is taken to be written in shares
 _RARE = 1e-6  # a share that is less than one person in most places
@@ -34,6 +38,16 @@ class FinalSize(Result):
     notes: list[str]
     _model: Model = field(repr=False, compare=False)
     _course: Course = field(repr=False, compare=False)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each wave, with `peak_date` where the model has an origin."""
+        import pandas as pd
+
+        frame = pd.DataFrame(map(astuple, self.waves), columns=[x.name for x in fields(Wave)], dtype=float)
+        dates = dates_of(self._model._structure.clock, [wave.peak_time for wave in self.waves])
+        if dates is not None:
+            frame.insert(1, "peak_date", np.array(dates, object))
+        return frame
 
 
 def final_size(model: ModelLike) -> FinalSize:

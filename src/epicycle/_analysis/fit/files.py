@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -14,26 +15,28 @@ import tomli_w
 from ..._errors import InputError
 from ..._model.model import Model, ModelLike, as_model
 from ..._tables.decoding import read_text
-from ..._tables.writing import check_destination, replace_atomically
+from ..._tables.writing import check_destination, check_not_input, replace_atomically
+from ..final_size.theorem import r0_if_any
 from ..result import plain
 from .counts import Counts
 from .fitting import labelled, observed_flow
 from .likelihood import interval_totals
-from .record import FORMAT, Alternative, Estimate, Fit, Row
+from .record import FORMAT, Alternative, Estimate, Fit, Row, written_values
 from .unknowns import with_fitted_values
 
 _LARGEST_FILE = 100_000_000
 
 
-def check_model_destination(path: Path) -> None:
+def check_model_destination(path: Path, inputs: Iterable[object]) -> None:
     """Refuse now what `save_model` would refuse after the work is done."""
     if path.suffix.lower() != ".toml":
         raise InputError(f"Cannot write a model to {path}: the name must end in .toml.")
+    check_not_input(path, inputs)
     check_destination(path)
 
 
 def save_model(result: Fit, path: str | os.PathLike[str]) -> None:
-    check_model_destination(path := Path(path))
+    check_model_destination(path := Path(path), result.model._files)
     source = result.model._source
     dates = {key: value for key, value in source.items() if isinstance(value, date)}
     try:
@@ -128,6 +131,8 @@ def _fit_of(stored: dict[str, Any], model: Model) -> Fit:
         source=_typed(stored["source"], str),
         simulated=_typed(stored["simulated"], bool),
         origin=_typed(stored["origin"], str, None),
+        parameters={name: _typed(x, str, float) for name, x in stored["parameters"].items()},
+        start=_typed(stored["start"], str, float),
         rows=rows,
         notes=[_typed(note, str) for note in _typed(stored["notes"], list)],
         _model=model,
@@ -135,15 +140,38 @@ def _fit_of(stored: dict[str, Any], model: Model) -> Fit:
 
 
 def with_its_model(result: Fit) -> Fit:
-    """Put the estimates into the model, and see whether it then gives the stored curve."""
-    model, notes = result.model, result.notes
+    """Put the fit's values into the model, and see whether it then gives the stored curve and R0."""
+    model, r0 = result.model, result.r0
     if result.origin and not model._structure.clock.origin:
         model = model._edited(origin=result.origin)
+    model, notes = _with_fixed_values(model, result)
     values = {name: estimate.value for name, estimate in result.estimates.items()}
     model = labelled(with_fitted_values(model, values), result.simulated)
     rows = [(row["t_start"], row["t_end"], row["mean"]) for row in result.rows if row["used"]]
     curve = Counts(*np.array(rows).T)
     totals = interval_totals(model, model._batch(), observed_flow(model, result.observe), curve)[0]
     if not np.allclose(values["reporting"] * totals, curve.values, rtol=1e-4, atol=1e-6):
-        notes = ["The model has changed since this fit: with the estimates it gives another curve.", *notes]
-    return replace(result, notes=notes, _model=model)
+        notes.insert(0, "The model has changed since this fit: with the estimates it gives another curve.")
+    now = r0_if_any(model._structure, model._batch()) if r0 else None
+    if r0 and (now is None or not math.isclose(now, r0.value, rel_tol=1e-4)):
+        notes.insert(
+            0,
+            f"The fit found R0 = {r0.value:.4g}, which this model no longer gives, so the fit's interval "
+            "for R0 is left out. Fit the model again.",
+        )
+        r0 = None
+    return replace(result, r0=r0, notes=[*notes, *result.notes], _model=model)
+
+
+def _with_fixed_values(model: Model, result: Fit) -> tuple[Model, list[str]]:
+    """The estimates hold only beside the other values of their fit, which --set may have given."""
+    own, own_start = written_values(model)
+    fixed = {name: x for name, x in result.parameters.items() if name not in result.estimates}
+    changed = {name: x for name, x in fixed.items() if own.get(name, x) != x}
+    said = [f"{name} = {x} (not {own[name]})" for name, x in changed.items()]
+    if changed:
+        model = model.with_values(**changed)
+    if "start" not in result.estimates and result.start != own_start:
+        model = model._edited(start=result.start)
+        said.append(f"start = {result.start} (not {own_start})")
+    return model, [f"As in the fit, the model is used with {', '.join(said)}."] * bool(said)

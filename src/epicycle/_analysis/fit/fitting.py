@@ -19,7 +19,7 @@ from ..._model.model import Model, ModelLike, as_model
 from ..._model.program import Program
 from ..._model.structure import flow_key
 from ..._tables.series import ReadOptions, Series, read_series
-from ..arguments import Progress, Time, checked_seed, checked_threads
+from ..arguments import Progress, Time, checked_seed, checked_threads, share_of
 from ..data import shown_time
 from ..dependence import names_in
 from ..examples import table_or_example
@@ -27,7 +27,7 @@ from ..result import finite_or_none
 from .counts import Counts, checked_counts, in_model_time, rows_to_fit, with_calendar
 from .estimation import estimate
 from .likelihood import Likelihood, interval_totals
-from .record import FORMAT, Fit, Row
+from .record import FORMAT, Fit, Row, written_values
 from .unknowns import (
     OWN_RANGES,
     POISSON,
@@ -53,7 +53,7 @@ def fit(
     observe: str,
     free: Mapping[str, Sequence[Time]],
     likelihood: str = "negative-binomial",
-    reporting: float | None = None,
+    reporting: float | str | None = None,
     dispersion: float | None = None,
     until: Time | None = None,
     skip_negative: bool = False,
@@ -81,13 +81,18 @@ def fit(
     flow, seed = observed_flow(model, observe), checked_seed(seed)
     threads = checked_threads(threads)
     series = read_series(table_or_example(source), ReadOptions(**reading))
-    notes = [*model._notes, *series.notes]
-    model = with_calendar(model, series, notes)
+    if series.doubt:
+        raise InputError(f"{series.source}: {series.doubt}")
+    notes: list[str] = []  # the warnings, which come first
+    remarks = [*(note for note in series.notes if note not in series.routine), *model._notes]
+    model = with_calendar(model, series, remarks)
+    if isinstance(reporting, str):
+        reporting = share_of(model, reporting, "--reporting")
     ranges = read_ranges(model, free)
     own = own_range("reporting", ranges, reporting), own_range("dispersion", ranges, dispersion)
-    searched = with_free_numbers(model, ranges, notes)
+    searched = with_free_numbers(model, ranges, remarks)
 
-    counts = in_model_time(model._structure, series, notes)
+    counts = in_model_time(model._structure, series, remarks)
     span = _earliest_start(searched, ranges), np.inf if until is None else model._time(until, "--until")
     used = rows_to_fit(model._structure, series, counts, span, notes)
     used = checked_counts(series, used, skip_negative, notes)
@@ -103,6 +108,7 @@ def fit(
     values = {name: x.value for name, x in found.estimates.items()}
     model = labelled(with_fitted_values(model, values), series.simulated)
     origin = model._structure.clock.origin
+    parameters, start = written_values(model)
     return Fit(
         format=FORMAT,
         estimates=found.estimates,
@@ -114,8 +120,10 @@ def fit(
         source=Path(series.source).name,
         simulated=series.simulated,
         origin=origin.isoformat() if origin else None,
+        parameters=parameters,
+        start=start,
         rows=_rows(model, flow, values, series, counts, used),
-        notes=notes,
+        notes=[*notes, *remarks, *series.routine],
         _model=model,
     )
 

@@ -7,12 +7,18 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypedDict
 
 from ..._model.model import Model
-from ..result import Result
+from ..result import Result, plain
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
+
+
+def written_values(model: Model) -> tuple[dict[str, float | str], float | str]:
+    """The parameters and the start, as JSON can hold them; a Python function is left out."""
+    values = {name: x for name, x in plain(model.parameters).items() if isinstance(x, str | int | float)}
+    return values, plain(model._source.get("start", 0))
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,8 @@ class Fit(Result):
     source: str
     simulated: bool  # whether the table labels its counts as simulated
     origin: str | None  # the date at t = 0
+    parameters: dict[str, float | str]  # of the fitted model, each a number or a definition
+    start: float | str  # of the fitted model, as it is written
     rows: list[Row] = field(repr=False)
     notes: list[str]
     _model: Model = field(repr=False, compare=False)

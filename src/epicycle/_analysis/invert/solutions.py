@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,13 +13,16 @@ from ..._model.graph import PARAMETERS
 from ..._model.linearisation import linearisation
 from ..._model.model import Model, ModelLike, as_model
 from ..._model.structure import Structure
-from ..arguments import Time
+from ..arguments import Time, share_of
 from ..final_size.sizes import final_sizes, sound_variants
 from ..final_size.theorem import not_immune_if_proved, r0_if_any
 from ..result import Result
 from ..threshold.auto import has_ages
 from .early_growth import early_growth_rates
 from .zeros import Function, Scan, flat_stretch, scan, zeros
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Quantity = Callable[[Structure, Batch], Floats]
 
@@ -35,19 +39,27 @@ class Inversion(Result):
     _observed: float = field(repr=False, compare=False)
     _curve: tuple[Floats, Floats] = field(repr=False, compare=False)  # the parameter, and the quantity
 
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each solution."""
+        import pandas as pd
+
+        frame = pd.DataFrame({"solution": self.solutions, "r0": self.r0}, dtype=float)
+        frame.insert(0, "parameter", self.parameter)
+        return frame
+
 
 def invert(
     model: ModelLike,
     search: Mapping[str, tuple[Time, Time]],
     *,
-    final_size: float | None = None,
+    final_size: float | str | None = None,
     early_growth: float | None = None,
 ) -> Inversion:
     """Every value of a parameter that gives what was observed, each with its R0.
 
     Args:
         search: One parameter and its range, as in {"beta": (0.1, 2)}.
-        final_size: The share infected by the end, such as 0.4.
+        final_size: The share infected by the end, such as 0.4 or "40%".
         early_growth: The growth rate of the cases at the start, per unit of the model's time.
     """
     model = as_model(model)
@@ -104,12 +116,14 @@ def _with_number(model: Model, name: str, value: float) -> Model:
     return model.with_values(**{name: value})
 
 
-def _observation(model: Model, final_size: float | None, early_growth: float | None) -> tuple[str, float]:
+def _observation(
+    model: Model, final_size: float | str | None, early_growth: float | None
+) -> tuple[str, float]:
     if early_growth is not None and final_size is None:
         return "early growth rate", model._time(early_growth, "--early-growth")
     if final_size is None or early_growth is not None:
         raise InputError("give what was observed: either --final-size or --early-growth.")
-    share = model._time(final_size, "--final-size")
+    share = share_of(model, final_size, "--final-size")
     if not 0 < share < 1:
         hint = f" For {share:g}%, write {share / 100:g}." if 1 < share < 100 else ""
         raise InputError(f"--final-size is a share above 0 and below 1, not {share:g}.{hint}")

@@ -41,7 +41,7 @@ def _to_parameters(model: Model, names: Sequence[str]) -> Slopes:
     try:
         dials = [with_factor(model, name) for name in names]
     except InputError as error:
-        cause = str(error).removeprefix(f"{model._structure.label}: ")
+        cause = model._structure.cause(error)
         return Slopes(np.full(1, np.nan), np.full(1, np.nan), {0: cause})
 
     def evaluate(chosen: Ints, factors: Floats) -> Answers:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
 from ..._model.model import ModelLike, as_model
+from ..._tables.writing import check_not_input
 from ..arguments import Progress
 from .designs import Ranges
 from .plan import plan_of
@@ -69,8 +70,11 @@ def sweep(
     those. `forcing` maps a forcing to its columns, as a list or "FIRST:LAST". `client` is a Dask client.
     With `out` the rows go to that file and nothing is returned; `resume` goes on after an interruption.
     """
+    model, path = as_model(model), None if out is None else Path(out)
+    if path:
+        check_not_input(path, [*model._files, points])
     plan = plan_of(
-        as_model(model),
+        model,
         points,
         get=get,
         vary=vary,
@@ -81,7 +85,6 @@ def sweep(
     )
     for doubt in plan.doubts:
         warnings.warn(doubt, stacklevel=2)
-    path = None if out is None else Path(out)
     with finished(
         plan, threads=threads, client=client, out=path, resume=resume, progress=progress
     ) as answers:

@@ -1,7 +1,6 @@
 """A user's table, sorted into parameters, forcings and columns that only pass through."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -13,7 +12,9 @@ from ..._errors import InputError, near_name, suggestion
 from ..._model.expression import as_typed
 from ..._model.model import Model
 from ..._tables.clock import Clock
+from ..._tables.numerals import parse_number
 from ..._tables.points import Points, read_points
+from ..._tables.spellings import read_spelling
 from .job import forcing_tables
 
 ForcingColumns = Mapping[str, str | Sequence[str]]
@@ -89,11 +90,23 @@ def _values(points: Points, column: str, clock: Clock) -> tuple[Floats, AnyArray
         return values, values, faults
     cells, times = points.passthrough(column), values.copy()
     for row in list(faults):
-        with suppress(InputError):
+        try:
             if day := _date_in(cells[row], clock):
                 times[row] = clock.time_of(day)
                 del faults[row]
+            else:
+                faults[row] += _how_to_write(str(cells[row]).strip())
+        except InputError as error:
+            faults[row] += f" {error}"
     return times, values if np.array_equal(times, values, equal_nan=True) else cells, faults
+
+
+def _how_to_write(cell: str) -> str:
+    if cell.endswith("%") and (number := parse_number(cell[:-1].strip().replace(",", "."), ".")) is not None:
+        return f" For a share of {cell}, write {number / 100:g}."
+    if parse_number(cell, ".") is None and parse_number(cell, ",") is None and read_spelling(cell):
+        return " Write a date as year-month-day, as in 2024-12-31."
+    return ""
 
 
 def _date_in(cell: object, clock: Clock) -> date | None:

@@ -24,6 +24,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """The factor on a parameter that brings R0 to 1, and the best start of a campaign."""
-    check_destinations(out, plot)
-    result = epicycle.control(loaded(model, settings), reduce=reduce, by=by, length=length)
+    base = loaded(model, settings)
+    check_destinations(base._files, out, plot)
+    result = epicycle.control(base, reduce=reduce, by=by, length=length)
     show(result, as_json, out=out, plot=plot)

@@ -2,9 +2,10 @@ from typing import Any
 
 import epicycle
 
+from ..._analysis.examples import table_or_example
 from ..options import JsonOption, OutOption, PlotOption, SetOption
 from ..output import check_destinations, show
-from ..reading import FileArgument, check_not_overwritten, with_reading_options
+from ..reading import FileArgument, with_reading_options
 
 
 @with_reading_options
@@ -19,6 +20,5 @@ def command(
     """Show how a table of cases, trap counts or temperatures is read."""
     if settings:
         raise epicycle.InputError("--set changes a model, and `data` has none. To choose rows, use --where.")
-    check_not_overwritten(file, out)
-    check_destinations(out, plot)
+    check_destinations([table_or_example(file)], out, plot)
     show(epicycle.data(file, **reading), as_json, out=out, plot=plot)

@@ -19,8 +19,9 @@ def command(
     """The equations, new infections, disease-free state, F and V, to check or to publish."""
     if latex and plot:
         raise InputError("--latex prints only the formulas. Ask for --plot in a second run.")
-    check_destinations(plot=plot)
-    result = epicycle.explain(loaded(model, settings))
+    base = loaded(model, settings)
+    check_destinations(base._files, plot=plot)
+    result = epicycle.explain(base)
     if latex and not as_json:
         print(result.latex)
         if result.refusal:

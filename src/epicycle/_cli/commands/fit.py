@@ -5,6 +5,7 @@ import typer
 
 import epicycle
 
+from ..._analysis.examples import table_or_example
 from ..options import (
     JsonOption,
     ModelArgument,
@@ -17,7 +18,7 @@ from ..options import (
     ranges,
 )
 from ..output import check_destinations, progress_bar, show
-from ..reading import FileArgument, check_not_overwritten, with_reading_options
+from ..reading import FileArgument, with_reading_options
 
 
 @with_reading_options
@@ -33,7 +34,7 @@ def command(
         str, typer.Option(metavar="negative-binomial|poisson", help="How counts scatter round their mean.")
     ] = "negative-binomial",
     reporting: Annotated[
-        float | None, typer.Option(metavar="SHARE", help="Fix the share of the flow that is counted.")
+        str | None, typer.Option(metavar="SHARE", help="Fix the share of the flow that is counted.")
     ] = None,
     dispersion: Annotated[
         float | None, typer.Option(metavar="K", help="Fix the k in the variance m + m^2 / k.")
@@ -56,10 +57,6 @@ def command(
     """Fit a model to counts of cases: R0 and the parameters, with 95% intervals."""
     from ..._analysis.fit.files import check_model_destination
 
-    check_not_overwritten(file, out, save)
-    check_destinations(out, plot)
-    if save:
-        check_model_destination(save)
     bounds = ranges(free, "--free")
     for name in assignments(settings, "--set"):
         if name in bounds:
@@ -68,9 +65,14 @@ def command(
             raise epicycle.InputError(
                 f"{name} belongs to the counts, not to the model. Fix it with --{name}."
             )
+    base = loaded(model, settings)
+    inputs = [*base._files, table_or_example(file)]
+    check_destinations(inputs, out, plot)
+    if save:
+        check_model_destination(save, inputs)
     with progress_bar("Fitting") as progress:
         result = epicycle.fit(
-            loaded(model, settings),
+            base,
             file,
             observe=observe,
             free=bounds,

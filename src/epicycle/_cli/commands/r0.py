@@ -27,8 +27,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """The true R0 under seasons, and the growth rate."""
-    check_destinations(plot=plot)
-    result = epicycle.r0(
-        loaded(model, settings), method=method, terms=terms, tolerance=tolerance, compare=compare
-    )
+    base = loaded(model, settings)
+    check_destinations(base._files, plot=plot)
+    result = epicycle.r0(base, method=method, terms=terms, tolerance=tolerance, compare=compare)
     show(result, as_json, plot=plot)

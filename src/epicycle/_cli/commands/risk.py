@@ -39,9 +39,10 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """The chance of an outbreak, by the date on which cases arrive."""
-    check_destinations(out, plot)
+    base = loaded(model, settings)
+    check_destinations(base._files, out, plot)
     result = epicycle.risk(
-        loaded(model, settings),
+        base,
         introduce=introductions(introduce),
         at=None if at is None else [time.strip() for text in at for time in _TIME.findall(text)],
         within=within,

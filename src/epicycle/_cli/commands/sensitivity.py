@@ -27,8 +27,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Which parameters, and which weeks of the year, R0 depends on most."""
-    check_destinations(out, plot)
     base = loaded(model, settings)
+    check_destinations(base._files, out, plot)
     with progress_bar("Varying the parameters") as move:
         result = epicycle.sensitivity(
             base, weekly=weekly, vary=ranges(vary, "--vary"), samples=samples, seed=seed, progress=move

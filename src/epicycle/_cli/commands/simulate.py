@@ -25,8 +25,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """The epidemic curve: each compartment over time, and each flow's total."""
-    check_destinations(out, plot)
-    result = epicycle.simulate(
-        loaded(model, settings), until=until, every=every, runs=runs, seed=seed, threads=threads
-    )
+    base = loaded(model, settings)
+    check_destinations(base._files, out, plot)
+    result = epicycle.simulate(base, until=until, every=every, runs=runs, seed=seed, threads=threads)
     show(result, as_json, out=out, plot=plot)

@@ -23,7 +23,6 @@ from ..options import (
     loaded,
 )
 from ..output import check_destinations, progress_bar
-from ..reading import check_not_overwritten
 
 if TYPE_CHECKING:
     from ..._analysis.sweep.plan import Plan
@@ -37,7 +36,9 @@ _KEYS = (
 
 def command(
     model: ModelArgument,
-    get: Annotated[str, typer.Option(metavar="KEY,...", help=f"What to report: {_KEYS}.")] = "r0",
+    get: Annotated[
+        list[str] | None, typer.Option(metavar="KEY,...", help=f"What to report: {_KEYS}. By default, r0.")
+    ] = None,
     vary: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=LO:HI:N", help="N even values of a parameter. Repeat it for a grid."),
@@ -73,14 +74,14 @@ def command(
     from ..._analysis.sweep.runners import connected
     from ..._analysis.sweep.running import finished
 
-    check_destinations(out, plot)
     if table is None and (sheet or decimal):
         raise InputError("--sheet and --decimal say how to read a table. Add --table FILE.")
     base = loaded(model, settings)
+    check_destinations([*base._files, table], out, plot)
     plan = plan_of(
         base,
         table,
-        get=get,
+        get=",".join(get or ["r0"]),
         vary={name: text.split(":") for name, text in assignments(vary, "--vary", "NAME=LO:HI:N").items()},
         samples=samples,
         seed=seed,
@@ -89,7 +90,7 @@ def command(
         sheet=sheet,
         decimal=decimal,
     )
-    _check(plan, settings, table, out)
+    _check(plan, settings)
     for note in _notes(plan):
         _say(f"Note: {note}")
     with ExitStack() as stack:
@@ -119,11 +120,9 @@ def _notes(plan: Plan) -> list[str]:
     return [*plan.job.model._notes, *plan.rows.notes, *plan.doubts]
 
 
-def _check(plan: Plan, settings: list[str] | None, table: Path | None, out: Path | None) -> None:
+def _check(plan: Plan, settings: list[str] | None) -> None:
     for name in assignments(settings, "--set").keys() & plan.inputs:
         raise InputError(f"{name} changes from row to row, so --set {name} would do nothing. Leave out one.")
-    if table:
-        check_not_overwritten(table, out)
 
 
 def _show(plan: Plan, answers: Callable[[], Iterator[Answers]], as_json: bool, out: Path | None) -> None:
