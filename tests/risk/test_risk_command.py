@@ -25,7 +25,7 @@ def test_dates_spans_and_several_kinds_of_case(cli):
     found = cli(
         "risk", "chikungunya", "--introduce", "E=1,i=2", "--at", dates, "--within", "8 weeks", "--json"
     ).json
-    assert found["times"] == [31, 60, 14, 4]
+    assert found["times"] == [31, 60, 379, 4]
     assert (found["introduce"], found["within"]) == ({"E": 1, "i": 2}, 56)
 
 

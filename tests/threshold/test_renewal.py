@@ -259,3 +259,12 @@ def test_a_short_season_that_feeds_itself_a_period_later():
 def test_a_pole_or_a_narrow_peak_in_a_kernel_keeps_its_mass(rate):
     result = epicycle.r0(kernel_model({"x -> x": rate}))
     assert abs(result.r0 - 2) <= result.r0_error
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_kinks_that_fall_on_sampled_times_are_found(sign):
+    def model(phase):
+        beta = f"90 * max(0, {sign} * sin(2 * pi * t + {phase}))"
+        return flows_model({"S -> E": f"{beta} * S * I", "E -> I": {"after": 0.02}, "I ->": "30 * I"})
+
+    assert epicycle.r0(model(0)).r0 == pytest.approx(epicycle.r0(model(0.3)).r0, rel=2e-8)

@@ -1,5 +1,6 @@
 """Weights by age at one parameter point: a law's survival or density, or the age part of a kernel."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -91,6 +92,7 @@ class Profile:
         return replace(self, weight=with_tail, cuts=cuts)
 
 
+@functools.lru_cache(maxsize=32)
 def law_profiles(law: Law) -> tuple[Profile, Profile]:
     """The chance of staying until an age, and the density of leaving at it."""
     if law.is_fixed:

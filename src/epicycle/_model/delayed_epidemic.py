@@ -15,7 +15,7 @@ from .._errors import EpicycleError
 from .batch import Batch
 from .calculus import per_scale
 from .checks import imports_infection
-from .epidemic import beginning, flow_timing
+from .epidemic import beginning, flow_timing, places
 from .graph import ONE, SIDE, TIME, ZERO, Node, apply, state, substitute, total
 from .networks import strong_parts
 from .program import TimeProgram
@@ -112,8 +112,8 @@ class DelayedRun:
             self.periods.append(observed)
 
     def _values(self, rows: Sequence[int], times: Floats) -> Floats:
-        elements, places = self.marcher.mesh.locate(times)
-        return np.maximum(self._interpolated(rows, elements, places), 0).T
+        elements, within = self.marcher.mesh.locate(times)
+        return np.maximum(self._interpolated(rows, elements, within), 0).T
 
     def _interpolated(self, rows: Sequence[int], elements: Ints, places: Floats) -> Floats:
         size = self.marcher.mesh.size
@@ -195,9 +195,10 @@ def delayed_trajectories(
     def solve(level: int) -> Floats:
         run = DelayedRun(ages, level, until=float(times[-1]))
         run.advance(times[-1])
-        return np.hstack(
-            [run.states(compartments, times), run.totals(flows, times) * (times > run.start)[:, None]]
-        )
+        states, begun = run.states(compartments, times), times > run.start
+        if all(law.mean for law in ages.laws.values()):  # or some have moved on at once
+            states[~begun] = beginning(structure, point)[1][:, places(structure, compartments)]
+        return np.hstack([states, np.where(begun[:, None], np.maximum(run.totals(flows, times), 0), 0)])
 
     try:
         ages = Ages(structure, point)

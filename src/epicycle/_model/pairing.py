@@ -103,5 +103,6 @@ def _partial_match(
 
 def ambiguous(cause: str) -> InputError:
     return InputError(
-        f"the pairing of terms is ambiguous, and changes the answers: {cause}. Write it as [flows], or leave out an equation that only counts cases."
+        f"the pairing of terms is ambiguous, and changes the answers: {cause}. "
+        "Write it as [flows], or leave out an equation that only counts cases."
     )

@@ -170,8 +170,8 @@ class Scope:
         if isinstance(value, str):
             if other := _OTHER_DATE.search(value):
                 raise InputError(
-                    f"{other[0]} looks like a date, and is not read as arithmetic. Write a date as year-month-day, "
-                    "like 2025-12-01; for a calculation, put spaces round the signs."
+                    f"{other[0]} looks like a date, and is not read as arithmetic. Write a date as "
+                    "year-month-day, like 2025-12-01; for a calculation, put spaces round the signs."
                 )
             return parse(ISO_DATE.sub(lambda day: f"({self._written(day[0], place).value!r})", value))
         if isinstance(value, bool) or not isinstance(value, Real):

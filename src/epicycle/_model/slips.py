@@ -32,6 +32,6 @@ def _windows_beyond_the_period(structure: Structure) -> Iterator[str]:
         if opens > structure.period or closes > 2 * structure.period:
             unit = f" {structure.clock.unit}s" if structure.clock.unit else ""
             yield (
-                f"window({opens:g}, {closes:g}) lies beyond the period of {structure.period:.4g}{unit}, and wraps "
-                "round it. Check that it is in the model's unit of time."
+                f"window({opens:g}, {closes:g}) lies beyond the period of {structure.period:.4g}{unit}, "
+                "and wraps round it. Check that it is in the model's unit of time."
             )

@@ -14,6 +14,7 @@ from .sinusoid import phase_and_frequency
 from .structure import Structure
 
 _SAMPLES = 128
+_HAIR = 1e-11  # of a period: how near to a jump its two sides are sampled
 
 
 @dataclass(frozen=True)
@@ -102,20 +103,21 @@ class Timing:
         with np.errstate(all="ignore"):
             extremes = (np.arange(4) * (np.pi / 2) - phases) / frequencies % self.period
         even = np.linspace(0, self.period, _SAMPLES + 1)[None]
-        hair = 1e-11 * self.period
+        hair = _HAIR * self.period
         parts = [even, extremes.reshape(batch.size, -1), (breaks - hair) % self.period, breaks + hair]
         times = np.hstack([np.broadcast_to(part, (batch.size, part.shape[1])) for part in parts])
         return np.sort(np.nan_to_num(times, posinf=0, neginf=0))
 
     def _kinks(self, batch: Batch, times: Floats) -> Floats:
-        """The times at which a switch changes sign between two samples, padded with the first sample."""
+        """The times at which a switch changes sign between two samples, and the first sample."""
         assert self._switches
         values = self._switches.at(batch, times)
         positive = values > 0
-        crossing = (positive[:, :, 1:] != positive[:, :, :-1]) & (np.diff(times) > 1e-10 * self.period)
+        across_a_jump = np.abs(np.diff(times) / (_HAIR * self.period) - 1.5) < 1
+        crossing = (positive[:, :, 1:] != positive[:, :, :-1]) & ~across_a_jump
         point, switch, sample = np.nonzero(crossing.transpose(1, 0, 2))
         slot = np.arange(point.size) - np.searchsorted(point, point)
-        roots = np.tile(times[:, :1], slot.max(initial=-1) + 1)
+        roots = np.tile(times[:, :1], slot.max(initial=-1) + 2)
         if not point.size:
             return roots
         low, high = times[point, sample], times[point, sample + 1]

@@ -11,7 +11,7 @@ expected cases. Each function returns, for every infected compartment, its value
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -145,8 +145,14 @@ def reproductive_values(structure: Structure, point: Batch, times: Floats) -> di
     )
 
 
-def survival_chances(structure: Structure, point: Batch, times: Floats, within: float) -> dict[str, Floats]:
-    """That someone is still infected after the span; for a kernel, that a case is still to come."""
+def survival_chances(
+    structure: Structure, point: Batch, times: Floats, within: float, names: Sequence[str]
+) -> dict[str, Floats]:
+    """That someone is still infected after the span; for a kernel, that a case is still to come.
+
+    Only the named compartments are given, since another's chance can be too small to settle.
+    """
+    wanted = [structure.infected.index(name) for name in names]
     model, system = _model(structure, point), _system(structure, structure.infected, "chance")
     reaches = model.ages.reaches(system, model.decays(system, 0), share=1e-10)
     # A kernel has no one to be still infected, so its history is filled with successes first.
@@ -165,8 +171,8 @@ def survival_chances(structure: Structure, point: Batch, times: Floats, within: 
             element, place = mesh.locate(np.array([-time]))
             if not (observed := marcher.advance(int(element[0]) + 1)):
                 raise TooCoarse
-            return np.clip(observed.at(element, place).T, 0, 1)
+            return np.clip(observed.at(element, place)[wanted].T, 0, 1)
 
         return np.asarray(refined(model.ages, solve, relative_gap, _GAP)[0][0])
 
-    return dict(zip(structure.infected, np.array([at(time) for time in times.tolist()]).T, strict=True))
+    return dict(zip(names, np.array([at(time) for time in times.tolist()]).T, strict=True))

@@ -41,7 +41,7 @@ class Chains:
         return chances, values[nodes.size :] / (mean or 1)
 
     def survival(self, within: float) -> Floats:
-        found = renewal.survival_chances(self.structure, self.point, self.times, within)
+        found = renewal.survival_chances(self.structure, self.point, self.times, within, [*self.introduce])
         return chance_of_any(self.introduce, found)
 
     def expected_cases(self) -> dict[str, Floats]:

@@ -50,6 +50,7 @@ def _search(evaluate: Evaluate, x: Floats, scale: Floats) -> tuple[Floats, Float
     size = x.size
     low, high, slope = np.full(size, -np.inf), np.full(size, np.inf), np.full(size, np.nan)
     before, value_before, stride = np.full(size, np.nan), np.full(size, np.nan), 0.03 * scale
+    walled = np.zeros(size, bool)  # the function is infinite at `high`
     active = np.flatnonzero(np.isfinite(x))
     for _ in range(100):
         if not active.size:
@@ -58,7 +59,12 @@ def _search(evaluate: Evaluate, x: Floats, scale: Floats) -> tuple[Floats, Float
         value = evaluate(active, here, 0)[0]
         low[active] = np.where(value < 0, here, low[active])
         high[active] = np.where(value > 0, here, high[active])
+        walled[active] = np.where(value > 0, np.isinf(value), walled[active])
         with np.errstate(all="ignore"):
+            room = high[active] - here
+            # Close to such a wall and still far below zero: the zero is beyond what `evaluate` can do.
+            hopeless = walled[active] & (room < 0.01 * scale[active]) & (value < -20 * slope[active] * room)
+            value = np.where(hopeless, np.nan, value)
             moved = here - before[active]
             secant = (value - value_before[active]) / moved
             usable = (secant > 0) & (secant < np.inf)

@@ -15,11 +15,12 @@ from ..._model.disease_free import on_orbit, with_orbit_curves
 from ..._model.graph import AGE, ZERO, Node, apply, number, parameter, state, substitute
 from ..._model.linearisation import Transfer, linearisation
 from ..._model.program import TimeProgram
-from ..._model.renewal.ages import Ages, Reach
+from ..._model.renewal.ages import Ages
 from ..._model.renewal.mesh import SPLITS, Mesh
 from ..._model.renewal.periodic import TooCoarse, log_multiplier
 from ..._model.renewal.seasons import Seasons
 from ..._model.renewal.system import LEAVING, STAYING, Marcher, MemorySystem, ProfileKey, Store, channel
+from ..._model.renewal.weight_cache import Reach
 from ..._model.structure import Structure, prepared_once
 from ..._model.timing import Timing
 from ..._model.transmission import Part

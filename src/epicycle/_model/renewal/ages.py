@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,15 +16,9 @@ from ..transmission import links
 from .mesh import INSTANT, Mesh, echoes
 from .seasons import Seasons
 from .system import LEAVING, STAYING, Marcher, MemorySystem, ProfileKey
-from .weights import Weights, weights_of
+from .weight_cache import Reach, remembered_weights
 
 _MOST_ELEMENTS = 60_000
-
-
-class Reach(NamedTuple):
-    age: float
-    folded_at_decay: float | None
-    horizon: float = math.inf  # periods
 
 
 class Ages:
@@ -38,9 +31,6 @@ class Ages:
         for index in range(len(structure.kernel)):
             self.profiles["kernel", index] = kernel_profile(structure, point, index)
         self._shifts = {age / self.period for profile in self.profiles.values() for age in profile.jumps}
-        self._weights: dict[ProfileKey, list[tuple[Floats, Reach, Weights]]] = {
-            key: [] for key in self.profiles
-        }
 
     def turnover(self) -> float:
         """One over the shortest mean stay in a compartment that has a delay and infects."""
@@ -99,7 +89,9 @@ class Ages:
         reaches = reaches or self.reaches(system, {}, share=1e-10)
         horizon = round((until - mesh.origin) / self.period + 1e-6, 7)
         weights = {
-            key: self._weights_of(key, mesh, reach._replace(horizon=horizon), system.backwards)
+            key: remembered_weights(
+                self.profiles[key], mesh, reach._replace(horizon=horizon), system.backwards
+            )
             for key, reach in reaches.items()
         }
         marcher = Marcher(system, mesh, weights, periodic=periodic)
@@ -126,15 +118,3 @@ class Ages:
             folded = fold and not profile.seasonal and reach > 2 * profile.fold_age(self.period)
             found[key] = Reach(reach, decay if folded else None)
         return found
-
-    def _weights_of(self, key: ProfileKey, mesh: Mesh, reach: Reach, backwards: bool) -> Weights:
-        profile, kept = self.profiles[key], self._weights[key]
-        for edges, known_reach, weights in kept:
-            if known_reach == reach and np.array_equal(edges, mesh.edges):
-                return weights
-        if reach.folded_at_decay is not None:
-            profile = profile.folded(self.period, reach.folded_at_decay)
-        weights = weights_of(profile, mesh, reach.age, reach.horizon, backwards=backwards)
-        if not profile.seasonal:
-            kept[:] = [(mesh.edges, reach, weights), *kept[:4]]
-        return weights

@@ -58,10 +58,8 @@ class Observed(NamedTuple):
         """[formula, time] for one period of a linear solution, on a common scale."""
         elements, places = mesh.locate(times)
         elements %= mesh.size
-        return (
-            np.maximum(self.at(elements, places), 0)
-            * np.exp(self.log_scales - self.log_scales.max())[elements]
-        )
+        units = np.exp(self.log_scales - self.log_scales.max())[elements]
+        return np.asarray(np.maximum(self.at(elements, places), 0) * units)
 
 
 class Marcher:
