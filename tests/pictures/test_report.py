@@ -136,3 +136,12 @@ def test_a_fit_gives_its_values_and_its_picture(cli, tmp_path, monkeypatch):
     assert all(
         words in page for words in ("a&amp;b.csv", "Simulated counts per week", "SIMULATED", "Best fit")
     )
+    assert (
+        "the fit was made with start = 0"
+        in cli("report", "m.toml", "--fit", "fit.json", "--set", "start=1").err
+    )
+    Path("fit.html").write_text(json.dumps(fit))
+    assert "being read" in cli("report", "m.toml", "--fit", "fit.html", "--out", "fit.html").err
+    Path("m.toml").write_text(Path("m.toml").read_text().replace("I / 5", "I / 6"))
+    changed = cli("report", "m.toml", "--fit", "fit.json", "--json").json
+    assert "interval" not in changed["answers"]["establish"]["detail"] and "left out" in changed["notes"][0]

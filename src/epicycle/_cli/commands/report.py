@@ -1,12 +1,15 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import epicycle
 
-from ..options import JsonOption, ModelArgument, SetOption, introductions, loaded
+from ..options import JsonOption, ModelArgument, SetOption, assignments, introductions, loaded
 from ..output import show
+
+if TYPE_CHECKING:
+    from ..._model.model import Model
 
 
 def command(
@@ -28,5 +31,21 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """The main answers, and one HTML file with the evidence."""
-    cases = introductions(introduce) or None
-    show(epicycle.report(loaded(model, settings), out=out, fit=fit, introduce=cases, reduce=reduce), as_json)
+    base, cases = loaded(model, settings), introductions(introduce) or None
+    if fit and settings:
+        _check_settings(base, fit, settings)
+    show(epicycle.report(base, out=out, fit=fit, introduce=cases, reduce=reduce), as_json)
+
+
+def _check_settings(model: "Model", path: Path, settings: list[str]) -> None:
+    from ..._analysis.fit import read_fit
+    from ..._analysis.fit.record import written_values
+
+    fit, (values, start) = read_fit(path, model), written_values(model)
+    asked, fitted = {"start": start} | values, {"start": fit.start} | fit.parameters
+    for name in assignments(settings, "--set").keys() & fitted.keys() - fit.estimates.keys():
+        if asked[name] != fitted[name]:
+            raise epicycle.InputError(
+                f"--set {name}: the fit was made with {name} = {fitted[name]}, and its report uses that. "
+                "For another scenario, write the fitted model with `fit --save`, and report on that file."
+            )

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.control import Control
-from ..text.control import _change
+from ..text.control import change_in_words
 from ..text.layout import beside_one
 from . import canvas
 from .canvas import BLUE, INK, RED, line_style
@@ -32,7 +32,7 @@ def _by_start(result: Control, ax: Axes) -> str:
     canvas.from_zero(ax, max(1, before, np.nanmax(reached)))
     season_axis(ax, structure, "Date on which the campaign starts")
     length = structure.clock.duration(result.length or 0)
-    return f"R0 with {_change(1 - (result.by or 0))} in {result.reduce} for {length}"
+    return f"R0 with {change_in_words(1 - (result.by or 0))} in {result.reduce} for {length}"
 
 
 def _by_factor(result: Control, ax: Axes) -> str:

@@ -6,8 +6,7 @@ from matplotlib.axes import Axes
 from ..._analysis.risk import Risk
 from ..._arrays import Floats
 from ..text.layout import percent
-from ..text.risk import cases_by_kind as _kinds
-from ..text.risk import shortcut_formula as _formula
+from ..text.risk import cases_by_kind, shortcut_formula
 from . import canvas
 from .canvas import BLUE, line_style, literal
 from .time_axis import season_axis
@@ -17,10 +16,10 @@ def draw(result: Risk, ax: Axes) -> Axes:
     """The whole period, with dots at the times that were asked for."""
     year, structure = result._over_period(), result._model._structure
     asked = np.array(result.times) % structure.period
-    if kinds := _kinds(year):
+    if kinds := cases_by_kind(year):
         for k, (name, cases) in enumerate(kinds.items()):
             ax.plot(*_closed(year, cases), label=literal(f"New cases {name}"), **line_style(k))
-        marked, subject = list(_kinds(result).values()), "Infections expected (R0 is below 1)"
+        marked, subject = list(cases_by_kind(result).values()), "Infections expected (R0 is below 1)"
         ax.set_ylabel("Infections until the chain ends")
         canvas.as_numbers(ax.yaxis)
     else:
@@ -43,7 +42,9 @@ def _chances(year: Risk, ax: Axes) -> None:
     ax.plot(*_closed(year, risks), color=BLUE, linewidth=2.2, zorder=3, label="True risk")
     ax.fill_between(*_closed(year, risks), color=BLUE, alpha=0.12, linewidth=0)
     if year.within is None:
-        ax.plot(*_closed(year, year._shortcut()[1]), label=f"Shortcut {_formula(year)}", **line_style(1))
+        ax.plot(
+            *_closed(year, year._shortcut()[1]), label=f"Shortcut {shortcut_formula(year)}", **line_style(1)
+        )
         ax.set_ylabel("Chance of an outbreak")
     else:
         ax.set_ylabel(f"Chance of lasting {clock.duration(year.within)}")

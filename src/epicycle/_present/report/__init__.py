@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from ..._analysis.result import Result
 from ..._errors import InputError
 from ..._model.model import Model, ModelLike, as_model
-from ..._tables.writing import check_destination, replace_atomically
+from ..._tables.writing import check_destination, check_not_input, replace_atomically
 from .answers import Answer, answers
 from .findings import findings
 from .page import rendered
@@ -53,6 +53,7 @@ def report(
     path = _default_path(model) if out is None else Path(out)
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"Cannot write a report to {path}: the name must end in .html.")
+    check_not_input(path, [*model._files, fit])
     check_destination(path)
     found = findings(model, fit, introduce, reduce)
     said = answers(found)

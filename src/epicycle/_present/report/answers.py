@@ -57,13 +57,13 @@ def _timing(found: Findings) -> tuple[str, str]:
         return "Not known.", why_not(result)
     cases = " and ".join(f"{n:,} case{'s' * (n > 1)} in {name}" for name, n in result.introduce.items())
     risks, clock = np.array(result.outbreak_probability), found.model._structure.clock
-    yearly = risk_text._cycle(result) == "year" or not clock.unit
+    yearly = risk_text.cycle_name(result) == "year" or not clock.unit
     again = "" if yearly else f", and again every {interval_name(clock, found.model.period)}"
     if risks.any():
         chance = f"The chance that {cases} start{'s' * (sum(result.introduce.values()) == 1)} an outbreak is"
-        if risk_text._is_flat(risks):
+        if risk_text.is_flat(risks):
             return "Equally at all times.", f"{chance} {percent(risks[0])}."
-        best, worst = (risk_text._when(result, int(k)) for k in (risks.argmax(), risks.argmin()))
+        best, worst = (risk_text.arrival(result, int(k)) for k in (risks.argmax(), risks.argmin()))
         least = f"{percent(risks.min())} {'on' if clock.unit else 'at'} {worst}"
         return f"Around {best}{again}.", f"{chance} then {percent(risks.max())}, against {least}."
     infections = sum(map(np.array, (result.expected_cases or {}).values()), 0 * risks)
@@ -73,9 +73,9 @@ def _timing(found: Findings) -> tuple[str, str]:
     ends += f" ({', '.join(result.expected_cases or ())} together)" * (
         1 < len(result.expected_cases or ()) < 5
     )
-    if risk_text._is_flat(infections):
+    if risk_text.is_flat(infections):
         return "Equally at all times.", f"{ends}."
-    when = risk_text._when(result, int(infections.argmax()))
+    when = risk_text.arrival(result, int(infections.argmax()))
     return f"Around {when}{again}.", f"{ends} if it starts then and susceptibles do not run out."
 
 
@@ -119,7 +119,7 @@ def _control(found: Findings) -> tuple[str, str]:
         if result.r0 > 1 and chosen.factor is None:
             return f"More than {chosen.reduce} alone can give.", control_text.constant(chosen)
         if result.r0 > 1 and chosen.factor not in (None, 1):
-            change = control_text._change(chosen.factor or 0)
+            change = control_text.change_in_words(chosen.factor or 0)
             return f"A{change[1:]} in {chosen.reduce}.", control_text.constant(chosen)
     if result.r0 <= 1 + (result.r0_error or 0):
         return "None, in the long run.", (

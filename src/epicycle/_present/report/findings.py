@@ -17,8 +17,7 @@ from ..._analysis.final_size.sizes import final_sizes
 from ..._analysis.r0 import R0, r0
 from ..._analysis.risk import Risk, risk
 from ..._analysis.risk.introduction import checked_introduction
-from ..._analysis.scaling import checked_scalable, is_slow, own_r0
-from ..._analysis.scaling import unused_name as _unused
+from ..._analysis.scaling import checked_scalable, is_slow, own_r0, unused_name
 from ..._analysis.sensitivity import Sensitivity, sensitivity
 from ..._analysis.sensitivity.local import elasticities
 from ..._analysis.simulate import Simulation, simulate
@@ -70,7 +69,7 @@ def attempt(model: Model, work: Callable[[], Found]) -> Found | Missing:
     try:
         return work()
     except EpicycleError as error:
-        reason = str(error).removeprefix(f"{model._structure.label}: ")
+        reason = model._structure.cause(error)
         return Missing(without_commands(reason), isinstance(error, InputError))
 
 
@@ -118,15 +117,14 @@ def findings(
 
 
 def _fit_of(model: Model, fit: Fit | str | os.PathLike[str]) -> Fit:
-    from ..._analysis.fit.files import read_fit
-    from ..._analysis.fit.files import with_its_model as _with_its_model
+    from ..._analysis.fit.files import read_fit, with_its_model
     from ..._analysis.fit.record import Fit
 
     if isinstance(fit, str | os.PathLike):
         return read_fit(fit, model)
     if not isinstance(fit, Fit):
         raise InputError("fit must be what epicycle.fit returned, or the path of its JSON.")
-    return _with_its_model(replace(fit, _model=model))
+    return with_its_model(replace(fit, _model=model))
 
 
 def _first_case(model: Model) -> str:
@@ -147,7 +145,7 @@ def _by_start(model: Model, size: FinalSize | Missing) -> tuple[Floats, Floats]:
         raise InputError("there is no single final size.")
     if size.r0 is None:
         raise InputError("the rates do not repeat from one period to the next.")
-    name = _unused(model, "first_cases_at")
+    name = unused_name(model, "first_cases_at")
     moved = model._edited(start=name, parameters={**model._source.get("parameters", {}), name: 0.0})
     starts = np.linspace(0, model.period, 13 if model._structure.delays else 53 if is_slow(model) else 183)
     batch = moved._batch({name: starts[:-1]}, starts.size - 1)

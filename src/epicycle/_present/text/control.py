@@ -4,7 +4,7 @@ from ..._analysis.control import Control
 from .layout import beside_one, figure, page, paragraph, percent
 
 
-def _change(factor: float) -> str:
+def change_in_words(factor: float) -> str:
     if factor > 2:
         return f"a {figure(factor, 3)}-fold rise"
     return f"a cut of {percent(1 - factor)}" if factor < 1 else f"a rise of {percent(factor - 1)}"
@@ -17,7 +17,7 @@ def constant(result: Control) -> str:
     below = "R0 is already below 1, so no control is needed." if result.r0_before < 1 else ""
     if factor is None:
         return f"{below} No factor on {name} alone brings R0 to 1.".strip()
-    scaled = f"{name} by {beside_one(factor)} at all times ({_change(factor)})"
+    scaled = f"{name} by {beside_one(factor)} at all times ({change_in_words(factor)})"
     if below:
         return f"{below} Multiplying {scaled} would take it up to 1."
     return f"Multiplying {scaled} brings R0 to 1."
@@ -28,7 +28,7 @@ def timed(result: Control) -> str:
         return ""
     clock, reached = result._model._structure.clock, beside_one(result.r0)
     span = clock.duration(result.length)
-    what = f"A campaign with {_change(1 - result.by)} in {result.reduce} for {span} of every cycle"
+    what = f"A campaign with {change_in_words(1 - result.by)} in {result.reduce} for {span} of every cycle"
     enough = "That is enough: R0 is below 1." if result.r0 < 1 else "That is not enough: R0 stays above 1."
     enough *= result.r0_before > 1
     if not result._timing_matters:

@@ -12,7 +12,7 @@ _ROWS = 12
 _MOST_KINDS = 3  # of expected cases, each in its own column
 
 
-def _when(result: Risk, index: int | np.intp) -> str:
+def arrival(result: Risk, index: int | np.intp) -> str:
     structure, time = result._model._structure, result.times[index]
     return structure.clock.moment(time) if _many_years(result) else structure.clock.season(time)
 
@@ -22,17 +22,17 @@ def _many_years(result: Risk) -> bool:
     return bool(structure.clock.unit) and structure.period > 1.1 * structure.clock.length("year")
 
 
-def _cycle(result: Risk) -> str:
+def cycle_name(result: Risk) -> str:
     structure = result._model._structure
     yearly = structure.clock.unit and abs(structure.period / structure.clock.length("year") - 1) < 0.02
     return "year" if yearly else "period"
 
 
 def _on(year: Risk, index: np.intp) -> str:
-    return f"{'on' if year._model._structure.clock.unit else 'at'} {_when(year, index)}"
+    return f"{'on' if year._model._structure.clock.unit else 'at'} {arrival(year, index)}"
 
 
-def _is_flat(values: Floats) -> bool:
+def is_flat(values: Floats) -> bool:
     return bool(np.ptp(values) <= 1e-6 * values.max())
 
 
@@ -54,12 +54,12 @@ def extremes(year: Risk) -> str:
         return "The risk is 0 on every date" + (
             ": with R0 not above 1, every chain ends." if certain else "."
         )
-    if _is_flat(risks):
+    if is_flat(risks):
         return f"The risk is {percent(risks[0])} on every date."
     return (
         f"The risk is highest for an arrival {_on(year, risks.argmax())} ({percent(risks.max())}) and lowest "
         f"{_on(year, risks.argmin())} ({percent(risks.min())}). "
-        f"Its mean over the {_cycle(year)} is {percent(risks.mean())}."
+        f"Its mean over the {cycle_name(year)} is {percent(risks.mean())}."
     )
 
 
@@ -75,7 +75,7 @@ def shortcut(year: Risk, suggested: Floats) -> str:
         return f"{name} gives the same."
     if not suggested.any():
         return f"{name} gives 0 on every date."
-    if _is_flat(suggested):
+    if is_flat(suggested):
         return f"{name} gives {percent(suggested[0])}."
     return (
         f"{name} would put the peak {_on(year, suggested.argmax())} ({percent(suggested.max())}) and the "
@@ -91,7 +91,7 @@ def growing_season(year: Risk, daily: Floats) -> str:
         return "The rates of each day alone would support growth, but not as they follow one another."
     firsts, lasts = (np.flatnonzero(grows & ~np.roll(grows, shift)) for shift in (1, -1))
     lasts = np.roll(lasts, -int(lasts[0] < firsts[0]))
-    spells = [f"from {_when(year, a)} to {_when(year, b)}" for a, b in zip(firsts, lasts, strict=True)]
+    spells = [f"from {arrival(year, a)} to {arrival(year, b)}" for a, b in zip(firsts, lasts, strict=True)]
     listed = " and ".join(spells[:4]) + (f" and in {len(spells) - 4} more spells" if spells[4:] else "")
     top = f"reaches {figure(daily.max(), 3)}" if math.isfinite(daily.max()) else "is above 1"
     return f"Infection can still spread for a season, {listed}, when that day's R(t) {top}."
@@ -105,7 +105,7 @@ def cases_by_kind(result: Risk) -> dict[str, Floats]:
 def expected(year: Risk) -> str:
     said = [
         f"{figure(cases.max(), 3)} {name}"
-        + (" (on any date)" if _is_flat(cases) else f" (for an arrival {_on(year, cases.argmax())})")
+        + (" (on any date)" if is_flat(cases) else f" (for an arrival {_on(year, cases.argmax())})")
         for name, cases in cases_by_kind(year).items()
     ]
     if not said:
@@ -121,13 +121,13 @@ def _shown(result: Risk) -> list[int]:
     everything = range(len(result.times))
     if not result._whole_period:
         return list(everything)
-    if _cycle(result) == "year":
-        return [k for k in everything if _when(result, k).startswith("1 ")]
+    if cycle_name(result) == "year":
+        return [k for k in everything if arrival(result, k).startswith("1 ")]
     return [k * len(everything) // _ROWS for k in range(_ROWS)]
 
 
 def by_date(result: Risk, daily: Floats, suggested: Floats) -> str:
-    columns = {"arrival": [_when(result, k) for k in range(len(result.times))]}
+    columns = {"arrival": [arrival(result, k) for k in range(len(result.times))]}
     if result._model._structure.clock.unit and not result._whole_period:
         columns["t"] = [figure(time) for time in result.times]
     if kinds := cases_by_kind(result):
