@@ -268,3 +268,20 @@ def test_kinks_that_fall_on_sampled_times_are_found(sign):
         return flows_model({"S -> E": f"{beta} * S * I", "E -> I": {"after": 0.02}, "I ->": "30 * I"})
 
     assert epicycle.r0(model(0)).r0 == pytest.approx(epicycle.r0(model(0.3)).r0, rel=2e-8)
+
+
+def test_a_sweep_over_the_spread_of_a_delay():
+    flows = {"S -> E": f"9 * {WAVE} * S * I", "E -> I": {"after": 0.2, "sd": "s"}, "I ->": "8 * I"}
+    description = {"period": 1, "infected": ["E", "I"], "flows": flows, "initial": {"S": 1}}
+    model = Model.from_dict(description | {"parameters": {"s": 0.1}})
+    frame = epicycle.sweep(model, {"s": [0, 0.1, 0.3]}, get=["r0", "growth_rate"])
+    for _, row in frame.iterrows():
+        r0, _, rate = general(model.with_values(s=row["s"]))
+        assert (row["r0"], row["growth_rate"]) == pytest.approx((r0, rate), rel=2e-8)
+
+
+def test_a_kernel_chain_lives_while_a_case_is_to_come():
+    # A child born after 1.5 keeps the chain alive, and so does an earlier one that has a child itself.
+    model = kernel_model({"x -> x": {"rate": 2, "ages": [1, 2]}})
+    found = epicycle.risk(model, introduce={"x": 1}, at=[0.3], within=1.5).outbreak_probability
+    assert found == pytest.approx([1 - math.exp(-1 - (1 - math.exp(-2)))], rel=1e-7)

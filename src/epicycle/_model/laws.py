@@ -15,7 +15,9 @@ def closed_transforms(law: str, mean: Floats, sd: Floats, s: Complexes) -> tuple
     if law == "gamma":
         x = s * np.where(mean > 0, sd**2 / np.where(mean > 0, mean, 1), 0)
         small = np.abs(x) < 1e-4
-        exponent *= np.where(small, 1 - x * (1 / 2 - x * (1 / 3 - x / 4)), _log1p(x) / np.where(small, 1, x))
+        exponent = exponent * np.where(
+            small, 1 - x * (1 / 2 - x * (1 / 3 - x / 4)), _log1p(x) / np.where(small, 1, x)
+        )
     return np.exp(exponent), np.where(s == 0, mean, -np.expm1(exponent) / np.where(s == 0, 1, s))
 
 

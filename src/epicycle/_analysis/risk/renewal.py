@@ -156,7 +156,11 @@ def survival_chances(
     model, system = _model(structure, point), _system(structure, structure.infected, "chance")
     reaches = model.ages.reaches(system, model.decays(system, 0), share=1e-10)
     # A kernel has no one to be still infected, so its history is filled with successes first.
-    lead = max(reach.age for reach in reaches.values()) if structure.kernel else 0.0
+    # Whole periods of them put the horizon on an edge of the mesh.
+    periods = (
+        math.ceil(max(reach.age for reach in reaches.values()) / model.period) if structure.kernel else 0
+    )
+    lead = periods * model.period
 
     def at(time: float) -> Floats:
         horizon = -(time + within)

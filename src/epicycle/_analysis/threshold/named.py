@@ -82,9 +82,7 @@ class Methods:
                 reason = None if method == self.general else self.misfit(method)
                 found[method] = f"does not fit: {reason}." if reason else self.answer(method)
             except EpicycleError as error:
-                said = (
-                    str(error).removeprefix(f"{self.structure.label}: ").removeprefix(f"--method {method} ")
-                )
+                said = self.structure.cause(error).removeprefix(f"--method {method} ")
                 found[method] = said.partition(" Use --method")[0]
         return found
 
