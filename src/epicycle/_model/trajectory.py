@@ -1,6 +1,6 @@
 """The compartments, and the flows' totals, at given times for a batch of points."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +27,12 @@ def trajectories(
     compartments: Sequence[str],
     flows: Sequence[str],
     tolerance: float,
+    spared: Collection[str] = (),
 ) -> Trajectory:
-    """Solve for ascending `times`, none before a point's start. A point that fails has NaN and is marked."""
+    """Solve for ascending `times`, none before a point's start. A point that fails has NaN and is marked.
+
+    The `spared` compartments may dip below 0, and are then given as 0.
+    """
     found = Trajectory(
         *(np.full((batch.size, times.size, len(names)), np.nan) for names in (compartments, flows))
     )
@@ -42,7 +46,7 @@ def trajectories(
             )
     elif sound.size:
         found.states[sound], found.totals[sound] = _undelayed(
-            structure, batch.take(sound), times, tuple(compartments), flows, tolerance
+            structure, batch.take(sound), times, tuple(compartments), flows, tolerance, spared
         )
     failed = ~batch.sound
     found.states[failed] = found.totals[failed] = np.nan
@@ -56,6 +60,7 @@ def _undelayed(
     compartments: tuple[str, ...],
     flows: Sequence[str],
     tolerance: float,
+    spared: Collection[str],
 ) -> tuple[Floats, Floats]:
     start, initial = beginning(structure, batch)
     stops, timing = np.column_stack([start, np.maximum(times, start[:, None])]), flow_timing(structure)
@@ -71,7 +76,7 @@ def _undelayed(
             )
             first = model.coordinates(values[chosen])
             solved = model.system.solve(part, schedule.take(chosen), first, stops[chosen], tolerance)
-            refuse_negative(model, part, solved, stops[chosen, 1:], tolerance)
+            refuse_negative(model, part, solved, stops[chosen, 1:], tolerance, spared)
             states[chosen] = np.maximum(model.values(solved, names), 0)
             totals[chosen] = solved[:, :, model.counters]
         unmoved = (stops[:, 1:] == stops[:, :1])[:, :, None]
@@ -89,12 +94,15 @@ def _undelayed(
     return states, early_totals + late_totals
 
 
-def refuse_negative(model: Epidemic, batch: Batch, solved: Floats, times: Floats, tolerance: float) -> None:
+def refuse_negative(
+    model: Epidemic, batch: Batch, solved: Floats, times: Floats, tolerance: float, spared: Collection[str]
+) -> None:
     """Fail the points at which a compartment is below zero by more than the solver's error."""
     structure, (_, sizes) = model.structure, model.factors(solved, model.names)
     if not (sizes < -_NOTHING).any():
         return
     negative = sizes < -100 * tolerance * np.abs(sizes).max(axis=1, keepdims=True) - _NOTHING
+    negative &= [name not in spared for name in model.names]
 
     def message(point: int) -> str:
         stop, name = np.argwhere(negative[point])[0]

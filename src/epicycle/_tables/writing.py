@@ -45,9 +45,7 @@ def check_not_input(path: Path, inputs: Iterable[object]) -> None:
     for source in inputs:
         with suppress(OSError):
             if isinstance(source, str | os.PathLike) and path.samefile(os.path.expanduser(source)):  # noqa: PTH111
-                raise InputError(
-                    f"{path} is being read, and would be lost. Write to another file."
-                )
+                raise InputError(f"{path} is being read, and would be lost. Write to another file.")
 
 
 def write_table(frames: Iterable[pd.DataFrame], path: Path) -> None:

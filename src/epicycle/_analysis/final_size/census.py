@@ -106,3 +106,9 @@ def summed(structure: Structure, values: Floats, sets: list[tuple[str, ...]]) ->
     for k, names in enumerate(sets):
         sums[:, k] = sum(values[:, place] for place in places(structure, names))
     return sums
+
+
+def uncounted_infected(structure: Structure) -> set[str]:
+    """Such as mosquitoes infected at b (p - e - i) I, of which e dips below 0 when p falls fast."""
+    counted = {name for population in census(structure).populations for name in population.members}
+    return set(structure.infected) - counted

@@ -10,7 +10,7 @@ from ..._model.batch import Batch
 from ..._model.epidemic import Group, epidemic, flow_timing, places
 from ..._model.structure import Structure
 from ..._model.trajectory import refuse_negative
-from .census import census, summed
+from .census import census, summed, uncounted_infected
 
 _NEGLIGIBLE = 1e-250  # a share or a plain compartment that has underflowed
 _MOST_WORK = 2e7  # steps of the solver times states
@@ -65,7 +65,9 @@ class LaneRun:
             batch, self.schedule.take(points), first, times, self.tolerance, floor=self.floor, work=steps
         )
         if not self.census.mass_action:
-            refuse_negative(model, batch, solved, times[:, 1:], self.tolerance)
+            refuse_negative(
+                model, batch, solved, times[:, 1:], self.tolerance, uncounted_infected(self.structure)
+            )
         before, last = solved[:, 0] if skipped.any() else first, solved[:, -1]
         if self.depleted:
             left = [self._at_risk(state) for state in (first, before, last)]

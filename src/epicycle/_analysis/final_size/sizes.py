@@ -1,6 +1,8 @@
 """Final sizes for a batch of points: the checks, the choice of solver, and the control of the error."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from ..._model.program import Program
 from ..._model.structure import Structure, prepared_once
 from ..._model.trajectory import Trajectory, trajectories
 from ..threshold.floquet import default_cycle_length
-from .census import census, summed
+from .census import census, summed, uncounted_infected
 from .ending import ACCURACY, ENDEMIC_ADVICE, Ending, Pursuit
 from .runs import LaneRun
 from .variants import after_steps, without_closed_flows
@@ -27,15 +29,20 @@ _STEP_TOLERANCES = (1e-10, 1e-12, 1e-13, 1e-14)
 _SINGLE_RUNS = ((100, 5e-11), (1000, 2e-12))
 
 
-def final_sizes(structure: Structure, batch: Batch, *, with_error: bool) -> tuple[Floats, Floats]:
-    """The pooled final sizes, and their errors if asked for. A point that fails is NaN and marked."""
+def final_sizes(
+    structure: Structure, batch: Batch, *, with_error: bool, needed: bool = True
+) -> tuple[Floats, Floats]:
+    """The pooled final sizes, and their errors if asked for. A point that fails is NaN and marked.
+
+    Several species have no pooled size, which counts as a failure only if one is `needed`.
+    """
     sizes, errors = np.full(batch.size, np.nan), np.full(batch.size, np.nan)
     for chosen, variant in sound_variants(structure, batch):
         part = batch.take(chosen)
-        if not can_be_pooled(structure, variant):
-            part.refuse(_several_species(structure))
-        else:
+        if can_be_pooled(structure, variant):
             sizes[chosen], errors[chosen] = _pooled(variant, part, with_error)
+        elif needed:
+            part.refuse(_several_species(structure))
     return np.where(batch.sound, sizes, np.nan), np.where(batch.sound, errors, np.nan)
 
 
@@ -119,8 +126,8 @@ def _lead(structure: Structure, batch: Batch, start: Floats) -> Floats:
     return np.asarray(np.maximum(np.ceil((last - start) / structure.period), 0))
 
 
-def traced_ending(structure: Structure, point: Batch) -> tuple[Ending, Floats, Trace]:
-    """For one point: the ending, its error, and the epidemic's course."""
+def traced_ending(structure: Structure, point: Batch, notes: list[str]) -> tuple[Ending, Floats, Trace]:
+    """For one point: the ending, its error, and the epidemic's course, which may add to the `notes`."""
     if structure.delays:
         from .delayed import DelayedEpidemic
 
@@ -128,9 +135,22 @@ def traced_ending(structure: Structure, point: Batch) -> tuple[Ending, Floats, T
         return *delayed.ending(first, lead), delayed.trace
 
     def trace(times: Floats, flows: Sequence[str]) -> Trajectory:
-        names = structure.compartments
-        found = trajectories(structure, point, times, compartments=names, flows=flows, tolerance=1e-12)
-        point.raise_failure()
+        solve = partial(
+            trajectories,
+            structure,
+            times=times,
+            compartments=structure.compartments,
+            flows=flows,
+            tolerance=1e-12,
+        )
+        found = solve(strict := replace(point, failures={}))
+        if strict.failures:
+            found = solve(point, spared=uncounted_infected(structure))
+            point.raise_failure()
+            (dip,) = strict.failures.values()
+            notes[:] = notes or [
+                f"{structure.cause(dip)} The final size is that of the equations as written."
+            ]
         return found
 
     return *_checked_ending(structure, point), trace

@@ -57,7 +57,8 @@ def final_size(model: ModelLike) -> FinalSize:
     variants = [variant for _, variant in sound_variants(model._structure, point)]
     point.raise_failure()
     (structure,) = variants
-    ending, error, trace = traced_ending(structure, point)
+    dips: list[str] = []
+    ending, error, trace = traced_ending(structure, point, dips)
     point.raise_failure()
     size, pooled = float(ending.pooled(ending.cases)[0]), can_be_pooled(model._structure, structure)
     finder = WaveFinder(structure, point, trace)
@@ -82,6 +83,7 @@ def final_size(model: ModelLike) -> FinalSize:
             *_size_notes(structure, size, finder.first_cases / finder.size, r0),
             *(_trough_notes(structure, trough, finder.size) if trough else ()),
             *state_notes,
+            *dips,
         ],
         _model=model,
         _course=course,

@@ -78,13 +78,18 @@ def _only_susceptibles_matter(structure: Structure, point: Batch) -> bool:
     ):
         return False
 
-    def rates(left: float) -> Floats:
-        gained = dict.fromkeys(population.members, first * (1 - left))
+    dies = any(flow.source in population.infected and not flow.target for flow in structure.flows)
+
+    def rates(left: float, surviving: float = 1) -> Floats:
+        gained = dict.fromkeys(population.members, first * (1 - left) * surviving)
         later = [first * left if x == susceptible else values[x] + gained.get(x, 0) for x in names]
         found = program.at(point, flow_timing(structure).samples(point), *later)
         return np.asarray(found / np.where(falls, left, 1)[:, None, None])
 
-    return all(np.allclose(rates(left), rates(1), rtol=1e-10, atol=0) for left in (0.7, 0.3, 0.01))
+    later = [
+        rates(left, surviving) for left in (0.7, 0.3, 0.01) for surviving in ((1, 0.2) if dies else (1,))
+    ]
+    return all(np.allclose(found, rates(1), rtol=1e-10, atol=0) for found in later)
 
 
 def classical_final_size(r0: float, susceptible: float, infected: float) -> float:

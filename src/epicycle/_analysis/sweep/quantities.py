@@ -81,7 +81,12 @@ class Quantities:
         if self.any_of(SIZE_KEYS):
             from ..final_size import final_sizes
 
-            sizes = final_sizes(structure, batch, with_error="final_size_error" in self.keys)
+            sizes = final_sizes(
+                structure,
+                batch,
+                with_error="final_size_error" in self.keys,
+                needed=set(self.keys) <= set(SIZE_KEYS),
+            )
             keep(batch, dict(zip(SIZE_KEYS, sizes, strict=True)))
         if set(self.keys) - set(SIZE_KEYS):
             free = disease_free(structure, batch.take(batch.sound))
