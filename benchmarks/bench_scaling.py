@@ -27,9 +27,9 @@ def grid(model, points):
     return {first: (*one, points // 100), second: (*other, 100)}
 
 
-def seconds(model, get, points, threads):
-    loaded = epicycle.load(model)
-    return best_time(lambda: epicycle.sweep(loaded, vary=grid(model, points), get=get, threads=threads))[0]
+def seconds(model, get, points, threads, repeats=3):
+    loaded, vary = epicycle.load(model), grid(model, points)
+    return best_time(lambda: epicycle.sweep(loaded, vary=vary, get=get, threads=threads), repeats)[0]
 
 
 def peak_memory(*arguments):
@@ -38,11 +38,13 @@ def peak_memory(*arguments):
 
 def main():
     for model, get, points in (
-        ("chikungunya", "r0", 400_000),
-        ("seir", "r0", 32_000),
-        ("sir", "final_size", 64_000),
+        ("chikungunya", "r0", 1_000_000),
+        ("seir", "r0", 64_000),
+        ("sir", "final_size", 100_000),
     ):
-        one, two = (seconds(model, get, points, threads) for threads in (1, 2))
+        # In turns, so that a slow spell of the machine falls on both.
+        turns = [[seconds(model, get, points, threads, 1) for threads in (1, 2)] for _ in range(5)]
+        one, two = map(min, zip(*turns, strict=True))
         show(
             f"{get} of {model}, {points:,} points: two threads against one", f"{one / two:.2f} times as fast"
         )

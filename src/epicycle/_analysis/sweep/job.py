@@ -66,10 +66,12 @@ class Job:
         closed_form = set(asked.keys) <= set(THRESHOLD_KEYS) and sinusoidal.applies(structure)
         if structure.delays or structure.kernel:
             return 1024 if closed_form and structure.baked.isdisjoint(columns) else 2
-        size = 8192.0
+        size = 16384.0
         if set(asked.keys) - set(SIZE_KEYS):
             states = len(structure.infected) + 4 * len(linearisation(structure).moving)
-            size /= max(1, states / 4) ** 2 * (1 if closed_form else 4)
+            size /= max(1, states / 4) ** 2 * (
+                1 if closed_form else 8 if linearisation(structure).moving else 2
+            )
         if asked.any_of(SIZE_KEYS):
             size = min(size, 16384 / len(structure.compartments))
         if asked.any_of(RISK_KEYS):

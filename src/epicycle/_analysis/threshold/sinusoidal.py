@@ -22,6 +22,7 @@ from .roots import increasing_root
 # The harmonics of each attempt, and whether it is cautious. The deep ones cost more than Floquet's method.
 _DEPTHS = ((14, False), (28, False))
 _DEPTHS_WITH_DELAYS = (*_DEPTHS, (28, True), (64, True), (200, True))
+_AT_ONCE = 4096  # points; larger arrays would be fetched from the operating system afresh each time
 
 
 @prepared_once
@@ -65,6 +66,12 @@ class Sinusoidal:
 
     def radii(self, points: Ints, discount: Floats | None, tolerance: float) -> tuple[Floats, Floats]:
         """The spectral radius with G discounted by exp(-discount x), and a bound on its relative error."""
+        if points.size > _AT_ONCE:
+            blocks = [slice(first, first + _AT_ONCE) for first in range(0, points.size, _AT_ONCE)]
+            found = [
+                self.radii(points[x], None if discount is None else discount[x], tolerance) for x in blocks
+            ]
+            return np.concatenate([x for x, _ in found]), np.concatenate([x for _, x in found])
         radius, error = np.full(points.size, np.nan), np.full(points.size, np.nan)
         active = np.arange(points.size)
         delayed = any(stage.delay for stage in self.reduced.stages)

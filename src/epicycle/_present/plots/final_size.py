@@ -30,7 +30,7 @@ def _while_it_matters(result: FinalSize) -> tuple[Course, str]:
         return Course(*(values[:count] for values in vars(course).values())), unit
     point = result._model._batch()
     _, variant = next(sound_variants(result._model._structure, point))
-    finder = WaveFinder(variant, point, traced_ending(variant, point)[2])
+    finder = WaveFinder(variant, point, traced_ending(variant, point, [])[2])
     return finder.course(np.linspace(course.times[0], course.times[count - 1], 400)), unit
 
 
