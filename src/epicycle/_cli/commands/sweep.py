@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..._analysis.result import plain
+from ..._analysis.result import plain, rows_of
 from ..._errors import InputError
 from ..options import (
     JsonOption,
@@ -148,10 +148,9 @@ def _print_rows(plan: Plan, answers: Iterator[Answers]) -> None:
     """The JSON a piece at a time, since a million rows as dictionaries would fill the memory."""
     print('{"rows": [', end="")
     for index, frame in enumerate(plan.frames(answers, 10_000)):
-        columns = [
-            plain(cells.astype(object).where(cells.notna(), None).tolist()) for _, cells in frame.items()
-        ]
-        names = list(frame.columns)
-        rows = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
-        print(", " * bool(index) + json.dumps(rows, allow_nan=False, default=str)[1:-1], end="")
+        columns = {
+            str(name): plain(cells.astype(object).where(cells.notna(), None).tolist())
+            for name, cells in frame.items()
+        }
+        print(", " * bool(index) + json.dumps(rows_of(columns), allow_nan=False, default=str)[1:-1], end="")
     print(f'], "notes": {json.dumps(_notes(plan))}}}')
