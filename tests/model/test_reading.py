@@ -135,3 +135,22 @@ def test_times_as_people_give_them():
     assert model._time(timedelta(weeks=2), "--every") == model._time("2 weeks", "--every") == 14
     moved = model.with_values(start="2013-12-01", eps=np.float32(0.25))
     assert (moved._structure.start.value, moved.parameters["eps"]) == (334, 0.25)
+
+
+def test_another_start_keeps_the_origin_that_a_dated_start_gave():
+    model = epicycle.Model.from_dict(
+        {
+            "time_unit": "day",
+            "start": "2025-05-15",
+            "infected": ["I"],
+            "parameters": {"closure": "2026-02-01"},
+            "flows": {"S -> I": "(1 - step(closure)) * S * I", "I -> R": "I / 5"},
+        }
+    )
+    assert model.with_values(start=100).parameters["closure"] == 365 + 31
+
+
+def test_a_kernel_refuses_normalize_in_quotes():
+    kernel = {"x -> x": {"table": [1, 2], "normalize": "false"}}
+    with pytest.raises(epicycle.InputError, match="without quotes"):
+        epicycle.Model.from_dict({"infected": ["x"], "kernel": kernel})

@@ -73,7 +73,9 @@ def _read_bins(table: Mapping[str, Any]) -> tuple[Floats, Floats]:
         raise InputError(f"`ages` must be [from, to], or the {values.size + 1} rising edges of the bins.")
     if np.any(values < 0):
         raise InputError(f"value {np.argmax(values < 0) + 1} of `table` is negative.")
-    if table.get("normalize", False):
+    if not isinstance(normalize := table.get("normalize", False), bool):
+        raise InputError("normalize is true or false, without quotes.")
+    if normalize:
         if not values.any():
             raise InputError("a table of zeros cannot be normalized.")
         values = values / (values @ np.diff(edges))
