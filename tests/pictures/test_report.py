@@ -145,3 +145,8 @@ def test_a_fit_gives_its_values_and_its_picture(cli, tmp_path, monkeypatch):
     Path("m.toml").write_text(Path("m.toml").read_text().replace("I / 5", "I / 6"))
     changed = cli("report", "m.toml", "--fit", "fit.json", "--json").json
     assert "interval" not in changed["answers"]["establish"]["detail"] and "left out" in changed["notes"][0]
+
+
+def test_an_endless_kernel_can_be_reproduced(quick):
+    source = {"infected": ["x"], "kernel": {"x -> x": {"rate": "2 * exp(-age)", "ages": [0, np.inf]}}}
+    assert model_in(read(epicycle.report(Model.from_dict(source)).path))._source == source

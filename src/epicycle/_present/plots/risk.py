@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from ..._analysis.risk import Risk
 from ..._arrays import Floats
 from ..text.layout import percent
-from ..text.risk import cases_by_kind, shortcut_formula
+from ..text.risk import cases_by_kind, is_flat, shortcut_formula
 from . import canvas
 from .canvas import BLUE, line_style, literal
 from .time_axis import season_axis
@@ -48,7 +48,7 @@ def _chances(year: Risk, ax: Axes) -> None:
         ax.set_ylabel("Chance of an outbreak")
     else:
         ax.set_ylabel(f"Chance of lasting {clock.duration(year.within)}")
-    if np.ptp(risks) > 1e-6 * risks.max():
+    if not is_flat(risks):
         time, top = year.times[int(risks.argmax())], risks.max()
         label = f"Peak: {clock.season(time)}, {percent(top)}"
         ax.plot(time, top, "D", color=BLUE, markeredgecolor="white", zorder=4, clip_on=False, label=label)

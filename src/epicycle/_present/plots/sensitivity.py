@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.sensitivity import Sensitivity
+from ..text.sensitivity import ranked
 from . import canvas
 from .canvas import BLUE, INK, RED
 from .time_axis import interval_name, season_axis
@@ -16,11 +17,6 @@ def draw(result: Sensitivity, ax: Axes) -> Axes:
     if result.sobol_total:
         return _indices(result, ax)
     return draw_weeks(result, ax) if result.weekly and result.week_starts else draw_elasticities(result, ax)
-
-
-def ranked(result: Sensitivity) -> dict[str, float]:
-    known = {name: x for name, x in result.elasticities.items() if x}
-    return dict(sorted(known.items(), key=lambda item: -round(abs(item[1]), 5)))
 
 
 def draw_elasticities(result: Sensitivity, ax: Axes) -> Axes:

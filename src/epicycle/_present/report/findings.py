@@ -29,7 +29,7 @@ from ..._model.epidemic import beginning
 from ..._model.graph import ZERO
 from ..._model.linearisation import infected_from
 from ..._model.model import Model
-from ..plots.sensitivity import ranked
+from ..text.sensitivity import ranked
 
 if TYPE_CHECKING:
     from ..._analysis.fit.record import Fit

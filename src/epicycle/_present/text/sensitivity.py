@@ -14,18 +14,22 @@ def _signed(value: float) -> str:
     return f"{value:+.4f}" if abs(value) >= 1e-3 else f"{value:+.1e}"
 
 
-def by_parameter(result: Sensitivity) -> list[str]:
+def ranked(result: Sensitivity) -> dict[str, float]:
     known = {name: x for name, x in result.elasticities.items() if x}
-    ranked = sorted(known, key=lambda name: -round(abs(known[name]), 5))
+    return dict(sorted(known.items(), key=lambda item: -round(abs(item[1]), 5)))
+
+
+def by_parameter(result: Sensitivity) -> list[str]:
+    known = list(ranked(result).items())
     idle = [name for name, x in result.elasticities.items() if x == 0]
     formulas = result._model.parameters.keys() - result._model._numbers.keys()
-    rows = [[name, _signed(known[name]), "derived" * (name in formulas)] for name in ranked[:_MOST_ROWS]]
+    rows = [[name, _signed(x), "derived" * (name in formulas)] for name, x in known[:_MOST_ROWS]]
     derived = "A derived parameter is scaled as a whole." * any(row[2] for row in rows)
     return [
         paragraph("An elasticity is the % change in R0 when a parameter rises by 1%.", derived) * bool(rows),
         table([["parameter", "elasticity", ""], *rows]) * bool(rows),
         paragraph(
-            f"{len(ranked) - _MOST_ROWS} smaller ones are in --out and --json." * (len(ranked) > _MOST_ROWS),
+            f"{len(known) - _MOST_ROWS} smaller ones are in --out and --json." * (len(known) > _MOST_ROWS),
             f"The elasticity is 0 for {', '.join(idle[:_MOST_ROWS])}{', ...' * (len(idle) > _MOST_ROWS)}."
             * bool(idle),
             f"The error in each is about {result.elasticity_error:.1g} at most."
@@ -75,8 +79,8 @@ def over_ranges(result: Sensitivity) -> list[str]:
     prcc, first, total = result.prcc, result.sobol_first, result.sobol_total
     if not (prcc and first and total):
         return []
-    ranked = sorted(prcc, key=lambda name: -total[name].value)
-    rows = [[x, _interval(prcc[x], "+"), _interval(first[x]), _interval(total[x])] for x in ranked]
+    names = sorted(prcc, key=lambda name: -total[name].value)
+    rows = [[x, _interval(prcc[x], "+"), _interval(first[x]), _interval(total[x])] for x in names]
     return [
         paragraph(
             "Over the ranges, with 95% intervals. The partial rank correlation (PRCC) says how steadily R0",
