@@ -154,3 +154,8 @@ def test_a_kernel_refuses_normalize_in_quotes():
     kernel = {"x -> x": {"table": [1, 2], "normalize": "false"}}
     with pytest.raises(epicycle.InputError, match="without quotes"):
         epicycle.Model.from_dict({"infected": ["x"], "kernel": kernel})
+
+
+def test_dates_of_different_years_stay_apart_without_an_origin():
+    lockdown = "step(2020-11-01) - step(2021-02-01)"
+    assert values_of(lockdown, [100, 320, 390, 400]).tolist() == [0, 1, 1, 0]

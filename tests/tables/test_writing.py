@@ -76,7 +76,7 @@ def test_bad_places_are_refused(tmp_path, name, message):
         check_writable(tmp_path / name)
 
 
-def test_parquet_without_pyarrow_names_the_extra(tmp_path, monkeypatch):
+def test_parquet_without_pyarrow_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(InputError, match=r"epicycle\[parquet\]"):
+    with pytest.raises(InputError, match=r"pip install pyarrow"):
         check_writable(tmp_path / "out.parquet")

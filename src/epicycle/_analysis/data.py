@@ -40,7 +40,8 @@ class Data(Result):
     def to_frame(self) -> pd.DataFrame:
         import pandas as pd
 
-        return pd.DataFrame(self.rows).astype({"value": float})
+        frame = pd.DataFrame(self.rows).astype({"value": float})
+        return frame.assign(simulated=True) if self.simulated else frame
 
 
 def data(

@@ -36,6 +36,15 @@ class Result:
         return str(_display().html(self))
 
 
+@dataclasses.dataclass(frozen=True)
+class Estimate:
+    """A value and its 95% interval. The three are equal where it was fixed."""
+
+    value: float
+    low: float
+    high: float
+
+
 def _display() -> ModuleType:
     """The one call upwards between layers: a result asks to be shown, and only when it is."""
     return import_module("epicycle._present.display")

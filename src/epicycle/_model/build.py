@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError, suggestion
-from .._tables.clock import DAYS_IN, Clock
+from .._tables.clock import DAYS_IN, ISO_DATE, Clock
 from . import equations, flows
 from .callables import tabulated
 from .expression import PERIOD, as_typed
@@ -130,8 +130,23 @@ def _clock_of(source: Mapping[str, Any]) -> Clock:
         with at("start"):
             first = Clock().read_date(as_typed(start)) if isinstance(start, str) else start
         dated = isinstance(first, date) and str(first.year) in str(start)
-        day = date(first.year, 1, 1) if dated and first else None
+        years = (
+            [first.year]
+            if dated and first
+            else _years_named([source.get(key) for key in ("parameters", *KINDS)])
+        )
+        day = date(min(years), 1, 1) if years else None
     return Clock(unit, day.date() if isinstance(day, datetime) else day)
+
+
+def _years_named(value: object) -> list[int]:
+    """Those of the dates anywhere in some tables. Without an origin they would all fall in one year."""
+    if isinstance(value, Mapping | list):
+        items = value.values() if isinstance(value, Mapping) else value
+        return [year for item in items for year in _years_named(item)]
+    if isinstance(value, str):
+        return [max(int(match[1]), 1) for match in ISO_DATE.finditer(value)]
+    return [value.year] if isinstance(value, date) else []
 
 
 def _compartments_of(

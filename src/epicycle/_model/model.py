@@ -103,10 +103,9 @@ class Model:
 
     def _edited(self, **replaced: Any) -> Model:
         """The model built again with some top-level keys or tables replaced."""
-        edited = Model(self._source | replaced, self._structure.label, Path())
-        if self._structure.clock.origin and not edited._structure.clock.origin:
-            # The origin came from a dated `start`, and the model's other dates still count from it.
-            return self._edited(**replaced, origin=self._structure.clock.origin)
+        # An origin may have come from a date that is now replaced, and the other times still count from it.
+        origin = {"origin": self._structure.clock.origin} if self._structure.clock.origin else {}
+        edited = Model(origin | self._source | replaced, self._structure.label, Path())
         edited._files = self._files
         edited._notes = list(dict.fromkeys([*self._notes, *edited._notes]))
         return edited

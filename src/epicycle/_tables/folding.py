@@ -10,7 +10,7 @@ from epicycle._errors import InputError
 from epicycle._tables.series import Series
 from epicycle._tables.words import listed
 
-Floats = NDArray[np.float64]
+from .._arrays import Floats
 
 # 52 weeks leave 18% of one bin bare, and 365 days 25%. One missing row leaves at least half a bin bare.
 _LEAST_COVER = 0.6

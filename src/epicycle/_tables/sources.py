@@ -64,7 +64,7 @@ def import_parquet() -> Any:
         import pyarrow.parquet
     except ImportError:
         raise InputError(
-            'Parquet files need pyarrow. Install it with: pip install "epicycle[parquet]", or use .csv.'
+            "Parquet files need pyarrow. Install it with: pip install pyarrow, or use .csv."
         ) from None
     return pyarrow
 

@@ -2,6 +2,6 @@
 
 from .files import read_fit
 from .fitting import fit
-from .record import Estimate, Fit
+from .record import Fit
 
-__all__ = ["Estimate", "Fit", "fit", "read_fit"]
+__all__ = ["Fit", "fit", "read_fit"]

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..._errors import AccuracyError, EpicycleError
 from ..._model.disease_free import disease_free
-from ..result import finite_or_none
+from ..result import Estimate, finite_or_none
 from ..threshold.auto import thresholds
 from . import cautions
 from .climbing import R0, Points
 from .likelihood import Likelihood
 from .profiles import Ends, interval_ends
-from .record import Alternative, Estimate
+from .record import Alternative
 from .search import polished, sample, search
 
 

@@ -5,23 +5,22 @@ import math
 import os
 from collections.abc import Iterable
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
-import tomli_w
 
 from ..._errors import InputError
 from ..._model.model import Model, ModelLike, as_model
 from ..._tables.decoding import read_text
 from ..._tables.writing import check_destination, check_not_input, replace_atomically
 from ..final_size.theorem import r0_if_any
-from ..result import plain
+from ..model_text import toml_of
+from ..result import Estimate
 from .counts import Counts
 from .fitting import labelled, observed_flow
 from .likelihood import interval_totals
-from .record import FORMAT, Alternative, Estimate, Fit, Row, written_values
+from .record import FORMAT, Alternative, Fit, Row, written_values
 from .unknowns import with_fitted_values
 
 _LARGEST_FILE = 100_000_000
@@ -37,12 +36,8 @@ def check_model_destination(path: Path, inputs: Iterable[object]) -> None:
 
 def save_model(result: Fit, path: str | os.PathLike[str]) -> None:
     check_model_destination(path := Path(path), result.model._files)
-    source = result.model._source
-    dates = {key: value for key, value in source.items() if isinstance(value, date)}
-    try:
-        text = tomli_w.dumps(plain(source) | dates)
-    except TypeError:
-        raise InputError(f"Cannot write {path}: a model file cannot hold a Python function.") from None
+    if (text := toml_of(result.model)) is None:
+        raise InputError(f"Cannot write {path}: a model file cannot hold a Python function.")
     intervals = result.estimates | ({"R0 under seasons": result.r0} if result.r0 else {})
     header = [
         f"Fitted by epicycle to the {'SIMULATED ' * result.simulated}counts in {result.source!r}.",

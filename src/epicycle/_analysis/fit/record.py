@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypedDict
 
 from ..._model.model import Model
-from ..result import Result, plain
+from ..result import Estimate, Result, plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,15 +19,6 @@ def written_values(model: Model) -> tuple[dict[str, float | str], float | str]:
     """The parameters and the start, as JSON can hold them; a Python function is left out."""
     values = {name: x for name, x in plain(model.parameters).items() if isinstance(x, str | int | float)}
     return values, plain(model._source.get("start", 0))
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """The best value and its 95% profile-likelihood interval. The three are equal where it was fixed."""
-
-    value: float
-    low: float
-    high: float
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ err on the wide side for quasi-random ones.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._model.model import Model
 from ..arguments import Progress, usable_cores
+from ..result import Estimate
 from ..sweep.designs import Sample
 from ..sweep.job import Job
 from ..sweep.quantities import Quantities
@@ -21,13 +21,6 @@ from ..sweep.runners import answers_at
 
 _RESAMPLES = 400
 _FLAT = 1e-7  # a relative spread of R0 that its own error could explain
-
-
-@dataclass(frozen=True)
-class Estimate:
-    value: float
-    low: float  # the 95% interval
-    high: float
 
 
 Estimates = dict[str, Estimate]

@@ -69,6 +69,7 @@ def sweep(
     (low, high, count) for a grid, or to (low, high) with `samples`; each row of `points` is crossed with
     those. `forcing` maps a forcing to its columns, as a list or "FIRST:LAST". `client` is a Dask client.
     With `out` the rows go to that file and nothing is returned; `resume` goes on after an interruption.
+    The frame's `attrs["notes"]` says what was inferred in reading the model and the table.
     """
     model, path = as_model(model), None if out is None else Path(out)
     if path:
@@ -88,4 +89,8 @@ def sweep(
     with finished(
         plan, threads=threads, client=client, out=path, resume=resume, progress=progress
     ) as answers:
-        return None if path else next(plan.frames(answers(), plan.size))
+        if path:
+            return None
+        frame = next(plan.frames(answers(), plan.size))
+    frame.attrs["notes"] = [*model._notes, *plan.rows.notes]
+    return frame

@@ -122,7 +122,7 @@ def connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask. Install it with: pip install "epicycle[dask]".') from None
+        raise InputError('--scheduler needs Dask: pip install "dask[distributed]".') from None
     if not address.strip():
         raise InputError("--scheduler is empty. Give the address that `dask scheduler` prints.")
     try:

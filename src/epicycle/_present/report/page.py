@@ -1,14 +1,11 @@
 """The page itself, and its last part: what it takes to reproduce the answers."""
 
-import math
-from datetime import date
 from importlib.resources import files
 
 import jinja2
-import tomli_w
 
 from ... import __version__
-from ..._analysis.result import plain
+from ..._analysis.model_text import toml_of
 from ..._model.model import Model
 from ..text.layout import figure, percent
 from .answers import Answer
@@ -73,11 +70,4 @@ def _model_text(model: Model) -> str | None:
     source = model._source
     if model._text and not (source.get("forcing") and "file" in model._text):
         return model._text
-    written = plain(source) | {key: x for key, x in source.items() if isinstance(x, date)}
-    for entry in written.get("kernel", {}).values():
-        if isinstance(entry, dict) and None in entry.get("ages", ()):
-            entry["ages"][-1] = math.inf  # which JSON lacks and TOML has
-    try:
-        return tomli_w.dumps(written)
-    except TypeError:
-        return None
+    return toml_of(model)

@@ -3,7 +3,8 @@
 import math
 
 from ..._analysis.dependence import names_in
-from ..._analysis.fit.record import Estimate, Fit
+from ..._analysis.fit.record import Fit
+from ..._analysis.result import Estimate
 from .layout import beside_one, figure, page, paragraph, percent, table
 
 

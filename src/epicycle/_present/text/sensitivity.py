@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..._analysis.result import Estimate
 from ..._analysis.sensitivity import Sensitivity
-from ..._analysis.sensitivity.ranges import Estimate
 from ..._arrays import Floats
 from .layout import beside_one, page, paragraph, percent, table
 
