@@ -11,7 +11,7 @@ from . import equations, flows
 from .callables import tabulated
 from .expression import PERIOD, as_typed
 from .forcings import forcing_of, with_values_inline
-from .graph import PARAMETERS, number, parameter, substitute, symbols
+from .graph import PARAMETERS, symbols, with_numbers
 from .kernel_table import read_kernel
 from .linear_table import read_matrices
 from .scope import TOP_LEVEL_KEYS, Scope, at, checked_keys, checked_name, misplaced
@@ -179,7 +179,7 @@ def _period_of(source: Mapping[str, Any], scope: Scope) -> tuple[float, frozense
             raise InputError("the length of the seasons is unknown. Add time_unit or period at the top.")
         return 1.0, frozenset()
     formula = scope.read_constant(source["period"], "period")
-    (value,) = substitute([formula], {parameter(name): number(x) for name, x in scope.numbers.items()})
+    (value,) = with_numbers([formula], scope.numbers)
     if value.op != "number" or value.value <= 0:
         raise InputError("period: this must be a number above 0.")
     return value.value, frozenset(node.name for node in symbols([formula], PARAMETERS))

@@ -16,7 +16,6 @@ from .checks import check_for_threshold
 from .curves import Curve, tabulate
 from .graph import SIDE, STATES, TIME, Node, apply, parameter, state, substitute, symbols
 from .linearisation import linearisation
-from .networks import reachable, successors_of
 from .ode import System
 from .program import Program
 from .structure import Structure, curve_parameter, prepared_once
@@ -198,11 +197,9 @@ def _vetted(
 def _closed_populations(structure: Structure) -> list[list[int]]:
     """For each population with deaths and no births, its members' places among the moving states."""
     linear = linearisation(structure)
-    pairs = [(flow.source, flow.target) for flow in structure.flows if flow.source and flow.target]
-    joined = successors_of([*pairs, *((b, a) for a, b in pairs)])
     needed = {node.name for node in symbols(list(linear.F.values()), STATES)}
     closed = []
-    for members in {frozenset(reachable([name], joined)) for name in needed}:
+    for members in (members for members in structure.populations if needed.intersection(members)):
         born = any(flow.source is None and flow.target in members for flow in structure.flows)
         followed = all(
             flow.target in linear.moving or flow.target is None or flow.target in structure.infected

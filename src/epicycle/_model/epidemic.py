@@ -13,7 +13,7 @@ from .._arrays import Flags, Floats, Ints
 from .batch import Batch
 from .calculus import per_scale
 from .graph import ONE, STATES, ZERO, Node, apply, state, substitute, symbols, total
-from .networks import reachable, strong_parts
+from .networks import joined_parts, reachable
 from .ode import System
 from .program import Program, TimeProgram
 from .structure import Structure, prepared_once, probe_state
@@ -29,7 +29,7 @@ def groups(structure: Structure) -> list[Group]:
     """The transmitting compartments, in sets that share a scale: one for each strain."""
     names = transmitting(structure)
     pairs = [(a, b) for a, b, _ in links(structure) if a in names and b in names]
-    return strong_parts(names, [*pairs, *((b, a) for a, b in pairs)])
+    return joined_parts(names, pairs)
 
 
 @prepared_once

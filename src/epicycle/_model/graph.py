@@ -195,6 +195,11 @@ def substitute(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list
     return fold(roots, rebuild, lambda node: node.uses & uses)
 
 
+def with_numbers(roots: Sequence[Node], numbers: Mapping[str, float]) -> list[Node]:
+    """The formulas with some parameters replaced by their values."""
+    return substitute(roots, {parameter(name): number(value) for name, value in numbers.items()})
+
+
 def symbols(roots: Iterable[Node], uses: int) -> list[Node]:
     """The symbols of the given kinds in some formulas, in order of appearance."""
     below = walk(roots, lambda node: node.uses & uses)

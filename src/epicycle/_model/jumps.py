@@ -12,11 +12,11 @@ import numpy as np
 from .._arrays import Floats
 from .._engine import randomness
 from .._engine.thinning import Jumps
+from .age_profiles import laws_at
 from .batch import Batch
 from .curves import Curve
 from .graph import SIDE, STATES, TIME, TIME_OF_YEAR, Node, apply, state, symbol, total, walk
 from .intervals import Interval, enclosures
-from .laws import Law
 from .program import Program, TimeProgram
 from .structure import Structure, prepared_once
 from .timing import Timing
@@ -33,7 +33,6 @@ class _Programs(NamedTuple):
     curves: list[Node]
     curve_values: TimeProgram
     timing: Timing
-    delays: Program
 
 
 def _unknown_ranges(nodes: list[Node]) -> dict[Node, Interval]:
@@ -55,7 +54,6 @@ def _programs(structure: Structure) -> _Programs:
     of_seasonal, of_time = _unknown_ranges(seasonal), _unknown_ranges([TIME, *curves])
     bound = total(high for _, high in enclosures(rates, of_seasonal)) * (1 + 1e-9)
     ranges = [end for ends in enclosures(seasonal, of_time) for end in ends]
-    delays = [flow.delay for flow in structure.flows if flow.delay]
     return _Programs(
         rates=TimeProgram(rates, states),
         bound=Program([bound], [*(end for ends in of_seasonal.values() for end in ends), *states]),
@@ -63,7 +61,6 @@ def _programs(structure: Structure) -> _Programs:
         curves=curves,
         curve_values=TimeProgram(curves),
         timing=Timing(structure, rates),
-        delays=Program([node for delay in delays for node in (delay.mean, delay.sd)]),
     )
 
 
@@ -112,16 +109,12 @@ def jump_process(
     edges, ranges = _cells(structure, point, times)
     row_after = np.zeros(edges.size - 1, np.int64)
     row_after[np.searchsorted(edges, times[1:]) - 1] = np.arange(1, times.size)
-    timed = [(k, flow.source, flow.delay.law) for k, flow in enumerate(structure.flows) if flow.delay]
+    timed = [k for k, flow in enumerate(structure.flows) if flow.delay]
     delay_of, delays, shapes = np.full(outside + 1, -1), np.empty((len(timed), 2), np.int64), []
-    for which, (mean, sd) in enumerate(programs.delays.values(point).reshape(-1, 2).tolist()):
-        flow, source, name = timed[which]
-        law = Law(name, mean, sd)
-        delay_of[place[source]], delays[which] = (
-            which,
-            (flow, randomness.FIXED if law.is_fixed else _LAWS[name]),
-        )
-        shapes.append((0.0, mean) if law.is_fixed else law.shape_and_scale)
+    for which, (source, law) in enumerate(laws_at(structure, point).items()):
+        delay_of[place[source]] = which
+        delays[which] = timed[which], randomness.FIXED if law.is_fixed else _LAWS[law.name]
+        shapes.append((0.0, law.mean) if law.is_fixed else law.shape_and_scale)
     return Jumps(
         rates=programs.rates.tape,
         bound=programs.bound.tape,

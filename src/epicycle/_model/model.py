@@ -21,7 +21,7 @@ from .build import build
 from .expression import PERIOD, as_typed
 from .file import EXAMPLES, locate, read_model
 from .forcings import file_of
-from .graph import number, parameter, substitute
+from .graph import number, with_numbers
 from .scope import Scope, at, checked_name, plain_number
 
 
@@ -152,9 +152,7 @@ class Model:
         clock = self._structure.clock
         if clock.origin is None or re.search(r"\d{4}", text) or not (day := clock.read_date(text)):
             return None
-        (start,) = substitute(
-            [self._structure.start], {parameter(k): number(x) for k, x in self._numbers.items()}
-        )
+        (start,) = with_numbers([self._structure.start], self._numbers)
         first = clock.date_at(start.value) or clock.origin
         return clock.read_date(f"{text} {first.year + ((day.month, day.day) < (first.month, first.day))}")
 

@@ -42,6 +42,11 @@ def strong_parts(nodes: Sequence[Key], edges: Sequence[tuple[Key, Key]]) -> list
     return parts
 
 
+def joined_parts(nodes: Sequence[Key], edges: Sequence[tuple[Key, Key]]) -> list[tuple[Key, ...]]:
+    """The sets of nodes that edges join, whichever way those point."""
+    return strong_parts(nodes, [*edges, *((b, a) for a, b in edges)])
+
+
 def loop_divisor(part: Sequence[Key], edges: Iterable[tuple[Key, Key, int]]) -> int:
     """The gcd of the lengths of the loops in a strong part whose edges have the given lengths; 0 if none."""
     members = set(part)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .graph import STATES, TIME_OF_YEAR, number, parameter, substitute, symbols, walk
+from .graph import STATES, TIME_OF_YEAR, symbols, walk, with_numbers
 from .structure import Structure
 
 
@@ -26,9 +26,8 @@ def _stray_compartments(structure: Structure) -> Iterator[str]:
 def _windows_beyond_the_period(structure: Structure) -> Iterator[str]:
     rates = [*structure.definitions.values(), *(part.rate for part in structure.flows)]
     windows = [node for node in walk(rates, lambda node: node.uses & TIME_OF_YEAR) if node.op == "window"]
-    numbers = {parameter(name): number(value) for name, value in structure.numbers.items()}
     for window in windows:
-        opens, closes = (end.value for end in substitute(window.args[1:3], numbers))
+        opens, closes = (end.value for end in with_numbers(window.args[1:3], structure.numbers))
         if opens > structure.period or closes > 2 * structure.period:
             unit = f" {structure.clock.unit}s" if structure.clock.unit else ""
             yield (

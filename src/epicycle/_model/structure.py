@@ -10,6 +10,7 @@ from .._errors import InputError
 from .._tables.clock import Clock
 from .curves import Curve
 from .graph import Node, number, state
+from .networks import joined_parts
 
 Matrix = dict[tuple[str, str], Node]  # by (row, column); entries that are absent are zero
 
@@ -75,6 +76,12 @@ class Structure:
     def delays(self) -> dict[str, Flow]:
         """The flows with a delay, by the compartment that they leave."""
         return {flow.source: flow for flow in self.flows if flow.delay and flow.source}
+
+    @functools.cached_property
+    def populations(self) -> list[tuple[str, ...]]:
+        """The sets of compartments joined by flows."""
+        pairs = [(flow.source, flow.target) for flow in self.flows if flow.source and flow.target]
+        return joined_parts(self.compartments, pairs)
 
     def refusal(self, message: str) -> InputError:
         return InputError(f"{self.label}: {message}")

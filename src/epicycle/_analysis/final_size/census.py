@@ -7,7 +7,7 @@ from ..._model.calculus import per_scale
 from ..._model.epidemic import needed, places
 from ..._model.graph import STATES, ZERO, parameter, state, substitute, symbols
 from ..._model.linearisation import linearisation
-from ..._model.networks import reachable, strong_parts, successors_of
+from ..._model.networks import reachable, successors_of
 from ..._model.structure import Flow, Structure, prepared_once
 from ..._model.transmission import transmitting
 from .variants import after_steps
@@ -41,9 +41,9 @@ def _is_open(flow: Flow) -> bool:
 
 @prepared_once
 def census(structure: Structure) -> Census:
-    pairs = [(flow.source, flow.target) for flow in structure.flows if flow.source and flow.target]
-    joined = strong_parts(structure.compartments, [*pairs, *((b, a) for a, b in pairs)])
-    populations = tuple(found for members in joined if (found := _population(structure, members)))
+    populations = tuple(
+        found for members in structure.populations if (found := _population(structure, members))
+    )
     watched = transmitting(structure)
     infections = [flow.rate for flow in after_steps(structure).flows if flow.new_infection]
     if any(rate is not ZERO for rate in substitute(infections, {state(name): ZERO for name in watched})):

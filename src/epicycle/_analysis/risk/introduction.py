@@ -11,7 +11,6 @@ from ..._model.batch import Batch
 from ..._model.expression import as_typed
 from ..._model.graph import STATES, symbols
 from ..._model.linearisation import linearisation
-from ..._model.networks import strong_parts
 from ..._model.program import Program, TimeProgram
 from ..._model.structure import Structure, prepared_once
 from ..threshold.averaged import timing
@@ -92,8 +91,7 @@ def check_deaths(structure: Structure, batch: Batch) -> None:
 @prepared_once
 def _populations(structure: Structure) -> list[tuple[str, ...]]:
     """The sets of compartments joined by flows that have an infected one."""
-    pairs = [(flow.source, flow.target) for flow in structure.flows if flow.source and flow.target]
-    groups = strong_parts(structure.compartments, [*pairs, *((b, a) for a, b in pairs)])
+    groups = structure.populations
     return [group for group in groups if set(group) & set(structure.infected)] if structure.flows else []
 
 

@@ -35,8 +35,7 @@ def _each_point(structure: Structure, batch: Batch, solve: Callable[[Ints, WithA
         try:
             solve(np.array([k]), WithAges(structure, point))
         except EpicycleError as error:
-            labelled = str(error).startswith(structure.label)
-            point.refuse(error if labelled else type(error)(f"{structure.label}: {error}"))
+            point.refuse(type(error)(f"{structure.label}: {structure.cause(error)}"))
 
 
 def _root(

@@ -9,7 +9,7 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._model.networks import reachable, strong_parts, successors_of
+from ..._model.networks import joined_parts, reachable, successors_of
 from .network import Arrow, Network
 
 Curve = NDArray[np.complex128]
@@ -25,7 +25,7 @@ def _places(network: Network) -> dict[str, tuple[float, float]]:
     names = list(network.boxes)
     pairs = [(x.source, x.target) for x in network.arrows if x.source and x.target and x.source != x.target]
     at_risk = {x.source for x in network.arrows if x.infection and x.moves}
-    bands = strong_parts(names, [*pairs, *((b, a) for a, b in pairs)])
+    bands = joined_parts(names, pairs)
     # What leads back to the start of infection, such as waning, does not set the order.
     onward = successors_of(
         (a, b) for a, b in pairs if b not in at_risk or not network.boxes[a] and a in at_risk
