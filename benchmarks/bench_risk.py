@@ -13,8 +13,8 @@ from scipy.integrate import solve_ivp
 
 import epicycle
 from epicycle._analysis.r0 import disease_free_point
-from epicycle._analysis.risk.without_ages import Chains
 from epicycle._analysis.stochastic import stochastic_runs
+from epicycle._outbreak.chains.without_ages import Chains
 
 PERIOD, ACCURACY = 364.0, 1e-7
 PEOPLE, FIRST_CASES, DAYS = 100_000, 10, 365.0
@@ -41,7 +41,7 @@ def error(curve, exact):
 def risk_curve():
     """The curve starts from a model that has passed its checks and is known to have R0 above 1."""
     exact, model = scipy_curve("DOP853", 1e-13, 8), epicycle.load("chikungunya")
-    structure, point, days = model._structure, disease_free_point(model), np.arange(PERIOD)
+    structure, point, days = model._setup.structure, disease_free_point(model._setup), np.arange(PERIOD)
     curve, found = best_time(lambda: Chains(structure, point, {"E": 1}, days).chances_and_values(True), 500)
     whole, _ = best_time(lambda: epicycle.risk(model, introduce={"E": 1}), 200)
     show("the curve: 364 chances and reproductive values", f"{curve * 1e3:.2f} ms")

@@ -1,34 +1,64 @@
-"""Imports point down the layers, and the threshold command loads no library that it does not need."""
+"""Imports point down the layers and never go round, and no command loads a library that it does not need."""
 
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import epicycle
+from epicycle._present.display import PRESENTERS
 
-LAYERS = ["_engine", "_tables", "_model", "_analysis", "_present", "_cli"]
+LAYERS = [
+    *("_engine", "_formulas", "_calendar", "_tables", "_model", "_solve", "_threshold", "_outbreak"),
+    *("_batch", "_analysis", "_present", "_cli"),
+]
 PACKAGE = Path(epicycle.__file__).parent
+TREES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.glob("_*/**/*.py")}
 
 
-def layers_imported(path):
-    package = path.relative_to(PACKAGE.parent).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            start = package[: len(package) + 1 - node.level] if node.level else ()
-            yield from set((*start, *(node.module or "").split("."))[1:2]) & set(LAYERS)
+def imported(path):
+    """The files that a file imports, also inside functions and for annotations."""
+    for node in ast.walk(TREES[path]):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            module = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for name in node.names:
+                files = [module / f"{name.name}.py", module / name.name / "__init__.py"]
+                files += [module.with_suffix(".py"), module / "__init__.py"]
+                yield from [file for file in files if file in TREES][:1]
+
+
+def layer(path):
+    return LAYERS.index(path.relative_to(PACKAGE).parts[0])
 
 
 def test_imports_point_down():
-    upwards = [
-        f"{path} imports {other}"
-        for rank, layer in enumerate(LAYERS)
-        for path in (PACKAGE / layer).rglob("*.py")
-        for other in layers_imported(path)
-        if LAYERS.index(other) > rank
-    ]
-    assert upwards == []
-    assert "_engine" in set(layers_imported(PACKAGE / "_model" / "ode.py"))
+    assert [(path, other) for path in TREES for other in imported(path) if layer(other) > layer(path)] == []
+    assert PACKAGE / "_engine" / "jobs.py" in set(imported(PACKAGE / "_solve" / "ode.py"))
+
+
+def test_no_import_goes_round():
+    order = TopologicalSorter({path: set(imported(path)) for path in TREES}).static_order()
+    assert set(order) == set(TREES)
+
+
+def test_only_the_model_reads_its_private_part():
+    users = {
+        path for path, tree in TREES.items() for x in ast.walk(tree) if getattr(x, "attr", "") == "_setup"
+    }
+    assert users == {PACKAGE / "_model" / "model.py"}
+
+
+def test_every_result_has_its_words_and_its_picture():
+    results = {
+        node.name
+        for tree in TREES.values()
+        for node in tree.body
+        if isinstance(node, ast.ClassDef) and "Result" in map(ast.unparse, node.bases)
+    }
+    assert results == set(PRESENTERS)
+    for name in PRESENTERS.values():
+        assert {PACKAGE / "_present" / kind / f"{name}.py" for kind in ("text", "plots")} <= TREES.keys()
 
 
 def test_every_public_name_exists():

@@ -16,7 +16,7 @@ def model(equations, infected):
 
 
 def keys(equations, infected):
-    return {flow.key for flow in model(equations, infected)._structure.flows}
+    return {flow.key for flow in model(equations, infected)._setup.structure.flows}
 
 
 def test_bracketed_losses_and_births():
@@ -72,7 +72,7 @@ def test_chikungunya_as_printed():
         "R": "alpha * I",
     }
     printed = Model.from_dict(description)
-    assert {flow.key for flow in printed._structure.flows} == set(flows)
+    assert {flow.key for flow in printed._setup.structure.flows} == set(flows)
     assert epicycle.r0(printed).r0 == pytest.approx(3.3889175855200224, rel=1e-8)
 
 

@@ -12,7 +12,7 @@ from scipy.interpolate import PchipInterpolator
 
 import epicycle
 from epicycle import Model
-from epicycle._model.program import TimeProgram
+from epicycle._formulas.program import TimeProgram
 
 SEIR = epicycle.examples("seir")
 PASTED = (
@@ -46,7 +46,7 @@ def values_of(formula, times=0.0, **extra):
     description = {"time_unit": "day", "infected": ["I"], "linear": {"F": [["x"]], "V": [[1]]}} | extra
     description["parameters"] = description.get("parameters", {}) | {"x": formula}
     model = Model.from_dict(description)
-    return TimeProgram([model._structure.definitions["x"]]).at(model._batch(), times)[0, 0]
+    return TimeProgram([model._setup.structure.definitions["x"]]).at(model._setup.batch(), times)[0, 0]
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_smooth_forcing_is_periodic_pchip():
 def test_a_quoted_date_is_no_subtraction():
     description = tomllib.loads(epicycle.examples("dengue_fiji"))
     for start in (description["start"], "2013-11-04", "4 November 2013"):
-        assert Model.from_dict(description | {"start": start})._structure.start.value == 307
+        assert Model.from_dict(description | {"start": start})._setup.structure.start.value == 307
 
 
 def test_models_are_immutable_and_can_be_pickled():
@@ -131,10 +131,10 @@ def test_likely_slips_get_a_note(tmp_path):
 
 def test_times_as_people_give_them():
     model = epicycle.load("dengue_fiji")
-    assert model._time("1 May", "--until") == 365 + 120
-    assert model._time(timedelta(weeks=2), "--every") == model._time("2 weeks", "--every") == 14
+    assert model._setup.time("1 May", "--until") == 365 + 120
+    assert model._setup.time(timedelta(weeks=2), "--every") == model._setup.time("2 weeks", "--every") == 14
     moved = model.with_values(start="2013-12-01", eps=np.float32(0.25))
-    assert (moved._structure.start.value, moved.parameters["eps"]) == (334, 0.25)
+    assert (moved._setup.structure.start.value, moved.parameters["eps"]) == (334, 0.25)
 
 
 def test_another_start_keeps_the_origin_that_a_dated_start_gave():

@@ -12,15 +12,15 @@ from scipy.optimize import brentq
 import epicycle
 from epicycle import InputError, Model
 from epicycle._analysis.r0 import disease_free_point
-from epicycle._analysis.threshold import auto
-from epicycle._analysis.threshold.with_ages import Eigenproblem, WithAges, forward_system
+from epicycle._solve.memory.linear import Eigenproblem, WithAges, forward_system
+from epicycle._threshold import auto
 
 WAVE = "(1 + 0.8 * cos(2 * pi * t))"
 
 
 def general(model):
     """R0, its error and the growth rate, without the fast path."""
-    structure, point = model._structure, disease_free_point(model)
+    structure, point = model._setup.structure, disease_free_point(model._setup)
     found = auto.thresholds(structure, point, fast=False)
     rate = auto.growth_rates(structure, point, fast=False)[0][0]
     point.raise_failure()
@@ -212,8 +212,8 @@ def test_a_generation_of_decades():
 def test_collocation_converges_at_order_eight_or_more():
     model = epicycle.load("fixed_latency").with_values(L=0.9)
     ages, system = (
-        WithAges(model._structure, disease_free_point(model)),
-        forward_system(model._structure, ("E", "I")),
+        WithAges(model._setup.structure, disease_free_point(model._setup)),
+        forward_system(model._setup.structure, ("E", "I")),
     )
     errors = [
         abs(Eigenproblem(ages, system, n).log_multiplier(1 / 1.8960549327405665, 0, 0, 1e-14)[0])

@@ -9,7 +9,8 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._tables.series import ReadOptions, read_series
+from .._tables.options import ReadOptions
+from .._tables.series import read_series
 from .examples import table_or_example
 from .result import Result
 

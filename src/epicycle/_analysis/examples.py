@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TypeVar, overload
 
 from .._errors import InputError, suggestion
-from .._model.file import EXAMPLES, example_names
+from .._model.read.file import EXAMPLES, example_names
 
 Source = TypeVar("Source")
 

@@ -5,15 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._model.batch import Batch
-from .._model.disease_free import disease_free
-from .._model.model import Model, ModelLike, as_model
+from .._formulas.batch import Batch
+from .._model.model import ModelLike, setup_of
+from .._model.setup import Setup
 from .._model.structure import Structure
 from .._model.transmission import part_with
+from .._solve.disease_free import disease_free
+from .._threshold import auto
+from .._threshold.answer import Answer, check_choice, verified
+from .._threshold.estimates import TOLERANCE, checked_tolerance
 from .result import Result, finite_or_none
-from .threshold import auto
-from .threshold.answer import Answer, check_choice, verified
-from .threshold.estimates import TOLERANCE, checked_tolerance
 
 _PROFILE_TIMES = 120
 
@@ -47,7 +48,7 @@ class R0(Result):
     # The eigenfunction: new cases by the compartment that they enter, each scaled to mean 1.
     profile: dict[str, list[float]] = field(repr=False)
     notes: list[str]
-    _model: Model = field(repr=False, compare=False)
+    _model: Setup = field(repr=False, compare=False)
 
 
 def r0(
@@ -63,11 +64,11 @@ def r0(
     `method` is auto, floquet, discretize, fourier, series or continued-fraction. With `terms`, the last
     four give exactly that truncation, which has no error bound. `compare` adds the answer of every method.
     """
-    model, tolerance = as_model(model), checked_tolerance(tolerance)
+    model, tolerance = setup_of(model), checked_tolerance(tolerance)
     check_choice(method, terms)
-    structure, point = model._structure, disease_free_point(model)
+    structure, point = model.structure, disease_free_point(model)
     if method != "auto" or compare:
-        from .threshold.named import Methods
+        from .._threshold.papers.named import Methods
 
         methods = Methods(structure, point, tolerance)
     if method == "auto":
@@ -98,7 +99,7 @@ def r0(
         comparison=[_compared(*row) for row in methods.compared().items()] if compare else None,
         profile_times=times.tolist(),
         profile={name: (x / x.mean()).tolist() for name, x in cases.items() if x.mean() > 0},
-        notes=[*model._notes, *loop_notes(structure, found.members), *found.notes],
+        notes=[*model.notes, *loop_notes(structure, found.members), *found.notes],
         _model=model,
     )
 
@@ -110,9 +111,9 @@ def _compared(method: str, found: Answer | str) -> Compared:
     return Compared(method, found.r0, found.r0_error, rate)
 
 
-def disease_free_point(model: Model) -> Batch:
+def disease_free_point(model: Setup) -> Batch:
     """The model's own point with its disease-free state, or the refusal."""
-    point = disease_free(model._structure, model._batch())
+    point = disease_free(model.structure, model.batch())
     point.raise_failure()
     return point
 

@@ -3,17 +3,16 @@
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from datetime import date
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
+from .._plain import plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from .._tables.clock import Clock
+    from .._calendar.clock import Clock
 
 
 class Result:
@@ -48,22 +47,6 @@ class Estimate:
 def _display() -> ModuleType:
     """The one call upwards between layers: a result asks to be shown, and only when it is."""
     return import_module("epicycle._present.display")
-
-
-def plain(value: Any) -> Any:
-    """The value in the types of strict JSON; what is not finite becomes None."""
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    if dataclasses.is_dataclass(value):
-        names = [field.name for field in dataclasses.fields(value) if not field.name.startswith("_")]
-        return {name: plain(getattr(value, name)) for name in names}
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return value.isoformat() if isinstance(value, date) else value
 
 
 def rows_of(columns: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:

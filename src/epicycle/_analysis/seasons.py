@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats
+from .._batch.cost import is_pointwise
 from .._errors import EpicycleError
-from .._model.batch import Batch
-from .._model.disease_free import on_orbit, with_orbit_curves
-from .._model.graph import AGES, STATES, TIME_OF_YEAR, ZERO, Node, state
+from .._formulas.batch import Batch
+from .._formulas.graph import AGES, STATES, TIME_OF_YEAR, ZERO, Node, state
+from .._formulas.program import TimeProgram
 from .._model.linearisation import Transfer, linearisation
-from .._model.model import Model
-from .._model.program import TimeProgram
+from .._model.setup import Setup
 from .._model.structure import Structure
-from .frozen import frozen_r0
+from .._solve.averaged import timing
+from .._solve.disease_free import on_orbit, with_orbit_curves
+from .._threshold.frozen import frozen_r0
 from .r0 import disease_free_point
-from .threshold.auto import has_ages
-from .threshold.averaged import timing
 
 _MOST_RATES = 2000
 
@@ -32,15 +32,15 @@ class Seasonal:
 def times_to_show(structure: Structure, point: Batch) -> Floats:
     """Even times over one period, and those on both sides of each jump."""
     period = structure.period
-    even = np.linspace(0, period, 121 if has_ages(structure) else 367)
+    even = np.linspace(0, period, 121 if is_pointwise(structure) else 367)
     breaks = timing(structure).schedule(point).breaks.ravel() % period
     beside = (breaks[:, None] + np.array([-1e-7, 1e-7]) * period).ravel() if breaks.size <= 200 else []
     return np.unique(np.clip(np.append(even, beside), 1e-9 * period, (1 - 1e-9) * period))
 
 
-def seasonal_rates(model: Model) -> tuple[Floats, list[Seasonal]]:
+def seasonal_rates(model: Setup) -> tuple[Floats, list[Seasonal]]:
     """Times, and the rates for each infected that vary; with no disease-free state, the parameters."""
-    structure = model._structure
+    structure = model.structure
     named = {
         name: node
         for name, node in reversed(list(structure.definitions.items()))
@@ -50,7 +50,7 @@ def seasonal_rates(model: Model) -> tuple[Floats, list[Seasonal]]:
         point = with_orbit_curves(structure, disease_free_point(model))
     except EpicycleError:
         even = np.linspace(0, structure.period, 733)
-        return even, _grouped(even, _values(named, model._batch(), even))
+        return even, _grouped(even, _values(named, model.batch(), even))
     times, linear = times_to_show(structure, point), linearisation(structure)
     formulas = {f"disease-free {name}": state(name) for name in linear.moving}
     for transfer in linear.transfers:

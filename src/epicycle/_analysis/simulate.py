@@ -9,12 +9,13 @@ import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError
+from .._model.arguments import Time
 from .._model.checks import check_for_simulation
-from .._model.epidemic import beginning
-from .._model.model import Model, ModelLike, as_model
+from .._model.model import ModelLike, setup_of
+from .._model.setup import Setup
 from .._model.structure import Structure
-from .._model.trajectory import trajectories
-from .arguments import Time
+from .._solve.epidemic import beginning
+from .._solve.trajectory import trajectories
 from .result import Result, dates_of, rows_of
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ class Simulation(Result):
     # `t`, `date` where the model has an origin, each compartment, and each flow's total since the row before
     rows: list[dict[str, Any]] = field(repr=False)
     notes: list[str]
-    _model: Model = field(repr=False, compare=False)
+    _model: Setup = field(repr=False, compare=False)
     _columns: dict[str, Floats] = field(repr=False, compare=False)  # those of `rows`, without `date`
 
     def to_frame(self) -> "pd.DataFrame":
@@ -72,10 +73,10 @@ def simulate(
         seed: The same seed gives the same runs.
         threads: How many threads share the runs.
     """
-    model = as_model(model)
+    model = setup_of(model)
     if runs is None and (seed is not None or threads is not None):
         raise InputError("--seed and --threads are for stochastic runs. Add --runs, or leave them out.")
-    _check_form(model._structure)
+    _check_form(model.structure)
     times = _times(model, until, every)
     if runs is not None:
         from .stochastic import stochastic_runs
@@ -96,21 +97,21 @@ def _check_form(structure: Structure) -> None:
         )
 
 
-def _times(model: Model, until: Time | None, every: Time | None) -> Floats:
-    structure, point = model._structure, model._batch()
+def _times(model: Setup, until: Time | None, every: Time | None) -> Floats:
+    structure, point = model.structure, model.batch()
     start = float(beginning(structure, point)[0][0])
     if not math.isfinite(start):
         raise structure.refusal("start is infinite or undefined.")
-    if until is None and structure.clock.unit is None and "period" not in model._source:
+    if until is None and structure.clock.unit is None and "period" not in model.source:
         raise structure.refusal("it has no time_unit and no period, so say when to stop with --until.")
-    end = start + 3 * structure.period if until is None else model._time(until, "--until")
+    end = start + 3 * structure.period if until is None else model.time(until, "--until")
     if not start < end < math.inf:
         raise InputError(
             f"--until is {structure.when(end)}, which is not after the start, {structure.when(start)}. "
             "It is a time on the model's clock, not a length of time."
         )
     _check_span(model, start, end)
-    step = _usual_step(structure, end - start) if every is None else model._time(every, "--every")
+    step = _usual_step(structure, end - start) if every is None else model.time(every, "--every")
     if not 0 < step <= (end - start) * (1 + 1e-9):
         raise InputError(
             f"--every is {step:g}. It must be above 0, and at most the whole span, {end - start:g}."
@@ -122,12 +123,12 @@ def _times(model: Model, until: Time | None, every: Time | None) -> Floats:
     return np.minimum(start + step * np.arange(math.floor(intervals) + 1), end)
 
 
-def _check_span(model: Model, start: float, end: float) -> None:
-    clock = model._structure.clock
+def _check_span(model: Setup, start: float, end: float) -> None:
+    clock = model.structure.clock
     if clock.unit:
         longest = _MOST_CYCLES * max(model.period, clock.length("year"))
     else:
-        longest = _MOST_CYCLES * model.period if "period" in model._source else _LONGEST_WITHOUT_CYCLE
+        longest = _MOST_CYCLES * model.period if "period" in model.source else _LONGEST_WITHOUT_CYCLE
     if end - start > longest:
         unit, name = (clock.length("year"), "years") if clock.unit else (1, "units of time")
         digits = re.fullmatch(r"([12]\d{3})([01]\d)([0-3]\d)", f"{end:.15g}")
@@ -144,8 +145,8 @@ def _usual_step(structure: Structure, span: float) -> float:
     return next((length for length in lengths if 20 <= span / length <= 5300), span / 200)
 
 
-def _solved(model: Model, times: Floats) -> Simulation:
-    structure, point = model._structure, model._batch()
+def _solved(model: Setup, times: Floats) -> Simulation:
+    structure, point = model.structure, model.batch()
     check_for_simulation(structure, point, (times[0], times[-1]))
     keys = [flow.key for flow in structure.flows]
 
@@ -162,7 +163,7 @@ def _solved(model: Model, times: Floats) -> Simulation:
     if dates := dates_of(structure.clock, times.tolist()):
         listed["date"] = dates
     listed |= {key: column.tolist() for key, column in columns.items()}
-    notes = [*model._notes, *_notes(structure, columns, rough, values)]
+    notes = [*model.notes, *_notes(structure, columns, rough, values)]
     return Simulation(rows_of(listed), notes, model, columns)
 
 

@@ -13,13 +13,14 @@ from .._engine import thinning
 from .._engine.randomness import WORDS
 from .._engine.simd import WIDTH
 from .._errors import InputError
-from .._model.batch import Batch
+from .._formulas.batch import Batch
+from .._model.arguments import checked_seed, checked_threads, whole_number
 from .._model.checks import check_for_simulation
-from .._model.epidemic import beginning
-from .._model.jumps import jump_process
-from .._model.model import Model, ModelLike, as_model
+from .._model.model import ModelLike, setup_of
+from .._model.setup import Setup
 from .._model.structure import Structure
-from .arguments import checked_seed, checked_threads, whole_number
+from .._solve.epidemic import beginning
+from .._solve.jumps import jump_process
 from .result import Result, dates_of, rows_of
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class StochasticRuns(Result):
     bands: dict[str, dict[str, list[float]]] = field(repr=False)  # by column, then by quantile
     rows: list[dict[str, Any]] = field(init=False, repr=False, compare=False)  # made at their first use
     notes: list[str]
-    _model: Model = field(repr=False, compare=False)
+    _model: Setup = field(repr=False, compare=False)
     _counts: Floats = field(repr=False, compare=False)  # [run, time, the columns of `bands`]
     _infections: Floats = field(repr=False, compare=False)  # [run] the new ones
     _ended: AnyArray = field(repr=False, compare=False)  # [run] whether no one is infected at the end
@@ -59,7 +60,7 @@ class StochasticRuns(Result):
         counts = self._counts.reshape(-1, len(self.bands)).T.astype(np.int64)
         run = np.repeat(np.arange(1, self.runs + 1), len(self.times))
         columns: dict[str, AnyArray] = {"run": run, "t": np.tile(self.times, self.runs)}
-        if dates := dates_of(self._model._structure.clock, self.times):
+        if dates := dates_of(self._model.structure.clock, self.times):
             columns["date"] = np.tile(np.array(dates, object), self.runs)
         return columns | dict(zip(self.bands, counts, strict=True))
 
@@ -81,8 +82,8 @@ def stochastic_runs(
     model: ModelLike, times: Floats, *, runs: int, seed: int | None = None, threads: int | None = None
 ) -> StochasticRuns:
     """Runs from `[initial]` at the first of some ascending times. A seed gives the same on any threads."""
-    model, times = as_model(model), np.array(times, np.float64)
-    structure, point, runs = model._structure, model._batch(), whole_number(runs, "--runs", 1)
+    model, times = setup_of(model), np.array(times, np.float64)
+    structure, point, runs = model.structure, model.batch(), whole_number(runs, "--runs", 1)
     seed = secrets.randbelow(10**9) if seed is None else checked_seed(seed)
     threads = checked_threads(threads)
     columns = [*structure.compartments, *(flow.key for flow in structure.flows)]
@@ -109,7 +110,7 @@ def stochastic_runs(
             x: dict(zip(map(str, QUANTILES), band, strict=True))
             for x, band in zip(columns, levels, strict=True)
         },
-        notes=[*model._notes, *notes],
+        notes=[*model.notes, *notes],
         _model=model,
         _counts=counts,
         _infections=infections,

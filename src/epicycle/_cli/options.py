@@ -9,7 +9,7 @@ import typer
 from .._errors import InputError
 
 if TYPE_CHECKING:
-    from .._model.model import Model
+    from .._model.setup import Setup
 
 ModelArgument = Annotated[
     str, typer.Argument(metavar="MODEL", help="A model file, or the name of an example.")
@@ -42,10 +42,10 @@ def assignments(given: list[str] | None, option: str, form: str = "NAME=VALUE") 
     return found
 
 
-def loaded(model: str, settings: list[str] | None) -> "Model":
-    from .._model.model import load
+def loaded(model: str, settings: list[str] | None) -> "Setup":
+    from .._model.model import setup_of
 
-    return load(model).with_values(**assignments(settings, "--set"))
+    return setup_of(model).with_values(**assignments(settings, "--set"))
 
 
 def ranges(given: list[str] | None, option: str) -> dict[str, tuple[str, str]]:

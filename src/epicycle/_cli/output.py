@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .._analysis.result import Result, plain
+from .._analysis.result import Result
+from .._plain import plain
 
 
 def print_json(value: Any) -> None:

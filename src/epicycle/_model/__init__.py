@@ -1,1 +1,1 @@
-"""Expressions, the model file, flows, forcings and linearisation."""
+"""What a model is, and how its values are changed."""

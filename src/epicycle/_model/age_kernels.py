@@ -7,11 +7,11 @@ import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError
+from .._formulas.batch import Batch
+from .._formulas.curves import tabulate
+from .._formulas.graph import AGE, AGES, ONE, TIME_OF_YEAR, Node, apply, fold
+from .._formulas.program import Program, TimeProgram
 from .age_profiles import GAUSS_NODES, Profile
-from .batch import Batch
-from .curves import tabulate
-from .graph import AGE, AGES, ONE, TIME_OF_YEAR, Node, apply, fold
-from .program import Program, TimeProgram
 from .structure import Structure, prepared_once
 from .timing import Timing
 

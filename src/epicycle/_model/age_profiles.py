@@ -9,9 +9,9 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from .._arrays import Floats
-from .batch import Batch
+from .._formulas.batch import Batch
+from .._formulas.program import Program
 from .laws import Law
-from .program import Program
 from .structure import Structure, prepared_once
 
 _points, _weights = leggauss(12)

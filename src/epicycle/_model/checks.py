@@ -6,10 +6,10 @@ import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError
-from .batch import Batch
-from .graph import PARAMETERS, ZERO, Node, apply, state, substitute, total
+from .._formulas.batch import Batch
+from .._formulas.graph import PARAMETERS, ZERO, Node, apply, state, substitute, total
+from .._formulas.program import Program
 from .linearisation import linearisation, symbolic_transfers
-from .program import Program
 from .sampled_rates import ROUNDING, Rates
 from .structure import Structure, prepared_once, probe_state
 

@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .calculus import linearised
-from .graph import ONE, STATES, ZERO, Node, apply, state, substitute, symbols, total
-from .networks import reachable
+from .._formulas.calculus import linearised
+from .._formulas.graph import ONE, STATES, ZERO, Node, apply, state, substitute, symbols, total
+from .._networks import reachable
 from .structure import Matrix, Structure, prepared_once
 
 

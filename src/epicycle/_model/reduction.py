@@ -14,12 +14,12 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from .._arrays import Complexes, Floats
-from .batch import Batch
-from .factors import constant_and_rest
-from .graph import ONE, PARAMETERS, ZERO, Node, parameter
+from .._formulas.batch import Batch
+from .._formulas.factors import constant_and_rest
+from .._formulas.graph import ONE, PARAMETERS, ZERO, Node, parameter
+from .._formulas.program import Program
 from .laws import closed_transforms
 from .linearisation import linearisation
-from .program import Program
 from .structure import Delay, Matrix, Structure, prepared_once
 from .transmission import links, parts
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError
-from .batch import Batch
-from .graph import STATES, TIME_OF_YEAR, ZERO, Node, apply, walk
-from .program import Program, TimeProgram
-from .sinusoid import sinusoids
+from .._formulas.batch import Batch
+from .._formulas.graph import STATES, TIME_OF_YEAR, ZERO, Node, apply, walk
+from .._formulas.program import Program, TimeProgram
+from .._formulas.sinusoid import sinusoids
 from .structure import Structure
 from .timing import Timing
 

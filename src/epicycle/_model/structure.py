@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
 from .._arrays import Floats
+from .._calendar.clock import Clock
 from .._errors import InputError
-from .._tables.clock import Clock
-from .curves import Curve
-from .graph import Node, number, state
-from .networks import joined_parts
+from .._formulas.curves import Curve
+from .._formulas.graph import Node, number, state
+from .._networks import joined_parts
 
 Matrix = dict[tuple[str, str], Node]  # by (row, column); entries that are absent are zero
 

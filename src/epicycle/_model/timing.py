@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 
 from .._arrays import AnyArray, Flags, Floats
-from .batch import Batch
-from .graph import PARAMETERS, TIME, TIME_OF_YEAR, Node, symbols, walk
-from .program import Program, TimeProgram
-from .sinusoid import phase_and_frequency
-from .structure import Structure
+from .._formulas.batch import Batch
+from .._formulas.graph import PARAMETERS, TIME, TIME_OF_YEAR, Node, symbols, walk
+from .._formulas.program import Program, TimeProgram
+from .._formulas.sinusoid import phase_and_frequency
+from .structure import Structure, prepared_once
 
 _SAMPLES = 128
 _HAIR = 1e-11  # of a period: how near to a jump its two sides are sampled
@@ -135,3 +135,8 @@ class Timing:
 
 def _timed(node: Node) -> bool:
     return bool(node.uses & TIME_OF_YEAR)
+
+
+@prepared_once
+def flow_timing(structure: Structure) -> Timing:
+    return Timing(structure, [flow.rate for flow in structure.flows])

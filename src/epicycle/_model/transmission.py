@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .._networks import loop_divisor, reachable, strong_parts, successors_of
 from .linearisation import linearisation
-from .networks import loop_divisor, reachable, strong_parts, successors_of
 from .structure import Structure, prepared_once
 
 Link = tuple[str, str, int]  # from, to, and 1 for a new infection or else 0

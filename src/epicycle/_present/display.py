@@ -1,4 +1,4 @@
-"""Showing a result. That of `_analysis.NAME` is put in words by `text.NAME` and drawn by `plots.NAME`."""
+"""Showing a result. It is put in words by `text.NAME.describe` and drawn by `plots.NAME.draw`."""
 
 from html import escape
 from importlib import import_module
@@ -11,9 +11,25 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+PRESENTERS = {  # NAME, by the class of the result
+    "Control": "control",
+    "Data": "data",
+    "Explanation": "explain",
+    "FinalSize": "final_size",
+    "Fit": "fit",
+    "Inversion": "invert",
+    "R0": "r0",
+    "Report": "report",
+    "Risk": "risk",
+    "Sensitivity": "sensitivity",
+    "Simulation": "simulate",
+    "StochasticRuns": "stochastic",
+}
+
+
 def _presenter(package: str, result: Result) -> Any:
-    analysis = type(result).__module__.split(".")[2]
-    return import_module(f".{package}.{analysis}", __package__)
+    """Imported only now, so that text loads no Matplotlib."""
+    return import_module(f".{package}.{PRESENTERS[type(result).__name__]}", __package__)
 
 
 def text(result: Result) -> str:

@@ -1,1 +1,1 @@
-"""Tables and calendars as people save them."""
+"""Tables as people save them."""

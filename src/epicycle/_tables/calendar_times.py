@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from itertools import pairwise
 
-from epicycle._errors import InputError
-from epicycle._tables.intervals import Step, is_unbroken
-from epicycle._tables.options import ReadOptions
-from epicycle._tables.spellings import Form, Spelling
-from epicycle._tables.time_columns import TimeColumns
-from epicycle._tables.weeks import CALENDARS, calendar_named, calendars_with_week_53, week_start
-from epicycle._tables.words import quoted, time_role
+from .._errors import InputError
+from .intervals import Step, is_unbroken
+from .options import ReadOptions
+from .spellings import Form, Spelling
+from .time_columns import TimeColumns
+from .weeks import CALENDARS, calendar_named, calendars_with_week_53, week_start
+from .words import quoted, time_role
 
 NOMINAL_YEAR = 2001  # for months that come without a year
 _DAYS = (Form.DATE, Form.EITHER_ORDER, Form.DAY_OF_YEAR)

@@ -5,7 +5,7 @@ import re
 from itertools import islice, pairwise
 from pathlib import Path
 
-from epicycle._errors import InputError
+from .._errors import InputError
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (

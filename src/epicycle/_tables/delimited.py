@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from epicycle._errors import InputError
-from epicycle._tables.guarding import unguard
-from epicycle._tables.layout import looks_like_data
-from epicycle._tables.table import QuotedText, Record
+from .._errors import InputError
+from .guarding import unguard
+from .layout import looks_like_data
+from .table import QuotedText, Record
 
 _SEPARATORS = "\t;|,"  # the earlier wins a tie, since a comma may be a decimal mark
 NO_SEPARATOR = "\x00"  # never in decoded text

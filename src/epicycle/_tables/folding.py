@@ -6,11 +6,10 @@ from datetime import date, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from epicycle._errors import InputError
-from epicycle._tables.series import Series
-from epicycle._tables.words import listed
-
 from .._arrays import Floats
+from .._errors import InputError
+from .series import Series
+from .words import listed
 
 # 52 weeks leave 18% of one bin bare, and 365 days 25%. One missing row leaves at least half a bin bare.
 _LEAST_COVER = 0.6

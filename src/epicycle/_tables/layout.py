@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from epicycle._errors import InputError
-from epicycle._tables.table import TEXT, Column, QuotedText, Record, StoredNumber, Table, name_columns
-from epicycle._tables.words import (
+from .._errors import InputError
+from .table import TEXT, Column, QuotedText, Record, StoredNumber, Table, name_columns
+from .words import (
     WEEK_WORDS,
     is_footnote,
     is_missing,

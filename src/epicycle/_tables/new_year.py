@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from epicycle._errors import InputError
-from epicycle._tables.clock import DAYS_IN
-from epicycle._tables.table import Column, Table
-from epicycle._tables.words import time_role, words_in
+from .._calendar.clock import DAYS_IN
+from .._errors import InputError
+from .table import Column, Table
+from .words import time_role, words_in
 
 _SEASON = re.compile(r"(\d{4}|\d\d) ?[-/–_] ?(\d{4}|\d\d)")
 _SEASON_WORDS = {"season", "saison", "temporada", "stagione", "seizoen", "epoca", "winter"}

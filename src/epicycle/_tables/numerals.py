@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epicycle._errors import InputError
-from epicycle._tables.table import Column, Table
-from epicycle._tables.words import is_missing, quoted
+from .._errors import InputError
+from .table import Column, Table
+from .words import is_missing, quoted
 
 MARK_NAMES = {".": "point", ",": "comma"}
 _SPELLING = str.maketrans("−–’\xa0\u202f\u2009０１２３４５６７８９．，－", "--'   0123456789.,-")

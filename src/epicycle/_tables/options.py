@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from epicycle._errors import InputError
-from epicycle._tables.numerals import check_decimal
+from .._errors import InputError
+from .numerals import check_decimal
 
 _CHOICES = {
     "weeks": ("iso", "mmwr"),

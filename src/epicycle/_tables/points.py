@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epicycle._errors import InputError
-from epicycle._tables.numerals import Numbers, check_decimal, is_number, read_numbers
-from epicycle._tables.sources import load_table
-from epicycle._tables.table import TEXT, Column, Table
-from epicycle._tables.words import is_missing, is_total, quoted, words_in
+from .._errors import InputError
+from .numerals import Numbers, check_decimal, is_number, read_numbers
+from .sources import load_table
+from .table import TEXT, Column, Table
+from .words import is_missing, is_total, quoted, words_in
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,11 +6,11 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
-from epicycle._errors import InputError
-from epicycle._tables.numerals import is_number
-from epicycle._tables.table import Table
-from epicycle._tables.timing import Timed
-from epicycle._tables.words import folded, is_total, rows_named, words_in
+from .._errors import InputError
+from .numerals import is_number
+from .table import Table
+from .timing import Timed
+from .words import folded, is_total, rows_named, words_in
 
 LINE_LIST = (
     "If each row is one case (a line list), first count the cases of each day or week, for example in a "

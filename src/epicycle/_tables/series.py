@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from epicycle._errors import InputError, suggestion
-from epicycle._tables.clock import DAYS_IN
-from epicycle._tables.intervals import Intervals, Times, dated_intervals, is_month_end, plain_intervals
-from epicycle._tables.new_year import check_no_wrap
-from epicycle._tables.numerals import is_number, parse_number, read_numbers
-from epicycle._tables.options import ReadOptions
-from epicycle._tables.repeats import LINE_LIST, merge_repeats
-from epicycle._tables.sources import load_table
-from epicycle._tables.table import Table
-from epicycle._tables.time_columns import TimeColumns, find_time_columns, is_temperature, names_an_end
-from epicycle._tables.timing import Timed, read_times
-from epicycle._tables.words import folded, is_cumulative, is_missing, listed, rows_named, time_role
+from .._calendar.clock import DAYS_IN
+from .._errors import InputError, suggestion
+from .intervals import Intervals, Times, dated_intervals, is_month_end, plain_intervals
+from .new_year import check_no_wrap
+from .numerals import is_number, parse_number, read_numbers
+from .options import ReadOptions
+from .repeats import LINE_LIST, merge_repeats
+from .sources import load_table
+from .table import Table
+from .time_columns import TimeColumns, find_time_columns, is_temperature, names_an_end
+from .timing import Timed, read_times
+from .words import folded, is_cumulative, is_missing, listed, rows_named, time_role
 
 if TYPE_CHECKING:
     import pandas as pd

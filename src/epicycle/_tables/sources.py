@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epicycle._errors import InputError
-from epicycle._tables.decoding import decode, read_bytes
-from epicycle._tables.delimited import split_text
-from epicycle._tables.layout import build_table
-from epicycle._tables.table import Column, Table, name_columns
-from epicycle._tables.workbook import split_workbook
+from .._errors import InputError
+from .decoding import decode, read_bytes
+from .delimited import split_text
+from .layout import build_table
+from .table import Column, Table, name_columns
+from .workbook import split_workbook
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,7 +4,7 @@ import re
 from enum import Enum, auto
 from typing import NamedTuple
 
-from epicycle._tables.words import WEEK_WORDS, WEEKDAYS, folded, month_number
+from .words import WEEK_WORDS, WEEKDAYS, folded, month_number
 
 
 class Form(Enum):

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epicycle._errors import InputError, suggestion
-from epicycle._tables.words import folded
+from .._errors import InputError, suggestion
+from .words import folded
 
 TEXT = np.dtypes.StringDType()
 Record = tuple[int, list[str]]  # a row's number in the file, and its cells

@@ -4,13 +4,13 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from epicycle._errors import InputError
-from epicycle._tables.new_year import first_year, is_season, years_in_seasons
-from epicycle._tables.numerals import is_number, parse_number
-from epicycle._tables.options import ReadOptions
-from epicycle._tables.spellings import Form, Spelling, is_year, read_spelling
-from epicycle._tables.table import Column, Table
-from epicycle._tables.words import folded, listed, month_number, time_role, words_in
+from .._errors import InputError
+from .new_year import first_year, is_season, years_in_seasons
+from .numerals import is_number, parse_number
+from .options import ReadOptions
+from .spellings import Form, Spelling, is_year, read_spelling
+from .table import Column, Table
+from .words import folded, listed, month_number, time_role, words_in
 
 _PARTS = {
     ("year", "month", "day"): Form.DATE,

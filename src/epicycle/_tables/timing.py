@@ -6,23 +6,15 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from epicycle._errors import InputError
-from epicycle._tables.calendar_times import CalendarReader
-from epicycle._tables.intervals import Step
-from epicycle._tables.numerals import is_number, parse_number, read_numbers
-from epicycle._tables.options import ReadOptions
-from epicycle._tables.spellings import Form, Spelling, is_year
-from epicycle._tables.table import Table
-from epicycle._tables.time_columns import TimeColumns, read_part
-from epicycle._tables.words import (
-    is_footnote,
-    is_missing,
-    is_summary,
-    quoted,
-    rows_named,
-    time_role,
-    words_in,
-)
+from .._errors import InputError
+from .calendar_times import CalendarReader
+from .intervals import Step
+from .numerals import is_number, parse_number, read_numbers
+from .options import ReadOptions
+from .spellings import Form, Spelling, is_year
+from .table import Table
+from .time_columns import TimeColumns, read_part
+from .words import is_footnote, is_missing, is_summary, quoted, rows_named, time_role, words_in
 
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 _LATEST = 1e9  # beyond this it is a count of seconds or a code

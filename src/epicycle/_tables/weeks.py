@@ -4,7 +4,7 @@ from collections.abc import Collection
 from datetime import date, timedelta
 from functools import cache
 
-from epicycle._tables.words import folded
+from .words import folded
 
 CALENDARS = {"iso": "ISO", "mmwr": "MMWR"}
 

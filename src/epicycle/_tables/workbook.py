@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from epicycle._errors import InputError, suggestion
-from epicycle._tables.layout import looks_like_data
-from epicycle._tables.table import Record, cell_text
-from epicycle._tables.words import folded, listed
+from .._errors import InputError, suggestion
+from .layout import looks_like_data
+from .table import Record, cell_text
+from .words import folded, listed
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epicycle._errors import InputError
-from epicycle._tables.guarding import guard
-from epicycle._tables.sources import import_parquet
+from .._errors import InputError
+from .guarding import guard
+from .sources import import_parquet
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._batch.searching import own_r0
 from ..._errors import AccuracyError, InputError
-from ..._model.model import Model, ModelLike, as_model
-from ..arguments import share_of
+from ..._model.arguments import share_of
+from ..._model.dials import checked_scalable
+from ..._model.model import ModelLike, setup_of
+from ..._model.setup import Setup
 from ..result import Result, finite_or_none
-from ..scaling import checked_scalable, own_r0
 from .campaign import Campaign, campaign
 from .factor import Response, Side, scan
 
@@ -32,7 +34,7 @@ class Control(Result):
     starts: list[float] = field(repr=False)
     r0_by_start: list[float | None] = field(repr=False)
     notes: list[str]
-    _model: Model = field(repr=False, compare=False)
+    _model: Setup = field(repr=False, compare=False)
     _response: dict[float, float] = field(repr=False, compare=False)  # R0 by the factors tried, ascending
     _timing_matters: bool = field(default=False, repr=False)
 
@@ -42,7 +44,7 @@ class Control(Result):
 
         if self.by is None:
             return pd.DataFrame({"factor": list(self._response), "r0": list(self._response.values())})
-        clock = self._model._structure.clock
+        clock = self._model.structure.clock
         dates = {"date": [clock.season(start) for start in self.starts]} if clock.unit else {}
         return pd.DataFrame({"start": self.starts, **dates, "r0": np.array(self.r0_by_start, float)})
 
@@ -54,8 +56,8 @@ def control(
 
     With `by` and `length`, also R0 when it is cut by that share for that long in every cycle, for each start.
     """
-    model = as_model(model)
-    name = checked_scalable(model, reduce, "--reduce")
+    model = setup_of(model)
+    name = checked_scalable(model, reduce)
     if (by is None) != (length is None):
         raise InputError(
             'a campaign needs both its strength and its length, as in --by 0.8 --length "60 days".'
@@ -77,14 +79,14 @@ def control(
         best_start=timed.best_start if timed else None,
         starts=timed.starts.tolist() if timed else [],
         r0_by_start=[finite_or_none(r0) for r0 in timed.r0] if timed else [],
-        notes=[*model._notes, *notes, *(_campaign_notes(timed, name, before) if timed else ())],
+        notes=[*model.notes, *notes, *(_campaign_notes(timed, name, before) if timed else ())],
         _model=model,
         _response={x: r0 for x, r0 in sorted(response.known.items()) if not math.isnan(r0)},
         _timing_matters=bool(timed and timed.timing_matters),
     )
 
 
-def _checked_share(model: Model, by: float | str) -> float:
+def _checked_share(model: Setup, by: float | str) -> float:
     share = share_of(model, by, "--by")
     if not share or share > 1:
         raise InputError(
@@ -94,10 +96,10 @@ def _checked_share(model: Model, by: float | str) -> float:
     return share
 
 
-def _checked_length(model: Model, length: float | str) -> float:
-    span = model._time(length, "--length")
+def _checked_length(model: Setup, length: float | str) -> float:
+    span = model.time(length, "--length")
     if not 1e-9 * model.period < span <= model.period * (1 + 1e-12):
-        period = f"{model.period:g} {model._structure.clock.unit or 'unit'}{'s' * (model.period != 1)}"
+        period = f"{model.period:g} {model.structure.clock.unit or 'unit'}{'s' * (model.period != 1)}"
         raise InputError(
             f"--length {length}: a campaign comes back in every cycle, so its length is above 0 and at most "
             f'the period, {period}. A bare number is in the model\'s unit; else write it as "60 days".'

@@ -10,12 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Floats
+from ..._batch.cost import is_slow
+from ..._batch.quantities import Answers
+from ..._batch.searching import r0_at
 from ..._errors import EpicycleError
-from ..._model.model import Model
+from ..._model.dependence import rates_of
+from ..._model.dials import CHANGE, CLOSES, OPENS, in_window
+from ..._model.setup import Setup
 from ..._model.timing import Timing
-from ..dependence import rates_of
-from ..scaling import CHANGE, CLOSES, OPENS, in_window, is_slow, r0_at
-from ..sweep.quantities import Answers
 
 _FLAT = 1e-7
 _MOST_JUMPS = 30
@@ -31,7 +33,7 @@ class Campaign:
     obstacle: EpicycleError | None  # of the first start without an R0
 
 
-def campaign(model: Model, name: str, by: float, length: float) -> Campaign:
+def campaign(model: Setup, name: str, by: float, length: float) -> Campaign:
     windowed, period = in_window(model, name), model.period
 
     def at(starts: Floats) -> Answers:
@@ -59,7 +61,7 @@ def campaign(model: Model, name: str, by: float, length: float) -> Campaign:
         from scipy.optimize import minimize_scalar
 
         spacing = period / starts.size
-        for k in _dips(r0)[: 2 if is_slow(windowed) else 4]:
+        for k in _dips(r0)[: 2 if is_slow(windowed.structure) else 4]:
             with suppress(EpicycleError):
                 bounds = (tried[k] - spacing, tried[k] + spacing)
                 minimize_scalar(one, bounds=bounds, options={"xatol": 1e-6 * period})
@@ -67,19 +69,19 @@ def campaign(model: Model, name: str, by: float, length: float) -> Campaign:
     return Campaign(starts, r0[np.isin(tried, starts)], best_start, best_r0, matters, obstacle)
 
 
-def _even_starts(model: Model) -> Floats:
+def _even_starts(model: Setup) -> Floats:
     """Each day, or each week where a point is slow; where days make no sense, as many as in a year."""
-    clock, period = model._structure.clock, model.period
-    unit, usual = ("week", 52) if is_slow(model) else ("day", 365)
+    clock, period = model.structure.clock, model.period
+    unit, usual = ("week", 52) if is_slow(model.structure) else ("day", 365)
     count = round(period / clock.length(unit)) if clock.unit else 0
     if usual / 2 <= count <= 4 * usual:
         return np.arange(count) * clock.length(unit)
     return np.arange(usual) * (period / usual)
 
 
-def _aligned_starts(model: Model, length: float) -> Floats:
-    structure = model._structure
-    jumps = np.unique(Timing(structure, rates_of(structure)).schedule(model._batch()).breaks)
+def _aligned_starts(model: Setup, length: float) -> Floats:
+    structure = model.structure
+    jumps = np.unique(Timing(structure, rates_of(structure)).schedule(model.batch()).breaks)
     return np.append(jumps, jumps - length) % model.period if jumps.size <= _MOST_JUMPS else np.empty(0)
 
 

@@ -13,9 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Floats
+from ..._batch.cost import is_slow
+from ..._batch.searching import r0_at
 from ..._errors import AccuracyError, EpicycleError, InputError
-from ..._model.model import Model
-from ..scaling import is_slow, r0_at, with_factor
+from ..._model.dials import with_factor
+from ..._model.setup import Setup
 
 # The rims of the stretches, as powers of 2.
 _DOWN, _UP = (0, -1, -2, -4, -8, -16, -40), (0, 1, 2, 4, 8, 14, 20)
@@ -36,9 +38,9 @@ class Side:
 class Response:
     """R0 at factors on one parameter, each computed once."""
 
-    def __init__(self, model: Model, name: str, r0: float) -> None:
+    def __init__(self, model: Setup, name: str, r0: float) -> None:
         self._model, self._column, self._unit = with_factor(model, name)
-        self.points = 6 if is_slow(self._model) else 24  # for each stretch
+        self.points = 6 if is_slow(self._model.structure) else 24  # for each stretch
         self.known = {1.0: r0}
         self.failures: dict[float, EpicycleError] = {}
 

@@ -4,19 +4,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._model.graph import Node
-from ..._model.model import Model, ModelLike, as_model
+from ..._formulas.graph import Node
+from ..._model.model import ModelLike, setup_of
+from ..._model.setup import Setup
 from ..._model.structure import Flow, KernelEntry, Matrix
 from ..._model.transmission import links
+from ..._threshold.papers.scalar import ScalarEquation
+from ..._threshold.papers.second_order import SecondOrder
 from ..r0 import loop_notes
 from ..result import Result
-from ..threshold.scalar import ScalarEquation
 from .findings import Findings, findings
 from .formulas import Formulas
 from .latex import latex
 from .levels import Level
 from .notation import Notation
-from .second_order import SecondOrder
 
 _SAMPLES = 120
 
@@ -65,13 +66,13 @@ class Explanation(Result):
     refusal: str | None  # why R0 is refused
     latex: str = field(repr=False)
     notes: list[str]
-    _model: Model = field(repr=False, compare=False)
+    _model: Setup = field(repr=False, compare=False)
 
 
 def explain(model: ModelLike) -> Explanation:
     """The equations, new infections, disease-free state, F and V of a model, as text and as LaTeX."""
-    model = as_model(model)
-    structure, formulas = model._structure, Formulas(model._structure)
+    model = setup_of(model)
+    structure, formulas = model.structure, Formulas(model.structure)
     times = np.linspace(0, structure.period, _SAMPLES, endpoint=False)
     found = findings(model, times)
     plain, starred = Notation(formulas.names), Notation(formulas.starred)
@@ -99,14 +100,14 @@ def explain(model: ModelLike) -> Explanation:
         r0=found.r0,
         refusal=found.refusal,
         latex=latex(formulas, found),
-        notes=[*model._notes, *(() if found.refusal else loop_notes(structure, found.members or None))],
+        notes=[*model.notes, *(() if found.refusal else loop_notes(structure, found.members or None))],
         _model=model,
     )
 
 
-def _parameter(model: Model, name: str, node: Node, notation: Notation) -> float | str:
-    if name in model._numbers:
-        return model._numbers[name]
+def _parameter(model: Setup, name: str, node: Node, notation: Notation) -> float | str:
+    if name in model.numbers:
+        return model.numbers[name]
     return "a periodic curve" if node.op == "curve" else notation.definition(node)
 
 

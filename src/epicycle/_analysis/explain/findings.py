@@ -6,16 +6,18 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._errors import EpicycleError
-from ..._model.batch import Batch
-from ..._model.disease_free import with_orbit_curves
-from ..._model.model import Model
+from ..._formulas.batch import Batch
+from ..._model.setup import Setup
 from ..._model.structure import Structure
 from ..._model.transmission import parts
+from ..._solve.disease_free import with_orbit_curves
+from ..._threshold import auto
+from ..._threshold.floquet import method as floquet
+from ..._threshold.papers.scalar import ScalarEquation
+from ..._threshold.papers.second_order import SecondOrder, of_kernel, of_matrices
+from ..._threshold.papers.stages import scalar_equation
 from ..r0 import disease_free_point
-from ..threshold import auto, floquet
-from ..threshold.scalar import ScalarEquation, scalar_equation
 from .levels import Level, levels
-from .second_order import SecondOrder, of_kernel, of_matrices
 
 _QUICK = 32  # infected compartments; beyond this the true R0 is left to `r0`
 
@@ -34,12 +36,12 @@ class Findings:
         self.refusal = structure.cause(error)
 
 
-def findings(model: Model, times: Floats) -> Findings:
-    structure = model._structure
+def findings(model: Setup, times: Floats) -> Findings:
+    structure = model.structure
     found = Findings(floquet.default_cycle_length(structure))
     try:
         point = with_orbit_curves(structure, disease_free_point(model))
-        found.disease_free = levels(structure, point, model._batch(), times) if structure.flows else {}
+        found.disease_free = levels(structure, point, model.batch(), times) if structure.flows else {}
         _add_threshold(found, structure, point)
     except EpicycleError as error:
         found.refuse(structure, error)

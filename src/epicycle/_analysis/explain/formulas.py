@@ -4,9 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..._model.age_kernels import time_and_age_factors
-from ..._model.factors import constant_and_rest
-from ..._model.graph import (
+from ..._formulas.factors import constant_and_rest
+from ..._formulas.graph import (
     AGES,
     ONE,
     STATES,
@@ -20,10 +19,12 @@ from ..._model.graph import (
     total,
     walk,
 )
+from ..._model.age_kernels import time_and_age_factors
 from ..._model.linearisation import linearisation, matrices_of, symbolic_transfers
 from ..._model.reduction import Stage, steady_parameter
 from ..._model.structure import Flow, Matrix, Structure
-from ..threshold.scalar import Kernel, Stages
+from ..._threshold.papers.scalar import Kernel
+from ..._threshold.papers.stages import Stages
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,14 @@
 import re
 from collections.abc import Sequence
 
-from ..._model.graph import ZERO
+from ..._formulas.graph import ZERO
 from ..._model.structure import Flow, KernelEntry, Matrix
-from ..threshold.scalar import ScalarEquation
+from ..._threshold.papers.scalar import ScalarEquation
+from ..._threshold.papers.second_order import Expansion
 from .findings import Findings
 from .formulas import Formulas
 from .latex_notation import Latex
 from .levels import Level
-from .second_order import Expansion
 
 _WIDTH = 60  # roughly, in printed characters
 _ROWS = 200  # TeX holds a whole display in memory

@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..._model.graph import Node
+from ..._formulas.graph import Node
 from .notation import ATOM, PRODUCT, Factor, Notation
 
 _GREEK = re.compile(

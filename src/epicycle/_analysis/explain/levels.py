@@ -6,14 +6,14 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._errors import EpicycleError
-from ..._model.batch import Batch
-from ..._model.disease_free import disease_free, on_orbit, with_orbit_curves
-from ..._model.graph import ZERO, state, total
+from ..._formulas.batch import Batch
+from ..._formulas.graph import ZERO, state, total
+from ..._formulas.program import Program, TimeProgram
 from ..._model.linearisation import linearisation
-from ..._model.program import Program, TimeProgram
 from ..._model.structure import Flow, Structure
-from ..threshold.averaged import timing
-from ..threshold.scalar import SAME
+from ..._solve.averaged import timing
+from ..._solve.disease_free import disease_free, on_orbit, with_orbit_curves
+from ..._threshold.papers.scalar import SAME
 
 _FINE = 4096
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from ..._model.graph import Node, fold
+from ..._formulas.graph import Node, fold
 
 SUM, PRODUCT, POWER, ATOM = range(4)
 _LONGEST = 100_000  # characters; shared parts can make a formula far longer than its graph

@@ -98,7 +98,7 @@ def rivals(likelihood: Likelihood, optima: Points) -> Points:
 
 
 def check_cases_are_possible(likelihood: Likelihood, best: Points) -> None:
-    counts, structure = likelihood.counts, likelihood.model._structure
+    counts, structure = likelihood.counts, likelihood.model.structure
     if (impossible := (best.totals[0] <= NO_CASES) & (counts.values > 0)).any():
         raise structure.refusal(
             f'at the best values found, "{likelihood.flow}" is 0 in {impossible.sum()} of the intervals with '

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Flags, Floats
 from ..._errors import InputError
-from ..._model.model import Model
+from ..._model.setup import Setup
 from ..._model.structure import Structure
 from ..._tables.series import Series
 from ..._tables.words import rows_named
@@ -26,9 +26,9 @@ class Counts:
         return replace(self, starts=self.starts[chosen], ends=self.ends[chosen], values=self.values[chosen])
 
 
-def with_calendar(model: Model, series: Series, notes: list[str]) -> Model:
+def with_calendar(model: Setup, series: Series, notes: list[str]) -> Setup:
     """The model, with an origin if the table has dates."""
-    first, clock = series.starts[0], model._structure.clock
+    first, clock = series.starts[0], model.structure.clock
     if series.yearless:
         raise InputError(
             f"{series.source} names months without a year, so its counts cannot be placed in an outbreak. "
@@ -37,11 +37,11 @@ def with_calendar(model: Model, series: Series, notes: list[str]) -> Model:
     if not isinstance(first, date) or clock.origin:
         return model
     if clock.unit is None:
-        raise model._structure.refusal(
+        raise model.structure.refusal(
             f"{series.source} has dates, and the model has none. Add time_unit at the top of its file."
         )
     notes.append(f"The model has no origin, so t = 0 is taken as 1 January {first.year}.")
-    return model._edited(origin=date(first.year, 1, 1))
+    return model.edited(origin=date(first.year, 1, 1))
 
 
 def in_model_time(structure: Structure, series: Series, notes: list[str]) -> Counts:

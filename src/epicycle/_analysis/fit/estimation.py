@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._errors import AccuracyError, EpicycleError
-from ..._model.disease_free import disease_free
+from ..._solve.disease_free import disease_free
+from ..._threshold.auto import thresholds
 from ..result import Estimate, finite_or_none
-from ..threshold.auto import thresholds
 from . import cautions
 from .climbing import R0, Points
 from .likelihood import Likelihood
@@ -42,7 +42,7 @@ def estimate(likelihood: Likelihood, seed: int, advance: Callable[[], None], not
         optima = polished(likelihood, optima.joined(ends.best))
     else:
         raise AccuracyError(
-            f"{likelihood.model._structure.label}: the log-likelihood was still rising, at "
+            f"{likelihood.model.structure.label}: the log-likelihood was still rising, at "
             f"{optima.log_likelihood[0]:.6g}, when the search ended. Narrow the ranges, or free fewer names."
         )
     if no_r0:
@@ -83,7 +83,7 @@ def _first_sample(likelihood: Likelihood, random: np.random.Generator) -> Points
 
 
 def _why_no_r0(likelihood: Likelihood, best: Points) -> EpicycleError | None:
-    structure = likelihood.model._structure
+    structure = likelihood.model.structure
     try:
         point = disease_free(structure, likelihood.batch(best.cube))
         point.raise_failure()

@@ -1,9 +1,8 @@
-"""The fitted model as a model file, and a fit read back from its JSON."""
+"""A fit read back from its JSON."""
 
 import json
 import math
 import os
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -11,11 +10,10 @@ from typing import Any, cast
 import numpy as np
 
 from ..._errors import InputError
-from ..._model.model import Model, ModelLike, as_model
+from ..._model.model import ModelLike, setup_of
+from ..._model.setup import Setup
+from ..._outbreak.size.theorem import r0_if_any
 from ..._tables.decoding import read_text
-from ..._tables.writing import check_destination, check_not_input, replace_atomically
-from ..final_size.theorem import r0_if_any
-from ..model_text import toml_of
 from ..result import Estimate
 from .counts import Counts
 from .fitting import labelled, observed_flow
@@ -26,31 +24,9 @@ from .unknowns import with_fitted_values
 _LARGEST_FILE = 100_000_000
 
 
-def check_model_destination(path: Path, inputs: Iterable[object]) -> None:
-    """Refuse now what `save_model` would refuse after the work is done."""
-    if path.suffix.lower() != ".toml":
-        raise InputError(f"Cannot write a model to {path}: the name must end in .toml.")
-    check_not_input(path, inputs)
-    check_destination(path)
-
-
-def save_model(result: Fit, path: str | os.PathLike[str]) -> None:
-    check_model_destination(path := Path(path), result.model._files)
-    if (text := toml_of(result.model)) is None:
-        raise InputError(f"Cannot write {path}: a model file cannot hold a Python function.")
-    intervals = result.estimates | ({"R0 under seasons": result.r0} if result.r0 else {})
-    header = [
-        f"Fitted by epicycle to the {'SIMULATED ' * result.simulated}counts in {result.source!r}.",
-        f'Observed: "{result.observe}". Log-likelihood ({result.likelihood}): {result.log_likelihood:.3f}.',
-        *(f"{name} = {x.value:.6g} (95%: {x.low:.6g} to {x.high:.6g})" for name, x in intervals.items()),
-    ]
-    with replace_atomically(path) as temporary:
-        temporary.write_text("".join(f"# {line}\n" for line in header) + text, encoding="utf-8")
-
-
 def read_fit(path: str | os.PathLike[str], model: ModelLike) -> Fit:
     """The fit that `epicycle fit --json` printed. `model` is the one that was fitted, or the one saved."""
-    model, stored = as_model(model), _stored(Path(path))
+    model, stored = setup_of(model), _stored(Path(path))
     try:
         result = _fit_of(stored, model)
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
@@ -102,7 +78,7 @@ def _row(stored: dict[str, Any]) -> Row:
     return cast(Row, row | {"used": _typed(stored["used"], bool)})
 
 
-def _fit_of(stored: dict[str, Any], model: Model) -> Fit:
+def _fit_of(stored: dict[str, Any], model: Setup) -> Fit:
     rows = [_row(row) for row in stored["rows"]]
     used = [row for row in rows if row["used"]]
     if not used or any(row["count"] is None or row["mean"] is None for row in used):
@@ -136,18 +112,18 @@ def _fit_of(stored: dict[str, Any], model: Model) -> Fit:
 
 def with_its_model(result: Fit) -> Fit:
     """Put the fit's values into the model, and see whether it then gives the stored curve and R0."""
-    model, r0 = result.model, result.r0
-    if result.origin and not model._structure.clock.origin:
-        model = model._edited(origin=result.origin)
+    model, r0 = result._model, result.r0
+    if result.origin and not model.structure.clock.origin:
+        model = model.edited(origin=result.origin)
     model, notes = _with_fixed_values(model, result)
     values = {name: estimate.value for name, estimate in result.estimates.items()}
     model = labelled(with_fitted_values(model, values), result.simulated)
     rows = [(row["t_start"], row["t_end"], row["mean"]) for row in result.rows if row["used"]]
     curve = Counts(*np.array(rows).T)
-    totals = interval_totals(model, model._batch(), observed_flow(model, result.observe), curve)[0]
+    totals = interval_totals(model, model.batch(), observed_flow(model, result.observe), curve)[0]
     if not np.allclose(values["reporting"] * totals, curve.values, rtol=1e-4, atol=1e-6):
         notes.insert(0, "The model has changed since this fit: with the estimates it gives another curve.")
-    now = r0_if_any(model._structure, model._batch()) if r0 else None
+    now = r0_if_any(model.structure, model.batch()) if r0 else None
     if r0 and (now is None or not math.isclose(now, r0.value, rel_tol=1e-4)):
         notes.insert(
             0,
@@ -158,7 +134,7 @@ def with_its_model(result: Fit) -> Fit:
     return replace(result, r0=r0, notes=[*notes, *result.notes], _model=model)
 
 
-def _with_fixed_values(model: Model, result: Fit) -> tuple[Model, list[str]]:
+def _with_fixed_values(model: Setup, result: Fit) -> tuple[Setup, list[str]]:
     """The estimates hold only beside the other values of their fit, which --set may have given."""
     own, own_start = written_values(model)
     fixed = {name: x for name, x in result.parameters.items() if name not in result.estimates}
@@ -167,6 +143,6 @@ def _with_fixed_values(model: Model, result: Fit) -> tuple[Model, list[str]]:
     if changed:
         model = model.with_values(**changed)
     if "start" not in result.estimates and result.start != own_start:
-        model = model._edited(start=result.start)
+        model = model.edited(start=result.start)
         said.append(f"start = {result.start} (not {own_start})")
     return model, [f"As in the fit, the model is used with {', '.join(said)}."] * bool(said)

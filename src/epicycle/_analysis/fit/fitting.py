@@ -14,14 +14,16 @@ from scipy.stats import nbinom, poisson
 
 from ..._arrays import Flags
 from ..._errors import InputError, suggestion
-from ..._model import flows
-from ..._model.model import Model, ModelLike, as_model
-from ..._model.program import Program
+from ..._formulas.program import Program
+from ..._model.arguments import Progress, Time, checked_seed, checked_threads, share_of
+from ..._model.dependence import names_in
+from ..._model.model import ModelLike, setup_of
+from ..._model.read import flows
+from ..._model.setup import Setup
 from ..._model.structure import flow_key
-from ..._tables.series import ReadOptions, Series, read_series
-from ..arguments import Progress, Time, checked_seed, checked_threads, share_of
+from ..._tables.options import ReadOptions
+from ..._tables.series import Series, read_series
 from ..data import shown_time
-from ..dependence import names_in
 from ..examples import table_or_example
 from ..result import finite_or_none
 from .counts import Counts, checked_counts, in_model_time, rows_to_fit, with_calendar
@@ -77,14 +79,14 @@ def fit(
         progress: Called with the stages done and the stages expected.
         reading: The options of `epicycle.data`.
     """
-    model, dispersion = as_model(model), _checked_dispersion(likelihood, dispersion, free)
+    model, dispersion = setup_of(model), _checked_dispersion(likelihood, dispersion, free)
     flow, seed = observed_flow(model, observe), checked_seed(seed)
     threads = checked_threads(threads)
     series = read_series(table_or_example(source), ReadOptions(**reading))
     if series.doubt:
         raise InputError(f"{series.source}: {series.doubt}")
     notes: list[str] = []  # the warnings, which come first
-    remarks = [*(note for note in series.notes if note not in series.routine), *model._notes]
+    remarks = [*(note for note in series.notes if note not in series.routine), *model.notes]
     model = with_calendar(model, series, remarks)
     if isinstance(reporting, str):
         reporting = share_of(model, reporting, "--reporting")
@@ -92,9 +94,9 @@ def fit(
     own = own_range("reporting", ranges, reporting), own_range("dispersion", ranges, dispersion)
     searched = with_free_numbers(model, ranges, remarks)
 
-    counts = in_model_time(model._structure, series, remarks)
-    span = _earliest_start(searched, ranges), np.inf if until is None else model._time(until, "--until")
-    used = rows_to_fit(model._structure, series, counts, span, notes)
+    counts = in_model_time(model.structure, series, remarks)
+    span = _earliest_start(searched, ranges), np.inf if until is None else model.time(until, "--until")
+    used = rows_to_fit(model.structure, series, counts, span, notes)
     used = checked_counts(series, used, skip_negative, notes)
     fitted = replace(counts, values=np.rint(counts.values)).take(used)
     unknowns = unknowns_of(searched, ranges, *own, float(fitted.values.max()))
@@ -107,7 +109,7 @@ def fit(
         found = estimate(Likelihood(searched, flow, fitted, unknowns, pool), seed, _stages(progress), notes)
     values = {name: x.value for name, x in found.estimates.items()}
     model = labelled(with_fitted_values(model, values), series.simulated)
-    origin = model._structure.clock.origin
+    origin = model.structure.clock.origin
     parameters, start = written_values(model)
     return Fit(
         format=FORMAT,
@@ -128,14 +130,14 @@ def fit(
     )
 
 
-def labelled(model: Model, simulated: bool) -> Model:
+def labelled(model: Setup, simulated: bool) -> Setup:
     """Every output shows the model's name, so the name carries the label."""
     label = " (fitted to simulated counts)"
-    return model._edited(name=model.name.removesuffix(label) + label * simulated)
+    return model.edited(name=model.name.removesuffix(label) + label * simulated)
 
 
-def observed_flow(model: Model, observe: str) -> str:
-    structure = model._structure
+def observed_flow(model: Setup, observe: str) -> str:
+    structure = model.structure
     keys = [flow.key for flow in structure.flows]
     if not keys:
         raise structure.refusal(f"a [{structure.kind}] model has no flows to count. Write it as [flows].")
@@ -173,22 +175,22 @@ def _stages(progress: Progress | None) -> Callable[[], None]:
     return advance
 
 
-def _earliest_start(model: Model, ranges: Mapping[str, Range]) -> float:
+def _earliest_start(model: Setup, ranges: Mapping[str, Range]) -> float:
     """The least `start` at the corners of the ranges that it depends on."""
-    start = model._structure.start
+    start = model.structure.start
     names = [name for name in ranges if name not in OWN_RANGES and name in names_in([start])]
     corners = np.array(list(itertools.product(*(ranges[name] for name in names))))
-    batch = model._batch(dict(zip(names, corners.T.copy(), strict=True)), len(corners))
+    batch = model.batch(dict(zip(names, corners.T.copy(), strict=True)), len(corners))
     return float(np.nan_to_num(Program([start]).values(batch), nan=-np.inf).min())
 
 
 def _rows(
-    model: Model, flow: str, values: Mapping[str, float], series: Series, counts: Counts, used: Flags
+    model: Setup, flow: str, values: Mapping[str, float], series: Series, counts: Counts, used: Flags
 ) -> list[Row]:
     """Rows after --until get a forecast; those before the start get no mean."""
     means = np.full(used.size, np.nan)
     for chosen in (np.arange(used.size) >= used.argmax(), used):
-        totals = interval_totals(model, model._batch(), flow, counts.take(chosen))[0]
+        totals = interval_totals(model, model.batch(), flow, counts.take(chosen))[0]
         means[chosen] = values["reporting"] * np.maximum(totals, 0)
         if np.isfinite(totals).all():
             break

@@ -15,13 +15,14 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..._arrays import Floats
-from ..._model.batch import Batch
+from ..._batch.cost import is_pointwise
+from ..._formulas.batch import Batch
+from ..._formulas.program import Program
 from ..._model.checks import check_for_simulation
-from ..._model.disease_free import disease_free
-from ..._model.model import Model
-from ..._model.program import Program
-from ..._model.trajectory import trajectories
-from ..threshold.auto import thresholds
+from ..._model.setup import Setup
+from ..._solve.disease_free import disease_free
+from ..._solve.trajectory import trajectories
+from ..._threshold.auto import thresholds
 from .counts import Counts
 from .unknowns import REPORTING, SCATTER, Unknowns
 
@@ -39,9 +40,9 @@ def log_probabilities(counts: Floats, means: Floats, dispersion: Floats) -> Floa
     return np.asarray(rising - gammaln(y + 1) + y * np.log(means) - (y + k) * np.log1p(means / k))
 
 
-def interval_totals(model: Model, batch: Batch, flow: str, counts: Counts) -> Floats:
+def interval_totals(model: Setup, batch: Batch, flow: str, counts: Counts) -> Floats:
     """The flow's total as [point, interval]; NaN for a point that fails, which is marked in the batch."""
-    structure, times = model._structure, np.union1d(counts.starts, counts.ends)
+    structure, times = model.structure, np.union1d(counts.starts, counts.ends)
     starts = Program([structure.start]).values(batch)[0]
     earliest = np.min(starts, where=np.isfinite(starts), initial=times[0])
     check_for_simulation(structure, batch, (float(earliest), float(times[-1])))
@@ -62,7 +63,7 @@ def interval_totals(model: Model, batch: Batch, flow: str, counts: Counts) -> Fl
 
 @dataclass(frozen=True)
 class Likelihood:
-    model: Model
+    model: Setup
     flow: str
     counts: Counts
     unknowns: Unknowns
@@ -71,11 +72,11 @@ class Likelihood:
     @property
     def is_costly(self) -> bool:
         """With delays the points are solved one by one, and the search must do with fewer."""
-        return bool(self.model._structure.delays)
+        return is_pointwise(self.model.structure)
 
     def batch(self, cube: Floats) -> Batch:
         columns = np.ascontiguousarray(self.unknowns.values(cube).T)
-        return self.model._batch(dict(zip(self.unknowns.parameters, columns, strict=False)), len(cube))
+        return self.model.batch(dict(zip(self.unknowns.parameters, columns, strict=False)), len(cube))
 
     def solved(self, batch: Batch) -> Floats:
         return interval_totals(self.model, batch, self.flow, self.counts)
@@ -95,7 +96,7 @@ class Likelihood:
         """The periodic R0; NaN where there is none."""
 
         def solve(piece: Floats) -> Floats:
-            structure, found = self.model._structure, np.full(len(piece), np.nan)
+            structure, found = self.model.structure, np.full(len(piece), np.nan)
             batch = disease_free(structure, self.batch(piece))
             if batch.size:
                 found[batch.rows] = thresholds(structure, batch).r0

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
 
 from ..._model.model import Model
-from ..result import Estimate, Result, plain
+from ..._model.setup import Setup
+from ..._plain import plain
+from ..result import Estimate, Result
+from .saving import save_model
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,10 +19,10 @@ if TYPE_CHECKING:
 FORMAT = 1
 
 
-def written_values(model: Model) -> tuple[dict[str, float | str], float | str]:
+def written_values(model: Setup) -> tuple[dict[str, float | str], float | str]:
     """The parameters and the start, as JSON can hold them; a Python function is left out."""
     values = {name: x for name, x in plain(model.parameters).items() if isinstance(x, str | int | float)}
-    return values, plain(model._source.get("start", 0))
+    return values, plain(model.source.get("start", 0))
 
 
 @dataclass(frozen=True)
@@ -58,18 +62,22 @@ class Fit(Result):
     start: float | str  # of the fitted model, as it is written
     rows: list[Row] = field(repr=False)
     notes: list[str]
-    _model: Model = field(repr=False, compare=False)
+    _model: Setup = field(repr=False, compare=False)
 
     @property
     def model(self) -> Model:
         """The model with the fitted values."""
-        return self._model
+        return Model(self._model)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model as a model file that needs no other file."""
-        from .files import save_model
-
-        save_model(self, path)
+        intervals = self.estimates | ({"R0 under seasons": self.r0} if self.r0 else {})
+        header = [
+            f"Fitted by epicycle to the {'SIMULATED ' * self.simulated}counts in {self.source!r}.",
+            f'Observed: "{self.observe}". Log-likelihood ({self.likelihood}): {self.log_likelihood:.3f}.',
+            *(f"{name} = {x.value:.6g} (95%: {x.low:.6g} to {x.high:.6g})" for name, x in intervals.items()),
+        ]
+        save_model(self._model, header, Path(path))
 
     def to_frame(self) -> pd.DataFrame:
         import pandas as pd

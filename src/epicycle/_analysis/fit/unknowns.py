@@ -11,12 +11,12 @@ import numpy as np
 
 from ..._arrays import Flags, Floats
 from ..._errors import InputError
-from ..._model.graph import PARAMETERS
-from ..._model.model import Model
-from ..._model.scope import at, plain_number
+from ..._model.arguments import Time
+from ..._model.dependence import dynamics_of, names_in, names_in_use
+from ..._model.dials import as_numbers
+from ..._model.read.scope import at, plain_number
+from ..._model.setup import Setup
 from ..._model.structure import Structure
-from ..arguments import Time
-from ..dependence import dynamics_of, names_in, names_in_use
 
 Range = tuple[float, float]
 
@@ -66,20 +66,20 @@ class Unknowns:
         return np.log1p((self.highs - self.lows) / self.knees)
 
 
-def read_ranges(model: Model, free: Mapping[str, Sequence[Time]]) -> dict[str, Range]:
+def read_ranges(model: Setup, free: Mapping[str, Sequence[Time]]) -> dict[str, Range]:
     if not isinstance(free, Mapping) or not free:
         raise InputError("name at least one parameter to estimate, with its range: --free NAME=LO:HI.")
     ranges = {}
     for given, bounds in free.items():
         if given in OWN_RANGES and given in model.parameters:
-            raise model._structure.refusal(
+            raise model.structure.refusal(
                 f"the parameter {given!r} would collide with the fit's own {given!r}, which belongs to the "
                 "counts. Rename the model's parameter."
             )
-        name = given if given in (*OWN_RANGES, "start") else model._parameter_name(str(given))
+        name = given if given in (*OWN_RANGES, "start") else model.parameter_name(str(given))
         if isinstance(bounds, str) or np.shape(np.array(bounds, object)) != (2,):
             raise InputError(f"--free {name}: give the lowest and the highest value, not {bounds!r}.")
-        low, high = (model._time(bound, f"--free {name}") for bound in bounds)
+        low, high = (model.time(bound, f"--free {name}") for bound in bounds)
         if not 0 < high - low < np.inf:
             raise InputError(
                 f"--free {name}={low:g}:{high:g}: the lowest value must be below the highest. To fix it, use "
@@ -91,35 +91,29 @@ def read_ranges(model: Model, free: Mapping[str, Sequence[Time]]) -> dict[str, R
     return ranges
 
 
-def with_free_numbers(model: Model, ranges: Mapping[str, Range], notes: list[str]) -> Model:
+def with_free_numbers(model: Setup, ranges: Mapping[str, Range], notes: list[str]) -> Setup:
     """The model in which each free name is a plain number."""
-    structure, middles = model._structure, {}
-    for name in (name for name in ranges if name not in OWN_RANGES and name not in model._numbers):
-        middles[name] = sum(ranges[name]) / 2
-        if name not in model.parameters:
-            continue
-        if structure.definitions[name].uses & ~PARAMETERS:
-            raise structure.refusal(
-                f"--free {name}: it changes with time or with the compartments, and one number would lose "
-                "that. Free a number in its definition, or multiply it by a new parameter and free that."
-            )
-        notes.append(f"{name} is estimated as a number, in place of its definition {model.parameters[name]}.")
+    middles = {name: sum(ends) / 2 for name, ends in ranges.items() if name not in OWN_RANGES}
+    notes += [
+        f"{name} is estimated as a number, in place of its definition {definition}."
+        for name, definition in model.parameters.items()
+        if name in middles and name not in model.numbers
+    ]
+    model = as_numbers(model, middles, "--free")
     if "start" in ranges:
-        model = model._edited(start="start", parameters=model.parameters | middles)
-    elif middles:
-        model = model.with_values(**middles)
-    _check_effects(model._structure, [name for name in ranges if name not in OWN_RANGES])
+        model = model.edited(start="start")
+    _check_effects(model.structure, [name for name in ranges if name not in OWN_RANGES])
     for name in (name for name in OWN_RANGES if name in model.parameters):
         notes.append(f"The {name} estimated here belongs to the counts; it is not the model's own {name!r}.")
     return model
 
 
-def with_fitted_values(model: Model, values: Mapping[str, float]) -> Model:
+def with_fitted_values(model: Setup, values: Mapping[str, float]) -> Setup:
     numbers = {name: value for name, value in values.items() if name not in OWN_RANGES}
     if "start" in numbers and "start" not in model.parameters:
-        model = model._edited(start=numbers.pop("start"))
+        model = model.edited(start=numbers.pop("start"))
     elif "start" in numbers:
-        model = model._edited(start="start")
+        model = model.edited(start="start")
     return model.with_values(**numbers)
 
 
@@ -152,7 +146,7 @@ def own_range(name: str, ranges: Mapping[str, Range], fixed: float | None) -> Ra
 
 
 def unknowns_of(
-    model: Model, ranges: Mapping[str, Range], reporting: Range, dispersion: Range, largest_count: float
+    model: Setup, ranges: Mapping[str, Range], reporting: Range, dispersion: Range, largest_count: float
 ) -> Unknowns:
     axes = {name: (*x, _knee(model, name, *x)) for name, x in ranges.items() if name not in OWN_RANGES}
     axes["reporting"] = (*reporting, reporting[0])
@@ -161,14 +155,14 @@ def unknowns_of(
     return Unknowns(tuple(axes), *np.array(list(axes.values())).T)
 
 
-def _knee(model: Model, name: str, low: float, high: float) -> float:
-    structure, linear = model._structure, 1e6 * (high - low)
+def _knee(model: Setup, name: str, low: float, high: float) -> float:
+    structure, linear = model.structure, 1e6 * (high - low)
     if low < 0 or name in names_in([structure.start]):
         return linear
     if low > 0:
         return max(low, 1e-30 * high)
     # From 0, the decades that matter are guessed: first cases can be very few, a rate is near its own value.
-    own = model._numbers[name]
+    own = model.numbers[name]
     if name not in names_in(dynamics_of(structure)):
         return max(min(1e-4 * high, own if own > 0 else high), 1e-30 * high)
     return max(own, 1e-6 * high) if 0 < own < high / 5 else linear

@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._batch.cost import is_slow
+from ..._batch.designs import Ranges, checked_ranges
+from ..._batch.plan import idle_notes
+from ..._batch.searching import own_r0
 from ..._errors import InputError
-from ..._model.model import Model, ModelLike, as_model
-from ..arguments import Progress, checked_seed, whole_number
+from ..._model.arguments import Progress, checked_seed, whole_number
+from ..._model.dials import checked_scalable, scalable_names, with_columns
+from ..._model.model import ModelLike, setup_of
+from ..._model.setup import Setup
 from ..result import Result, finite_or_none
-from ..scaling import checked_scalable, is_slow, own_r0, scalable_names
-from ..sweep.designs import Ranges, checked_ranges
-from ..sweep.job import with_columns
-from ..sweep.plan import idle_notes
 from .local import elasticities, week_edges, weekly_elasticities
 from .ranges import Estimates, indices
 
@@ -34,7 +36,7 @@ class Sensitivity(Result):
     sobol_first: Estimates | None
     sobol_total: Estimates | None
     notes: list[str]
-    _model: Model = field(repr=False, compare=False)
+    _model: Setup = field(repr=False, compare=False)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each parameter."""
@@ -61,14 +63,14 @@ def sensitivity(
 
     `vary` maps parameters to (low, high), for partial rank correlations and Sobol indices over those ranges.
     """
-    model = as_model(model)
-    weekly = None if weekly is None else checked_scalable(model, weekly, "--weekly")
-    ranges, notes = checked_ranges(model, vary or {}, "LO:HI"), list(model._notes)
+    model = setup_of(model)
+    weekly = None if weekly is None else checked_scalable(model, weekly)
+    ranges, notes = checked_ranges(model, vary or {}, "LO:HI"), list(model.notes)
     if samples is not None and not ranges:
         raise InputError("--samples needs the ranges to draw from. Add --vary NAME=LO:HI.")
     r0, _ = own_r0(model)
     if not r0 and not ranges:
-        raise model._structure.refusal(
+        raise model.structure.refusal(
             "R0 is 0 at these values, so it has no relative change. Use --set to give transmission a value "
             "above 0, or --vary NAME=LO:HI."
         )
@@ -101,7 +103,7 @@ def sensitivity(
 
 
 def _over_ranges(
-    model: Model,
+    model: Setup,
     ranges: dict[str, tuple[float, ...]],
     samples: int | None,
     seed: int,
@@ -109,7 +111,7 @@ def _over_ranges(
     notes: list[str],
 ) -> tuple[Estimates, Estimates, Estimates] | None:
     varied, least = with_columns(model, ranges), max(16, 2 * len(ranges))
-    usual = max(least, 128 if is_slow(varied) else 2048)
+    usual = max(least, 128 if is_slow(varied.structure) else 2048)
     asked = usual if samples is None else whole_number(samples, "--samples", least, 2**18)
     count = 1 << (asked - 1).bit_length()
     if samples not in (None, count):

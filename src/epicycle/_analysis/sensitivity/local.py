@@ -5,17 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._arrays import Floats, Ints
+from ..._batch.quantities import Answers
+from ..._batch.searching import r0_at
 from ..._errors import InputError
-from ..._model.model import Model
-from ..dependence import names_in_use
-from ..scaling import CHANGE, CLOSES, OPENS, in_window, r0_at, scalable_names, with_factor
-from ..sweep.quantities import Answers
+from ..._model.dependence import names_in_use
+from ..._model.dials import CHANGE, CLOSES, OPENS, in_window, scalable_names, with_factor
+from ..._model.setup import Setup
 from .slopes import TOLERANCE, Slopes, gentle_slopes, slopes
 
 
-def elasticities(model: Model) -> tuple[dict[str, float | None], float, list[str]]:
+def elasticities(model: Setup) -> tuple[dict[str, float | None], float, list[str]]:
     """By parameter and forcing; the largest error among them; and notes on those that are special."""
-    structure, numbers = model._structure, model._numbers
+    structure, numbers = model.structure, model.numbers
     found: dict[str, float | None] = dict.fromkeys(scalable_names(model), 0.0)
     acting = [
         name for name in found if name not in numbers or (numbers[name] and name in names_in_use(structure))
@@ -36,12 +37,12 @@ def elasticities(model: Model) -> tuple[dict[str, float | None], float, list[str
     return found, largest, notes
 
 
-def _to_parameters(model: Model, names: Sequence[str]) -> Slopes:
+def _to_parameters(model: Setup, names: Sequence[str]) -> Slopes:
     """Several plain numbers, or one name of any kind."""
     try:
         dials = [with_factor(model, name) for name in names]
     except InputError as error:
-        cause = model._structure.cause(error)
+        cause = model.structure.cause(error)
         return Slopes(np.full(1, np.nan), np.full(1, np.nan), {0: cause})
 
     def evaluate(chosen: Ints, factors: Floats) -> Answers:
@@ -51,14 +52,14 @@ def _to_parameters(model: Model, names: Sequence[str]) -> Slopes:
     return slopes(evaluate, len(names))
 
 
-def week_edges(model: Model) -> Floats:
+def week_edges(model: Setup) -> Floats:
     """The period in equal parts: as near a week each as fits, or 52 where weeks make no sense."""
-    clock = model._structure.clock
+    clock = model.structure.clock
     weeks = round(model.period / clock.length("week")) if clock.unit else 0
     return np.linspace(0, model.period, (weeks if 4 <= weeks <= 220 else 52) + 1)
 
 
-def weekly_elasticities(model: Model, name: str | None, edges: Floats, r0: float) -> Slopes:
+def weekly_elasticities(model: Setup, name: str | None, edges: Floats, r0: float) -> Slopes:
     """To a parameter, or with None to all transmission, when it is scaled in one week of every cycle."""
     windowed = in_window(model, name)
 

@@ -11,13 +11,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from ..._model.model import Model
-from ..arguments import Progress, usable_cores
+from ..._batch.designs import Sample
+from ..._batch.job import Job
+from ..._batch.quantities import Quantities
+from ..._batch.runners import answers_at
+from ..._model.arguments import Progress, usable_cores
+from ..._model.setup import Setup
 from ..result import Estimate
-from ..sweep.designs import Sample
-from ..sweep.job import Job
-from ..sweep.quantities import Quantities
-from ..sweep.runners import answers_at
 
 _RESAMPLES = 400
 _FLAT = 1e-7  # a relative spread of R0 that its own error could explain
@@ -27,7 +27,7 @@ Estimates = dict[str, Estimate]
 
 
 def indices(
-    model: Model, ranges: Mapping[str, tuple[float, ...]], samples: int, seed: int, progress: Progress | None
+    model: Setup, ranges: Mapping[str, tuple[float, ...]], samples: int, seed: int, progress: Progress | None
 ) -> tuple[Estimates, Estimates, Estimates] | None:
     """Partial rank correlations, first-order and total Sobol indices; None if R0 stays the same."""
     count = len(ranges)
@@ -56,7 +56,7 @@ def indices(
     return prcc, first, total
 
 
-def _r0(model: Model, columns: Mapping[str, Floats], progress: Progress | None) -> Floats:
+def _r0(model: Setup, columns: Mapping[str, Floats], progress: Progress | None) -> Floats:
     answers = answers_at(Job(model, Quantities(("r0",))), columns, usable_cores(), progress)
     for row, error in sorted(answers.failures.items()):
         where = ", ".join(f"{name} = {values[row]:.6g}" for name, values in columns.items())

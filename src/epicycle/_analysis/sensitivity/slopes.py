@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from ..sweep.quantities import Answers
+from ..._batch.quantities import Answers
 
 TOLERANCE = 1e-11  # asked of R0
 _FIRST_STEP, _GENTLE_STEP = 4e-4, 1e-3

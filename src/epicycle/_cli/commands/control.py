@@ -25,6 +25,6 @@ def command(
 ) -> None:
     """The factor on a parameter that brings R0 to 1, and the best start of a campaign."""
     base = loaded(model, settings)
-    check_destinations(base._files, out, plot)
+    check_destinations(base.files, out, plot)
     result = epicycle.control(base, reduce=reduce, by=by, length=length)
     show(result, as_json, out=out, plot=plot)

@@ -20,7 +20,7 @@ def command(
     if latex and plot:
         raise InputError("--latex prints only the formulas. Ask for --plot in a second run.")
     base = loaded(model, settings)
-    check_destinations(base._files, plot=plot)
+    check_destinations(base.files, plot=plot)
     result = epicycle.explain(base)
     if latex and not as_json:
         print(result.latex)

@@ -13,5 +13,5 @@ def command(
 ) -> None:
     """The share infected by the very end of the epidemic, and its waves."""
     base = loaded(model, settings)
-    check_destinations(base._files, out, plot)
+    check_destinations(base.files, out, plot)
     show(epicycle.final_size(base), as_json, out=out, plot=plot)

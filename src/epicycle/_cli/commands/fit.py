@@ -6,6 +6,7 @@ import typer
 import epicycle
 
 from ..._analysis.examples import table_or_example
+from ..._analysis.fit.saving import check_model_destination
 from ..options import (
     JsonOption,
     ModelArgument,
@@ -55,7 +56,7 @@ def command(
     **reading: Any,
 ) -> None:
     """Fit a model to counts of cases: R0 and the parameters, with 95% intervals."""
-    from ..._analysis.fit.files import check_model_destination
+    pass
 
     bounds = ranges(free, "--free")
     for name in assignments(settings, "--set"):
@@ -66,7 +67,7 @@ def command(
                 f"{name} belongs to the counts, not to the model. Fix it with --{name}."
             )
     base = loaded(model, settings)
-    inputs = [*base._files, table_or_example(file)]
+    inputs = [*base.files, table_or_example(file)]
     check_destinations(inputs, out, plot)
     if save:
         check_model_destination(save, inputs)

@@ -27,6 +27,6 @@ def command(
 ) -> None:
     """The values of a parameter, and of R0, that give an observed final size or early growth."""
     base = loaded(model, settings)
-    check_destinations(base._files, out, plot)
+    check_destinations(base.files, out, plot)
     result = epicycle.invert(base, ranges(search, "--for"), final_size=final_size, early_growth=early_growth)
     show(result, as_json, out=out, plot=plot)

@@ -28,6 +28,6 @@ def command(
 ) -> None:
     """The true R0 under seasons, and the growth rate."""
     base = loaded(model, settings)
-    check_destinations(base._files, plot=plot)
+    check_destinations(base.files, plot=plot)
     result = epicycle.r0(base, method=method, terms=terms, tolerance=tolerance, compare=compare)
     show(result, as_json, plot=plot)

@@ -9,7 +9,7 @@ from ..options import JsonOption, ModelArgument, SetOption, assignments, introdu
 from ..output import show
 
 if TYPE_CHECKING:
-    from ..._model.model import Model
+    from ..._model.setup import Setup
 
 
 def command(
@@ -37,7 +37,7 @@ def command(
     show(epicycle.report(base, out=out, fit=fit, introduce=cases, reduce=reduce), as_json)
 
 
-def _check_settings(model: "Model", path: Path, settings: list[str]) -> None:
+def _check_settings(model: "Setup", path: Path, settings: list[str]) -> None:
     from ..._analysis.fit import read_fit
     from ..._analysis.fit.record import written_values
 

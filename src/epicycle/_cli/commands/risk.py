@@ -5,15 +5,7 @@ import typer
 
 import epicycle
 
-from ..options import (
-    JsonOption,
-    ModelArgument,
-    OutOption,
-    PlotOption,
-    SetOption,
-    introductions,
-    loaded,
-)
+from ..options import JsonOption, ModelArgument, OutOption, PlotOption, SetOption, introductions, loaded
 from ..output import check_destinations, show
 
 # A comma parts two times, unless it is inside brackets or between a day and its year ("March 15, 2005").
@@ -40,7 +32,7 @@ def command(
 ) -> None:
     """The chance of an outbreak, by the date on which cases arrive."""
     base = loaded(model, settings)
-    check_destinations(base._files, out, plot)
+    check_destinations(base.files, out, plot)
     result = epicycle.risk(
         base,
         introduce=introductions(introduce),

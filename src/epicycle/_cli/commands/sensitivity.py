@@ -28,7 +28,7 @@ def command(
 ) -> None:
     """Which parameters, and which weeks of the year, R0 depends on most."""
     base = loaded(model, settings)
-    check_destinations(base._files, out, plot)
+    check_destinations(base.files, out, plot)
     with progress_bar("Varying the parameters") as move:
         result = epicycle.sensitivity(
             base, weekly=weekly, vary=ranges(vary, "--vary"), samples=samples, seed=seed, progress=move

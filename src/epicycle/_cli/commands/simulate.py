@@ -26,6 +26,6 @@ def command(
 ) -> None:
     """The epidemic curve: each compartment over time, and each flow's total."""
     base = loaded(model, settings)
-    check_destinations(base._files, out, plot)
+    check_destinations(base.files, out, plot)
     result = epicycle.simulate(base, until=until, every=every, runs=runs, seed=seed, threads=threads)
     show(result, as_json, out=out, plot=plot)

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..._analysis.result import plain, rows_of
+from ..._analysis.result import rows_of
 from ..._errors import InputError
+from ..._plain import plain
 from ..options import (
     JsonOption,
     ModelArgument,
@@ -25,8 +26,8 @@ from ..options import (
 from ..output import check_destinations, progress_bar
 
 if TYPE_CHECKING:
-    from ..._analysis.sweep.plan import Plan
-    from ..._analysis.sweep.quantities import Answers
+    from ..._batch.plan import Plan
+    from ..._batch.quantities import Answers
 
 _KEYS = (
     "r0, r0_error, r0_per_step, cycle_length, r0_averaged, growth_rate, final_size, final_size_error, "
@@ -70,14 +71,14 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """R0, final size or risk at many points: a grid, a sample, or the rows of a table."""
-    from ..._analysis.sweep.plan import plan_of
-    from ..._analysis.sweep.runners import connected
-    from ..._analysis.sweep.running import finished
+    from ..._batch.plan import plan_of
+    from ..._batch.runners import connected
+    from ..._batch.running import finished
 
     if table is None and (sheet or decimal):
         raise InputError("--sheet and --decimal say how to read a table. Add --table FILE.")
     base = loaded(model, settings)
-    check_destinations([*base._files, table], out, plot)
+    check_destinations([*base.files, table], out, plot)
     plan = plan_of(
         base,
         table,
@@ -117,7 +118,7 @@ def _say(text: str) -> None:
 
 
 def _notes(plan: Plan) -> list[str]:
-    return [*plan.job.model._notes, *plan.rows.notes, *plan.doubts]
+    return [*plan.job.model.notes, *plan.rows.notes, *plan.doubts]
 
 
 def _check(plan: Plan, settings: list[str] | None) -> None:

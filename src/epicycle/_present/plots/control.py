@@ -20,7 +20,7 @@ def draw(result: Control, ax: Axes) -> Axes:
 
 
 def _by_start(result: Control, ax: Axes) -> str:
-    structure, before = result._model._structure, result.r0_before
+    structure, before = result._model.structure, result.r0_before
     reached = np.array([*result.r0_by_start, result.r0_by_start[0]], float)
     ax.plot([*result.starts, structure.period], reached, label="With the campaign", **line_style(0))
     ax.axhline(before, label=f"Without, {beside_one(before)}", **line_style(1))

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.data import Data
-from ..._tables.clock import Clock
+from ..._calendar.clock import Clock
 from . import canvas
 from .time_axis import time_axis
 

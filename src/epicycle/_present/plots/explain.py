@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from ..._analysis.explain import Explanation
 from ..._analysis.seasons import Seasonal, seasonal_rates
 from ..._arrays import Floats
-from ..._model.model import Model
+from ..._model.setup import Setup
 from . import canvas
 from .time_axis import season_axis
 
@@ -27,7 +27,7 @@ def strongest(rates: list[Seasonal]) -> list[Seasonal]:
     return sorted(rates, key=lambda rate: -np.ptp(rate.relative))[: canvas.MOST_LINES]
 
 
-def draw_rates(model: Model, times: Floats, rates: list[Seasonal], ax: Axes) -> Axes:
+def draw_rates(model: Setup, times: Floats, rates: list[Seasonal], ax: Axes) -> Axes:
     shown = strongest(rates)
     for k, rate in enumerate(shown):
         ax.plot(times, rate.relative, label=canvas.literal(rate_name(rate), 40), **canvas.line_style(k))
@@ -36,7 +36,7 @@ def draw_rates(model: Model, times: Floats, rates: list[Seasonal], ax: Axes) -> 
         canvas.remark(ax, "No rate changes with the seasons.")
     if all(rate.relative.min() >= 0 for rate in shown):
         canvas.from_zero(ax)
-    season_axis(ax, model._structure)
+    season_axis(ax, model.structure)
     canvas.as_numbers(ax.yaxis)
     ax.set_ylabel("Multiple of its own mean")
     subject = "Seasonal rates" + f", the strongest {len(shown)} of {len(rates)}" * (len(rates) > len(shown))

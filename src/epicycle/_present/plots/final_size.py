@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.final_size import FinalSize
-from ..._analysis.final_size.sizes import sound_variants, traced_ending
-from ..._analysis.final_size.waves import Course, WaveFinder
 from ..._arrays import Floats
+from ..._outbreak.size.sizes import sound_variants, traced_ending
+from ..._outbreak.size.waves import Course, WaveFinder
 from ..text.layout import figure, percent
 from . import canvas
 from .canvas import BLUE, RED
@@ -28,8 +28,8 @@ def _while_it_matters(result: FinalSize) -> tuple[Course, str]:
     count = min(int(1.1 * over) + 2, course.times.size)
     if count >= _FEWEST_TIMES:
         return Course(*(values[:count] for values in vars(course).values())), unit
-    point = result._model._batch()
-    _, variant = next(sound_variants(result._model._structure, point))
+    point = result._model.batch()
+    _, variant = next(sound_variants(result._model.structure, point))
     finder = WaveFinder(variant, point, traced_ending(variant, point, [])[2])
     return finder.course(np.linspace(course.times[0], course.times[count - 1], 400)), unit
 
@@ -38,10 +38,10 @@ def draw(result: FinalSize, ax: Axes) -> Axes:
     model, (course, unit) = result._model, _while_it_matters(result)
     ax.plot(course.times, course.infected, color=BLUE, linewidth=1.8)
     ax.fill_between(course.times, course.infected, color=BLUE, alpha=0.12, linewidth=0)
-    time_axis(ax, model._structure.clock, course.times[0], course.times[-1])
+    time_axis(ax, model.structure.clock, course.times[0], course.times[-1])
     largest = sorted(result.waves, key=lambda wave: -wave.share)[:_MOST_LABELS]
     for k, wave in enumerate(sorted(largest, key=lambda wave: wave.peak_time)):
-        label = f"{model._structure.clock.moment(wave.peak_time)}: wave of {percent(wave.share)}"
+        label = f"{model.structure.clock.moment(wave.peak_time)}: wave of {percent(wave.share)}"
         style = {"color": RED, "markeredgecolor": "white", "markersize": 7, "clip_on": False, "zorder": 4}
         ax.plot(wave.peak_time, wave.peak, "oDs^"[k], label=label, **style)  # type: ignore[arg-type]
     ax.set_ylabel(f"Infected at one time ({unit})")
@@ -57,7 +57,7 @@ def draw(result: FinalSize, ax: Axes) -> Axes:
 
 def draw_troughs(result: FinalSize, ax: Axes) -> Axes:
     """On a log scale, where small waves and the troughs between waves can be seen."""
-    structure, (course, unit) = result._model._structure, _while_it_matters(result)
+    structure, (course, unit) = result._model.structure, _while_it_matters(result)
     ax.plot(course.times, course.carriers, color=BLUE, linewidth=1.8)
     ax.set_yscale("log", nonpositive="mask")
     ax.set_ylim(max(ax.get_ylim()[0], _DEEPEST), 3 * max(course.carriers.max(), _DEEPEST))
@@ -72,7 +72,7 @@ def draw_troughs(result: FinalSize, ax: Axes) -> Axes:
 
 
 def draw_by_start(result: FinalSize, starts: Floats, sizes: Floats, ax: Axes) -> Axes:
-    structure = result._model._structure
+    structure = result._model.structure
     dots = "." if starts.size < 40 else ""
     ax.plot(starts, sizes, marker=dots, label="With seasons", **canvas.line_style(0))
     if (classical := result.classical_final_size) is not None:

@@ -11,7 +11,7 @@ from .time_axis import interval_name, time_axis
 
 
 def draw(result: Fit, ax: Axes) -> Axes:
-    clock = result.model._structure.clock
+    clock = result._model.structure.clock
     starts, ends, counts, mean, low, high, used = (
         np.array([dict(row)[key] for row in result.rows], float)
         for key in ("t_start", "t_end", "count", "mean", "low", "high", "used")

@@ -21,7 +21,7 @@ def draw(result: Inversion, ax: Axes) -> Axes:
         ax.set_xscale("log")
     ax.set_xlim(values[0], values[-1])
     ax.set_xlabel(canvas.literal(result.parameter))
-    unit = result._model._structure.clock.unit or "unit of time"
+    unit = result._model.structure.clock.unit or "unit of time"
     ax.set_ylabel("Share infected by the end" if is_size else f"Early growth rate (per {unit})")
     canvas.as_numbers(ax.xaxis)
     (canvas.as_percent if is_size else canvas.as_numbers)(ax.yaxis)

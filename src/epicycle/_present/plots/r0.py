@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..._analysis.frozen import frozen_r0
 from ..._analysis.r0 import R0, disease_free_point
 from ..._analysis.seasons import times_to_show
+from ..._threshold.frozen import frozen_r0
 from ..text.layout import beside_one, figure
 from . import canvas
 from .canvas import BLUE, GREY, RED, finish
@@ -17,7 +17,7 @@ def draw(result: R0, ax: Axes) -> Axes:
 
 
 def _against_shortcuts(result: R0, ax: Axes) -> Axes:
-    structure, point = result._model._structure, disease_free_point(result._model)
+    structure, point = result._model.structure, disease_free_point(result._model)
     times = times_to_show(structure, point)
     daily = frozen_r0(structure, point, times)
     constants = [x for x in (1, result.r0, result.r0_averaged) if np.isfinite(x)]

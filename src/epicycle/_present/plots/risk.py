@@ -14,7 +14,7 @@ from .time_axis import season_axis
 
 def draw(result: Risk, ax: Axes) -> Axes:
     """The whole period, with dots at the times that were asked for."""
-    year, structure = result._over_period(), result._model._structure
+    year, structure = result._over_period(), result._model.structure
     asked = np.array(result.times) % structure.period
     if kinds := cases_by_kind(year):
         for k, (name, cases) in enumerate(kinds.items()):
@@ -38,7 +38,7 @@ def _closed(year: Risk, values: Floats) -> tuple[Floats, Floats]:
 
 
 def _chances(year: Risk, ax: Axes) -> None:
-    clock, risks = year._model._structure.clock, np.array(year.outbreak_probability)
+    clock, risks = year._model.structure.clock, np.array(year.outbreak_probability)
     ax.plot(*_closed(year, risks), color=BLUE, linewidth=2.2, zorder=3, label="True risk")
     ax.fill_between(*_closed(year, risks), color=BLUE, alpha=0.12, linewidth=0)
     if year.within is None:

@@ -39,7 +39,7 @@ def draw_elasticities(result: Sensitivity, ax: Axes) -> Axes:
 
 
 def draw_weeks(result: Sensitivity, ax: Axes) -> Axes:
-    structure, values = result._model._structure, np.array(result.weekly_elasticities, float)
+    structure, values = result._model.structure, np.array(result.weekly_elasticities, float)
     edges = [*result.week_starts, structure.period]
     ax.stairs(np.nan_to_num(values), edges, fill=True, color=BLUE, alpha=0.2, linewidth=0)
     ax.stairs(values, edges, baseline=None, color=BLUE, linewidth=1.5)

@@ -10,7 +10,7 @@ _WIDEST_RATIO = 30  # of two peaks that can share a linear axis
 
 
 def draw(result: Simulation, ax: Axes) -> Axes:
-    structure, columns = result._model._structure, result._columns
+    structure, columns = result._model.structure, result._columns
     times, curves = columns["t"], {name: columns[name] for name in structure.infected}
     if len(curves) > canvas.MOST_LINES:
         curves = {f"Sum of the {len(curves)} infected compartments": sum(curves.values(), 0 * times)}

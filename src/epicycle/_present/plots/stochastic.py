@@ -13,7 +13,7 @@ _SINGLE_RUNS = 8
 
 
 def draw(result: StochasticRuns, ax: Axes) -> Axes:
-    structure, times, columns = result._model._structure, np.array(result.times), list(result.bands)
+    structure, times, columns = result._model.structure, np.array(result.times), list(result.bands)
     # Vectors and reservoirs enter from outside, and are not added to the people who are infected.
     entering = {flow.target for flow in structure.flows if flow.source is None}
     for _ in structure.infected:

@@ -11,7 +11,7 @@ from matplotlib import patheffects
 from matplotlib.axes import Axes
 
 from ..._arrays import Floats
-from ..._model.model import Model
+from ..._model.setup import Setup
 from . import canvas
 from .canvas import BLUE, INK, as_numbers, as_percent, finish, line_style, literal
 from .saving import save_drawing
@@ -25,13 +25,13 @@ _MOST_NAMED, _MOST_DOTS = 25, 20_000
 
 
 def save_sweep_picture(
-    frame: pd.DataFrame, inputs: Sequence[str], outputs: Sequence[str], model: Model, path: Path
+    frame: pd.DataFrame, inputs: Sequence[str], outputs: Sequence[str], model: Setup, path: Path
 ) -> None:
     save_drawing(lambda ax: draw_sweep(frame, inputs, outputs, model, ax), path)
 
 
 def draw_sweep(
-    frame: pd.DataFrame, inputs: Sequence[str], outputs: Sequence[str], model: Model, ax: Axes
+    frame: pd.DataFrame, inputs: Sequence[str], outputs: Sequence[str], model: Setup, ax: Axes
 ) -> Axes:
     """Draw the first of the outputs, and where there is room those of the same kind."""
     keys = [key for key in outputs if not key.endswith("_error") and key != "cycle_length"] or [*outputs]
@@ -68,9 +68,9 @@ def _numbers(frame: pd.DataFrame, name: str) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _label(key: str, model: Model) -> str:
+def _label(key: str, model: Setup) -> str:
     if key == "growth_rate":
-        return f"Growth rate (per {model._structure.clock.unit or 'unit of time'})"
+        return f"Growth rate (per {model.structure.clock.unit or 'unit of time'})"
     return (_SHARES | _THRESHOLDS).get(key, key)
 
 
@@ -83,7 +83,7 @@ def _is_grid(frame: pd.DataFrame, first: str, second: str) -> bool:
     )
 
 
-def _label_axes(ax: Axes, across: str, key: str, model: Model) -> None:
+def _label_axes(ax: Axes, across: str, key: str, model: Setup) -> None:
     ax.set(xlabel=literal(across), ylabel=_label(key, model))
     as_numbers(ax.xaxis)
     (as_percent if key in _SHARES else as_numbers)(ax.yaxis)
@@ -95,7 +95,7 @@ def _label_axes(ax: Axes, across: str, key: str, model: Model) -> None:
         ax.axhline(0, color=INK, linewidth=0.9)
 
 
-def _lines(ax: Axes, frame: pd.DataFrame, across: str, keys: list[str], model: Model) -> None:
+def _lines(ax: Axes, frame: pd.DataFrame, across: str, keys: list[str], model: Setup) -> None:
     for k, key in enumerate(keys):
         style: dict[str, Any] = line_style(k) | ({} if frame[across].is_unique else {"linestyle": "none"})
         dots = "o" if len(frame) <= 30 or not frame[across].is_unique else ""
@@ -106,7 +106,7 @@ def _lines(ax: Axes, frame: pd.DataFrame, across: str, keys: list[str], model: M
     _label_axes(ax, across, keys[0], model)
 
 
-def _family(ax: Axes, frame: pd.DataFrame, across: str, names: str, key: str, model: Model) -> None:
+def _family(ax: Axes, frame: pd.DataFrame, across: str, names: str, key: str, model: Setup) -> None:
     """A line for each place. Of many, the highest few are named."""
     table = frame.assign(**{key: _numbers(frame, key)}).pivot(index=across, columns=names, values=key)
     order = table.mean().sort_values(ascending=False).index
@@ -118,7 +118,7 @@ def _family(ax: Axes, frame: pd.DataFrame, across: str, names: str, key: str, mo
     _label_axes(ax, across, key, model)
 
 
-def _ranked(ax: Axes, frame: pd.DataFrame, names: str | None, keys: list[str], model: Model) -> str:
+def _ranked(ax: Axes, frame: pd.DataFrame, names: str | None, keys: list[str], model: Setup) -> str:
     """A dot for each row, from the highest down. Gives the axis that takes the grid."""
     order = np.argsort(-_numbers(frame, keys[0]), kind="stable")
     if len(frame) > _MOST_NAMED:
@@ -136,7 +136,7 @@ def _ranked(ax: Axes, frame: pd.DataFrame, names: str | None, keys: list[str], m
     return "x"
 
 
-def _map(ax: Axes, frame: pd.DataFrame, varied: list[str], key: str, model: Model) -> str:
+def _map(ax: Axes, frame: pd.DataFrame, varied: list[str], key: str, model: Setup) -> str:
     across, up = varied
     # R0 and R0 per step are 1, and the growth rate is 0, on the same curve.
     edge = next((name for name in ("r0", "r0_per_step", "growth_rate") if name in frame), None)
@@ -175,7 +175,7 @@ def _contour(ax: Axes, x: Floats, y: Floats, excess: Floats) -> None:
     ax.plot([], [], color="white", linewidth=1.8, path_effects=halo, label="R0 = 1")
 
 
-def _cloud(ax: Axes, frame: pd.DataFrame, varied: list[str], key: str, model: Model) -> None:
+def _cloud(ax: Axes, frame: pd.DataFrame, varied: list[str], key: str, model: Setup) -> None:
     some = frame.sample(min(len(frame), _MOST_DOTS), random_state=0)
     values = _numbers(some, key)
     strengths = some[varied].assign(**{key: values}).corr("spearman")[key].drop(key).abs().fillna(0)

@@ -8,8 +8,8 @@ from itertools import accumulate
 from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter, Locator, MaxNLocator
 
+from ..._calendar.clock import DAYS_IN, MONTHS, Clock
 from ..._model.structure import Structure
-from ..._tables.clock import DAYS_IN, MONTHS, Clock
 from .canvas import as_numbers, width_in_letters
 
 _DAYS_BEFORE = (0, *accumulate((31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30)))

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 
 from ..._analysis.result import Result
 from ..._errors import InputError
-from ..._model.model import Model, ModelLike, as_model
+from ..._model.model import ModelLike, setup_of
+from ..._model.setup import Setup
 from ..._tables.writing import check_destination, check_not_input, replace_atomically
 from .answers import Answer, answers
 from .findings import findings
@@ -25,7 +26,7 @@ class Report(Result):
     path: str
     answers: dict[str, Answer]  # establish, timing, size and control
     notes: list[str]
-    _model: Model = field(repr=False, compare=False)
+    _model: Setup = field(repr=False, compare=False)
     _html: str = field(repr=False, compare=False)
 
     def _repr_html_(self) -> str:
@@ -49,11 +50,11 @@ def report(
         introduce: The cases that arrive, for the risk; by default one, where the model's first cases are.
         reduce: The parameter on which control acts; by default those to which R0 is most sensitive.
     """
-    model = as_model(model)
+    model = setup_of(model)
     path = _default_path(model) if out is None else Path(out)
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"Cannot write a report to {path}: the name must end in .html.")
-    check_not_input(path, [*model._files, fit])
+    check_not_input(path, [*model.files, fit])
     check_destination(path)
     found = findings(model, fit, introduce, reduce)
     said = answers(found)
@@ -63,6 +64,6 @@ def report(
     return Report(str(path), said, found.notes, found.model, html)
 
 
-def _default_path(model: Model) -> Path:
-    stem = re.sub(r"[^\w.-]+", "-", Path(model._structure.label).stem).strip("-.")
+def _default_path(model: Setup) -> Path:
+    stem = re.sub(r"[^\w.-]+", "-", Path(model.structure.label).stem).strip("-.")
     return Path(f"{stem[:100] or 'model'}-report.html")

@@ -56,7 +56,7 @@ def _timing(found: Findings) -> tuple[str, str]:
     if isinstance(result := found.risk, Missing):
         return "Not known.", why_not(result)
     cases = " and ".join(f"{n:,} case{'s' * (n > 1)} in {name}" for name, n in result.introduce.items())
-    risks, clock = np.array(result.outbreak_probability), found.model._structure.clock
+    risks, clock = np.array(result.outbreak_probability), found.model.structure.clock
     yearly = risk_text.cycle_name(result) == "year" or not clock.unit
     again = "" if yearly else f", and again every {interval_name(clock, found.model.period)}"
     if risks.any():
@@ -83,7 +83,7 @@ def _size(found: Findings) -> tuple[str, str]:
     if isinstance(result := found.size, Missing):
         word, why = ("No final size.", _reason(result)) if result.refused else ("Not known.", why_not(result))
         return word, why + _highest_levels(found)
-    clock, count = found.model._structure.clock, len(result.waves)
+    clock, count = found.model.structure.clock, len(result.waves)
     said = [f"From the model's first cases ({clock.moment(result._course.times[0])}),"]
     if count:
         peak = clock.moment(max(result.waves, key=lambda wave: wave.peak).peak_time)
@@ -101,7 +101,7 @@ def _size(found: Findings) -> tuple[str, str]:
 
 
 def _highest_levels(found: Findings) -> str:
-    structure = found.model._structure
+    structure = found.model.structure
     if isinstance(course := found.course, Missing) or len(structure.infected) > 4:
         return ""
     levels = " and ".join(f"{figure(course._columns[x].max(), 3)} in {x}" for x in structure.infected)
@@ -129,7 +129,7 @@ def _control(found: Findings) -> tuple[str, str]:
     each, kept = percent(1 - 1 / result.r0_per_step), "Kept up through all seasons, that brings R0 to 1"
     if result.cycle_length == 1:
         return f"A cut of {each} in transmission.", f"{kept}."
-    if sum(bool(part.cycle_length) for part in parts(found.model._structure)) > 1:
+    if sum(bool(part.cycle_length) for part in parts(found.model.structure)) > 1:
         return f"A cut of {each} in every step of transmission.", f"{kept}."
     return (
         f"A cut of {percent(1 - 1 / result.r0)} in transmission.",

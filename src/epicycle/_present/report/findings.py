@@ -13,22 +13,23 @@ import numpy as np
 
 from ..._analysis.control import Control, control
 from ..._analysis.final_size import FinalSize, final_size
-from ..._analysis.final_size.sizes import final_sizes
 from ..._analysis.r0 import R0, r0
 from ..._analysis.risk import Risk, risk
-from ..._analysis.risk.introduction import checked_introduction
-from ..._analysis.scaling import checked_scalable, is_slow, own_r0, unused_name
 from ..._analysis.sensitivity import Sensitivity, sensitivity
 from ..._analysis.sensitivity.local import elasticities
 from ..._analysis.simulate import Simulation, simulate
-from ..._analysis.threshold.auto import has_ages
 from ..._arrays import Floats
+from ..._batch.cost import is_pointwise, is_slow
+from ..._batch.searching import own_r0
 from ..._errors import EpicycleError, InputError
+from ..._formulas.graph import ZERO
 from ..._model.checks import check_for_simulation
-from ..._model.epidemic import beginning
-from ..._model.graph import ZERO
+from ..._model.dials import checked_scalable, unused_name, with_start
 from ..._model.linearisation import infected_from
-from ..._model.model import Model
+from ..._model.setup import Setup
+from ..._outbreak.chains.introduction import checked_introduction
+from ..._outbreak.size.sizes import final_sizes
+from ..._solve.epidemic import beginning
 from ..text.sensitivity import ranked
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ class Missing:
 
 @dataclass(frozen=True)
 class Findings:
-    model: Model
+    model: Setup
     fit: Fit | None
     r0: R0 | Missing
     risk: Risk | Missing
@@ -62,14 +63,14 @@ class Findings:
     def notes(self) -> list[str]:
         """Those that bear on the answers."""
         results = [x for x in (self.fit, self.r0, self.risk, self.size) if x and not isinstance(x, Missing)]
-        return list(dict.fromkeys([*self.model._notes, *(note for x in results for note in x.notes)]))
+        return list(dict.fromkeys([*self.model.notes, *(note for x in results for note in x.notes)]))
 
 
-def attempt(model: Model, work: Callable[[], Found]) -> Found | Missing:
+def attempt(model: Setup, work: Callable[[], Found]) -> Found | Missing:
     try:
         return work()
     except EpicycleError as error:
-        reason = model._structure.cause(error)
+        reason = model.structure.cause(error)
         return Missing(without_commands(reason), isinstance(error, InputError))
 
 
@@ -80,18 +81,18 @@ def without_commands(message: str) -> str:
 
 
 def findings(
-    model: Model,
+    model: Setup,
     fit: Fit | str | os.PathLike[str] | None,
     introduce: Mapping[str, float | str] | None,
     reduce: str | None,
 ) -> Findings:
     fitted = None if fit is None else _fit_of(model, fit)
-    model = fitted.model if fitted else model
-    structure, point = model._structure, model._batch()
+    model = fitted._model if fitted else model
+    structure, point = model.structure, model.batch()
     check_for_simulation(structure, point)
     point.raise_failure()
     cases = checked_introduction(structure, {_first_case(model): 1} if introduce is None else introduce)
-    reduce = None if reduce is None else checked_scalable(model, reduce, "--reduce")
+    reduce = None if reduce is None else checked_scalable(model, reduce)
     threshold, size = attempt(model, lambda: r0(model)), attempt(model, lambda: final_size(model))
     course = attempt(model, lambda: _course(model)) if isinstance(size, Missing) else Missing("not needed.")
     if all(isinstance(x, Missing) and x.refused for x in (threshold, size, course)):
@@ -116,7 +117,7 @@ def findings(
     )
 
 
-def _fit_of(model: Model, fit: Fit | str | os.PathLike[str]) -> Fit:
+def _fit_of(model: Setup, fit: Fit | str | os.PathLike[str]) -> Fit:
     from ..._analysis.fit.files import read_fit, with_its_model
     from ..._analysis.fit.record import Fit
 
@@ -127,52 +128,57 @@ def _fit_of(model: Model, fit: Fit | str | os.PathLike[str]) -> Fit:
     return with_its_model(replace(fit, _model=model))
 
 
-def _first_case(model: Model) -> str:
+def _first_case(model: Setup) -> str:
     """The first infected compartment, preferring one that has cases at the start, and hosts to vectors."""
-    structure, sources = model._structure, infected_from(model._structure)
+    structure, sources = model.structure, infected_from(model.structure)
     return min(structure.infected, key=lambda x: (structure.initial.get(x, ZERO) is ZERO, not sources[x]))
 
 
-def _course(model: Model) -> Simulation:
-    if not model._structure.flows:
+def _course(model: Setup) -> Simulation:
+    if not model.structure.flows:
         return simulate(model)
-    start, span = float(beginning(model._structure, model._batch())[0][0]), _PERIODS_SIMULATED * model.period
+    start, span = float(beginning(model.structure, model.batch())[0][0]), _PERIODS_SIMULATED * model.period
     return simulate(model, until=start + span, every=span / 1000)
 
 
-def _by_start(model: Model, size: FinalSize | Missing) -> tuple[Floats, Floats]:
+def _by_start(model: Setup, size: FinalSize | Missing) -> tuple[Floats, Floats]:
     if isinstance(size, Missing) or size.final_size is None:
         raise InputError("there is no single final size.")
     if size.r0 is None:
         raise InputError("the rates do not repeat from one period to the next.")
     name = unused_name(model, "first_cases_at")
-    moved = model._edited(start=name, parameters={**model._source.get("parameters", {}), name: 0.0})
-    starts = np.linspace(0, model.period, 13 if model._structure.delays else 53 if is_slow(model) else 183)
-    batch = moved._batch({name: starts[:-1]}, starts.size - 1)
-    sizes = final_sizes(moved._structure, batch, with_error=False)[0]
+    moved = with_start(model, name, 0.0)
+    starts = np.linspace(
+        0, model.period, 13 if is_pointwise(model.structure) else 53 if is_slow(model.structure) else 183
+    )
+    batch = moved.batch({name: starts[:-1]}, starts.size - 1)
+    sizes = final_sizes(moved.structure, batch, with_error=False)[0]
     if np.isnan(sizes).all():
         batch.raise_failure()
     return starts, np.append(sizes, sizes[0])
 
 
-def _sensitivity(model: Model) -> Sensitivity:
+def _sensitivity(model: Setup) -> Sensitivity:
     """Without the weeks where each of them would cost a slow solution."""
-    if not (is_slow(model) or has_ages(model._structure)) or not (value := own_r0(model)[0]):
+    if not (is_slow(model.structure) or is_pointwise(model.structure)) or not (value := own_r0(model)[0]):
         return sensitivity(model)
     by_name, error, notes = elasticities(model)
     return Sensitivity(value, by_name, error, None, [], [], None, None, None, notes, model)
 
 
-def _controls(model: Model, reduce: str | None, slopes: Sensitivity | Missing) -> list[Control]:
+def _controls(model: Setup, reduce: str | None, slopes: Sensitivity | Missing) -> list[Control]:
     if reduce:
         return [control(model, reduce=reduce)]
     sizes = {} if isinstance(slopes, Missing) else {name: abs(x) for name, x in ranked(slopes).items()}
     strong = [name for name, size in sizes.items() if size >= _STRONG * min(1, max(sizes.values()))]
     # Plain numbers are preferred, since a derived parameter often repeats one of them.
-    names = [name for name in strong if name in model._numbers] or strong
+    names = [name for name in strong if name in model.numbers] or strong
     if not names:
         raise InputError("no parameter is known to change R0.")
-    tried = [attempt(model, partial(control, model, reduce=x)) for x in names[: 1 if is_slow(model) else 3]]
+    tried = [
+        attempt(model, partial(control, model, reduce=x))
+        for x in names[: 1 if is_slow(model.structure) else 3]
+    ]
     if isinstance(tried[0], Missing) and all(isinstance(x, Missing) for x in tried):
         raise InputError(tried[0].reason)
     return sorted((x for x in tried if isinstance(x, Control)), key=lambda x: x.factor is None)

@@ -9,7 +9,7 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._model.networks import joined_parts, reachable, successors_of
+from ..._networks import joined_parts, reachable, successors_of
 from .network import Arrow, Network
 
 Curve = NDArray[np.complex128]

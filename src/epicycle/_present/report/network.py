@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from ..._model.graph import STATES, ZERO, symbols
+from ..._formulas.graph import STATES, ZERO, symbols
 from ..._model.linearisation import infected_from, linearisation
 from ..._model.structure import Structure
 

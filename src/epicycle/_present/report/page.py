@@ -5,8 +5,8 @@ from importlib.resources import files
 import jinja2
 
 from ... import __version__
-from ..._analysis.model_text import toml_of
-from ..._model.model import Model
+from ..._model.setup import Setup
+from ..._model.writing import toml_of
 from ..text.layout import figure, percent
 from .answers import Answer
 from .findings import Findings, Missing
@@ -65,9 +65,9 @@ def _options(found: Findings) -> str:
     return " ".join(options + [f"--reduce {found.reduce}"] * bool(found.reduce))
 
 
-def _model_text(model: Model) -> str | None:
+def _model_text(model: Setup) -> str | None:
     """The file as written, unless values were changed or it needs other files. None for Python code."""
-    source = model._source
-    if model._text and not (source.get("forcing") and "file" in model._text):
-        return model._text
+    source = model.source
+    if model.text and not (source.get("forcing") and "file" in model.text):
+        return model.text
     return toml_of(model)

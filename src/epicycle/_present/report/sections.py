@@ -72,7 +72,7 @@ def _fit(found: Findings) -> Section:
 
 
 def _model(found: Findings) -> Section:
-    structure = found.model._structure
+    structure = found.model.structure
     markup, key = diagram(structure)
     count, infected = len(structure.compartments), structure.infected
     named = ", ".join(infected[:12]) + f" and {len(infected) - 12} more" * (len(infected) > 12)
@@ -88,7 +88,7 @@ def _seasons(found: Findings) -> Section | Missing:
     times, rates = seasonal_rates(found.model)
     if not rates:
         return Missing("no rate changes with the seasons.")
-    season, period = found.model._structure.clock.season, found.model.period
+    season, period = found.model.structure.clock.season, found.model.period
     # The first time is just after 0, and a date is not to be split between lines.
     dates = [season(time * (time > 1e-6 * period)).replace(" ", "\N{NO-BREAK SPACE}") for time in times]
     rows = [
@@ -142,7 +142,7 @@ def _epidemic(found: Findings) -> Section | Missing:
             *found.course.notes,
         ]
         return Section(words, drawings=[found.course.plot])
-    moment, more = found.model._structure.clock.moment, len(result.waves) - _MOST_WAVES
+    moment, more = found.model.structure.clock.moment, len(result.waves) - _MOST_WAVES
     rows = [[moment(x.peak_time), figure(x.peak, 3), percent(x.share)] for x in result.waves[:_MOST_WAVES]]
     table = [["Peak", "Infected then", "Share infected"], *rows, *[[f"and {more} more", "", ""]] * (more > 0)]
     drawings: list[Drawing] = [result.plot]
@@ -157,7 +157,7 @@ def _by_start(found: Findings) -> Section | Missing:
     if isinstance(found.by_start, Missing):
         return found.by_start
     assert not isinstance(found.size, Missing)
-    (starts, sizes), season = found.by_start, found.model._structure.clock.season
+    (starts, sizes), season = found.by_start, found.model.structure.clock.season
     low, high = (
         f"{percent(sizes[k])} ({season(starts[k])})" for k in (np.nanargmin(sizes), np.nanargmax(sizes))
     )

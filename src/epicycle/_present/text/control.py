@@ -26,7 +26,7 @@ def constant(result: Control) -> str:
 def timed(result: Control) -> str:
     if result.by is None or result.length is None or result.best_start is None or result.r0 is None:
         return ""
-    clock, reached = result._model._structure.clock, beside_one(result.r0)
+    clock, reached = result._model.structure.clock, beside_one(result.r0)
     span = clock.duration(result.length)
     what = f"A campaign with {change_in_words(1 - result.by)} in {result.reduce} for {span} of every cycle"
     enough = "That is enough: R0 is below 1." if result.r0 < 1 else "That is not enough: R0 stays above 1."

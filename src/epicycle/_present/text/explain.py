@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..._analysis.explain import ExplainedFlow, Explanation
 from ..._analysis.explain.levels import Level
-from ..._analysis.explain.second_order import Expansion
+from ..._threshold.papers.second_order import Expansion
 from .layout import WIDTH, beside_one, figure, page, paragraph, table
 
 _MOST_LINES = 24
@@ -117,7 +117,7 @@ def reduction(result: Explanation) -> str:
         "D_" in (reduced.transform or "")
     )
     if reduced.peak_time is not None:
-        peak = result._model._structure.clock.season(reduced.peak_time)
+        peak = result._model.structure.clock.season(reduced.peak_time)
         said.append(f"f is a sinusoid of amplitude {figure(reduced.amplitude)}, with a peak at {peak}.")
     title = "The model reduces to one equation: R0 v(t) = f(t) * integral of G(x) v(t - x) dx."
     lines = [
@@ -145,7 +145,7 @@ def seasons(result: Explanation) -> str:
     if not change:
         said = ["To this order the seasons neither help nor hinder the infection: R0 stays the same."]
     if (growth := terms.growth_rate) and growth.coefficient:
-        unit = result._model._structure.clock.unit or "unit of time"
+        unit = result._model.structure.clock.unit or "unit of time"
         shift = growth.value - growth.constant
         said.append(
             f"They {'raise' if shift > 0 else 'lower'} the growth rate by {figure(abs(shift), 3)} per {unit}."
@@ -160,7 +160,7 @@ def seasons(result: Explanation) -> str:
 
 
 def describe(result: Explanation) -> str:
-    structure = result._model._structure
+    structure = result._model.structure
     unit = f"Time is in {structure.clock.unit}s. " if structure.clock.unit else ""
     infected = textwrap.shorten(", ".join(result.infected), 2 * WIDTH, placeholder=" ...")
     return page(

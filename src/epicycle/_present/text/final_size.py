@@ -33,7 +33,7 @@ def contrast(result: FinalSize) -> str:
 
 
 def waves(result: FinalSize) -> str:
-    clock, count = result._model._structure.clock, len(result.waves)
+    clock, count = result._model.structure.clock, len(result.waves)
     if not count:
         return ""
     rows = [(clock.moment(wave.peak_time), figure(wave.peak), percent(wave.share)) for wave in result.waves]

@@ -2,15 +2,15 @@
 
 import math
 
-from ..._analysis.dependence import names_in
 from ..._analysis.fit.record import Fit
 from ..._analysis.result import Estimate
+from ..._model.dependence import names_in
 from .layout import beside_one, figure, page, paragraph, percent, table
 
 
 def shown(result: Fit, name: str, value: float) -> str:
     """A value of an unknown; the start as a date."""
-    structure = result.model._structure
+    structure = result._model.structure
     is_start = name == "start" or (structure.start.op == "symbol" and name in names_in([structure.start]))
     if is_start and structure.clock.origin:
         return f"{figure(value)} ({structure.clock.moment(value)})"

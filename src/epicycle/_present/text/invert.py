@@ -8,7 +8,7 @@ def headline(result: Inversion) -> str:
     count, name, values = len(result.solutions), result.parameter, result._curve[0]
     observed = f"a final size of {percent(result._observed)}"
     if result._quantity != "final size":
-        unit = result._model._structure.clock.unit or "unit of time"
+        unit = result._model.structure.clock.unit or "unit of time"
         observed = f"an early growth rate of {figure(result._observed)} per {unit}"
     subject, verb = {0: ("No value", "gives"), 1: ("One value", "gives")}.get(
         count, (f"{count} values", "give")

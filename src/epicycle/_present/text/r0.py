@@ -3,7 +3,7 @@
 import math
 
 from ..._analysis.r0 import R0
-from ..._analysis.threshold.answer import SCALAR_METHODS
+from ..._threshold.answer import SCALAR_METHODS
 from .layout import beside_one, figure, page, paragraph, table
 
 
@@ -22,7 +22,7 @@ def verdict(result: R0) -> str:
 
 
 def growth(result: R0) -> str:
-    clock, rate = result._model._structure.clock, result.growth_rate
+    clock, rate = result._model.structure.clock, result.growth_rate
     if rate is None:
         return "Every chain of infections ends within a limited time."
     if abs(rate) <= (result.growth_rate_error or 0):

@@ -13,23 +13,23 @@ _MOST_KINDS = 3  # of expected cases, each in its own column
 
 
 def arrival(result: Risk, index: int | np.intp) -> str:
-    structure, time = result._model._structure, result.times[index]
+    structure, time = result._model.structure, result.times[index]
     return structure.clock.moment(time) if _many_years(result) else structure.clock.season(time)
 
 
 def _many_years(result: Risk) -> bool:
-    structure = result._model._structure
+    structure = result._model.structure
     return bool(structure.clock.unit) and structure.period > 1.1 * structure.clock.length("year")
 
 
 def cycle_name(result: Risk) -> str:
-    structure = result._model._structure
+    structure = result._model.structure
     yearly = structure.clock.unit and abs(structure.period / structure.clock.length("year") - 1) < 0.02
     return "year" if yearly else "period"
 
 
 def _on(year: Risk, index: np.intp) -> str:
-    return f"{'on' if year._model._structure.clock.unit else 'at'} {arrival(year, index)}"
+    return f"{'on' if year._model.structure.clock.unit else 'at'} {arrival(year, index)}"
 
 
 def is_flat(values: Floats) -> bool:
@@ -41,7 +41,7 @@ def question(result: Risk) -> str:
     if result.within is None:
         meaning = "An outbreak is a chain of infections that never dies out by chance."
     else:
-        span = result._model._structure.clock.duration(result.within)
+        span = result._model.structure.clock.duration(result.within)
         meaning = f"The risk is the chance that someone is still infected after {span}."
     return f"Cases introduced: {cases}. R0 = {beside_one(result.r0)}. {meaning}"
 
@@ -128,7 +128,7 @@ def _shown(result: Risk) -> list[int]:
 
 def by_date(result: Risk, daily: Floats, suggested: Floats) -> str:
     columns = {"arrival": [arrival(result, k) for k in range(len(result.times))]}
-    if result._model._structure.clock.unit and not result._whole_period:
+    if result._model.structure.clock.unit and not result._whole_period:
         columns["t"] = [figure(time) for time in result.times]
     if kinds := cases_by_kind(result):
         columns |= {f"cases {name}": [figure(x, 3) for x in cases] for name, cases in kinds.items()}

@@ -22,7 +22,7 @@ def ranked(result: Sensitivity) -> dict[str, float]:
 def by_parameter(result: Sensitivity) -> list[str]:
     known = list(ranked(result).items())
     idle = [name for name, x in result.elasticities.items() if x == 0]
-    formulas = result._model.parameters.keys() - result._model._numbers.keys()
+    formulas = result._model.parameters.keys() - result._model.numbers.keys()
     rows = [[name, _signed(x), "derived" * (name in formulas)] for name, x in known[:_MOST_ROWS]]
     derived = "A derived parameter is scaled as a whole." * any(row[2] for row in rows)
     return [
@@ -42,7 +42,7 @@ def by_week(result: Sensitivity) -> str:
     values, subject = np.array(result.weekly_elasticities, float), result.weekly or "transmission"
     if not values.size or np.isnan(values).any():
         return ""
-    sizes, clock, period = np.abs(values), result._model._structure.clock, result._model.period
+    sizes, clock, period = np.abs(values), result._model.structure.clock, result._model.period
     if np.ptp(values) <= max(1e-6, 1e-3 * sizes.max()):
         return f"R0 is equally sensitive to {subject} all through the cycle." if sizes.any() else ""
     width, peak = period / values.size, int(np.argmax(sizes))

@@ -10,7 +10,7 @@ _MOST_COLUMNS = 8
 
 
 def summary(result: Simulation) -> str:
-    structure, columns = result._model._structure, result._columns
+    structure, columns = result._model.structure, result._columns
     times, moment = columns["t"], structure.clock.moment
     every = structure.clock.duration(times[1] - times[0])
     said = [f"Simulated from {moment(times[0])} to {moment(times[-1])}, every {every}."]
@@ -26,7 +26,7 @@ def summary(result: Simulation) -> str:
 
 
 def describe(result: Simulation) -> str:
-    structure, count = result._model._structure, len(result.rows)
+    structure, count = result._model.structure, len(result.rows)
     stride = -(-count // _MOST_ROWS)
     # Totals since a row that is not shown would mislead.
     flows = [flow.key for flow in structure.flows if flow.new_infection and stride == 1]

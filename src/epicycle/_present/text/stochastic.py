@@ -37,7 +37,7 @@ def fates(result: StochasticRuns) -> str:
 
 
 def bands(result: StochasticRuns) -> str:
-    structure = result._model._structure
+    structure = result._model.structure
     names = [*structure.infected, *(x for x in structure.compartments if x not in structure.infected)]
     names = names[: max(_COLUMNS, min(len(structure.infected), _COLUMNS + 1))]
     dated = bool(structure.clock.unit)

@@ -1,0 +1,146 @@
+"""The final size of one epidemic, with its waves and what R0 says of it."""
+
+from dataclasses import astuple, dataclass, field, fields
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._batch.cost import is_pointwise
+from .._formulas.graph import ZERO
+from .._model.linearisation import linearisation
+from .._model.model import ModelLike, setup_of
+from .._model.setup import Setup
+from .._model.structure import Structure
+from .._model.variants import after_steps
+from .._outbreak.size.census import census
+from .._outbreak.size.ending import Ending
+from .._outbreak.size.sizes import Trace, can_be_pooled, sound_variants, traced_ending
+from .._outbreak.size.theorem import classical_final_size, not_immune_if_proved, r0_if_any, shares_at_start
+from .._outbreak.size.waves import Course, Trough, Wave, WaveFinder, lowest_trough
+from .result import Result, dates_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_HEAD_COUNT = 10  # a population smaller than this is taken to be written in shares
+_RARE = 1e-6  # a share that is less than one person in most places
+
+
+@dataclass(frozen=True)
+class FinalSize(Result):
+    final_size: float | None  # None where the populations are different species
+    final_size_error: float  # an absolute bound; without a final size, the largest among the populations
+    by_population: dict[str, float | None]  # None for an empty one
+    final_state: dict[str, float]
+    r0: float | None  # None where rates do not repeat, or there is no disease-free state
+    lower_bound: float | None
+    classical_final_size: float | None  # at the same R0 without seasons
+    waves: list[Wave]
+    lowest_trough: Trough | None
+    notes: list[str]
+    _model: Setup = field(repr=False, compare=False)
+    _course: Course = field(repr=False, compare=False)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each wave, with `peak_date` where the model has an origin."""
+        import pandas as pd
+
+        frame = pd.DataFrame(map(astuple, self.waves), columns=[x.name for x in fields(Wave)], dtype=float)
+        dates = dates_of(self._model.structure.clock, [wave.peak_time for wave in self.waves])
+        if dates is not None:
+            frame.insert(1, "peak_date", np.array(dates, object))
+        return frame
+
+
+def final_size(model: ModelLike) -> FinalSize:
+    """The share of the population that is ever infected, to 1e-8, however late its last wave comes."""
+    model = setup_of(model)
+    point = model.batch()
+    variants = [variant for _, variant in sound_variants(model.structure, point)]
+    point.raise_failure()
+    (structure,) = variants
+    dips: list[str] = []
+    ending, error, trace = traced_ending(structure, point, dips)
+    point.raise_failure()
+    size, pooled = float(ending.pooled(ending.cases)[0]), can_be_pooled(model.structure, structure)
+    finder = WaveFinder(structure, point, trace)
+    course = finder.course_until(float(ending.time[0]))
+    waves = finder.waves(course, size)
+    trough = lowest_trough(course, waves)
+    r0, shares = r0_if_any(structure, point), shares_at_start(structure, point)
+    not_immune = not_immune_if_proved(structure, point)
+    state, state_notes = _final_state(structure, trace, ending)
+    return FinalSize(
+        final_size=size if pooled else None,
+        final_size_error=float(ending.pooled(error)[0] if pooled else ending.shares(error).max()),
+        by_population=_by_population(structure, ending),
+        final_state=state,
+        r0=r0,
+        lower_bound=not_immune * (1 - 1 / r0) if not_immune and r0 and r0 > 1 else None,
+        classical_final_size=classical_final_size(r0, *shares) if shares and r0 is not None else None,
+        waves=waves,
+        lowest_trough=trough,
+        notes=[
+            *model.notes,
+            *_size_notes(structure, size, finder.first_cases / finder.size, r0),
+            *(_trough_notes(structure, trough, finder.size) if trough else ()),
+            *state_notes,
+            *dips,
+        ],
+        _model=model,
+        _course=course,
+    )
+
+
+def _by_population(structure: Structure, ending: Ending) -> dict[str, float | None]:
+    found = zip(
+        census(structure).populations, ending.cases[0].tolist(), ending.sizes[0].tolist(), strict=True
+    )
+    return {population.infected[0]: cases / size if size else None for population, cases, size in found}
+
+
+def _final_state(structure: Structure, trace: Trace, ending: Ending) -> tuple[dict[str, float], list[str]]:
+    """The compartments once they have come to rest; if they never do, when the infections have ended."""
+    names, end = structure.compartments, float(ending.time[0])
+    background = linearisation(after_steps(structure)).background
+    mortal = any(flow.target is None and background[flow.key] is not ZERO for flow in structure.flows)
+    for periods in (2,) if mortal else (2, 32) if is_pointwise(structure) else (2, 32, 2048):
+        times = end + structure.period * np.array([0, periods / 2, periods])
+        states = trace(times, ()).states[0]
+        if np.all(np.abs(states[2] - states[1]) <= 1e-9 * np.maximum(states[2], ending.sizes.max())):
+            return dict(zip(names, states[2].tolist(), strict=True)), []
+    note = (
+        f"Some compartments go on changing after the infections have ended. The final state is that of "
+        f"{structure.clock.moment(end)}."
+    )
+    return dict(zip(names, states[0].tolist(), strict=True)), [note]
+
+
+def _size_notes(structure: Structure, size: float, first_cases: float, r0: float | None) -> list[str]:
+    notes = []
+    if size == 0:
+        notes.append("No one is infected at the start. Put the first cases under [initial].")
+    # Without seasons, first cases cause at most R0 / (1 - R0) more each.
+    if r0 is not None and r0 < 1 and size > 0.01 and size * (1 - r0) > 1.5 * first_cases:
+        notes.append(
+            "R0 is below 1, and yet the epidemic is large: it grows while conditions are favourable, "
+            "as in a good season. So an outbreak does not show that R0 is above 1."
+        )
+    if not all(population.once for population in census(structure).populations):
+        notes.append("People can be infected more than once in this model, and every infection is counted.")
+    if after_steps(structure) is not structure:
+        notes.append("With step(...) the rates do not repeat, so there is no R0 to compare with.")
+    return notes
+
+
+def _trough_notes(structure: Structure, trough: Trough, size: float) -> list[str]:
+    when, left = structure.clock.moment(trough.time), trough.infected
+    amount = f"{left:.2g}" if left > 1e-300 else "below 1e-300"
+    if size >= _HEAD_COUNT and left < 1:
+        said = f"Around {when} the infection passes through a trough of less than one person ({amount})."
+    elif size < _HEAD_COUNT and left < _RARE:
+        where = f"any population under {1 / left:.1g}" if left > 1e-10 else "any population"
+        said = f"Around {when} the infected share is {amount}, a trough of less than one person in {where}."
+    else:
+        return []
+    return [f"{said} A real infection would die out there, and later waves would need a new introduction."]

@@ -1,0 +1,185 @@
+"""The values of one parameter that give an observed final size or early growth rate."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._arrays import Floats
+from .._batch.cost import is_pointwise
+from .._errors import AccuracyError, InputError
+from .._formulas.batch import Batch
+from .._model.arguments import Time, share_of
+from .._model.dials import as_numbers
+from .._model.linearisation import linearisation
+from .._model.model import ModelLike, setup_of
+from .._model.setup import Setup
+from .._model.structure import Structure
+from .._outbreak.size.sizes import final_sizes, sound_variants
+from .._outbreak.size.theorem import not_immune_if_proved, r0_if_any
+from .._solve.zeros import Function, Scan, flat_stretch, scan, zeros
+from .._threshold.early_growth import early_growth_rates
+from .result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Quantity = Callable[[Structure, Batch], Floats]
+
+
+@dataclass(frozen=True)
+class Inversion(Result):
+    parameter: str
+    solutions: list[float]  # ascending
+    r0: list[float | None]  # for each; None where the model has none
+    r0_upper_bound: float | None  # from the final size alone, where the theorem holds
+    notes: list[str]
+    _model: Setup = field(repr=False, compare=False)
+    _quantity: str = field(repr=False, compare=False)  # "final size" or "early growth rate"
+    _observed: float = field(repr=False, compare=False)
+    _curve: tuple[Floats, Floats] = field(repr=False, compare=False)  # the parameter, and the quantity
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each solution."""
+        import pandas as pd
+
+        frame = pd.DataFrame({"solution": self.solutions, "r0": self.r0}, dtype=float)
+        frame.insert(0, "parameter", self.parameter)
+        return frame
+
+
+def invert(
+    model: ModelLike,
+    search: Mapping[str, tuple[Time, Time]],
+    *,
+    final_size: float | str | None = None,
+    early_growth: float | None = None,
+) -> Inversion:
+    """Every value of a parameter that gives what was observed, each with its R0.
+
+    Args:
+        search: One parameter and its range, as in {"beta": (0.1, 2)}.
+        final_size: The share infected by the end, such as 0.4 or "40%".
+        early_growth: The growth rate of the cases at the start, per unit of the model's time.
+    """
+    model = setup_of(model)
+    name, low, high = _range(model, search)
+    varied = as_numbers(model, {name: (low + high) / 2}, "--for")
+    structure = varied.structure
+    what, observed = _observation(model, final_size, early_growth)
+    slow = is_pointwise(structure) or name in structure.baked
+    if early_growth is None:
+        quantity, samples, noise = _final_sizes, 24 if slow else 400, 1e-9 * min(1, 100 * observed)
+    else:
+        quantity, samples = early_growth_rates, 24 if slow or linearisation(structure).moving else 400
+        noise = (1e-8 if is_pointwise(structure) else 1e-12) * max(abs(observed), 1 / structure.period)
+    miss = _miss(varied, name, quantity, observed)
+    found = scan(miss, low, high, samples, noise)
+    _check_scan(structure, found, noise, name, what)
+    solutions = zeros(miss, found, noise)
+    at_solutions = [varied.with_values(**{name: value}) for value in solutions]
+    return Inversion(
+        parameter=name,
+        solutions=solutions,
+        r0=[r0_if_any(each.structure, each.batch()) for each in at_solutions],
+        r0_upper_bound=_upper_bound(at_solutions or [varied], observed) if early_growth is None else None,
+        notes=[*model.notes, *_notes(name, what, solutions, found.y + observed)],
+        _model=model,
+        _quantity=what,
+        _observed=observed,
+        _curve=(found.x, found.y + observed),
+    )
+
+
+def _range(model: Setup, search: Mapping[str, tuple[Time, Time]]) -> tuple[str, float, float]:
+    if not isinstance(search, Mapping) or len(search) != 1:
+        raise InputError("--for takes one parameter and its range, as in --for beta=0.1:2.")
+    ((typed, ends),) = search.items()
+    name = typed if typed == "start" else model.parameter_name(typed)
+    if np.array(ends, object).shape != (2,):
+        raise InputError(f"--for {name}: give the two ends of its range.")
+    low, high = (model.time(end, f"--for {name}") for end in ends)
+    if not -1e300 < low < high < 1e300:
+        raise InputError(f"--for {name}={low:g}:{high:g}: the range must go from a lower number to a higher.")
+    return name, low, high
+
+
+def _observation(
+    model: Setup, final_size: float | str | None, early_growth: float | None
+) -> tuple[str, float]:
+    if early_growth is not None and final_size is None:
+        return "early growth rate", model.time(early_growth, "--early-growth")
+    if final_size is None or early_growth is not None:
+        raise InputError("give what was observed: either --final-size or --early-growth.")
+    share = share_of(model, final_size, "--final-size")
+    if not 0 < share < 1:
+        hint = f" For {share:g}%, write {share / 100:g}." if 1 < share < 100 else ""
+        raise InputError(f"--final-size is a share above 0 and below 1, not {share:g}.{hint}")
+    return "final size", share
+
+
+def _final_sizes(structure: Structure, batch: Batch) -> Floats:
+    return final_sizes(structure, batch, with_error=True)[0]
+
+
+def _miss(model: Setup, name: str, quantity: Quantity, observed: float) -> Function:
+    """By how much the quantity exceeds what was observed, as a function of the parameter."""
+
+    def at(model: Setup, batch: Batch, values: Floats) -> Floats:
+        found = quantity(model.structure, batch)
+        if batch.failures:
+            row = min(batch.failures)
+            error = batch.failures[row]
+            if len(batch.failures) == batch.size > 1:
+                raise error
+            raise type(error)(f"with {name} = {values[row]:.6g}, {error} Or narrow the range of --for.")
+        return np.maximum(found, -1e6 * (abs(observed) + 1 / model.period)) - observed
+
+    def miss(values: Floats) -> Floats:
+        if name not in model.structure.baked:
+            return at(model, model.batch({name: values}, values.size), values)
+        models = [model.with_values(**{name: value}) for value in values.tolist()]
+        return np.concatenate([at(each, each.batch(), values[k:]) for k, each in enumerate(models)])
+
+    return miss
+
+
+def _check_scan(structure: Structure, found: Scan, noise: float, name: str, what: str) -> None:
+    if np.ptp(found.y) <= noise:
+        raise structure.refusal(
+            f"the {what} does not change with {name} in this range, so it says nothing of it."
+        )
+    if flat := flat_stretch(found, noise):
+        raise AccuracyError(
+            f"{structure.label}: every {name} from {flat[0]:.6g} to {flat[1]:.6g} gives this {what}, "
+            "as far as can be told."
+        )
+    if not found.complete:
+        raise AccuracyError(
+            f"{structure.label}: the {what} swings so often with {name} that {found.x.size:,} values did not "
+            "show every solution. Narrow the range of --for."
+        )
+
+
+def _upper_bound(models: list[Setup], observed: float) -> float | None:
+    bounds = []
+    for model in models:
+        point = model.batch()
+        variants = [variant for _, variant in sound_variants(model.structure, point)]
+        not_immune = not_immune_if_proved(variants[0], point) if variants else None
+        if not_immune is None or not_immune <= observed:
+            return None
+        bounds.append(not_immune / (not_immune - observed))
+    return max(bounds)
+
+
+def _notes(name: str, what: str, solutions: list[float], values: Floats) -> list[str]:
+    if not solutions:
+        return [
+            f"Over this range of {name} the {what} lies between {values.min():.4g} and {values.max():.4g}."
+        ]
+    if len(solutions) == 1:
+        return []
+    measure = "seroprevalence" if what == "final size" else "early growth"
+    return [f"Several values give the same {what}, so the {measure} alone does not identify R0."]

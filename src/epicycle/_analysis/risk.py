@@ -1,0 +1,145 @@
+"""The chance of an outbreak and the reproductive value, by the date of introduction."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._errors import EpicycleError, InputError
+from .._model.arguments import Time
+from .._model.model import ModelLike, setup_of
+from .._model.setup import Setup
+from .._model.structure import Structure
+from .._outbreak.chains import without_ages
+from .._outbreak.chains.introduction import check_deaths, checked_introduction, unit_warnings
+from .._threshold import auto
+from .._threshold.frozen import frozen_r0
+from .r0 import disease_free_point
+from .result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FARTHEST = 1e6  # periods; beyond it a double no longer holds the time of year
+
+
+@dataclass(frozen=True)
+class Risk(Result):
+    times: list[float] = field(repr=False)
+    outbreak_probability: list[float] = field(repr=False)
+    reproductive_value: list[float] = field(repr=False)  # NaN (null in JSON) where there is none
+    # Below the threshold, all later infections by the compartment that they enter; else None.
+    expected_cases: dict[str, list[float]] | None = field(repr=False)
+    introduce: dict[str, int]
+    within: float | None
+    r0: float
+    notes: list[str]
+    _model: Setup = field(repr=False, compare=False)
+    _whole_period: bool = field(repr=False)  # the times are `dates_of_period`
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        clock, columns = self._model.structure.clock, dict[str, Any](t=self.times)
+        if clock.unit:
+            columns["date"] = [clock.date_at(time) or clock.season(time) for time in self.times]
+        columns["outbreak_probability"] = self.outbreak_probability
+        columns["reproductive_value"] = self.reproductive_value
+        columns |= {f"expected_cases {name}": x for name, x in (self.expected_cases or {}).items()}
+        return pd.DataFrame(columns)
+
+    def _over_period(self) -> "Risk":
+        """The same question for every date of the period."""
+        return self if self._whole_period else risk(self._model, introduce=self.introduce, within=self.within)
+
+    def _shortcut(self) -> tuple[Floats, Floats]:
+        """R(t) at the times, and the risk that it suggests: 1 - 1 / R(t) for each case."""
+        daily = frozen_r0(self._model.structure, disease_free_point(self._model), np.array(self.times))
+        return daily, 1 - np.maximum(daily, 1) ** -float(sum(self.introduce.values()))
+
+
+def risk(
+    model: ModelLike,
+    *,
+    introduce: Mapping[str, float | str],
+    at: Iterable[Time] | Time | None = None,
+    within: float | str | None = None,
+) -> Risk:
+    """The chance that introduced cases start a chain of infections that never dies out.
+
+    `introduce` has the count for each infected compartment, and `at` the times or dates of arrival, by
+    default every day of a period. With `within`, it is the chance that the chain lasts that long.
+    """
+    model = setup_of(model)
+    structure, counts = model.structure, checked_introduction(model.structure, introduce)
+    times = dates_of_period(structure) if at is None else _checked_times(model, at)
+    span = None if within is None else _checked_span(model, within)
+    point = disease_free_point(model)
+    check_deaths(structure, point)
+    point.raise_failure()
+    found = auto.thresholds(structure, point)
+    point.raise_failure()
+    r0, error = float(found.r0[0]), float(found.r0_error[0])
+    chains = _chains(structure)(structure, point, counts, times)
+    chances, values = chains.chances_and_values(r0 - error > 1 and span is None)
+    if span is not None:
+        chances = chains.survival(span) if span else np.ones(times.size)
+    point.raise_failure()
+    notes, cases = [*model.notes, *unit_warnings(structure, point)], None
+    if np.isnan(values).any():
+        notes.append("There is no reproductive value: the cases do not settle on a steady rate of decline.")
+    elif not values.any() or (span is None and r0 - error > 1 and not chances.any()):
+        notes.append("The introduced cases do not lead to a part of the model that keeps infection going.")
+    if abs(r0 - 1) <= error:
+        notes.append(
+            f"R0 is 1 to within its error ({error:.1g}), so the chance of going on for ever is taken as 0."
+        )
+    elif r0 < 1 and span is None:
+        try:
+            cases = {name: column.tolist() for name, column in chains.expected_cases().items()}
+        except EpicycleError:
+            notes.append(
+                "The expected number of cases is too large, or R0 too near 1, to be found accurately."
+            )
+    return Risk(
+        times.tolist(), chances.tolist(), values.tolist(), cases, counts, span, r0, notes, model, at is None
+    )
+
+
+def dates_of_period(structure: Structure) -> Floats:
+    """Even steps from t = 0, one in each day, or 360 where days are too few, too many or unknown."""
+    days = int(structure.period / structure.clock.length("day") + 1e-6) if structure.clock.unit else 0
+    count = days if 28 <= days <= 4000 else 360
+    return np.arange(count, dtype=np.float64) * (structure.period / count)
+
+
+def _chains(structure: Structure) -> Any:
+    if auto.has_ages(structure):
+        from .._outbreak.chains import with_ages
+
+        return with_ages.Chains
+    return without_ages.Chains
+
+
+def _checked_times(model: Setup, at: Any) -> Floats:
+    several = isinstance(at, Iterable) and not isinstance(at, str) and getattr(at, "shape", None) != ()
+    given = list(at) if several else [at]
+    given = [x.astype("datetime64[us]").item() if isinstance(x, np.datetime64) else x for x in given]
+    times = np.array([x if isinstance(x, float) else model.time(x, "--at") for x in given], np.float64)
+    if not times.size:
+        raise InputError("--at: give at least one time or date, or leave it out for a whole period.")
+    if not (near := np.abs(times) <= _FARTHEST * model.period).all():
+        raise InputError(f"--at: {times[~near][0]:g} is not a time within a million periods of t = 0.")
+    return times
+
+
+def _checked_span(model: Setup, within: float | str) -> float:
+    if isinstance(within, date) or (isinstance(within, str) and model.structure.clock.read_date(within)):
+        raise InputError(f'--within: {within} is a date. Give a length of time, such as "8 weeks".')
+    span = model.time(within, "--within")
+    if span < 0:
+        raise InputError(f"--within: a span cannot be negative ({span:g}).")
+    return span

@@ -1,0 +1,96 @@
+"""One model at many points."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
+
+from .._batch.designs import Ranges
+from .._batch.plan import plan_of
+from .._batch.running import finished
+from .._batch.table import ForcingColumns
+from .._model.arguments import Progress
+from .._model.model import ModelLike, setup_of
+from .._tables.writing import check_not_input
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class _Options(TypedDict, total=False):
+    get: str | Iterable[str]
+    vary: Ranges | None
+    samples: int | None
+    seed: int
+    forcing: ForcingColumns | None
+    introduce: Mapping[str, float] | None
+    threads: int | None
+    client: Any
+    progress: Progress | None
+
+
+@overload
+def sweep(model: ModelLike, points: Any = None, **options: Unpack[_Options]) -> pd.DataFrame: ...
+
+
+@overload
+def sweep(
+    model: ModelLike,
+    points: Any = None,
+    *,
+    out: str | os.PathLike[str],
+    resume: bool = False,
+    **options: Unpack[_Options],
+) -> None: ...
+
+
+def sweep(
+    model: ModelLike,
+    points: Any = None,
+    *,
+    get: str | Iterable[str] = "r0",
+    vary: Ranges | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    forcing: ForcingColumns | None = None,
+    introduce: Mapping[str, float] | None = None,
+    threads: int | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+) -> pd.DataFrame | None:
+    """A row for each point: its inputs, each key of `get`, and `error`. A row that fails has nulls.
+
+    `points` is a mapping of equal columns, a DataFrame or a file. `vary` maps parameters to
+    (low, high, count) for a grid, or to (low, high) with `samples`; each row of `points` is crossed with
+    those. `forcing` maps a forcing to its columns, as a list or "FIRST:LAST". `client` is a Dask client.
+    With `out` the rows go to that file and nothing is returned; `resume` goes on after an interruption.
+    The frame's `attrs["notes"]` says what was inferred in reading the model and the table.
+    """
+    model, path = setup_of(model), None if out is None else Path(out)
+    if path:
+        check_not_input(path, [*model.files, points])
+    plan = plan_of(
+        model,
+        points,
+        get=get,
+        vary=vary,
+        samples=samples,
+        seed=seed,
+        forcing=forcing,
+        introduce=introduce,
+    )
+    for doubt in plan.doubts:
+        warnings.warn(doubt, stacklevel=2)
+    with finished(
+        plan, threads=threads, client=client, out=path, resume=resume, progress=progress
+    ) as answers:
+        if path:
+            return None
+        frame = next(plan.frames(answers(), plan.size))
+    frame.attrs["notes"] = [*model.notes, *plan.rows.notes]
+    return frame

@@ -1,0 +1,1 @@
+"""Many points: designs, chunks, threads, Dask and the journal."""

@@ -1,0 +1,38 @@
+"""What one point of a model costs, and so how many a chunk holds and a search may ask for."""
+
+from collections.abc import Iterable
+
+from .._model.linearisation import linearisation
+from .._model.structure import Structure
+from .._threshold import sinusoidal
+from .quantities import RISK_KEYS, SIZE_KEYS, THRESHOLD_KEYS, Quantities
+
+
+def is_pointwise(structure: Structure) -> bool:
+    """Whether its curves are solved one point at a time, and not side by side in lanes."""
+    return bool(structure.delays or structure.kernel)
+
+
+def is_slow(structure: Structure) -> bool:
+    """Whether its R0 costs so much that a search should ask for few."""
+    return (is_pointwise(structure) and not sinusoidal.applies(structure)) or len(structure.infected) > 40
+
+
+def chunk_size(structure: Structure, asked: Quantities, columns: Iterable[str], rows: int) -> int:
+    """Rows for a fraction of a second. Only the work decides it, so chunks are the same everywhere."""
+    closed_form = set(asked.keys) <= set(THRESHOLD_KEYS) and sinusoidal.applies(structure)
+    if is_pointwise(structure):
+        return 1024 if closed_form and structure.baked.isdisjoint(columns) else 2
+    size, moving = 16384.0, len(linearisation(structure).moving)
+    if set(asked.keys) - set(SIZE_KEYS):
+        size /= max(1, len(structure.infected) / 4 + moving) ** 2 * (1 if closed_form else 8 if moving else 2)
+    if asked.any_of(SIZE_KEYS):
+        size = min(size, 16384 / len(structure.compartments))
+    if asked.any_of(RISK_KEYS):
+        size = min(size, 256)
+    if structure.forcings:
+        size = min(size, 1024)
+    if not structure.baked.isdisjoint(columns):
+        size = min(size, 64)
+    # A short sweep is still shared among the threads.
+    return max(1, int(min(size, max(256, rows / 4))))

@@ -1,0 +1,169 @@
+"""A checked sweep: its rows, its chunks, and the table that their answers make."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._arrays import AnyArray
+from .._errors import InputError
+from .._model.dependence import names_in_use
+from .._model.dials import with_columns
+from .._model.setup import Setup
+from .._model.structure import curve_parameter
+from .designs import MOST_POINTS, Columns, Grid, Ranges, Sample, design_of
+from .job import Chunk, Job
+from .quantities import RISK_KEYS, Answers, Quantities, checked_keys
+from .table import ForcingColumns, Rows, read_rows
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Each row of the table with each point of the design, which changes faster."""
+
+    job: Job
+    rows: Rows
+    design: Grid | Sample
+    doubts: list[str]
+
+    @property
+    def size(self) -> int:
+        return self.rows.size * self.design.size
+
+    @property
+    def inputs(self) -> list[str]:
+        """The parameters that change from row to row."""
+        return [*self.rows.parameters, *self.design.ranges]
+
+    @cached_property
+    def chunk_size(self) -> int:
+        return self.job.chunk_size(self.inputs, self.size)
+
+    def _spans(self, first: int, size: int) -> Iterator[tuple[int, slice | AnyArray, Columns]]:
+        """From a point on, in runs of `size`: the length, the rows of the table, the design's columns."""
+        read = self.design.reader()
+        for begin in range(first, self.size, size):
+            end = min(begin + size, self.size)
+            if self.design.ranges:
+                rows, points = np.divmod(np.arange(begin, end), self.design.size)
+                yield end - begin, rows, read(points)
+            else:
+                yield end - begin, slice(begin, end), {}
+
+    def chunks(self, first: int = 0) -> Iterator[Chunk]:
+        table = self.rows
+        unread = np.zeros(table.size, bool)
+        unread[list(table.faults)] = True
+        numbers = np.arange(table.size)
+        for size, rows, varied in self._spans(first * self.chunk_size, self.chunk_size):
+            bad = np.flatnonzero(unread[rows])
+            yield Chunk(
+                size,
+                {name: values[rows] for name, values in table.parameters.items()} | varied,
+                {name: values[rows] for name, values in table.forcings.items()},
+                {int(k): table.faults[int(row)] for k, row in zip(bad, numbers[rows][bad], strict=True)},
+            )
+
+    def frames(self, answers: Iterable[Answers], at_least: int) -> Iterator[pd.DataFrame]:
+        """The output, in frames of as many whole chunks as hold `at_least` rows."""
+        stream, keys = iter(answers), len(self.job.quantities.keys)
+        if not self.size:
+            nothing: Columns = {name: np.empty(0) for name in self.design.ranges}
+            yield self._frame(slice(0), nothing, Answers.blank(keys, 0))
+        for size, rows, varied in self._spans(0, self.chunk_size * -(-max(at_least, 1) // self.chunk_size)):
+            joined = Answers(np.empty((keys, size)), {})
+            for begin in range(0, size, self.chunk_size):
+                part = next(stream)
+                joined.values[:, begin : begin + self.chunk_size] = part.values
+                joined.failures.update({begin + row: error for row, error in part.failures.items()})
+            yield self._frame(rows, varied, joined)
+
+    def _frame(self, rows: slice | AnyArray, varied: Columns, answers: Answers) -> pd.DataFrame:
+        import pandas as pd
+
+        columns: dict[str, Any] = {name: cells[rows].copy() for name, cells in self.rows.shown.items()}
+        columns |= varied | dict(zip(self.job.quantities.keys, answers.values, strict=True))
+        if "cycle_length" in self.job.quantities.keys:
+            columns["cycle_length"] = pd.array(columns["cycle_length"], "Int64")
+        errors = np.empty(answers.values.shape[1], object)
+        errors[list(answers.failures)] = [str(error) for error in answers.failures.values()]
+        return pd.DataFrame(columns | {"error": pd.Series(errors, dtype=object, copy=False)}, copy=False)
+
+
+def plan_of(
+    model: Setup,
+    points: Any,
+    *,
+    get: str | Iterable[str],
+    vary: Ranges | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    forcing: ForcingColumns | None = None,
+    introduce: Mapping[str, float | str] | None = None,
+    **reading: Any,
+) -> Plan:
+    quantities, design = quantities_of(model, get, introduce), design_of(model, vary, samples, seed)
+    if points is None and (forcing or not design.ranges):
+        raise InputError(
+            "--forcing takes its columns from a table. Add --table FILE."
+            if forcing
+            else "a sweep needs points. Give --vary NAME=LO:HI:N or --table FILE."
+        )
+    rows = Rows() if points is None else read_rows(model, points, forcing or {}, **reading)
+    _check_columns(model, rows, design, quantities)
+    names = [*rows.parameters, *design.ranges]
+    varied = with_columns(model, names, {name: values.shape[1] for name, values in rows.forcings.items()})
+    plan = Plan(
+        Job(varied, quantities),
+        rows,
+        design,
+        rows.doubts + idle_notes(model, varied, [*names, *rows.forcings]),
+    )
+    if plan.size > MOST_POINTS:
+        raise InputError(f"this sweep has {plan.size:,} points; the limit is {MOST_POINTS:,}. Try --samples.")
+    return plan
+
+
+def quantities_of(
+    model: Setup, get: str | Iterable[str], introduce: Mapping[str, float | str] | None
+) -> Quantities:
+    keys = checked_keys(get)
+    if set(RISK_KEYS).isdisjoint(keys):
+        if introduce:
+            raise InputError(f"--introduce applies only to {' and '.join(RISK_KEYS)}. Add one to --get.")
+        return Quantities(keys)
+    from .._outbreak.chains.introduction import checked_introduction
+
+    return Quantities(keys, checked_introduction(model.structure, introduce))
+
+
+def _check_columns(model: Setup, rows: Rows, design: Grid | Sample, quantities: Quantities) -> None:
+    for name in [*rows.shown, *design.ranges]:
+        if name in (*quantities.keys, "error"):
+            kind = "parameter" if name in model.parameters else "column"
+            raise InputError(f"the {kind} {name!r} has the name of a column of the output. Rename it.")
+    for name in rows.parameters.keys() & design.ranges.keys():
+        raise InputError(f"{name} is both a column of the table and in --vary. Leave out one.")
+    if not (rows.parameters or rows.forcings or design.ranges):
+        fix = " ".join(rows.doubts) or f"The parameters are: {', '.join(list(model.parameters)[:20])}."
+        raise model.structure.refusal(f"no column is a parameter, so every row would be the same. {fix}")
+
+
+def idle_notes(model: Setup, varied: Setup, names: list[str]) -> list[str]:
+    """A sentence for each of the varied names that can change nothing."""
+    used = names_in_use(varied.structure)
+    replaced = [name for name in names if name in model.parameters and name not in model.structure.numbers]
+    notes = []
+    for name in names:
+        if name not in used and curve_parameter(name) not in used:
+            others = " and ".join(other for other in replaced if other != name)
+            once = f" once the values of {others} are given" if others else ""
+            notes.append(f"Varying {name} changes nothing: the model does not use it{once}.")
+    return notes

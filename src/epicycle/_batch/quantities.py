@@ -1,0 +1,113 @@
+"""What a sweep can report, computed for a batch of points at once."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from .._arrays import AnyArray, Floats
+from .._errors import EpicycleError, InputError, suggestion
+from .._formulas.batch import Batch
+from .._model.structure import Structure
+from .._solve.disease_free import disease_free
+from .._threshold import auto
+from .._threshold.estimates import TOLERANCE
+
+THRESHOLD_KEYS = ("r0", "r0_error", "r0_per_step", "cycle_length")
+SIZE_KEYS = ("final_size", "final_size_error")
+RISK_KEYS = ("mean_risk", "peak_risk")
+KEYS = (*THRESHOLD_KEYS, "r0_averaged", "growth_rate", *SIZE_KEYS, *RISK_KEYS)
+
+
+@dataclass(frozen=True)
+class Answers:
+    values: Floats  # [key, row]; NaN in a row that failed
+    failures: dict[int, EpicycleError]
+
+    @classmethod
+    def blank(cls, keys: int, rows: int) -> Self:
+        return cls(np.full((keys, rows), np.nan), {})
+
+    def put(self, rows: AnyArray, other: Self) -> None:
+        self.values[:, rows] = other.values
+        self.failures.update({int(rows[row]): error for row, error in other.failures.items()})
+
+    def raise_failure(self) -> None:
+        for error in self.failures.values():
+            raise error
+
+
+def checked_keys(get: str | Iterable[str]) -> tuple[str, ...]:
+    keys = [str(key).strip() for key in (get.split(",") if isinstance(get, str) else get)]
+    if not any(keys):
+        raise InputError(f"--get names nothing. The choices are: {', '.join(KEYS)}.")
+    for key in filter(None, keys):
+        if key not in KEYS:
+            raise InputError(f"--get: {key!r} is not something that a sweep reports. {suggestion(key, KEYS)}")
+    return tuple(dict.fromkeys(filter(None, keys)))
+
+
+@dataclass(frozen=True)
+class Quantities:
+    keys: tuple[str, ...]
+    introduce: Mapping[str, int] = field(default_factory=dict)
+    tolerance: float = TOLERANCE
+
+    def any_of(self, keys: Iterable[str]) -> bool:
+        return not set(keys).isdisjoint(self.keys)
+
+    def at(self, structure: Structure, batch: Batch) -> Answers:
+        """The answers. An error raised for the whole batch is traced to its points by halving."""
+        try:
+            return self.all_at_once(structure, batch)
+        except EpicycleError as error:
+            answers = Answers.blank(len(self.keys), batch.size)
+            if batch.size == 1:
+                answers.failures[0] = error.with_traceback(None)
+                return answers
+        for half in np.array_split(np.arange(batch.size), 2):
+            answers.put(half, self.at(structure, batch.take(half)))
+        return answers
+
+    def all_at_once(self, structure: Structure, batch: Batch) -> Answers:
+        batch = replace(batch, rows=np.arange(batch.size), failures={})
+        values = np.full((len(self.keys), batch.size), np.nan)
+
+        def keep(points: Batch, found: Mapping[str, AnyArray]) -> None:
+            for key in found.keys() & self.keys:
+                values[self.keys.index(key), points.rows] = found[key]
+
+        if self.any_of(SIZE_KEYS):
+            from .._outbreak.size.sizes import final_sizes
+
+            sizes = final_sizes(
+                structure,
+                batch,
+                with_error="final_size_error" in self.keys,
+                needed=set(self.keys) <= set(SIZE_KEYS),
+            )
+            keep(batch, dict(zip(SIZE_KEYS, sizes, strict=True)))
+        if set(self.keys) - set(SIZE_KEYS):
+            free = disease_free(structure, batch.take(batch.sound))
+            if free.size:
+                keep(free, self._near_disease_free(structure, free))
+        values[:, list(batch.failures)] = np.nan
+        values[np.isinf(values)] = np.nan
+        return Answers(values, batch.failures)
+
+    def _near_disease_free(self, structure: Structure, free: Batch) -> dict[str, AnyArray]:
+        found: dict[str, AnyArray] = {}
+        if self.any_of(THRESHOLD_KEYS):
+            limits = auto.thresholds(structure, free, self.tolerance)
+            names = {key: key.replace("r0_per", "per") for key in self.keys if key in THRESHOLD_KEYS}
+            found |= {key: getattr(limits, name) for key, name in names.items()}
+        if "r0_averaged" in self.keys:
+            found["r0_averaged"] = auto.averaged_r0(structure, free)
+        if "growth_rate" in self.keys:
+            found["growth_rate"] = auto.growth_rates(structure, free, self.tolerance)[0]
+        if self.any_of(RISK_KEYS):
+            from .._outbreak.chains.summaries import risk_summaries
+
+            found |= zip(RISK_KEYS, risk_summaries(structure, free, self.introduce), strict=True)
+        return found

@@ -1,0 +1,109 @@
+"""Carrying out a sweep: into memory, or through a journal into a file."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._errors import InputError
+from .._model.arguments import Progress, checked_threads
+from .._tables.writing import check_writable, replace_atomically, write_table
+from .job import Chunk
+from .journal import TABLE, Journal
+from .plan import Plan
+from .quantities import Answers
+from .runners import on_dask, on_threads
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ROWS_IN_A_FRAME = 50_000
+
+
+@contextmanager
+def finished(
+    plan: Plan,
+    *,
+    threads: int | None,
+    client: Any,
+    out: Path | None,
+    resume: bool,
+    progress: Progress | None,
+) -> Iterator[Callable[[], Iterator[Answers]]]:
+    """Answer every chunk and write `out`. Within the block, the function given yields the answers."""
+    if resume and out is None:
+        raise InputError("--resume goes on with a sweep that was writing a file. Add the same --out FILE.")
+    if client is not None and threads is not None:
+        raise InputError("on Dask the workers have their own threads. Leave out --threads.")
+    if client is not None and not hasattr(client, "nthreads"):
+        raise InputError(f"client is a dask.distributed.Client, not {type(client).__name__}.")
+    remaining = functools.partial(_remaining, plan, checked_threads(threads), client, progress)
+    if out is None:
+        kept = list(remaining(0))
+        if refusal := _refusal_of_all(plan, iter(kept)):
+            raise refusal
+        yield lambda: iter(kept)
+        return
+    check_writable(out)
+    with _refusing_disk_errors(out):
+        journal = Journal(plan, out, resume)
+    spent = False
+    try:
+        for answers in remaining(journal.chunks):
+            with _refusing_disk_errors(out):
+                journal.append(answers)
+        if refusal := _refusal_of_all(plan, journal.answers()):
+            spent = True
+            raise refusal
+        _write(plan.frames(journal.answers(), ROWS_IN_A_FRAME), journal.folder, out)
+        spent = True
+        yield journal.answers
+    finally:
+        journal.close(discard=spent or not journal.chunks)
+
+
+def _remaining(
+    plan: Plan, threads: int, client: Any, progress: Progress | None, first: int
+) -> Iterator[Answers]:
+    chunks, done = plan.chunks(first), min(first * plan.chunk_size, plan.size)
+    if client is not None:
+        stream = on_dask(plan.job, chunks, client)
+    elif threads == 1 and not progress:  # no one is watching: stay in the caller's own thread
+        stream = (plan.job.answer(chunk) for chunk in chunks)
+    else:
+        stream = on_threads(plan.job, chunks, min(threads, plan.size // plan.chunk_size + 1))
+    with closing(stream):
+        for answers in stream:
+            yield answers
+            done += answers.values.shape[1]
+            if progress:
+                progress(done, plan.size)
+
+
+def _refusal_of_all(plan: Plan, answers: Iterator[Answers]) -> InputError | None:
+    """The refusal that the model meets by itself and in every row, so that no row is to blame."""
+    messages: set[str] = set()
+    for part in answers:
+        messages.update(map(str, part.failures.values()))
+        if len(part.failures) < part.values.shape[1] or len(messages) > 1:
+            return None
+    own = plan.job.answer(Chunk(1, {})).failures.get(0)
+    return own if isinstance(own, InputError) and messages == {str(own)} else None
+
+
+def _write(frames: Iterator[pd.DataFrame], folder: Path, out: Path) -> None:
+    table = folder / f"{TABLE}{out.suffix}"
+    write_table(frames, table)
+    with replace_atomically(out) as temporary:
+        table.replace(temporary)
+
+
+@contextmanager
+def _refusing_disk_errors(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot keep the work so far beside {out}: {error.strerror}.") from error

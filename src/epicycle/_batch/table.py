@@ -1,0 +1,128 @@
+"""A user's table, sorted into parameters, forcings and columns that only pass through."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from .._arrays import AnyArray, Floats
+from .._calendar.clock import Clock
+from .._errors import InputError, near_name, suggestion
+from .._formulas.expression import as_typed
+from .._model.setup import Setup
+from .._tables.numerals import parse_number
+from .._tables.points import Points, read_points
+from .._tables.spellings import read_spelling
+
+ForcingColumns = Mapping[str, str | Sequence[str]]
+
+
+@dataclass
+class Rows:
+    """Without a table there is one row, with nothing in it."""
+
+    size: int = 1
+    shown: dict[str, AnyArray] = field(default_factory=dict)  # by column, for the output
+    parameters: dict[str, Floats] = field(default_factory=dict)
+    forcings: dict[str, Floats] = field(default_factory=dict)  # [row, bin]
+    forcing_columns: set[str] = field(default_factory=set)
+    faults: dict[int, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # how the table was read
+    doubts: list[str] = field(default_factory=list)  # what may be a mistake
+
+
+def read_rows(model: Setup, source: Any, forcing: ForcingColumns, **reading: Any) -> Rows:
+    points = read_points(source, **reading)
+    rows, known = Rows(len(points)), list(model.parameters)
+    bins = {name: _forcing_columns(model, points, name, columns) for name, columns in forcing.items()}
+    in_forcings = rows.forcing_columns = {column for columns in bins.values() for column in columns}
+    for column in points.columns:
+        if (name := as_typed(column).strip()) in known and column not in in_forcings:
+            if name in rows.parameters:
+                raise InputError(f"{points.source} has two columns for {name}. Leave out one.")
+            rows.parameters[name], rows.shown[column], faults = _values(points, column, model.structure.clock)
+            rows.faults = faults | rows.faults
+        else:
+            rows.shown[column] = points.passthrough(column)
+    for name, columns in bins.items():
+        read = [points.numbers(column) for column in columns]
+        rows.forcings[name] = np.column_stack([values for values, _ in read])
+        for column, (values, faults) in zip(columns, read, strict=True):
+            rows.shown[column], rows.faults = values, faults | rows.faults
+    unset = [name for name in known if name not in rows.parameters]
+    others = [x for x in points.columns if as_typed(x).strip() not in known and x not in in_forcings]
+    rows.doubts = [doubt for column in others if (doubt := _doubt(model, column, unset))]
+    rows.notes = list(points.notes)
+    return rows
+
+
+def _forcing_columns(model: Setup, points: Points, name: str, columns: str | Sequence[str]) -> Sequence[str]:
+    if name not in (known := model.forcings):
+        fix = suggestion(name, known) or f"Give the model a [forcing.{name}] table."
+        raise model.structure.refusal(f"--forcing: {name!r} is not a forcing. {fix}")
+    spanned = isinstance(columns, str) and columns not in points.columns
+    named = [columns] if isinstance(columns, str) else [str(column) for column in columns]
+    if spanned:
+        named = [part.strip() for part in named[0].split(":")]
+    if not named or (spanned and len(named) > 2):
+        raise InputError(f"--forcing {name}: name the columns as FIRST:LAST.")
+    for column in named:
+        if column not in points.columns:
+            fix = suggestion(column, points.columns)
+            raise InputError(f"--forcing {name}: {points.source} has no column {column!r}. {fix}")
+    if not spanned:
+        return named
+    first, last = (points.columns.index(column) for column in (named[0], named[-1]))
+    if last < first:
+        raise InputError(f"--forcing {name}: {named[0]!r} comes after {named[-1]!r} in {points.source}.")
+    return points.columns[first : last + 1]
+
+
+def _values(points: Points, column: str, clock: Clock) -> tuple[Floats, AnyArray, dict[int, str]]:
+    """A parameter's numbers, with dates as times; what to show for them; and the cells that are neither."""
+    values, faults = points.numbers(column)
+    if not faults:
+        return values, values, faults
+    cells, times = points.passthrough(column), values.copy()
+    for row in list(faults):
+        try:
+            if day := _date_in(cells[row], clock):
+                times[row] = clock.time_of(day)
+                del faults[row]
+            else:
+                faults[row] += _how_to_write(str(cells[row]).strip())
+        except InputError as error:
+            faults[row] += f" {error}"
+    return times, values if np.array_equal(times, values, equal_nan=True) else cells, faults
+
+
+def _how_to_write(cell: str) -> str:
+    if cell.endswith("%") and (number := parse_number(cell[:-1].strip().replace(",", "."), ".")) is not None:
+        return f" For a share of {cell}, write {number / 100:g}."
+    if parse_number(cell, ".") is None and parse_number(cell, ",") is None and read_spelling(cell):
+        return " Write a date as year-month-day, as in 2024-12-31."
+    return ""
+
+
+def _date_in(cell: object, clock: Clock) -> date | None:
+    if isinstance(cell, np.datetime64):
+        cell = cell.astype("datetime64[s]").item()
+    if isinstance(cell, str):
+        return clock.read_date(as_typed(cell).removesuffix(" 00:00:00"))
+    return cell if isinstance(cell, date) and cell == cell else None  # pandas' missing date equals nothing
+
+
+def _doubt(model: Setup, column: str, unset: Sequence[str]) -> str | None:
+    said = f"The column {column!r} only passes through"
+    if column in model.forcings:
+        return f"{said}. To use it as the forcing, add --forcing {column}={column}."
+    if column in model.structure.compartments:
+        return f"{said}: it is a compartment. To vary its start, use a parameter under [initial]."
+    if column in ("start", "period"):
+        return f'{said}. To vary the {column}, make it a parameter: {column} = "NAME" in the model.'
+    bare = column.partition("(")[0].partition("[")[0].strip()  # without a unit
+    if near := near_name(bare, unset):
+        return f"{said}. If it is meant for the parameter {near!r}, give it exactly that name."
+    return None

@@ -1,0 +1,1 @@
+"""Dates, spans and shares as people type them."""

@@ -1,0 +1,135 @@
+"""From formulas to tapes, and their values over a batch of parameter points."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Floats
+from .._engine.tape import OPERATIONS, Tape, evaluate
+from .batch import Batch
+from .graph import PARAMETERS, SIDE, TIME, Node, apply, fold, number, symbols, walk
+
+_MINUS_ONE = number(-1)
+_OPCODES = {name: code for code, name in enumerate(OPERATIONS)}
+
+
+class Program:
+    """Formulas of some inputs. What depends on parameters alone is worked out once for each point."""
+
+    def __init__(self, outputs: Sequence[Node], inputs: Sequence[Node] = ()) -> None:
+        lowered = fold(outputs, _lowered)
+        hoisted = [node for node in walk(lowered, _varies) if not _varies(node) and node.op != "number"]
+        self._parameters = symbols(hoisted, PARAMETERS)
+        self._hoisted = _assemble(hoisted, self._parameters, [])
+        self.tape = _assemble(lowered, inputs, hoisted)
+
+    def constants(self, batch: Batch) -> Floats:
+        """What the tape needs of each point, as [point, constant]."""
+        values = np.empty((len(self._parameters), batch.size, 1))
+        for row, node in zip(values, self._parameters, strict=True):
+            row[:, 0] = batch.values[node.name]
+        results = evaluate(self._hoisted, batch.curves, np.empty((batch.size, 0)), values)
+        return np.ascontiguousarray(results[:, :, 0].T)
+
+    def __call__(self, batch: Batch, *inputs: ArrayLike) -> Floats:
+        """The outputs as [output, point, sample]; each input broadcasts to [point, sample]."""
+        shape = np.broadcast_shapes((batch.size, 1), *(np.shape(values) for values in inputs))
+        stacked = np.empty((len(inputs), *shape))
+        for row, values in zip(stacked, inputs, strict=True):
+            row[...] = values
+        return evaluate(self.tape, batch.curves, self.constants(batch), stacked)
+
+    def values(self, batch: Batch) -> Floats:
+        """The outputs of a program without inputs, as [output, point]."""
+        return self(batch)[:, :, 0]
+
+
+class TimeProgram(Program):
+    """Formulas of time and then of other inputs. At a jump they take the value after it."""
+
+    def __init__(self, outputs: Sequence[Node], inputs: Sequence[Node] = ()) -> None:
+        super().__init__(outputs, [TIME, SIDE, *inputs])
+
+    def at(self, batch: Batch, times: ArrayLike, *inputs: ArrayLike) -> Floats:
+        return self(batch, times, times, *inputs)
+
+
+def _varies(node: Node) -> bool:
+    return bool(node.uses & ~PARAMETERS)
+
+
+def _lowered(node: Node, args: list[Node]) -> Node:
+    """The node in operations that the tape has, and in its cheapest form."""
+    if node.op == "neg":
+        return args[0] * _MINUS_ONE
+    if node.op == "step":
+        return apply("if_positive", args[1] - args[0], 0, 1)
+    if node.op == "window":
+        side, opens, closes, period = args
+        length = apply("if_positive", opens - closes, _modulo(closes - opens, period), closes - opens)
+        return apply("if_positive", length - _modulo(side - opens, period), 1, 0)
+    if node.op == "pow" and args[1].op == "number" and args[1].value in (2, 3, 4):
+        square = args[0] * args[0]
+        return {2.0: square, 3.0: square * args[0], 4.0: square * square}[args[1].value]
+    if node.op == "div" and _varies(args[0]) and not _varies(args[1]):
+        return _product(args[0], 1 / args[1])
+    if node.op == "mul":
+        return _product(*args)
+    if node.op == "sub" and args[1].op == "mul" and _varies(args[1]) and not _varies(args[1].args[0]):
+        return args[0] + (args[1].args[0] * -1.0) * args[1].args[1]
+    return apply(node.op, *args) if args and tuple(args) != node.args else node
+
+
+def _product(a: Node, b: Node) -> Node:
+    """a * b with the constant factor first, and merged with a constant factor of the other."""
+    if _varies(a) and not _varies(b):
+        a, b = b, a
+    if not _varies(a) and _varies(b) and b.op == "mul" and not _varies(b.args[0]):
+        return (a * b.args[0]) * b.args[1]
+    return a * b
+
+
+def _modulo(x: Node, period: Node) -> Node:
+    return x - period * apply("floor", x / period)
+
+
+def _assemble(outputs: Sequence[Node], inputs: Sequence[Node], constants: Sequence[Node]) -> Tape:
+    register = {node: k for k, node in enumerate([*inputs, *constants])}
+    nodes = [node for node in walk(outputs, lambda node: node not in register) if node not in register]
+    literals = list(dict.fromkeys([_MINUS_ONE, *(node for node in nodes if node.op == "number")]))
+    count = len(inputs) + len(constants)
+    register |= {node: count + k for k, node in enumerate(literals)}
+    first_scratch = count = count + len(literals)
+    readers = Counter([*outputs, *(arg for node in nodes for arg in node.args)])
+    steps = {node: (node.op, node.args) for node in nodes if node.op != "number"}
+    # Lowering can itself leave a negation, as 0 - x.
+    steps |= {node: ("mul", (*node.args, _MINUS_ONE)) for node in steps if node.op == "neg"}
+    for node in [node for node in steps if node.op == "add"]:
+        for product, other in (node.args[::-1], node.args):
+            if product.op == "mul" and product in steps and readers[product] == 1:
+                steps[node] = ("muladd", (*steps.pop(product)[1], other))
+                break
+    free: list[int] = []
+    code = []
+    for node, (op, args) in steps.items():
+        if op == "symbol":
+            raise KeyError(f"{node.name} is not an input of the program")
+        for arg in args:
+            readers[arg] -= 1
+            if not readers[arg] and register[arg] >= first_scratch:
+                free.append(register[arg])
+        if not free:
+            free.append(count)
+            count += 1
+        register[node] = free.pop()
+        code.append([_OPCODES[op], register[node], *(register[arg] for arg in args), 0, 0][:5])
+    return Tape(
+        code=np.array(code, np.int64).reshape(-1, 5),
+        outputs=np.array([register[node] for node in outputs], np.int64),
+        literals=np.array([node.value for node in literals], np.float64),
+        inputs=len(inputs),
+        constants=len(constants),
+        registers=max(count, 1),
+    )

@@ -1,0 +1,148 @@
+"""Models with a dial: a parameter made a plain number, or a factor on it, all year or inside a window."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._formulas.expression import PERIOD
+from .._formulas.graph import PARAMETERS, SIDE, ZERO, apply, parameter, substitute
+from .._formulas.program import Program
+from .read.scope import checked_name
+from .setup import Setup
+from .structure import Structure
+
+# The columns of a model from `in_window`: the rate is times 1 + CHANGE from OPENS to CLOSES.
+CHANGE, OPENS, CLOSES = "#change", "#opens", "#closes"
+
+
+def scalable_names(model: Setup) -> list[str]:
+    return [*model.parameters, *model.forcings]
+
+
+def checked_scalable(model: Setup, name: str) -> str:
+    return model.parameter_name(name, model.forcings)
+
+
+def with_factor(model: Setup, name: str) -> tuple[Setup, str, float]:
+    """A model, and its column and that column's value, whose multiples scale a parameter or a forcing."""
+    if name in model.numbers:
+        return model, name, model.numbers[name]
+    factor = unused_name(model, f"{name}_factor")
+    return _times(model, name, factor, {factor: 1.0}), factor, 1.0
+
+
+def in_window(model: Setup, name: str | None) -> Setup:
+    """The model with a window on a parameter or a forcing, or with None on every new infection."""
+    window = parameter(CHANGE) * apply("window", SIDE, parameter(OPENS), parameter(CLOSES), PERIOD)
+    if name is None:
+        structure = model.structure
+        return _with_structure(
+            model,
+            flows=tuple(
+                replace(x, rate=x.rate * (1 + window)) if x.new_infection else x for x in structure.flows
+            ),
+            kernel=tuple(replace(entry, rate=entry.rate * (1 + window)) for entry in structure.kernel),
+            matrices=structure.matrices
+            and ({key: x * (1 + window) for key, x in structure.matrices[0].items()}, structure.matrices[1]),
+        )
+    change = unused_name(model, f"{name}_change")
+    try:
+        # Reading it as a function of time first refuses a parameter that must be constant.
+        _times(model, name, f"(1 + {change} * sin(t))", {change: 0.0})
+    except InputError as error:
+        cause = model.structure.cause(error)
+        raise model.structure.refusal(
+            f"{name} cannot change for part of the cycle, because of {cause}"
+        ) from None
+    scaled = _times(model, name, f"(1 + {change})", {change: 0.0})
+    structure, dial = scaled.structure, parameter(change)
+    timed = {dial: window}
+
+    def in_rates(entries: Any) -> tuple[Any, ...]:
+        rates = substitute([entry.rate for entry in entries], timed)
+        return tuple(replace(entry, rate=rate) for entry, rate in zip(entries, rates, strict=True))
+
+    matrices = [
+        dict(zip(x, substitute(list(x.values()), timed), strict=True)) for x in structure.matrices or ()
+    ]
+    # [initial] keeps the dial at 0: who is there at first does not depend on the date of a campaign.
+    return _with_structure(
+        scaled,
+        flows=in_rates(structure.flows),
+        kernel=in_rates(structure.kernel),
+        matrices=tuple(matrices) or None,
+    )
+
+
+def _with_structure(model: Setup, **changes: Any) -> Setup:
+    return replace(model, structure=replace(model.structure, **changes))
+
+
+def unused_name(model: Setup, name: str) -> str:
+    while name in model.structure.definitions or name in model.structure.compartments:
+        name += "_"
+    return name
+
+
+def _times(model: Setup, name: str, factor: str, numbers: Mapping[str, float]) -> Setup:
+    """The model built again, so that the factor reaches this name and no other with an equal formula."""
+    unscaled = unused_name(model, f"{name}_unscaled")
+    parameters, forcings = (
+        {unscaled if checked_name(key) == name else key: x for key, x in model.source.get(table, {}).items()}
+        for table in ("parameters", "forcing")
+    )
+    scaled = model.edited(
+        parameters={**parameters, **numbers, name: f"{unscaled} * {factor}"}, forcing=forcings
+    )
+    if _wiring(scaled.structure) != _wiring(model.structure):
+        raise model.structure.refusal(
+            f"scaling {name} would break the pairing of the terms in [equations]. "
+            "Choose a parameter that it is made of, or write the model with [flows]."
+        )
+    return scaled
+
+
+def _wiring(structure: Structure) -> set[tuple[str, bool]]:
+    return {(flow.key, flow.new_infection) for flow in structure.flows}
+
+
+def as_numbers(model: Setup, values: Mapping[str, float], option: str | None = None) -> Setup:
+    """The model in which each name, or `start`, is a plain number, so that a batch can hold a column for it.
+
+    Those that were not take the given values. A search names its `option`, and is then refused a parameter
+    that is not constant; otherwise the loss of its seasons is noted.
+    """
+    new = {name: value for name, value in values.items() if name not in model.numbers}
+    for name in new if option else ():
+        if model.structure.definitions.get(name, ZERO).uses & ~PARAMETERS:
+            raise model.structure.refusal(
+                f"{option} {name}: it changes with time or with the compartments, and one number would lose "
+                "that. Choose a number in its definition, or multiply it by a new parameter and choose that."
+            )
+    if "start" in new and "start" not in model.parameters:
+        return with_start(model, "start", new.pop("start")).with_values(**new)
+    return model.with_values(**new)
+
+
+def with_start(model: Setup, name: str, value: float) -> Setup:
+    """The model that starts at a new parameter."""
+    return model.edited(start=name, parameters=model.written | {name: value})
+
+
+def with_columns(model: Setup, names: Iterable[str], bins: Mapping[str, int] | None = None) -> Setup:
+    """The model with these parameters as plain numbers, and these forcings cut into so many bins."""
+    model, tables = as_numbers(model, {name: _own_value(model, name) for name in names}), model.forcings
+    for name, count in (bins or {}).items():
+        tables[name] = {**tables[name], "values": [float(np.mean(tables[name]["values"]))] * count}
+    return model.edited(forcing=tables) if bins else model
+
+
+def _own_value(model: Setup, name: str) -> float:
+    """1 for a parameter that is 0, undefined or not constant."""
+    definition = model.structure.definitions[name]
+    value = 0.0 if definition.uses & ~PARAMETERS else float(Program([definition]).values(model.batch())[0, 0])
+    return value if value and math.isfinite(value) else 1.0

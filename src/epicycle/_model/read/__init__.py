@@ -1,0 +1,1 @@
+"""The passes over a model file, from its text to a Structure."""

@@ -1,0 +1,185 @@
+"""From the structure of a model file to a `Structure`, one pass for each part."""
+
+from collections.abc import Mapping
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+from ..._calendar.clock import DAYS_IN, ISO_DATE, Clock
+from ..._errors import InputError, suggestion
+from ..._formulas.expression import PERIOD, as_typed
+from ..._formulas.graph import PARAMETERS, symbols, with_numbers
+from ..structure import Structure, curve_parameter
+from . import equations, flows
+from .callables import tabulated
+from .forcings import forcing_of, with_values_inline
+from .kernel_table import read_kernel
+from .linear_table import read_matrices
+from .scope import TOP_LEVEL_KEYS, Scope, at, checked_keys, checked_name, misplaced
+from .slips import likely_slips
+
+KINDS = ("flows", "equations", "linear", "kernel")
+MOST_COMPARTMENTS = 2000
+_TABLES = ("parameters", "initial", "forcing", *KINDS)
+
+
+def build(source: Mapping[str, Any], label: str, folder: Path) -> tuple[Structure, dict[str, Any], list[str]]:
+    """The structure; the source with its files read in, which builds the same; and notes for its user."""
+    try:
+        return _build(source, label, folder)
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from error.__cause__
+
+
+def _build(
+    source: Mapping[str, Any], label: str, folder: Path
+) -> tuple[Structure, dict[str, Any], list[str]]:
+    kind, tables = _tables_of(source)
+    clock = _clock_of(source)
+    compartments, infected = _compartments_of(source, kind, tables[kind])
+    scope = Scope(clock, compartments, has_age=kind == "kernel")
+    names = {}
+    for key in tables["forcing"]:
+        with at(f"[forcing.{key}]"):
+            names[key] = scope.define_forcing(key)
+    scope.define_parameters(tables["parameters"])
+    dynamics: dict[str, Any]
+    if kind == "linear":
+        dynamics = {"matrices": read_matrices(tables[kind], scope, infected)}
+    elif kind == "kernel":
+        dynamics = {"kernel": read_kernel(tables[kind], scope, infected)}
+    else:
+        read = flows.read_flows if kind == "flows" else equations.read_equations
+        dynamics = {"flows": read(tables[kind], scope, set(infected))}
+    start = scope.read_constant(source.get("start", 0), "start")
+    initial = scope.read_initial(tables["initial"], compartments, start)
+    period, baked = _period_of(source, scope)
+    for key in scope.definitions.keys() & {"period", "start"} - source.keys() - scope.used:
+        raise misplaced(key, "parameters")
+
+    notes, forcings = [], {}
+    for key, name in names.items():
+        with at(f"[forcing.{key}]"):
+            tables["forcing"][key], read_notes = with_values_inline(
+                tables["forcing"][key], folder, clock, period
+            )
+            forcings[curve_parameter(name)] = forcing_of(tables["forcing"][key], period)
+        notes += [f"[forcing.{key}] {note}" for note in read_notes]
+    for place, function in scope.callables.items():
+        with at(place):
+            forcings[curve_parameter(place)] = tabulated(function, place, period)
+    structure = Structure(
+        label=label,
+        name=str(source.get("name", Path(label).stem)),
+        kind=kind,
+        clock=clock,
+        period=period,
+        start=start,
+        compartments=tuple(compartments),
+        infected=tuple(infected),
+        numbers=scope.numbers,
+        baked=baked,
+        definitions=scope.definitions,
+        forcings=forcings,
+        initial=initial,
+        **dynamics,
+    )
+    return (
+        structure,
+        {**source, **{name: table for name, table in tables.items() if table}},
+        notes + likely_slips(structure),
+    )
+
+
+def _tables_of(source: Mapping[str, Any]) -> tuple[str, dict[str, dict[str, Any]]]:
+    checked_keys(source, (*TOP_LEVEL_KEYS, *_TABLES), "")
+    for name in _TABLES:
+        if not isinstance(source.get(name, {}), Mapping):
+            raise InputError(f"{name} must be a table. Start it with the line [{name}].")
+    tables = {name: dict(source.get(name, {})) for name in _TABLES}
+    if "infected" not in source:
+        for name, table in [*tables.items(), *((f"forcing.{k}", v) for k, v in tables["forcing"].items())]:
+            if isinstance(table, Mapping) and "infected" in table:
+                raise misplaced("infected", name)
+        raise InputError(
+            '`infected` is missing. At the top, list what holds infection: infected = ["E", "I"].'
+        )
+    kinds = [kind for kind in KINDS if tables[kind]]
+    if len(kinds) != 1:
+        found = " and ".join(f"[{kind}]" for kind in kinds) or "none"
+        raise InputError(
+            f"a model has exactly one of [flows], [equations], [linear], [kernel]; this has {found}."
+        )
+    return kinds[0], tables
+
+
+def _clock_of(source: Mapping[str, Any]) -> Clock:
+    unit = source.get("time_unit")
+    if unit is not None:
+        unit = str(unit).strip().lower().removesuffix("s")
+        if unit not in DAYS_IN:
+            raise InputError(f"time_unit: {source['time_unit']!r} is not a unit. {suggestion(unit, DAYS_IN)}")
+    origin, start = source.get("origin"), source.get("start")
+    with at("origin"):
+        day = Clock().read_date(as_typed(origin)) if isinstance(origin, str) else origin
+        if origin is not None and not isinstance(day, date):
+            raise InputError(f"{origin!r} is not a date. Write it as 2005-01-01.")
+        if origin is not None and unit is None:
+            raise InputError("a date needs time_unit. Add it at the top of the file.")
+    if day is None and unit is not None:
+        with at("start"):
+            first = Clock().read_date(as_typed(start)) if isinstance(start, str) else start
+        dated = isinstance(first, date) and str(first.year) in str(start)
+        years = (
+            [first.year]
+            if dated and first
+            else _years_named([source.get(key) for key in ("parameters", *KINDS)])
+        )
+        day = date(min(years), 1, 1) if years else None
+    return Clock(unit, day.date() if isinstance(day, datetime) else day)
+
+
+def _years_named(value: object) -> list[int]:
+    """Those of the dates anywhere in some tables. Without an origin they would all fall in one year."""
+    if isinstance(value, Mapping | list):
+        items = value.values() if isinstance(value, Mapping) else value
+        return [year for item in items for year in _years_named(item)]
+    if isinstance(value, str):
+        return [max(int(match[1]), 1) for match in ISO_DATE.finditer(value)]
+    return [value.year] if isinstance(value, date) else []
+
+
+def _compartments_of(
+    source: Mapping[str, Any], kind: str, table: Mapping[str, Any]
+) -> tuple[list[str], list[str]]:
+    listed = [source["infected"]] if isinstance(source["infected"], str) else source["infected"]
+    with at("infected"):
+        if not isinstance(listed, list | tuple) or not listed:
+            raise InputError('this must list the compartments that hold infection, such as ["E", "I"].')
+        infected = [checked_name(name) for name in listed]
+        if len(set(infected)) < len(infected):
+            raise InputError("a compartment is listed twice.")
+    readers = {"flows": flows.compartments_of, "equations": equations.compartments_of}
+    compartments = readers[kind](table) if kind in readers else infected
+    if len(compartments) > MOST_COMPARTMENTS:
+        raise InputError(f"there are {len(compartments):,} compartments; the limit is {MOST_COMPARTMENTS:,}.")
+    for name in set(infected) - set(compartments):
+        raise InputError(
+            f"infected: {name} is not a compartment in [{kind}]. {suggestion(name, compartments)}"
+        )
+    return compartments, infected
+
+
+def _period_of(source: Mapping[str, Any], scope: Scope) -> tuple[float, frozenset[str]]:
+    """The period, and the parameters that it depends on."""
+    if "period" not in source:
+        if scope.clock.unit:
+            return scope.clock.length("year"), frozenset()
+        if PERIOD.name in scope.used or any(name.startswith("#curve") for name in scope.meanings):
+            raise InputError("the length of the seasons is unknown. Add time_unit or period at the top.")
+        return 1.0, frozenset()
+    formula = scope.read_constant(source["period"], "period")
+    (value,) = with_numbers([formula], scope.numbers)
+    if value.op != "number" or value.value <= 0:
+        raise InputError("period: this must be a number above 0.")
+    return value.value, frozenset(node.name for node in symbols([formula], PARAMETERS))

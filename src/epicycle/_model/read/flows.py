@@ -1,0 +1,89 @@
+"""The [flows] table."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from ..._errors import InputError, suggestion
+from ..._formulas.expression import as_typed
+from ..._formulas.graph import ZERO
+from ..structure import Delay, Flow, flow_key
+from .scope import TOP_LEVEL_KEYS, Scope, at, checked_keys, checked_name, misplaced
+
+LAWS = ("fixed", "gamma", "lognormal", "weibull")
+
+
+def ends(key: object, table: str = "flows") -> tuple[str | None, str | None]:
+    """The source and the target in a key such as "S -> I"."""
+    if key in TOP_LEVEL_KEYS:
+        raise misplaced(str(key), table)
+    parts = [part.strip() for part in re.split("-+>", as_typed(str(key)))]
+    if len(parts) != 2 or not any(parts):
+        raise InputError('a key here has one arrow, as in "S -> I", "-> S" or "I ->".')
+    source, target = (checked_name(part) if part else None for part in parts)
+    return source, target
+
+
+def compartments_of(table: Mapping[str, Any]) -> list[str]:
+    names: dict[str, None] = {}
+    for key in table:
+        with at(f'[flows] "{key}"'):
+            names |= dict.fromkeys(name for name in ends(key) if name)
+    return list(names)
+
+
+def is_new_infection(source: str | None, target: str | None, infected: Collection[str]) -> bool:
+    return target in infected and source not in infected
+
+
+def read_flows(table: Mapping[str, Any], scope: Scope, infected: Collection[str]) -> tuple[Flow, ...]:
+    flows: dict[str, Flow] = {}
+    timed: dict[str | None, str] = {}
+    for key, entry in table.items():
+        with at(f'[flows] "{key}"'):
+            flow = _read_flow(key, entry, scope, infected)
+            if flow.key in flows:
+                raise InputError("this flow is given twice. Keep one, or add the two rates together.")
+            if flow.delay and timed.setdefault(flow.source, flow.key) != flow.key:
+                raise InputError(
+                    f'{flow.source} already has an exit with `after`, "{timed[flow.source]}". '
+                    "Split it into two compartments, one for each."
+                )
+            flows[flow.key] = flow
+    return tuple(flows.values())
+
+
+def _read_flow(key: str, entry: object, scope: Scope, infected: Collection[str]) -> Flow:
+    source, target = ends(key)
+    if source == target:
+        raise InputError(f'a flow cannot end where it starts. For births, write "-> {target}".')
+    if not isinstance(entry, Mapping) or "function" in entry:
+        entry = {"rate": entry}
+    entry = checked_keys(entry, ("rate", "after", "sd", "law", "new_infection"), "flows")
+    new = entry.get("new_infection", is_new_infection(source, target, infected))
+    if not isinstance(new, bool):
+        raise InputError("new_infection is true or false, without quotes.")
+    if new and target not in infected:
+        raise InputError("a new infection must flow into a compartment that is listed in `infected`.")
+    if ("rate" in entry) == ("after" in entry) or ("rate" in entry and entry.keys() & {"sd", "law"}):
+        raise InputError("give either `rate`, or `after` (with `sd` and `law` if the time has a spread).")
+    place = f'[flows] "{key}"'
+    if "rate" in entry:
+        return Flow(flow_key(source, target), source, target, scope.read(entry["rate"], place), new)
+    if source is None:
+        raise InputError("`after` counts the time spent in a compartment, and this flow leaves none.")
+    if target in infected and source not in infected:
+        raise InputError(
+            f"people would leave {source} infected with no one to infect them. List {source} in `infected`."
+        )
+    return Flow(flow_key(source, target), source, target, ZERO, new, _read_delay(entry, scope, place))
+
+
+def _read_delay(entry: Mapping[str, Any], scope: Scope, place: str) -> Delay:
+    law = str(entry.get("law", "gamma" if "sd" in entry else "fixed")).lower()
+    if law not in LAWS:
+        raise InputError(f"unknown law {law!r}. {suggestion(law, LAWS)}")
+    if (law == "fixed") == ("sd" in entry):
+        raise InputError("a fixed delay has no `sd`." if law == "fixed" else f"a {law} delay needs `sd`.")
+    mean, sd = (scope.read_constant(entry.get(key, 0), f"{place} {key}") for key in ("after", "sd"))
+    return Delay(law, mean, sd)

@@ -1,0 +1,153 @@
+"""A model as the analyses see it: its structure, the values of its numbers, and where it came from."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._calendar.clock import DAYS_IN
+from .._errors import InputError, suggestion
+from .._formulas.batch import Batch
+from .._formulas.expression import PERIOD, as_typed
+from .._formulas.graph import TIME_OF_YEAR, ZERO, number, with_numbers
+from .read.build import build
+from .read.forcings import file_of
+from .read.scope import Scope, at, checked_name, plain_number
+from .structure import Structure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Setup:
+    structure: Structure
+    source: Mapping[str, Any]  # as in a model file, with its files read in, so that it builds the same
+    numbers: Mapping[str, float]
+    notes: list[str]
+    files: tuple[Path, ...]  # those that it was read from
+    text: str | None  # the file as it was written, while the model is still that file
+
+    @classmethod
+    def read(cls, source: Mapping[str, Any], label: str, folder: Path, text: str | None = None) -> Setup:
+        structure, inline, notes = build(source, label, folder)
+        files = [file_of(table, folder) for table in source.get("forcing", {}).values()]
+        return cls(
+            structure, inline, structure.numbers, notes, tuple(x for x in files if isinstance(x, Path)), text
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Setup.read, (self.source, self.structure.label, Path(), self.text)
+
+    @property
+    def name(self) -> str:
+        return self.structure.name
+
+    @property
+    def period(self) -> float:
+        return self.structure.period
+
+    @property
+    def written(self) -> dict[str, Any]:
+        """The [parameters] table."""
+        return {checked_name(key): value for key, value in self.source.get("parameters", {}).items()}
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Each parameter's number, or else its definition."""
+        return self.written | dict(self.numbers)
+
+    @property
+    def forcings(self) -> dict[str, dict[str, Any]]:
+        """The [forcing] tables."""
+        return {checked_name(key): table for key, table in self.source.get("forcing", {}).items()}
+
+    def with_values(self, /, **values: Any) -> Setup:
+        """A copy with some parameters, or `start`, set to numbers, expressions, dates or functions."""
+        structure = self.structure
+        if "start" in values and "start" not in structure.definitions:
+            return self.edited(start=values.pop("start")).with_values(**values)
+        values = {self.parameter_name(name): value for name, value in values.items()}
+        plain = structure.numbers.keys() - structure.baked
+        if not all(name in plain and isinstance(value, Real) for name, value in values.items()):
+            edited = self.edited(parameters=self.written | values)
+            lost = [x for x in values if self._is_seasonal(x) and not edited._is_seasonal(x)]
+            notes = [
+                f"{name} no longer changes with the seasons: a constant replaces {self.written[name]}."
+                for name in lost
+            ]
+            return replace(edited, notes=[*edited.notes, *notes])
+        numbers = {}
+        for name, value in values.items():
+            with at(f"{structure.label}: {name}"):
+                numbers[name] = plain_number(value)
+        source = {**self.source, "parameters": self.written | numbers}
+        return replace(
+            self, numbers={**self.numbers, **numbers}, source=source, text=None if values else self.text
+        )
+
+    def _is_seasonal(self, name: str) -> bool:
+        return bool(self.structure.definitions.get(name, ZERO).uses & TIME_OF_YEAR)
+
+    def edited(self, **replaced: Any) -> Setup:
+        """The model built again with some top-level keys or tables replaced."""
+        # An origin may have come from a date that is now replaced, and the other times still count from it.
+        origin = {"origin": self.structure.clock.origin} if self.structure.clock.origin else {}
+        edited = Setup.read({**origin, **self.source, **replaced}, self.structure.label, Path())
+        return replace(edited, files=self.files, notes=list(dict.fromkeys([*self.notes, *edited.notes])))
+
+    def parameter_name(self, name: str, also: Iterable[str] = ()) -> str:
+        """The name as the model spells it, if it is a parameter's or among some others."""
+        typed, known = as_typed(str(name)).strip(), [*self.parameters, *also]
+        if typed not in known:
+            kind = (
+                "a compartment, not a parameter"
+                if typed in self.structure.compartments
+                else "not a parameter"
+            )
+            raise self.structure.refusal(f"{name!r} is {kind}. {suggestion(typed, known)}".strip())
+        return typed
+
+    def batch(self, columns: Mapping[str, Floats] | None = None, size: int = 1) -> Batch:
+        """The model's own point, or `size` points with columns for some of its plain numbers."""
+        values: dict[str, float | Floats] = {**self.numbers, **(columns or {}), PERIOD.name: self.period}
+        batch = Batch(size, values, np.empty(0), np.arange(size))
+        for name, forcing in self.structure.forcings.items():
+            batch = batch.with_curves(name, [forcing.curve])
+        return batch
+
+    def time(self, value: float | str | date | timedelta, option: str) -> float:
+        """A time or a span as a user gives it: a number, a date, "8 weeks", or an expression."""
+        scope = Scope(self.structure.clock, ())
+        scope.meanings |= {name: number(x) for name, x in self.numbers.items()} | {
+            "period": number(self.period)
+        }
+        if isinstance(value, timedelta):
+            value = f"{value / timedelta(days=1)!r} * day"
+        if isinstance(value, str) and (day := self._next_day(value)):
+            value = day
+        if isinstance(value, str):
+            amount = value.strip().removesuffix("s")
+            for unit in DAYS_IN:
+                if (count := amount.removesuffix(unit).strip()) != amount and count[-1:].isdigit():
+                    value = f"({count}) * {unit}"
+        time = scope.read(value, option)
+        if time.op != "number":
+            raise InputError(
+                f'{option}: {value!r} is not a time. Give a number, a date, or a span like "8 weeks".'
+            )
+        return time.value
+
+    def _next_day(self, text: str) -> date | None:
+        """For a day without a year, such as "1 May", the first such day from the start on."""
+        clock = self.structure.clock
+        if clock.origin is None or re.search(r"\d{4}", text) or not (day := clock.read_date(text)):
+            return None
+        (start,) = with_numbers([self.structure.start], self.numbers)
+        first = clock.date_at(start.value) or clock.origin
+        return clock.read_date(f"{text} {first.year + ((day.month, day.day) < (first.month, first.day))}")

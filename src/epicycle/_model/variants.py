@@ -1,0 +1,78 @@
+"""Simpler forms of a model: without its closed flows, after its steps, and from a later state."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._formulas.batch import Batch
+from .._formulas.graph import ONE, PARAMETERS, ZERO, Node, apply, fold, parameter, substitute, symbols
+from .structure import Structure, prepared_once
+from .timing import flow_timing
+
+
+def _rates(structure: Structure) -> list[Node]:
+    return [flow.rate for flow in structure.flows]
+
+
+def _with_rates(structure: Structure, rates: Sequence[Node]) -> Structure:
+    if list(rates) == _rates(structure):
+        return structure
+    flows = [replace(flow, rate=rate) for flow, rate in zip(structure.flows, rates, strict=True)]
+    return replace(structure, flows=tuple(flows))
+
+
+@prepared_once
+def _numbers_in_flows(structure: Structure) -> list[str]:
+    return [node.name for node in symbols(_rates(structure), PARAMETERS) if node.name in structure.numbers]
+
+
+@prepared_once
+def _with_zeros(structure: Structure, names: tuple[str, ...]) -> Structure:
+    return _with_rates(structure, substitute(_rates(structure), {parameter(name): ZERO for name in names}))
+
+
+def without_closed_flows(structure: Structure, batch: Batch) -> Iterator[tuple[Ints, Structure]]:
+    """The points in sets, each with the model that its zeros leave: with no waning, SIRS is SIR."""
+    names = [name for name in _numbers_in_flows(structure) if not np.all(batch.values[name])]
+    if not names:
+        yield np.arange(batch.size), structure
+        return
+    zero = np.array([np.broadcast_to(batch.values[name], batch.size) == 0 for name in names]).T
+    for pattern in np.unique(zero, axis=0) if (zero != zero[0]).any() else zero[:1]:
+        chosen = tuple(name for name, flag in zip(names, pattern, strict=True) if flag)
+        yield np.flatnonzero((zero == pattern).all(axis=1)), _with_zeros(structure, chosen)
+
+
+@prepared_once
+def after_steps(structure: Structure) -> Structure:
+    """The model once every `step` has been taken; the same object if it has none."""
+
+    def rule(node: Node, args: list[Node]) -> Node:
+        if node.op == "step":
+            return ONE
+        return apply(node.op, *args) if args and tuple(args) != node.args else node
+
+    return _with_rates(structure, fold(_rates(structure), rule))
+
+
+def later_value(compartment: str) -> str:
+    return f"#later {compartment}"
+
+
+@prepared_once
+def restarted(structure: Structure, absent: frozenset[str]) -> Structure:
+    """The model after its steps, from the parameters `later_value`, with no way into the `absent`."""
+    after = after_steps(structure)
+    rates = [ZERO if flow.target in absent else flow.rate for flow in after.flows]
+    initial = {name: parameter(later_value(name)) for name in structure.compartments}
+    return replace(_with_rates(after, rates), initial=initial)
+
+
+def periods_of_change(structure: Structure, batch: Batch, start: Floats) -> Floats:
+    """The whole periods from the start until every step has been taken."""
+    if after_steps(structure) is structure:
+        return np.zeros(batch.size)
+    last = flow_timing(structure).steps(batch).max(axis=1)
+    return np.asarray(np.maximum(np.ceil((last - start) / structure.period), 0))

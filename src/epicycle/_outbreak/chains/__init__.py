@@ -1,0 +1,1 @@
+"""The branching process of the first cases, by its backward equations."""

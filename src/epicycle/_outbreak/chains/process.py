@@ -1,0 +1,106 @@
+"""The backward equation of the branching process at the disease-free state.
+
+With p[j] the chance that the chain from one individual in j goes on, and in the reversed time s = -t,
+
+    dp[j]/ds = (1 - p[j]) Σ birth[i, j] p[i] + Σ move[i, j] p[i] - exit[j] p[j].
+
+Without the factor 1 - p[j] it is the adjoint of x' = (F - V) x. p is followed as shares and the logarithm
+of their common scale, so it keeps its relative accuracy however small it gets.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._arrays import Flags, Floats, Ints
+from ..._formulas.batch import Batch
+from ..._formulas.graph import ONE, ZERO, Node, apply, parameter, state, total
+from ..._model.linearisation import linearisation
+from ..._model.structure import Structure, prepared_once
+from ..._model.timing import Schedule
+from ..._solve.disease_free import on_orbit
+from ..._solve.ode import System, backwards
+
+TALLY = "#tally"
+NEGLIGIBLE = 1e-250  # a share that has underflowed
+_LOG, _AREA = state("#log"), state("#area")
+_OFFSET, _DISCOUNT = parameter("#offset"), parameter("#discount")
+
+
+@dataclass(frozen=True)
+class Process:
+    members: tuple[str, ...]  # chains that leave these count as ended
+    introduced: tuple[tuple[str, int], ...] = ()
+    tallied: str | None = None  # each new infection here also adds one to the member TALLY, for good
+
+    def by_name(self, logs: Floats) -> dict[str, Floats]:
+        """The values behind logarithms that have the members on their last axis."""
+        return {name: np.exp(logs[..., k]) for k, name in enumerate(self.members)}
+
+
+def _of_any(process: Process, shares: dict[str, Node], scale: Node) -> Node:
+    """1 - Π (1 - p)^count in units of the scale, by doubling, so that nothing cancels."""
+    found = ZERO
+    for name, count in process.introduced:
+        group = shares.get(name, ZERO)
+        for bit in reversed(f"{count:b}"):
+            if bit == "1":
+                found += group * (1 - scale * found)
+            group *= 2 - scale * group
+    return found
+
+
+@prepared_once
+def _system(structure: Structure, process: Process, with_area: bool) -> System:
+    shares = {name: state(name) if len(process.members) > 1 else ONE for name in process.members}
+    transfers = [transfer for transfer in linearisation(structure).transfers if transfer.source in shares]
+    rates = backwards(on_orbit(structure, [transfer.rate for transfer in transfers]))
+    births, moves, exits = (dict.fromkeys(shares, ZERO) for _ in range(3))
+    for transfer, rate in zip(transfers, rates, strict=True):
+        if transfer.leaves:
+            exits[transfer.source] += rate
+        if transfer.target in shares:
+            (moves if transfer.leaves else births)[transfer.source] += rate * shares[transfer.target]
+        if transfer.new_infection and transfer.target == process.tallied:
+            births[transfer.source] += rate * shares[TALLY]
+    scale = apply("exp", _LOG + _OFFSET)
+    changes = {x: births[x] * (1 - scale * u) + moves[x] - exits[x] * u for x, u in shares.items()}
+    growth = total(changes.values()) / total(shares.values())
+    slopes = {_LOG: growth - _DISCOUNT}
+    slopes |= {share: changes[name] - share * growth for name, share in shares.items() if share is not ONE}
+    if with_area:
+        slopes[_AREA] = apply("exp", _LOG) * _of_any(process, shares, scale)
+    return System(structure, slopes, absolute=[_LOG])
+
+
+@dataclass(frozen=True)
+class Backward:
+    """The equation at some points of a batch with orbit curves. Those marked `linear` solve the adjoint."""
+
+    structure: Structure
+    process: Process
+    batch: Batch
+    schedule: Schedule  # in reversed time
+    linear: Flags
+    discount: Floats  # the rate at which each point's solution is scaled down
+
+    def run(
+        self, points: Ints, logs: Floats, times: ArrayLike, tolerance: float, *, with_area: bool = False
+    ) -> tuple[Floats, Floats]:
+        """log p [job, stop, member] from log p [job, member], with a job for each of `points`.
+
+        The second result is the logarithm of the integral, to the last stop, for the introduced cases.
+        """
+        count = logs.shape[1] * (logs.shape[1] > 1)
+        top = logs.max(axis=1)
+        start = np.zeros((points.size, 1 + count + with_area))
+        start[:, 1 : 1 + count] = np.exp(logs - top[:, None])
+        own = {_OFFSET.name: np.where(self.linear[points], -1e30, top), _DISCOUNT.name: self.discount[points]}
+        states = _system(self.structure, self.process, with_area).solve(
+            self.batch.take(points).with_values(own), self.schedule.take(points), start, times, tolerance
+        )
+        found = states[:, :, :1] + top[:, None, None]
+        if count:
+            found = found + np.log(np.maximum(states[:, :, 1 : 1 + count], NEGLIGIBLE))
+        return found, np.log(np.maximum(states[:, -1, -1], 1e-300)) + top if with_area else top[:0]

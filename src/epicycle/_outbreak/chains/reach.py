@@ -1,0 +1,101 @@
+"""Which infected compartments matter to the chains from the introduced cases, at given parameter values.
+
+A chain can go on for ever only if it can reach a part of the model that is above the threshold. The other
+compartments have a chance of exactly 0, and are left out of the equations.
+"""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Floats, Ints
+from ..._formulas.batch import Batch
+from ..._model.structure import Structure, prepared_once
+from ..._model.timing import Schedule
+from ..._model.transmission import Part, parts_of
+from ..._networks import reachable, successors_of
+from ..._solve.averaged import means
+from ..._threshold.floquet.monodromy import Monodromy
+
+_LEVEL = 1e-9  # logarithms of multipliers that are nearer than this cannot be told apart
+
+
+@dataclass(frozen=True)
+class Reach:
+    """The compartments that the introduced cases can lead to, where the same links are open."""
+
+    members: tuple[str, ...]
+    sources: dict[str, list[str]]  # for each, those that lead straight to it
+    parts: list[Part]
+    infections: list[tuple[str, str]]  # the links that are new infections, from and to
+    holds_all_loops: bool  # no part out of reach transmits
+
+    def leading_to(self, names: Iterable[str]) -> tuple[str, ...]:
+        found = reachable(names, self.sources)
+        return tuple(name for name in self.members if name in found)
+
+    @property
+    def loops(self) -> list[Part]:
+        return [part for part in self.parts if part.cycle_length]
+
+
+@prepared_once
+def _reach(structure: Structure, introduced: tuple[str, ...], pattern: bytes) -> Reach:
+    names = structure.infected
+    cells = np.argwhere(np.frombuffer(pattern, bool).reshape(2, len(names), len(names))).tolist()
+    links = [(names[j], names[i], new) for new, i, j in cells]
+    found = reachable(introduced, successors_of((source, target) for source, target, _ in links))
+    every = parts_of(names, links)
+    return Reach(
+        members=tuple(name for name in names if name in found),
+        sources=successors_of((target, source) for source, target, _ in links),
+        parts=[part for part in every if part.members[0] in found],
+        infections=[(source, target) for source, target, new in links if new and source in found],
+        holds_all_loops=all(part.members[0] in found for part in every if part.cycle_length),
+    )
+
+
+def reaches(
+    structure: Structure, batch: Batch, schedule: Schedule, introduced: Collection[str]
+) -> Iterator[tuple[Ints, Reach]]:
+    """The points, grouped by which links are ever open."""
+    averages = means(structure, batch, schedule, 1e-4)
+    groups: dict[bytes, list[int]] = {}
+    for point, pattern in enumerate(np.concatenate([averages.V < 0, averages.F > 0], axis=1)):
+        groups.setdefault(pattern.tobytes(), []).append(point)
+    for key, points in groups.items():
+        yield np.array(points), _reach(structure, tuple(introduced), key)
+
+
+def _log_multipliers(structure: Structure, batch: Batch, schedule: Schedule, parts: list[Part]) -> Floats:
+    """As [point, part]."""
+    points, ones = np.arange(batch.size), np.ones(batch.size)
+    solvers = [Monodromy(structure, part.members, batch, schedule) for part in parts]
+    return np.column_stack([solver.log_multiplier(points, ones, 1e-12)[0] for solver in solvers])
+
+
+def lasting(
+    structure: Structure, batch: Batch, schedule: Schedule, reach: Reach
+) -> Iterator[tuple[Ints, tuple[str, ...]]]:
+    """Points with R0 > 1, grouped by the compartments whose chains can go on for ever, if there are any."""
+    loops = reach.loops
+    if len(loops) == 1 and reach.holds_all_loops:
+        yield np.arange(batch.size), reach.leading_to(loops[0].members)
+    elif loops:
+        growing = _log_multipliers(structure, batch, schedule, loops) > _LEVEL
+        for kind in np.unique(growing[growing.any(axis=1)], axis=0):
+            heads = [part.members[0] for part, grows in zip(loops, kind, strict=True) if grows]
+            yield np.flatnonzero((growing == kind).all(axis=1)), reach.leading_to(heads)
+
+
+def valued(structure: Structure, point: Batch, schedule: Schedule, reach: Reach) -> tuple[str, ...]:
+    """The compartments that have a reproductive value: those that lead to the part that grows fastest."""
+    transmitting = reach.leading_to(source for source, _ in reach.infections)
+    parts = [part for part in reach.parts if part.members[0] in transmitting]
+    if len(parts) < 2:
+        return transmitting
+    growth = np.nan_to_num(_log_multipliers(structure, point, schedule, parts)[0])
+    fastest = [part for part, rate in zip(parts, growth, strict=True) if rate >= growth.max() - _LEVEL]
+    # Of parts that are level, one that feeds another outgrows it.
+    return min((reach.leading_to(part.members) for part in fastest), key=len)

@@ -1,0 +1,182 @@
+"""The branching process of a model with delays or a kernel, by its backward renewal equations.
+
+For one who enters a compartment at t, with m its exit rate, S and g its delay's survival and density,
+and b the rate at which it starts chains that succeed, the chance of success is
+
+    p(t) = ∫ exp(-∫(m + b)) [S(a) (b + moves · p) + g(a) p_next] (t + a) da.
+
+With a kernel and Poisson offspring it is 1 - exp(-∫ K(t + a, a) p(t + a) da). Every term is positive, so
+tiny chances keep their digits. Without b in the exponent the same equations give reproductive values and
+expected cases. Each function returns, for every infected compartment, its values at the times.
+"""
+
+import math
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._formulas.batch import Batch
+from ..._formulas.graph import SIDE, ZERO, Node, apply, parameter, state, total
+from ..._model.structure import Structure, prepared_once
+from ..._networks import reachable, successors_of
+from ..._solve.memory.linear import DISCOUNT, WithAges, kernel_factors, transfers_on_orbit
+from ..._solve.memory.periodic import TooCoarse, fill, settle
+from ..._solve.memory.refining import refined, relative_gap
+from ..._solve.memory.system import LEAVING, STAYING, MemorySystem, Store, channel
+from ..._solve.ode import backwards
+from ..._threshold import auto
+from ..._threshold.estimates import TOLERANCE
+from ..._threshold.renewal import eigenfunction, part_thresholds
+
+_HORIZON = parameter("#horizon")  # in reversed time; before it, every new case counts as a success
+_GAP = 2e-7  # between two meshes; the finer one is far nearer than this
+
+
+def _at_least_one(mean: Node) -> Node:
+    """1 - exp(-mean), also for a tiny mean."""
+    series = mean * (1 - mean / 2 * (1 - mean / 3 * (1 - mean / 4)))
+    return apply("if_positive", 1e-3 - mean, series, 1 - apply("exp", -mean))
+
+
+@prepared_once
+def _system(structure: Structure, members: tuple[str, ...], quantity: str) -> MemorySystem:
+    """It observes each member's "chance", reproductive "value" or expected "cases"."""
+    scaled, stores = quantity == "value", dict[Hashable, Store]()
+    values = {name: state(name) for name in members}
+    for name in members:
+        if structure.kernel:
+            mean = total(
+                channel(("kernel", k)) for k, entry in enumerate(structure.kernel) if entry.source == name
+            )
+            values[name] = _at_least_one(mean) if quantity == "chance" else mean
+        elif name in structure.delays:
+            values[name] += channel((LEAVING, name))
+
+    def worth(target: str | None, new_infection: bool) -> Node:
+        return values.get(str(target), ZERO) + float(quantity == "cases" and new_infection)
+
+    for k, (entry, factor) in enumerate(
+        zip(structure.kernel, backwards(kernel_factors(structure)), strict=True)
+    ):
+        if entry.source in values:
+            child = worth(entry.target, True)
+            child = apply("if_positive", _HORIZON - SIDE, 1, child) if quantity == "chance" else child
+            stores[k] = Store(factor * child, DISCOUNT, scaled, {channel(("kernel", k)): ("kernel", k)})
+    for name in () if structure.kernel else members:
+        own = [
+            (transfer, backwards([rate])[0])
+            for transfer, rate in transfers_on_orbit(structure)
+            if transfer.source == name
+        ]
+        gains = [
+            (transfer.leaves, rate * worth(transfer.target, transfer.new_infection)) for transfer, rate in own
+        ]
+        hazard = DISCOUNT + total(rate for transfer, rate in own if transfer.leaves)
+        if quantity == "chance":
+            hazard += total(gain for leaves, gain in gains if not leaves)
+        flow = structure.delays.get(name)
+        stores[name] = Store(
+            total(gain for _, gain in gains), hazard, scaled, {state(name): (STAYING, name) if flow else None}
+        )
+        if flow:
+            leaving = {channel((LEAVING, name)): (LEAVING, name)}
+            stores[LEAVING, name] = Store(worth(flow.target, flow.new_infection), hazard, scaled, leaving)
+    return MemorySystem(stores, list(values.values()), backwards=True)
+
+
+def _model(structure: Structure, point: Batch) -> WithAges:
+    return WithAges(structure, point.with_values({_HORIZON.name: -1e300}))
+
+
+def _periodic(model: WithAges, members: tuple[str, ...], quantity: str, times: Floats) -> dict[str, Floats]:
+    system, linear = _system(model.structure, members, quantity), quantity != "chance"
+    reaches = model.ages.reaches(system, model.decays(system, 0), fold=linear or bool(model.structure.kernel))
+
+    def solve(level: int) -> Floats:
+        marcher = model.ages.marcher(
+            system, model.mesh(model.elements, level, backwards=True), periodic=True, reaches=reaches
+        )
+        fill(marcher, float(quantity == "chance") * model.elements)
+        marcher.history.content[...] = float(quantity == "chance")
+        if not settle(marcher, _GAP / 100) or not (observed := marcher.advance()):
+            raise TooCoarse
+        return observed.periodic(marcher.mesh, -times).T
+
+    found = dict(zip(members, refined(model.ages, solve, relative_gap, _GAP)[0].T, strict=True))
+    return {name: found.get(name, np.zeros(times.size)) for name in model.structure.infected}
+
+
+def outbreak_chances(structure: Structure, point: Batch, times: Floats) -> dict[str, Floats]:
+    """That the chain never dies out. Only for R0 above 1."""
+    model = _model(structure, point)
+    growing = [
+        part.members[0]
+        for part, per_step, error in part_thresholds(model, TOLERANCE)
+        if math.log(per_step) > error
+    ]
+    is_open = np.argwhere((model.averaged.F[0] > 0) | (model.averaged.V[0] < 0)).tolist()
+    leading_there = reachable(
+        growing, successors_of((structure.infected[i], structure.infected[j]) for i, j in is_open)
+    )
+    members = tuple(name for name in structure.infected if name in leading_there)
+    if not members:
+        return {name: np.zeros(times.size) for name in structure.infected}
+    return {
+        name: np.minimum(chance, 1) for name, chance in _periodic(model, members, "chance", times).items()
+    }
+
+
+def expected_cases(structure: Structure, point: Batch, times: Floats) -> dict[str, Floats]:
+    """All the new infections that follow. Only for R0 below 1."""
+    return _periodic(_model(structure, point), structure.infected, "cases", times)
+
+
+def reproductive_values(structure: Structure, point: Batch, times: Floats) -> dict[str, Floats]:
+    """On a common scale; NaN where no periodic adjoint solution exists, as when every chain ends."""
+    model, system = _model(structure, point), _system(structure, structure.infected, "value")
+    (rate,), _ = auto.growth_rates(structure, point, TOLERANCE / 10)
+    point.raise_failure()
+    tails = [decay + model.ages.profiles[key].tail_rate for key, decay in model.decays(system, 0).items()]
+    if rate <= -min(tails, default=math.inf):
+        return {name: np.full(times.size, np.nan) for name in structure.infected}
+    return dict(
+        zip(structure.infected, eigenfunction(model, system, 1.0, float(rate), times, _GAP), strict=True)
+    )
+
+
+def survival_chances(
+    structure: Structure, point: Batch, times: Floats, within: float, names: Sequence[str]
+) -> dict[str, Floats]:
+    """That someone is still infected after the span; for a kernel, that a case is still to come.
+
+    Only the named compartments are given, since another's chance can be too small to settle.
+    """
+    wanted = [structure.infected.index(name) for name in names]
+    model, system = _model(structure, point), _system(structure, structure.infected, "chance")
+    reaches = model.ages.reaches(system, model.decays(system, 0), share=1e-10)
+    # A kernel has no one to be still infected, so its history is filled with successes first.
+    # Whole periods of them put the horizon on an edge of the mesh.
+    periods = (
+        math.ceil(max(reach.age for reach in reaches.values()) / model.period) if structure.kernel else 0
+    )
+    lead = periods * model.period
+
+    def at(time: float) -> Floats:
+        horizon = -(time + within)
+
+        def solve(level: int) -> Floats:
+            mesh = model.ages.starting_mesh(
+                horizon - lead, (), model.seasons.backwards(), model.elements, level
+            )
+            marcher = model.ages.marcher(system, mesh, periodic=False, reaches=reaches, until=-time)
+            marcher.set_point(model.point.with_values({_HORIZON.name: mesh.origin + lead}))
+            marcher.begin_with(dict.fromkeys(structure.infected, 1.0))
+            element, place = mesh.locate(np.array([-time]))
+            if not (observed := marcher.advance(int(element[0]) + 1)):
+                raise TooCoarse
+            return np.clip(observed.at(element, place)[wanted].T, 0, 1)
+
+        return np.asarray(refined(model.ages, solve, relative_gap, _GAP)[0][0])
+
+    return dict(zip(names, np.array([at(time) for time in times.tolist()]).T, strict=True))

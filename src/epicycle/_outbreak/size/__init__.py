@@ -1,0 +1,1 @@
+"""Following an epidemic to its end (Bacaër and Gomes 2009)."""

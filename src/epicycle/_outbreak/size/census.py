@@ -1,0 +1,114 @@
+"""Who is counted in a final size, and what the form of the model says about how its epidemic can end."""
+
+from dataclasses import dataclass
+
+from ..._arrays import Floats
+from ..._formulas.calculus import per_scale
+from ..._formulas.graph import STATES, ZERO, parameter, state, substitute, symbols
+from ..._model.linearisation import linearisation
+from ..._model.structure import Flow, Structure, prepared_once
+from ..._model.transmission import transmitting
+from ..._model.variants import after_steps
+from ..._networks import reachable, successors_of
+from ..._solve.epidemic import needed, places
+
+
+@dataclass(frozen=True)
+class Population:
+    """Compartments joined by flows, which can be infected and which nothing enters from outside."""
+
+    members: tuple[str, ...]
+    infected: tuple[str, ...]
+    infections: tuple[str, ...]  # the keys of its new infections
+    at_risk: tuple[str, ...]  # the compartments whose members may yet be infected
+    once: bool  # no one is infected twice
+    recycles: bool  # some can be infected without end
+    depleted: bool  # those at risk change by infection alone, so their loss counts the infections
+
+
+@dataclass(frozen=True)
+class Census:
+    populations: tuple[Population, ...]
+    watched: tuple[str, ...]  # the infected without whom there is no new infection
+    followed: tuple[str, ...]  # the compartments on which the infections depend
+    mass_action: bool  # the rates for each infected can only fall from one period to the next
+    drifts: bool  # those rates can change even while no one is infected
+
+
+def _is_open(flow: Flow) -> bool:
+    return flow.rate is not ZERO or flow.delay is not None
+
+
+@prepared_once
+def census(structure: Structure) -> Census:
+    populations = tuple(
+        found for members in structure.populations if (found := _population(structure, members))
+    )
+    watched = transmitting(structure)
+    infections = [flow.rate for flow in after_steps(structure).flows if flow.new_infection]
+    if any(rate is not ZERO for rate in substitute(infections, {state(name): ZERO for name in watched})):
+        watched = structure.infected
+    wanted = [*watched, *(name for population in populations for name in population.at_risk)]
+    followed = needed(structure, wanted, [key for population in populations for key in population.infections])
+    lingering = set(followed) & set(structure.infected) - set(watched)
+    drifts = bool(linearisation(after_steps(structure)).moving or lingering)
+    mass_action = all(population.depleted for population in populations) and _is_mass_action(
+        structure, watched
+    )
+    return Census(populations, watched, followed, mass_action and not (drifts or structure.delays), drifts)
+
+
+def _population(structure: Structure, members: tuple[str, ...]) -> Population | None:
+    entering = [flow for flow in structure.flows if flow.target in members]
+    infections = [flow for flow in entering if flow.new_infection and flow.source]
+    if not infections or any(flow.source is None and _is_open(flow) for flow in entering):
+        return None
+    moves = [(str(flow.source), str(flow.target)) for flow in entering if _is_open(flow)]
+    onward, upstream = successors_of(moves), successors_of((b, a) for a, b in moves)
+    at_risk = reachable([str(flow.source) for flow in infections], upstream)
+    touching = [flow for flow in structure.flows if flow.source in at_risk or flow.target in at_risk]
+    once = not any(flow.target in at_risk for flow in infections if _is_open(flow))
+    return Population(
+        members=members,
+        infected=tuple(name for name in structure.infected if name in members),
+        infections=tuple(flow.key for flow in infections),
+        at_risk=tuple(at_risk),
+        once=once,
+        recycles=any(flow.source in reachable([str(flow.target)], onward) for flow in infections),
+        depleted=once and all(flow in infections for flow in touching if _is_open(flow)),
+    )
+
+
+def _is_mass_action(structure: Structure, watched: tuple[str, ...]) -> bool:
+    """Whether every flow of the watched is linear in them, and for an infection also in its source."""
+    flows = [
+        flow for flow in after_steps(structure).flows if flow.source in watched or flow.target in watched
+    ]
+    if not watched:
+        return True
+    scale = parameter("#scale")
+    shares = {state(name): state(f"#share {name}") for name in watched}
+    for flow, (base, rise) in zip(
+        flows, per_scale([flow.rate for flow in flows], shares, scale), strict=True
+    ):
+        if flow.source and flow.source not in watched:
+            ((empty, rise),) = per_scale([rise], {state(flow.source): state("#share")}, scale)
+            base += empty
+        used = symbols([rise], STATES | scale.uses)
+        if base is not ZERO or any(x is scale or (x.uses & STATES and x.name[0] != "#") for x in used):
+            return False
+    return True
+
+
+def summed(structure: Structure, values: Floats, sets: list[tuple[str, ...]]) -> Floats:
+    """The sum of `values` [point, compartment] over each set of compartments, as [point, set]."""
+    sums = values[:, :1].repeat(len(sets), axis=1)
+    for k, names in enumerate(sets):
+        sums[:, k] = sum(values[:, place] for place in places(structure, names))
+    return sums
+
+
+def uncounted_infected(structure: Structure) -> set[str]:
+    """Such as mosquitoes infected at b (p - e - i) I, of which e dips below 0 when p falls fast."""
+    counted = {name for population in census(structure).populations for name in population.members}
+    return set(structure.infected) - counted

@@ -1,0 +1,90 @@
+"""The end of an epidemic with delays, one point at a time. The error is the change from a coarser mesh."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._arrays import Floats, Ints
+from ..._errors import AccuracyError, EpicycleError
+from ..._formulas.batch import Batch
+from ..._model.structure import Structure
+from ..._solve.memory.ages import Ages
+from ..._solve.memory.epidemic import DelayedRun
+from ..._solve.memory.periodic import TooCoarse
+from ..._solve.memory.refining import refined
+from ..._solve.trajectory import Trajectory
+from .census import census
+from .ending import ACCURACY, REMAINDER, Ending, Pursuit
+from .runs import Stretch
+
+_MOST_WORK = 4e5  # elements of the mesh times compartments
+
+
+class _Run:
+    def __init__(self, ages: Ages, level: int) -> None:
+        self.run, self.structure = DelayedRun(ages, level), ages.structure
+        self.counted = np.zeros(len(census(self.structure).populations))
+
+    def advance(self, points: Ints, skipped: Floats) -> Stretch:
+        run, structure = self.run, self.structure
+        before = run.start
+        for _ in range(int(skipped[0]) + 1):
+            before = max(run.time, run.start)
+            run.advance()
+        times = np.array([before, run.time - 1e-12 * structure.period])
+        populations = census(structure).populations
+        totals = np.array(
+            [run.totals(population.infections, times).sum(axis=1) for population in populations]
+        )
+        infections, self.counted = totals.sum(axis=1) - self.counted, totals.sum(axis=1)
+        shrink, work = run.shrink(), len(run.periods) * run.marcher.mesh.size * len(structure.compartments)
+        return Stretch(
+            infections[None],
+            totals[None, :, 1],
+            np.array([math.log(shrink) if shrink else -math.inf]),
+            run.states(structure.compartments, times[1:]),
+            np.array([work / _MOST_WORK]),
+        )
+
+
+class DelayedEpidemic:
+    """Keeps the finest run, so that its course needs no second solution."""
+
+    def __init__(self, structure: Structure, point: Batch) -> None:
+        self.structure, self.point = structure, point
+
+    def ending(self, first: Ending, lead: Floats) -> tuple[Ending, Floats]:
+        """The ending that follows from the count at the start, and the error of its cases."""
+        structure, point = self.structure, self.point
+
+        def solve(level: int) -> Ending:
+            ending = first.take(np.arange(1))
+            if point.sound[0]:
+                self._latest = _Run(ages, level)
+                Pursuit(structure, point, ending, frozenset()).follow(self._latest, lead)
+            return ending
+
+        def differ(coarse: Ending, fine: Ending) -> float:
+            return float(fine.shares(np.abs(fine.cases - coarse.cases)).max()) if point.sound[0] else 0.0
+
+        try:
+            ages = Ages(structure, point)
+            ending, change = refined(ages, solve, differ, ACCURACY - 2 * REMAINDER)
+        except EpicycleError as error:
+            point.refuse(error)
+            return first, first.remaining
+        return ending, ending.remaining + (change + 1e-12) * ending.sizes
+
+    def trace(self, times: Floats, flows: Sequence[str]) -> Trajectory:
+        """Every compartment and some flows, once `ending` has succeeded."""
+        run = self._latest.run
+        try:
+            run.advance(times[-1])
+        except TooCoarse:
+            raise AccuracyError(
+                f"{self.structure.label}: the rates became too fast for the delays."
+            ) from None
+        return Trajectory(
+            run.states(self.structure.compartments, times)[None], run.totals(flows, times)[None]
+        )

@@ -1,0 +1,163 @@
+"""Following an epidemic until what remains of it is shown to be negligible.
+
+If over one period every transmitting compartment shrank by a factor q < 1, and the rates for each infected
+do not rise afterwards, then by positivity each later period has at most q times the infections of the one
+before, so that c q / (1 - q) remain after a period with c. Under mass action those rates only fall. In other
+models they are all but constant once infections are few, unless the uninfected move by themselves; q is
+then also compared with its limit, that of the disease-free state towards which they move.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..._arrays import Flags, Floats, Ints
+from ..._errors import AccuracyError
+from ..._formulas.batch import Batch
+from ..._model.structure import Structure
+from ..._model.variants import later_value, restarted
+from ..._solve.disease_free import disease_free
+from ..._solve.epidemic import beginning
+from ..._threshold import auto
+from .census import census, summed
+from .runs import Run, Stretch
+
+ACCURACY = 1e-8
+REMAINDER = 1e-9  # the share that may be left uncounted
+_FEW = 1e-7  # a share infected in one period at which the equations count as linear
+_REFILL = 1e3  # how many times more each infected may come to infect, where the uninfected move
+_MOST_PERIODS = 200_000
+ENDEMIC_ADVICE = "There is no final size; use `epicycle simulate` to follow the epidemic over time."
+
+
+@dataclass(frozen=True)
+class Ending:
+    """Counts are in the model's own units, as [point, population]."""
+
+    cases: Floats  # the first cases and all new infections so far
+    sizes: Floats
+    remaining: Floats  # a bound on the infections still to come
+    time: Floats  # [point] at which that was shown
+
+    def take(self, chosen: Ints) -> Self:
+        return type(self)(self.cases[chosen], self.sizes[chosen], self.remaining[chosen], self.time[chosen])
+
+    def put(self, chosen: Ints, other: Self) -> None:
+        self.cases[chosen], self.remaining[chosen], self.time[chosen] = (
+            other.cases,
+            other.remaining,
+            other.time,
+        )
+
+    def pooled(self, counts: Floats) -> Floats:
+        """Counts as a share of everyone."""
+        return np.asarray(counts.sum(axis=1) / np.maximum(self.sizes.sum(axis=1), 1e-300))
+
+    def shares(self, counts: Floats) -> Floats:
+        """Counts as a share of each population; 0 for an empty one."""
+        return counts / np.where(self.sizes > 0, self.sizes, np.inf)
+
+
+class Pursuit:
+    """Completes `ending` in place. A point that stays endemic, or needs too much work, fails."""
+
+    def __init__(self, structure: Structure, batch: Batch, ending: Ending, absent: frozenset[str]) -> None:
+        self.structure, self.batch, self.ending, self.absent = structure, batch, ending, absent
+        self.census = census(structure)
+        self.per_head = ending.shares(np.ones_like(ending.sizes))
+        self.once = np.array([population.once for population in self.census.populations])
+        self.recycles = np.array([population.recycles for population in self.census.populations])
+        self.last_shrink, self.was_quiet = np.full(batch.size, np.inf), np.zeros(batch.size, bool)
+        # The limit of log q when it last changed, and the share infected by then.
+        self.anchor, self.anchor_share = np.full(batch.size, np.nan), np.zeros(batch.size)
+
+    def follow(self, run: Run, lead: Floats) -> None:
+        """`lead` is the number of periods after which the rates repeat."""
+        ending, active, skipped, periods = self.ending, np.arange(self.batch.size), lead, 0
+        if self.recycles.any():
+            self.anchor = self._limit(active, beginning(self.structure, self.batch)[1], self.batch.sound)
+        while active.size:
+            stretch = run.advance(active, skipped)
+            ending.cases[active] += stretch.infections
+            ending.time[active] += (skipped + 1) * self.structure.period
+            remaining = ending.remaining[active] = self._remaining(active, stretch)
+            going = ~(remaining * self.per_head[active] <= REMAINDER).all(axis=1)
+            self._give_up(active, going & ((stretch.effort > 1) | (periods > _MOST_PERIODS)))
+            active = active[going & self.batch.sound[active]]
+            periods += 1 + periods // 4
+            skipped = np.full(active.size, float(periods // 4))
+
+    def _remaining(self, points: Ints, stretch: Stretch) -> Floats:
+        latest = 2 * np.abs(stretch.latest) + 1e-15 * self.ending.sizes[points]
+        sets = [population.at_risk for population in self.census.populations]
+        left = np.where(self.once, summed(self.structure, stretch.values, sets), np.inf)
+        if self.census.mass_action:
+            return np.minimum(left, _geometric_tail(latest, 0.9 * stretch.log_shrink))
+        quiet = (np.abs(stretch.latest) * self.per_head[points] <= _FEW).all(axis=1) & (
+            stretch.log_shrink < 0
+        )
+        shrink = np.where(quiet & self.was_quiet[points], stretch.log_shrink, np.inf)
+        if self.census.drifts or self.recycles.any():
+            limit = self._limit(points, stretch.values, (shrink < 0) | (self.recycles.any() & ~quiet))
+            self._refuse_endemic(points, limit)
+        if self.census.drifts:
+            with np.errstate(invalid="ignore"):
+                rising = shrink > self.last_shrink[points] * (1 - 1e-6)
+            shrink = np.where(rising & ~(shrink <= limit), np.inf, np.fmax(shrink, limit))
+            latest = _REFILL * np.abs(stretch.latest)
+        self.last_shrink[points], self.was_quiet[points] = stretch.log_shrink, quiet
+        return np.minimum(left, _geometric_tail(latest, 0.5 * shrink))
+
+    def _limit(self, points: Ints, values: Floats, wanted: Flags) -> Floats:
+        """log q at the disease-free state that follows from `values`; NaN where there is none."""
+        limit = np.full(points.size, np.nan)
+        asked = np.flatnonzero(wanted & np.isfinite(values).all(axis=1))
+        if asked.size:
+            structure = restarted(self.structure, self.absent)
+            later = {later_value(x): values[asked, k] for k, x in enumerate(structure.compartments)}
+            batch = replace(self.batch.take(points[asked]).with_values(later), rows=asked, failures={})
+            if (batch := disease_free(structure, batch)).size:
+                limit[batch.rows] = auto.growth_rates(structure, batch)[0] * structure.period
+        return limit
+
+    def _refuse_endemic(self, points: Ints, limit: Floats) -> None:
+        """Endemic: many more have been infected, and the infection can grow back as fast as before."""
+        share = (self.ending.cases[points] * self.per_head[points])[:, self.recycles].sum(axis=1)
+        since = share - self.anchor_share[points]
+        with np.errstate(invalid="ignore"):
+            same = np.abs(limit - self.anchor[points]) <= 1e-7 * np.maximum(limit, 1) * (1 + 30 * since)
+        endemic = same & (limit > 1e-6) & (since > 1e-3)
+        moved = ~same & ~np.isnan(limit)
+        self.anchor[points[moved]], self.anchor_share[points[moved]] = limit[moved], share[moved]
+        self.batch.take(points).fail(
+            endemic,
+            lambda _: self.structure.refusal(
+                "the infection stays endemic: those infected become susceptible again, and R0 is above 1. "
+                + ENDEMIC_ADVICE
+            ),
+        )
+
+    def _give_up(self, points: Ints, spent: Flags) -> None:
+        def error(point: int) -> AccuracyError:
+            ending = self.ending.take(points[point : point + 1])
+            low, more = ending.pooled(ending.cases)[0], ending.pooled(ending.remaining)[0]
+            bracket = f"between {low:.9g} and {low + more:.9g}" if more < np.inf else f"at least {low:.9g}"
+            return AccuracyError(
+                f"{self.structure.label}: the end of the epidemic could not be shown within the work "
+                f"allowed, which reached t = {ending.time[0]:.6g}. The final size is {bracket}. "
+                "The infection is very near its threshold, or lingers; see `epicycle simulate`."
+            )
+
+        if spent.any():
+            self.batch.take(points).fail(spent, error)
+
+
+def _geometric_tail(latest: Floats, log_ratio: Floats) -> Floats:
+    """The sum of latest * ratio^k over k >= 1."""
+    shrinks = log_ratio < -1e-10
+    return np.where(
+        shrinks[:, None],
+        latest / np.expm1(np.where(shrinks, np.minimum(-log_ratio, 200), 1))[:, None],
+        np.inf,
+    )

@@ -1,0 +1,96 @@
+"""An epidemic advanced by whole periods, with what the proof of its end needs to know of the last one."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..._arrays import Floats, Ints
+from ..._formulas.batch import Batch
+from ..._model.structure import Structure
+from ..._model.timing import flow_timing
+from ..._solve.epidemic import Group, epidemic, places
+from ..._solve.trajectory import refuse_negative
+from .census import census, summed, uncounted_infected
+
+_NEGLIGIBLE = 1e-250  # a share or a plain compartment that has underflowed
+_MOST_WORK = 2e7  # steps of the solver times states
+
+
+@dataclass(frozen=True)
+class Stretch:
+    infections: Floats  # [point, population] in the whole stretch
+    latest: Floats  # [point, population] in its last period
+    log_shrink: Floats  # [point] of the greatest ratio of a watched compartment over that period
+    values: Floats  # [point, compartment] at its end; 0 for those that are not followed
+    effort: Floats  # [point] the share of the allowed work that has been done
+
+
+class Run(Protocol):
+    def advance(self, points: Ints, skipped: Floats) -> Stretch:
+        """Go on by `skipped` periods and then one more."""
+
+
+class LaneRun:
+    """A model without delays, for many points at once."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        batch: Batch,
+        start: Floats,
+        values: Floats,
+        plain: frozenset[Group],
+        tolerance: float,
+        *,
+        whole: bool = False,
+    ) -> None:
+        self.structure, self.batch, self.tolerance = structure, batch, tolerance
+        self.census = found = census(structure)
+        self.depleted = all(population.depleted for population in found.populations)
+        counted = () if self.depleted else tuple(population.infections for population in found.populations)
+        self.model = epidemic(structure, structure.compartments if whole else found.followed, counted, plain)
+        self.schedule = flow_timing(structure).schedule(batch)
+        self.time, self.state = start.copy(), self.model.coordinates(values)
+        self.steps: Floats = np.zeros(batch.size)
+        self.floor = self.model.system.floor.copy()
+        if counted:
+            sizes = summed(structure, values, [population.members for population in found.populations])
+            self.floor[self.model.counters] = 1e-6 * np.min(sizes, axis=0, where=sizes > 0, initial=1e30)
+
+    def advance(self, points: Ints, skipped: Floats) -> Stretch:
+        model, batch, first = self.model, self.batch.take(points), self.state[points]
+        offsets = np.column_stack([0 * skipped, skipped, skipped + 1]) if skipped.any() else np.arange(2)
+        times, steps = self.time[points, None] + offsets * self.structure.period, np.zeros(points.size)
+        solved = model.system.solve(
+            batch, self.schedule.take(points), first, times, self.tolerance, floor=self.floor, work=steps
+        )
+        if not self.census.mass_action:
+            refuse_negative(
+                model, batch, solved, times[:, 1:], self.tolerance, uncounted_infected(self.structure)
+            )
+        before, last = solved[:, 0] if skipped.any() else first, solved[:, -1]
+        if self.depleted:
+            left = [self._at_risk(state) for state in (first, before, last)]
+            infections: Floats = left[0] - left[2]
+            latest: Floats = left[1] - left[2]
+        else:
+            infections, latest = solved[:, :, model.counters].sum(axis=1), last[:, model.counters].copy()
+            last[:, model.counters] = 0
+        self.time[points], self.state[points] = times[:, -1], last
+        self.steps[points] += steps
+        values = np.zeros((points.size, len(self.structure.compartments)))
+        values[:, places(self.structure, model.names)] = np.maximum(model.values(last, model.names), 0)
+        effort = self.steps[points] * (max(last.shape[1], 4) / _MOST_WORK)
+        return Stretch(infections, latest, self._log_shrink(before, last), values, effort)
+
+    def _at_risk(self, state: Floats) -> Floats:
+        sets = [population.at_risk for population in self.census.populations]
+        return np.column_stack([self.model.values(state, names).sum(axis=1) for names in sets])
+
+    def _log_shrink(self, before: Floats, after: Floats) -> Floats:
+        (old_logs, old), (new_logs, new) = (
+            self.model.factors(x, self.census.watched) for x in (before, after)
+        )
+        ratios = new_logs - old_logs + np.log(np.maximum(new, _NEGLIGIBLE) / np.maximum(old, _NEGLIGIBLE))
+        return np.asarray(np.max(ratios, axis=1, where=~(new <= _NEGLIGIBLE), initial=-np.inf))

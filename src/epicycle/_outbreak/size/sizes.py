@@ -1,0 +1,226 @@
+"""Final sizes for a batch of points: the checks, the choice of solver, and the control of the error."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..._arrays import Floats, Ints
+from ..._errors import AccuracyError, InputError
+from ..._formulas.batch import Batch
+from ..._formulas.graph import SIDE, TIME, number, substitute
+from ..._formulas.program import Program
+from ..._model.checks import check_for_simulation, check_for_threshold
+from ..._model.linearisation import linearisation
+from ..._model.structure import Structure, prepared_once
+from ..._model.variants import after_steps, periods_of_change, without_closed_flows
+from ..._solve.epidemic import beginning, by_coordinates, groups, imported
+from ..._solve.trajectory import Trajectory, trajectories
+from ..._threshold.floquet.method import default_cycle_length
+from .census import census, summed, uncounted_infected
+from .ending import ACCURACY, ENDEMIC_ADVICE, Ending, Pursuit
+from .runs import LaneRun
+
+Trace = Callable[[Floats, Sequence[str]], Trajectory]  # every compartment and some flows, at some times
+_STEP_TOLERANCES = (1e-10, 1e-12, 1e-13, 1e-14)
+# An error in one wave shifts the next in proportion to the generations between them. Up to each pace of
+# infection, one run at its tolerance is within ACCURACY under mass action (see test_final_sizes.py).
+_SINGLE_RUNS = ((100, 5e-11), (1000, 2e-12))
+
+
+def final_sizes(
+    structure: Structure, batch: Batch, *, with_error: bool, needed: bool = True
+) -> tuple[Floats, Floats]:
+    """The pooled final sizes, and their errors if asked for. A point that fails is NaN and marked.
+
+    Several species have no pooled size, which counts as a failure only if one is `needed`.
+    """
+    sizes, errors = np.full(batch.size, np.nan), np.full(batch.size, np.nan)
+    for chosen, variant in sound_variants(structure, batch):
+        part = batch.take(chosen)
+        if can_be_pooled(structure, variant):
+            sizes[chosen], errors[chosen] = _pooled(variant, part, with_error)
+        elif needed:
+            part.refuse(_several_species(structure))
+    return np.where(batch.sound, sizes, np.nan), np.where(batch.sound, errors, np.nan)
+
+
+def _pooled(structure: Structure, batch: Batch, with_error: bool) -> tuple[Floats, Floats]:
+    sizes, errors = np.empty(batch.size), np.full(batch.size, np.nan)
+    rest = np.ones(batch.size, bool)
+    if not with_error and census(structure).mass_action:
+        pace = _paces(structure).values(batch).max(axis=0, initial=0)
+        for fastest, tolerance in _SINGLE_RUNS:
+            if (chosen := rest & (pace <= fastest)).any():
+                ending = _ending(structure, batch.take(chosen), tolerance)
+                sizes[chosen], rest[chosen] = ending.pooled(ending.cases), False
+    if rest.any():
+        ending, error = _checked_ending(structure, batch.take(rest))
+        sizes[rest], errors[rest] = ending.pooled(ending.cases), ending.pooled(error)
+    return sizes, errors
+
+
+@prepared_once
+def _paces(structure: Structure) -> Program:
+    """The rates, per period, at which the infected compartments are left, in each quarter."""
+    exits = [rate for (i, j), rate in linearisation(after_steps(structure)).V.items() if i == j]
+    times = [number(structure.period * k / 4) for k in range(4)]
+    rates = [rate for time in times for rate in substitute(exits, {TIME: time, SIDE: time})]
+    return Program([rate * structure.period for rate in dict.fromkeys(rates)])
+
+
+def can_be_pooled(structure: Structure, variant: Structure) -> bool:
+    return len(census(variant).populations) == 1 or default_cycle_length(structure) <= 1
+
+
+def _several_species(structure: Structure) -> InputError:
+    return structure.refusal(
+        "the infection passes between several species, so there is no single final size. "
+        "`epicycle final-size` gives that of each."
+    )
+
+
+def sound_variants(structure: Structure, batch: Batch) -> Iterator[tuple[Ints, Structure]]:
+    """The points that can have a final size, in sets with their variant of the model. The rest are marked."""
+    if not structure.flows:
+        cause = f"a [{structure.kind}] model never runs out of susceptibles, so it has no final size."
+        advice = "Write it as [flows], which `epicycle simulate` can follow too."
+        batch.refuse(structure.refusal(f"{cause} {advice}"))
+        return
+    for chosen, variant in without_closed_flows(structure, batch) if batch.size else ():
+        part = batch.take(chosen)
+        _check(variant, part)
+        if part.sound.any():
+            yield chosen[part.sound], variant
+
+
+def _check(structure: Structure, batch: Batch) -> None:
+    after = after_steps(structure)
+    check_for_simulation(after, batch)
+    if after is not structure and (batch := batch.take(batch.sound)).size:
+        start = beginning(structure, batch)[0]
+        end = start + (periods_of_change(structure, batch, start) + 1) * structure.period
+        check_for_simulation(structure, batch, (float(start.min()), float(end.max())))
+    if not census(structure).populations:
+        cause = (
+            "no population is closed: births or arrivals bring new susceptibles, so the infection can stay"
+        )
+        batch.refuse(structure.refusal(f"{cause} endemic. {ENDEMIC_ADVICE}"))
+    if not (batch := batch.take(batch.sound)).size:
+        return
+    cause = "infection keeps arriving from outside, so the epidemic never ends."
+    fed = imported(after, batch, (0, structure.period)).any(axis=1)
+    batch.fail(fed, lambda _: structure.refusal(f"{cause} {ENDEMIC_ADVICE}"))
+    check_for_threshold(after, batch)
+    sets = [population.members for population in census(structure).populations]
+    empty = ~(summed(structure, beginning(structure, batch)[1], sets) > 0).any(axis=1)
+    batch.fail(empty, lambda _: structure.refusal("the population is empty. Give its size under [initial]."))
+
+
+def traced_ending(structure: Structure, point: Batch, notes: list[str]) -> tuple[Ending, Floats, Trace]:
+    """For one point: the ending, its error, and the epidemic's course, which may add to the `notes`."""
+    if structure.delays:
+        from .delayed import DelayedEpidemic
+
+        delayed, (first, _, lead) = DelayedEpidemic(structure, point), _at_start(structure, point)
+        return *delayed.ending(first, lead), delayed.trace
+
+    def trace(times: Floats, flows: Sequence[str]) -> Trajectory:
+        solve = partial(
+            trajectories,
+            structure,
+            times=times,
+            compartments=structure.compartments,
+            flows=flows,
+            tolerance=1e-12,
+        )
+        found = solve(strict := replace(point, failures={}))
+        if strict.failures:
+            found = solve(point, spared=uncounted_infected(structure))
+            point.raise_failure()
+            (dip,) = strict.failures.values()
+            notes[:] = notes or [
+                f"{structure.cause(dip)} The final size is that of the equations as written."
+            ]
+        return found
+
+    return *_checked_ending(structure, point), trace
+
+
+def _checked_ending(structure: Structure, batch: Batch) -> tuple[Ending, Floats]:
+    """The ending, and the error of its cases: what remains, plus the change from a looser tolerance."""
+    if structure.delays:
+        return _with_delays(structure, batch)
+    ending = _ending(structure, batch, _STEP_TOLERANCES[0])
+    error, active = np.full(ending.cases.shape, np.inf), np.flatnonzero(batch.sound)
+    for tolerance in _STEP_TOLERANCES[1:]:
+        if not active.size:
+            break
+        finer = _ending(structure, batch.take(active), tolerance)
+        change = np.abs(finer.cases - ending.cases[active])
+        error[active] = change + finer.remaining + 10 * tolerance * finer.sizes
+        ending.put(active, finer)
+        active = active[(finer.shares(error[active]) > ACCURACY).any(axis=1) & batch.sound[active]]
+
+    def inaccurate(point: int) -> AccuracyError:
+        size, spread = ending.pooled(ending.cases)[point], ending.pooled(error)[point]
+        return AccuracyError(
+            f"{structure.label}: the final size is too sensitive to be found to {ACCURACY:g}. "
+            f"It is between {size - spread:.9g} and {size + spread:.9g}."
+        )
+
+    batch.fail(np.isin(np.arange(batch.size), active), inaccurate)
+    return ending, error
+
+
+def _at_start(structure: Structure, batch: Batch) -> tuple[Ending, Floats, Floats]:
+    """The count at the start, the compartments then, and the periods until the rates repeat."""
+    populations = census(structure).populations
+    start, values = beginning(structure, batch)
+    cases = summed(structure, values, [population.infected for population in populations])
+    sizes = summed(structure, values, [population.members for population in populations])
+    return (
+        Ending(cases, sizes, np.full(cases.shape, np.inf), start),
+        values,
+        periods_of_change(structure, batch, start),
+    )
+
+
+def _with_delays(structure: Structure, batch: Batch) -> tuple[Ending, Floats]:
+    from .delayed import DelayedEpidemic
+
+    ending, _, lead = _at_start(structure, batch)
+    error = np.empty_like(ending.cases)
+    for one in np.arange(batch.size)[:, None]:
+        found, error[one] = DelayedEpidemic(structure, batch.take(one)).ending(ending.take(one), lead[one])
+        ending.put(one, found)
+    return ending, error
+
+
+def _ending(structure: Structure, batch: Batch, tolerance: float) -> Ending:
+    ending, values, lead = _at_start(structure, batch)
+    if lead.any():
+        _run_past_imports(structure, batch, ending, values, lead, tolerance)
+    unfed = np.zeros((batch.size, len(groups(structure))), bool)
+    for chosen, empty in by_coordinates(structure, values, unfed):
+        part, points = ending.take(chosen), batch.take(chosen)
+        run = LaneRun(structure, points, part.time, values[chosen], empty, tolerance)
+        Pursuit(structure, points, part, frozenset().union(*empty)).follow(run, lead[chosen])
+        ending.put(chosen, part)
+    return ending
+
+
+def _run_past_imports(
+    structure: Structure, batch: Batch, ending: Ending, values: Floats, lead: Floats, tolerance: float
+) -> None:
+    """Bring `ending`, `values` and `lead` up to date where infection comes from outside until some step."""
+    span = float(ending.time.min()), float((ending.time + lead * structure.period).max())
+    fed = imported(structure, batch, span) & (lead > 0)[:, None]
+    points = np.flatnonzero(fed.any(axis=1))
+    for chosen, plain in by_coordinates(structure, values[points], fed[points]) if points.size else ():
+        at = points[chosen]
+        run = LaneRun(structure, batch.take(at), ending.time[at], values[at], plain, tolerance, whole=True)
+        stretch = run.advance(np.arange(at.size), lead[at] - 1)
+        ending.cases[at] += stretch.infections
+        ending.time[at], values[at], lead[at] = run.time, stretch.values, 0

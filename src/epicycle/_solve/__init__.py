@@ -1,0 +1,1 @@
+"""Trajectories, periodic orbits and roots."""

@@ -1,0 +1,211 @@
+"""The periodic orbit on which the uninfected compartments settle when no one is infected.
+
+With P the map over one period, each round solves ((1 + 1/span) I - P') step = P(x) - x. That is an
+implicit step of `span` periods, so it keeps conserved totals, and it turns into Newton's method as the
+span grows, so that an approach over decades takes a few rounds.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._arrays import Flags, Floats
+from .._errors import InputError
+from .._formulas.batch import Batch
+from .._formulas.curves import Curve, tabulate
+from .._formulas.graph import SIDE, STATES, TIME, Node, apply, parameter, state, substitute, symbols
+from .._formulas.program import Program
+from .._model.checks import check_for_threshold
+from .._model.linearisation import linearisation
+from .._model.structure import Structure, curve_parameter, prepared_once
+from .._model.timing import Schedule, Timing
+from .ode import System
+
+_TOLERANCE = 1e-13
+_LONGEST_SPAN = 1e5  # periods; beyond it rounding would shift a conserved total
+_ROUNDS = 120
+_EXTINCT = 1e-14
+ORBIT_ERROR = 1e-10  # relative; what the search and a tabulation of the orbit leave
+
+
+def _start_parameter(name: str) -> str:
+    return f"#free {name}"
+
+
+def disease_free(structure: Structure, batch: Batch) -> Batch:
+    """The points that have a threshold, each with its disease-free state. The others are marked as failed."""
+    check_for_threshold(structure, batch)
+    batch = batch.take(batch.sound)
+    moving = linearisation(structure).moving
+    if not moving or not batch.size:
+        return batch
+    if moving.keys() & structure.delays.keys():
+        from .memory.orbit import with_delayed_orbit
+
+        batch = with_delayed_orbit(structure, batch)
+    else:
+        orbit = _settled(structure, batch)
+        batch = batch.with_values(
+            {_start_parameter(name): orbit[:, k].copy() for k, name in enumerate(moving)}
+        )
+    return batch.take(batch.sound)
+
+
+def carried(structure: Structure) -> dict[Node, Node]:
+    """The uninfected states that a system running forwards takes along, with their derivatives."""
+    moving = linearisation(structure).moving
+    return {} if moving.keys() & structure.delays.keys() else {state(name): x for name, x in moving.items()}
+
+
+def orbit_start(structure: Structure, batch: Batch) -> Floats:
+    """The carried states at t = 0, as [point, state]."""
+    columns = [batch.values[_start_parameter(node.name)] for node in carried(structure)]
+    return np.array(columns, np.float64).reshape(len(columns), batch.size).T
+
+
+def orbit_at(structure: Structure, batch: Batch, times: Floats) -> Floats:
+    """The carried states at ascending times from 0 on, as [point, time, state]."""
+    if not carried(structure):
+        return np.empty((batch.size, times.size, 0))
+    system, timing, _ = _orbit_system(structure)
+    return system.solve(
+        batch, timing.schedule(batch), orbit_start(structure, batch), np.append(0, times), _TOLERANCE
+    )
+
+
+def on_orbit(structure: Structure, formulas: Sequence[Node]) -> list[Node]:
+    """The formulas as functions of time alone, for a batch from `with_orbit_curves`."""
+    names = linearisation(structure).moving
+    return substitute(
+        formulas, {state(x): apply("curve", TIME, SIDE, parameter(curve_parameter(x))) for x in names}
+    )
+
+
+def with_orbit_curves(structure: Structure, batch: Batch) -> Batch:
+    """A disease-free batch with its orbits tabulated, which a system running backwards needs."""
+    names = list(linearisation(structure).moving)
+    if not names or not batch.size or curve_parameter(names[0]) in batch.values:
+        return batch
+    curves = [_orbit_curves(structure, batch.point(k)) for k in range(batch.size)]
+    for k, name in enumerate(names):
+        batch = batch.with_curves(curve_parameter(name), [of_point[k] for of_point in curves])
+    return batch
+
+
+def _orbit_curves(structure: Structure, point: Batch) -> Sequence[Curve]:
+    def sample(times: Floats) -> Floats:
+        order = np.argsort(times)
+        return np.asarray(orbit_at(structure, point, times[order])[0, np.argsort(order)].T)
+
+    edges = np.union1d(
+        np.linspace(0, structure.period, 9), _orbit_system(structure)[1].schedule(point).breaks[0]
+    )
+    return tabulate(sample, edges, f"{structure.label}: the disease-free state", 1e-11)
+
+
+@prepared_once
+def _orbit_system(structure: Structure) -> tuple[System, Timing, Program]:
+    linear = linearisation(structure)
+    start = Program([structure.start, *(linear.cases_put_back[name] for name in linear.moving)])
+    return System(structure, carried(structure)), Timing(structure, list(linear.moving.values())), start
+
+
+def _settled(structure: Structure, batch: Batch) -> Floats:
+    system, timing, start = _orbit_system(structure)
+    schedule, values = timing.schedule(batch), start.values(batch)
+    first, phase = values[1:].T.copy(), values[0] % structure.period
+    # Where births only balance deaths over a whole period, the orbit depends on the season of the start.
+    to_new_period = np.column_stack([phase, np.where(phase > 0, structure.period, 0)])
+    x = np.nan_to_num(system.solve(batch, schedule, first, to_new_period, _TOLERANCE)[:, 0])
+    size, span = np.abs(x), np.ones(batch.size)
+    active = np.arange(batch.size)
+    for attempt in range(_ROUNDS):
+        part, here = batch.take(active), x[active]
+        image, jacobian = _period_map(system, part, schedule.take(active), here)
+        if not attempt:
+            first = np.maximum(first, image)
+        size[active] = np.maximum(size[active], np.abs(image))
+        alive = part.sound & (np.abs(image).max(axis=1) <= 1e40 * first[active].max(axis=1))
+        active, here, image, jacobian = active[alive], here[alive], image[alive], jacobian[alive]
+        # A long implicit step would also settle on a state that repels, such as an empty habitat.
+        repelling = np.maximum(np.abs(np.linalg.eigvals(jacobian)).max(axis=1) - 1 - 1e-6, 1e-300)
+        span[active] = np.minimum(span[active] * 6, np.minimum(0.5 / repelling, _LONGEST_SPAN))
+        step = _implicit_step(here, image, jacobian, span[active])
+        plain = (span[active] < 2) | ((here + step < -1e-9 * size[active]) & (image >= 0)).any(axis=1)
+        x[active] = np.where(plain[:, None], image, np.where(image >= 0, np.maximum(here + step, 0), image))
+        span[active[plain]] = 1
+        unmoved = np.abs(x[active] - here) <= 2 * ORBIT_ERROR * np.abs(here) + _EXTINCT * size[active] / 100
+        ready = (span[active] == _LONGEST_SPAN) | (image == here).all(axis=1)
+        active = active[~(unmoved.all(axis=1) & ready)]
+        if not active.size:
+            break
+    unsettled = np.isin(np.arange(batch.size), active) | (np.abs(x).max(axis=1) > 1e30 * first.max(axis=1))
+    return _vetted(structure, batch, x, first, unsettled, np.abs(x) <= _EXTINCT * size)
+
+
+def _implicit_step(here: Floats, image: Floats, jacobian: Floats, span: Floats) -> Floats:
+    damped = np.eye(here.shape[1]) * (1 + 1 / span)[:, None, None] - jacobian
+    step = np.linalg.solve(damped, (image - here)[:, :, None])
+    # This is the part along a total that nothing restores. If it is only the solver's error, it is dropped.
+    drift = np.linalg.solve(damped, step)[:, :, 0] / span[:, None]
+    noise = (np.abs(drift) <= 10 * _TOLERANCE * span[:, None] * np.abs(here).max(axis=1, keepdims=True)).all(
+        axis=1
+    )
+    return np.asarray(step[:, :, 0] - drift * (noise & (span > 100))[:, None])
+
+
+def _period_map(system: System, batch: Batch, schedule: Schedule, x: Floats) -> tuple[Floats, Floats]:
+    """The state a period later, and its derivative [point, to, from] by differences."""
+    count = x.shape[1]
+    # Large nudges, since rounding noise here would shift a conserved total, while a bias only costs a round.
+    nudges = 1e-3 * np.maximum(np.abs(x), 1e-3 * np.abs(x).max(axis=1, keepdims=True))
+    nudges = np.where(nudges > 1e-200, nudges, 1e-6)
+    starts = x[:, None] + np.vstack([np.zeros(count), np.eye(count)]) * nudges[:, None]
+    points = np.repeat(np.arange(batch.size), count + 1)
+    ends = system.solve(
+        batch, schedule, starts.reshape(-1, count), [0, schedule.period], _TOLERANCE, points=points
+    )
+    ends = ends.reshape(starts.shape)
+    return ends[:, 0], ((ends[:, 1:] - ends[:, :1]) / nudges[:, :, None]).transpose(0, 2, 1)
+
+
+def _vetted(
+    structure: Structure, batch: Batch, x: Floats, first: Floats, unsettled: Flags, gone: Flags
+) -> Floats:
+    names = list(linearisation(structure).moving)
+
+    def missing(cause: str) -> InputError:
+        return structure.refusal(f"the disease-free state does not exist: with no one infected, {cause}")
+
+    def restless(point: int) -> InputError:
+        growth = np.abs(x[point]) / np.maximum(first[point], 1e-300)
+        if growth.max() > 100:
+            return missing(f"{names[np.argmax(growth)]} grows without bound. Balance its births with deaths.")
+        return missing(f"{', '.join(names[:5])} did not settle on a cycle with the period of the seasons.")
+
+    batch.fail(unsettled, restless)
+    negative = (x < 0) & ~gone
+    batch.fail(negative.any(axis=1), lambda k: missing(f"{names[np.argmax(negative[k])]} goes negative."))
+    for members in _closed_populations(structure):
+        died = gone[:, members].all(axis=1) & (first[:, members].sum(axis=1) > 0)
+        cause = f"{names[members[0]]} dies out. Add births, or leave out the deaths of the uninfected."
+        batch.fail(died, lambda _, cause=cause: missing(cause))  # type: ignore[misc]
+    return np.where(gone, 0.0, x)
+
+
+@prepared_once
+def _closed_populations(structure: Structure) -> list[list[int]]:
+    """For each population with deaths and no births, its members' places among the moving states."""
+    linear = linearisation(structure)
+    needed = {node.name for node in symbols(list(linear.F.values()), STATES)}
+    closed = []
+    for members in (members for members in structure.populations if needed.intersection(members)):
+        born = any(flow.source is None and flow.target in members for flow in structure.flows)
+        followed = all(
+            flow.target in linear.moving or flow.target is None or flow.target in structure.infected
+            for flow in structure.flows
+            if flow.source in members and flow.source in linear.moving
+        )
+        if not born and followed:
+            closed.append([k for k, name in enumerate(linear.moving) if name in members])
+    return closed

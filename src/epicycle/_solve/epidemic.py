@@ -1,0 +1,215 @@
+"""The full equations of a model without delays, in coordinates that survive any trough.
+
+Infected compartments that feed one another are followed as exp(log) * shares, so they keep their relative
+accuracy far below the smallest double. That fails where infection enters such a group from outside, or
+where it starts empty: the group is then `plain`, and accurate down to 1e-280.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._arrays import Flags, Floats, Ints
+from .._formulas.batch import Batch
+from .._formulas.calculus import per_scale
+from .._formulas.graph import ONE, STATES, ZERO, Node, apply, state, substitute, symbols, total
+from .._formulas.program import Program, TimeProgram
+from .._model.structure import Structure, prepared_once, probe_state
+from .._model.timing import flow_timing
+from .._model.transmission import links, transmitting
+from .._networks import joined_parts, reachable
+from .ode import System
+
+Group = tuple[str, ...]
+_LEAST_LOG = -660.0  # the equations are linear long before this, and a scale must not underflow
+
+
+@prepared_once
+def groups(structure: Structure) -> list[Group]:
+    """The transmitting compartments, in sets that share a scale: one for each strain."""
+    names = transmitting(structure)
+    pairs = [(a, b) for a, b, _ in links(structure) if a in names and b in names]
+    return joined_parts(names, pairs)
+
+
+@prepared_once
+def _beginning(structure: Structure) -> Program:
+    return Program([structure.start, *(structure.initial[name] for name in structure.compartments)])
+
+
+def beginning(structure: Structure, batch: Batch) -> tuple[Floats, Floats]:
+    """Each point's start time, and its compartments then as [point, compartment]."""
+    values = _beginning(structure).values(batch)
+    return values[0], np.maximum(values[1:].T, 0)
+
+
+def places(structure: Structure, names: Sequence[str]) -> list[int]:
+    place = {name: k for k, name in enumerate(structure.compartments)}
+    return [place[name] for name in names]
+
+
+@prepared_once
+def _imports(structure: Structure, group: Group) -> TimeProgram | None:
+    """What enters the group while it is empty, and everything else is not."""
+    rates = [flow.rate for flow in structure.flows if flow.target in group and flow.source not in group]
+    rates = substitute(rates, {state(name): ZERO for name in group})
+    entering = total(apply("abs", rate) for rate in substitute(rates, probe_state(structure)))
+    return None if entering is ZERO else TimeProgram([entering])
+
+
+def imported(structure: Structure, batch: Batch, span: tuple[float, float]) -> Flags:
+    """Whether infection enters from outside a group during the span, as [point, group]."""
+    found = np.zeros((batch.size, len(groups(structure))), bool)
+    for k, group in enumerate(groups(structure)):
+        if program := _imports(structure, group):
+            timing, period = flow_timing(structure), structure.period
+            steps, samples = timing.steps(batch), timing.samples(batch)
+            for time in [span[0], *np.linspace(*span, 16), *steps.T]:
+                times = np.reshape(time, (-1, 1)) + (samples - np.reshape(time, (-1, 1))) % period
+                times = np.clip(times, *span)
+                found[:, k] |= (program.at(batch, times)[0] > 0).any(axis=1)
+    return found
+
+
+def by_coordinates(
+    structure: Structure, values: Floats, fed: Flags
+) -> Iterator[tuple[Ints, frozenset[Group]]]:
+    """The points in sets that have the same plain groups: those `fed` from outside or empty in `values`."""
+    every = groups(structure)
+    plain = fed.copy()
+    for k, group in enumerate(every):
+        plain[:, k] |= ~(values[:, places(structure, group)].sum(axis=1) > 0)
+    for pattern in np.unique(plain, axis=0) if plain.any() else plain[:1]:
+        chosen = np.flatnonzero((plain == pattern).all(axis=1))
+        yield chosen, frozenset(group for group, flag in zip(every, pattern, strict=True) if flag)
+
+
+def _log(group: Group) -> Node:
+    return state(f"#log {group[0]}")
+
+
+def _shares(group: Group) -> dict[Node, Node]:
+    return {state(name): state(f"#share {name}") if len(group) > 1 else ONE for name in group}
+
+
+def _scale(group: Group) -> Node:
+    return apply("exp", apply("max", _log(group), _LEAST_LOG))
+
+
+class Epidemic:
+    """The equations for the `wanted` compartments and all they need, and for sums of flows as counters."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        wanted: tuple[str, ...],
+        counted: tuple[tuple[str, ...], ...],
+        plain: frozenset[Group],
+    ) -> None:
+        self.structure = structure
+        self.names = needed(structure, wanted, [key for keys in counted for key in keys])
+        self.scaled = [group for group in groups(structure) if group[0] in self.names and group not in plain]
+        in_groups = {name for group in self.scaled for name in group}
+        self.unscaled = [name for name in self.names if name not in in_groups]
+        rates = dict(zip([flow.key for flow in structure.flows], self._rates(), strict=True))
+        changes = _changes(structure, rates)
+        slopes = {state(name): changes[name] for name in self.unscaled}
+        for group in self.scaled:
+            slopes |= self._scaled_slopes(group)
+        for k, keys in enumerate(counted):
+            slopes[state(f"#total {k}")] = total(rates[key] for key in keys)
+        self.system = System(structure, slopes, [_log(group) for group in self.scaled], len(counted))
+        self.column = {node: k for k, node in enumerate(slopes)}
+        self.counters = slice(len(slopes) - len(counted), len(slopes))
+
+    def _in_coordinates(self, formulas: Sequence[Node]) -> list[Node]:
+        sizes = {x: _scale(group) * share for group in self.scaled for x, share in _shares(group).items()}
+        return substitute(formulas, sizes)
+
+    def _rates(self) -> list[Node]:
+        """Every flow, written so that a tiny one is free of cancellation."""
+        bases = [flow.rate for flow in self.structure.flows]
+        sums = [ZERO] * len(bases)
+        for group in self.scaled:
+            split = per_scale(bases, _shares(group), _scale(group))
+            bases = [base for base, _ in split]
+            sums = [old + _scale(group) * rise for old, (_, rise) in zip(sums, split, strict=True)]
+        return self._in_coordinates([base + rest for base, rest in zip(bases, sums, strict=True)])
+
+    def _scaled_slopes(self, group: Group) -> dict[Node, Node]:
+        flows = [flow for flow in self.structure.flows if flow.source in group or flow.target in group]
+        shares, scale = _shares(group), _scale(group)
+        split = per_scale([flow.rate for flow in flows], shares, scale)
+        rates = [
+            rise if flow.source in group else rise + base / scale
+            for flow, (base, rise) in zip(flows, split, strict=True)
+        ]
+        keys = [flow.key for flow in flows]
+        changes = _changes(self.structure, dict(zip(keys, self._in_coordinates(rates), strict=True)))
+        growth = total(changes[name] for name in group) / total(shares.values())
+        slopes = {share: changes[x.name] - share * growth for x, share in shares.items() if share is not ONE}
+        return {_log(group): growth} | slopes
+
+    def coordinates(self, values: Floats) -> Floats:
+        """The states [point, state] for the values of all compartments [point, compartment]."""
+        states = np.zeros((len(values), len(self.column)))
+        states[:, : len(self.unscaled)] = values[:, places(self.structure, self.unscaled)]
+        for group in self.scaled:
+            members, first = values[:, places(self.structure, group)], self.column[_log(group)]
+            size = members.sum(axis=1, keepdims=True)
+            states[:, first] = np.log(size[:, 0])
+            if len(group) > 1:
+                states[:, first + 1 : first + 1 + len(group)] = members / size
+        return states
+
+    def factors(self, states: Floats, names: Sequence[str]) -> tuple[Floats, Floats]:
+        """The compartments as exp(first) * second, each [..., name]."""
+        logs, shares = np.zeros((*states.shape[:-1], len(names))), np.ones((*states.shape[:-1], len(names)))
+        group_of = {name: group for group in self.scaled for name in group}
+        for k, name in enumerate(names):
+            share = _shares(group_of[name])[state(name)] if name in group_of else state(name)
+            if name in group_of:
+                logs[..., k] = states[..., self.column[_log(group_of[name])]]
+            if share is not ONE:
+                shares[..., k] = states[..., self.column[share]]
+        return logs, shares
+
+    def values(self, states: Floats, names: Sequence[str]) -> Floats:
+        """The compartments, as [..., name]."""
+        logs, shares = self.factors(states, names)
+        with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+            return np.exp(logs) * shares
+
+
+@prepared_once
+def epidemic(
+    structure: Structure,
+    wanted: tuple[str, ...],
+    counted: tuple[tuple[str, ...], ...],
+    plain: frozenset[Group],
+) -> Epidemic:
+    return Epidemic(structure, wanted, counted, plain)
+
+
+def _changes(structure: Structure, rates: dict[str, Node]) -> dict[str, Node]:
+    """What the flows with the given rates add to each compartment."""
+    changes = dict.fromkeys(structure.compartments, ZERO)
+    flows = [flow for flow in structure.flows if flow.key in rates]
+    for flow in flows:
+        if flow.target:
+            changes[flow.target] += rates[flow.key]
+    for flow in flows:
+        if flow.source:
+            changes[flow.source] -= rates[flow.key]
+    return changes
+
+
+def needed(structure: Structure, wanted: Sequence[str], keys: Sequence[str]) -> tuple[str, ...]:
+    """The compartments on which the wanted ones and the flows with these keys depend."""
+    causes = {flow.key: [node.name for node in symbols([flow.rate], STATES)] for flow in structure.flows}
+    needs: dict[str, list[str]] = {name: list(group) for group in groups(structure) for name in group}
+    for flow in structure.flows:
+        for end in filter(None, (flow.source, flow.target)):
+            needs.setdefault(end, []).extend(causes[flow.key])
+    found = reachable([*wanted, *(name for key in keys for name in causes[key])], needs)
+    return tuple(name for name in structure.compartments if name in found)

@@ -1,0 +1,133 @@
+"""A model with flows as a jump process: each flow moves one individual at a time.
+
+The parts of the rates that depend on time alone are enclosed once for each cell of time. With those
+ranges, interval arithmetic bounds the total rate in that cell for any state.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats
+from .._engine import randomness
+from .._engine.thinning import Jumps
+from .._formulas.batch import Batch
+from .._formulas.curves import Curve
+from .._formulas.graph import SIDE, STATES, TIME, TIME_OF_YEAR, Node, apply, state, symbol, total, walk
+from .._formulas.intervals import Interval, enclosures
+from .._formulas.program import Program, TimeProgram
+from .._model.age_profiles import laws_at
+from .._model.structure import Structure, prepared_once
+from .._model.timing import Timing
+
+_CELLS_A_PERIOD = 128
+_MOST_CELLS = 4_000_000
+_LAWS = {"gamma": randomness.GAMMA, "lognormal": randomness.LOGNORMAL, "weibull": randomness.WEIBULL}
+
+
+class _Programs(NamedTuple):
+    rates: TimeProgram
+    bound: Program
+    ranges: Program  # of the ends of a cell, its middle, and the range of each curve
+    curves: list[Node]
+    curve_values: TimeProgram
+    timing: Timing
+
+
+def _unknown_ranges(nodes: list[Node]) -> dict[Node, Interval]:
+    return {
+        node: (symbol(f"#low {k}", TIME_OF_YEAR), symbol(f"#high {k}", TIME_OF_YEAR))
+        for k, node in enumerate(nodes)
+    }
+
+
+@prepared_once
+def _programs(structure: Structure) -> _Programs:
+    states, rates = [state(name) for name in structure.compartments], []
+    for flow in structure.flows:
+        rate = apply("max", flow.rate, 0)
+        rates.append(apply("if_positive", state(flow.source), rate, 0) if flow.source else rate)
+    outermost = walk(rates, lambda node: node.uses & STATES)
+    seasonal = [node for node in outermost if node.uses & TIME_OF_YEAR and not node.uses & STATES]
+    curves = [node for node in walk(seasonal) if node.op == "curve"]
+    of_seasonal, of_time = _unknown_ranges(seasonal), _unknown_ranges([TIME, *curves])
+    bound = total(high for _, high in enclosures(rates, of_seasonal)) * (1 + 1e-9)
+    ranges = [end for ends in enclosures(seasonal, of_time) for end in ends]
+    return _Programs(
+        rates=TimeProgram(rates, states),
+        bound=Program([bound], [*(end for ends in of_seasonal.values() for end in ends), *states]),
+        ranges=Program(ranges, [SIDE, *(end for ends in of_time.values() for end in ends)]),
+        curves=curves,
+        curve_values=TimeProgram(curves),
+        timing=Timing(structure, rates),
+    )
+
+
+def _edges(structure: Structure, point: Batch, times: Floats, curves: list[Curve]) -> Floats:
+    """The cells end at the given times, at jumps in the rates, and where the pieces of curves do."""
+    programs, period = _programs(structure), structure.period
+    if not programs.ranges.tape.outputs.size:
+        return times
+    schedule, even = programs.timing.schedule(point), np.arange(_CELLS_A_PERIOD) * (period / _CELLS_A_PERIOD)
+    cuts = np.unique(np.concatenate([even, schedule.breaks[0], *(curve.edges % period for curve in curves)]))
+    first, last = math.floor(times[0] / period), math.ceil(times[-1] / period)
+    if (last - first) * cuts.size > _MOST_CELLS:
+        raise structure.refusal(
+            f"--until is {last - first:,} periods away, and stochastic runs of this model can cover "
+            f"{_MOST_CELLS // cuts.size:,}. Shorten it, or check its unit."
+        )
+    cuts = np.append(np.arange(first, last)[:, None] * period + cuts, schedule.once[0])
+    return np.union1d(times, cuts[(cuts > times[0]) & (cuts < times[-1])])
+
+
+def _steepest(curve: Curve, times: Floats) -> Floats:
+    """A bound on the slope in the piece that holds each time (Markov's inequality)."""
+    slopes = 2 * (np.abs(curve.series) @ np.arange(curve.series.shape[1]) ** 2) / np.diff(curve.edges)
+    inside = (times - curve.edges[0]) % (curve.edges[-1] - curve.edges[0]) + curve.edges[0]
+    return np.asarray(slopes[np.searchsorted(curve.edges[1:-1], inside, side="right")])
+
+
+def _cells(structure: Structure, point: Batch, times: Floats) -> tuple[Floats, Floats]:
+    """The edges of the cells, and the ranges of the seasonal parts as [cell, low and high of each]."""
+    programs = _programs(structure)
+    curves = [structure.forcings[node.args[2].name].curve for node in programs.curves]
+    edges = _edges(structure, point, times, curves)
+    middles, inputs = (edges[:-1] + edges[1:]) / 2, [edges[:-1], edges[1:]]
+    for curve, values in zip(curves, programs.curve_values.at(point, middles)[:, 0], strict=True):
+        reach = _steepest(curve, middles) * np.diff(edges) / 2
+        inputs += [values - reach, values + reach]
+    return edges, np.ascontiguousarray(programs.ranges(point, middles, *inputs)[:, 0].T)
+
+
+def jump_process(
+    structure: Structure, point: Batch, initial: Floats, times: Floats, most_steps: int
+) -> Jumps:
+    """The process from `initial` at the first of some strictly ascending times, with a row for each."""
+    programs, outside = _programs(structure), len(structure.compartments)
+    place: dict[str | None, int] = {None: outside} | {x: k for k, x in enumerate(structure.compartments)}
+    edges, ranges = _cells(structure, point, times)
+    row_after = np.zeros(edges.size - 1, np.int64)
+    row_after[np.searchsorted(edges, times[1:]) - 1] = np.arange(1, times.size)
+    timed = [k for k, flow in enumerate(structure.flows) if flow.delay]
+    delay_of, delays, shapes = np.full(outside + 1, -1), np.empty((len(timed), 2), np.int64), []
+    for which, (source, law) in enumerate(laws_at(structure, point).items()):
+        delay_of[place[source]] = which
+        delays[which] = timed[which], randomness.FIXED if law.is_fixed else _LAWS[law.name]
+        shapes.append((0.0, law.mean) if law.is_fixed else law.shape_and_scale)
+    return Jumps(
+        rates=programs.rates.tape,
+        bound=programs.bound.tape,
+        rate_constants=programs.rates.constants(point),
+        bound_constants=programs.bound.constants(point),
+        curves=point.curves,
+        initial=initial,
+        ends=np.array([(place[flow.source], place[flow.target]) for flow in structure.flows]).reshape(-1, 2),
+        edges=edges,
+        ranges=ranges,
+        row_after=row_after,
+        delay_of=delay_of,
+        delays=delays,
+        shapes=np.array(shapes, np.float64).reshape(-1, 2),
+        most_steps=most_steps,
+    )

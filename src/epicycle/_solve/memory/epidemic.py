@@ -1,0 +1,211 @@
+"""The whole nonlinear model where some flows have delays, one parameter point at a time.
+
+Every compartment is a store. One with a delay is read twice: weighted by the law's survival for its size,
+and by its density for those who leave. The error is the difference between two meshes.
+"""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+
+from ..._arrays import Floats, Ints
+from ..._engine.volterra import NODE_WEIGHTS, NODES
+from ..._errors import EpicycleError
+from ..._formulas.batch import Batch
+from ..._formulas.calculus import per_scale
+from ..._formulas.graph import ONE, SIDE, TIME, ZERO, Node, apply, state, substitute, total
+from ..._formulas.program import TimeProgram
+from ..._model.checks import imports_infection
+from ..._model.structure import Structure, prepared_once
+from ..._model.timing import flow_timing
+from ..._model.transmission import transmitting
+from ..._networks import strong_parts
+from ..epidemic import beginning, places
+from .ages import Ages
+from .periodic import TooCoarse
+from .refining import refined, relative_gap
+from .seasons import Seasons
+from .system import LEAVING, STAYING, UNIT, MemorySystem, Observed, Store, channel
+
+
+@prepared_once
+def _hazards(structure: Structure) -> dict[str, Node]:
+    """The rate for each member at which a compartment is left, apart from its delay."""
+    hazards = {}
+    for name in structure.compartments:
+        leaving = total(flow.rate for flow in structure.flows if flow.source == name)
+        hazards[name] = per_scale([leaving], {state(name): ONE}, apply("max", state(name), 1e-290))[0][1]
+    return hazards
+
+
+@prepared_once
+def _system(structure: Structure, scaled: bool) -> MemorySystem:
+    """It observes each compartment, then each flow, then what enters each infected compartment."""
+    infected = set(structure.infected) if scaled else set()
+    true_size = {state(name): UNIT * state(name) for name in infected}
+    rates = [flow.rate for flow in structure.flows]
+    actual = substitute(rates, true_size)
+    rises = [rise for _, rise in per_scale(rates, {x: x for x in true_size}, UNIT)] if scaled else actual
+    entries, flows = dict.fromkeys(structure.compartments, ZERO), []
+    for flow, rate, rise in zip(structure.flows, actual, rises, strict=True):
+        if flow.delay:
+            rise = channel((LEAVING, flow.source))
+            rate = UNIT * rise if flow.source in infected else rise
+        flows.append(UNIT * rise if flow.source in infected or flow.target in infected else rate)
+        if flow.target:
+            entries[flow.target] += rise if flow.target in infected else flows[-1]
+    hazards = dict(zip(entries, substitute(list(_hazards(structure).values()), true_size), strict=True))
+    stores: dict[Hashable, Store] = {}
+    for name in structure.compartments:
+        timed = {state(name): (STAYING, name), channel((LEAVING, name)): (LEAVING, name)}
+        channels = timed if name in structure.delays else {state(name): None}
+        stores[name] = Store(entries[name], hazards[name], name in infected, channels)
+    sizes = [true_size.get(state(name), state(name)) for name in structure.compartments]
+    return MemorySystem(stores, [*sizes, *flows, *(entries[name] for name in structure.infected)])
+
+
+@prepared_once
+def _initial_hazards(structure: Structure) -> TimeProgram:
+    probe = {state(name): value for name, value in structure.initial.items()}
+    return TimeProgram(substitute(list(_hazards(structure).values()), probe | {SIDE: TIME}))
+
+
+class DelayedRun:
+    """One solution on the mesh of one level. `advance` raises TooCoarse where a finer one is needed."""
+
+    def __init__(
+        self, ages: Ages, level: int, amounts: Mapping[str, float] | None = None, until: float = math.inf
+    ) -> None:
+        """It starts from [initial], or from `amounts`, and is good up to the time `until`."""
+        structure, point = self.structure, self.point = ages.structure, ages.point
+        _check_loops_of_fixed_delays(ages)
+        timing, hazards = flow_timing(structure), _initial_hazards(structure)
+        start, sizes = (values[0].tolist() for values in beginning(structure, point))
+        self.start, amounts = start, amounts or dict(zip(structure.compartments, sizes, strict=True))
+        schedule = timing.schedule(point)
+        fastest = np.nan_to_num(hazards.at(point, timing.samples(point)), posinf=0).max()
+        elements = max(
+            8,
+            math.ceil(structure.period * max(fastest / 2, ages.turnover() / 2, 0.5 / schedule.longest_step)),
+        )
+        seasons = Seasons.of(hazards, point, np.append(schedule.breaks, schedule.once), structure.period)
+        mesh = ages.starting_mesh(
+            start, [name for name, size in amounts.items() if size], seasons, elements, level
+        )
+        self.marcher = ages.marcher(
+            _system(structure, not imports_infection(structure, point)), mesh, periodic=False, until=until
+        )
+        self.marcher.begin_with(dict(amounts.items()))
+        self.periods: list[Observed] = []
+
+    @property
+    def time(self) -> float:
+        """How far the solution is known: just short of a whole number of periods after the start."""
+        return self.marcher.mesh.origin + len(self.periods) * self.structure.period
+
+    def advance(self, until: float | None = None) -> None:
+        """One period further, or as many as reach beyond a time."""
+        until = self.time if until is None else until + 1e-9 * self.structure.period
+        while self.time <= until:
+            if (observed := self.marcher.advance()) is None:
+                raise TooCoarse
+            self.periods.append(observed)
+
+    def _values(self, rows: Sequence[int], times: Floats) -> Floats:
+        elements, within = self.marcher.mesh.locate(times)
+        return np.maximum(self._interpolated(rows, elements, within), 0).T
+
+    def _interpolated(self, rows: Sequence[int], elements: Ints, places: Floats) -> Floats:
+        size = self.marcher.mesh.size
+        first, last = int(elements.min()) // size, int(elements.max()) // size
+        values = np.concatenate([period.values[rows] for period in self.periods[first : last + 1]], axis=1)
+        return Observed(values, np.empty(0)).at(elements - first * size, places)
+
+    def states(self, compartments: Sequence[str], times: Floats) -> Floats:
+        """[time, compartment], at times that the run has passed."""
+        return self._values([self.structure.compartments.index(name) for name in compartments], times)
+
+    def totals(self, flows: Sequence[str], times: Floats) -> Floats:
+        """[time, flow]: each flow's total since the time before, and for the first since the start."""
+        mesh, keys = self.marcher.mesh, [flow.key for flow in self.structure.flows]
+        rows = [len(self.structure.compartments) + keys.index(key) for key in flows]
+        # The pieces between all edges and times are summed, since differences would lose the troughs.
+        ends, end_places = mesh.locate(times)
+        elements = np.append(np.arange(ends[-1] + 1), ends)
+        places = np.append(np.zeros(ends[-1] + 1), np.clip(end_places, 0, 1))
+        order = np.lexsort((places, elements))
+        elements, places, interval = elements[order], places[order], np.cumsum(order > ends[-1])[:-1]
+        widths = np.where(elements[1:] == elements[:-1], places[1:], 1) - places[:-1]
+        nodes = (places[:-1, None] + widths[:, None] * NODES).ravel()
+        values = self._interpolated(rows, np.repeat(elements[:-1], NODES.size), nodes)
+        lengths = widths * np.diff(mesh.edges)[elements[:-1] % mesh.size] * mesh.period
+        pieces = values.reshape(len(rows), widths.size, NODES.size) @ NODE_WEIGHTS * lengths
+        sums = np.array([np.bincount(interval, row, times.size) for row in pieces], np.float64)
+        return sums.reshape(len(rows), times.size).T
+
+    def shrink(self) -> float:
+        """The factor q: over all that the model remembers, every infected compartment that can lead to an
+        infection, and what entered it, was at most q times what it was a period before. May be inf."""
+        structure, mesh = self.structure, self.marcher.mesh
+        remembered = -(-self.marcher.memory // mesh.size)
+        if len(self.periods) <= remembered:
+            return math.inf
+        infecting = set(transmitting(structure))
+        first_entry = len(structure.compartments) + len(structure.flows)
+        rows = [first_entry + k for k, name in enumerate(structure.infected) if name in infecting]
+        recent = self.periods[-remembered - 1 :]
+        with np.errstate(all="ignore"):
+            logs = [
+                np.log(np.abs(period.values[rows] @ NODE_WEIGHTS)) + period.log_scales for period in recent
+            ]
+            rises = np.diff(logs, axis=0)[:, :, np.diff(mesh.edges) > 1e-9]
+            # An ordinary compartment also holds what entered long ago, which it loses at its own rate.
+            ordinary = [
+                k
+                for k, name in enumerate(structure.compartments)
+                if name in infecting and name not in structure.delays
+            ]
+            before, now = (period.values[ordinary, -1, -1] for period in recent[-2:])
+            held = np.log(now / before)[before > 1e-280]
+            return float(
+                np.exp(max(np.max(rises, where=~np.isnan(rises), initial=-np.inf), held.max(initial=-np.inf)))
+            )
+
+
+def _check_loops_of_fixed_delays(ages: Ages) -> None:
+    structure = ages.structure
+    steps = [(name, str(structure.delays[name].target)) for name, law in ages.laws.items() if law.is_fixed]
+    for part in strong_parts(structure.compartments, steps):
+        if len(part) > 1:
+            raise structure.refusal(
+                f"fixed delays lead round {', '.join(part)} for ever. Give one of them an `sd`, or a rate."
+            )
+
+
+def delayed_trajectories(
+    structure: Structure,
+    point: Batch,
+    times: Floats,
+    compartments: Sequence[str],
+    flows: Sequence[str],
+    tolerance: float,
+) -> tuple[Floats, Floats]:
+    """States [time, compartment] and totals [time, flow]; NaN, and a mark on the point, on failure."""
+
+    def solve(level: int) -> Floats:
+        run = DelayedRun(ages, level, until=float(times[-1]))
+        run.advance(times[-1])
+        states, begun = run.states(compartments, times), times > run.start
+        if all(law.mean for law in ages.laws.values()):  # or some have moved on at once
+            states[~begun] = beginning(structure, point)[1][:, places(structure, compartments)]
+        return np.hstack([states, np.where(begun[:, None], np.maximum(run.totals(flows, times), 0), 0)])
+
+    try:
+        ages = Ages(structure, point)
+        # `tolerance` is meant for one step. The coarser mesh's error is far above that of the result.
+        table, _ = refined(ages, solve, relative_gap, max(1e3 * tolerance, 1e-7))
+    except EpicycleError as error:
+        point.refuse(error)
+        table = np.full((times.size, len(compartments) + len(flows)), np.nan)
+    return table[:, : len(compartments)], table[:, len(compartments) :]

@@ -1,0 +1,217 @@
+"""A linearised model with delays or a kernel at one parameter point: what its solvers share."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._engine.volterra import NODE_WEIGHTS, NODES
+from ..._errors import AccuracyError
+from ..._formulas.batch import Batch
+from ..._formulas.graph import AGE, ZERO, Node, apply, number, parameter, state, substitute
+from ..._formulas.program import TimeProgram
+from ..._model.age_kernels import time_and_age_factors
+from ..._model.linearisation import Transfer, linearisation
+from ..._model.structure import Structure, prepared_once
+from ..._model.timing import Timing
+from ..._model.transmission import Part
+from ..averaged import Means, check_exits, means
+from ..disease_free import on_orbit, with_orbit_curves
+from .ages import Ages
+from .mesh import SPLITS, Mesh
+from .periodic import TooCoarse, log_multiplier
+from .seasons import Seasons
+from .system import LEAVING, STAYING, Marcher, MemorySystem, ProfileKey, Store, channel
+from .weight_cache import Reach
+
+SCALE, DISCOUNT = parameter("#scale"), parameter("#discount")
+
+
+@prepared_once
+def transfers_on_orbit(structure: Structure) -> list[tuple[Transfer, Node]]:
+    transfers = linearisation(structure).transfers
+    return list(zip(transfers, on_orbit(structure, [transfer.rate for transfer in transfers]), strict=True))
+
+
+def kernel_factors(structure: Structure) -> list[Node]:
+    """For each entry of the kernel, the factor that its profile leaves out; any sign is the profile's."""
+    return [apply("abs", time_and_age_factors(entry.rate)[0]) for entry in structure.kernel]
+
+
+@prepared_once
+def _timing(structure: Structure) -> Timing:
+    rates = substitute([entry.rate for entry in structure.kernel], {AGE: number(0.382 * structure.period)})
+    return Timing(structure, [*linearisation(structure).formulas, *rates])
+
+
+@prepared_once
+def _rates(structure: Structure) -> TimeProgram:
+    linear = linearisation(structure)
+    return TimeProgram(
+        [*on_orbit(structure, [*linear.F.values(), *linear.V.values()]), *kernel_factors(structure)]
+    )
+
+
+@prepared_once
+def forward_system(structure: Structure, members: tuple[str, ...]) -> MemorySystem:
+    """New infections times SCALE, and ages discounted at DISCOUNT. It observes each member's new cases."""
+    new, moved, hazards = (dict.fromkeys(members, ZERO) for _ in range(3))
+    for transfer, rate in transfers_on_orbit(structure):
+        if transfer.source in hazards:
+            hazards[transfer.source] += rate if transfer.leaves else ZERO
+            if transfer.target in hazards:
+                (new if transfer.new_infection else moved)[transfer.target] += rate * state(transfer.source)
+    channels: dict[str, dict[Node, ProfileKey | None]] = {name: {} for name in members}
+    for name in members:
+        if flow := structure.delays.get(name):
+            channels[name][state(name)] = STAYING, name
+            if flow.target in hazards:
+                channels[name][channel((LEAVING, name))] = LEAVING, name
+                (new if flow.new_infection else moved)[flow.target] += channel((LEAVING, name))
+        elif not structure.kernel:
+            channels[name][state(name)] = None
+    for index, (entry, factor) in enumerate(zip(structure.kernel, kernel_factors(structure), strict=True)):
+        if entry.source in hazards and entry.target in hazards:
+            channels[entry.source][channel(("kernel", index))] = "kernel", index
+            new[entry.target] += factor * channel(("kernel", index))
+    stores: dict[Hashable, Store] = {
+        name: Store(SCALE * new[name] + moved[name], hazards[name] + DISCOUNT, True, channels[name])
+        for name in members
+    }
+    return MemorySystem(stores, list(new.values()))
+
+
+class WithAges:
+    def __init__(self, structure: Structure, point: Batch) -> None:
+        self.structure, self.period = structure, structure.period
+        self.point = with_orbit_curves(structure, point).with_values({SCALE.name: 1.0, DISCOUNT.name: 0.0})
+        self.ages = Ages(structure, self.point)
+        self.schedule = _timing(structure).schedule(self.point)
+        breaks = np.append(self.schedule.breaks, [jump for entry in structure.kernel for jump in entry.jumps])
+        self.seasons = Seasons.of(_rates(structure), self.point, breaks, self.period)
+        self.place = {name: k for k, name in enumerate(structure.infected)}
+
+    @cached_property
+    def _mean_rates(self) -> Means:
+        return means(self.structure, self.point, self.schedule, 1e-12)
+
+    @cached_property
+    def averaged(self) -> Means:
+        """Matrices with the next generation of the averaged rates: a delay is a stay of the same length."""
+        if not self.structure.kernel:
+            return self._without_delays(self._mean_rates, np.zeros(1))
+        edges = self.mesh(max(16, min(self.elements, 32)), 1).edges
+        weights = (np.diff(edges)[:, None] * NODE_WEIGHTS).ravel()
+        daily = self.frozen((edges[:-1, None] + np.diff(edges)[:, None] * NODES).ravel() * self.period)
+        return Means(np.tensordot(weights, daily.F, 1)[None], daily.V[:1])
+
+    def frozen(self, times: Floats) -> Means:
+        """Such matrices for the rates of each time, held constant."""
+        linear, count = linearisation(self.structure), len(self.place)
+        values = iter(_rates(self.structure).at(self.point, times)[:, 0])
+        F, V = np.zeros((2, times.size, count, count))
+        for matrix, formulas in ((F, linear.F), (V, linear.V)):
+            for i, j in formulas:
+                matrix[:, self.place[i], self.place[j]] = next(values)
+        for index, entry in enumerate(self.structure.kernel):
+            offspring = next(values) * self.ages.profiles["kernel", index].integral(times)
+            F[:, self.place[entry.target], self.place[entry.source]] = offspring
+        return (
+            Means(F, V + np.eye(count)) if self.structure.kernel else self._without_delays(Means(F, V), times)
+        )
+
+    def _without_delays(self, rates: Means, times: Floats) -> Means:
+        F, V = rates.F.copy(), rates.V.copy()
+        for name, flow in self.structure.delays.items():
+            if (k := self.place.get(name)) is not None:
+                stay, leave = (
+                    self.ages.profiles[kind, name].integral(times, rates.V[:, k, k])
+                    for kind in (STAYING, LEAVING)
+                )
+                F[stay == 0, :, k] = V[stay == 0, :, k] = 0  # no time in which to do anything else
+                stay = np.maximum(stay, 1e-100 * self.period)
+                V[:, k, k] = 1 / stay
+                if flow.target in self.place:
+                    (F if flow.new_infection else V)[:, self.place[flow.target], k] += (
+                        (2 * flow.new_infection - 1) * leave / stay
+                    )
+        return Means(F, V)
+
+    def parts(self) -> Iterator[tuple[Part, Means]]:
+        """The parts into which the open links split the model, each with its averaged matrices."""
+        for points, found in self.averaged.patterns(self.structure.infected):
+            for part in found:
+                inside = self.averaged.within(points, [self.place[name] for name in part.members])
+                check_exits(self.structure, self.point, part.members, inside.V)
+                if not self.point.sound[0]:
+                    raise self.point.failures[int(self.point.rows[0])]
+                yield part, inside
+
+    def mean_hazard(self, name: Hashable) -> float:
+        """Of leaving a compartment other than by its delay; 0 for an entry of a kernel."""
+        return (
+            float(self._mean_rates.V[0, self.place[name], self.place[name]]) if isinstance(name, str) else 0.0
+        )
+
+    def decays(self, system: MemorySystem, discount: float) -> Mapping[ProfileKey, float]:
+        return {key: self.mean_hazard(key[1]) + discount for key in filter(None, system.profiles)}
+
+    def mean_age(self, key: ProfileKey) -> float:
+        """Of the offspring in a kernel's entry; roughly, so that it is finite also for a heavy tail."""
+        profile, times = self.ages.profiles[key], self.period * (np.arange(7) + 0.382) / 7
+        whole, discounted = (profile.integral(times, rate / self.period).sum() for rate in (0, 0.1))
+        return 10 * self.period * math.log(whole / discounted) if whole > discounted > 0 else self.period
+
+    @cached_property
+    def elements(self) -> int:
+        """How many a period needs at least, by the fastest loss or renewal."""
+        times = _timing(self.structure).samples(self.point)[0]
+        fastest = max(8 / self.period, 0.5 / self.schedule.longest_step)
+        for index in range(len(self.structure.kernel)):
+            fastest = max(fastest, 1 / (3 * self.mean_age(("kernel", index))))
+        if not self.structure.kernel:
+            linear, rates = linearisation(self.structure), _rates(self.structure).at(self.point, times)[:, 0]
+            losses = [rates[len(linear.F) + k].max() for k, (i, j) in enumerate(linear.V) if i == j]
+            fastest = max(fastest, max([*losses, self.ages.turnover()]) / 3)
+        return math.ceil(min(fastest * self.period, 1e6))
+
+    def mesh(self, elements: int, level: int, *, backwards: bool = False) -> Mesh:
+        return self.ages.periodic_mesh(
+            self.seasons.backwards() if backwards else self.seasons, elements, level
+        )
+
+
+class Eigenproblem:
+    """A linear system's multiplier at any scale, discount and level, each solution starting the next."""
+
+    def __init__(self, model: WithAges, system: MemorySystem, elements: int) -> None:
+        self.model, self.system, self.elements = model, system, elements
+        self._made_for: tuple[int, dict[ProfileKey, Reach]] | None = None
+        self.marcher: Marcher
+
+    def log_multiplier(
+        self, scale: float, discount: float, level: int, tolerance: float
+    ) -> tuple[float, float]:
+        """Infinite where the growth within one element is too fast to follow."""
+        model = self.model
+        if level >= len(SPLITS):
+            raise AccuracyError("the finest mesh was not enough.")
+        reaches = model.ages.reaches(self.system, model.decays(self.system, discount), fold=True)
+        if self._made_for != (level, reaches):
+            mesh = model.mesh(self.elements, level, backwards=self.system.backwards)
+            self.marcher = model.ages.marcher(self.system, mesh, periodic=True, reaches=reaches)
+            self._made_for = level, reaches
+        self.marcher.set_point(model.point.with_values({SCALE.name: scale, DISCOUNT.name: discount}))
+        try:
+            return log_multiplier(self.marcher, tolerance)
+        except TooCoarse:
+            self._made_for = None
+            return math.inf, 0.0
+
+    def observed(self, times: Floats) -> Floats:
+        """The observed formulas along the last eigenvector, as [formula, time]."""
+        observed = self.marcher.advance()
+        assert observed
+        return observed.periodic(self.marcher.mesh, -times if self.system.backwards else times)

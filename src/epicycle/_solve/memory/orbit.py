@@ -1,0 +1,69 @@
+"""The disease-free orbit where an uninfected compartment has a delay, as when a vaccine lasts a set time."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..._arrays import Floats
+from ..._engine.volterra import NODES
+from ..._errors import EpicycleError
+from ..._formulas.batch import Batch
+from ..._formulas.curves import Curve
+from ..._formulas.program import Program
+from ..._model.linearisation import linearisation
+from ..._model.structure import Structure, curve_parameter
+from .ages import Ages
+from .epidemic import DelayedRun
+from .refining import refined
+
+_MOST_PERIODS = 20_000
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, NODES.size - 1)).T
+
+
+def with_delayed_orbit(structure: Structure, batch: Batch) -> Batch:
+    """The batch with a curve for each moving compartment."""
+    names, curves = list(linearisation(structure).moving), []
+    for k in range(batch.size):
+        try:
+            curves.append(_orbit(structure, batch.point(k), names))
+        except EpicycleError as error:
+            batch.point(k).refuse(error)
+            curves.append([Curve(np.array([0, structure.period]), np.zeros((1, 1)))] * len(names))
+    for k, name in enumerate(names):
+        batch = batch.with_curves(curve_parameter(name), [of_point[k] for of_point in curves])
+    return batch
+
+
+def _orbit(structure: Structure, point: Batch, names: list[str]) -> list[Curve]:
+    put_back = linearisation(structure).cases_put_back
+    amounts = dict(zip(put_back, Program(list(put_back.values())).values(point)[:, 0].tolist(), strict=True))
+    ages, rows = Ages(structure, point), [structure.compartments.index(name) for name in names]
+    probes = structure.period * (np.arange(97) + 0.382) / 97
+
+    def solve(level: int) -> tuple[list[Curve], Floats]:
+        run = DelayedRun(ages, level, amounts)
+        mesh, changes, largest = run.marcher.mesh, [], 0.0
+        waiting = run.marcher.memory // mesh.size + 3
+        run.advance()
+        for _ in range(_MOST_PERIODS):
+            run.advance()
+            before, now = (period.values[rows] for period in run.periods[-2:])
+            largest = max(largest, np.abs(now).max())
+            changes.append(
+                np.max(
+                    np.abs(now - before)
+                    / (np.abs(now).max(axis=(1, 2), keepdims=True) + 1e-3 * largest + 1e-300)
+                )
+            )
+            if len(changes) >= waiting and max(changes[-waiting:]) < 1e-13:
+                edges = mesh.origin + mesh.edges * mesh.period
+                samples = run.states(names, probes + run.time - mesh.period)
+                return [Curve(edges, values @ _TO_SERIES) for values in now], samples / (
+                    samples.max() + 1e-3 * sum(amounts.values()) + 1e-300
+                )
+            run.periods[-2] = run.periods[-1]  # only the last is needed, so the others share its memory
+        raise structure.refusal(
+            f"the disease-free state does not exist: with no one infected, {', '.join(names[:5])} did not "
+            f"settle on a cycle within {_MOST_PERIODS:,} periods."
+        )
+
+    return refined(ages, solve, lambda first, second: float(np.abs(first[1] - second[1]).max()), 1e-9)[0][0]

@@ -1,0 +1,112 @@
+"""Systems of differential equations in formulas, solved for a batch of points on the compiled lanes."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Floats, Ints
+from .._engine import explicit
+from .._engine.jobs import DONE, NOT_FINITE, Jobs, Results
+from .._engine.tape import lane_count
+from .._errors import AccuracyError, EpicycleError
+from .._formulas.batch import Batch
+from .._formulas.graph import SIDE, TIME, Node, substitute
+from .._formulas.program import TimeProgram
+from .._model.structure import Structure
+from .._model.timing import Schedule
+
+SMALLEST = 1e-280  # a state is accurate relative to its size down to here
+_EXPLICIT_STEPS_A_PERIOD = 20_000
+
+
+def backwards(formulas: Sequence[Node]) -> list[Node]:
+    """The formulas at the time -t."""
+    return substitute(formulas, {TIME: -TIME, SIDE: -SIDE})
+
+
+class System:
+    """y' = f(t, y). States have relative accuracy, except `absolute` ones, such as logarithms.
+
+    The last `counters` states restart from zero at each stop.
+    """
+
+    def __init__(
+        self,
+        structure: Structure,
+        slopes: Mapping[Node, Node],
+        absolute: Sequence[Node] = (),
+        counters: int = 0,
+    ) -> None:
+        self.structure = structure
+        self.states = list(slopes)
+        self.program = TimeProgram(list(slopes.values()), self.states)
+        self.relative = np.array([float(node not in absolute) for node in self.states])
+        self.floor = np.where(self.relative > 0, SMALLEST, 1.0)
+        self._first_counter = len(self.states) - counters
+
+    def solve(
+        self,
+        batch: Batch,
+        schedule: Schedule,
+        state: Floats,
+        times: ArrayLike,
+        tolerance: float,
+        *,
+        points: Ints | None = None,
+        floor: Floats | None = None,
+        work: Floats | None = None,
+    ) -> Floats:
+        """The states [job, stop, state] from `state` [job, state] at `times` [job or 1, start and stops].
+
+        There is a job for each point, or for each entry of `points`. `tolerance` bounds the error of each
+        step, not of the result. A job that fails gives NaN, and its point is marked in the batch.
+        Each job's steps are added to `work`.
+        """
+        points = np.arange(batch.size) if points is None else points
+        times = np.atleast_2d(np.asarray(times, np.float64))
+        count, stops, size = points.size, times.shape[1] - 1, len(self.states)
+        periods = float(np.max(times[:, -1] - times[:, 0], initial=0)) / schedule.period
+        allowance = (1 + periods) * (_EXPLICIT_STEPS_A_PERIOD + 200 * schedule.breaks.shape[1])
+        jobs = Jobs(
+            point=points,
+            state=np.ascontiguousarray(state, np.float64),
+            times=np.array(np.broadcast_to(times, (count, stops + 1)), order="C"),
+            tolerance=float(tolerance),
+            floor=self.floor if floor is None else floor,
+            relative=self.relative,
+            first_counter=self._first_counter,
+            breaks=np.ascontiguousarray(schedule.breaks),
+            once=np.ascontiguousarray(schedule.once),
+            period=schedule.period,
+            longest_step=schedule.longest_step,
+            most_steps=int(min(allowance, 1e7)) + 4 * stops,
+        )
+        status, steps = np.empty(count, np.int64), np.empty(count, np.int64)
+        results = Results(np.empty((count, stops, size)), status, np.empty(count), steps)
+        tape, constants = self.program.tape, self.program.constants(batch)
+        explicit.solve(
+            tape, batch.curves, constants, jobs, lane_count(count, tape.registers + 13 * size), results
+        )
+        if work is not None:
+            work += steps
+        if status.any():
+            from .._engine import stiff
+
+            stiff.solve(tape, batch.curves, constants, jobs, results)
+            results.state[status != DONE] = np.nan
+            failed = {int(points[job]): job for job in np.flatnonzero(status).tolist()}
+            batch.fail(
+                np.isin(np.arange(batch.size), list(failed)), lambda k: self._failure(results, failed[k])
+            )
+        return results.state
+
+    def _failure(self, results: Results, job: int) -> EpicycleError:
+        when = self.structure.when(abs(float(results.reached[job])))
+        if results.status[job] == NOT_FINITE:
+            return self.structure.refusal(
+                f"the equations become infinite or undefined at {when}. "
+                "Look for a division by zero, or a compartment that grows without bound."
+            )
+        steps = results.steps[job]
+        return AccuracyError(f"{self.structure.label}: the solver reached only {when} in {steps:,} steps.")

@@ -1,0 +1,95 @@
+"""The zero of an increasing function, for many points at once, with an estimate of its error."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+
+# (points, x, level) -> the values and their known errors. Each level is far more accurate than the last.
+Evaluate = Callable[[Ints, Floats, int], tuple[Floats, Floats]]
+_ROUNDING = 2e-14
+
+
+def increasing_root(
+    evaluate: Evaluate, guess: Floats, scale: Floats, allowed: Callable[[Floats], Floats], levels: int
+) -> tuple[Floats, Floats]:
+    """The zeros and their errors, NaN where none was found. The function bends little over `scale`.
+
+    A secant search runs at level 0. Each later level gives one more correction, which is the error of the
+    level before; twice that counts as the error of its own.
+    """
+    x, slope = _search(evaluate, guess.copy(), scale)
+    error, last_step = np.full(x.size, np.inf), np.zeros(x.size)
+    active = np.flatnonzero(np.isfinite(x))
+    for level in range(1, levels + 1):
+        if not active.size:
+            break
+        value, noise = evaluate(active, x[active], level)
+        step = value / slope[active]
+        x[active] -= step
+        # Two levels can agree by chance, so a little of the correction before counts too.
+        doubt, last_step[active] = 2 * np.abs(step) + last_step[active] / 200, np.abs(step)
+        error[active] = doubt + noise / slope[active] + _ROUNDING * (scale + np.abs(x))[active]
+        # A large correction shows that the level before was far off, and with it the slope.
+        astray = active[np.abs(step) > 1e-4 * scale[active]]
+        if astray.size:
+
+            def again(
+                points: Ints, at: Floats, _: int, astray: Ints = astray, level: int = level
+            ) -> tuple[Floats, Floats]:
+                return evaluate(astray[points], at, level)
+
+            restart = np.where(np.isfinite(x[astray]), x[astray], guess[astray])
+            x[astray], slope[astray] = _search(again, restart, scale[astray])
+        active = active[np.isfinite(x[active]) & ((level == 1) | ~(error[active] <= allowed(x)[active]))]
+    return x, error
+
+
+def _search(evaluate: Evaluate, x: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    size = x.size
+    low, high, slope = np.full(size, -np.inf), np.full(size, np.inf), np.full(size, np.nan)
+    before, value_before, stride = np.full(size, np.nan), np.full(size, np.nan), 0.03 * scale
+    walled = np.zeros(size, bool)  # the function is infinite at `high`
+    active = np.flatnonzero(np.isfinite(x))
+    for _ in range(100):
+        if not active.size:
+            break
+        here = x[active]
+        value = evaluate(active, here, 0)[0]
+        low[active] = np.where(value < 0, here, low[active])
+        high[active] = np.where(value > 0, here, high[active])
+        walled[active] = np.where(value > 0, np.isinf(value), walled[active])
+        with np.errstate(all="ignore"):
+            room = high[active] - here
+            # Close to such a wall and still far below zero: the zero is beyond what `evaluate` can do.
+            hopeless = walled[active] & (room < 0.01 * scale[active]) & (value < -20 * slope[active] * room)
+            value = np.where(hopeless, np.nan, value)
+            moved = here - before[active]
+            secant = (value - value_before[active]) / moved
+            usable = (secant > 0) & (secant < np.inf)
+            # Over a very short move the secant is mostly noise.
+            fresh = usable & ((np.abs(moved) > 1e-5 * scale[active]) | np.isnan(slope[active]))
+            slope[active] = np.where(fresh, secant, slope[active])
+            step = np.where(usable, -value / slope[active], np.where(value > 0, -np.inf, np.inf))
+            done = (
+                usable
+                & (np.abs(step * moved) < 1e-7 * scale[active] ** 2)
+                & (np.abs(moved) < 0.1 * scale[active])
+            )
+            trial = here + np.clip(step, -stride[active], stride[active])
+            outside = (
+                ~done
+                & np.isfinite(high[active] - low[active])
+                & ((trial <= low[active]) | (trial >= high[active]))
+            )
+            x[active] = np.where(
+                np.isnan(value), np.nan, np.where(outside, (low[active] + high[active]) / 2, trial)
+            )
+        stride[active] = np.where(
+            np.abs(step) > stride[active], np.maximum(3 * stride[active], scale[active]), stride[active]
+        )
+        before[active], value_before[active] = here, value
+        active = active[~done & ~np.isnan(value)]
+    x[active] = np.nan
+    return x, slope

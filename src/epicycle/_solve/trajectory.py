@@ -1,0 +1,115 @@
+"""The compartments, and the flows' totals, at given times for a batch of points."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Flags, Floats
+from .._formulas.batch import Batch
+from .._model.structure import Structure
+from .._model.timing import flow_timing
+from .epidemic import Epidemic, beginning, by_coordinates, epidemic, imported, places
+
+_NOTHING = 1e-270  # the solvers do not tell anything below this from zero
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    states: Floats  # [point, time, compartment]
+    totals: Floats  # [point, time, flow] since the time before, or since the start
+
+
+def trajectories(
+    structure: Structure,
+    batch: Batch,
+    times: Floats,
+    *,
+    compartments: Sequence[str],
+    flows: Sequence[str],
+    tolerance: float,
+    spared: Collection[str] = (),
+) -> Trajectory:
+    """Solve for ascending `times`, none before a point's start. A point that fails has NaN and is marked.
+
+    The `spared` compartments may dip below 0, and are then given as 0.
+    """
+    found = Trajectory(
+        *(np.full((batch.size, times.size, len(names)), np.nan) for names in (compartments, flows))
+    )
+    sound = np.flatnonzero(batch.sound)
+    if structure.delays:
+        from .memory.epidemic import delayed_trajectories
+
+        for k in sound:
+            found.states[k], found.totals[k] = delayed_trajectories(
+                structure, batch.point(k), times, compartments, flows, tolerance
+            )
+    elif sound.size:
+        found.states[sound], found.totals[sound] = _undelayed(
+            structure, batch.take(sound), times, tuple(compartments), flows, tolerance, spared
+        )
+    failed = ~batch.sound
+    found.states[failed] = found.totals[failed] = np.nan
+    return found
+
+
+def _undelayed(
+    structure: Structure,
+    batch: Batch,
+    times: Floats,
+    compartments: tuple[str, ...],
+    flows: Sequence[str],
+    tolerance: float,
+    spared: Collection[str],
+) -> tuple[Floats, Floats]:
+    start, initial = beginning(structure, batch)
+    stops, timing = np.column_stack([start, np.maximum(times, start[:, None])]), flow_timing(structure)
+    span = float(start.min()), float(times[-1])
+    schedule, fed = timing.schedule(batch, span), imported(structure, batch, span)
+
+    def solve(stops: Floats, values: Floats, fed: Flags, names: tuple[str, ...]) -> tuple[Floats, Floats]:
+        states, totals = (np.empty((batch.size, times.size, len(wanted))) for wanted in (names, flows))
+        for chosen, plain in by_coordinates(structure, values, fed):
+            model, part = (
+                epidemic(structure, names, tuple((key,) for key in flows), plain),
+                batch.take(chosen),
+            )
+            first = model.coordinates(values[chosen])
+            solved = model.system.solve(part, schedule.take(chosen), first, stops[chosen], tolerance)
+            refuse_negative(model, part, solved, stops[chosen, 1:], tolerance, spared)
+            states[chosen] = np.maximum(model.values(solved, names), 0)
+            totals[chosen] = solved[:, :, model.counters]
+        unmoved = (stops[:, 1:] == stops[:, :1])[:, :, None]
+        states = np.where(unmoved, values[:, None, places(structure, names)], states)
+        return states, np.where(np.abs(totals) < _NOTHING, 0, totals)
+
+    if not (fed.any() and (steps := timing.steps(batch)).size):
+        return solve(stops, initial, fed, compartments)
+    # Imports may end with the last step, and troughs after it can then be of any depth.
+    last = np.clip(np.max(steps, axis=1, where=steps < span[1], initial=-np.inf), start, span[1])[:, None]
+    early, early_totals = solve(np.minimum(stops, last), initial, fed, structure.compartments)
+    fed = imported(structure, batch, (float(last.min()), span[1]))
+    late, late_totals = solve(np.maximum(stops, last), np.nan_to_num(early[:, -1]), fed, compartments)
+    states = np.where((times <= last)[:, :, None], early[:, :, places(structure, compartments)], late)
+    return states, early_totals + late_totals
+
+
+def refuse_negative(
+    model: Epidemic, batch: Batch, solved: Floats, times: Floats, tolerance: float, spared: Collection[str]
+) -> None:
+    """Fail the points at which a compartment is below zero by more than the solver's error."""
+    structure, (_, sizes) = model.structure, model.factors(solved, model.names)
+    if not (sizes < -_NOTHING).any():
+        return
+    negative = sizes < -100 * tolerance * np.abs(sizes).max(axis=1, keepdims=True) - _NOTHING
+    negative &= [name not in spared for name in model.names]
+
+    def message(point: int) -> str:
+        stop, name = np.argwhere(negative[point])[0]
+        return (
+            f"{model.names[name]} is negative at {structure.when(times[point, stop])}, because a flow into "
+            "it has turned negative. Put max(0, ...) round that rate, or write the way back as its own flow."
+        )
+
+    batch.fail(negative.any(axis=(1, 2)), lambda point: structure.refusal(message(point)))

@@ -1,0 +1,60 @@
+"""The growth rate that the rates of the start time would give if they held for ever."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Floats
+from .._formulas.batch import Batch
+from .._formulas.graph import SIDE, TIME, ZERO, Node, substitute
+from .._formulas.program import Program
+from .._model.checks import check_for_simulation
+from .._model.linearisation import linearisation
+from .._model.structure import Structure, prepared_once
+from .._solve.disease_free import disease_free, on_orbit, with_orbit_curves
+from . import auto
+
+
+@prepared_once
+def _frozen(structure: Structure) -> Structure:
+    if any(entry.function for entry in structure.kernel):
+        raise structure.refusal("the early growth needs the kernel as a formula, not as a Python function.")
+
+    def at_start(rate: Node) -> Node:
+        return substitute(on_orbit(structure, [rate]), {TIME: structure.start, SIDE: structure.start})[0]
+
+    F, V = ({cell: at_start(rate) for cell, rate in x.items()} for x in structure.matrices or ({}, {}))
+    return replace(
+        structure,
+        flows=tuple(replace(flow, rate=at_start(flow.rate)) for flow in structure.flows),
+        kernel=tuple(replace(entry, rate=at_start(entry.rate)) for entry in structure.kernel),
+        matrices=structure.matrices and (F, V),
+    )
+
+
+@prepared_once
+def _entries(frozen: Structure) -> tuple[Program, list[int], list[int]]:
+    """The entries of F - V, with their rows and columns."""
+    linear, place = linearisation(frozen), frozen.infected.index
+    cells = list(linear.F | linear.V)
+    program = Program([linear.F.get(cell, ZERO) - linear.V.get(cell, ZERO) for cell in cells])
+    return program, [place(i) for i, _ in cells], [place(j) for _, j in cells]
+
+
+def early_growth_rates(structure: Structure, batch: Batch) -> Floats:
+    """NaN at a point that fails, which is marked."""
+    frozen, rates = _frozen(structure), np.full(batch.size, np.nan)
+    if linearisation(structure).moving:
+        free = with_orbit_curves(structure, disease_free(structure, batch))
+    else:
+        check_for_simulation(structure, batch)
+        free = disease_free(frozen, batch)
+    sound = np.isin(batch.rows, free.rows)
+    if free.size and auto.has_ages(structure):
+        rates[sound] = auto.growth_rates(frozen, free)[0]
+    elif free.size:
+        program, rows, columns = _entries(frozen)
+        matrices = np.zeros((free.size, len(structure.infected), len(structure.infected)))
+        matrices[:, rows, columns] = program.values(free).T
+        rates[sound] = np.linalg.eigvals(matrices).real.max(axis=1)
+    return rates

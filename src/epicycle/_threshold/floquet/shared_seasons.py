@@ -1,0 +1,137 @@
+"""A fast path of Floquet's method, for many points whose seasons are sums of the same curves.
+
+Such points can share one mesh and one sampling of the curves. The error comes from refining that mesh. A
+point that is stiff, mixes slowly or does not converge gets NaN, and is left to the adaptive solver.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from ..._arrays import Floats, Ints
+from ..._engine.dop853 import NODES
+from ..._engine.linear_steps import Steps, once_round
+from ..._formulas.batch import Batch
+from ..._formulas.factors import separated
+from ..._formulas.program import Program, TimeProgram
+from ..._model.linearisation import linearisation
+from ..._model.structure import Structure, prepared_once
+from ..._model.timing import Schedule
+from ..._solve.roots import increasing_root
+
+_FEWEST_POINTS = 32
+_MOST_STATES = 40
+_MOST_STEPS = 1500  # on the coarsest mesh
+_STABLE_STEP = 3.5  # times one over the fastest rate
+_LEAD = 1 / 8  # of a period
+_LEVELS = 7
+
+
+@prepared_once
+def _terms(
+    structure: Structure, members: tuple[str, ...], varying: frozenset[str]
+) -> tuple[Program, TimeProgram, Ints] | None:
+    """The constants, the curves, and for each term in order of rows: row, column, curve, and 1 if in F."""
+    linear, place = linearisation(structure), {name: k for k, name in enumerate(members)}
+    entries = [(i, j, 1, rate) for (i, j), rate in linear.F.items()]
+    entries += [(i, j, 0, -rate) for (i, j), rate in linear.V.items()]
+    entries = sorted((x for x in entries if x[0] in place and x[1] in place), key=lambda x: place[x[0]])
+    sums = separated([rate for *_, rate in entries], varying)
+    if sums is None:
+        return None
+    curves = {curve: k for k, curve in enumerate({curve: None for terms in sums for curve in terms})}
+    table = [
+        (place[i], place[j], curves[x], new)
+        for (i, j, new, _), terms in zip(entries, sums, strict=True)
+        for x in terms
+    ]
+    return Program([x for terms in sums for x in terms.values()]), TimeProgram(list(curves)), np.array(table)
+
+
+def balancing_scales(
+    structure: Structure,
+    members: tuple[str, ...],
+    batch: Batch,
+    schedule: Schedule,
+    guess: Floats,
+    tolerance: float,
+) -> tuple[Floats, Floats]:
+    """The logarithm of the factor on F that makes the multiplier 1, and its error; NaN where unverified."""
+    unknown = np.full(batch.size, np.nan), np.full(batch.size, np.nan)
+    shared = len(schedule.breaks) == 1 and not schedule.once.size and not linearisation(structure).moving
+    if not shared or batch.size < _FEWEST_POINTS or len(members) > _MOST_STATES:
+        return unknown
+    terms = _terms(
+        structure, members, frozenset(k for k, x in batch.values.items() if isinstance(x, np.ndarray))
+    )
+    if terms is None:
+        return unknown
+    constants, curves, table = terms
+    factors, new = constants.values(batch).T, table[:, 3] == 1
+    largest = np.abs(np.where(new, factors * 1.3 * np.exp(guess)[:, None], factors)).max(axis=0)
+    steps_at = _meshes(
+        lambda *times: curves(batch.point(0), *times)[:, 0], table, largest, schedule, len(members)
+    )
+    if steps_at is None:
+        return unknown
+    shares = np.full((batch.size, len(members)), 1 / len(members))
+
+    def evaluate(points: Ints, log_scale: Floats, level: int) -> tuple[Floats, Floats]:
+        scaled = factors[points] * np.where(new, np.exp(np.minimum(log_scale, 700))[:, None], 1)
+        value, spread = np.empty(points.size), np.empty(points.size)
+        active = np.arange(points.size)
+        for _ in range(4):
+            start, found = shares[points[active]], np.empty((2, active.size))
+            once_round(steps_at(level), np.ascontiguousarray(scaled[active]), start, *found)
+            shares[points[active]], (value[active], spread[active]) = start, found
+            enough = tolerance / 4 if level else 1e-6 + 0.003 * np.abs(found[0])
+            active = active[~(found[1] <= enough)]
+            if not active.size:
+                break
+        value[active] = np.nan
+        return value, spread + 1e-16 * steps_at(level).lengths.size
+
+    root, error = increasing_root(evaluate, guess, np.ones(guess.size), lambda x: 0 * x + tolerance, _LEVELS)
+    return np.where(error <= tolerance, root, np.nan), error
+
+
+def _meshes(
+    sample: Callable[..., Floats], table: Ints, largest: Floats, schedule: Schedule, states: int
+) -> Callable[[int], Steps] | None:
+    """The steps of each level: at level 0 just stable, and then half as many again each time."""
+    edges = np.union1d(schedule.breaks[0], schedule.period * np.array([0, _LEAD, 0.5, 1]))
+    widths = np.diff(edges)
+    times = (edges[:-1, None] + widths[:, None] * (np.arange(32) + 0.5) / 32).ravel()
+    peaks = np.abs(sample(times, times)).reshape(-1, widths.size, 32).max(axis=2)
+    bounds = np.zeros((states, states, widths.size))
+    np.add.at(bounds, (table[:, 0], table[:, 1]), largest[:, None] * peaks[table[:, 2]])
+    if not np.isfinite(bounds).all():
+        return None
+    fastest = np.abs(np.linalg.eigvals(bounds.transpose(2, 0, 1))).max(axis=1)
+    fewest = np.ceil(
+        widths * np.maximum(fastest / _STABLE_STEP, max(1 / schedule.longest_step, 12 / schedule.period))
+    )
+    if fewest.sum() > _MOST_STEPS:
+        return None
+
+    @cache
+    def steps_at(level: int) -> Steps:
+        counts = fewest.astype(np.int64)
+        for _ in range(level):
+            counts += (counts + 1) // 2
+        lengths = np.repeat(widths / counts, counts)
+        within = np.arange(lengths.size) - np.repeat(np.cumsum(counts) - counts, counts)
+        starts = (np.repeat(edges[:-1], counts) + within * lengths)[:, None]
+        values = sample(
+            (starts + lengths[:, None] * NODES).ravel(), np.repeat(starts[:, 0] + lengths / 2, NODES.size)
+        )
+        return Steps(
+            lengths=lengths,
+            curves=np.ascontiguousarray(values.T.reshape(lengths.size, NODES.size, -1)),
+            lead=int(counts[edges[1:] <= _LEAD * schedule.period].sum()),
+            row_ends=np.searchsorted(table[:, 0], np.arange(states), side="right"),
+            terms=np.ascontiguousarray(table[:, 1:3]),
+        )
+
+    return steps_at
