@@ -10,7 +10,6 @@ from scipy.special import i0e
 import epicycle
 from epicycle._analysis.r0 import disease_free_point
 from epicycle._outbreak.chains.summaries import risk_summaries
-from epicycle._outbreak.chains.without_ages import Chains
 from epicycle._solve.disease_free import disease_free
 from epicycle._threshold.frozen import frozen_r0
 
@@ -112,12 +111,12 @@ def test_reference_values(model, introduce, at, expected):
     assert_allclose(chances(model, {introduce: 1}, at=at), expected, rtol=1e-7)
 
 
-def test_fixed_and_adaptive_steps_agree():
-    model = epicycle.load("chikungunya")
-    chains = Chains(
-        model._setup.structure, disease_free_point(model._setup), {"E": 2, "i": 1}, np.linspace(-400, 900, 23)
-    )
-    assert_allclose(chains.chances_and_values(True), chains.on_adaptive_steps(True), rtol=1e-7)
+def test_several_kinds_of_case_in_several_years_agree_with_a_solution_on_fixed_steps():
+    found = epicycle.risk("chikungunya", introduce={"E": 2, "i": 1}, at=np.linspace(-400, 900, 5))
+    expected = [0.8941170318, 0.8193450943, 0.6352466856, 0.3495292218, 0.2196359371]
+    assert_allclose(found.outbreak_probability, expected, rtol=1e-7)
+    expected = [2.401340702, 3.322312771, 1.803540207, 0.3727085121, 0.07681932335]
+    assert_allclose(found.reproductive_value, expected, rtol=1e-7)
 
 
 def scipy_backward(slopes, size, times, periods=8, method="DOP853"):

@@ -13,8 +13,8 @@ from .._model.arguments import Time
 from .._model.model import ModelLike, setup_of
 from .._model.setup import Setup
 from .._model.structure import Structure
-from .._outbreak.chains import without_ages
 from .._outbreak.chains.introduction import check_deaths, checked_introduction, unit_warnings
+from .._outbreak.chains.summaries import chains_from
 from .._threshold import auto
 from .._threshold.frozen import frozen_r0
 from .r0 import disease_free_point
@@ -83,7 +83,7 @@ def risk(
     found = auto.thresholds(structure, point)
     point.raise_failure()
     r0, error = float(found.r0[0]), float(found.r0_error[0])
-    chains = _chains(structure)(structure, point, counts, times)
+    chains = chains_from(structure, point, counts, times)
     chances, values = chains.chances_and_values(r0 - error > 1 and span is None)
     if span is not None:
         chances = chains.survival(span) if span else np.ones(times.size)
@@ -114,14 +114,6 @@ def dates_of_period(structure: Structure) -> Floats:
     days = int(structure.period / structure.clock.length("day") + 1e-6) if structure.clock.unit else 0
     count = days if 28 <= days <= 4000 else 360
     return np.arange(count, dtype=np.float64) * (structure.period / count)
-
-
-def _chains(structure: Structure) -> Any:
-    if auto.has_ages(structure):
-        from .._outbreak.chains import with_ages
-
-        return with_ages.Chains
-    return without_ages.Chains
 
 
 def _checked_times(model: Setup, at: Any) -> Floats:

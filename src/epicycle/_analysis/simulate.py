@@ -15,7 +15,7 @@ from .._model.model import ModelLike, setup_of
 from .._model.setup import Setup
 from .._model.structure import Structure
 from .._solve.epidemic import beginning
-from .._solve.trajectory import trajectories
+from .._solve.trajectory import step_tolerances, trajectories
 from .result import Result, dates_of, rows_of
 
 if TYPE_CHECKING:
@@ -157,7 +157,7 @@ def _solved(model: Setup, times: Floats) -> Simulation:
         point.raise_failure()
         return np.hstack([found.states[0], found.totals[0]])
 
-    rough, values = map(table, (1e-8, 1e-10) if structure.delays else (1e-11, 1e-13))
+    rough, values = map(table, step_tolerances(structure))
     columns = dict(zip(["t", *structure.compartments, *keys], [times, *values.T], strict=True))
     listed: dict[str, list[Any]] = {"t": []}
     if dates := dates_of(structure.clock, times.tolist()):

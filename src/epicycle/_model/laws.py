@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Complexes, Floats
+from .._roots import root_between
 
 
 def closed_transforms(law: str, mean: Floats, sd: Floats, s: Complexes) -> tuple[Complexes, Complexes]:
@@ -44,12 +45,11 @@ class Law:
             return 1 / spread, self.mean * spread
         if self.name == "lognormal":
             return math.sqrt(math.log1p(spread)), self.mean / math.sqrt(1 + spread)
-        from scipy.optimize import brentq
 
         def excess(inverse: float) -> float:
             return math.lgamma(1 + 2 * inverse) - 2 * math.lgamma(1 + inverse) - math.log1p(spread)
 
-        inverse = brentq(excess, 0, 100, xtol=1e-300, rtol=1e-15)
+        inverse = root_between(excess, 0, 100)
         return 1 / inverse, self.mean / math.gamma(1 + inverse)
 
     @property

@@ -19,6 +19,7 @@ from .._model.timing import flow_timing
 from .._model.transmission import links, transmitting
 from .._networks import joined_parts, reachable
 from .ode import System
+from .shares import Shares
 
 Group = tuple[str, ...]
 _LEAST_LOG = -660.0  # the equations are linear long before this, and a scale must not underflow
@@ -84,16 +85,8 @@ def by_coordinates(
         yield chosen, frozenset(group for group, flag in zip(every, pattern, strict=True) if flag)
 
 
-def _log(group: Group) -> Node:
-    return state(f"#log {group[0]}")
-
-
-def _shares(group: Group) -> dict[Node, Node]:
-    return {state(name): state(f"#share {name}") if len(group) > 1 else ONE for name in group}
-
-
-def _scale(group: Group) -> Node:
-    return apply("exp", apply("max", _log(group), _LEAST_LOG))
+def _scale(shares: Shares) -> Node:
+    return apply("exp", apply("max", shares.log, _LEAST_LOG))
 
 
 class Epidemic:
@@ -108,54 +101,54 @@ class Epidemic:
     ) -> None:
         self.structure = structure
         self.names = needed(structure, wanted, [key for keys in counted for key in keys])
-        self.scaled = [group for group in groups(structure) if group[0] in self.names and group not in plain]
+        self.scaled = {x: Shares(x) for x in groups(structure) if x[0] in self.names and x not in plain}
         in_groups = {name for group in self.scaled for name in group}
         self.unscaled = [name for name in self.names if name not in in_groups]
         rates = dict(zip([flow.key for flow in structure.flows], self._rates(), strict=True))
         changes = _changes(structure, rates)
         slopes = {state(name): changes[name] for name in self.unscaled}
-        for group in self.scaled:
+        for group in self.scaled.values():
             slopes |= self._scaled_slopes(group)
         for k, keys in enumerate(counted):
             slopes[state(f"#total {k}")] = total(rates[key] for key in keys)
-        self.system = System(structure, slopes, [_log(group) for group in self.scaled], len(counted))
+        self.system = System(structure, slopes, [x.log for x in self.scaled.values()], len(counted))
         self.column = {node: k for k, node in enumerate(slopes)}
         self.counters = slice(len(slopes) - len(counted), len(slopes))
 
     def _in_coordinates(self, formulas: Sequence[Node]) -> list[Node]:
-        sizes = {x: _scale(group) * share for group in self.scaled for x, share in _shares(group).items()}
+        sizes = {
+            x: _scale(group) * share for group in self.scaled.values() for x, share in group.of_states.items()
+        }
         return substitute(formulas, sizes)
 
     def _rates(self) -> list[Node]:
         """Every flow, written so that a tiny one is free of cancellation."""
         bases = [flow.rate for flow in self.structure.flows]
         sums = [ZERO] * len(bases)
-        for group in self.scaled:
-            split = per_scale(bases, _shares(group), _scale(group))
+        for group in self.scaled.values():
+            split = per_scale(bases, group.of_states, _scale(group))
             bases = [base for base, _ in split]
             sums = [old + _scale(group) * rise for old, (_, rise) in zip(sums, split, strict=True)]
         return self._in_coordinates([base + rest for base, rest in zip(bases, sums, strict=True)])
 
-    def _scaled_slopes(self, group: Group) -> dict[Node, Node]:
-        flows = [flow for flow in self.structure.flows if flow.source in group or flow.target in group]
-        shares, scale = _shares(group), _scale(group)
-        split = per_scale([flow.rate for flow in flows], shares, scale)
+    def _scaled_slopes(self, group: Shares) -> dict[Node, Node]:
+        flows = [flow for flow in self.structure.flows if flow.source in group.of or flow.target in group.of]
+        split = per_scale([flow.rate for flow in flows], group.of_states, _scale(group))
         rates = [
-            rise if flow.source in group else rise + base / scale
+            rise if flow.source in group.of else rise + base / _scale(group)
             for flow, (base, rise) in zip(flows, split, strict=True)
         ]
         keys = [flow.key for flow in flows]
-        changes = _changes(self.structure, dict(zip(keys, self._in_coordinates(rates), strict=True)))
-        growth = total(changes[name] for name in group) / total(shares.values())
-        slopes = {share: changes[x.name] - share * growth for x, share in shares.items() if share is not ONE}
-        return {_log(group): growth} | slopes
+        return group.slopes(
+            _changes(self.structure, dict(zip(keys, self._in_coordinates(rates), strict=True)))
+        )
 
     def coordinates(self, values: Floats) -> Floats:
         """The states [point, state] for the values of all compartments [point, compartment]."""
         states = np.zeros((len(values), len(self.column)))
         states[:, : len(self.unscaled)] = values[:, places(self.structure, self.unscaled)]
         for group in self.scaled:
-            members, first = values[:, places(self.structure, group)], self.column[_log(group)]
+            members, first = values[:, places(self.structure, group)], self.column[self.scaled[group].log]
             size = members.sum(axis=1, keepdims=True)
             states[:, first] = np.log(size[:, 0])
             if len(group) > 1:
@@ -165,11 +158,11 @@ class Epidemic:
     def factors(self, states: Floats, names: Sequence[str]) -> tuple[Floats, Floats]:
         """The compartments as exp(first) * second, each [..., name]."""
         logs, shares = np.zeros((*states.shape[:-1], len(names))), np.ones((*states.shape[:-1], len(names)))
-        group_of = {name: group for group in self.scaled for name in group}
+        group_of = {name: group for group in self.scaled.values() for name in group.of}
         for k, name in enumerate(names):
-            share = _shares(group_of[name])[state(name)] if name in group_of else state(name)
+            share = group_of[name].of[name] if name in group_of else state(name)
             if name in group_of:
-                logs[..., k] = states[..., self.column[_log(group_of[name])]]
+                logs[..., k] = states[..., self.column[group_of[name].log]]
             if share is not ONE:
                 shares[..., k] = states[..., self.column[share]]
         return logs, shares

@@ -20,6 +20,11 @@ class Trajectory:
     totals: Floats  # [point, time, flow] since the time before, or since the start
 
 
+def step_tolerances(structure: Structure) -> tuple[float, float]:
+    """A rough one and a fine one, whose solutions show how far the second can be trusted."""
+    return (1e-8, 1e-10) if structure.delays else (1e-11, 1e-13)
+
+
 def trajectories(
     structure: Structure,
     batch: Batch,
@@ -30,7 +35,7 @@ def trajectories(
     tolerance: float,
     spared: Collection[str] = (),
 ) -> Trajectory:
-    """Solve for ascending `times`, none before a point's start. A point that fails has NaN and is marked.
+    """Solve for ascending times; nothing moves before the start. A point that fails has NaN and is marked.
 
     The `spared` compartments may dip below 0, and are then given as 0.
     """

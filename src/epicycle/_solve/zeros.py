@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats, Ints
+from .._roots import roots_within
 
 Function = Callable[[Floats], Floats]
 _STEEPEST = 0.02  # the share of the function's range that one interval may span
@@ -72,28 +73,9 @@ def zeros(function: Function, found: Scan, noise: float) -> list[float]:
         else:
             touching.append(float(x[run[np.argmin(np.abs(y[run]))]]))
     ends = np.array(brackets, np.int64).reshape(-1, 2)
-    return sorted([*touching, *_narrowed(function, x[ends], y[ends], noise)])
+    return sorted([*touching, *roots_within(function, x[ends], y[ends], noise)])
 
 
 def _runs_near_zero(found: Scan, noise: float) -> list[Ints]:
     near = np.flatnonzero(np.abs(found.y) <= noise)
     return np.split(near, np.flatnonzero(np.diff(near) > 1) + 1) if near.size else []
-
-
-def _narrowed(function: Function, x: Floats, y: Floats, noise: float) -> list[float]:
-    """The zero in each bracket [bracket, end], by the Illinois method. A jump across zero is left out."""
-    best, least = x[:, 1].copy(), np.abs(y[:, 1])
-    active = np.arange(len(x))
-    for attempt in range(60):
-        if not active.size:
-            break
-        (a, b), (at_a, at_b) = x[active].T, y[active].T
-        trial = b - at_b * (b - a) / (at_b - at_a) if attempt < 12 else (a + b) / 2
-        value = function(trial)
-        crossed = value * at_b < 0
-        x[active] = np.column_stack([np.where(crossed, b, a), trial])
-        y[active] = np.column_stack([np.where(crossed, at_b, at_a / 2), value])
-        closer = np.abs(value) < least[active]
-        best[active[closer]], least[active[closer]] = trial[closer], np.abs(value[closer])
-        active = active[(np.abs(value) > 1e-5 * noise) & (np.abs(trial - b) > 1e-12 * np.abs(trial))]
-    return [float(zero) for zero in best[least <= 1e3 * noise]]

@@ -6,12 +6,12 @@ import numpy as np
 
 from .._arrays import Floats
 from .._formulas.batch import Batch
-from .._formulas.graph import SIDE, TIME, ZERO, Node, substitute
-from .._formulas.program import Program
+from .._formulas.graph import SIDE, TIME, Node, substitute
 from .._model.checks import check_for_simulation
 from .._model.linearisation import linearisation
 from .._model.structure import Structure, prepared_once
 from .._solve.disease_free import disease_free, on_orbit, with_orbit_curves
+from .._solve.matrices import matrices_at
 from . import auto
 
 
@@ -32,15 +32,6 @@ def _frozen(structure: Structure) -> Structure:
     )
 
 
-@prepared_once
-def _entries(frozen: Structure) -> tuple[Program, list[int], list[int]]:
-    """The entries of F - V, with their rows and columns."""
-    linear, place = linearisation(frozen), frozen.infected.index
-    cells = list(linear.F | linear.V)
-    program = Program([linear.F.get(cell, ZERO) - linear.V.get(cell, ZERO) for cell in cells])
-    return program, [place(i) for i, _ in cells], [place(j) for _, j in cells]
-
-
 def early_growth_rates(structure: Structure, batch: Batch) -> Floats:
     """NaN at a point that fails, which is marked."""
     frozen, rates = _frozen(structure), np.full(batch.size, np.nan)
@@ -53,8 +44,6 @@ def early_growth_rates(structure: Structure, batch: Batch) -> Floats:
     if free.size and auto.has_ages(structure):
         rates[sound] = auto.growth_rates(frozen, free)[0]
     elif free.size:
-        program, rows, columns = _entries(frozen)
-        matrices = np.zeros((free.size, len(structure.infected), len(structure.infected)))
-        matrices[:, rows, columns] = program.values(free).T
-        rates[sound] = np.linalg.eigvals(matrices).real.max(axis=1)
+        held = matrices_at(frozen, free, np.zeros(1))
+        rates[sound] = np.linalg.eigvals(held.F - held.V).real.max(axis=1)
     return rates

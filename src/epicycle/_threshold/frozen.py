@@ -2,26 +2,16 @@
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import Floats
 from .._formulas.batch import Batch
-from .._formulas.program import TimeProgram
-from .._model.linearisation import linearisation
-from .._model.structure import Structure, prepared_once
+from .._model.structure import Structure
 from .._model.transmission import parts
-from .._solve.averaged import Means
-from .._solve.disease_free import on_orbit, with_orbit_curves
+from .._solve.disease_free import with_orbit_curves
+from .._solve.matrices import Means, matrices_at
 from .auto import has_ages, thresholds
 
 _LEAK = 1e-14  # of the fastest rate; it keeps V invertible on days when nobody leaves a compartment
 _MOST_CELLS = 4_000_000  # held at once
-
-
-@prepared_once
-def _entries(structure: Structure) -> tuple[TimeProgram, tuple[Ints, ...]]:
-    linear, place = linearisation(structure), {name: k for k, name in enumerate(structure.infected)}
-    cells = [(k, place[i], place[j]) for k, matrix in enumerate((linear.F, linear.V)) for i, j in matrix]
-    program = TimeProgram(on_orbit(structure, [*linear.F.values(), *linear.V.values()]))
-    return program, tuple(np.array(cells, np.int64).reshape(-1, 3).T)
 
 
 def frozen_r0(structure: Structure, point: Batch, times: Floats) -> Floats:
@@ -46,13 +36,9 @@ def _with_ages(structure: Structure, point: Batch, times: Floats) -> Floats:
 
 
 def _at(structure: Structure, point: Batch, times: Floats) -> Floats:
-    program, cells = _entries(structure)
-    count = len(structure.infected)
-    matrices = np.zeros((2, count, count, times.size))
-    matrices[cells] = program.at(point, times)[:, 0]
-    F, V = matrices.transpose(0, 3, 1, 2)
-    leak = _LEAK * np.maximum(np.abs(matrices).max(axis=(0, 1, 2)), 1e-100)
-    rates = Means(F, V + leak[:, None, None] * np.eye(count))
+    daily = matrices_at(structure, point, times)
+    leak = _LEAK * np.maximum(np.abs([daily.F, daily.V]).max(axis=(0, 2, 3)), 1e-100)
+    rates = Means(daily.F, daily.V + leak[:, None, None] * np.eye(len(structure.infected)))
     per_step, found = np.zeros(times.size), np.zeros(times.size)
     for part in parts(structure):
         if part.cycle_length:

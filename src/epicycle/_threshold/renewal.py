@@ -16,13 +16,13 @@ from .._errors import AccuracyError, EpicycleError
 from .._formulas.batch import Batch
 from .._model.structure import Structure
 from .._model.transmission import Part, part_with
-from .._solve.averaged import Means
+from .._roots import increasing_root
+from .._solve.matrices import Means
 from .._solve.memory.linear import Eigenproblem, WithAges, forward_system
 from .._solve.memory.mesh import SPLITS
 from .._solve.memory.periodic import TooCoarse
 from .._solve.memory.refining import refined, relative_gap
 from .._solve.memory.system import MemorySystem
-from .._solve.roots import increasing_root
 from .estimates import Thresholds
 from .floquet.method import default_cycle_length
 

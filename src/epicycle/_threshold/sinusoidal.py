@@ -17,7 +17,7 @@ from .._formulas.sinusoid import sinusoids
 from .._model.laws import closed_transforms
 from .._model.reduction import Reduction, Transforms, reduction
 from .._model.structure import Structure, prepared_once
-from .._solve.roots import increasing_root
+from .._roots import increasing_root
 
 # The harmonics of each attempt, and whether it is cautious. The deep ones cost more than Floquet's method.
 _DEPTHS = ((14, False), (28, False))

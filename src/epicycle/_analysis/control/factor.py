@@ -18,6 +18,7 @@ from ..._batch.searching import r0_at
 from ..._errors import AccuracyError, EpicycleError, InputError
 from ..._model.dials import with_factor
 from ..._model.setup import Setup
+from ..._roots import root_between
 
 # The rims of the stretches, as powers of 2.
 _DOWN, _UP = (0, -1, -2, -4, -8, -16, -40), (0, 1, 2, 4, 8, 14, 20)
@@ -129,7 +130,6 @@ def _descend(response: Response, first: float, second: float) -> None:
 
 
 def _first_crossing(response: Response, upwards: bool) -> float | None:
-    from scipy.optimize import brentq
 
     while True:
         _search_borders(response, upwards)
@@ -139,6 +139,6 @@ def _first_crossing(response: Response, upwards: bool) -> float | None:
             return None
         ends = factors[crossings[0] : crossings[0] + 2].tolist()
         try:
-            return float(brentq(response.excess, *ends, xtol=1e-300, rtol=1e-10, maxiter=1200))
+            return root_between(response.excess, ends[0], ends[1], 1e-10)
         except InputError:  # invalid factors lie between the two, and the crossing may be on either side
             continue

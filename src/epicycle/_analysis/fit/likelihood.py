@@ -47,18 +47,8 @@ def interval_totals(model: Setup, batch: Batch, flow: str, counts: Counts) -> Fl
     earliest = np.min(starts, where=np.isfinite(starts), initial=times[0])
     check_for_simulation(structure, batch, (float(earliest), float(times[-1])))
 
-    def solved(points: Batch, stops: Floats) -> Floats:
-        found = trajectories(structure, points, stops, compartments=(), flows=(flow,), tolerance=_TOLERANCE)
-        return found.totals[:, :, 0]
-
-    if not structure.delays:
-        return solved(batch, times)[:, np.searchsorted(times, counts.ends)]
-    # The solver for delays takes no time before a point's own start.
-    totals = np.zeros((batch.size, times.size))
-    for index in np.flatnonzero(batch.sound & (starts < times[-1])).tolist():
-        after = times > starts[index]
-        totals[index, after] = solved(batch.point(index), times[after])[0]
-    return np.where(batch.sound[:, None], totals[:, np.searchsorted(times, counts.ends)], np.nan)
+    found = trajectories(structure, batch, times, compartments=(), flows=(flow,), tolerance=_TOLERANCE)
+    return found.totals[:, np.searchsorted(times, counts.ends), 0]
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,16 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import epicycle
 
-from ..options import JsonOption, ModelArgument, OutOption, PlotOption, SetOption, loaded, ranges
-from ..output import check_destinations, show
+from ..options import ranges
+from ..question import question
 
 
+@question
 def command(
-    model: ModelArgument,
+    model: Any,
     search: Annotated[
         list[str], typer.Option("--for", metavar="NAME=LO:HI", help="The parameter to find, and its range.")
     ],
@@ -20,13 +21,6 @@ def command(
         float | None,
         typer.Option(metavar="RATE", help="The growth rate at the start, per unit of the model's time."),
     ] = None,
-    settings: SetOption = None,
-    out: OutOption = None,
-    plot: PlotOption = None,
-    as_json: JsonOption = False,
-) -> None:
+) -> epicycle.Result:
     """The values of a parameter, and of R0, that give an observed final size or early growth."""
-    base = loaded(model, settings)
-    check_destinations(base.files, out, plot)
-    result = epicycle.invert(base, ranges(search, "--for"), final_size=final_size, early_growth=early_growth)
-    show(result, as_json, out=out, plot=plot)
+    return epicycle.invert(model, ranges(search, "--for"), final_size=final_size, early_growth=early_growth)

@@ -1,15 +1,16 @@
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Any
 
 import typer
 
 import epicycle
 
-from ..options import JsonOption, ModelArgument, PlotOption, SetOption, loaded
-from ..output import check_destinations, show
+from ..question import question
 
 
+@partial(question, has_table=False)
 def command(
-    model: ModelArgument,
+    model: Any,
     method: Annotated[
         str,
         typer.Option(
@@ -22,12 +23,6 @@ def command(
     ] = None,
     compare: Annotated[bool, typer.Option("--compare", help="Show every method side by side.")] = False,
     tolerance: Annotated[float, typer.Option(help="The relative error allowed.")] = 1e-8,
-    settings: SetOption = None,
-    plot: PlotOption = None,
-    as_json: JsonOption = False,
-) -> None:
+) -> epicycle.Result:
     """The true R0 under seasons, and the growth rate."""
-    base = loaded(model, settings)
-    check_destinations(base.files, plot=plot)
-    result = epicycle.r0(base, method=method, terms=terms, tolerance=tolerance, compare=compare)
-    show(result, as_json, plot=plot)
+    return epicycle.r0(model, method=method, terms=terms, tolerance=tolerance, compare=compare)

@@ -1,19 +1,20 @@
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import epicycle
 
-from ..options import JsonOption, ModelArgument, OutOption, PlotOption, SetOption, introductions, loaded
-from ..output import check_destinations, show
+from ..options import introductions
+from ..question import question
 
 # A comma parts two times, unless it is inside brackets or between a day and its year ("March 15, 2005").
 _TIME = re.compile(r"\s*[A-Za-z]{3,} \d\d?, \d{4}(?=\s*(?:,|$))|(?:\([^()]*\)|[^,])+")
 
 
+@question
 def command(
-    model: ModelArgument,
+    model: Any,
     introduce: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=COUNT", help="The cases that arrive, by compartment. May be repeated."),
@@ -25,18 +26,11 @@ def command(
     within: Annotated[
         str | None, typer.Option(metavar="SPAN", help='The chance of lasting this long, such as "8 weeks".')
     ] = None,
-    settings: SetOption = None,
-    out: OutOption = None,
-    plot: PlotOption = None,
-    as_json: JsonOption = False,
-) -> None:
+) -> epicycle.Result:
     """The chance of an outbreak, by the date on which cases arrive."""
-    base = loaded(model, settings)
-    check_destinations(base.files, out, plot)
-    result = epicycle.risk(
-        base,
+    return epicycle.risk(
+        model,
         introduce=introductions(introduce),
         at=None if at is None else [time.strip() for text in at for time in _TIME.findall(text)],
         within=within,
     )
-    show(result, as_json, out=out, plot=plot)

@@ -1,15 +1,17 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import epicycle
 
-from ..options import JsonOption, ModelArgument, OutOption, PlotOption, SetOption, loaded, ranges
-from ..output import check_destinations, progress_bar, show
+from ..options import ranges
+from ..output import progress_bar
+from ..question import question
 
 
+@question
 def command(
-    model: ModelArgument,
+    model: Any,
     weekly: Annotated[
         str | None, typer.Option(metavar="NAME", help="Go through the weeks for this, not for transmission.")
     ] = None,
@@ -21,16 +23,9 @@ def command(
         int | None, typer.Option(metavar="N", help="More samples give narrower intervals.")
     ] = None,
     seed: Annotated[int, typer.Option(help="The seed of the samples.")] = 0,
-    settings: SetOption = None,
-    out: OutOption = None,
-    plot: PlotOption = None,
-    as_json: JsonOption = False,
-) -> None:
+) -> epicycle.Result:
     """Which parameters, and which weeks of the year, R0 depends on most."""
-    base = loaded(model, settings)
-    check_destinations(base.files, out, plot)
     with progress_bar("Varying the parameters") as move:
-        result = epicycle.sensitivity(
-            base, weekly=weekly, vary=ranges(vary, "--vary"), samples=samples, seed=seed, progress=move
+        return epicycle.sensitivity(
+            model, weekly=weekly, vary=ranges(vary, "--vary"), samples=samples, seed=seed, progress=move
         )
-    show(result, as_json, out=out, plot=plot)

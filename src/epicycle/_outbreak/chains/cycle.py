@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._errors import AccuracyError
+from ..._solve.periodic import leading_vectors
 from .process import Backward
 
 ACCURACY = 1e-7
@@ -115,12 +116,10 @@ class Cycle:
             trusted = (solved[:, :, 1] > 0).all(axis=1, keepdims=True) & (solved[:, :, 0] > -0.999)
             step[~linear] = np.where(trusted, np.log1p(solved[:, :, 0]), change[~linear])
         if linear.any() and len(identity) > 1:
-            roots, vectors = np.linalg.eig(values[linear])
-            order, each = np.argsort(-roots.real, axis=1), np.arange(len(roots))
-            leading = np.abs(vectors[each, :, order[:, 0]])
-            gaps = np.abs(1 - roots[each[:, None], order[:, 1:]] / roots[each, order[:, 0], None])
+            roots, leading = leading_vectors(values[linear])
+            gaps = np.abs(1 - roots[:, 1:] / roots[:, :1])
             self._amplification[points[linear]] = 2 / np.clip(gaps.min(axis=1), 1e-16, 1)
-            step[linear] = np.log(np.maximum(leading / leading.max(axis=1, keepdims=True), 1e-30))
+            step[linear] = np.log(np.maximum(leading, 1e-30))
         return step
 
     def _shoot(self, points: Ints, times: Floats, tolerance: float) -> Floats:

@@ -15,16 +15,17 @@ from numpy.typing import ArrayLike
 
 from ..._arrays import Flags, Floats, Ints
 from ..._formulas.batch import Batch
-from ..._formulas.graph import ONE, ZERO, Node, apply, parameter, state, total
+from ..._formulas.graph import ZERO, Node, apply, parameter, state
 from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
 from ..._model.timing import Schedule
 from ..._solve.disease_free import on_orbit
 from ..._solve.ode import System, backwards
+from ..._solve.shares import NEGLIGIBLE, Shares
 
 TALLY = "#tally"
-NEGLIGIBLE = 1e-250  # a share that has underflowed
-_LOG, _AREA = state("#log"), state("#area")
+
+_AREA = state("#area")
 _OFFSET, _DISCOUNT = parameter("#offset"), parameter("#discount")
 
 
@@ -53,7 +54,8 @@ def _of_any(process: Process, shares: dict[str, Node], scale: Node) -> Node:
 
 @prepared_once
 def _system(structure: Structure, process: Process, with_area: bool) -> System:
-    shares = {name: state(name) if len(process.members) > 1 else ONE for name in process.members}
+    group = Shares(process.members)
+    shares = group.of
     transfers = [transfer for transfer in linearisation(structure).transfers if transfer.source in shares]
     rates = backwards(on_orbit(structure, [transfer.rate for transfer in transfers]))
     births, moves, exits = (dict.fromkeys(shares, ZERO) for _ in range(3))
@@ -64,14 +66,13 @@ def _system(structure: Structure, process: Process, with_area: bool) -> System:
             (moves if transfer.leaves else births)[transfer.source] += rate * shares[transfer.target]
         if transfer.new_infection and transfer.target == process.tallied:
             births[transfer.source] += rate * shares[TALLY]
-    scale = apply("exp", _LOG + _OFFSET)
+    scale = apply("exp", group.log + _OFFSET)
     changes = {x: births[x] * (1 - scale * u) + moves[x] - exits[x] * u for x, u in shares.items()}
-    growth = total(changes.values()) / total(shares.values())
-    slopes = {_LOG: growth - _DISCOUNT}
-    slopes |= {share: changes[name] - share * growth for name, share in shares.items() if share is not ONE}
+    slopes = group.slopes(changes)
+    slopes[group.log] -= _DISCOUNT
     if with_area:
-        slopes[_AREA] = apply("exp", _LOG) * _of_any(process, shares, scale)
-    return System(structure, slopes, absolute=[_LOG])
+        slopes[_AREA] = apply("exp", group.log) * _of_any(process, shares, scale)
+    return System(structure, slopes, absolute=[group.log])
 
 
 @dataclass(frozen=True)

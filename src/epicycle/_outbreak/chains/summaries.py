@@ -1,6 +1,7 @@
 """The mean and the peak of the risk over the period, for a batch of points."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .cycle import Cycle
 from .introduction import Introduction, chance_of_any, check_deaths
 from .process import Process
 from .reach import lasting, reaches
-from .without_ages import backward
+from .without_ages import Chains, backward
 
 _GRID = 192
 _CANDIDATES = 3
@@ -94,3 +95,12 @@ def _peak(risk_at: Callable[[Floats], Floats], grid: Floats, risks: Floats, sche
         peaks, width = np.maximum(peaks, risks.max(axis=(1, 2))), width * (_SPREAD[0] - _SPREAD[1])
         centres = np.take_along_axis(times, risks.argmax(axis=2)[:, :, None], axis=2)[:, :, 0]
     return np.asarray(peaks)
+
+
+def chains_from(structure: Structure, point: Batch, introduce: Introduction, times: Floats) -> Any:
+    """The chains from the introduced cases, by the solver that suits the model."""
+    if auto.has_ages(structure):
+        from . import with_ages
+
+        return with_ages.Chains(structure, point, introduce, times)
+    return Chains(structure, point, introduce, times)

@@ -11,10 +11,8 @@ from ..._errors import AccuracyError
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure
 from ..._model.timing import Schedule
-from ..._model.transmission import parts
 from ..._solve.averaged import timing
 from ..._solve.disease_free import with_orbit_curves
-from . import fixed_steps
 from .cycle import ACCURACY, TOLERANCES, Cycle
 from .introduction import Introduction, chance_of_any, summed
 from .process import TALLY, Backward, Process
@@ -48,14 +46,6 @@ class Chains:
 
     def chances_and_values(self, can_last: bool) -> tuple[Floats, Floats]:
         """The chance of going on for ever, which is 0 unless `can_last`, and the reproductive value."""
-        quick = None
-        if len(parts(self.structure)) == 1:
-            quick = fixed_steps.chances_and_values(
-                self.structure, self.point, self.schedule, self.introduce, self.times, can_last
-            )
-        return quick or self.on_adaptive_steps(can_last)
-
-    def on_adaptive_steps(self, can_last: bool) -> tuple[Floats, Floats]:
         where = self.structure, self.point, self.schedule, self.reach
         # The two share their steps where they concern the same compartments.
         kinds = {members: [False] for _, members in lasting(*where)} if can_last else {}

@@ -10,10 +10,10 @@ from ..._formulas.batch import Batch
 from ..._model.structure import Structure
 from ..._model.timing import flow_timing
 from ..._solve.epidemic import Group, epidemic, places
+from ..._solve.shares import NEGLIGIBLE
 from ..._solve.trajectory import refuse_negative
 from .census import census, summed, uncounted_infected
 
-_NEGLIGIBLE = 1e-250  # a share or a plain compartment that has underflowed
 _MOST_WORK = 2e7  # steps of the solver times states
 
 
@@ -92,5 +92,5 @@ class LaneRun:
         (old_logs, old), (new_logs, new) = (
             self.model.factors(x, self.census.watched) for x in (before, after)
         )
-        ratios = new_logs - old_logs + np.log(np.maximum(new, _NEGLIGIBLE) / np.maximum(old, _NEGLIGIBLE))
-        return np.asarray(np.max(ratios, axis=1, where=~(new <= _NEGLIGIBLE), initial=-np.inf))
+        ratios = new_logs - old_logs + np.log(np.maximum(new, NEGLIGIBLE) / np.maximum(old, NEGLIGIBLE))
+        return np.asarray(np.max(ratios, axis=1, where=~(new <= NEGLIGIBLE), initial=-np.inf))

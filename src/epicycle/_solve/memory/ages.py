@@ -13,10 +13,9 @@ from ..._model.age_profiles import Profile, law_profiles, laws_at
 from ..._model.structure import Structure
 from ..._model.transmission import links
 from ..._networks import reachable, successors_of
-from .mesh import INSTANT, Mesh, echoes
-from .seasons import Seasons
+from .mesh import INSTANT, Mesh, Seasons, echoes
 from .system import LEAVING, STAYING, Marcher, MemorySystem, ProfileKey
-from .weight_cache import Reach, remembered_weights
+from .weights import Reach, remembered_weights
 
 _MOST_ELEMENTS = 60_000
 

@@ -23,9 +23,9 @@ from ..._model.transmission import transmitting
 from ..._networks import strong_parts
 from ..epidemic import beginning, places
 from .ages import Ages
+from .mesh import Seasons
 from .periodic import TooCoarse
 from .refining import refined, relative_gap
-from .seasons import Seasons
 from .system import LEAVING, STAYING, UNIT, MemorySystem, Observed, Store, channel
 
 
@@ -192,6 +192,8 @@ def delayed_trajectories(
     tolerance: float,
 ) -> tuple[Floats, Floats]:
     """States [time, compartment] and totals [time, flow]; NaN, and a mark on the point, on failure."""
+
+    times = np.maximum(times, beginning(structure, point)[0])
 
     def solve(level: int) -> Floats:
         run = DelayedRun(ages, level, until=float(times[-1]))

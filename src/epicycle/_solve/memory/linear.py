@@ -17,14 +17,14 @@ from ..._model.linearisation import Transfer, linearisation
 from ..._model.structure import Structure, prepared_once
 from ..._model.timing import Timing
 from ..._model.transmission import Part
-from ..averaged import Means, check_exits, means
+from ..averaged import check_exits, means
 from ..disease_free import on_orbit, with_orbit_curves
+from ..matrices import Means, entries, matrices_at
 from .ages import Ages
-from .mesh import SPLITS, Mesh
+from .mesh import SPLITS, Mesh, Seasons
 from .periodic import TooCoarse, log_multiplier
-from .seasons import Seasons
 from .system import LEAVING, STAYING, Marcher, MemorySystem, ProfileKey, Store, channel
-from .weight_cache import Reach
+from .weights import Reach
 
 SCALE, DISCOUNT = parameter("#scale"), parameter("#discount")
 
@@ -48,10 +48,7 @@ def _timing(structure: Structure) -> Timing:
 
 @prepared_once
 def _rates(structure: Structure) -> TimeProgram:
-    linear = linearisation(structure)
-    return TimeProgram(
-        [*on_orbit(structure, [*linear.F.values(), *linear.V.values()]), *kernel_factors(structure)]
-    )
+    return TimeProgram([*on_orbit(structure, entries(structure)), *kernel_factors(structure)])
 
 
 @prepared_once
@@ -109,18 +106,14 @@ class WithAges:
 
     def frozen(self, times: Floats) -> Means:
         """Such matrices for the rates of each time, held constant."""
-        linear, count = linearisation(self.structure), len(self.place)
-        values = iter(_rates(self.structure).at(self.point, times)[:, 0])
-        F, V = np.zeros((2, times.size, count, count))
-        for matrix, formulas in ((F, linear.F), (V, linear.V)):
-            for i, j in formulas:
-                matrix[:, self.place[i], self.place[j]] = next(values)
+        daily = matrices_at(self.structure, self.point, times)
+        if not self.structure.kernel:
+            return self._without_delays(daily, times)
+        values, F = iter(_rates(self.structure).at(self.point, times)[:, 0]), daily.F
         for index, entry in enumerate(self.structure.kernel):
             offspring = next(values) * self.ages.profiles["kernel", index].integral(times)
             F[:, self.place[entry.target], self.place[entry.source]] = offspring
-        return (
-            Means(F, V + np.eye(count)) if self.structure.kernel else self._without_delays(Means(F, V), times)
-        )
+        return Means(F, daily.V + np.eye(len(self.place)))
 
     def _without_delays(self, rates: Means, times: Floats) -> Means:
         F, V = rates.F.copy(), rates.V.copy()

@@ -6,12 +6,17 @@ that enters at one instant is then an element a few ticks long, which fixed dela
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from ..._arrays import Floats, Ints
 from ..._engine.volterra import TO_LEGENDRE
+from ..._errors import AccuracyError
+from ..._formulas.batch import Batch
+from ..._formulas.curves import tabulate
+from ..._formulas.program import TimeProgram
 
 INSTANT = 2.0**-40
 SPLITS = (1, 2, 3, 5, 8, 13, 21, 34, 55)  # of each element, by level
@@ -85,3 +90,28 @@ class Mesh:
 def lagrange(places: Floats) -> Floats:
     """The polynomials through an element's nodes, at places from 0 to 1, as [..., node]."""
     return np.asarray(legendre.legvander(2 * places - 1, len(TO_LEGENDRE) - 1) @ TO_LEGENDRE)
+
+
+_MOST_BENDS = 120
+
+
+class Seasons(NamedTuple):
+    """Where in the period the rates need an edge."""
+
+    breaks: Floats  # jumps and kinks, which delays carry on
+    bends: Floats  # where a rate is smooth, but turns too sharply for even elements
+
+    @classmethod
+    def of(cls, rates: TimeProgram, point: Batch, breaks: Floats, period: float) -> "Seasons":
+        def sample(times: Floats) -> Floats:
+            return np.nan_to_num(rates.at(point, times)[:, 0], posinf=0, neginf=0)
+
+        edges = np.union1d(np.linspace(0, period, 17), breaks % period)
+        try:
+            bends = np.setdiff1d(tabulate(sample, edges, "a rate", 1e-9)[0].edges, edges)
+        except AccuracyError:
+            bends = np.empty(0)  # the even refinement will tell
+        return cls(breaks, bends if bends.size <= _MOST_BENDS else np.empty(0))
+
+    def backwards(self) -> "Seasons":
+        return Seasons(-self.breaks, -self.bends)

@@ -6,14 +6,12 @@ of magnitude, and Krylov spaces make up for sweeps that converge slowly.
 """
 
 import math
-from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ..._arrays import Floats
+from ..periodic import leading_pair, newton_step
 from .system import Marcher
-
-_KRYLOV = 40
 
 
 class TooCoarse(Exception):
@@ -23,23 +21,6 @@ class TooCoarse(Exception):
 def _sweep(marcher: Marcher) -> None:
     if marcher.advance() is None:
         raise TooCoarse
-
-
-def _arnoldi(apply: Callable[[Floats], Floats], start: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """Growing orthonormal bases, as rows, with the Hessenberg matrix of `apply` on each."""
-    basis, hessenberg = np.zeros((_KRYLOV + 1, start.size)), np.zeros((_KRYLOV + 1, _KRYLOV))
-    basis[0] = start / np.linalg.norm(start)
-    for k in range(1, _KRYLOV + 1):
-        image = apply(basis[k - 1])
-        for _ in range(2):
-            parts = basis[:k] @ image
-            image -= parts @ basis[:k]
-            hessenberg[:k, k - 1] += parts
-        hessenberg[k, k - 1] = norm = np.linalg.norm(image)
-        yield basis[:k], hessenberg[: k + 1, :k]
-        if not norm > 0:
-            return
-        basis[k] = image / norm
 
 
 def _packed(marcher: Marcher) -> Floats:
@@ -86,15 +67,8 @@ def log_multiplier(marcher: Marcher, tolerance: float) -> tuple[float, float]:
                 _packed(marcher) * np.exp(np.minimum(history.log_scale - scales - shift, 300))[:, None]
             ).ravel()
 
-        for basis, hessenberg in _arnoldi(apply, (packed / sizes[:, None]).ravel()):
-            values, vectors = np.linalg.eig(hessenberg[:-1])
-            best = np.argmax(values.real)
-            root, weights = values[best], vectors[:, best]
-            error = abs(hessenberg[-1, -1] * weights[-1]) / max(abs(root), 1e-300)
-            vector = (weights / weights[np.argmax(np.abs(weights))]).real @ basis
-            if error < tolerance:
-                break
-        vector = (vector * np.sign(vector.sum())).reshape(packed.shape)
+        root, vector, error = leading_pair(apply, (packed / sizes[:, None]).ravel(), tolerance)
+        vector = vector.reshape(packed.shape)
         peaks = np.abs(vector).max(axis=(0, 2))[packed.any(axis=(0, 2))]
         positive = root.real > 0 and root.imag == 0 and vector.min() > -0.2 * vector.max()
         _unpack(marcher, vector if positive else np.abs(vector))
@@ -130,8 +104,7 @@ def settle(marcher: Marcher, tolerance: float) -> bool:
         _sweep(marcher)
         image = read()
         residual = ((image - here) / sizes).ravel()
-        norm = float(np.linalg.norm(residual))
-        if norm == 0:
+        if not residual.any():
             return True
 
         def apply(
@@ -141,12 +114,7 @@ def settle(marcher: Marcher, tolerance: float) -> bool:
             _sweep(marcher)
             return vector - ((read() - image) / (1e-6 * sizes)).ravel()
 
-        for basis, hessenberg in _arnoldi(apply, residual):
-            target = np.eye(len(hessenberg))[0]
-            weights = np.linalg.lstsq(hessenberg, target)[0]
-            step = norm * weights @ basis
-            if np.linalg.norm(hessenberg @ weights - target) < 1e-4:
-                break
+        step = newton_step(apply, residual, 1e-4)
         moved = here + sizes * step.reshape(here.shape)
         # Where the solution must still fall by many orders, only plain sweeps keep it positive.
         overshot = (moved[:, :, :-1] < -0.05 * sizes[:, :, :-1]).any() and image[:, :, :-1].min() >= moved[

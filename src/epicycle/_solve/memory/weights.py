@@ -3,6 +3,8 @@
 The integrals are cut wherever the profile or the mesh has an edge, so a delay need not fall on the mesh.
 """
 
+import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -102,3 +104,39 @@ def _blocks(
         basis = lagrange(high[:, None] - (high - low)[:, None] * GAUSS_NODES)
         np.add.at(values, rows, np.einsum("pq,pqk->pk", masses, basis))
     return values.reshape(-1, nodes, nodes).transpose(0, 2, 1)
+
+
+_MOST_BYTES = 200_000_000
+_MOST_ENTRIES = 200
+
+
+class Reach(NamedTuple):
+    age: float
+    folded_at_decay: float | None
+    horizon: float = math.inf  # periods
+
+
+_kept: dict[tuple[object, ...], Weights] = {}
+_lock = threading.Lock()
+
+
+def remembered_weights(profile: Profile, mesh: Mesh, reach: Reach, backwards: bool) -> Weights:
+    """R0, the growth rate and nearby parameter points need the same ones, so the latest are kept."""
+    key = (
+        profile,
+        mesh.edges.tobytes(),
+        mesh.period,
+        reach,
+        (mesh.origin, backwards) if profile.seasonal else None,
+    )
+    with _lock:
+        weights = _kept.pop(key, None)
+    if weights is None:
+        if reach.folded_at_decay is not None:
+            profile = profile.folded(mesh.period, reach.folded_at_decay)
+        weights = weights_of(profile, mesh, reach.age, reach.horizon, backwards=backwards)
+    with _lock:
+        _kept[key] = weights
+        while len(_kept) > _MOST_ENTRIES or sum(x.values.nbytes for x in _kept.values()) > _MOST_BYTES:
+            del _kept[next(iter(_kept))]
+    return weights

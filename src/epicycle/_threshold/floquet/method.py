@@ -17,9 +17,10 @@ from ..._model.linearisation import linearisation
 from ..._model.structure import Structure
 from ..._model.timing import Schedule
 from ..._model.transmission import Part, part_with, parts
-from ..._solve.averaged import Means, check_exits, means, running_forwards, timing
+from ..._roots import increasing_root
+from ..._solve.averaged import check_exits, means, running_forwards, timing
 from ..._solve.disease_free import carried
-from ..._solve.roots import increasing_root
+from ..._solve.matrices import Means
 from ..estimates import Thresholds
 from . import shared_seasons
 from .monodromy import Monodromy

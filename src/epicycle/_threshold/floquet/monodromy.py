@@ -10,36 +10,35 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._formulas.batch import Batch
-from ..._formulas.graph import ONE, ZERO, parameter, state, total
+from ..._formulas.graph import ONE, ZERO, parameter
 from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
 from ..._model.timing import Schedule
 from ..._solve.averaged import running_forwards
 from ..._solve.disease_free import carried, orbit_at, orbit_start
 from ..._solve.ode import System
+from ..._solve.periodic import leading_vectors
+from ..._solve.shares import NEGLIGIBLE, Shares
 
 SCALE = parameter("#scale")
-_LOG = state("#log")
 _PHASES = 8  # an evaluation first runs for one of these parts of a period, to forget its start
-_NEGLIGIBLE = 1e-250  # a share that has underflowed, as a fast stage does while nothing enters it
 
 
 @prepared_once
 def _system(structure: Structure, members: tuple[str, ...]) -> System:
-    """Its states are the logarithm, the shares unless there is only one, and the carried states."""
-    linear = linearisation(structure)
-    shares = {name: state(name) if len(members) > 1 else ONE for name in members}
-    sums = [dict.fromkeys(members, ZERO), dict.fromkeys(members, ZERO)]
-    for sum_of, matrix in zip(sums, (linear.F, linear.V), strict=True):
-        keys = [(i, j) for i, j in matrix if i in shares and j in shares]
+    """Its states are those of `Shares`, and then the carried states."""
+    linear, group, changes = linearisation(structure), Shares(members), dict.fromkeys(members, ZERO)
+    for factor, matrix in ((SCALE, linear.F), (-ONE, linear.V)):
+        keys, sums = (
+            [(i, j) for i, j in matrix if i in changes and j in changes],
+            dict.fromkeys(members, ZERO),
+        )
         for (i, j), rate in zip(
             keys, running_forwards(structure, [matrix[key] for key in keys]), strict=True
         ):
-            sum_of[i] += rate * shares[j]
-    changes = {name: SCALE * sums[0][name] - sums[1][name] for name in members}
-    growth = total(changes.values()) / total(shares.values())
-    slopes = {share: changes[name] - share * growth for name, share in shares.items() if share is not ONE}
-    return System(structure, {_LOG: growth} | slopes | carried(structure), absolute=[_LOG])
+            sums[i] += rate * group.of[j]
+        changes = {name: changes[name] + factor * sums[name] for name in members}
+    return System(structure, group.slopes(changes) | carried(structure), absolute=[group.log])
 
 
 class Monodromy:
@@ -105,8 +104,8 @@ class Monodromy:
         first, last = states[:, 0] if lead else start, states[:, -1]
         value = last[:, 0] - first[:, 0]
         old, new = (
-            np.maximum(first[:, self.shares], _NEGLIGIBLE),
-            np.maximum(last[:, self.shares], _NEGLIGIBLE),
+            np.maximum(first[:, self.shares], NEGLIGIBLE),
+            np.maximum(last[:, self.shares], NEGLIGIBLE),
         )
         ratios = np.log(new / old)
         self.state[points, 1:], self.time[points] = last[:, 1:], times[:, -1] % period
@@ -128,7 +127,6 @@ class Monodromy:
         with np.errstate(all="ignore"):
             sizes = np.exp(ends[:, :, :1] - ends[:, :1, :1]) * ends[:, :, self.shares] / shares[:, None]
         matrices = np.nan_to_num((sizes[:, 1:] - sizes[:, :1]).transpose(0, 2, 1), posinf=0, neginf=0)
-        values, vectors = np.linalg.eig(matrices)
-        leading = np.abs(vectors[np.arange(points.size), :, np.argmax(values.real, axis=1)])
+        leading = leading_vectors(matrices)[1]
         shares = np.maximum(shares * np.maximum(leading, 1e-30), 1e-290)
         self.state[points, self.shares] = shares / shares.sum(axis=1, keepdims=True)

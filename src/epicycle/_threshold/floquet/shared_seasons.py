@@ -18,7 +18,7 @@ from ..._formulas.program import Program, TimeProgram
 from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
 from ..._model.timing import Schedule
-from ..._solve.roots import increasing_root
+from ..._roots import increasing_root
 
 _FEWEST_POINTS = 32
 _MOST_STATES = 40

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._formulas.piecewise import cell_means
-from .leading import leading_pair
+from .leading import largest_modulus
 from .scalar import ScalarEquation
 
 _SMALL = 256
@@ -42,7 +42,7 @@ def _perron_root(factor: Floats, weights: Floats, largest_dense: int = 2048) -> 
     factor, weights = np.maximum(factor, 0), np.maximum(weights, 0) + np.zeros(count)
     if count > _SMALL:
         spectrum = np.fft.rfft(weights)
-        root, vector = leading_pair(
+        root, vector = largest_modulus(
             lambda u: np.fft.irfft(spectrum * np.fft.rfft(factor * u), count), np.ones(count)
         )
         # The FFT's rounding swamps a trough that is very deep.

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._arrays import Complexes
-from .leading import leading_pair
+from .leading import largest_modulus
 from .scalar import ScalarEquation
 
 _LARGEST_DENSE = 64
@@ -48,4 +48,4 @@ def _radius(equation: ScalarEquation, coefficients: Complexes, discount: float) 
 
     size = fft.next_fast_len(f.size)
     spectrum, start = fft.fft(f, size), f[terms : 3 * terms + 1] + 1e-3 * f[2 * terms]
-    return leading_pair(lambda c: fft.ifft(spectrum * fft.fft(G * c, size))[2 * terms : f.size], start)[0]
+    return largest_modulus(lambda c: fft.ifft(spectrum * fft.fft(G * c, size))[2 * terms : f.size], start)[0]

@@ -8,7 +8,7 @@ import numpy as np
 from ..._arrays import AnyArray
 
 
-def leading_pair(apply: Callable[[AnyArray], AnyArray], start: AnyArray) -> tuple[float, AnyArray]:
+def largest_modulus(apply: Callable[[AnyArray], AnyArray], start: AnyArray) -> tuple[float, AnyArray]:
     """The greatest modulus of an eigenvalue, NaN if it did not settle, and its vector."""
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 

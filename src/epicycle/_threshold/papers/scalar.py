@@ -15,6 +15,7 @@ import numpy as np
 from ..._arrays import Complexes, Floats
 from ..._formulas.curves import Curve, tabulate
 from ..._formulas.piecewise import fourier_integrals, values_at
+from ..._roots import root_between
 from .wrapping import Wrapped
 
 SAME = 1e-9  # relative; a disease-free orbit is known a little better than this
@@ -85,7 +86,6 @@ class ScalarEquation:
 
     def growth_rate(self, radius: Callable[[float], float]) -> float:
         """The least discount at which `radius(discount)` is at most 1; NaN if it is not found."""
-        from scipy.optimize import brentq
 
         def excess(discount: float) -> float:
             return float(np.log(np.clip(radius(discount), 1e-300, 1e300)))
@@ -106,7 +106,7 @@ class ScalarEquation:
                 near, step = far, 3 * step
             else:
                 try:
-                    return float(brentq(excess, near, far, xtol=1e-13 / self.period, rtol=1e-13))
+                    return root_between(excess, near, far, 1e-13, 1e-13 / self.period)
                 except (ValueError, RuntimeError):
                     break
         return math.nan

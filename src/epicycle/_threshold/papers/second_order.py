@@ -15,11 +15,10 @@ import numpy as np
 
 from ..._arrays import Complexes, Floats
 from ..._formulas.batch import Batch
-from ..._formulas.program import TimeProgram
-from ..._model.linearisation import linearisation
 from ..._model.structure import Structure
 from ..._solve.averaged import timing
-from ..._solve.disease_free import on_orbit, with_orbit_curves
+from ..._solve.disease_free import with_orbit_curves
+from ..._solve.matrices import matrices_at
 from .scalar import SAME, ScalarEquation
 
 _SAMPLES = 64
@@ -97,16 +96,11 @@ def _harmonics(
     structure: Structure, point: Batch, members: tuple[str, ...]
 ) -> tuple[Floats, Complexes, float, float] | None:
     """The means of F and V, their harmonic, its frequency and the largest amplitude, if that is all."""
-    linear, place = linearisation(structure), {name: k for k, name in enumerate(members)}
-    cells = {
-        (which, place[i], place[j]): rate
-        for which, matrix in enumerate((linear.F, linear.V))
-        for (i, j), rate in matrix.items()
-        if i in place and j in place
-    }
+    inside = [structure.infected.index(name) for name in members]
     point = with_orbit_curves(structure, point)
     times = np.append(np.arange(_SAMPLES) * (structure.period / _SAMPLES), timing(structure).samples(point))
-    values = TimeProgram(on_orbit(structure, list(cells.values()))).at(point, times)[:, 0]
+    daily = matrices_at(structure, point, times).within(np.arange(times.size), inside)
+    values = np.stack([daily.F, daily.V], axis=1).reshape(times.size, -1).T
     sizes = np.maximum(np.abs(values).max(axis=1, keepdims=True), 1e-300)
     spectrum = np.fft.rfft(values[:, :_SAMPLES]) / _SAMPLES
     cycles = 1 + int(np.argmax((np.abs(spectrum[:, 1:]) / sizes).max(axis=0)))
@@ -116,6 +110,5 @@ def _harmonics(
     amplitude = float(np.max(2 * np.abs(swing) / np.maximum(np.abs(mean), 1e-300)))
     if np.any(np.abs(rest) > SAME * sizes) or amplitude < SAME:
         return None
-    matrices = np.zeros((2, 2, len(members), len(members)), np.complex128)
-    matrices[:, *np.array(list(cells)).T] = mean[:, 0], swing[:, 0]
-    return matrices[0].real, matrices[1], frequency, amplitude
+    shape = 2, len(members), len(members)
+    return mean.reshape(shape), swing.reshape(shape), frequency, amplitude

@@ -11,11 +11,11 @@ from ..._formulas.factors import constant_and_rest
 from ..._formulas.graph import ONE, Node
 from ..._formulas.program import TimeProgram
 from ..._model.laws import Law
-from ..._model.linearisation import linearisation
 from ..._model.reduction import Reduction, Stage, reduction, steady_parameter
 from ..._model.structure import Structure
 from ..._solve.averaged import timing
 from ..._solve.disease_free import on_orbit, with_orbit_curves
+from ..._solve.matrices import entries
 from . import wrapping
 from .law_transforms import any_transforms
 from .scalar import SAME, ScalarEquation
@@ -90,8 +90,7 @@ def scalar_equation(structure: Structure, point: Batch) -> ScalarEquation | str:
 
 def _steady_factors(structure: Structure, point: Batch) -> dict[Node, float]:
     """The factors of F and V that could vary and do not, such as hosts at their equilibrium."""
-    linear = linearisation(structure)
-    split = constant_and_rest([*linear.F.values(), *linear.V.values()])
+    split = constant_and_rest(entries(structure))
     rests = list(dict.fromkeys(rest for _, rest in split if rest is not ONE))
     if not rests:
         return {}

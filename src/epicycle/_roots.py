@@ -1,10 +1,10 @@
-"""The zero of an increasing function, for many points at once, with an estimate of its error."""
+"""Searches for zeros: of an increasing function from a guess, and of any function within a bracket."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from ._arrays import Floats, Ints
 
 # (points, x, level) -> the values and their known errors. Each level is far more accurate than the last.
 Evaluate = Callable[[Ints, Floats, int], tuple[Floats, Floats]]
@@ -93,3 +93,31 @@ def _search(evaluate: Evaluate, x: Floats, scale: Floats) -> tuple[Floats, Float
         active = active[~done & ~np.isnan(value)]
     x[active] = np.nan
     return x, slope
+
+
+def root_between(
+    function: Callable[[float], float], low: float, high: float, rtol: float = 1e-15, xtol: float = 1e-300
+) -> float:
+    """Brent's method."""
+    from scipy.optimize import brentq
+
+    return float(brentq(function, low, high, xtol=xtol, rtol=rtol, maxiter=1200))
+
+
+def roots_within(function: Callable[[Floats], Floats], x: Floats, y: Floats, noise: float) -> list[float]:
+    """The zero in each bracket [bracket, end], by the Illinois method. A jump across zero is left out."""
+    best, least = x[:, 1].copy(), np.abs(y[:, 1])
+    active = np.arange(len(x))
+    for attempt in range(60):
+        if not active.size:
+            break
+        (a, b), (at_a, at_b) = x[active].T, y[active].T
+        trial = b - at_b * (b - a) / (at_b - at_a) if attempt < 12 else (a + b) / 2
+        value = function(trial)
+        crossed = value * at_b < 0
+        x[active] = np.column_stack([np.where(crossed, b, a), trial])
+        y[active] = np.column_stack([np.where(crossed, at_b, at_a / 2), value])
+        closer = np.abs(value) < least[active]
+        best[active[closer]], least[active[closer]] = trial[closer], np.abs(value[closer])
+        active = active[(np.abs(value) > 1e-5 * noise) & (np.abs(trial - b) > 1e-12 * np.abs(trial))]
+    return [float(zero) for zero in best[least <= 1e3 * noise]]
