@@ -7,34 +7,32 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from .cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba has no public option that stops the counting of references.
+_INNER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
-    return _compile(function, nogil=True)
+    compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, nogil=True)(function)
+    try:
+        compiled._cache = KernelCache(function)
+    except RuntimeError:
+        _Announcer.kept = "no cache folder is writable; set NUMBA_CACHE_DIR to keep them"
+    return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. It cannot allocate, and so counts no references."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    return cast(Function, numba.njit(**_INNER)(function))
 
 
 def inlined(function: Function) -> Function:
     """An `inner` function for which passing large tuples would cost more than its work."""
-    compiled = inner(function)
-    compiled.targetoptions["forceinline"] = True  # type: ignore[attr-defined]
-    return compiled
-
-
-def _compile(function: Function, **options: bool) -> Function:
-    compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    try:
-        compiled.enable_caching()
-    except RuntimeError:
-        _Announcer.kept = "no cache folder is writable; set NUMBA_CACHE_DIR to keep them"
-    return cast(Function, compiled)
+    return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

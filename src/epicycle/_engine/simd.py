@@ -11,7 +11,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
@@ -64,7 +63,7 @@ def lanewise(emit: Callable[..., Any]) -> Any:
 
 def _llvm(builder: Any, name: str, *vectors: Any) -> Any:
     kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(vectors))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    function = builder.module.declare_intrinsic(f"llvm.{name}.v{WIDTH}f64", fnty=kind)
     return builder.call(function, vectors)
 
 
