@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pytest
 
-from epicycle import InputError
+from epicycle import InputError, invert
 from epicycle._cli.options import introductions, ranges
 from epicycle._model.arguments import checked_threads, whole_number
 
@@ -31,3 +31,11 @@ def test_a_range_needs_a_name_and_two_ends(text):
 
 def test_introductions_are_repeated_or_parted_by_commas():
     assert introductions(["E=1,I=2", "V=3"]) == {"E": "1", "I": "2", "V": "3"}
+
+
+@pytest.mark.parametrize("day", ["2 Jan", "2001-01-02", "Jan 2%", "2001-01-02 / 2"])
+def test_a_date_is_no_share_and_no_rate(cli, day):
+    run = cli("control", "climate", "--reduce", "bite", "--by", day, "--length", "30 days")
+    assert run.status == 2 and "--by" in run.err and "is a date" in run.err
+    with pytest.raises(InputError, match="--early-growth.*is a date"):
+        invert("climate", {"warming": (1, 2)}, early_growth=day.strip("%"))

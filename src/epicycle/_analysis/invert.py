@@ -10,7 +10,7 @@ from .._arrays import Floats
 from .._batch.cost import is_pointwise
 from .._errors import AccuracyError, InputError
 from .._formulas.batch import Batch
-from .._model.arguments import Time, share_of
+from .._model.arguments import Time, range_of, share_of
 from .._model.dials import as_numbers
 from .._model.linearisation import linearisation
 from .._model.model import ModelLike, setup_of
@@ -97,19 +97,14 @@ def _range(model: Setup, search: Mapping[str, tuple[Time, Time]]) -> tuple[str, 
         raise InputError("--for takes one parameter and its range, as in --for beta=0.1:2.")
     ((typed, ends),) = search.items()
     name = typed if typed == "start" else model.parameter_name(typed)
-    if np.array(ends, object).shape != (2,):
-        raise InputError(f"--for {name}: give the two ends of its range.")
-    low, high = (model.time(end, f"--for {name}") for end in ends)
-    if not -1e300 < low < high < 1e300:
-        raise InputError(f"--for {name}={low:g}:{high:g}: the range must go from a lower number to a higher.")
-    return name, low, high
+    return name, *range_of(model, ends, f"--for {name}")
 
 
 def _observation(
     model: Setup, final_size: float | str | None, early_growth: float | None
 ) -> tuple[str, float]:
     if early_growth is not None and final_size is None:
-        return "early growth rate", model.time(early_growth, "--early-growth")
+        return "early growth rate", model.number(early_growth, "--early-growth")
     if final_size is None or early_growth is not None:
         raise InputError("give what was observed: either --final-size or --early-growth.")
     share = share_of(model, final_size, "--final-size")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import warnings
 from collections.abc import Iterable, Mapping
@@ -86,8 +87,9 @@ def sweep(
     )
     for doubt in plan.doubts:
         warnings.warn(doubt, stacklevel=2)
+    say = functools.partial(warnings.warn, stacklevel=4)  # past `finished` and its context manager
     with finished(
-        plan, threads=threads, client=client, out=path, resume=resume, progress=progress
+        plan, threads=threads, client=client, out=path, resume=resume, progress=progress, say=say
     ) as answers:
         if path:
             return None

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._errors import InputError
-from .._model.arguments import checked_seed, whole_number
+from .._model.arguments import checked_seed, range_of, whole_number
 from .._model.setup import Setup
 
 MOST_POINTS = 2**30
@@ -27,16 +27,13 @@ def checked_ranges(model: Setup, vary: Ranges, form: str) -> dict[str, tuple[flo
     for name, parts in vary.items():
         if not isinstance(parts, tuple | list) or len(parts) != form.count(":") + 1:
             raise InputError(f"--vary {name}: write it as NAME={form}.")
-        found[model.parameter_name(name)] = tuple(model.time(part, f"--vary {name}") for part in parts)
-    for name, (low, high, *count) in found.items():
-        if not math.isfinite(high - low):
-            raise InputError(f"--vary {name}: the range is too wide.")
-        if not count and not low < high:
-            raise InputError(f"--vary {name}={low:g}:{high:g}: the first end must be below the second.")
+        low, high = range_of(model, parts[:2], f"--vary {name}", rising=len(parts) == 2)
+        count = [model.number(part, f"--vary {name}") for part in parts[2:]]
         if count and not (count[0].is_integer() and count[0] >= 1 + (low != high)):
             raise InputError(
                 f"--vary {name}: N in LO:HI:N is the number of values, 2 or more, and not {count[0]:g}."
             )
+        found[model.parameter_name(name)] = (low, high, *count)
     return found
 
 

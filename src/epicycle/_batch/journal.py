@@ -3,12 +3,14 @@
 The journal is a line of JSON with the format and a fingerprint of the work, then a record for each chunk:
 its length and a checksum, the values, and the failures as JSON. Records are only appended, and reading
 stops at the first one that is cut short or damaged, so a kill at any moment leaves a sound beginning.
+A record tells its own number of rows, so the work may go on in chunks of another size.
 """
 
 import hashlib
 import itertools
 import json
 import os
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -20,12 +22,15 @@ import numpy as np
 
 from .. import __version__
 from .._errors import EpicycleError, InputError
+from .._threshold.estimates import TOLERANCE
+from .designs import Sample
 from .plan import Plan
 from .quantities import Answers
 
 FORMAT = 1
 TABLE = "unfinished-table"  # written in the same folder, so that a kill leaves nothing elsewhere
 _HEAD = struct.Struct("<QI")
+_FAILURES = re.compile(rb'\{("\d+": "[ -~]*)?\}\Z')
 
 
 def folder_for(out: Path) -> Path:
@@ -33,15 +38,20 @@ def folder_for(out: Path) -> Path:
     return target.with_name(f"{target.name}.resume")
 
 
-def fingerprint(plan: Plan) -> str:
-    """Of all that decides the answers, apart from what Python functions in the model do."""
-    described: list[object] = [
-        __version__,
-        plan.job.model.source,
-        repr(plan.job.quantities),
-        repr(plan.design),
+def fingerprint(plan: Plan, chunk_size: int = 0) -> str:
+    """Of all that decides the answers, apart from what Python functions in the model do.
+
+    The text is part of format 1 and must not change. Only the first release put its chunk size in.
+    """
+    asked, design = plan.job.quantities, plan.design
+    tolerance = 1e-8 if asked.tolerance == TOLERANCE else asked.tolerance
+    drawn = f", size={design.size}, seed={design.seed}" if isinstance(design, Sample) else ""
+    described = [
+        *("0.1.0", plan.job.model.source),
+        f"Quantities(keys={asked.keys}, introduce={dict(asked.introduce)}, tolerance={tolerance})",
+        f"{'Sample' if drawn else 'Grid'}(ranges={dict(design.ranges)}{drawn})",
+        *(plan.size, chunk_size, [*plan.rows.parameters], [*plan.rows.forcings]),
     ]
-    described += [plan.size, plan.chunk_size, [*plan.rows.parameters], [*plan.rows.forcings]]
     text = json.dumps(described, default=lambda x: "function" if callable(x) else _as_text(x))
     digest = hashlib.sha256(text.encode())
     curves = [forcing.curve.table for forcing in plan.job.model.structure.forcings.values()]
@@ -57,46 +67,65 @@ def _as_text(value: object) -> str:
 class Journal:
     def __init__(self, plan: Plan, out: Path, resume: bool) -> None:
         self._plan, self.folder = plan, folder_for(out)
-        self._header = json.dumps({"format": FORMAT, "fingerprint": fingerprint(plan)}).encode() + b"\n"
+        self._own = {"format": FORMAT, "fingerprint": fingerprint(plan), "version": __version__}
+        self.chunks, self.done, self.note = 0, 0, ""
         self.folder.mkdir(exist_ok=True)
         path = self.folder / "journal"
         if not resume:
             path.unlink(missing_ok=True)
         self._file: BinaryIO = path.open("a+b")
         try:
-            self.chunks = self._recover()
+            self._recover()
         except BaseException:
             self._file.close()
             raise
 
-    def _recover(self) -> int:
-        """Cut off what a kill left unfinished, and count the chunks before it."""
+    def _recover(self) -> None:
+        """Cut off what a kill left unfinished, and count the work before it."""
         self._file.seek(0)
-        header = self._file.readline(1000)
-        if not header.endswith(b"\n"):
-            self._file.truncate(0)
-            self._file.write(self._header)
-            self._file.flush()
-            return 0
-        if header != self._header:
-            same_format = header.startswith(self._header.partition(b",")[0] + b",")
-            raise self._foreign("another model, other points" if same_format else "another format")
-        count, end = 0, len(header)
+        self._header = self._file.readline(1000)
+        if self._header.endswith(b"\n") and not self._header.startswith(b'{"format": 1,'):
+            raise self._foreign("another format, which a later version of epicycle wrote")
+        if (first := next(self._records(), None)) is None:
+            return self._begin()
+        header, kept = json.loads(self._header), self._unpacked(first)
+        rows = kept.values.shape[1]
+        sizes = [0, rows, *range(rows, 1025 if rows == self._plan.size else 0)]  # a last chunk is cut short
+        if all(fingerprint(self._plan, size) != header["fingerprint"] for size in sizes):
+            raise self._foreign("another model, other points or other keys")
+        same_version = header.get("version") == __version__
+        if not self._repeats(kept, 1e-7 if same_version else 1e-4):
+            if same_version:
+                raise self._foreign("another model")
+            self.note = "Another version of epicycle began this sweep with other answers, so it starts again."
+            return self._begin()
+        end = len(self._header)
         for record in self._records():
-            count, end = count + 1, end + _HEAD.size + len(record)
+            self.chunks, end = self.chunks + 1, end + _HEAD.size + len(record)
+            self.done += self._unpacked(record).values.shape[1]
         self._file.truncate(end)
-        if count and not self._first_chunk_repeats():
-            raise self._foreign("another model")
-        return count
+        if not same_version:
+            self.note = (
+                f"Another version of epicycle answered the first {self.done:,} rows, so their last digits "
+                "may differ from those of a new sweep."
+            )
+        return None
 
-    def _first_chunk_repeats(self) -> bool:
+    def _begin(self) -> None:
+        self._header = json.dumps(self._own).encode() + b"\n"
+        self._file.truncate(0)
+        self._file.write(self._header)
+        self._file.flush()
+
+    def _repeats(self, kept: Answers, within: float) -> bool:
         """A fingerprint cannot see inside a Python function, so the first chunk is answered again."""
-        kept, again = next(self.answers()), self._plan.job.answer(next(self._plan.chunks()))
-        return bool(np.allclose(kept.values, again.values, rtol=1e-7, atol=1e-7, equal_nan=True))
+        job = self._plan.job
+        again = Answers.joined([job.answer(x) for x in self._plan.chunks(0, kept.values.shape[1])])
+        return bool(np.allclose(kept.values, again.values, rtol=within, atol=within, equal_nan=True))
 
     def _foreign(self, cause: str) -> InputError:
         return InputError(
-            f"--resume: the work in {self.folder} comes from {cause} or another version of epicycle. "
+            f"--resume: the work in {self.folder} comes from {cause}. "
             "Repeat the command that began it, or leave out --resume to start again."
         )
 
@@ -121,18 +150,21 @@ class Journal:
         self._file.seek(0, os.SEEK_END)
         self._file.write(_HEAD.pack(len(record), self._checksum(self.chunks, record)) + record)
         self._file.flush()
-        self.chunks += 1
+        self.chunks, self.done = self.chunks + 1, self.done + answers.values.shape[1]
+
+    def _unpacked(self, record: bytes) -> Answers:
+        keys, found = len(self._plan.job.quantities.keys), _FAILURES.search(record)
+        assert found  # the record has passed its checksum
+        values = np.frombuffer(record, "<f8", found.start() // (8 * keys) * keys).reshape(keys, -1)
+        return Answers(values, {int(row): EpicycleError(x) for row, x in json.loads(found[0]).items()})
 
     def answers(self) -> Iterator[Answers]:
-        keys, step, records = len(self._plan.job.quantities.keys), self._plan.chunk_size, self._records()
-        for begin in range(0, self._plan.size, step):
-            if (record := next(records, None)) is None:
-                raise InputError(
-                    f"another program changed {self.folder} during the sweep. Go on with --resume."
-                )
-            values = np.frombuffer(record, "<f8", keys * min(step, self._plan.size - begin))
-            failures = json.loads(record[values.nbytes :])
-            yield Answers(values.reshape(keys, -1), {int(k): EpicycleError(x) for k, x in failures.items()})
+        count = 0
+        for record in self._records():
+            count += 1
+            yield self._unpacked(record)
+        if count != self.chunks:
+            raise InputError(f"another program changed {self.folder} during the sweep. Go on with --resume.")
 
     def close(self, *, discard: bool) -> None:
         with suppress(OSError):  # a full disk has been reported by now

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import AnyArray
+from .._arrays import AnyArray, Ints
 from .._errors import InputError
 from .._model.dependence import names_in_use
 from .._model.dials import with_columns
@@ -46,26 +46,24 @@ class Plan:
     def chunk_size(self) -> int:
         return self.job.chunk_size(self.inputs, self.size)
 
-    def _spans(self, first: int, size: int) -> Iterator[tuple[int, slice | AnyArray, Columns]]:
-        """From a point on, in runs of `size`: the length, the rows of the table, the design's columns."""
-        read = self.design.reader()
-        for begin in range(first, self.size, size):
-            end = min(begin + size, self.size)
-            if self.design.ranges:
-                rows, points = np.divmod(np.arange(begin, end), self.design.size)
-                yield end - begin, rows, read(points)
-            else:
-                yield end - begin, slice(begin, end), {}
+    def _span(self, read: Callable[[Ints], Columns], begin: int, end: int) -> tuple[slice | Ints, Columns]:
+        """For a run of points, the rows of the table and the design's columns."""
+        if not self.design.ranges:
+            return slice(begin, end), {}
+        rows, points = np.divmod(np.arange(begin, end), self.design.size)
+        return rows, read(points) if end else dict.fromkeys(self.design.ranges, np.empty(0))
 
-    def chunks(self, first: int = 0) -> Iterator[Chunk]:
-        table = self.rows
+    def chunks(self, first: int = 0, last: int | None = None) -> Iterator[Chunk]:
+        """The points from `first` up to `last`."""
+        table, read, last = self.rows, self.design.reader(), last or self.size
         unread = np.zeros(table.size, bool)
         unread[list(table.faults)] = True
         numbers = np.arange(table.size)
-        for size, rows, varied in self._spans(first * self.chunk_size, self.chunk_size):
+        for begin in range(first, last, self.chunk_size):
+            rows, varied = self._span(read, begin, end := min(begin + self.chunk_size, last))
             bad = np.flatnonzero(unread[rows])
             yield Chunk(
-                size,
+                end - begin,
                 {name: values[rows] for name, values in table.parameters.items()} | varied,
                 {name: values[rows] for name, values in table.forcings.items()},
                 {int(k): table.faults[int(row)] for k, row in zip(bad, numbers[rows][bad], strict=True)},
@@ -73,17 +71,13 @@ class Plan:
 
     def frames(self, answers: Iterable[Answers], at_least: int) -> Iterator[pd.DataFrame]:
         """The output, in frames of as many whole chunks as hold `at_least` rows."""
-        stream, keys = iter(answers), len(self.job.quantities.keys)
-        if not self.size:
-            nothing: Columns = {name: np.empty(0) for name in self.design.ranges}
-            yield self._frame(slice(0), nothing, Answers.blank(keys, 0))
-        for size, rows, varied in self._spans(0, self.chunk_size * -(-max(at_least, 1) // self.chunk_size)):
-            joined = Answers(np.empty((keys, size)), {})
-            for begin in range(0, size, self.chunk_size):
-                part = next(stream)
-                joined.values[:, begin : begin + self.chunk_size] = part.values
-                joined.failures.update({begin + row: error for row, error in part.failures.items()})
-            yield self._frame(rows, varied, joined)
+        read, begin, end, parts = self.design.reader(), 0, 0, []
+        for part in answers if self.size else [Answers.blank(len(self.job.quantities.keys), 0)]:
+            parts.append(part)
+            end += part.values.shape[1]
+            if end >= min(begin + at_least, self.size):
+                yield self._frame(*self._span(read, begin, end), Answers.joined(parts))
+                begin, parts = end, []
 
     def _frame(self, rows: slice | AnyArray, varied: Columns, answers: Answers) -> pd.DataFrame:
         import pandas as pd

@@ -29,6 +29,12 @@ class Answers:
     def blank(cls, keys: int, rows: int) -> Self:
         return cls(np.full((keys, rows), np.nan), {})
 
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        firsts = np.cumsum([0, *(part.values.shape[1] for part in parts)]).tolist()
+        failures = {firsts[k] + row: x for k, part in enumerate(parts) for row, x in part.failures.items()}
+        return cls(np.hstack([part.values for part in parts]), failures)
+
     def put(self, rows: AnyArray, other: Self) -> None:
         self.values[:, rows] = other.values
         self.failures.update({int(rows[row]): error for row, error in other.failures.items()})

@@ -32,6 +32,7 @@ def finished(
     out: Path | None,
     resume: bool,
     progress: Progress | None,
+    say: Callable[[str], object],
 ) -> Iterator[Callable[[], Iterator[Answers]]]:
     """Answer every chunk and write `out`. Within the block, the function given yields the answers."""
     if resume and out is None:
@@ -52,7 +53,10 @@ def finished(
         journal = Journal(plan, out, resume)
     spent = False
     try:
-        for answers in remaining(journal.chunks):
+        if journal.note:
+            plan.doubts.append(journal.note)
+            say(journal.note)
+        for answers in remaining(journal.done):
             with _refusing_disk_errors(out):
                 journal.append(answers)
         if refusal := _refusal_of_all(plan, journal.answers()):
@@ -62,13 +66,13 @@ def finished(
         spent = True
         yield journal.answers
     finally:
-        journal.close(discard=spent or not journal.chunks)
+        journal.close(discard=spent or not journal.done)
 
 
 def _remaining(
     plan: Plan, threads: int, client: Any, progress: Progress | None, first: int
 ) -> Iterator[Answers]:
-    chunks, done = plan.chunks(first), min(first * plan.chunk_size, plan.size)
+    chunks, done = plan.chunks(first), first
     if client is not None:
         stream = on_dask(plan.job, chunks, client)
     elif threads == 1 and not progress:  # no one is watching: stay in the caller's own thread

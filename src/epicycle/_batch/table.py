@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import AnyArray, Floats
+from .._calendar.amounts import percentage
 from .._calendar.clock import Clock
 from .._errors import InputError, near_name, suggestion
 from .._formulas.expression import as_typed
@@ -99,7 +100,7 @@ def _values(points: Points, column: str, clock: Clock) -> tuple[Floats, AnyArray
 
 
 def _how_to_write(cell: str) -> str:
-    if cell.endswith("%") and (number := parse_number(cell[:-1].strip().replace(",", "."), ".")) is not None:
+    if (number := parse_number((percentage(cell) or "").replace(",", "."), ".")) is not None:
         return f" For a share of {cell}, write {number / 100:g}."
     if parse_number(cell, ".") is None and parse_number(cell, ",") is None and read_spelling(cell):
         return " Write a date as year-month-day, as in 2024-12-31."

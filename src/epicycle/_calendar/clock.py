@@ -40,8 +40,8 @@ class Clock:
         moment = day.replace(tzinfo=None) if isinstance(day, datetime) else datetime(*day.timetuple()[:3])
         return (moment - datetime(*origin.timetuple()[:3])) / timedelta(days=DAYS_IN[self.unit])
 
-    def read_date(self, text: str) -> date | None:
-        """The date in "2005-03-15", "15 March 2005" or "March 15"; None for text of another kind."""
+    def read_date(self, text: str, start: date | None = None) -> date | None:
+        """The date in "2005-03-15", "15 March 2005" or "March 15" (the first from `start` on); else None."""
         text = text.strip()
         if match := ISO_DATE.fullmatch(text):
             year, month, day = map(int, match.groups())
@@ -50,7 +50,11 @@ class Clock:
             month = next((k for k, full in enumerate(_MONTH_NAMES, 1) if full.startswith(name)), 0)
             if not month:
                 return None
-            year, day = int(match[5] or (self.origin or _ANY_YEAR).year), int(match[1] or match[4])
+            day, start = (
+                int(match[1] or match[4]),
+                start or (self.origin or _ANY_YEAR).replace(month=1, day=1),
+            )
+            year = int(match[5] or start.year + ((month, day) < (start.month, start.day)))
         else:
             return None
         try:

@@ -4,7 +4,11 @@ import os
 from collections.abc import Callable
 from datetime import date
 from numbers import Integral
+from typing import Any
 
+import numpy as np
+
+from .._calendar.amounts import percentage
 from .._errors import InputError
 from .setup import Setup
 
@@ -24,9 +28,22 @@ def whole_number(value: object, option: str, least: int, most: int | None = None
 
 def share_of(model: Setup, value: float | str, option: str) -> float:
     """A share written as 0.3 or as "30%"."""
-    if isinstance(value, str) and value.strip().endswith("%"):
-        return model.time(value.strip()[:-1], option) / 100
-    return model.time(value, option)
+    amount = percentage(str(value))
+    return model.number(value, option) if amount is None else model.number(amount, option) / 100
+
+
+def range_of(model: Setup, ends: Any, option: str, *, rising: bool = True) -> tuple[float, float]:
+    """The two ends of a parameter's range. They may be dates, since a parameter may be a time."""
+    if np.array(ends, object).shape != (2,):
+        raise InputError(f"{option}: give the lowest and the highest value, not {ends!r}.")
+    low, high = (model.time(end, option) for end in ends)
+    if rising and not low < high:
+        raise InputError(
+            f"{option}={low:g}:{high:g}: the first end must be below the second: lower number first."
+        )
+    if max(abs(low), abs(high)) > 1e300:
+        raise InputError(f"{option}: the range is too wide.")
+    return low, high
 
 
 def checked_seed(seed: object) -> int:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -13,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from .._calendar.clock import DAYS_IN
+from .._calendar.amounts import split_span
+from .._calendar.clock import ISO_DATE
 from .._errors import InputError, suggestion
 from .._formulas.batch import Batch
 from .._formulas.expression import PERIOD, as_typed
@@ -123,31 +123,25 @@ class Setup:
 
     def time(self, value: float | str | date | timedelta, option: str) -> float:
         """A time or a span as a user gives it: a number, a date, "8 weeks", or an expression."""
-        scope = Scope(self.structure.clock, ())
-        scope.meanings |= {name: number(x) for name, x in self.numbers.items()} | {
-            "period": number(self.period)
-        }
-        if isinstance(value, timedelta):
-            value = f"{value / timedelta(days=1)!r} * day"
-        if isinstance(value, str) and (day := self._next_day(value)):
-            value = day
-        if isinstance(value, str):
-            amount = value.strip().removesuffix("s")
-            for unit in DAYS_IN:
-                if (count := amount.removesuffix(unit).strip()) != amount and count[-1:].isdigit():
-                    value = f"({count}) * {unit}"
-        time = scope.read(value, option)
-        if time.op != "number":
-            raise InputError(
-                f'{option}: {value!r} is not a time. Give a number, a date, or a span like "8 weeks".'
-            )
-        return time.value
-
-    def _next_day(self, text: str) -> date | None:
-        """For a day without a year, such as "1 May", the first such day from the start on."""
         clock = self.structure.clock
-        if clock.origin is None or re.search(r"\d{4}", text) or not (day := clock.read_date(text)):
-            return None
-        (start,) = with_numbers([self.structure.start], self.numbers)
-        first = clock.date_at(start.value) or clock.origin
-        return clock.read_date(f"{text} {first.year + ((day.month, day.day) < (first.month, first.day))}")
+        if isinstance(value, timedelta):
+            value = f"{value / timedelta(days=1)!r} days"
+        if isinstance(value, str) and (span := split_span(value)):
+            value = f"({span[0]}) * {span[1]}"
+        elif isinstance(value, str) and clock.origin:
+            (start,) = with_numbers([self.structure.start], self.numbers)
+            value = clock.read_date(value, clock.date_at(start.value)) or value
+        return self._constant(value, option, 'a time. Give a number, a date, or a span like "8 weeks"')
+
+    def number(self, value: object, option: str) -> float:
+        """A number or an expression, where no time is meant."""
+        if ISO_DATE.search(text := as_typed(str(value))) or self.structure.clock.read_date(text):
+            raise InputError(f"{option}: {value} is a date, and a number is needed.")
+        return self._constant(value, option, "a number")
+
+    def _constant(self, value: object, option: str, kind: str) -> float:
+        scope = Scope(self.structure.clock, ())
+        scope.meanings |= {name: number(x) for name, x in {**self.numbers, "period": self.period}.items()}
+        if (found := scope.read(value, option)).op != "number":
+            raise InputError(f"{option}: {value!r} is not {kind}.")
+        return found.value

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arrays import Flags, Floats
 from ..._errors import InputError
-from ..._model.arguments import Time
+from ..._model.arguments import Time, range_of
 from ..._model.dependence import dynamics_of, names_in, names_in_use
 from ..._model.dials import as_numbers
 from ..._model.read.scope import at, plain_number
@@ -77,15 +77,7 @@ def read_ranges(model: Setup, free: Mapping[str, Sequence[Time]]) -> dict[str, R
                 "counts. Rename the model's parameter."
             )
         name = given if given in (*OWN_RANGES, "start") else model.parameter_name(str(given))
-        if isinstance(bounds, str) or np.shape(np.array(bounds, object)) != (2,):
-            raise InputError(f"--free {name}: give the lowest and the highest value, not {bounds!r}.")
-        low, high = (model.time(bound, f"--free {name}") for bound in bounds)
-        if not 0 < high - low < np.inf:
-            raise InputError(
-                f"--free {name}={low:g}:{high:g}: the lowest value must be below the highest. To fix it, use "
-                f"{f'--{name}' if name in OWN_RANGES else '--set'}."
-            )
-        ranges[name] = low, high
+        ranges[name] = range_of(model, bounds, f"--free {name}")
     if ranges.keys() <= OWN_RANGES.keys():
         raise InputError("free at least one of the model's parameters: --free NAME=LO:HI.")
     return ranges

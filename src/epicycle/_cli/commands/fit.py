@@ -56,8 +56,6 @@ def command(
     **reading: Any,
 ) -> None:
     """Fit a model to counts of cases: R0 and the parameters, with 95% intervals."""
-    pass
-
     bounds = ranges(free, "--free")
     for name in assignments(settings, "--set"):
         if name in bounds:

@@ -93,14 +93,16 @@ def command(
     )
     _check(plan, settings)
     for note in _notes(plan):
-        _say(f"Note: {note}")
+        _note(note)
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
         if client and not client.nthreads():
             _say("The scheduler has no workers yet; waiting for one.")
         try:
             with progress_bar("Sweeping") as move:
-                run = finished(plan, threads=threads, client=client, out=out, resume=resume, progress=move)
+                run = finished(
+                    plan, threads=threads, client=client, out=out, resume=resume, progress=move, say=_note
+                )
                 answers = stack.enter_context(run)
         except KeyboardInterrupt:
             _say("Stopped. To go on, repeat the command with --resume." if out else "Stopped.")
@@ -115,6 +117,10 @@ def command(
 
 def _say(text: str) -> None:
     print(text, file=sys.stderr)
+
+
+def _note(text: str) -> None:
+    _say(f"Note: {text}")
 
 
 def _notes(plan: Plan) -> list[str]:
