@@ -75,19 +75,20 @@ class Journal:
             path.unlink(missing_ok=True)
         self._file: BinaryIO = path.open("a+b")
         try:
-            self._recover()
+            if not self._recover():
+                self._begin()
         except BaseException:
             self._file.close()
             raise
 
-    def _recover(self) -> None:
-        """Cut off what a kill left unfinished, and count the work before it."""
+    def _recover(self) -> bool:
+        """Cut off what a kill left unfinished, and count the work before it. False if none can be kept."""
         self._file.seek(0)
         self._header = self._file.readline(1000)
         if self._header.endswith(b"\n") and not self._header.startswith(b'{"format": 1,'):
             raise self._foreign("another format, which a later version of epicycle wrote")
         if (first := next(self._records(), None)) is None:
-            return self._begin()
+            return False
         header, kept = json.loads(self._header), self._unpacked(first)
         rows = kept.values.shape[1]
         sizes = [0, rows, *range(rows, 1025 if rows == self._plan.size else 0)]  # a last chunk is cut short
@@ -98,7 +99,7 @@ class Journal:
             if same_version:
                 raise self._foreign("another model")
             self.note = "Another version of epicycle began this sweep with other answers, so it starts again."
-            return self._begin()
+            return False
         end = len(self._header)
         for record in self._records():
             self.chunks, end = self.chunks + 1, end + _HEAD.size + len(record)
@@ -109,7 +110,7 @@ class Journal:
                 f"Another version of epicycle answered the first {self.done:,} rows, so their last digits "
                 "may differ from those of a new sweep."
             )
-        return None
+        return True
 
     def _begin(self) -> None:
         self._header = json.dumps(self._own).encode() + b"\n"
