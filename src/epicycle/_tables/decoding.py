@@ -60,17 +60,19 @@ def read_bytes(path: Path, *, max_bytes: int) -> bytes:
     return b"".join(pieces)
 
 
-def decode(content: bytes, name: str) -> tuple[str, str | None]:
+def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
     """The text, and the name of the encoding if that had to be guessed."""
     for signature, kind in _SIGNATURES.items():
         if content.startswith(signature):
             raise InputError(f"{name} is not a text file: it looks like {kind}.")
     marked = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
-    unicode = marked or _wide_encoding(content[:_SAMPLE])
+    unicode = marked or encoding or _wide_encoding(content[:_SAMPLE])
     guessed = None
     try:
         text = content.decode(unicode or "utf-8")
-    except UnicodeDecodeError as error:
+    except UnicodeError as error:
+        if not isinstance(error, UnicodeDecodeError) or (encoding and not marked):
+            raise InputError(f"{name} is not in {encoding}. Correct --encoding, or leave it out.") from None
         if marked:
             raise InputError(
                 f"{name} is marked as {error.encoding.upper()} but is damaged at byte {error.start}. "

@@ -50,6 +50,7 @@ def build_table(
     line, headers = _find_header(head, rows, width, needs_header)
     titles = [" ".join(filter(None, cells)) for number, cells in head if number < line]
     notes = [f"Skipped {len(titles)} title or comment line(s) above the table."] if titles else []
+    headed = headers is not None
     if headers is None:
         notes.append("The table has no header, so its columns are called 'column 1', 'column 2' and so on.")
         line, headers = line - 1, [f"column {position + 1}" for position in range(width)]
@@ -68,7 +69,7 @@ def build_table(
     kept = [(h, c) for h, c in zip(headers, columns, strict=True) if h or (c.cells != "").any()]
     names = name_columns([header for header, _ in kept])
     named = tuple(Column(name, c.cells, c.stored) for name, (_, c) in zip(names, kept, strict=True))
-    return Table(source, named, lines, tuple(titles), tuple(notes), separator, misshapen)
+    return Table(source, named, lines, tuple(titles), tuple(notes), separator, misshapen, headed)
 
 
 def _is_comment(cells: list[str]) -> bool:
@@ -130,6 +131,9 @@ def _find_header(
         cells = cells[1:] if cells[0] == "#" and len(cells) > width else cells
         if len(cells) == width and not count_data(cells) and all(len(cell.split()) < 5 for cell in cells):
             return line, [cells[0].lstrip("#/ ") or "#", *cells[1:]]
+    for line, cells in rows:  # "region," above names and counts
+        if needs_header and line == first - 1 and len(cells) == width == 2 and len(cells[0].split()) < 3:
+            return line, cells
     line, cells = spanning[-1] if spanning else rows[0]
     return line, cells if needs_header or count_labels(cells) or not cells[0] and width == len(used) else None
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 
 from .._errors import InputError
 from .numerals import check_decimal
@@ -26,6 +27,8 @@ class ReadOptions:
     decimal: str | None = None
     date_marks: str | None = None
     repeats: str | None = None
+    missing: float | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -34,6 +37,21 @@ class ReadOptions:
                 object.__setattr__(self, name, given.lower())
             elif given is not None:
                 _refuse(name, " or ".join(choices), given)
+        if isinstance(where := self.where, str):
+            if "=" not in where:
+                raise InputError(f'where = {where!r}: write it as where = {{ column = "value" }}.')
+            object.__setattr__(self, "where", dict([where.partition("=")[::2]]))
+        if self.missing is not None:
+            if isinstance(self.missing, bool) or not (
+                isinstance(self.missing, Real) and abs(self.missing) < 1e300
+            ):
+                _refuse("missing", "a number", self.missing)
+            object.__setattr__(self, "missing", float(self.missing))
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, TypeError, ValueError):
+                _refuse("encoding", "the name of a code page, such as cp1254 or utf-8", self.encoding)
         check_decimal(self.decimal)
         if not isinstance(self.value, str | None):
             _refuse("value", "the name of a column", self.value)

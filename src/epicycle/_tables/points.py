@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .numerals import Numbers, check_decimal, is_number, read_numbers
+from .numerals import Numbers, is_number, read_numbers
+from .options import ReadOptions
 from .sources import load_table
 from .table import TEXT, Column, Table
-from .words import is_missing, is_total, quoted, words_in
+from .words import is_missing, is_total_label, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,9 +99,11 @@ def read_points(
     *,
     sheet: str | int | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Points:
-    check_decimal(decimal)
-    table = load_table(source, sheet, needs_header=True)
+    table = load_table(
+        source, ReadOptions(sheet=sheet, decimal=decimal, encoding=encoding), needs_header=True
+    )
     name, count = Counter(table.names).most_common(1)[0]
     if count > 1:
         raise InputError(f"{table.source} has {count} columns called {name!r}. Rename all but one.")
@@ -125,8 +128,7 @@ def _without_units(table: Table) -> Table:
 
 def _without_total(table: Table) -> Table:
     last = table.take(np.arange(len(table)) == len(table) - 1)
-    label = last.label(0)
-    if not is_total(label) or not all(is_total(word) or word == "grand" for word in words_in(label)):
+    if not is_total_label(last.label(0)):
         return table
     body = table.take(table.lines != last.lines[0])
     return replace(body, notes=(*table.notes, f"Skipped the total in row {last.lines[0]}."))

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from .numerals import is_number
+from .rows import labelled_totals
 from .table import Table
 from .timing import Timed
-from .words import folded, is_total, rows_named, words_in
+from .words import rows_named, words_in
 
 LINE_LIST = (
     "If each row is one case (a line list), first count the cases of each day or week, for example in a "
@@ -39,7 +40,7 @@ def merge_repeats(
             f"{rows_named(table.lines[repeated].tolist())}. {_advice(table, repeated, used)}"
         )
 
-    totals = _labelled_total(table, used)
+    totals = labelled_totals(table, used)
     totals &= np.bincount(groups, ~totals)[groups] > 0
     if totals.any():
         notes.append(f"Skipped totals of other rows in {rows_named(table.lines[totals].tolist())}.")
@@ -71,20 +72,3 @@ def _how_to_choose(table: Table, rows: NDArray[np.intp], used: Collection[str]) 
         return ""
     column = min(differing, key=lambda column: is_number(column.texts[rows[0]]))
     return f'To keep one series, give for example --where "{column.name}={column.texts[rows[0]]}". '
-
-
-def _labelled_total(table: Table, used: Collection[str]) -> NDArray[np.bool_]:
-    """The rows whose region, age group or the like is "Total" or "All"."""
-    found = np.zeros(len(table), bool)
-    for column in table.columns:
-        if column.name not in used and not column.is_numeric:
-            texts = column.texts.tolist()
-            distinct = set(texts)
-            labels = {
-                text
-                for text in distinct
-                if (is_total(text) and len(words_in(text)) <= 2) or folded(text) in ("all", "all ages")
-            }
-            if labels and labels != distinct:
-                found |= np.array([text in labels for text in texts], bool)
-    return found

@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._calendar.clock import DAYS_IN
-from .._errors import InputError, suggestion
+from .._errors import InputError
 from .intervals import Intervals, Times, dated_intervals, is_month_end, plain_intervals
 from .new_year import check_no_wrap
-from .numerals import is_number, parse_number, read_numbers
+from .numerals import is_number, read_numbers
 from .options import ReadOptions
 from .repeats import LINE_LIST, merge_repeats
+from .rows import select
 from .sources import load_table
 from .table import Table
 from .time_columns import TimeColumns, find_time_columns, is_temperature, names_an_end
@@ -61,13 +62,13 @@ class Series:
 
 
 def read_series(source: str | Path | pd.DataFrame, options: ReadOptions) -> Series:
-    whole = load_table(source, options.sheet, needs_header=False)
+    whole = load_table(source, options, needs_header=False)
     if not len(whole):
         raise InputError(f"There are no rows in {whole.source}.")
     columns = find_time_columns(whole, options)
     value = _value_column(whole, columns, options)
     table, notes = _without_comments(whole)
-    timed = read_times(_select(table, options), whole, columns, value, options)
+    timed = read_times(select(table, options), whole, columns, value, options)
     if not timed.yearless:
         check_no_wrap(timed.table, timed.times, timed.unit)
     routine = [f"Time is read from {columns}."] * (options.time is None)
@@ -152,27 +153,10 @@ def _without_comments(table: Table) -> tuple[Table, list[str]]:
     return table.take(~commented), [f"Skipped comments in {rows_named(table.lines[commented].tolist())}."]
 
 
-def _select(table: Table, options: ReadOptions) -> Table:
-    for name, wanted in (options.where or {}).items():
-        column, text = table.column(name, "--where"), str(wanted).strip()
-        present: list[str] = list(dict.fromkeys(column.texts.tolist()))
-        number = parse_number(text, ".")
-        matching = {cell for cell in present if folded(cell) == folded(text)}
-        matching = matching or {c for c in present if number is not None and parse_number(c, ".") == number}
-        if not matching:
-            raise InputError(
-                f"{table.source}: no row has {text!r} in {column.name!r} (--where). "
-                + suggestion(text, filter(None, present[:5000]))
-            )
-        table = table.take(np.array([cell in matching for cell in column.texts.tolist()], bool))
-    return table
-
-
 def _read_values(
     table: Table, whole: Table, name: str, time: TimeColumns, options: ReadOptions, notes: list[str]
 ) -> NDArray[np.float64]:
-    for row in np.flatnonzero(np.isin(table.lines, list(table.misshapen))).tolist():
-        raise InputError(f"{table.place(row)}: {table.misshapen[table.lines[row]]}.")
+    table.refuse_misshapen()
     numbers = read_numbers(table.column(name), whole, options.decimal, ignore=time.names)
     if numbers.faults:
         first, *others = numbers.faults

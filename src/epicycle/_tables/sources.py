@@ -16,6 +16,7 @@ from .._errors import InputError
 from .decoding import decode, read_bytes
 from .delimited import split_text
 from .layout import build_table
+from .options import ReadOptions
 from .table import Column, Table, name_columns
 from .workbook import split_workbook
 
@@ -25,10 +26,10 @@ if TYPE_CHECKING:
 MAX_BYTES = 500_000_000
 
 
-def load_table(source: object, sheet: str | int | None, *, needs_header: bool) -> Table:
+def load_table(source: object, options: ReadOptions, *, needs_header: bool) -> Table:
     if isinstance(source, str | os.PathLike):
-        return _from_file(Path(os.path.expanduser(source)), sheet, needs_header)  # noqa: PTH111 (never raises)
-    if sheet is not None:
+        return _from_file(Path(os.path.expanduser(source)), options, needs_header)  # noqa: PTH111 (never raises)
+    if options.sheet is not None:
         raise InputError("--sheet applies only to a workbook.")
     if isinstance(source, Mapping):
         return _from_columns("the table", [(str(name), cells) for name, cells in source.items()])
@@ -38,8 +39,8 @@ def load_table(source: object, sheet: str | int | None, *, needs_header: bool) -
     raise InputError(f"A table is the path of a file or a DataFrame, not {type(source).__name__}.")
 
 
-def _from_file(path: Path, sheet: str | int | None, needs_header: bool) -> Table:
-    source = str(path)
+def _from_file(path: Path, options: ReadOptions, needs_header: bool) -> Table:
+    source, sheet = str(path), options.sheet
     content = read_bytes(path, max_bytes=MAX_BYTES)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         records, chosen = split_workbook(content, source, sheet, MAX_BYTES)
@@ -51,11 +52,15 @@ def _from_file(path: Path, sheet: str | int | None, needs_header: bool) -> Table
     elif content.startswith(b"PAR1") and content.endswith(b"PAR1"):
         return _from_frame(source, _read_parquet(content, source))
     else:
-        text, guessed = decode(content, source)
+        text, guessed = decode(content, source, options.encoding)
         del content
         records, separator = split_text(text, source)
         table = build_table(records, source, separator, needs_header=needs_header)
-        note = f"The file is not UTF-8; it was read as {guessed}." if guessed else None
+        note = (
+            f"The file is not UTF-8; it was read as {guessed}. If names look wrong, give --encoding."
+            if guessed
+            else None
+        )
     return replace(table, notes=(note, *table.notes)) if note else table
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -83,6 +84,7 @@ class Table:
     notes: tuple[str, ...] = ()
     separator: str | None = None
     misshapen: dict[int, str] = field(default_factory=dict)  # by line, why its cells may have slipped
+    headed: bool = True
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -113,6 +115,24 @@ class Table:
 
     def place(self, row: int) -> str:
         return f"{self.source}, row {self.lines[row]}"
+
+    def refuse_misshapen(self) -> None:
+        for row in np.flatnonzero(np.isin(self.lines, list(self.misshapen))).tolist():
+            raise InputError(f"{self.place(row)}: {self.misshapen[self.lines[row]]}.")
+
+
+def stacked(columns: Sequence[Column], name: str) -> Column:
+    """Columns one below another, so that their decimal mark is decided once."""
+    if all(column.is_numeric for column in columns):
+        return Column(name, np.concatenate([column.cells for column in columns]))
+    written = np.concatenate([column.written for column in columns])
+    return Column(name, np.concatenate([column.texts for column in columns]), ~written)
+
+
+def factorised(texts: Sequence[str]) -> tuple[list[str], NDArray[np.int64]]:
+    """The distinct texts in their order, and which of them each one is."""
+    codes = {text: code for code, text in enumerate(dict.fromkeys(texts))}
+    return list(codes), np.array([codes[text] for text in texts], np.int64)
 
 
 def _loose(name: str) -> str:

@@ -76,6 +76,11 @@ def is_total(text: str) -> bool:
     return not _TOTALS.isdisjoint(words_in(text))
 
 
+def is_total_label(text: str) -> bool:
+    """As "Total" and "Grand total" are, and "Sum of the parts" is not."""
+    return is_total(text) and all(is_total(word) or word == "grand" for word in words_in(text))
+
+
 def is_summary(text: str) -> bool:
     return not _SUMMARIES.isdisjoint(words_in(text))
 

@@ -56,10 +56,6 @@ def with_values_inline(
         raise InputError("give `values` or `file`, not both.")
     checked_keys(table, ("file", *_SHAPE_KEYS, *reading), "forcing")
     options = {key: table[key] for key in reading if key in table}
-    if isinstance(where := options.get("where"), str):
-        if "=" not in where:
-            raise InputError(f'where = {where!r}: write it as where = {{ column = "value" }}.')
-        options["where"] = dict([where.partition("=")[::2]])
     series = read_series(file_of(table, folder), ReadOptions(**options))
     first = series.starts[0]
     if not isinstance(first, date):

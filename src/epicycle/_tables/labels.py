@@ -1,0 +1,98 @@
+"""Matching a file's labels to a group's: by name, and as ranges such as 0-4, [0,5) and 75+."""
+
+import math
+import re
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Callable, Hashable, Sequence
+from itertools import pairwise
+
+from .._errors import InputError
+from .words import folded
+
+Band = tuple[int, float]  # the first whole number in it, and the first beyond it
+
+_UNITS = re.compile(r"\b(?:aged?s?|years?|yrs?|old|ans|anos|jahre)\b|^y_?(?=\d|ge|lt)|(?<=\d)y\b")
+_N = r"(\d{1,15})"
+_FORMS: dict[str, Callable[..., Band]] = {
+    _N: lambda a: (a, a + 1),
+    rf"{_N}(?:-|–|—|to|_|\.\.|a|bis){_N}": lambda a, b: (a, b + 1),
+    rf"\[{_N}[,;]{_N}\]": lambda a, b: (a, b + 1),
+    rf"\[{_N}[,;]{_N}[)\[]": lambda a, b: (a, b),
+    rf"\({_N}[,;]{_N}\]": lambda a, b: (a + 1, b + 1),
+    rf"{_N}(?:\+|plus|(?:and|or|&)(?:over|older|above|more))": lambda a: (a, math.inf),
+    rf"(?:>=|≥|ge){_N}": lambda a: (a, math.inf),
+    rf"\[{_N}[,;]\+?(?:inf|∞)[)\]\[]": lambda a: (a, math.inf),
+    rf"(?:<|under|lt){_N}": lambda a: (0, a),
+}
+_ANY_AGE = 99  # a label that reaches this age also takes a row such as 85+
+
+
+def band_of(label: str) -> Band | None:
+    text = _UNITS.sub("", folded(label)).replace(" ", "")
+    for form, make in _FORMS.items():
+        if match := re.fullmatch(form, text):
+            low, high = make(*map(int, match.groups()))
+            return (low, high) if low < high else None
+    return None
+
+
+def by_name(written: Sequence[str], labels: Sequence[str]) -> dict[str, int]:
+    """The position among the labels of each distinct text that names one."""
+    exact = {label: position for position, label in enumerate(labels)}
+    found = {text: exact[text] for text in written if text in exact}
+    spellings: tuple[Callable[[str], Hashable], ...] = (folded, band_of)
+    for spelling in spellings:
+        if not (rest := [text for text in written if text not in found]):
+            break
+        keys = list(map(spelling, labels))
+        counts = Counter(keys)
+        # The codes 01 and 1 are two places in a file that has both.
+        taken = set(found.values()) if spelling is band_of else set()
+        known = {key: k for k, key in enumerate(keys) if key and counts[key] == 1 and k not in taken}
+        found |= {text: known[key] for text in rest if (key := spelling(text)) in known}
+    return found
+
+
+def into_bands(written: Sequence[str], labels: Sequence[str], *, whole: bool) -> dict[str, int] | None:
+    """The label that holds each text; None unless labels are ranges. With `whole`, all are covered."""
+    bands = sorted((band, k) for k, label in enumerate(labels) if (band := band_of(label)))
+    if len(bands) < len(labels) or all(high == low + 1 for (low, high), _ in bands):
+        return None
+    if any(a[1] > b[0] for (a, _), (b, _) in pairwise(bands)):
+        raise InputError(
+            "the group's ranges overlap, so a row could belong to two. Write 0-4, 5-9 and so on."
+        )
+    highs, found = [high for (_, high), _ in bands], {}
+    parts: dict[int, dict[Band, str]] = {}
+    for text in written:
+        if not (band := band_of(text)) or (first := bisect_right(highs, band[0])) == len(bands):
+            continue
+        (low, high), position = bands[first]
+        if band[1] <= low:
+            continue
+        if band[0] < low or (band[1] > high and not (first == len(bands) - 1 and high >= _ANY_AGE)):
+            touched = [repr(labels[k]) for (begin, _), k in bands[first : first + 2] if begin < band[1]]
+            cause = f"straddles {' and '.join(touched)}" if touched[1:] else f"reaches beyond {touched[0]}"
+            raise InputError(f"the row {text!r} {cause}. Choose labels that hold whole rows.")
+        found[text] = position
+        parts.setdefault(position, {})[band] = text
+    for band, position in bands:
+        if position in parts:
+            _check_parts(parts[position], band, labels[position], whole)
+    return found
+
+
+def _check_parts(parts: dict[Band, str], band: Band, label: str, whole: bool) -> None:
+    order = sorted(parts)
+    for one, other in pairwise(order):
+        if one[1] > other[0]:
+            raise InputError(f"the rows {parts[one]!r} and {parts[other]!r} overlap. Leave out one.")
+    last = [band[1]] if band[1] < _ANY_AGE else []
+    for reached, following in zip(
+        [band[0], *(x[1] for x in order)], [*(x[0] for x in order), *last], strict=False
+    ):
+        if whole and reached < following:
+            raise InputError(
+                f"no row holds {reached}, which is part of {label!r}. Add one, or write missing = 0."
+            )
