@@ -1,7 +1,7 @@
 """The two ways in which epicycle declines to answer."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class EpicycleError(Exception):
@@ -30,7 +30,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     names = list(known)
     if near := near_name(name, names):
         return f"Did you mean {near!r}?"
-    shown = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+    shown = listed(names, 20)
     return f"The choices are: {shown}." if names else ""
 
 
@@ -40,3 +40,7 @@ def _folded(name: str) -> str:
 
 def _shares_start(first: str, second: str) -> bool:
     return first.startswith(second) or second.startswith(first)
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    return ", ".join(names[:most]) + ", ..." * (len(names) > most)

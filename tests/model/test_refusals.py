@@ -73,8 +73,8 @@ def test_limits_of_size(cli, tmp_path):
     path = tmp_path / "large.toml"
     path.write_text(SIR + "#" * 5_000_001)
     assert "MB" in cli("r0", path).err
-    path.write_text('infected = ["x0"]\n[flows]\n' + "".join(f'"x{k} ->" = "x{k}"\n' for k in range(2001)))
-    assert "2,001 compartments" in cli("r0", path).err
+    path.write_text('infected = ["x0"]\n[flows]\n' + "".join(f'"x{k} ->" = "x{k}"\n' for k in range(100_001)))
+    assert "100,001 compartments" in cli("r0", path).err
 
 
 @pytest.mark.parametrize(

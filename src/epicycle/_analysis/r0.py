@@ -1,17 +1,22 @@
 """The threshold of a model: R0, the growth rate, and the seasonal profile of new cases."""
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._arrays import Floats
+from .._errors import listed
 from .._formulas.batch import Batch
 from .._model.model import ModelLike, setup_of
 from .._model.setup import Setup
 from .._model.structure import Structure
 from .._model.transmission import part_with
+from .._networks import successors_of
 from .._solve.disease_free import disease_free
 from .._threshold import auto
+from .._threshold.among import checked_among, type_r0
 from .._threshold.answer import Answer, check_choice, verified
 from .._threshold.estimates import TOLERANCE, checked_tolerance
 from .result import Result, finite_or_none
@@ -47,6 +52,10 @@ class R0(Result):
     profile_times: list[float] = field(repr=False)
     # The eigenfunction: new cases by the compartment that they enter, each scaled to mean 1.
     profile: dict[str, list[float]] = field(repr=False)
+    # With groups: each element's share of the new cases into its compartment, once the pattern has settled.
+    burden: dict[str, float] = field(repr=False)
+    among: list[str] | None = field(repr=False)
+    type_r0: float | None  # None also where the others sustain the infection alone
     notes: list[str]
     _model: Setup = field(repr=False, compare=False)
 
@@ -58,15 +67,18 @@ def r0(
     terms: int | None = None,
     tolerance: float = TOLERANCE,
     compare: bool = False,
+    among: str | Iterable[str] | None = None,
 ) -> R0:
     """The basic reproduction number under seasons, to a relative `tolerance`.
 
     `method` is auto, floquet, discretize, fourier, series or continued-fraction. With `terms`, the last
     four give exactly that truncation, which has no error bound. `compare` adds the answer of every method.
+    `among` names compartments, and adds the number by which new infections into them alone must be divided.
     """
     model, tolerance = setup_of(model), checked_tolerance(tolerance)
     check_choice(method, terms)
     structure, point = model.structure, disease_free_point(model)
+    types = None if among is None else checked_among(structure, among)
     if method != "auto" or compare:
         from .._threshold.papers.named import Methods
 
@@ -84,6 +96,12 @@ def r0(
         if found.members
         else {}
     )
+    by_type, others = (
+        type_r0(structure, point, types, found.true_per_step**found.cycle_length, tolerance)
+        if types
+        else (None, 0)
+    )
+    alone = [f"There is no type reproduction number: the others alone sustain it, with R0 = {others:.4g}."]
     return R0(
         r0=found.r0,
         r0_error=found.r0_error,
@@ -99,9 +117,25 @@ def r0(
         comparison=[_compared(*row) for row in methods.compared().items()] if compare else None,
         profile_times=times.tolist(),
         profile={name: (x / x.mean()).tolist() for name, x in cases.items() if x.mean() > 0},
-        notes=[*model.notes, *loop_notes(structure, found.members), *found.notes],
+        burden=_burden(cases),
+        among=types,
+        type_r0=by_type,
+        notes=[*model.notes, *loop_notes(structure, found.members), *found.notes, *alone * (others >= 1)],
         _model=model,
     )
+
+
+def _burden(cases: Mapping[str, Floats]) -> dict[str, float]:
+    elements = successors_of(
+        (name.partition("[")[0], (name, float(x.sum()))) for name, x in cases.items() if "[" in name
+    )
+    totals = {base: sum(size for _, size in sizes) for base, sizes in elements.items()}
+    return {
+        name: size / totals[base]
+        for base, sizes in elements.items()
+        if totals[base] > 0
+        for name, size in sizes
+    }
 
 
 def _compared(method: str, found: Answer | str) -> Compared:
@@ -128,5 +162,5 @@ def loop_notes(structure: Structure, members: tuple[str, ...] | None) -> list[st
             "cycle. For the factor on one rate that reaches the threshold, use `epicycle control`."
         )
     if len(members) < len(structure.infected):
-        notes.append(f"The threshold is set by the loop through {', '.join(members[:8])}.")
+        notes.append(f"The threshold is set by the loop through {listed(members, 8)}.")
     return notes

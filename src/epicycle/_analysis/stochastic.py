@@ -19,7 +19,7 @@ from .._model.checks import check_for_simulation
 from .._model.model import ModelLike, setup_of
 from .._model.setup import Setup
 from .._model.structure import Structure
-from .._solve.epidemic import beginning
+from .._solve.epidemic import beginning, places
 from .._solve.jumps import jump_process
 from .result import Result, dates_of, rows_of
 
@@ -94,8 +94,8 @@ def stochastic_runs(
     counts = _simulated(
         structure, jump_process(structure, point, initial, times, MOST_STEPS_A_RUN), runs, seed, threads
     )
-    infected = [columns.index(name) for name in structure.infected]
-    entries = [columns.index(flow.key) for flow in structure.flows if flow.new_infection]
+    infected = places(structure, structure.infected)
+    entries = [k for k, flow in enumerate(structure.flows, len(structure.compartments)) if flow.new_infection]
     infections, ended = counts[:, :, entries].sum(axis=(1, 2)), ~counts[:, -1, infected].any(axis=1)
     first, everyone = initial[infected].sum(), initial.sum()
     limit = math.isqrt(int(max(first, 1) * everyone)) if everyone > first else None

@@ -72,5 +72,5 @@ def _batch_of(model: Setup, chunk: Chunk, rows: Ints, failures: dict[int, Epicyc
             except InputError as error:
                 failures.setdefault(row, InputError(f"--forcing {name}: {error}"))
                 curves.append(own)
-        batch = batch.with_curves(curve_parameter(name), curves)
+        batch = batch.with_curves({curve_parameter(name): curves})
     return batch.take(~np.isin(rows, list(failures)))

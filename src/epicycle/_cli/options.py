@@ -30,11 +30,18 @@ PlotOption = Annotated[
 ]
 
 
+def _before_sign(text: str) -> tuple[str, str, str]:
+    """As `partition`, but a label such as >=65 may hold the sign too."""
+    end = text.find("]", 0, text.rfind("=")) + 1 if "[" in text.partition("=")[0] else 0
+    name, sign, value = text[end:].partition("=")
+    return text[:end] + name, sign, value
+
+
 def assignments(given: list[str] | None, option: str, form: str = "NAME=VALUE") -> dict[str, str]:
     """The NAME=... arguments of a repeated option."""
     found: dict[str, str] = {}
     for text in given or ():
-        name, equals, value = (part.strip() for part in text.partition("="))
+        name, equals, value = (part.strip() for part in _before_sign(text))
         if not (name and equals and value):
             raise InputError(f"{option} {text}: write it as {form}.")
         if found.setdefault(name, value) != value:
@@ -61,5 +68,7 @@ def ranges(given: list[str] | None, option: str) -> dict[str, tuple[str, str]]:
 
 def introductions(given: list[str] | None) -> dict[str, str]:
     """The NAME=COUNT arguments of --introduce, repeated or parted by commas."""
-    cases = [case for text in given or () for case in re.split(r",(?=[^,]*=)", text)]
+    cases = [
+        case for text in given or () for case in re.split(r",(?![^\[]*\])(?=(?:[^,]|,(?=[^\[]*\]))*=)", text)
+    ]
     return assignments(cases, "--introduce", "NAME=COUNT")

@@ -1,8 +1,8 @@
 """A batch of parameter points, and what went wrong at each. A single answer is a batch of one."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self, SupportsIndex
+from typing import Any, Self, SupportsIndex, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from .._arrays import Flags, Floats, Ints
 from .._errors import EpicycleError
 from .curves import Curve
+
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,19 @@ class Batch:
     curves: Floats  # the tables of all curves; the parameter of a curve is the place of its table
     rows: Ints  # each point's place in the batch that this one was taken from first
     failures: dict[int, EpicycleError] = field(default_factory=dict)  # by row, shared with those batches
+    kept: dict[Hashable, Any] = field(default_factory=dict, init=False)  # by `remembered`; no copy has them
+
+    def remembered(self, key: Hashable, work: Callable[[], Found]) -> Found:
+        """For what several questions about these very points would each work out."""
+        if key not in self.kept:
+            self.kept[key] = work()
+        return cast(Found, self.kept[key])
+
+    def alone(self) -> Self:
+        """The same points, with failures of their own."""
+        twin = replace(self, failures={})
+        object.__setattr__(twin, "kept", self.kept)
+        return twin
 
     def take(self, chosen: ArrayLike) -> Self:
         """The points picked by an index array or a mask."""
@@ -35,12 +50,14 @@ class Batch:
     def with_values(self, values: Mapping[str, float | Floats]) -> Self:
         return replace(self, values={**self.values, **values})
 
-    def with_curves(self, name: str, curves: Sequence[Curve]) -> Self:
-        """The batch with one curve, or one for each point, behind the parameter `name`."""
-        tables = [self.curves, *(curve.table for curve in curves)]
-        places = np.cumsum([table.size for table in tables[:-1]], dtype=np.float64)
-        values = {**self.values, name: float(places[0]) if len(curves) == 1 else places}
-        return replace(self, values=values, curves=np.concatenate(tables))
+    def with_curves(self, curves: Mapping[str, Sequence[Curve]]) -> Self:
+        """The batch with one curve, or one for each point, behind each of some parameters."""
+        tables = [self.curves, *(curve.table for some in curves.values() for curve in some)]
+        starts = iter(np.cumsum([table.size for table in tables[:-1]], dtype=np.float64).tolist())
+        values = {
+            x: next(starts) if len(y) == 1 else np.fromiter(starts, float, len(y)) for x, y in curves.items()
+        }
+        return replace(self, values={**self.values, **values}, curves=np.concatenate(tables))
 
     def fail(self, failed: ArrayLike, error: Callable[[int], EpicycleError]) -> None:
         """Record `error(index)` for each failed point that has none yet."""

@@ -1,8 +1,26 @@
 """Derivatives of formulas, and their divided differences for numbers of infected too small for a double."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from .graph import ONE, ZERO, Node, apply, fold
+import numpy as np
+
+from .graph import (
+    ONE,
+    STATES,
+    ZERO,
+    Node,
+    apply,
+    elements_of,
+    fold,
+    substitute,
+    symbols,
+    total,
+    unrolled,
+    vector,
+    walk,
+)
 
 Gradient = dict[Node, Node]
 
@@ -35,8 +53,10 @@ def _change(op: str, at: list[Node], changes: list[Node]) -> Node:
     match op:
         case "add" | "sub":
             return apply(op, da, db)
-        case "mul":
-            return da * b + a * db
+        case "mul" | "dot":
+            return apply(op, da, b) + apply(op, a, db)
+        case "vector":
+            return vector(changes)
         case "div":
             return (da - a / b * db) / b
         case "pow":
@@ -74,7 +94,82 @@ def linearised(roots: Sequence[Node], at: Mapping[Node, Node]) -> list[tuple[Nod
             changes = {variable: change for variable, change in changes.items() if change is not ZERO}
         return apply(node.op, *values), changes
 
-    return fold(roots, rule, lambda node: node.uses & uses)
+    return fold(unrolled(roots), rule, lambda node: node.uses & uses)
+
+
+def tangents(roots: Sequence[Node], variables: Collection[Node]) -> list[tuple[Node, Node]]:
+    """Each formula where some states are 0, and its part that is linear in them.
+
+    Unlike the derivatives one by one, this is no larger than the formulas themselves.
+    """
+
+    def rule(node: Node, args: list[tuple[Node, Node]]) -> tuple[Node, Node]:
+        if not args:
+            return (ZERO, node) if node in variables else (node, ZERO)
+        if node.op in ("mul", "div") and args[0][0] is args[1][1] is ZERO:  # most of a large model
+            return ZERO, apply(node.op, args[0][1], args[1][0])
+        if node.op == "mul" and args[0][1] is args[1][0] is ZERO:
+            return ZERO, args[0][0] * args[1][1]
+        values, changes = [value for value, _ in args], [change for _, change in args]
+        value = apply(node.op, *values)
+        if changes.count(ZERO) == len(changes):
+            return value, ZERO
+        if node.op not in ("min", "max", "abs"):
+            return value, _change(node.op, values, changes)
+        # At a tie the side is chosen once, as for equal variables, so that the result stays linear.
+        a, da = values[0], changes[0]
+        b, db = (-a, -da) if node.op == "abs" else (values[1], changes[1])
+        rise = substitute([da - db], {x: ONE for x in symbols([da, db], STATES) if x in variables})[0]
+        lead = apply("if_positive", apply("abs", a - b), a - b, rise)
+        return value, apply("if_positive", -lead if node.op == "min" else lead, da, db)
+
+    return fold(roots, rule, lambda node: node.uses & STATES)
+
+
+def linear_nodes(roots: Iterable[Node], variables: Collection[Node]) -> dict[Node, None]:
+    """The nodes of some formulas that hold any of the states, each after its arguments."""
+    found: dict[Node, None] = {}
+    for node in walk(roots, lambda node: node.uses & STATES):
+        if node in variables or not found.keys().isdisjoint(node.args):
+            found[node] = None
+    return found
+
+
+def transposed(weighted: Sequence[tuple[Node, Node]], variables: Collection[Node]) -> dict[Node, Node]:
+    """For formulas that are linear in some states, each with a weight: their sum's coefficient of each."""
+    linear = linear_nodes([formula for formula, _ in weighted], variables)
+    parts: dict[Node, list[Node]] = defaultdict(list)
+    readers: dict[Node, list[tuple[Node, Node]]] = defaultdict(list)  # a vector's dots: other vector, weight
+    columns = functools.cache(_columns)
+    for formula, weight in weighted:
+        parts[formula].append(weight)
+    for node in reversed(linear):
+        weight, args = total(parts[node]), node.args
+        if node.op == "vector":
+            rows, weights = zip(*readers[node], strict=True)
+            stacked = vector(weights)
+            for element, column in zip(args, columns(rows), strict=True):
+                parts[element].append(apply("dot", column, stacked) if len(rows) > 1 else column * weights[0])
+        elif node.op in ("dot", "mul"):
+            inner, other = args if args[0] in linear else args[::-1]
+            if node.op == "dot":
+                readers[inner].append((other, weight))
+            else:
+                parts[inner].append(other * weight)
+        else:
+            for k in (k for k, arg in enumerate(args) if arg in linear):
+                changes = [weight if j == k else ZERO for j in range(len(args))]
+                parts[args[k]].append(_change(node.op, list(args), changes))
+    return {x: total(parts[x]) for x in variables}
+
+
+def _columns(rows: tuple[Node, ...]) -> Sequence[Node]:
+    """Those of the matrix with these vectors for rows; for a single row, its elements."""
+    if len(rows) == 1:
+        return elements_of(rows[0])
+    if all(row.op == "numbers" for row in rows):
+        return [vector(column) for column in np.array([row.array for row in rows]).T]
+    return [vector(column) for column in zip(*map(elements_of, rows), strict=True)]
 
 
 def per_scale(roots: Sequence[Node], shares: Mapping[Node, Node], scale: Node) -> list[tuple[Node, Node]]:
@@ -92,11 +187,15 @@ def per_scale(roots: Sequence[Node], shares: Mapping[Node, Node], scale: Node) -
         base, value = apply(node.op, *bases), apply(node.op, *values)
         if all(rise is ZERO for rise in rises):
             return base, ZERO, value
-        if node.op in ("add", "sub", "neg"):
+        if node.op in ("add", "sub", "neg", "vector"):
             return base, apply(node.op, *rises), value
-        if node.op == "mul":
+        if node.op in ("mul", "dot"):
             first, second = (1, 0) if bases[1] is ZERO else (0, 1)
-            return base, rises[first] * values[second] + bases[first] * rises[second], value
+            return (
+                base,
+                apply(node.op, rises[first], values[second]) + apply(node.op, bases[first], rises[second]),
+                value,
+            )
         if node.op == "div":
             return base, (rises[0] - base * rises[1]) / values[1], value
         direct = (value - base) / scale

@@ -18,12 +18,16 @@ _PASTED = str.maketrans(
     | dict.fromkeys("÷∕⁄", "/")
     | dict.fromkeys("\u200b\u200c\u200d\u2060\ufeff\u00ad", "")
     | dict.fromkeys("→⟶⇒➔➝", "->")
+    | dict.fromkeys("′’ʹ", "'")
     | {"ˆ": "^"}
 )
 _SUPERSCRIPT = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 NAME = re.compile(r"[^\W\d][\w\u0300-\u036f]*")
+BRACKETS = re.compile(r'\[(?:"[^"]*"|[^\[\]"])*\]')
+# With groups a name may be a copy of an index, as age', or have subscripts, as S[age, Paris].
+_REFERENCE = re.compile(rf"{NAME.pattern}(?:'+|\s*{BRACKETS.pattern})?")
 _TOKEN = re.compile(
-    rf"\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|\S)",
+    rf"\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{_REFERENCE.pattern}|\*\*|\S)",
 )
 _BINARY = {"+": ("add", 1), "-": ("sub", 1), "*": ("mul", 2), "/": ("div", 2), "^": ("pow", 4)}
 _BINARY["**"] = _BINARY["^"]
@@ -39,7 +43,7 @@ def _quadratic(temperature: Node, scale: Node, low: Node, high: Node) -> Node:
     return scale * apply("max", temperature - low, 0) * apply("max", high - temperature, 0)
 
 
-_PLAIN_FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "abs")
+_PLAIN_FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "abs", "sum")
 _COMPOSITES: dict[str, tuple[int, Callable[..., Node]]] = {
     "window": (2, lambda opens, closes: apply("window", SIDE, opens, closes, PERIOD)),
     "step": (1, lambda when: apply("step", SIDE, when)),
@@ -89,6 +93,10 @@ class _Parser:
             self.refuse("the expression stops short", "A number, a name or a ')' is missing.")
         if token == "(" or token[0].isalnum():
             self.refuse(f"an operator is missing before {token!r}", "Write a product with *, as in 2 * pi.")
+        if token in "[]":
+            self.refuse(
+                f"unexpected {token!r}", "Square brackets follow a name and hold its labels, as in S[age]."
+            )
         if token == "%":
             self.refuse("unexpected '%'", "Write a share as a number: 30% is 0.3.")
         if token == ",":
@@ -126,7 +134,7 @@ class _Parser:
             if math.isinf(float(token)):
                 self.refuse(f"{token[:20]} is too large a number")
             return number(float(self.advance()))
-        if not NAME.fullmatch(token):
+        if not _REFERENCE.fullmatch(token):
             self.unexpected()
         self.advance()
         if self.ahead != "(":
@@ -154,3 +162,9 @@ class _Parser:
             self.refuse(f"{name} takes {count} argument{'s' * (count > 1)}, not {len(args)},")
         formula: Node = build(*args)
         return formula
+
+
+def parted(text: str, mark: str = ",") -> list[str]:
+    """The text split at a mark, except between square brackets."""
+    parts = re.findall(rf"(?:^|{mark})((?:{BRACKETS.pattern}|[^{mark}])*)", text)
+    return [part.strip() for part in parts]

@@ -1,16 +1,25 @@
 """Formulas as a graph in which equal subexpressions are one node, so `is` compares them.
 
-Every walk is iterative, since a sum over a thousand groups is a thousand nodes deep.
+Every walk is iterative, since a sum over a thousand groups is a thousand nodes deep. A long weighted sum is
+one node, the `dot` of two `vector`s, so that rows which share a vector cost no more than its length once.
 """
 
 from __future__ import annotations
 
+import gc
+import hashlib
+import itertools
 import math
 import operator
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TypeVar
-from weakref import WeakValueDictionary
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._arrays import Floats
 
 # What a node's value can depend on, as bits of `Node.uses`.
 PARAMETERS, TIME_OF_YEAR, STATES, AGES = 1, 2, 4, 8
@@ -21,11 +30,13 @@ Result = TypeVar("Result")
 class Node:
     """An operation on other nodes, a number or a symbol. Make one with `number`, `symbol` or `apply`."""
 
-    __slots__ = ("__weakref__", "args", "name", "op", "size", "uses", "value")
+    __slots__ = ("__weakref__", "args", "array", "has_dot", "name", "op", "size", "uses", "value")
     op: str
     args: tuple[Node, ...]
     name: str
     value: float
+    array: Floats  # of a vector that holds only numbers, whose op is "numbers"
+    has_dot: bool
     uses: int
     size: int  # of the formula if it were written out in full
 
@@ -57,28 +68,51 @@ class Node:
         return apply("neg", self)
 
 
-_known: WeakValueDictionary[tuple[object, ...], Node] = WeakValueDictionary()
+# A WeakValueDictionary would double the time to read a large model, so dead entries are swept now and then.
+_known: dict[tuple[object, ...], weakref.ref[Node]] = {}
+_crowded = 200_000
 _lock = threading.Lock()
 
 
 def _intern(op: str, args: tuple[Node, ...] = (), name: str = "", value: float = 0.0, uses: int = 0) -> Node:
-    key = (op, *map(id, args)) if args else (op, name, value, uses)
-    if node := _known.get(key):
+    global _crowded
+    key = (op, id(args[0]), id(args[1])) if len(args) == 2 else (op, name, value, uses, *map(id, args))
+    if (known := _known.get(key)) and (node := known()):
         return node
+    node, size, has_dot = Node(), 1, op == "dot"
+    for arg in args:
+        uses, size, has_dot = uses | arg.uses, size + arg.size, has_dot or arg.has_dot
+    node.op, node.args, node.name, node.value, node.uses = op, args, name, value, uses
+    node.size, node.has_dot = 1 if op == "vector" else size, has_dot
     with _lock:
-        node = _known.get(key)
-        if node is None:
-            node = Node()
-            node.op, node.args, node.name, node.value, node.uses, node.size = op, args, name, value, uses, 1
-            for arg in args:
-                node.uses |= arg.uses
-                node.size += arg.size
-            _known[key] = node
+        if (known := _known.get(key)) and (twin := known()):
+            return twin
+        _known[key] = weakref.ref(node)
+        if len(_known) > _crowded:
+            for dead in [key for key, known in _known.items() if not known()]:
+                del _known[dead]
+            _crowded = max(4 * len(_known), _crowded)
     return node
 
 
 def number(value: float) -> Node:
     return _intern("number", value=float(value) + 0.0)
+
+
+def vector(elements: Sequence[Node] | Floats) -> Node:
+    """An argument of `dot`; ZERO where every element is."""
+    if not isinstance(elements, np.ndarray) and any(element.op != "number" for element in elements):
+        return _intern("vector", tuple(elements))
+    array = np.array(elements if isinstance(elements, np.ndarray) else [x.value for x in elements], float)
+    if not array.any():
+        return ZERO
+    node = _intern("numbers", name=hashlib.blake2b(array.tobytes()).hexdigest())
+    node.array = array
+    return node
+
+
+def elements_of(node: Node) -> Sequence[Node]:
+    return node.args or [number(value) for value in node.array.tolist()]
 
 
 def symbol(name: str, uses: int) -> Node:
@@ -113,9 +147,13 @@ def apply(op: str, *operands: Node | float) -> Node:
     """The node for an operation, simplified where that is exact.
 
     Beside those of `_FOLDS` there are if_positive(test, yes, no), window(side, from, to, period),
-    step(side, when) and curve(time, side, place of its table).
+    step(side, when), curve(time, side, place of its table), vector(elements) and dot(vector, vector).
     """
-    args = tuple([arg if isinstance(arg, Node) else number(arg) for arg in operands])
+    args: tuple[Any, ...] = operands
+    if len(args) > 2 or type(args[0]) is not Node or type(args[-1]) is not Node:
+        args = tuple([arg if isinstance(arg, Node) else number(arg) for arg in operands])
+    if op == "vector":
+        return vector(args)
     if args[0].op == args[-1].op == "number" and op in _FOLDS:
         try:
             folded = _FOLDS[op](*(arg.value for arg in args))
@@ -135,6 +173,10 @@ def _simplified(op: str, args: tuple[Node, ...]) -> Node | None:
         return a if b is ZERO else -b if a is ZERO else ZERO if a is b else None
     if op == "mul":
         return ZERO if ZERO in args else b if a is ONE else a if b is ONE else None
+    if op == "dot":
+        return (
+            ZERO if ZERO in args else number(float(a.array @ b.array)) if a.op == b.op == "numbers" else None
+        )
     if op == "div":
         return a if a is ZERO or b is ONE else None
     if op == "neg":
@@ -148,24 +190,30 @@ def _simplified(op: str, args: tuple[Node, ...]) -> Node | None:
     return None
 
 
+@contextmanager
+def making_many_nodes() -> Iterator[None]:
+    """Nodes form no cycles, and Python's search for cycles among them would take a third of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def total(terms: Iterable[Node]) -> Node:
-    return sum(terms, ZERO)
+    """A long sum is added in pairs, which keeps it shallow and lets its additions run side by side."""
+    parts = list(terms)
+    while len(parts) > 32:
+        parts = [a + b for a, b in zip(parts[::2], parts[1::2], strict=False)] + parts[len(parts) // 2 * 2 :]
+    return sum(parts[1:], parts[0]) if parts else ZERO
 
 
 def walk(roots: Iterable[Node], enter: Callable[[Node], object] | None = None) -> list[Node]:
     """Every node below the roots, each after its arguments. Those that `enter` rejects count as leaves."""
     order: list[Node] = []
-    seen: set[Node] = set()
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        node, finished = stack.pop()
-        if finished:
-            order.append(node)
-        elif node not in seen:
-            seen.add(node)
-            stack.append((node, True))
-            if node.args and (enter is None or enter(node)):
-                stack.extend([(arg, False) for arg in node.args[::-1] if arg not in seen])
+    fold(list(roots), lambda node, _: order.append(node), enter)
     return order
 
 
@@ -176,10 +224,21 @@ def fold(
 ) -> list[Result]:
     """For each root, `rule(node, results for its arguments)`; a leaf gets an empty list."""
     results: dict[Node, Result] = {}
-    for node in walk(roots, enter):
-        opened = enter is None or enter(node)
-        results[node] = rule(node, [results[arg] for arg in node.args] if opened else [])
-    return [results[root] for root in roots]
+    parents, waiting, found = list[Node](), [iter(roots)], results.__getitem__
+    while True:
+        for node in waiting[-1]:
+            if node not in results:
+                if node.args and (enter is None or enter(node)):
+                    parents.append(node)
+                    waiting.append(iter(node.args))
+                    break
+                results[node] = rule(node, [])
+        else:
+            if not parents:
+                return list(map(found, roots))
+            node = parents.pop()
+            results[node] = rule(node, list(map(found, node.args)))
+            waiting.pop()
 
 
 def substitute(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
@@ -187,12 +246,47 @@ def substitute(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list
     for replaced in replacements:
         uses |= replaced.uses
 
+    if not uses:
+        return list(roots)
+
     def rebuild(node: Node, args: list[Node]) -> Node:
         if node in replacements:
             return replacements[node]
         return apply(node.op, *args) if args and tuple(args) != node.args else node
 
     return fold(roots, rebuild, lambda node: node.uses & uses)
+
+
+def unrolled(roots: Sequence[Node]) -> list[Node]:
+    """The formulas with each `dot` written out."""
+
+    def rule(node: Node, args: list[Node]) -> Node:
+        if node.op == "dot" and args and ZERO not in args:
+            return total(a * b for a, b in zip(*map(elements_of, args), strict=True))
+        return apply(node.op, *args) if args else node
+
+    return fold(roots, rule, lambda node: node.has_dot)
+
+
+def has_factor(formula: Node, factor: Node) -> bool:
+    """Whether the formula is written as a multiple of the factor."""
+    queue = [formula]
+    for node in itertools.islice(queue, 200):
+        if node is factor:
+            return True
+        queue += node.args if node.op in ("mul", "neg") else node.args[: node.op == "div"]
+    return False
+
+
+def states_needed(roots: Iterable[Node], causes: Mapping[str, Sequence[Node]]) -> set[str]:
+    """The states in some formulas, those in the `causes` of each, and so on."""
+    seen, queue = set[Node](), list(roots)
+    while queue:
+        node = queue.pop()
+        if node.uses & STATES and node not in seen:
+            seen.add(node)
+            queue += node.args or causes.get(node.name, ())
+    return {node.name for node in seen if not node.args}
 
 
 def with_numbers(roots: Sequence[Node], numbers: Mapping[str, float]) -> list[Node]:

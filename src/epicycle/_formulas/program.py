@@ -1,15 +1,32 @@
 """From formulas to tapes, and their values over a batch of parameter points."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats
+from .._engine import wide
 from .._engine.tape import OPERATIONS, Tape, evaluate
+from .._engine.wide import WideTape
 from .batch import Batch
-from .graph import PARAMETERS, SIDE, TIME, Node, apply, fold, number, symbols, walk
+from .graph import (
+    PARAMETERS,
+    SIDE,
+    STATES,
+    TIME,
+    Node,
+    apply,
+    fold,
+    making_many_nodes,
+    number,
+    symbols,
+    unrolled,
+    walk,
+)
+from .wide_tape import Steps, wide_tape
 
 _MINUS_ONE = number(-1)
 _OPCODES = {name: code for code, name in enumerate(OPERATIONS)}
@@ -19,11 +36,22 @@ class Program:
     """Formulas of some inputs. What depends on parameters alone is worked out once for each point."""
 
     def __init__(self, outputs: Sequence[Node], inputs: Sequence[Node] = ()) -> None:
-        lowered = fold(outputs, _lowered)
-        hoisted = [node for node in walk(lowered, _varies) if not _varies(node) and node.op != "number"]
-        self._parameters = symbols(hoisted, PARAMETERS)
-        self._hoisted = _assemble(hoisted, self._parameters, [])
-        self.tape = _assemble(lowered, inputs, hoisted)
+        self.has_dot, self._inputs = any(node.has_dot for node in outputs), inputs
+        self._outputs = fold(outputs, _lowered_in_time if self.has_dot else _lowered)
+        below = walk(self._outputs, _stays_on_tape)
+        self._constants = [x for x in below if (x.args or x.uses) and not _stays_on_tape(x)]
+        self._parameters = symbols(self._constants, PARAMETERS)
+        self._hoisted = _assemble(unrolled(self._constants), self._parameters, [])
+
+    @cached_property
+    def tape(self) -> Tape:
+        return _assemble(unrolled(self._outputs), self._inputs, unrolled(self._constants))
+
+    @cached_property
+    @making_many_nodes()
+    def wide(self) -> WideTape:
+        given = [*self._inputs, *self._constants]
+        return wide_tape(self._outputs, given, len(self._inputs), *_steps(self._outputs, set(given))[:2])
 
     def constants(self, batch: Batch) -> Floats:
         """What the tape needs of each point, as [point, constant]."""
@@ -39,7 +67,15 @@ class Program:
         stacked = np.empty((len(inputs), *shape))
         for row, values in zip(stacked, inputs, strict=True):
             row[...] = values
-        return evaluate(self.tape, batch.curves, self.constants(batch), stacked)
+        return self.of_arrays(batch.curves, self.constants(batch), stacked)
+
+    def of_arrays(self, curves: Floats, constants: Floats, inputs: Floats) -> Floats:
+        """The same for inputs [input, point, sample]."""
+        if not self.has_dot:
+            return evaluate(self.tape, curves, constants, inputs)
+        results = np.empty((*inputs.shape[1:], len(self._outputs)))
+        wide.evaluate(self.wide, curves, constants, inputs, results)
+        return results.transpose(2, 0, 1)
 
     def values(self, batch: Batch) -> Floats:
         """The outputs of a program without inputs, as [output, point]."""
@@ -58,6 +94,10 @@ class TimeProgram(Program):
 
 def _varies(node: Node) -> bool:
     return bool(node.uses & ~PARAMETERS)
+
+
+def _stays_on_tape(node: Node) -> bool:
+    return bool(node.uses & ~PARAMETERS) or node.op == "vector"
 
 
 def _lowered(node: Node, args: list[Node]) -> Node:
@@ -82,6 +122,13 @@ def _lowered(node: Node, args: list[Node]) -> Node:
     return apply(node.op, *args) if args and tuple(args) != node.args else node
 
 
+def _lowered_in_time(node: Node, args: list[Node]) -> Node:
+    """For a large model, whose terms take longer to improve than to run."""
+    if node.uses & STATES and node.op != "pow":
+        return node if tuple(args) == node.args else apply(node.op, *args)
+    return _lowered(node, args) if args else node
+
+
 def _product(a: Node, b: Node) -> Node:
     """a * b with the constant factor first, and merged with a constant factor of the other."""
     if _varies(a) and not _varies(b):
@@ -95,27 +142,33 @@ def _modulo(x: Node, period: Node) -> Node:
     return x - period * apply("floor", x / period)
 
 
-def _assemble(outputs: Sequence[Node], inputs: Sequence[Node], constants: Sequence[Node]) -> Tape:
-    register = {node: k for k, node in enumerate([*inputs, *constants])}
-    nodes = [node for node in walk(outputs, lambda node: node not in register) if node not in register]
-    literals = list(dict.fromkeys([_MINUS_ONE, *(node for node in nodes if node.op == "number")]))
-    count = len(inputs) + len(constants)
-    register |= {node: count + k for k, node in enumerate(literals)}
-    first_scratch = count = count + len(literals)
+def _steps(outputs: Sequence[Node], given: Collection[Node]) -> tuple[list[Node], Steps, Counter[Node]]:
+    """The literals, the operations with products fused into sums, and how often each node is read."""
+    nodes = [node for node in walk(outputs, lambda node: node not in given) if node not in given]
+    literals = list(dict.fromkeys([_MINUS_ONE, *(x for x in nodes if x.op in ("number", "numbers"))]))
     readers = Counter([*outputs, *(arg for node in nodes for arg in node.args)])
-    steps = {node: (node.op, node.args) for node in nodes if node.op != "number"}
-    # Lowering can itself leave a negation, as 0 - x.
-    steps |= {node: ("mul", (*node.args, _MINUS_ONE)) for node in steps if node.op == "neg"}
-    for node in [node for node in steps if node.op == "add"]:
-        for product, other in (node.args[::-1], node.args):
+    steps: Steps = {}
+    for node in nodes:
+        if node.op == "symbol":
+            raise KeyError(f"{node.name} is not an input of the program")
+        if node.args:  # lowering can itself leave a negation, as 0 - x
+            steps[node] = ("mul", (*node.args, _MINUS_ONE)) if node.op == "neg" else (node.op, node.args)
+        for product, other in (node.args[::-1], node.args) if node.op == "add" else ():
             if product.op == "mul" and product in steps and readers[product] == 1:
                 steps[node] = ("muladd", (*steps.pop(product)[1], other))
                 break
+    return literals, steps, readers
+
+
+def _assemble(outputs: Sequence[Node], inputs: Sequence[Node], constants: Sequence[Node]) -> Tape:
+    register = {node: k for k, node in enumerate([*inputs, *constants])}
+    literals, steps, readers = _steps(outputs, register)
+    count = len(inputs) + len(constants)
+    register |= {node: count + k for k, node in enumerate(literals)}
+    first_scratch = count = count + len(literals)
     free: list[int] = []
     code = []
     for node, (op, args) in steps.items():
-        if op == "symbol":
-            raise KeyError(f"{node.name} is not an input of the program")
         for arg in args:
             readers[arg] -= 1
             if not readers[arg] and register[arg] >= first_scratch:

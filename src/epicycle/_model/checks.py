@@ -7,9 +7,23 @@ import numpy as np
 from .._arrays import Floats
 from .._errors import InputError
 from .._formulas.batch import Batch
-from .._formulas.graph import PARAMETERS, ZERO, Node, apply, state, substitute, total
+from .._formulas.calculus import linear_nodes
+from .._formulas.graph import (
+    ONE,
+    PARAMETERS,
+    STATES,
+    ZERO,
+    Node,
+    apply,
+    has_factor,
+    number,
+    state,
+    substitute,
+    symbols,
+    total,
+)
 from .._formulas.program import Program
-from .linearisation import linearisation, symbolic_transfers
+from .linearisation import Spread, linearisation, symbolic_terms
 from .sampled_rates import ROUNDING, Rates
 from .structure import Structure, prepared_once, probe_state
 
@@ -84,10 +98,12 @@ def _check_constants(structure: Structure, batch: Batch) -> None:
 
 def _at(structure: Structure, nodes: Sequence[Node], share: float, extra: float) -> list[Node]:
     """The formulas where each compartment is `share` of its start, plus `extra` of one member or less."""
+    if not any(node.uses & STATES for node in nodes):
+        return list(nodes)
     start = linearisation(structure).cases_put_back
     smallest = apply("min", 1.0, total(start.values()))
     smallest = apply("if_positive", smallest, smallest, 1.0)
-    probe = {state(name): start.get(name, ZERO) * share + smallest * extra for name in structure.compartments}
+    probe = {x: start.get(x.name, ZERO) * share + smallest * extra for x in symbols(nodes, STATES)}
     return substitute(nodes, probe)
 
 
@@ -98,22 +114,49 @@ def _signed_rates(structure: Structure) -> Rates:
         transfers = [transfer for transfer in linearisation(structure).transfers if transfer.target]
         diagonal = {f"V[{i}, {j}]": rate for (i, j), rate in structure.matrices[1].items() if i == j}
         return Rates(structure, {transfer.place: transfer.rate for transfer in transfers} | diagonal)
-    transfers, background = symbolic_transfers(structure)
-    rates = _at(structure, [transfer.rate for transfer in transfers], 1, 1e-9)
-    formulas = {
-        f"{transfer.place} (for each {transfer.source})": x
-        for transfer, x in zip(transfers, rates, strict=True)
-    }
+    transfers, spreads, background = symbolic_terms(structure)
+    named = [(f"{x.place} (for each {x.source})", x.rate) for x in transfers] + _weights(structure, spreads)
+    formulas = list(
+        zip((place for place, _ in named), _at(structure, [x for _, x in named], 1, 1e-9), strict=True)
+    )
     # Crowding may turn a net growth such as r M (1 - M / K) negative, so a flow must be so when sparse too.
+    background = {key: rate for key, rate in background.items() if rate is not ZERO}
     crowded, sparse = (_at(structure, list(background.values()), share, 1e-9) for share in (1, 0))
     for key, first, second in zip(background, crowded, sparse, strict=True):
-        formulas[f'the flow "{key}"'] = apply("if_positive", second, second, apply("max", first, second))
+        formulas.append(
+            (f'the flow "{key}"', apply("if_positive", second, second, apply("max", first, second)))
+        )
     return Rates(structure, formulas)
+
+
+def _weights(structure: Structure, spreads: Sequence[Spread]) -> list[tuple[str, Node]]:
+    """The factors by which the infected are multiplied; where they are also subtracted, the whole amounts."""
+    ones, amounts = {state(name): ONE for name in structure.infected}, [spread.amount for spread in spreads]
+    linear, place = linear_nodes(amounts, ones), dict(zip(amounts, (x.place for x in spreads), strict=True))
+    if any(node.op not in ("symbol", "add", "mul", "div", "dot", "vector") for node in linear):
+        return list(zip((spread.place for spread in spreads), substitute(amounts, ones), strict=True))
+    found: dict[Node, str] = {}
+    for node in reversed(linear):
+        for arg in node.args:
+            (place if arg in linear else found)[arg] = place[node]
+    factors: dict[Node, str] = {}
+    for node, where in found.items():
+        parts = (
+            [number(node.array.min())]
+            if node.op == "numbers"
+            else node.args
+            if node.op == "vector"
+            else [node]
+        )
+        factors |= {x: where for x in parts if x.value < 0 or x.args or x.uses == PARAMETERS}
+    return [(f"a factor in {where}", x) for x, where in factors.items()]
 
 
 @prepared_once
 def _from_empty(structure: Structure) -> Rates:
-    flows = [flow for flow in structure.flows if flow.source]
+    flows = [
+        flow for flow in structure.flows if flow.source and not has_factor(flow.rate, state(flow.source))
+    ]
     emptied = [substitute([flow.rate], {state(str(flow.source)): ZERO})[0] for flow in flows]
     places = [f'the flow "{flow.key}" out of {flow.source}' for flow in flows]
     return Rates(structure, dict(zip(places, substitute(emptied, probe_state(structure)), strict=True)))
@@ -122,6 +165,10 @@ def _from_empty(structure: Structure) -> Rates:
 @prepared_once
 def _imports(structure: Structure) -> Rates:
     background = linearisation(structure).background
-    keys = [flow.key for flow in structure.flows if flow.target in structure.infected]
+    keys = [
+        flow.key
+        for flow in structure.flows
+        if flow.target in structure.infected_set and background[flow.key] is not ZERO
+    ]
     rates = _at(structure, [background[key] for key in keys], 1, 1e-9)
     return Rates(structure, {f'the flow "{key}"': rate for key, rate in zip(keys, rates, strict=True)})

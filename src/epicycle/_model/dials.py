@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._formulas.expression import PERIOD
-from .._formulas.graph import PARAMETERS, SIDE, ZERO, apply, parameter, substitute
+from .._formulas.graph import PARAMETERS, SIDE, apply, parameter, substitute
 from .._formulas.program import Program
 from .read.scope import checked_name
 from .setup import Setup
@@ -118,7 +118,7 @@ def as_numbers(model: Setup, values: Mapping[str, float], option: str | None = N
     """
     new = {name: value for name, value in values.items() if name not in model.numbers}
     for name in new if option else ():
-        if model.structure.definitions.get(name, ZERO).uses & ~PARAMETERS:
+        if model.structure.meaning(name).uses & ~PARAMETERS:
             raise model.structure.refusal(
                 f"{option} {name}: it changes with time or with the compartments, and one number would lose "
                 "that. Choose a number in its definition, or multiply it by a new parameter and choose that."
@@ -143,6 +143,6 @@ def with_columns(model: Setup, names: Iterable[str], bins: Mapping[str, int] | N
 
 def _own_value(model: Setup, name: str) -> float:
     """1 for a parameter that is 0, undefined or not constant."""
-    definition = model.structure.definitions[name]
+    definition = model.structure.meaning(name)
     value = 0.0 if definition.uses & ~PARAMETERS else float(Program([definition]).values(model.batch())[0, 0])
     return value if value and math.isfinite(value) else 1.0

@@ -1,16 +1,20 @@
 """The infected compartments near the disease-free state: x' = (F(t) - V(t)) x.
 
-F holds the new infections and V every other change (van den Driessche and Watmough 2002).
+F holds the new infections and V every other change (van den Driessche and Watmough 2002). In a large model
+all who infect may reach all others, so what enters a compartment is kept as one formula, a `Spread`.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-from .._formulas.calculus import linearised
-from .._formulas.graph import ONE, STATES, ZERO, Node, apply, state, substitute, symbols, total
-from .._networks import reachable
+from .._formulas.calculus import linearised, tangents
+from .._formulas.graph import ONE, ZERO, Node, apply, state, states_needed, substitute, total
+from .._networks import reachable, successors_of
 from .structure import Matrix, Structure, prepared_once
+
+MOST_IN_MATRICES = 400
 
 
 @dataclass(frozen=True)
@@ -26,27 +30,55 @@ class Transfer:
 
 
 @dataclass(frozen=True)
+class Spread:
+    """The infected add `amount`, which is linear in them, to `target`, and none of them leaves."""
+
+    place: str
+    target: str
+    amount: Node
+    new_infection: bool
+
+
+@dataclass(frozen=True)
 class Linearisation:
     """Formulas of time, of parameters, and of those uninfected compartments that `moving` has."""
 
-    transfers: tuple[Transfer, ...]  # flows with a delay are not among them
-    F: Matrix
-    V: Matrix
+    structure: Structure
+    singles: tuple[Transfer, ...]  # flows with a delay are not among them
+    spreads: tuple[Spread, ...]
     cases_put_back: dict[str, Node]  # the uninfected compartments from which the disease-free state settles
     moving: dict[str, Node]  # the derivative of each one that F or V needs and that does not stay as it is
     background: dict[str, Node]  # by key, each flow when no one is infected, with every compartment a symbol
 
+    @cached_property
+    def transfers(self) -> tuple[Transfer, ...]:
+        """With the spreads taken apart, which may give the square of their number."""
+        return tuple(_all_transfers(self.structure, self.singles, self.spreads))
+
+    @cached_property
+    def _matrices(self) -> tuple[Matrix, Matrix]:
+        return self.structure.matrices or matrices_of(self.transfers)
+
+    @property
+    def F(self) -> Matrix:
+        return self._matrices[0]
+
+    @property
+    def V(self) -> Matrix:
+        return self._matrices[1]
+
     @property
     def formulas(self) -> list[Node]:
-        return [*self.F.values(), *self.V.values(), *self.moving.values()]
+        return [*(x.rate for x in self.singles), *(x.amount for x in self.spreads), *self.moving.values()]
 
 
 @prepared_once
 def linearisation(structure: Structure) -> Linearisation:
     if structure.matrices:
-        F, V = structure.matrices
-        return Linearisation(_transfers_of_matrices(F, V, structure.infected), F, V, {}, {}, {})
-    transfers, background = symbolic_transfers(structure)
+        return Linearisation(
+            structure, _transfers_of_matrices(*structure.matrices, structure.infected), (), {}, {}, {}
+        )
+    transfers, spreads, background = symbolic_terms(structure)
     put_back = _cases_put_back(structure)
     slopes: dict[str, Node] = defaultdict(lambda: ZERO)
     feeds: dict[str, list[str]] = defaultdict(list)
@@ -57,37 +89,68 @@ def linearisation(structure: Structure) -> Linearisation:
             feeds[flow.target].append(flow.source)
         if flow.target in put_back and (feeds[flow.target] or background[flow.key] is not ZERO):
             slopes[flow.target] += background[flow.key]
-    needs = {
-        name: [node.name for node in symbols([slope], STATES)] + feeds[name] for name, slope in slopes.items()
-    }
-    needed = reachable(
-        [node.name for node in symbols([transfer.rate for transfer in transfers], STATES)], needs
-    )
+    formulas = [*(transfer.rate for transfer in transfers), *(spread.amount for spread in spreads)]
+    needed = states_needed(formulas, {name: [x, *map(state, feeds[name])] for name, x in slopes.items()})
     still = {state(name): value for name, value in put_back.items() if name not in slopes}
     names = [name for name in put_back if name in needed and name in slopes]
     moving = dict(zip(names, substitute([slopes[name] for name in names], still), strict=True))
-    rates = substitute([transfer.rate for transfer in transfers], still)
-    transfers = [
-        Transfer(old.place, old.source, old.target, rate, old.leaves, old.new_infection)
-        for old, rate in zip(transfers, rates, strict=True)
+    rates = iter(substitute(formulas, still))
+    return Linearisation(
+        structure,
+        tuple(
+            Transfer(x.place, x.source, x.target, next(rates), x.leaves, x.new_infection) for x in transfers
+        ),
+        tuple(Spread(x.place, x.target, next(rates), x.new_infection) for x in spreads),
+        put_back,
+        moving,
+        background,
+    )
+
+
+@prepared_once
+def symbolic_terms(structure: Structure) -> tuple[list[Transfer], list[Spread], dict[str, Node]]:
+    """The terms with every uninfected compartment still a symbol, and the flows with no one infected."""
+    infected, flows = structure.infected_set, structure.flows
+    ones = {state(name): ONE for name in infected}
+    expansions = tangents([flow.rate for flow in flows], ones)
+    # What leaves a compartment vanishes with it, and so is in proportion to it alone.
+    leaving = [x for flow, (_, x) in zip(flows, expansions, strict=True) if flow.source in infected]
+    rates, transfers, spreads = iter(substitute(leaving, ones)), [], []
+    for flow, (_, amount) in zip(flows, expansions, strict=True):
+        place, target = f'the flow "{flow.key}"', flow.target if flow.target in infected else None
+        if flow.source in infected and (rate := next(rates)) is not ZERO:
+            transfers.append(Transfer(place, flow.source, target, rate, True, flow.new_infection))
+        elif flow.source not in infected and target and amount is not ZERO:
+            spreads.append(Spread(place, target, amount, flow.new_infection))
+    kept = [spread for spread in spreads if spread.new_infection and structure.is_large]
+    transfers += _taken_apart(structure, [x for x in spreads if not (x.new_infection and structure.is_large)])
+    return transfers, kept, {flow.key: base for flow, (base, _) in zip(flows, expansions, strict=True)}
+
+
+def _all_transfers(
+    structure: Structure, singles: Sequence[Transfer], spreads: Sequence[Spread]
+) -> list[Transfer]:
+    if spreads and len(structure.infected) > MOST_IN_MATRICES:
+        raise structure.refusal(
+            f"this needs F and V as matrices, which are formed for up to {MOST_IN_MATRICES} infected "
+            f"compartments; the model has {len(structure.infected):,}."
+        )
+    return [*singles, *_taken_apart(structure, spreads)]
+
+
+def _taken_apart(structure: Structure, spreads: Sequence[Spread]) -> list[Transfer]:
+    gradients = linearised([x.amount for x in spreads], {state(name): ZERO for name in structure.infected})
+    return [
+        Transfer(spread.place, cause.name, spread.target, rate, False, spread.new_infection)
+        for spread, (_, gradient) in zip(spreads, gradients, strict=True)
+        for cause, rate in gradient.items()
     ]
-    return Linearisation(tuple(transfers), *matrices_of(transfers), put_back, moving, background)
 
 
 @prepared_once
 def symbolic_transfers(structure: Structure) -> tuple[list[Transfer], dict[str, Node]]:
-    """The transfers with every uninfected compartment still a symbol, and the flows with no one infected."""
-    infected = set(structure.infected)
-    expansions = linearised([flow.rate for flow in structure.flows], {state(name): ZERO for name in infected})
-    transfers = []
-    for flow, (_, gradient) in zip(structure.flows, expansions, strict=True):
-        target = flow.target if flow.target in infected else None
-        for cause, rate in gradient.items():
-            leaves = cause.name == flow.source
-            if leaves or (target and flow.source not in infected):
-                place = f'the flow "{flow.key}"'
-                transfers.append(Transfer(place, cause.name, target, rate, leaves, flow.new_infection))
-    return transfers, {flow.key: base for flow, (base, _) in zip(structure.flows, expansions, strict=True)}
+    transfers, spreads, background = symbolic_terms(structure)
+    return _all_transfers(structure, transfers, spreads), background
 
 
 def matrices_of(transfers: Sequence[Transfer]) -> tuple[Matrix, Matrix]:
@@ -115,24 +178,24 @@ def _transfers_of_matrices(F: Matrix, V: Matrix, infected: Sequence[str]) -> tup
 
 
 @prepared_once
-def infected_from(structure: Structure) -> dict[str, list[str]]:
-    """For each infected compartment, the uninfected ones from which its members were infected."""
-    infected = set(structure.infected)
-    upstream: dict[str, list[str]] = defaultdict(list)
-    for flow in structure.flows:
-        if flow.source and flow.target in infected:
-            upstream[flow.target].append(flow.source)
-    return {
-        name: [x for x in reachable([name], upstream) if x not in infected] for name in structure.infected
-    }
+def _upstream(structure: Structure) -> dict[str, list[str]]:
+    return successors_of(
+        (str(x.target), x.source) for x in structure.flows if x.source and x.target in structure.infected_set
+    )
+
+
+def infected_from(structure: Structure, name: str) -> list[str]:
+    """The uninfected compartments from which the members of an infected one were infected."""
+    return [x for x in reachable([name], _upstream(structure)) if x not in structure.infected_set]
 
 
 def _cases_put_back(structure: Structure) -> dict[str, Node]:
     initial = structure.initial
-    put_back = {name: value for name, value in initial.items() if name not in structure.infected}
-    for name, sources in infected_from(structure).items():
+    put_back = {name: value for name, value in initial.items() if name not in structure.infected_set}
+    for name in (name for name in structure.infected if initial[name] is not ZERO):
+        sources = infected_from(structure, name)
         pool = total(initial[source] for source in sources)
-        for source in sources if initial[name] is not ZERO else ():
+        for source in sources:
             share = apply("if_positive", pool, initial[source] / pool, 1 / len(sources))
             put_back[source] += initial[name] * (share if len(sources) > 1 else ONE)
     return put_back

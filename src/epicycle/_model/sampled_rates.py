@@ -1,6 +1,6 @@
 """Rates sampled over a period, to find where they are negative, are not zero, or do not repeat."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -20,9 +20,12 @@ _MOST_SAMPLES = 4_000_000  # held at once
 class Rates:
     """Formulas of time, by their place in the model."""
 
-    def __init__(self, structure: Structure, formulas: Mapping[str, Node]) -> None:
+    def __init__(
+        self, structure: Structure, formulas: Mapping[str, Node] | Sequence[tuple[str, Node]]
+    ) -> None:
         self.structure = structure
-        by_node = {node: place for place, node in reversed([*formulas.items()]) if node is not ZERO}
+        pairs = [*formulas.items()] if isinstance(formulas, Mapping) else formulas
+        by_node = {node: place for place, node in reversed(pairs) if node is not ZERO}
         self.nodes, self.places = list(by_node)[::-1], list(by_node.values())[::-1]
         self.program = TimeProgram(self.nodes)
         self.timing = Timing(structure, self.nodes)

@@ -17,7 +17,8 @@ from .._calendar.clock import ISO_DATE
 from .._errors import InputError, suggestion
 from .._formulas.batch import Batch
 from .._formulas.expression import PERIOD, as_typed
-from .._formulas.graph import TIME_OF_YEAR, ZERO, number, with_numbers
+from .._formulas.graph import TIME_OF_YEAR, number, with_numbers
+from .groups import element_name, split_name
 from .read.build import build
 from .read.forcings import file_of
 from .read.scope import Scope, at, checked_name, plain_number
@@ -36,7 +37,8 @@ class Setup:
     @classmethod
     def read(cls, source: Mapping[str, Any], label: str, folder: Path, text: str | None = None) -> Setup:
         structure, inline, notes = build(source, label, folder)
-        files = [file_of(table, folder) for table in source.get("forcing", {}).values()]
+        entries = [x for table in source.values() if isinstance(table, Mapping) for x in table.values()]
+        files = [file_of(entry, folder) for entry in entries if isinstance(entry, Mapping)]
         return cls(
             structure, inline, structure.numbers, notes, tuple(x for x in files if isinstance(x, Path)), text
         )
@@ -74,11 +76,12 @@ class Setup:
             return self.edited(start=values.pop("start")).with_values(**values)
         values = {self.parameter_name(name): value for name, value in values.items()}
         plain = structure.numbers.keys() - structure.baked
-        if not all(name in plain and isinstance(value, Real) for name, value in values.items()):
-            edited = self.edited(parameters=self.written | values)
+        simple = all(name in plain and isinstance(value, Real) for name, value in values.items())
+        if not simple or len(self._without_exceptions(values)) < len(self.written):
+            edited = self.edited(parameters=self._without_exceptions(values) | values)
             lost = [x for x in values if self._is_seasonal(x) and not edited._is_seasonal(x)]
             notes = [
-                f"{name} no longer changes with the seasons: a constant replaces {self.written[name]}."
+                f"{name} no longer changes with the seasons: a constant replaces its formula."
                 for name in lost
             ]
             return replace(edited, notes=[*edited.notes, *notes])
@@ -91,8 +94,18 @@ class Setup:
             self, numbers={**self.numbers, **numbers}, source=source, text=None if values else self.text
         )
 
+    def _without_exceptions(self, names: Iterable[str]) -> dict[str, Any]:
+        """A value for all the labels of a table also replaces those that single labels were given."""
+        groups = self.structure.groups
+        whole = {
+            base: name
+            for name in names
+            if (base := split_name(name)[0]) in groups.shapes and groups.is_whole(name)
+        }
+        return {key: x for key, x in self.written.items() if whole.get(split_name(key)[0], key) == key}
+
     def _is_seasonal(self, name: str) -> bool:
-        return bool(self.structure.definitions.get(name, ZERO).uses & TIME_OF_YEAR)
+        return bool(self.structure.meaning(name).uses & TIME_OF_YEAR)
 
     def edited(self, **replaced: Any) -> Setup:
         """The model built again with some top-level keys or tables replaced."""
@@ -103,11 +116,17 @@ class Setup:
 
     def parameter_name(self, name: str, also: Iterable[str] = ()) -> str:
         """The name as the model spells it, if it is a parameter's or among some others."""
-        typed, known = as_typed(str(name)).strip(), [*self.parameters, *also]
+        typed, known, groups = as_typed(str(name)).strip(), [*self.parameters, *also], self.structure.groups
+        base, labels = split_name(typed)
+        if keys := [key for key in known if base in groups.shapes and split_name(key)[0] == base]:
+            with at(self.structure.label):
+                if labels and not groups.is_whole(typed):
+                    return element_name(base, labels)
+            return next((key for key in keys if groups.is_whole(key)), groups.general(base))
         if typed not in known:
             kind = (
                 "a compartment, not a parameter"
-                if typed in self.structure.compartments
+                if base in {split_name(x)[0] for x in self.structure.compartments}
                 else "not a parameter"
             )
             raise self.structure.refusal(f"{name!r} is {kind}. {suggestion(typed, known)}".strip())
@@ -116,10 +135,9 @@ class Setup:
     def batch(self, columns: Mapping[str, Floats] | None = None, size: int = 1) -> Batch:
         """The model's own point, or `size` points with columns for some of its plain numbers."""
         values: dict[str, float | Floats] = {**self.numbers, **(columns or {}), PERIOD.name: self.period}
+        curves = {name: [forcing.curve] for name, forcing in self.structure.forcings.items()}
         batch = Batch(size, values, np.empty(0), np.arange(size))
-        for name, forcing in self.structure.forcings.items():
-            batch = batch.with_curves(name, [forcing.curve])
-        return batch
+        return batch.with_curves(curves) if curves else batch
 
     def time(self, value: float | str | date | timedelta, option: str) -> float:
         """A time or a span as a user gives it: a number, a date, "8 weeks", or an expression."""

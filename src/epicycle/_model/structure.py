@@ -1,7 +1,7 @@
 """A model with its names resolved: all that stays the same when the numbers change."""
 
 import functools
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
@@ -9,10 +9,12 @@ from .._arrays import Floats
 from .._calendar.clock import Clock
 from .._errors import InputError
 from .._formulas.curves import Curve
-from .._formulas.graph import Node, number, state
-from .._networks import joined_parts
+from .._formulas.graph import ZERO, Node, making_many_nodes, number, state
+from .._networks import joined_parts, successors_of
+from .groups import Groups
 
 Matrix = dict[tuple[str, str], Node]  # by (row, column); entries that are absent are zero
+MOST_INFECTED_IN_LANES = 24
 
 
 @dataclass(frozen=True)
@@ -70,9 +72,39 @@ class Structure:
     flows: tuple[Flow, ...] = ()
     matrices: tuple[Matrix, Matrix] | None = None  # F and V of a [linear] model
     kernel: tuple[KernelEntry, ...] = ()
+    groups: Groups = field(default_factory=Groups)
     prepared: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
-    @property
+    @functools.cached_property
+    def is_large(self) -> bool:
+        """Whether F is only ever applied, and never formed."""
+        many = (
+            len(self.infected) > MOST_INFECTED_IN_LANES or len(self.compartments) > 8 * MOST_INFECTED_IN_LANES
+        )
+        return many and not (self.delays or self.kernel)
+
+    @functools.cached_property
+    def place(self) -> dict[str, int]:
+        return {name: k for k, name in enumerate(self.compartments)}
+
+    @functools.cached_property
+    def infected_set(self) -> frozenset[str]:
+        return frozenset(self.infected)
+
+    @functools.cached_property
+    def _touching(self) -> dict[str | None, list[int]]:
+        return successors_of((end, k) for k, x in enumerate(self.flows) for end in (x.source, x.target))
+
+    def flows_of(self, compartments: Iterable[str]) -> list[Flow]:
+        """Those into or out of any of the compartments."""
+        return [self.flows[k] for k in sorted({k for x in compartments for k in self._touching.get(x, ())})]
+
+    def meaning(self, name: str) -> Node:
+        """Of a parameter, a forcing, or an element of one."""
+        in_table = name not in self.definitions and "[" in name
+        return self.groups.meaning(name) if in_table else self.definitions.get(name, ZERO)
+
+    @functools.cached_property
     def delays(self) -> dict[str, Flow]:
         """The flows with a delay, by the compartment that they leave."""
         return {flow.source: flow for flow in self.flows if flow.delay and flow.source}
@@ -118,7 +150,8 @@ def prepared_once(prepare: Preparation) -> Preparation:
     def cached(structure: Structure, *args: Hashable) -> Any:
         key = (prepare, *args)
         if key not in structure.prepared:
-            structure.prepared[key] = prepare(structure, *args)
+            with making_many_nodes():
+                structure.prepared[key] = prepare(structure, *args)
         return structure.prepared[key]
 
     return cast(Preparation, cached)

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._networks import loop_divisor, reachable, strong_parts, successors_of
-from .linearisation import linearisation
+from .._formulas.calculus import linear_nodes
+from .._formulas.graph import state
+from .._networks import loop_divisors, reachable, strong_parts, successors_of
+from .linearisation import Spread, linearisation, matrices_of
 from .structure import Structure, prepared_once
 
 Link = tuple[str, str, int]  # from, to, and 1 for a new infection or else 0
@@ -21,13 +23,29 @@ class Part:
 
 @prepared_once
 def links(structure: Structure) -> list[Link]:
-    """Every way from one infected compartment to another, even while a parameter closes it."""
+    """Every way from one infected compartment to another, even while a parameter closes it.
+
+    In a large model a way may pass through relays, which stand for the sums in its formulas.
+    """
     linear = linearisation(structure)
-    found = [(j, i, 1) for i, j in linear.F] + [(j, i, 0) for i, j in linear.V if i != j]
+    F, V = structure.matrices or matrices_of(linear.singles)
+    found = (
+        [(j, i, 1) for i, j in F] + [(j, i, 0) for i, j in V if i != j] + _relayed(structure, linear.spreads)
+    )
     for source, flow in structure.delays.items():
         if source in structure.infected and flow.target in structure.infected:
             found.append((source, flow.target, int(flow.new_infection)))
     return found + [(entry.source, entry.target, 1) for entry in structure.kernel]
+
+
+def _relayed(structure: Structure, spreads: Sequence[Spread]) -> list[Link]:
+    found: list[Link] = []
+    origin = {state(name): name for name in structure.infected}
+    for node in linear_nodes([spread.amount for spread in spreads], set(origin)):
+        if sources := list(dict.fromkeys(origin[arg] for arg in node.args if arg in origin)):
+            origin[node] = sources[0] if len(sources) == 1 else f"#relay {len(origin)}"
+            found += [(source, origin[node], 0) for source in sources if len(sources) > 1]
+    return found + [(origin[x.amount], x.target, int(x.new_infection)) for x in spreads if x.amount in origin]
 
 
 @prepared_once
@@ -39,13 +57,20 @@ def transmitting(structure: Structure) -> tuple[str, ...]:
 
 
 def parts_of(compartments: Sequence[str], open_links: Sequence[Link]) -> list[Part]:
-    groups = strong_parts(compartments, [(source, target) for source, target, _ in open_links])
-    return [Part(members, loop_divisor(members, open_links)) for members in groups]
+    relays = dict.fromkeys(source for source, _, _ in open_links if source[0] == "#")
+    groups = strong_parts([*compartments, *relays], [(source, target) for source, target, _ in open_links])
+    return [
+        Part(tuple(name for name in members if name not in relays), length)
+        for members, length in zip(groups, loop_divisors(groups, open_links), strict=True)
+        if members[0] not in relays
+    ]
 
 
 @prepared_once
 def parts(structure: Structure) -> list[Part]:
     every = links(structure)
+    if structure.is_large:
+        return parts_of(structure.infected, every)
     onward = successors_of((source, target) for source, target, new in every if not new)
     infects = {(source, target) for source, target, new in every if new}
     infectable = {target for _, target in infects}
@@ -61,3 +86,11 @@ def parts(structure: Structure) -> list[Part]:
 
 def part_with(structure: Structure, compartment: str) -> Part:
     return next(part for part in parts(structure) if compartment in part.members)
+
+
+@prepared_once
+def loops(structure: Structure) -> dict[int, tuple[str, ...]]:
+    """The compartments in which infection can come round, by the length of its cycle."""
+    length = {name: part.cycle_length for part in parts(structure) for name in part.members}
+    found = successors_of((length[name], name) for name in structure.infected)
+    return {steps: tuple(members) for steps, members in found.items() if steps}

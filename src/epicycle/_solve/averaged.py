@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._arrays import Floats, Ints
+from .._errors import InputError
 from .._formulas.batch import Batch
 from .._formulas.factors import constant_and_rest
 from .._formulas.graph import ONE, Node, state
@@ -63,10 +64,11 @@ def check_exits(structure: Structure, batch: Batch, members: tuple[str, ...], V:
             moves = np.eye(len(group)) - block / np.where(stays > 0, stays, 1)[:, None]
             stuck |= np.abs(np.linalg.eigvals(moves)).max(axis=1) > 1 - 1e-13
         if stuck.any():
-            batch.take(stuck).refuse(
-                structure.refusal(
-                    f"those in {', '.join(members[k] for k in group[:6])} never leave the infected "
-                    "compartments, so R0 is infinite. Give them a way out with a rate above 0, or, if they "
-                    "infect no one, take them out of `infected`."
-                )
-            )
+            batch.take(stuck).refuse(never_leave(structure, [members[k] for k in group]))
+
+
+def never_leave(structure: Structure, names: Sequence[str]) -> InputError:
+    return structure.refusal(
+        f"those in {', '.join(names[:6])} never leave the infected compartments, so R0 is infinite. Give "
+        "them a way out with a rate above 0, or, if they infect no one, take them out of `infected`."
+    )

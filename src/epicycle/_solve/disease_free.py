@@ -20,11 +20,13 @@ from .._model.linearisation import linearisation
 from .._model.structure import Structure, curve_parameter, prepared_once
 from .._model.timing import Schedule, Timing
 from .ode import System
+from .periodic import fixed_point
 
 _TOLERANCE = 1e-13
 _LONGEST_SPAN = 1e5  # periods; beyond it rounding would shift a conserved total
 _ROUNDS = 120
 _EXTINCT = 1e-14
+_MOST_IN_JACOBIAN = 48
 ORBIT_ERROR = 1e-10  # relative; what the search and a tabulation of the orbit leave
 
 
@@ -87,9 +89,7 @@ def with_orbit_curves(structure: Structure, batch: Batch) -> Batch:
     if not names or not batch.size or curve_parameter(names[0]) in batch.values:
         return batch
     curves = [_orbit_curves(structure, batch.point(k)) for k in range(batch.size)]
-    for k, name in enumerate(names):
-        batch = batch.with_curves(curve_parameter(name), [of_point[k] for of_point in curves])
-    return batch
+    return batch.with_curves({curve_parameter(x): [row[k] for row in curves] for k, x in enumerate(names)})
 
 
 def _orbit_curves(structure: Structure, point: Batch) -> Sequence[Curve]:
@@ -117,6 +117,8 @@ def _settled(structure: Structure, batch: Batch) -> Floats:
     # Where births only balance deaths over a whole period, the orbit depends on the season of the start.
     to_new_period = np.column_stack([phase, np.where(phase > 0, structure.period, 0)])
     x = np.nan_to_num(system.solve(batch, schedule, first, to_new_period, _TOLERANCE)[:, 0])
+    if x.shape[1] > _MOST_IN_JACOBIAN:
+        return _settled_in_krylov_spaces(structure, batch, x, first)
     size, span = np.abs(x), np.ones(batch.size)
     active = np.arange(batch.size)
     for attempt in range(_ROUNDS):
@@ -141,6 +143,20 @@ def _settled(structure: Structure, batch: Batch) -> Floats:
             break
     unsettled = np.isin(np.arange(batch.size), active) | (np.abs(x).max(axis=1) > 1e30 * first.max(axis=1))
     return _vetted(structure, batch, x, first, unsettled, np.abs(x) <= _EXTINCT * size)
+
+
+def _settled_in_krylov_spaces(structure: Structure, batch: Batch, x: Floats, first: Floats) -> Floats:
+    """These spaces are made of changes over a period, so they keep conserved totals too."""
+    (system, timing, _), steps, size = _orbit_system(structure), np.empty(batch.size), np.abs(x).max(axis=1)
+    for k in range(batch.size):
+        point = batch.point(k)
+
+        def run(here: Floats, point: Batch = point) -> Floats:
+            ends = system.solve(point, timing.schedule(point), here[None], [0, structure.period], _TOLERANCE)
+            return np.asarray(np.nan_to_num(ends[0, 0]))
+
+        x[k], steps[k], _ = fixed_point(run, x[k], ORBIT_ERROR, _EXTINCT / ORBIT_ERROR / 100)
+    return _vetted(structure, batch, x, first, ~(steps < ORBIT_ERROR), np.abs(x) <= _EXTINCT * size[:, None])
 
 
 def _implicit_step(here: Floats, image: Floats, jacobian: Floats, span: Floats) -> Floats:
@@ -197,15 +213,22 @@ def _vetted(
 def _closed_populations(structure: Structure) -> list[list[int]]:
     """For each population with deaths and no births, its members' places among the moving states."""
     linear = linearisation(structure)
-    needed = {node.name for node in symbols(list(linear.F.values()), STATES)}
-    closed = []
+    needed = {
+        node.name
+        for node in symbols(
+            [*(x.amount for x in linear.spreads), *(x.rate for x in linear.singles if x.new_infection)],
+            STATES,
+        )
+    }
+    closed, place = [], {name: k for k, name in enumerate(linear.moving)}
     for members in (members for members in structure.populations if needed.intersection(members)):
-        born = any(flow.source is None and flow.target in members for flow in structure.flows)
+        flows = structure.flows_of(members)
+        born = any(flow.source is None for flow in flows)
         followed = all(
-            flow.target in linear.moving or flow.target is None or flow.target in structure.infected
-            for flow in structure.flows
-            if flow.source in members and flow.source in linear.moving
+            flow.target in linear.moving or flow.target is None or flow.target in structure.infected_set
+            for flow in flows
+            if flow.source in linear.moving
         )
         if not born and followed:
-            closed.append([k for k, name in enumerate(linear.moving) if name in members])
+            closed.append(sorted(place[name] for name in members if name in place))
     return closed

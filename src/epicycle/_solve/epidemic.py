@@ -5,6 +5,7 @@ accuracy far below the smallest double. That fails where infection enters such a
 where it starts empty: the group is then `plain`, and accurate down to 1e-280.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,12 +13,12 @@ import numpy as np
 from .._arrays import Flags, Floats, Ints
 from .._formulas.batch import Batch
 from .._formulas.calculus import per_scale
-from .._formulas.graph import ONE, STATES, ZERO, Node, apply, state, substitute, symbols, total
+from .._formulas.graph import ONE, ZERO, Node, apply, state, states_needed, substitute, total
 from .._formulas.program import Program, TimeProgram
-from .._model.structure import Structure, prepared_once, probe_state
+from .._model.structure import Flow, Structure, prepared_once, probe_state
 from .._model.timing import flow_timing
 from .._model.transmission import links, transmitting
-from .._networks import joined_parts, reachable
+from .._networks import joined_parts, successors_of
 from .ode import System
 from .shares import Shares
 
@@ -29,7 +30,8 @@ _LEAST_LOG = -660.0  # the equations are linear long before this, and a scale mu
 def groups(structure: Structure) -> list[Group]:
     """The transmitting compartments, in sets that share a scale: one for each strain."""
     names = transmitting(structure)
-    pairs = [(a, b) for a, b, _ in links(structure) if a in names and b in names]
+    idle = structure.infected_set.difference(names)
+    pairs = [(a, b) for a, b, _ in links(structure) if a not in idle and b not in idle]
     return joined_parts(names, pairs)
 
 
@@ -45,15 +47,18 @@ def beginning(structure: Structure, batch: Batch) -> tuple[Floats, Floats]:
 
 
 def places(structure: Structure, names: Sequence[str]) -> list[int]:
-    place = {name: k for k, name in enumerate(structure.compartments)}
-    return [place[name] for name in names]
+    return [structure.place[name] for name in names]
 
 
 @prepared_once
 def _imports(structure: Structure, group: Group) -> TimeProgram | None:
     """What enters the group while it is empty, and everything else is not."""
-    rates = [flow.rate for flow in structure.flows if flow.target in group and flow.source not in group]
+    inside = set(group)
+    rates = [flow.rate for flow in structure.flows_of(group) if flow.source not in inside]
     rates = substitute(rates, {state(name): ZERO for name in group})
+    rates = [rate for rate in rates if rate is not ZERO]
+    if not rates:
+        return None
     entering = total(apply("abs", rate) for rate in substitute(rates, probe_state(structure)))
     return None if entering is ZERO else TimeProgram([entering])
 
@@ -101,11 +106,14 @@ class Epidemic:
     ) -> None:
         self.structure = structure
         self.names = needed(structure, wanted, [key for keys in counted for key in keys])
-        self.scaled = {x: Shares(x) for x in groups(structure) if x[0] in self.names and x not in plain}
-        in_groups = {name for group in self.scaled for name in group}
-        self.unscaled = [name for name in self.names if name not in in_groups]
+        followed = set(self.names)
+        self.scaled = {
+            x: Shares(x, own_symbols=True) for x in groups(structure) if x[0] in followed and x not in plain
+        }
+        self._group_of = {name: group for group in self.scaled.values() for name in group.of}
+        self.unscaled = [name for name in self.names if name not in self._group_of]
         rates = dict(zip([flow.key for flow in structure.flows], self._rates(), strict=True))
-        changes = _changes(structure, rates)
+        changes = _changes(structure.flows, list(rates.values()))
         slopes = {state(name): changes[name] for name in self.unscaled}
         for group in self.scaled.values():
             slopes |= self._scaled_slopes(group)
@@ -132,16 +140,13 @@ class Epidemic:
         return self._in_coordinates([base + rest for base, rest in zip(bases, sums, strict=True)])
 
     def _scaled_slopes(self, group: Shares) -> dict[Node, Node]:
-        flows = [flow for flow in self.structure.flows if flow.source in group.of or flow.target in group.of]
+        flows = self.structure.flows_of(group.of)
         split = per_scale([flow.rate for flow in flows], group.of_states, _scale(group))
         rates = [
             rise if flow.source in group.of else rise + base / _scale(group)
             for flow, (base, rise) in zip(flows, split, strict=True)
         ]
-        keys = [flow.key for flow in flows]
-        return group.slopes(
-            _changes(self.structure, dict(zip(keys, self._in_coordinates(rates), strict=True)))
-        )
+        return group.slopes(_changes(flows, self._in_coordinates(rates)))
 
     def coordinates(self, values: Floats) -> Floats:
         """The states [point, state] for the values of all compartments [point, compartment]."""
@@ -158,7 +163,7 @@ class Epidemic:
     def factors(self, states: Floats, names: Sequence[str]) -> tuple[Floats, Floats]:
         """The compartments as exp(first) * second, each [..., name]."""
         logs, shares = np.zeros((*states.shape[:-1], len(names))), np.ones((*states.shape[:-1], len(names)))
-        group_of = {name: group for group in self.scaled.values() for name in group.of}
+        group_of = self._group_of
         for k, name in enumerate(names):
             share = group_of[name].of[name] if name in group_of else state(name)
             if name in group_of:
@@ -184,25 +189,20 @@ def epidemic(
     return Epidemic(structure, wanted, counted, plain)
 
 
-def _changes(structure: Structure, rates: dict[str, Node]) -> dict[str, Node]:
-    """What the flows with the given rates add to each compartment."""
-    changes = dict.fromkeys(structure.compartments, ZERO)
-    flows = [flow for flow in structure.flows if flow.key in rates]
-    for flow in flows:
-        if flow.target:
-            changes[flow.target] += rates[flow.key]
-    for flow in flows:
-        if flow.source:
-            changes[flow.source] -= rates[flow.key]
-    return changes
+def _changes(flows: Sequence[Flow], rates: Sequence[Node]) -> dict[str, Node]:
+    """What some flows with the given rates add to each compartment."""
+    terms = successors_of((flow.target or "", rate) for flow, rate in zip(flows, rates, strict=True))
+    for flow, rate in zip(flows, rates, strict=True):
+        terms.setdefault(flow.source or "", []).append(-rate)
+    return defaultdict(lambda: ZERO, {name: total(parts) for name, parts in terms.items()})
 
 
 def needed(structure: Structure, wanted: Sequence[str], keys: Sequence[str]) -> tuple[str, ...]:
     """The compartments on which the wanted ones and the flows with these keys depend."""
-    causes = {flow.key: [node.name for node in symbols([flow.rate], STATES)] for flow in structure.flows}
-    needs: dict[str, list[str]] = {name: list(group) for group in groups(structure) for name in group}
-    for flow in structure.flows:
-        for end in filter(None, (flow.source, flow.target)):
-            needs.setdefault(end, []).extend(causes[flow.key])
-    found = reachable([*wanted, *(name for key in keys for name in causes[key])], needs)
+    rates = {flow.key: flow.rate for flow in structure.flows}
+    causes = {name: [flow.rate for flow in structure.flows_of([name])] for name in structure.compartments}
+    for group in groups(structure):
+        for name, following in zip(group, (*group[1:], group[0]), strict=True):
+            causes[name].append(state(following))
+    found = states_needed([*map(state, wanted), *(rates[key] for key in keys)], causes)
     return tuple(name for name in structure.compartments if name in found)

@@ -23,6 +23,7 @@ from .._model.timing import Timing
 
 _CELLS_A_PERIOD = 128
 _MOST_CELLS = 4_000_000
+_MOST_INSTRUCTIONS = 20_000_000_000  # in one run; every event works out all the rates
 _LAWS = {"gamma": randomness.GAMMA, "lognormal": randomness.LOGNORMAL, "weibull": randomness.WEIBULL}
 
 
@@ -129,5 +130,5 @@ def jump_process(
         delay_of=delay_of,
         delays=delays,
         shapes=np.array(shapes, np.float64).reshape(-1, 2),
-        most_steps=most_steps,
+        most_steps=min(most_steps, _MOST_INSTRUCTIONS // (1 + len(programs.rates.tape.code))),
     )

@@ -1,12 +1,12 @@
 """Systems of differential equations in formulas, solved for a batch of points on the compiled lanes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats, Ints
-from .._engine import explicit
+from .._engine import explicit, wide
 from .._engine.jobs import DONE, NOT_FINITE, Jobs, Results
 from .._engine.tape import lane_count
 from .._errors import AccuracyError, EpicycleError
@@ -18,6 +18,7 @@ from .._model.timing import Schedule
 
 SMALLEST = 1e-280  # a state is accurate relative to its size down to here
 _EXPLICIT_STEPS_A_PERIOD = 20_000
+_MOST_STATES_IN_LANES, _MOST_STIFF_STATES = 100, 400
 
 
 def backwards(formulas: Sequence[Node]) -> list[Node]:
@@ -35,11 +36,11 @@ class System:
         self,
         structure: Structure,
         slopes: Mapping[Node, Node],
-        absolute: Sequence[Node] = (),
+        absolute: Collection[Node] = (),
         counters: int = 0,
     ) -> None:
         self.structure = structure
-        self.states = list(slopes)
+        self.states, absolute = list(slopes), set(absolute)
         self.program = TimeProgram(list(slopes.values()), self.states)
         self.relative = np.array([float(node not in absolute) for node in self.states])
         self.floor = np.where(self.relative > 0, SMALLEST, 1.0)
@@ -84,16 +85,21 @@ class System:
         )
         status, steps = np.empty(count, np.int64), np.empty(count, np.int64)
         results = Results(np.empty((count, stops, size)), status, np.empty(count), steps)
-        tape, constants = self.program.tape, self.program.constants(batch)
-        explicit.solve(
-            tape, batch.curves, constants, jobs, lane_count(count, tape.registers + 13 * size), results
-        )
+        constants = self.program.constants(batch)
+        if self.program.has_dot or size > _MOST_STATES_IN_LANES:
+            wide.solve(self.program.wide, batch.curves, constants, jobs, results)
+        else:
+            tape = self.program.tape
+            explicit.solve(
+                tape, batch.curves, constants, jobs, lane_count(count, tape.registers + 13 * size), results
+            )
         if work is not None:
             work += steps
         if status.any():
             from .._engine import stiff
 
-            stiff.solve(tape, batch.curves, constants, jobs, results)
+            if size <= _MOST_STIFF_STATES:
+                stiff.solve(self.program.tape, batch.curves, constants, jobs, results)
             results.state[status != DONE] = np.nan
             failed = {int(points[job]): job for job in np.flatnonzero(status).tolist()}
             batch.fail(

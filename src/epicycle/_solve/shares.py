@@ -5,23 +5,42 @@ Nothing overflows, and a tiny member keeps its relative accuracy far below the s
 
 from collections.abc import Mapping, Sequence
 
-from .._formulas.graph import ONE, Node, state, total
+import numpy as np
+
+from .._arrays import Floats
+from .._formulas.graph import ONE, Node, apply, state, total, vector
 
 NEGLIGIBLE = 1e-250  # a share that has underflowed, as a fast stage does while nothing enters it
 
 
 class Shares:
-    """The states are the logarithm, and then the shares unless there is only one member."""
+    """The states are the logarithm, and then the shares unless there is only one member.
 
-    def __init__(self, members: Sequence[str]) -> None:
+    With `own_symbols` a share is no longer the symbol of its member, so a formula may hold both.
+    """
+
+    def __init__(self, members: Sequence[str], *, own_symbols: bool = False) -> None:
         self.log = state(f"#log {members[0]}")
         self.count = len(members) if len(members) > 1 else 0
-        self.of = {name: state(f"#share {name}") if self.count else ONE for name in members}
+        self.of = {name: state("#share " * own_symbols + name) if self.count else ONE for name in members}
         self.of_states = {state(name): share for name, share in self.of.items()}
 
     def slopes(self, changes: Mapping[str, Node]) -> dict[Node, Node]:
         """From the slope of each member, in units of exp(log)."""
-        growth = total(changes[name] for name in self.of) / total(self.of.values())
+        growth = self._summed([changes[name] for name in self.of]) / self._summed(list(self.of.values()))
         return {self.log: growth} | {
-            x: changes[name] - x * growth for name, x in self.of.items() if self.count
+            x: changes[name] + x * -growth for name, x in self.of.items() if self.count
         }
+
+    def _summed(self, terms: list[Node]) -> Node:
+        return apply("dot", vector(np.ones(self.count)), vector(terms)) if self.count > 200 else total(terms)
+
+    def packed(self, logs: Floats) -> Floats:
+        """The states, for the logarithms of the members on the last axis."""
+        top = logs.max(axis=-1, keepdims=True)
+        return np.concatenate([top, np.exp(logs - top)[..., : self.count]], axis=-1)
+
+    def logs(self, states: Floats) -> Floats:
+        """The way back; further states may follow these."""
+        shares = np.maximum(states[..., 1 : 1 + self.count], NEGLIGIBLE) if self.count else 1.0
+        return np.asarray(states[..., :1] + np.log(shares))

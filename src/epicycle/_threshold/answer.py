@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral
 from typing import NamedTuple
 
@@ -51,7 +51,7 @@ class Answer:
 
 
 def verified(structure: Structure, point: Batch, tolerance: float, *, fast: bool = True) -> Answer:
-    point = replace(point, failures={})  # a failure here is not one of the next method
+    point = point.alone()  # a failure here is not one of the next method
     found = auto.thresholds(structure, point, tolerance, fast=fast)
     point.raise_failure()
     (rate,), (rate_error,) = auto.growth_rates(structure, point, tolerance, fast=fast)

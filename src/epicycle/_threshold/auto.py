@@ -23,8 +23,13 @@ def has_ages(structure: Structure) -> bool:
     return bool(structure.kernel or structure.delays.keys() & set(structure.infected))
 
 
-def general_method(structure: Structure) -> ModuleType:
+def general_method(structure: Structure, points: int = 1) -> ModuleType:
     """The module that can solve this model whatever its form."""
+    # Many points of a model that is barely large are quicker side by side.
+    if structure.is_large and (points < 32 or len(structure.compartments) > 80):
+        from . import large
+
+        return large
     if has_ages(structure):
         from . import renewal
 
@@ -48,7 +53,9 @@ def thresholds(
     if rest.any():
         orbit_error = ORBIT_ERROR * bool(linearisation(structure).moving)
         allowed = max(tolerance - found.cycle_length.max() * orbit_error, tolerance / 10)
-        found.put(rest, general_method(structure).thresholds(structure, batch.take(rest), allowed))
+        found.put(
+            rest, general_method(structure, batch.size).thresholds(structure, batch.take(rest), allowed)
+        )
         found.log_error[...] += orbit_error
         fail_inaccurate(structure, batch, "R0", found.r0, found.r0_error, tolerance * found.r0)
     found.per_step[~batch.sound] = np.nan
@@ -67,7 +74,7 @@ def growth_rates(
     if fast and batch.size and has_ages(structure) and _is_one_sinusoidal_loop(structure):
         rates, errors = sinusoidal.Sinusoidal.of(structure, batch).growth_rates(structure.period, tolerance)
     if (rest := ~(errors <= allowed())).any():
-        rates[rest], errors[rest] = general_method(structure).growth_rates(
+        rates[rest], errors[rest] = general_method(structure, batch.size).growth_rates(
             structure, batch.take(rest), tolerance
         )
         fail_inaccurate(structure, batch, "the growth rate", rates, errors, allowed())
@@ -77,7 +84,9 @@ def growth_rates(
 def averaged_r0(structure: Structure, batch: Batch) -> Floats:
     if not batch.size:
         return np.empty(0)
-    return np.where(batch.sound, general_method(structure).averaged_thresholds(structure, batch).r0, np.nan)
+    return np.where(
+        batch.sound, general_method(structure, batch.size).averaged_thresholds(structure, batch).r0, np.nan
+    )
 
 
 def _is_one_sinusoidal_loop(structure: Structure) -> bool:

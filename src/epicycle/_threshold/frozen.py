@@ -1,14 +1,17 @@
 """R(t): the R0 that the rates of time t would give if they held for ever. A shortcut, shown for contrast."""
 
+import math
+
 import numpy as np
 
 from .._arrays import Floats
 from .._formulas.batch import Batch
 from .._model.structure import Structure
-from .._model.transmission import parts
+from .._model.transmission import loops, parts
 from .._solve.disease_free import with_orbit_curves
 from .._solve.matrices import Means, matrices_at
 from .auto import has_ages, thresholds
+from .large_means import LargeMeans
 
 _LEAK = 1e-14  # of the fastest rate; it keeps V invertible on days when nobody leaves a compartment
 _MOST_CELLS = 4_000_000  # held at once
@@ -18,6 +21,8 @@ def frozen_r0(structure: Structure, point: Batch, times: Floats) -> Floats:
     """R(t) for a whole cycle of infection, at a point from `disease_free`. Infinite where nobody recovers."""
     if has_ages(structure):
         return _with_ages(structure, point, times)
+    if structure.is_large:
+        return np.array([_large(structure, point, time) for time in times.tolist()])
     point = with_orbit_curves(structure, point)
     pieces = times.size * len(structure.infected) ** 2 // _MOST_CELLS
     return np.concatenate([_at(structure, point, some) for some in np.array_split(times, pieces + 1)])
@@ -47,3 +52,11 @@ def _at(structure: Structure, point: Batch, times: Floats) -> Floats:
             found = np.where(radius > per_step, radius**part.cycle_length, found)
             per_step = np.maximum(per_step, radius)
     return np.where(found > 1e-4 / _LEAK, np.inf, found)
+
+
+def _large(structure: Structure, point: Batch, time: float) -> float:
+    held = LargeMeans(structure, point, np.array([time % structure.period]), np.ones(1))
+    if held.stuck():
+        return math.inf
+    found = [(held.per_step(members, 1e-4)[0], length) for length, members in loops(structure).items()]
+    return math.pow(*max(found, default=(0, 1)))

@@ -22,7 +22,18 @@ def command(
         typer.Option(metavar="N", help="Cut the method at N grid points, harmonics, orders or levels."),
     ] = None,
     compare: Annotated[bool, typer.Option("--compare", help="Show every method side by side.")] = False,
+    among: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME,...", help="Would protecting these compartments alone be enough?"),
+    ] = None,
     tolerance: Annotated[float, typer.Option(help="The relative error allowed.")] = 1e-8,
 ) -> epicycle.Result:
     """The true R0 under seasons, and the growth rate."""
-    return epicycle.r0(model, method=method, terms=terms, tolerance=tolerance, compare=compare)
+    return epicycle.r0(
+        model,
+        method=method,
+        terms=terms,
+        tolerance=tolerance,
+        compare=compare,
+        among=among and ",".join(among),
+    )

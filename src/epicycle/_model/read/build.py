@@ -8,25 +8,29 @@ from typing import Any
 from ..._calendar.clock import DAYS_IN, ISO_DATE, Clock
 from ..._errors import InputError, suggestion
 from ..._formulas.expression import PERIOD, as_typed
-from ..._formulas.graph import PARAMETERS, symbols, with_numbers
-from ..structure import Structure, curve_parameter
+from ..._formulas.graph import PARAMETERS, making_many_nodes, symbols, with_numbers
+from ..groups import Groups, split_name
+from ..structure import MOST_INFECTED_IN_LANES, Structure, curve_parameter
 from . import equations, flows
 from .callables import tabulated
 from .forcings import forcing_of, with_values_inline
+from .group_scope import MOST_COMPARTMENTS, GroupScope
+from .group_values import read_groups
 from .kernel_table import read_kernel
 from .linear_table import read_matrices
 from .scope import TOP_LEVEL_KEYS, Scope, at, checked_keys, checked_name, misplaced
 from .slips import likely_slips
 
 KINDS = ("flows", "equations", "linear", "kernel")
-MOST_COMPARTMENTS = 2000
-_TABLES = ("parameters", "initial", "forcing", *KINDS)
+_MOST_WITH_MEMORY = 2000  # compartments
+_TABLES = ("groups", "parameters", "initial", "forcing", *KINDS)
 
 
 def build(source: Mapping[str, Any], label: str, folder: Path) -> tuple[Structure, dict[str, Any], list[str]]:
     """The structure; the source with its files read in, which builds the same; and notes for its user."""
     try:
-        return _build(source, label, folder)
+        with making_many_nodes():
+            return _build(source, label, folder)
     except InputError as error:
         raise InputError(f"{label}: {error}") from error.__cause__
 
@@ -36,12 +40,12 @@ def _build(
 ) -> tuple[Structure, dict[str, Any], list[str]]:
     kind, tables = _tables_of(source)
     clock = _clock_of(source)
-    compartments, infected = _compartments_of(source, kind, tables[kind])
-    scope = Scope(clock, compartments, has_age=kind == "kernel")
-    names = {}
-    for key in tables["forcing"]:
-        with at(f"[forcing.{key}]"):
-            names[key] = scope.define_forcing(key)
+    listed = _listed(source["infected"])
+    scope, compartments = _scope_of(kind, tables, listed, clock, folder)
+    infected = _infected_of(listed, kind, compartments, scope.groups)
+    if isinstance(scope, GroupScope):
+        scope.expansion.with_dots = len(infected) > MOST_INFECTED_IN_LANES
+    tables["forcing"] = scope.define_forcings(tables["forcing"])
     scope.define_parameters(tables["parameters"])
     dynamics: dict[str, Any]
     if kind == "linear":
@@ -50,20 +54,20 @@ def _build(
         dynamics = {"kernel": read_kernel(tables[kind], scope, infected)}
     else:
         read = flows.read_flows if kind == "flows" else equations.read_equations
-        dynamics = {"flows": read(tables[kind], scope, set(infected))}
+        dynamics = {"flows": read(scope.expanded(tables[kind], kind), scope, set(infected))}
     start = scope.read_constant(source.get("start", 0), "start")
-    initial = scope.read_initial(tables["initial"], compartments, start)
+    initial = scope.read_initial(scope.expanded(tables["initial"], "initial"), compartments, start)
     period, baked = _period_of(source, scope)
     for key in scope.definitions.keys() & {"period", "start"} - source.keys() - scope.used:
         raise misplaced(key, "parameters")
 
-    notes, forcings = [], {}
-    for key, name in names.items():
+    notes, forcings = list(dict.fromkeys(scope.notes)), {}
+    for key in tables["forcing"]:
         with at(f"[forcing.{key}]"):
             tables["forcing"][key], read_notes = with_values_inline(
                 tables["forcing"][key], folder, clock, period
             )
-            forcings[curve_parameter(name)] = forcing_of(tables["forcing"][key], period)
+            forcings[curve_parameter(checked_name(key))] = forcing_of(tables["forcing"][key], period)
         notes += [f"[forcing.{key}] {note}" for note in read_notes]
     for place, function in scope.callables.items():
         with at(place):
@@ -82,8 +86,13 @@ def _build(
         definitions=scope.definitions,
         forcings=forcings,
         initial=initial,
+        groups=scope.groups,
         **dynamics,
     )
+    if len(compartments) > _MOST_WITH_MEMORY and not structure.is_large:
+        raise InputError(
+            f"there are {len(compartments):,} compartments; with delays the limit is {_MOST_WITH_MEMORY:,}."
+        )
     return (
         structure,
         {**source, **{name: table for name, table in tables.items() if table}},
@@ -149,25 +158,44 @@ def _years_named(value: object) -> list[int]:
     return [value.year] if isinstance(value, date) else []
 
 
-def _compartments_of(
-    source: Mapping[str, Any], kind: str, table: Mapping[str, Any]
-) -> tuple[list[str], list[str]]:
-    listed = [source["infected"]] if isinstance(source["infected"], str) else source["infected"]
+def _scope_of(
+    kind: str, tables: dict[str, dict[str, Any]], listed: list[str], clock: Clock, folder: Path
+) -> tuple[Scope, list[str]]:
+    """The scope before any parameter is defined, and the compartments."""
+    readers = {"flows": flows.compartments_of, "equations": equations.compartments_of}
+    named = readers[kind](tables[kind]) if kind in readers else listed
+    if tables["groups"] and kind not in readers:
+        raise InputError(
+            f"[groups] go with [flows] or [equations]. Write the [{kind}] model as one of those."
+        )
+    if tables["groups"]:
+        tables["groups"] = read_groups(tables["groups"], folder)
+        scope = GroupScope(clock, tables["groups"], named, folder)
+        return scope, scope.order
+    for name in (name for name in (*named, *tables["parameters"]) if "[" in str(name)):
+        raise InputError(f"{name} has brackets, which need a [groups] table that lists the labels.")
+    if len(named) > MOST_COMPARTMENTS:
+        raise InputError(f"there are {len(named):,} compartments; the limit is {MOST_COMPARTMENTS:,}.")
+    return Scope(clock, named, has_age=kind == "kernel"), named
+
+
+def _listed(infected: Any) -> list[str]:
+    listed = [infected] if isinstance(infected, str) else infected
     with at("infected"):
         if not isinstance(listed, list | tuple) or not listed:
             raise InputError('this must list the compartments that hold infection, such as ["E", "I"].')
-        infected = [checked_name(name) for name in listed]
+        return [checked_name(name) for name in listed]
+
+
+def _infected_of(listed: list[str], kind: str, compartments: list[str], groups: Groups) -> list[str]:
+    with at("infected"):
+        infected = [element for name in listed for element in groups.elements(name)]
         if len(set(infected)) < len(infected):
             raise InputError("a compartment is listed twice.")
-    readers = {"flows": flows.compartments_of, "equations": equations.compartments_of}
-    compartments = readers[kind](table) if kind in readers else infected
-    if len(compartments) > MOST_COMPARTMENTS:
-        raise InputError(f"there are {len(compartments):,} compartments; the limit is {MOST_COMPARTMENTS:,}.")
-    for name in set(infected) - set(compartments):
-        raise InputError(
-            f"infected: {name} is not a compartment in [{kind}]. {suggestion(name, compartments)}"
-        )
-    return compartments, infected
+        for name in set(infected) - set(compartments):
+            known = dict.fromkeys(split_name(x)[0] for x in compartments)
+            raise InputError(f"{name} is not a compartment in [{kind}]. {suggestion(name, known)}")
+    return infected
 
 
 def _period_of(source: Mapping[str, Any], scope: Scope) -> tuple[float, frozenset[str]]:

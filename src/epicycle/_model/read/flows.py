@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, Self
 
 from ..._errors import InputError, suggestion
 from ..._formulas.expression import as_typed
@@ -13,8 +13,22 @@ from .scope import TOP_LEVEL_KEYS, Scope, at, checked_keys, checked_name, mispla
 LAWS = ("fixed", "gamma", "lognormal", "weibull")
 
 
+class ReadKey(str):
+    """A key whose ends are known already, as are those made for the labels of a group."""
+
+    ends: tuple[str | None, str | None]
+
+    @classmethod
+    def of(cls, source: str | None, target: str | None) -> Self:
+        key = cls(flow_key(source, target))
+        key.ends = source or None, target or None
+        return key
+
+
 def ends(key: object, table: str = "flows") -> tuple[str | None, str | None]:
     """The source and the target in a key such as "S -> I"."""
+    if isinstance(key, ReadKey):
+        return key.ends
     if key in TOP_LEVEL_KEYS:
         raise misplaced(str(key), table)
     parts = [part.strip() for part in re.split("-+>", as_typed(str(key)))]

@@ -10,8 +10,8 @@ from numbers import Real
 from typing import Any
 
 from ..._calendar.clock import DAYS_IN, ISO_DATE, Clock
-from ..._errors import InputError, near_name
-from ..._formulas.expression import NAME, PERIOD, as_typed, parse
+from ..._errors import InputError, near_name, suggestion
+from ..._formulas.expression import BRACKETS, NAME, PERIOD, as_typed, parse
 from ..._formulas.graph import (
     AGE,
     PARAMETERS,
@@ -27,10 +27,12 @@ from ..._formulas.graph import (
     symbols,
     walk,
 )
+from ..groups import Groups, element_name, split_name
 from ..structure import curve_parameter
 
 TOP_LEVEL_KEYS = ("name", "time_unit", "period", "origin", "start", "infected")
 _LARGEST_FORMULA = 5_000_000
+UNDEFINED = "part of this is too large, or is undefined, like 1 / 0 or log(0)."
 _OTHER_DATE = re.compile(
     r"(?<![\w./])(?:\d\d?([/.-])\d\d?\1(?:19|20)\d\d|(?:19|20)\d\d([/.])\d\d?\2\d\d?|(?:19|20)\d\d-[WSw]\d\d?)(?![\w./])"
     r"|^\s*(?:\d\d([/-])\d\d\3\d\d|(?:19|20)\d\d-\d\d)\s*$"
@@ -54,6 +56,14 @@ def at(place: str) -> Iterator[None]:
 
 def checked_name(name: object) -> str:
     typed = as_typed(name).strip() if isinstance(name, str) else ""
+    base, bracket, inside = typed.partition("[")
+    if (
+        bracket
+        and NAME.fullmatch(base.strip())
+        and BRACKETS.fullmatch(bracket + inside)
+        and inside[:-1].strip(" ,")
+    ):
+        return element_name(*split_name(typed))
     if not NAME.fullmatch(typed):
         raise InputError(f"{name!r} is not a name. Use letters, digits and _, starting with a letter.")
     if typed == "t":
@@ -87,6 +97,18 @@ def plain_number(value: object) -> float:
     return float(value)
 
 
+def checked_node(node: Node) -> Node:
+    if not node.uses and node.op != "number":
+        raise InputError(UNDEFINED)
+    if node.op in ("window", "step") and any(arg.uses & ~PARAMETERS for arg in node.args[1:]):
+        raise InputError(f"the arguments of {node.op} cannot depend on t or on compartments.")
+    if node.op == "sum":
+        raise InputError("sum(...) adds over the indices of [groups], and this model has none.")
+    if node.size > _LARGEST_FORMULA:
+        raise InputError(f"written out, this blows up to over {_LARGEST_FORMULA:,} terms. Simplify it.")
+    return node
+
+
 def in_dependency_order(formulas: Mapping[str, Node], uses: int) -> list[str]:
     """The names, each after those of the others that its formula holds."""
     needs = {
@@ -112,6 +134,7 @@ class Scope:
         self.numbers: dict[str, float] = {}
         self.callables: dict[str, object] = {}  # by place; tabulated once the period is known
         self.used: set[str] = set()
+        self.groups, self.notes = Groups(), list[str]()
 
     def claim(self, name: object) -> str:
         checked = checked_name(name)
@@ -131,13 +154,28 @@ class Scope:
         self.meanings[checked] = self.definitions[checked] = self.add_curve(checked)
         return checked
 
-    def define_parameters(self, table: Mapping[str, Any]) -> None:
+    def define_forcings(self, tables: Mapping[str, Any]) -> dict[str, Any]:
+        """Define them, and give the table of each."""
+        for key in tables:
+            with at(f"[forcing.{key}]"):
+                self.define_forcing(key)
+        return dict(tables)
+
+    def expanded(self, table: dict[str, Any], kind: str) -> dict[str, Any]:
+        """An entry for each element of a group, if there are any."""
+        return table
+
+    def claim_parameter(self, key: str, value: object) -> str:
+        if key in TOP_LEVEL_KEYS and key not in ("period", "start") and not isinstance(value, Real):
+            raise misplaced(key, "parameters")
+        return self.claim(key)
+
+    def define_parameters(self, table: dict[str, Any]) -> None:
         written: dict[str, Node] = {}
         for key, value in table.items():
             with at(f"[parameters] {key}"):
-                if key in TOP_LEVEL_KEYS and key not in ("period", "start") and not isinstance(value, Real):
-                    raise misplaced(key, "parameters")
-                written[self.claim(key)] = self._written(value, key)
+                name = self.claim_parameter(key, value)
+                written[name] = self._written(value, key)
         with at("[parameters]"):
             order = in_dependency_order(written, PARAMETERS)
         for name in order:
@@ -150,6 +188,8 @@ class Scope:
 
     def read(self, value: object, place: str) -> Node:
         """The meaning of a number, an expression, a date or a Python callable of time."""
+        if isinstance(value, Node):
+            return value
         with at(place):
             return self._resolved(self._written(value, place), [])
 
@@ -185,21 +225,25 @@ class Scope:
                 raise self._unknown(node.name, undefined_yet)
             self.used.add(node.name)
         (meaning,) = substitute([written], {node: self.meanings[node.name] for node in names})
-        if meaning.size > _LARGEST_FORMULA:
-            raise InputError(f"written out, this blows up to over {_LARGEST_FORMULA:,} terms. Simplify it.")
         seen = {self.meanings[node.name] for node in names}
         for node in walk([meaning], lambda node: node not in seen):
-            if not node.uses and node.op != "number":
-                raise InputError("part of this is too large, or is undefined, like 1 / 0 or log(0).")
-            if node.op in ("window", "step") and any(arg.uses & ~PARAMETERS for arg in node.args[1:]):
-                raise InputError(f"the arguments of {node.op} cannot depend on t or on compartments.")
+            checked_node(node)
         return meaning
 
     def _unknown(self, name: str, undefined_yet: Sequence[str]) -> InputError:
         known = [known for known in (*self.meanings, *undefined_yet) if not known.startswith("#")]
         if name in DAYS_IN:
             fix = "Add time_unit at the top of the file."
-        elif near := near_name(name, known):
+        elif name in self.groups.shapes:
+            return InputError(
+                f"{name} needs its indices, as in {self.groups.general(name)}, or sum(...) round that."
+            )
+        elif "[" in name or "'" in name:
+            fix = (
+                suggestion(split_name(name)[0], self.groups.shapes)
+                or "Indices and labels need a [groups] table."
+            )
+        elif near := near_name(name, known[-5000:]):
             fix = f"Did you mean {near!r}?"
         else:
             fix = "Define it under [parameters]. A product needs *."
@@ -214,11 +258,22 @@ class Scope:
                     if name in TOP_LEVEL_KEYS:
                         raise misplaced(name, "initial")
                     near = near_name(name, order)
-                    fix = f"Did you mean {near!r}?" if near else f"They are: {', '.join(order)}."
+                    fix = (
+                        f"Did you mean {near!r}?"
+                        if near
+                        else suggestion(name, order).replace("The choices", "They")
+                    )
                     raise InputError(f"{name} is not a compartment. {fix}")
                 written[name] = self.read(value, f"[initial] {key}")
         values = {TIME: start, SIDE: start, AGE: number(0)}
         with at("[initial]"):
-            for name in in_dependency_order(written, STATES):
-                (values[state(name)],) = substitute([written[name]], values)
+            # Those that need no other come first and together, since a model may have thousands.
+            waiting = {name: x for name, x in written.items() if x.uses & STATES}
+            ready = [name for name in written if name not in waiting]
+            while ready:
+                values |= zip(map(state, ready), substitute([written[x] for x in ready], values), strict=True)
+                written |= zip(waiting, substitute(list(waiting.values()), values), strict=True)
+                ready = [name for name in waiting if not written[name].uses & STATES]
+                waiting = {name: written[name] for name in waiting if written[name].uses & STATES}
+            in_dependency_order(waiting, STATES)
         return {name: values[state(name)] for name in order}

@@ -15,8 +15,8 @@ def _stray_compartments(structure: Structure) -> Iterator[str]:
     fed = {flow.target for flow in structure.flows}
     read = {node.name for node in symbols([flow.rate for flow in structure.flows], STATES)}
     unfed = [name for name in structure.infected if name not in fed] if structure.flows else []
-    strays = [name for name in fed if name and name not in read and name not in structure.infected]
-    for name in unfed:
+    strays = [name for name in fed if name and name not in read and name not in structure.infected_set]
+    for name in unfed[:5]:
         twin = next((stray for stray in strays if stray.casefold() == name.casefold()), None)
         yield f"No flow enters {name}." + (
             f" One enters {twin}, which is another compartment." if twin else ""

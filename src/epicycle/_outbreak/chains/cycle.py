@@ -11,7 +11,8 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._errors import AccuracyError
-from ..._solve.periodic import leading_vectors
+from ..._solve.periodic import fixed_point, leading_vectors, perron
+from ..._solve.shares import NEGLIGIBLE
 from .process import Backward
 
 ACCURACY = 1e-7
@@ -36,7 +37,8 @@ class Cycle:
         with np.errstate(all="ignore"):
             for level, tolerance in enumerate(TOLERANCES):
                 before = self._logs[active]
-                self._newton(active if level else self._iterate(active, tolerance), tolerance)
+                settle = self._krylov if equation.structure.is_large and count > _KNOTS else self._newton
+                settle(active if level else self._iterate(active, tolerance), tolerance)
                 reached = self._shoot(active, times, max(tolerance / 30, 1e-15)) * self._amplification[active]
                 if level:
                     moved = self._gap(active, self._logs[active] - before)
@@ -75,12 +77,32 @@ class Cycle:
     def _iterate(self, points: Ints, tolerance: float) -> Ints:
         """Run on for some periods. Gives the points that this has not settled."""
         times = np.append(0, 2 * self.period + self._knots)
-        for _ in range(1 + self._logs.shape[2] // 16):
+        for _ in range(min(1 + self._logs.shape[2] // 16, 2)):
             logs, _ = self.equation.run(points, self._logs[points, -1], times, tolerance)
             points = points[np.abs(self._keep(points, logs)).max(axis=1) > ACCURACY / 10]
             if not points.size:
                 break
         return points
+
+    def _krylov(self, points: Ints, tolerance: float) -> None:
+        """For a large model, whose map is only applied."""
+        for point in points[:, None]:
+
+            def run(logs: Floats, point: Ints = point) -> Floats:
+                return np.asarray(self.equation.run(point, logs[None], [0, self.period], tolerance)[0][0, 0])
+
+            start = self._logs[point[0], -1]
+            if self.equation.linear[point[0]]:
+                _, pending, start = perron(run, start, lambda _: 10 * tolerance)
+                self._amplification[point] = 10
+            else:
+                chances, pending, gain = fixed_point(
+                    lambda p: np.exp(run(np.log(p))), np.exp(start), 100 * tolerance, NEGLIGIBLE
+                )
+                start, self._amplification[point] = np.log(chances), 2 * gain
+            logs = self.equation.run(point, start[None], self._knots, tolerance)[0]
+            self._keep(point, np.concatenate([start[None, None], logs], axis=1))
+            self._pending[point] = pending
 
     def _newton(self, points: Ints, tolerance: float) -> None:
         count = self._logs.shape[2]

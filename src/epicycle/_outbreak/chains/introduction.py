@@ -11,6 +11,7 @@ from ..._formulas.batch import Batch
 from ..._formulas.expression import as_typed
 from ..._formulas.graph import STATES, symbols
 from ..._formulas.program import Program, TimeProgram
+from ..._model.groups import element_name, split_name
 from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
 from ..._solve.averaged import timing
@@ -28,11 +29,14 @@ def checked_introduction(structure: Structure, introduce: object) -> dict[str, i
         raise structure.refusal(f"say which cases arrive, by compartment, {example}. {choices}")
     counts: dict[str, int] = {}
     for given, value in introduce.items():
-        name = as_typed(str(given)).strip()
+        name = element_name(*split_name(as_typed(str(given)).strip()))
         if name not in infected:
             known = name in structure.compartments
             near = None if known else near_name(name, infected)
             cause = "is not infected" if known else "is not a compartment"
+            if name in structure.groups.shapes:
+                cause = f"has groups, so say in which, as in {structure.groups.elements(name)[0]}"
+                near = None
             hint = f"Did you mean {near!r}? " if near else ""
             raise structure.refusal(f"--introduce {given}: {given} {cause}. {hint}{choices}")
         try:
@@ -65,7 +69,7 @@ def summed(introduce: Introduction, values: Mapping[str, Floats]) -> Floats:
 @prepared_once
 def _column_sums(structure: Structure) -> TimeProgram:
     linear = linearisation(structure)
-    sums = {transfer.source: transfer.rate for transfer in linear.transfers if transfer.target is None}
+    sums = {transfer.source: transfer.rate for transfer in linear.singles if transfer.target is None}
     return TimeProgram([rate + 1e-12 * linear.V.get((x, x), rate) for x, rate in sums.items()])
 
 
@@ -92,7 +96,9 @@ def check_deaths(structure: Structure, batch: Batch) -> None:
 def _populations(structure: Structure) -> list[tuple[str, ...]]:
     """The sets of compartments joined by flows that have an infected one."""
     groups = structure.populations
-    return [group for group in groups if set(group) & set(structure.infected)] if structure.flows else []
+    return (
+        [group for group in groups if not structure.infected_set.isdisjoint(group)] if structure.flows else []
+    )
 
 
 @prepared_once
@@ -100,7 +106,7 @@ def _reservoirs(structure: Structure) -> list[str]:
     """Infected compartments into which another population sheds, with nobody there to be infected."""
     found = []
     for group in _populations(structure):
-        for flow in structure.flows if set(group) <= set(structure.infected) else ():
+        for flow in structure.flows_of(group) if structure.infected_set.issuperset(group) else ():
             if flow.source is None and flow.target in group:
                 causes = {node.name for node in symbols([flow.rate], STATES)}
                 if causes - set(group) and not (flow.new_infection and causes & set(group)):
@@ -110,7 +116,7 @@ def _reservoirs(structure: Structure) -> list[str]:
 
 @prepared_once
 def _sizes(structure: Structure) -> Program:
-    groups = [group for group in _populations(structure) if set(group) - set(structure.infected)]
+    groups = [group for group in _populations(structure) if not structure.infected_set.issuperset(group)]
     return Program([sum((structure.initial[x] for x in rest), structure.initial[y]) for y, *rest in groups])
 
 

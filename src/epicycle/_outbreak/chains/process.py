@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from ..._arrays import Flags, Floats, Ints
 from ..._formulas.batch import Batch
 from ..._formulas.graph import ZERO, Node, apply, parameter, state
-from ..._model.linearisation import linearisation
+from ..._model.linear_system import worths
 from ..._model.structure import Structure, prepared_once
 from ..._model.timing import Schedule
 from ..._solve.disease_free import on_orbit
@@ -33,7 +33,9 @@ _OFFSET, _DISCOUNT = parameter("#offset"), parameter("#discount")
 class Process:
     members: tuple[str, ...]  # chains that leave these count as ended
     introduced: tuple[tuple[str, int], ...] = ()
-    tallied: str | None = None  # each new infection here also adds one to the member TALLY, for good
+    tallied: frozenset[str] = (
+        frozenset()
+    )  # each new infection here also adds one to the member TALLY, for good
 
     def by_name(self, logs: Floats) -> dict[str, Floats]:
         """The values behind logarithms that have the members on their last axis."""
@@ -56,16 +58,16 @@ def _of_any(process: Process, shares: dict[str, Node], scale: Node) -> Node:
 def _system(structure: Structure, process: Process, with_area: bool) -> System:
     group = Shares(process.members)
     shares = group.of
-    transfers = [transfer for transfer in linearisation(structure).transfers if transfer.source in shares]
-    rates = backwards(on_orbit(structure, [transfer.rate for transfer in transfers]))
-    births, moves, exits = (dict.fromkeys(shares, ZERO) for _ in range(3))
-    for transfer, rate in zip(transfers, rates, strict=True):
-        if transfer.leaves:
-            exits[transfer.source] += rate
-        if transfer.target in shares:
-            (moves if transfer.leaves else births)[transfer.source] += rate * shares[transfer.target]
-        if transfer.new_infection and transfer.target == process.tallied:
-            births[transfer.source] += rate * shares[TALLY]
+
+    def worth(target: str, new_infection: bool) -> Node:
+        return shares.get(target, ZERO) + (
+            shares[TALLY] if new_infection and target in process.tallied else ZERO
+        )
+
+    births, moves, exits = (
+        dict(zip(part, backwards(on_orbit(structure, list(part.values()))), strict=True))
+        for part in worths(structure, worth, process.members)
+    )
     scale = apply("exp", group.log + _OFFSET)
     changes = {x: births[x] * (1 - scale * u) + moves[x] - exits[x] * u for x, u in shares.items()}
     slopes = group.slopes(changes)

@@ -4,18 +4,21 @@ A chain can go on for ever only if it can reach a part of the model that is abov
 compartments have a chance of exactly 0, and are left out of the equations.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._formulas.batch import Batch
+from ..._model import transmission
 from ..._model.structure import Structure, prepared_once
 from ..._model.timing import Schedule
-from ..._model.transmission import Part, parts_of
+from ..._model.transmission import Link, Part, parts_of
+from ..._model.variants import without_closed_flows
 from ..._networks import reachable, successors_of
 from ..._solve.averaged import means
+from ..._threshold import large
 from ..._threshold.floquet.monodromy import Monodromy
 
 _LEVEL = 1e-9  # logarithms of multipliers that are nearer than this cannot be told apart
@@ -45,6 +48,10 @@ def _reach(structure: Structure, introduced: tuple[str, ...], pattern: bytes) ->
     names = structure.infected
     cells = np.argwhere(np.frombuffer(pattern, bool).reshape(2, len(names), len(names))).tolist()
     links = [(names[j], names[i], new) for new, i, j in cells]
+    return _along(names, links, introduced)
+
+
+def _along(names: Sequence[str], links: Sequence[Link], introduced: Iterable[str]) -> Reach:
     found = reachable(introduced, successors_of((source, target) for source, target, _ in links))
     every = parts_of(names, links)
     return Reach(
@@ -60,6 +67,10 @@ def reaches(
     structure: Structure, batch: Batch, schedule: Schedule, introduced: Collection[str]
 ) -> Iterator[tuple[Ints, Reach]]:
     """The points, grouped by which links are ever open."""
+    if structure.is_large:
+        for chosen, variant in without_closed_flows(structure, batch):
+            yield chosen, _along(structure.infected, transmission.links(variant), introduced)
+        return
     averages = means(structure, batch, schedule, 1e-4)
     groups: dict[bytes, list[int]] = {}
     for point, pattern in enumerate(np.concatenate([averages.V < 0, averages.F > 0], axis=1)):
@@ -70,6 +81,8 @@ def reaches(
 
 def _log_multipliers(structure: Structure, batch: Batch, schedule: Schedule, parts: list[Part]) -> Floats:
     """As [point, part]."""
+    if structure.is_large:
+        return large.log_multipliers(structure, batch, [part.members for part in parts])
     points, ones = np.arange(batch.size), np.ones(batch.size)
     solvers = [Monodromy(structure, part.members, batch, schedule) for part in parts]
     return np.column_stack([solver.log_multiplier(points, ones, 1e-12)[0] for solver in solvers])
@@ -92,7 +105,8 @@ def lasting(
 def valued(structure: Structure, point: Batch, schedule: Schedule, reach: Reach) -> tuple[str, ...]:
     """The compartments that have a reproductive value: those that lead to the part that grows fastest."""
     transmitting = reach.leading_to(source for source, _ in reach.infections)
-    parts = [part for part in reach.parts if part.members[0] in transmitting]
+    inside = set(transmitting)
+    parts = [part for part in reach.parts if part.members[0] in inside]
     if len(parts) < 2:
         return transmitting
     growth = np.nan_to_num(_log_multipliers(structure, point, schedule, parts)[0])

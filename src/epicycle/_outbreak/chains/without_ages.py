@@ -9,6 +9,7 @@ import numpy as np
 from ..._arrays import Floats
 from ..._errors import AccuracyError
 from ..._formulas.batch import Batch
+from ..._model.groups import split_name
 from ..._model.structure import Structure
 from ..._model.timing import Schedule
 from ..._solve.averaged import timing
@@ -83,9 +84,16 @@ class Chains:
     def expected_cases(self) -> dict[str, Floats]:
         """Below the threshold, all later infections by the compartment that they enter."""
         point, cases = replace(self.point, failures={}), {}
-        for name in self.reach.members:
-            if sources := [source for source, target in self.reach.infections if target == name]:
-                process = Process((*self.reach.leading_to(sources), TALLY), ((TALLY, 1),), name)
+        targets = {target for _, target in self.reach.infections}
+        entered = [name for name in self.reach.members if name in targets]
+        pools = {name: [name] for name in entered}
+        if self.structure.is_large and entered:  # each costs a solution
+            bases = list(dict.fromkeys(split_name(name)[0] for name in entered))
+            pools = {" + ".join(bases[:4] + ["..."] * (len(bases) > 4)): entered}
+        for name, pool in pools.items():
+            tallied = frozenset(pool)
+            if sources := [source for source, target in self.reach.infections if target in tallied]:
+                process = Process((*self.reach.leading_to(sources), TALLY), ((TALLY, 1),), tallied)
                 cycle = Cycle(backward(self.structure, process, point, self.schedule, [True]), self.times)
                 point.raise_failure()
                 cases[name] = summed(self.introduce, process.by_name(cycle.logs[0] - cycle.logs[0, :, -1:]))

@@ -1,15 +1,16 @@
 """Who is counted in a final size, and what the form of the model says about how its epidemic can end."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..._arrays import Floats
 from ..._formulas.calculus import per_scale
-from ..._formulas.graph import STATES, ZERO, parameter, state, substitute, symbols
+from ..._formulas.graph import STATES, ZERO, Node, parameter, state, substitute, symbols
 from ..._model.linearisation import linearisation
 from ..._model.structure import Flow, Structure, prepared_once
 from ..._model.transmission import transmitting
 from ..._model.variants import after_steps
-from ..._networks import reachable, successors_of
+from ..._networks import reachable, strong_parts, successors_of
 from ..._solve.epidemic import needed, places
 
 
@@ -58,46 +59,58 @@ def census(structure: Structure) -> Census:
     return Census(populations, watched, followed, mass_action and not (drifts or structure.delays), drifts)
 
 
+@prepared_once
+def _rank(structure: Structure) -> dict[str, int]:
+    return {name: k for k, name in enumerate(structure.infected)}
+
+
 def _population(structure: Structure, members: tuple[str, ...]) -> Population | None:
-    entering = [flow for flow in structure.flows if flow.target in members]
+    inside, flows = set(members), structure.flows_of(members)
+    entering = [flow for flow in flows if flow.target in inside]
     infections = [flow for flow in entering if flow.new_infection and flow.source]
     if not infections or any(flow.source is None and _is_open(flow) for flow in entering):
         return None
     moves = [(str(flow.source), str(flow.target)) for flow in entering if _is_open(flow)]
-    onward, upstream = successors_of(moves), successors_of((b, a) for a, b in moves)
+    upstream = successors_of((b, a) for a, b in moves)
+    loops = strong_parts(members, [*moves, *((str(flow.source), str(flow.target)) for flow in infections)])
+    loop = {name: k for k, part in enumerate(loops) for name in part}
     at_risk = reachable([str(flow.source) for flow in infections], upstream)
-    touching = [flow for flow in structure.flows if flow.source in at_risk or flow.target in at_risk]
+    touching = [flow for flow in flows if flow.source in at_risk or flow.target in at_risk]
     once = not any(flow.target in at_risk for flow in infections if _is_open(flow))
     return Population(
         members=members,
-        infected=tuple(name for name in structure.infected if name in members),
+        infected=tuple(sorted(inside & structure.infected_set, key=_rank(structure).__getitem__)),
         infections=tuple(flow.key for flow in infections),
         at_risk=tuple(at_risk),
         once=once,
-        recycles=any(flow.source in reachable([str(flow.target)], onward) for flow in infections),
-        depleted=once and all(flow in infections for flow in touching if _is_open(flow)),
+        recycles=any(loop[str(flow.source)] == loop[str(flow.target)] for flow in infections),
+        depleted=once and all(flow.new_infection and flow.source for flow in touching if _is_open(flow)),
     )
 
 
 def _is_mass_action(structure: Structure, watched: tuple[str, ...]) -> bool:
     """Whether every flow of the watched is linear in them, and for an infection also in its source."""
-    flows = [
-        flow for flow in after_steps(structure).flows if flow.source in watched or flow.target in watched
-    ]
     if not watched:
         return True
-    scale = parameter("#scale")
-    shares = {state(name): state(f"#share {name}") for name in watched}
-    for flow, (base, rise) in zip(
-        flows, per_scale([flow.rate for flow in flows], shares, scale), strict=True
-    ):
-        if flow.source and flow.source not in watched:
-            ((empty, rise),) = per_scale([rise], {state(flow.source): state("#share")}, scale)
-            base += empty
-        used = symbols([rise], STATES | scale.uses)
-        if base is not ZERO or any(x is scale or (x.uses & STATES and x.name[0] != "#") for x in used):
-            return False
-    return True
+    flows, scale, inside = after_steps(structure).flows_of(watched), parameter("#scale"), set(watched)
+
+    def rises(formulas: list[Node], names: Iterable[str]) -> list[Node]:
+        """What is left with the compartments as shares; `scale` for a formula that is not 0 without them."""
+        shares = {state(name): state(f"#share {name}") for name in names}
+        return (
+            [rise if base is ZERO else scale for base, rise in per_scale(formulas, shares, scale)]
+            if shares
+            else []
+        )
+
+    found = rises([flow.rate for flow in flows], watched)
+    sources = {k: flow.source for k, flow in enumerate(flows) if flow.source and flow.source not in inside}
+    left = [x for k, x in enumerate(found) if k not in sources] + rises(
+        [found[k] for k in sources], sources.values()
+    )
+    return not any(
+        x is scale or (x.uses & STATES and x.name[0] != "#") for x in symbols(left, STATES | scale.uses)
+    )
 
 
 def summed(structure: Structure, values: Floats, sets: list[tuple[str, ...]]) -> Floats:

@@ -12,7 +12,7 @@ from ..._formulas.batch import Batch
 from ..._formulas.graph import SIDE, TIME, number, substitute
 from ..._formulas.program import Program
 from ..._model.checks import check_for_simulation, check_for_threshold
-from ..._model.linearisation import linearisation
+from ..._model.linearisation import linearisation, matrices_of
 from ..._model.structure import Structure, prepared_once
 from ..._model.variants import after_steps, periods_of_change, without_closed_flows
 from ..._solve.epidemic import beginning, by_coordinates, groups, imported
@@ -64,7 +64,11 @@ def _pooled(structure: Structure, batch: Batch, with_error: bool) -> tuple[Float
 @prepared_once
 def _paces(structure: Structure) -> Program:
     """The rates, per period, at which the infected compartments are left, in each quarter."""
-    exits = [rate for (i, j), rate in linearisation(after_steps(structure)).V.items() if i == j]
+    exits = [
+        rate
+        for (i, j), rate in matrices_of(linearisation(after_steps(structure)).singles)[1].items()
+        if i == j
+    ]
     times = [number(structure.period * k / 4) for k in range(4)]
     rates = [rate for time in times for rate in substitute(exits, {TIME: time, SIDE: time})]
     return Program([rate * structure.period for rate in dict.fromkeys(rates)])

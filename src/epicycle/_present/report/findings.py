@@ -130,8 +130,12 @@ def _fit_of(model: Setup, fit: Fit | str | os.PathLike[str]) -> Fit:
 
 def _first_case(model: Setup) -> str:
     """The first infected compartment, preferring one that has cases at the start, and hosts to vectors."""
-    structure, sources = model.structure, infected_from(model.structure)
-    return min(structure.infected, key=lambda x: (structure.initial.get(x, ZERO) is ZERO, not sources[x]))
+    structure = model.structure
+    seeded = [name for name in structure.infected if structure.initial.get(name, ZERO) is not ZERO]
+    return next(
+        (x for x in seeded or structure.infected if infected_from(structure, x)),
+        (seeded or structure.infected)[0],
+    )
 
 
 def _course(model: Setup) -> Simulation:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 
 from ..._formulas.graph import STATES, ZERO, symbols
 from ..._model.linearisation import infected_from, linearisation
@@ -54,7 +55,9 @@ def _whole(structure: Structure) -> Network:
 
 
 def _roles(structure: Structure) -> dict[str, str]:
-    at_risk = {name for sources in infected_from(structure).values() for name in sources}
+    at_risk = {
+        name for sources in map(partial(infected_from, structure), structure.infected) for name in sources
+    }
     return {
         name: "infected" if name in structure.infected else "at risk" if name in at_risk else "others"
         for name in structure.compartments

@@ -28,9 +28,7 @@ def with_delayed_orbit(structure: Structure, batch: Batch) -> Batch:
         except EpicycleError as error:
             batch.point(k).refuse(error)
             curves.append([Curve(np.array([0, structure.period]), np.zeros((1, 1)))] * len(names))
-    for k, name in enumerate(names):
-        batch = batch.with_curves(curve_parameter(name), [of_point[k] for of_point in curves])
-    return batch
+    return batch.with_curves({curve_parameter(x): [row[k] for row in curves] for k, x in enumerate(names)})
 
 
 def _orbit(structure: Structure, point: Batch, names: list[str]) -> list[Curve]:

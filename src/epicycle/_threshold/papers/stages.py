@@ -11,6 +11,7 @@ from ..._formulas.factors import constant_and_rest
 from ..._formulas.graph import ONE, Node
 from ..._formulas.program import TimeProgram
 from ..._model.laws import Law
+from ..._model.linearisation import MOST_IN_MATRICES
 from ..._model.reduction import Reduction, Stage, reduction, steady_parameter
 from ..._model.structure import Structure
 from ..._solve.averaged import timing
@@ -76,6 +77,8 @@ def scalar_equation(structure: Structure, point: Batch) -> ScalarEquation | str:
     """The equation at a point from `disease_free`, or the reason why the model has none."""
     if structure.kernel:
         return separated(structure, point)
+    if structure.is_large and len(structure.infected) > MOST_IN_MATRICES:
+        return f"its {len(structure.infected):,} infected compartments are too many to look for one"
     point = with_orbit_curves(structure, point)
     steady = _steady_factors(structure, point)
     reduced = reduction(structure, tuple(steady))

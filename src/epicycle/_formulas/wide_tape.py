@@ -1,0 +1,104 @@
+"""From formulas to a wide tape: operations of one kind and one depth become one instruction."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+import numpy as np
+
+from .._arrays import Floats
+from .._engine.simd import WIDTH
+from .._engine.wide import COPY, DOT, MATRIX, PANEL, WIDE_OPERATIONS, WideTape
+from .._networks import successors_of
+from .graph import Node
+
+Steps = dict[Node, tuple[str, tuple[Node, ...]]]  # each after its arguments
+
+
+class _Builder:
+    def __init__(self, given: Sequence[Node], steps: Steps) -> None:
+        self.steps, self.register = steps, {node: k for k, node in enumerate(given)}
+        self.literals: list[tuple[int, Floats]] = [(0, np.array([node.value for node in given]))]
+        self.count = len(given)
+        self.code: list[list[int]] = []
+        self.places: list[int] = []
+
+    def reserved(self, size: int, values: Floats | None = None) -> int:
+        """Registers that start on a cache line and are followed by zeros."""
+        first = self.count + -self.count % WIDTH
+        self.count = first + size + -size % WIDTH
+        self.literals += [] if values is None else [(first, values)]
+        return first
+
+    def emit(self, operation: int, first: int, count: int, places: Iterable[int]) -> None:
+        self.code.append([operation, first, len(self.places) // 3, count])
+        self.places += places
+
+    def targets(self, nodes: Sequence[Node], size: int) -> int:
+        first = self.reserved(size)
+        self.register.update(zip(nodes, itertools.count(first)))
+        return first
+
+    def elementwise(self, op: str, nodes: list[Node]) -> None:
+        register, arguments = self.register, [self.steps[node][1] for node in nodes]
+        places = [register[x] for args in arguments for x in (args * 3)[:3]]
+        self.emit(WIDE_OPERATIONS.index(op), self.targets(nodes, len(nodes)), len(nodes), places)
+
+    def vectors(self, nodes: list[Node]) -> None:
+        for node in nodes:
+            self.register[node] = self.reserved(len(node.args))
+            places = [k for x in node.args for k in (self.register[x], 0, 0)]
+            self.emit(COPY, self.register[node], len(node.args), places)
+
+    def dots(self, nodes: list[Node]) -> None:
+        """Rows of numbers that meet the same vector are a matrix."""
+        singles = [node for node in nodes if node.args[0].op != "numbers"]
+        by_vector = successors_of((node.args[1], node) for node in nodes if node.args[0].op == "numbers")
+        for rows, products in successors_of(
+            (tuple(x.args[0] for x in y), y) for y in by_vector.values()
+        ).items():
+            if len(rows) < WIDTH:
+                singles += [node for product in products for node in product]
+                continue
+            length = rows[0].array.size + rows[0].array.size % 2
+            # Each panel meets all its vectors in turn, while it is in the cache.
+            for first in range(0, len(rows), PANEL):
+                panel, some = np.zeros((length, PANEL)), rows[first : first + PANEL]
+                panel[: rows[0].array.size, : len(some)] = np.transpose([row.array for row in some])
+                at = self.reserved(panel.size, panel.ravel())
+                starts = [k for x in products for k in (at, self.register[x[0].args[1]], length)]
+                self.emit(MATRIX, self.count, len(products), starts)
+                for product in products:
+                    self.targets(product[first : first + PANEL], PANEL)
+        places: list[int] = []
+        for node in singles:
+            for row in (row for row in node.args if row not in self.register):
+                self.register[row] = self.reserved(row.array.size, row.array)
+            length = len(node.args[0].args) or node.args[0].array.size
+            places += (self.register[node.args[0]], self.register[node.args[1]], length + -length % WIDTH)
+        self.emit(DOT, self.targets(singles, len(singles)), len(singles), places)
+
+
+def wide_tape(
+    outputs: Sequence[Node], given: Sequence[Node], inputs: int, literals: Sequence[Node], steps: Steps
+) -> WideTape:
+    """`given` are the inputs and then the constants."""
+    built = _Builder([*given, *(node for node in literals if node.op == "number")], steps)
+    depth = dict.fromkeys([*given, *literals], 0)
+    alike: dict[tuple[int, str], list[Node]] = defaultdict(list)
+    for node, (op, args) in steps.items():
+        depth[node] = level = 1 + max(map(depth.__getitem__, args))
+        alike[level, op].append(node)
+    for level, op in sorted(alike):
+        {"vector": built.vectors, "dot": built.dots}.get(op, partial(built.elementwise, op))(alike[level, op])
+    registers = np.zeros(built.count)
+    for first, values in built.literals:
+        registers[first : first + values.size] = values
+    return WideTape(
+        code=np.array(built.code, np.int64).reshape(-1, 4),
+        places=np.array(built.places, np.uint32).reshape(-1, 3),
+        outputs=np.array([built.register[node] for node in outputs], np.uint32),
+        registers=registers,
+        inputs=inputs,
+    )

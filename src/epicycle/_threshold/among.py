@@ -1,0 +1,85 @@
+"""The type reproduction number (Roberts and Heesterbeek 2003), under seasons.
+
+It is the number by which the new infections into some compartments must be divided for R0 to be 1.
+"""
+
+import functools
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+
+from .._errors import InputError
+from .._formulas.batch import Batch
+from .._formulas.expression import parted
+from .._formulas.graph import parameter
+from .._model.groups import split_name
+from .._model.read.scope import at, checked_name
+from .._model.structure import Structure, prepared_once
+from .._model.transmission import links
+from .._roots import root_between
+from . import auto
+
+_FACTOR = parameter("#among")
+_FARTHEST = 1e6  # a factor that shows whether they matter at all
+
+
+@prepared_once
+def _with_factor(structure: Structure, among: frozenset[str]) -> Structure:
+    for flow in structure.delays.values():
+        if flow.new_infection and flow.target in among:
+            raise structure.refusal(
+                f'--among: the new infections "{flow.key}" follow a delay, and have no rate to divide.'
+            )
+    flows = [
+        replace(x, rate=_FACTOR * x.rate) if x.new_infection and x.target in among else x
+        for x in structure.flows
+    ]
+    F, V = structure.matrices or ({}, {})
+    return replace(
+        structure,
+        flows=tuple(flows),
+        kernel=tuple(replace(x, rate=_FACTOR * x.rate) if x.target in among else x for x in structure.kernel),
+        matrices=structure.matrices
+        and ({cell: _FACTOR * x if cell[0] in among else x for cell, x in F.items()}, V),
+    )
+
+
+def checked_among(structure: Structure, among: str | Iterable[str]) -> list[str]:
+    """The compartments among those named that new infections enter."""
+    entered = dict.fromkeys(target for _, target, new in links(structure) if new)
+    found: list[str] = []
+    for given in parted(among) if isinstance(among, str) else among:
+        with at(f"{structure.label}: --among"):
+            if not (named := [x for x in structure.groups.elements(checked_name(given)) if x in entered]):
+                choices = dict.fromkeys(split_name(name)[0] for name in entered)
+                raise InputError(
+                    f"no new infection enters {given}. They enter: {', '.join(list(choices)[:20])}."
+                )
+        found += named
+    if not found:
+        raise InputError("--among names no compartment.")
+    return list(dict.fromkeys(found))
+
+
+def type_r0(
+    structure: Structure, point: Batch, among: Collection[str], r0: float, tolerance: float
+) -> tuple[float | None, float]:
+    """It, or None where the others sustain the infection alone; and the R0 of the others."""
+    scaled = _with_factor(structure, frozenset(among))
+
+    @functools.cache
+    def r0_at(factor: float) -> float:
+        batch = replace(point.with_values({_FACTOR.name: factor}), failures={})
+        found = float(auto.thresholds(scaled, batch, tolerance).r0[0])
+        batch.raise_failure()
+        return found
+
+    if (others := r0_at(0.0)) >= 1 or r0 == 0:
+        return None if r0 else 0.0, others
+    low, high = (1 / r0, 1.0) if r0 > 1 else (1.0, 1 / r0)
+    while r0_at(low) > 1:
+        low, high = low / 4, low
+    while r0_at(high) < 1:
+        if high > _FARTHEST and r0_at(high) - others <= tolerance * others:
+            return 0.0, others  # no chain of infections passes through them
+        low, high = high, 4 * high
+    return 1 / root_between(lambda factor: r0_at(factor) - 1, low, high, tolerance / 4), others

@@ -1,0 +1,117 @@
+"""F and V of a large model, averaged over some times: V as a sparse matrix, and F only applied."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._formulas.batch import Batch
+from .._formulas.graph import state
+from .._formulas.program import TimeProgram
+from .._model.linear_system import new_infections
+from .._model.linearisation import linearisation, matrices_of
+from .._model.structure import Structure, prepared_once
+from .._model.timing import Schedule
+from .._networks import reachable, successors_of
+from .._solve.averaged import timing
+from .._solve.disease_free import carried, orbit_at
+from .._solve.periodic import leading_pair
+
+_MOST_NODES = 2000
+
+
+@prepared_once
+def _programs(structure: Structure) -> tuple[TimeProgram, TimeProgram, Ints]:
+    """F x, of x and the carried states; the entries of V, of those states; and the entries' places."""
+    values, place = (
+        {x: state(x) for x in structure.infected},
+        {x: k for k, x in enumerate(structure.infected)},
+    )
+    V, orbit = matrices_of(linearisation(structure).singles)[1], list(carried(structure))
+    return (
+        TimeProgram(list(new_infections(structure, values).values()), [*values.values(), *orbit]),
+        TimeProgram(list(V.values()), orbit),
+        np.array([(place[i], place[j]) for i, j in V], np.int64).reshape(-1, 2).T,
+    )
+
+
+class LargeMeans:
+    def __init__(self, structure: Structure, point: Batch, times: Floats, weights: Floats) -> None:
+        self.structure, self.point, self.times, self.weights = structure, point, times, weights
+        self._new, moves, self._cells = _programs(structure)
+        self._orbit = orbit_at(structure, point, times)[0].T
+        self._constants = self._new.constants(point)
+        self.entries = moves.at(point, times, *self._orbit)[:, 0] @ weights
+
+    @classmethod
+    def over_period(cls, structure: Structure, point: Batch) -> Self:
+        """On the fewest times that give what about twice as many do."""
+        schedule, probe = (
+            timing(structure).schedule(point),
+            1 + np.sin(np.arange(len(structure.infected))) / 2,
+        )
+        count, before = 3 if schedule.longest_step > structure.period / 8 else 67, None
+        while True:
+            means = cls(structure, point, *_quadrature(schedule, count))
+            found = np.append(means.new(probe), means.entries)
+            if before and (
+                np.allclose(found, before[1], rtol=1e-10, atol=0) or means.times.size > _MOST_NODES
+            ):
+                return before[0]
+            count, before = 2 * count + 1, (means, found)
+
+    def at_each_time(self, x: Floats) -> Floats:
+        """F x, as [compartment, time]."""
+        inputs = np.vstack(
+            [self.times, self.times, np.broadcast_to(x, (len(x), self.times.size)), self._orbit]
+        )
+        return np.asarray(self._new.of_arrays(self.point.curves, self._constants, inputs[:, None])[:, 0])
+
+    def new(self, x: Floats) -> Floats:
+        return np.asarray(self.at_each_time(x[:, None]) @ self.weights)
+
+    def V(self, inside: Ints) -> Any:
+        from scipy.sparse import csr_array
+
+        count = len(self.structure.infected)
+        return csr_array((self.entries, tuple(self._cells)), shape=(count, count))[inside][:, inside].tocsc()
+
+    def stuck(self) -> list[str]:
+        """Those who can never leave the infected compartments."""
+        (rows, columns), names = self._cells, self.structure.infected
+        leaving = np.bincount(columns, self.entries * (rows == columns), len(names))
+        moving = np.minimum(np.bincount(columns, -self.entries * (rows != columns), len(names)), 2 * leaving)
+        exits = np.flatnonzero(np.abs(leaving - moving) > 1e-13 * leaving).tolist()
+        free = reachable(exits, successors_of(zip(*self._cells[:, self.entries < 0].tolist(), strict=True)))
+        return [name for k, name in enumerate(names) if k not in free or not leaving[k] > 0]
+
+    def per_step(self, members: Sequence[str], tolerance: float) -> tuple[float, float]:
+        """The spectral radius of F V^-1 among some compartments, and the longest mean time spent in them."""
+        from scipy.sparse.linalg import splu
+
+        place = {name: k for k, name in enumerate(self.structure.infected)}
+        inside, x = np.array([place[name] for name in members]), np.zeros(len(place))
+        factors = splu(self.V(inside))
+
+        def generation(entering: Floats) -> Floats:
+            x[inside] = factors.solve(entering)
+            return np.asarray(self.new(x)[inside])
+
+        vector = np.abs(generation(np.ones(inside.size)))
+        for _ in range(50 if vector.any() else 0):
+            root, vector, error = leading_pair(generation, vector, tolerance)
+            if error < tolerance:
+                break
+        lifetime = float(np.abs(factors.solve(np.ones(inside.size), "T")).max())
+        return max(root.real, 0.0) if vector.any() else 0.0, lifetime
+
+
+def _quadrature(schedule: Schedule, count: int) -> tuple[Floats, Floats]:
+    """Even times where the rates are smooth all round, and else Gauss's in each smooth piece."""
+    if not schedule.breaks.size:
+        return (np.arange(count) + 0.382) * (schedule.period / count), np.full(count, 1 / count)
+    edges = np.union1d(schedule.breaks[0], [0, schedule.period])
+    nodes, weights = np.polynomial.legendre.leggauss(count // 2)
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel() / schedule.period
