@@ -12,7 +12,7 @@ from .._arrays import Floats
 from .dop853 import FIFTH_ORDER_ERROR, NODES, STAGES, STEP, THIRD_ORDER_ERROR, WEIGHTS
 from .jit import inner, kernel
 from .jobs import DONE, FIRST_STATE, NOT_FINITE, OUT_OF_STEPS, Jobs, Results, next_target, shortest_step
-from .simd import WIDTH, absolute, if_less, load, maximum, minimum, muladd, splat, sqrt, store
+from .simd import WIDTH, absolute, call, if_less, load, maximum, minimum, muladd, splat, sqrt, store
 from .tape import Tape, aligned_zeros, new_registers, run, set_point
 
 # Rows of the lanes' clocks. WISH is the step that accuracy allows, TAKEN the one that reaches no further
@@ -22,7 +22,7 @@ _IDLE = -1
 
 
 @inner
-def _find_slopes(
+def find_slopes(
     tape: Tape, curves: Floats, registers: Floats, lanes: int, clock: Floats, y: Floats, slopes: Floats
 ) -> None:
     size = tape.outputs.size * lanes
@@ -31,6 +31,8 @@ def _find_slopes(
         taken = minimum(load(clock, _WISH * lanes + k), load(clock, _TARGET * lanes + k) - time)
         store(clock, _TAKEN * lanes + k, taken)
         store(registers, lanes + k, muladd(taken, 0.5, time))
+    run(tape.code[: tape.steady], registers, lanes, curves)
+    changing = tape.code[tape.steady :]
     for stage in range(STAGES):
         first_used = 1 if stage < 3 else 2 if stage < 5 else 3  # the weights between 0 and this are zero
         for k in range(0, lanes, WIDTH):
@@ -45,7 +47,7 @@ def _find_slopes(
                     earlier += 1
                 store(registers, FIRST_STATE * lanes + at, muladd(total, taken, load(y, at)))
                 at += lanes
-        run(tape.code, registers, lanes, curves)
+        run(changing, registers, lanes, curves)
         for state in range(tape.outputs.size):
             source, target = tape.outputs[state] * lanes, stage * size + state * lanes
             k = 0
@@ -55,13 +57,13 @@ def _find_slopes(
 
 
 @inner
-def _finish_step(jobs: Jobs, lanes: int, clock: Floats, y: Floats, slopes: Floats) -> None:
+def finish_step(jobs: Jobs, lanes: int, clock: Floats, y: Floats, slopes: Floats) -> None:
     """Accept or refuse each lane's step, and choose its next."""
     states = jobs.floor.size
     size = states * lanes
     for k in range(0, lanes, WIDTH):
         taken = load(clock, _TAKEN * lanes + k)
-        fifth_squares, third_squares, sizes = splat(0.0), splat(0.0), splat(0.0)
+        fifth_squares = third_squares = unresolved = sizes = splat(0.0)
         for state in range(states):
             at = state * lanes + k
             slope = load(slopes, at)
@@ -80,11 +82,14 @@ def _finish_step(jobs: Jobs, lanes: int, clock: Floats, y: Floats, slopes: Float
             blur = absolute(step) * load(clock, _SHORTEST * lanes + k)
             allowed = muladd(magnitude, jobs.tolerance, blur) * jobs.relative[state]
             weight = taken / (allowed + jobs.floor[state] * jobs.tolerance)
+            roughness = absolute(third) / (absolute(third) + absolute(step) + 1e-300)
             fifth, third = fifth * weight, third * weight
             fifth_squares = muladd(fifth, fifth, fifth_squares)
             third_squares = muladd(third, third, third_squares)
+            unresolved = maximum(absolute(fifth) * roughness, unresolved)
             sizes += magnitude
-        error = fifth_squares / sqrt(muladd(third_squares, 0.01, fifth_squares) + 1e-300)
+        # In Hairer's blend of the two norms, a state that moves much hides one that is only starting to.
+        error = maximum(fifth_squares / sqrt(muladd(third_squares, 0.01, fifth_squares) + 1e-300), unresolved)
         error = if_less(error, 1e30, error, 1e30)
         shortest, wish = load(clock, _SHORTEST * lanes + k), load(clock, _WISH * lanes + k)
         verdict = if_less(sizes, math.inf, if_less(shortest, taken, error, 0.0), 1e30)
@@ -104,7 +109,10 @@ def _finish_step(jobs: Jobs, lanes: int, clock: Floats, y: Floats, slopes: Float
 
 
 @kernel
-def solve(tape: Tape, curves: Floats, constants: Floats, jobs: Jobs, lanes: int, results: Results) -> None:
+def solve(
+    tape: Tape, curves: Floats, constants: Floats, jobs: Jobs, lanes: int, unrolled: int, results: Results
+) -> None:
+    """`unrolled` is 0, or the address of one step as machine code for this tape and WIDTH lanes."""
     states, stops = jobs.floor.size, jobs.times.shape[1] - 1
     registers = new_registers(tape, lanes)
     clock, y = aligned_zeros(6 * lanes), aligned_zeros(states * lanes)
@@ -148,5 +156,9 @@ def solve(tape: Tape, curves: Floats, constants: Floats, jobs: Jobs, lanes: int,
             clock[_SHORTEST * lanes + lane] = shortest_step(jobs.period, time)
         if busy == 0:
             return
-        _find_slopes(tape, curves, registers, lanes, clock, y, slopes)
-        _finish_step(jobs, lanes, clock, y, slopes)
+        if unrolled:
+            limits = (jobs.floor, jobs.relative, jobs.tolerance, jobs.longest_step)
+            call(unrolled, (curves, registers, clock, y, *limits))
+        else:
+            find_slopes(tape, curves, registers, lanes, clock, y, slopes)
+            finish_step(jobs, lanes, clock, y, slopes)

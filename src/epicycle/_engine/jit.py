@@ -1,11 +1,12 @@
 """How kernels are compiled: once, without the interpreter lock, and cached on disk."""
 
+import contextlib
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import ccallback, event, sigutils
 
 from .cache import KernelCache
 
@@ -33,6 +34,16 @@ def inner(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """An `inner` function for which passing large tuples would cost more than its work."""
     return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
+
+
+def callback(function: Callable[..., None], signature: str) -> Any:
+    """Compile a function that other machine code calls, at its `address`."""
+    options = {"error_model": "numpy", "_nrt": False}
+    compiled = ccallback.CFunc(function, sigutils.normalize_signature(signature), {}, options)
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = KernelCache(function)
+    compiled.compile()
+    return compiled
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

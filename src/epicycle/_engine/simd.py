@@ -2,7 +2,7 @@
 
 LLVM maps it onto the vector registers that the processor has. Spelling the vectors out spares each
 short loop the alias checks and remainder handling that automatic vectorisation would add.
-`load` and `store` take a C-contiguous array of any shape and a flat index, and check no bounds.
+`load` and `store` take a pointer or a C-contiguous array of any shape, and a flat index, and check no bounds.
 """
 
 import operator
@@ -15,6 +15,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 WIDTH = 8
 Vector = Any  # what annotations call the type; it exists in compiled code alone
+
+EMITTERS: dict[Any, Callable[..., Any]] = {}  # what emits the code of each function of vectors
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -58,7 +60,9 @@ def lanewise(emit: Callable[..., Any]) -> Any:
         3: lambda typing, a, b, c: (_VECTOR(a, b, c), generate),
         4: lambda typing, a, b, c, d: (_VECTOR(a, b, c, d), generate),
     }
-    return intrinsic(typers[emit.__code__.co_argcount - 1])
+    function = intrinsic(typers[emit.__code__.co_argcount - 1])
+    EMITTERS[function] = emit
+    return function
 
 
 def _llvm(builder: Any, name: str, *vectors: Any) -> Any:
@@ -81,8 +85,12 @@ for _name in ("add", "sub", "mul", "truediv"):
         _define_operator(_function, "f" + _name.removeprefix("true"))
 
 
+def _data(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    return context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    data = _data(context, builder, signature.args[0], values[0])
     index = context.cast(builder, values[1], signature.args[1], types.intp)
     return builder.bitcast(builder.gep(data, [index]), _DOUBLES.as_pointer())
 
@@ -91,30 +99,58 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8)
 
-    return (_VECTOR(array, index), generate) if array.layout == "C" else None
+    return (_VECTOR(array, index), generate) if getattr(array, "layout", "C") == "C" else None
 
 
 def _store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=8)
 
-    return (types.none(array, index, _VECTOR), generate) if array.layout == "C" else None
+    return (types.none(array, index, _VECTOR), generate) if getattr(array, "layout", "C") == "C" else None
 
 
-def _power_of_two(builder: Any, whole: Any) -> Any:
-    # Adding 2^52 leaves the biased exponent in the low bits.
-    bits = builder.bitcast(builder.fadd(whole, _DOUBLES([2.0**52 + 1023] * WIDTH)), _INTEGERS)
-    return builder.bitcast(builder.shl(bits, _INTEGERS([52] * WIDTH)), _DOUBLES)
+def _call(typing: Any, address: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        passed = [
+            _data(context, builder, x, builder.extract_value(values[1], k)) for k, x in enumerate(arguments)
+        ]
+        function = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
+        builder.call(builder.inttoptr(values[0], function.as_pointer()), passed)
+
+    return types.none(address, arguments), generate
+
+
+def _least(typing: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [_DOUBLES])
+        name = f"llvm.vector.reduce.fmin.v{WIDTH}f64"
+        return builder.call(builder.module.declare_intrinsic(name, fnty=kind), values, fastmath=("nnan",))
+
+    return types.float64(vector), generate
+
+
+def _shifted(builder: Any, vector: Any, bits: int) -> Any:
+    return builder.shl(builder.bitcast(vector, _INTEGERS), _INTEGERS([bits] * WIDTH))
+
+
+def _flipped(builder: Any, vector: Any, rounded: Any) -> Any:
+    return builder.bitcast(
+        builder.xor(builder.bitcast(vector, _INTEGERS), _shifted(builder, rounded, 63)), _DOUBLES
+    )
 
 
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
+call: Any = intrinsic(_call)  # machine code at an address, with a tuple of numbers and arrays
+least: Any = intrinsic(_least)  # of the lanes, none of which is NaN
 splat = lanewise(lambda builder, a: a)
 muladd = lanewise(lambda builder, a, b, c: _llvm(builder, "fmuladd", a, b, c))
 sqrt = lanewise(lambda builder, a: _llvm(builder, "sqrt", a))
 floor = lanewise(lambda builder, a: _llvm(builder, "floor", a))
 absolute = lanewise(lambda builder, a: _llvm(builder, "fabs", a))
-power_of_two = lanewise(_power_of_two)
+# These two read a whole number from the low bits of a double, where adding 1.5 * 2^52 leaves it.
+with_exponent = lanewise(lambda builder, rounded: builder.bitcast(_shifted(builder, rounded, 52), _DOUBLES))
+negated_if_odd = lanewise(_flipped)
 # if_less(a, b, yes, no) is `yes` where a < b, and `no` elsewhere, so also where either is NaN.
 if_less = lanewise(lambda builder, a, b, yes, no: builder.select(builder.fcmp_ordered("<", a, b), yes, no))
 # These two pass on a NaN in their first argument.

@@ -6,12 +6,13 @@ point, then the literals, then scratch space.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .elementary import exp, shifted_sin
+from .curve import run_curve
+from .elementary import exp, sin_or_cos
 from .jit import inner, kernel
 from .simd import WIDTH, absolute, floor, if_less, load, maximum, minimum, muladd, sqrt, store
 
@@ -32,6 +33,7 @@ class Tape(NamedTuple):
     inputs: int
     constants: int
     registers: int
+    steady: int = 0  # the first rows, which read no input but the second, and whose results are kept
 
 
 def lane_count(jobs: int, doubles_per_lane: int) -> int:
@@ -62,35 +64,6 @@ def new_registers(tape: Tape, lanes: int) -> Floats:
 def set_point(tape: Tape, registers: Floats, lanes: int, lane: int, constants: Floats, point: int) -> None:
     for k in range(tape.constants):
         registers[(tape.inputs + k) * lanes + lane] = constants[point, k]
-
-
-@inner
-def _curve(curves: Floats, at: int, time: float, side: float) -> float:
-    """A periodic piecewise Chebyshev series; at an edge, the piece towards `side` is taken.
-
-    From `at` on, `curves` holds the counts of pieces and of terms, the edges, and each piece's terms.
-    """
-    pieces, terms, edges = int(curves[at]), int(curves[at + 1]), at + 2
-    first = curves[edges]
-    period = curves[edges + pieces] - first
-    inside = time + 1e-6 * (side - time)
-    if not abs(inside) < math.inf:
-        return math.nan
-    shift = period * np.floor((inside - first) / period)
-    low, high = 0, pieces
-    while high - low > 1:
-        middle = (low + high) // 2
-        if curves[edges + middle] <= inside - shift:
-            low = middle
-        else:
-            high = middle
-    left, right = curves[edges + low], curves[edges + low + 1]
-    x = min(max(2 * (time - shift - left) / (right - left) - 1, -1.0), 1.0)
-    series = edges + pieces + 1 + low * terms
-    nearer = farther = 0.0
-    for k in range(terms - 1, 0, -1):
-        nearer, farther = curves[series + k] + 2 * x * nearer - farther, nearer
-    return float(curves[series] + x * nearer - farther)
 
 
 @inner
@@ -125,9 +98,8 @@ def run(code: Ints, r: Floats, lanes: int, curves: Floats) -> None:
                 store(r, to + k, exp(load(r, a + k)))
                 k += WIDTH
         elif operation <= COS:
-            half_turns = 0.5 * (operation - SIN)
             while k < lanes:
-                store(r, to + k, shifted_sin(load(r, a + k), half_turns))
+                store(r, to + k, sin_or_cos(load(r, a + k), operation == COS))
                 k += WIDTH
         elif operation <= FLOOR:
             while k < lanes:
@@ -147,13 +119,16 @@ def run(code: Ints, r: Floats, lanes: int, curves: Floats) -> None:
                 store(r, to + k, x)
                 k += WIDTH
         else:
-            _run_lane_by_lane(operation, r, to, a, b, c, lanes, curves)
+            run_lane_by_lane(operation, r, to, a, b, c, lanes, curves)
 
 
 @inner
-def _run_lane_by_lane(
+def run_lane_by_lane(
     operation: int, r: Floats, to: int, a: int, b: int, c: int, lanes: int, curves: Floats
 ) -> None:
+    if operation == CURVE:
+        run_curve(r, to, a, b, c, lanes, curves)
+        return
     for k in range(lanes):
         x = r[a + k]
         if operation == LOG:
@@ -162,10 +137,12 @@ def _run_lane_by_lane(
             r[to + k] = x ** r[b + k]
         elif operation == TAN:
             r[to + k] = math.tan(x)
-        elif operation == TANH:
-            r[to + k] = math.tanh(x)
         else:
-            r[to + k] = _curve(curves, int(r[c + k]), x, r[b + k]) if r[c + k] >= 0 else math.nan
+            r[to + k] = math.tanh(x)
+
+
+def run_from_machine_code(operation: int, r: Any, to: int, a: int, b: int, c: int, curves: Any) -> None:
+    run_lane_by_lane(operation, r, to, a, b, c, WIDTH, curves)
 
 
 def evaluate(tape: Tape, curves: Floats, constants: Floats, inputs: Floats) -> Floats:

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import AnyArray, Floats, Ints
+from .curve import CURVE_REGISTERS
 from .dop853 import FIFTH_ORDER_ERROR, NODES, STAGES, STEP, THIRD_ORDER_ERROR, WEIGHTS
 from .jit import inlined, inner, kernel
 from .jobs import DONE, FIRST_STATE, NOT_FINITE, OUT_OF_STEPS, Jobs, Results, next_target, shortest_step
 from .simd import WIDTH, Vector, absolute, if_less, load, maximum, muladd, splat, sqrt, store
-from .tape import ADD, DIV, MUL, MULADD, OPERATIONS, SUB, aligned_zeros, run
+from .tape import ADD, CURVE, DIV, MUL, MULADD, OPERATIONS, SUB, aligned_zeros, run
 
 WIDE_OPERATIONS = (*OPERATIONS, "copy", "dot", "matrix")
 COPY, DOT, MATRIX = range(len(OPERATIONS), len(WIDE_OPERATIONS))
@@ -44,7 +45,7 @@ def _new_work(tape: WideTape) -> _Work:
         r[k] = tape.registers[k]
     code = np.zeros((1, 5), np.int64)
     code[0, 1], code[0, 3], code[0, 4] = 3, 1, 2
-    return _Work(r, aligned_zeros(4 * _LANES), code)
+    return _Work(r, aligned_zeros((3 + CURVE_REGISTERS) * _LANES), code)
 
 
 @inner
@@ -111,6 +112,9 @@ def _run(tape: WideTape, work: _Work, curves: Floats) -> None:
                 for k in range(width):
                     for argument in range(3):
                         lanes[argument * width + k] = r[at[first + min(k, used - 1), argument]]
+                if operation == CURVE:  # the pieces that it kept were laid out for another width
+                    for k in range(4 * width, (3 + CURVE_REGISTERS) * width):
+                        lanes[k] = 0.0
                 run(work.code, lanes, width, curves)
                 for k in range(used):
                     to[first + k] = lanes[3 * width + k]

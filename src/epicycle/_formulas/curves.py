@@ -8,10 +8,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._arrays import Floats
+from .._engine.curve import MOST_TERMS as _TERMS
 from .._errors import AccuracyError
 
 INTERPOLATIONS = ("step", "linear", "smooth")
-_TERMS = 14
 _MOST_PIECES = 20_000
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Floats
 from .._engine import wide
+from .._engine.curve import CURVE_REGISTERS
 from .._engine.tape import OPERATIONS, Tape, evaluate
 from .._engine.wide import WideTape
 from .batch import Batch
@@ -166,14 +167,24 @@ def _assemble(outputs: Sequence[Node], inputs: Sequence[Node], constants: Sequen
     count = len(inputs) + len(constants)
     register |= {node: count + k for k, node in enumerate(literals)}
     first_scratch = count = count + len(literals)
+    changing = {node for node in inputs if node is not SIDE}
+    for node, (_, args) in steps.items():
+        if not changing.isdisjoint(args):
+            changing.add(node)
+    steady = {node: step for node, step in steps.items() if node not in changing}
+    # One more reader keeps a register from being reused.
+    readers.update({arg for node in changing & steps.keys() for arg in steps[node][1] if arg in steady})
     free: list[int] = []
     code = []
-    for node, (op, args) in steps.items():
+    for node, (op, args) in (steady | steps).items():
         for arg in args:
             readers[arg] -= 1
             if not readers[arg] and register[arg] >= first_scratch:
                 free.append(register[arg])
-        if not free:
+        if op == "curve":
+            free.append(count)
+            count += CURVE_REGISTERS
+        elif not free:
             free.append(count)
             count += 1
         register[node] = free.pop()
@@ -185,4 +196,5 @@ def _assemble(outputs: Sequence[Node], inputs: Sequence[Node], constants: Sequen
         inputs=len(inputs),
         constants=len(constants),
         registers=max(count, 1),
+        steady=len(steady),
     )

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats, Ints
 from .._engine import explicit, wide
 from .._engine.jobs import DONE, NOT_FINITE, Jobs, Results
+from .._engine.simd import WIDTH
 from .._engine.tape import lane_count
 from .._errors import AccuracyError, EpicycleError
 from .._formulas.batch import Batch
@@ -15,10 +16,12 @@ from .._formulas.graph import SIDE, TIME, Node, substitute
 from .._formulas.program import TimeProgram
 from .._model.structure import Structure
 from .._model.timing import Schedule
+from .unrolled.steps import step_of
 
 SMALLEST = 1e-280  # a state is accurate relative to its size down to here
 _EXPLICIT_STEPS_A_PERIOD = 20_000
 _MOST_STATES_IN_LANES, _MOST_STIFF_STATES = 100, 400
+_USUAL_STEPS_A_PERIOD = 30
 
 
 def backwards(formulas: Sequence[Node]) -> list[Node]:
@@ -56,12 +59,14 @@ class System:
         *,
         points: Ints | None = None,
         floor: Floats | None = None,
+        relative: Floats | None = None,
         work: Floats | None = None,
     ) -> Floats:
         """The states [job, stop, state] from `state` [job, state] at `times` [job or 1, start and stops].
 
         There is a job for each point, or for each entry of `points`. `tolerance` bounds the error of each
         step, not of the result. A job that fails gives NaN, and its point is marked in the batch.
+        A state may err by `tolerance` * (`floor` + `relative` * its size).
         Each job's steps are added to `work`.
         """
         points = np.arange(batch.size) if points is None else points
@@ -75,7 +80,7 @@ class System:
             times=np.array(np.broadcast_to(times, (count, stops + 1)), order="C"),
             tolerance=float(tolerance),
             floor=self.floor if floor is None else floor,
-            relative=self.relative,
+            relative=self.relative if relative is None else relative,
             first_counter=self._first_counter,
             breaks=np.ascontiguousarray(schedule.breaks),
             once=np.ascontiguousarray(schedule.once),
@@ -83,16 +88,10 @@ class System:
             longest_step=schedule.longest_step,
             most_steps=int(min(allowance, 1e7)) + 4 * stops,
         )
-        status, steps = np.empty(count, np.int64), np.empty(count, np.int64)
+        status, steps = np.empty(count, np.int64), np.zeros(count, np.int64)
         results = Results(np.empty((count, stops, size)), status, np.empty(count), steps)
         constants = self.program.constants(batch)
-        if self.program.has_dot or size > _MOST_STATES_IN_LANES:
-            wide.solve(self.program.wide, batch.curves, constants, jobs, results)
-        else:
-            tape = self.program.tape
-            explicit.solve(
-                tape, batch.curves, constants, jobs, lane_count(count, tape.registers + 13 * size), results
-            )
+        self._run_explicit(batch.curves, constants, jobs, results, periods)
         if work is not None:
             work += steps
         if status.any():
@@ -106,6 +105,19 @@ class System:
                 np.isin(np.arange(batch.size), list(failed)), lambda k: self._failure(results, failed[k])
             )
         return results.state
+
+    def _run_explicit(
+        self, curves: Floats, constants: Floats, jobs: Jobs, results: Results, periods: float
+    ) -> None:
+        if self.program.has_dot or len(self.states) > _MOST_STATES_IN_LANES:
+            wide.solve(self.program.wide, curves, constants, jobs, results)
+            return
+        tape, count = self.program.tape, jobs.point.size
+        step = step_of(tape)
+        address = step.address(expected=max(count, WIDTH) * periods * _USUAL_STEPS_A_PERIOD)
+        lanes = WIDTH if address else lane_count(count, tape.registers + 13 * len(self.states))
+        explicit.solve(tape, curves, constants, jobs, lanes, address, results)
+        step.taken += max(results.steps.sum(), WIDTH * results.steps.max(initial=0))
 
     def _failure(self, results: Results, job: int) -> EpicycleError:
         when = self.structure.when(abs(float(results.reached[job])))

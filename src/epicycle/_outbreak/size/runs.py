@@ -7,14 +7,19 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._formulas.batch import Batch
-from ..._model.structure import Structure
+from ..._formulas.graph import SIDE, TIME, number, state, substitute
+from ..._formulas.program import Program
+from ..._model.linearisation import linearisation, matrices_of
+from ..._model.structure import Structure, prepared_once
 from ..._model.timing import flow_timing
+from ..._model.variants import after_steps
 from ..._solve.epidemic import Group, epidemic, places
 from ..._solve.shares import NEGLIGIBLE
 from ..._solve.trajectory import refuse_negative
 from .census import census, summed, uncounted_infected
 
 _MOST_WORK = 2e7  # steps of the solver times states
+_SHARE_SLACK = 20  # an error in a share fades as the group mixes, while those in the other states add up
 
 
 @dataclass(frozen=True)
@@ -54,43 +59,96 @@ class LaneRun:
         self.time, self.state = start.copy(), self.model.coordinates(values)
         self.steps: Floats = np.zeros(batch.size)
         self.floor = self.model.system.floor.copy()
+        self.relative = self.model.system.relative
+        sets = [x.at_risk for x in found.populations if self.depleted]
+        self.at_risk_columns = [[self.model.column[state(name)] for name in names] for names in sets]
         if counted:
             sizes = summed(structure, values, [population.members for population in found.populations])
             self.floor[self.model.counters] = 1e-6 * np.min(sizes, axis=0, where=sizes > 0, initial=1e30)
 
     def advance(self, points: Ints, skipped: Floats) -> Stretch:
-        model, batch, first = self.model, self.batch.take(points), self.state[points]
+        model, batch, first = self.model, self.batch.take(points), self.state.take(points, axis=0)
         offsets = np.column_stack([0 * skipped, skipped, skipped + 1]) if skipped.any() else np.arange(2)
-        times, steps = self.time[points, None] + offsets * self.structure.period, np.zeros(points.size)
+        times = self.time[points, None] + offsets * self.structure.period
+        steps = np.zeros(points.size)
         solved = model.system.solve(
-            batch, self.schedule.take(points), first, times, self.tolerance, floor=self.floor, work=steps
+            batch,
+            self.schedule.take(points),
+            first,
+            times,
+            self.tolerance,
+            work=steps,
+            floor=self.floor,
+            relative=self.relative,
         )
+        self.steps[points] += steps
         if not self.census.mass_action:
             refuse_negative(
                 model, batch, solved, times[:, 1:], self.tolerance, uncounted_infected(self.structure)
             )
         before, last = solved[:, 0] if skipped.any() else first, solved[:, -1]
         if self.depleted:
-            left = [self._at_risk(state) for state in (first, before, last)]
+            left = [self._at_risk(states) for states in (first, before, last)]
             infections: Floats = left[0] - left[2]
             latest: Floats = left[1] - left[2]
         else:
             infections, latest = solved[:, :, model.counters].sum(axis=1), last[:, model.counters].copy()
             last[:, model.counters] = 0
         self.time[points], self.state[points] = times[:, -1], last
-        self.steps[points] += steps
         values = np.zeros((points.size, len(self.structure.compartments)))
         values[:, places(self.structure, model.names)] = np.maximum(model.values(last, model.names), 0)
         effort = self.steps[points] * (max(last.shape[1], 4) / _MOST_WORK)
         return Stretch(infections, latest, self._log_shrink(before, last), values, effort)
 
-    def _at_risk(self, state: Floats) -> Floats:
-        sets = [population.at_risk for population in self.census.populations]
-        return np.column_stack([self.model.values(state, names).sum(axis=1) for names in sets])
+    def _at_risk(self, states: Floats) -> Floats:
+        return np.column_stack([states.T[columns].sum(axis=0) for columns in self.at_risk_columns])
 
     def _log_shrink(self, before: Floats, after: Floats) -> Floats:
         (old_logs, old), (new_logs, new) = (
             self.model.factors(x, self.census.watched) for x in (before, after)
         )
         ratios = new_logs - old_logs + np.log(np.maximum(new, NEGLIGIBLE) / np.maximum(old, NEGLIGIBLE))
-        return np.asarray(np.max(ratios, axis=1, where=~(new <= NEGLIGIBLE), initial=-np.inf))
+        # NumPy reduces along a short last axis very slowly.
+        return np.asarray(np.where(new <= NEGLIGIBLE, -np.inf, ratios).T.copy().max(axis=0, initial=-np.inf))
+
+
+@prepared_once
+def _paces(structure: Structure) -> Program:
+    """The rates, per period, at which the infected compartments are left, in each quarter."""
+    exits = [
+        rate
+        for (i, j), rate in matrices_of(linearisation(after_steps(structure)).singles)[1].items()
+        if i == j
+    ]
+    times = [number(structure.period * k / 4) for k in range(4)]
+    rates = [rate for time in times for rate in substitute(exits, {TIME: time, SIDE: time})]
+    return Program([rate * structure.period for rate in dict.fromkeys(rates)])
+
+
+class SingleRun(LaneRun):
+    """Under mass action: a run that no other checks, and that tracks how its errors may have grown."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        batch: Batch,
+        start: Floats,
+        values: Floats,
+        plain: frozenset[Group],
+        tolerance: float,
+    ) -> None:
+        super().__init__(structure, batch, start, values, plain, tolerance)
+        shares = {x for group in self.model.scaled.values() for x in group.of.values()}
+        self.relative = self.relative * [_SHARE_SLACK if x in shares else 1 for x in self.model.column]
+        self.size = summed(structure, values, [x.members for x in self.census.populations])
+        self.pace = _paces(structure).values(batch).max(axis=0, initial=0)
+        # The errors in the logarithm of the infected and in the share at risk, in tolerances.
+        self.shift, self.amplification = np.zeros(batch.size), np.zeros(batch.size)
+
+    def advance(self, points: Ints, skipped: Floats) -> Stretch:
+        """An error in one wave shifts the next in proportion to the generations between them."""
+        stretch, before = super().advance(points, skipped), self.amplification[points]
+        share = sum(np.abs(stretch.infections.T) / np.maximum(self.size.T[:, points], 1e-300))
+        self.shift[points] += (skipped + 1) * (1 + self.pace[points] * before)
+        self.amplification[points] = np.minimum(before + share * self.shift[points], 1e100)
+        return stretch

@@ -9,24 +9,21 @@ import numpy as np
 from ..._arrays import Floats, Ints
 from ..._errors import AccuracyError, InputError
 from ..._formulas.batch import Batch
-from ..._formulas.graph import SIDE, TIME, number, substitute
-from ..._formulas.program import Program
 from ..._model.checks import check_for_simulation, check_for_threshold
-from ..._model.linearisation import linearisation, matrices_of
-from ..._model.structure import Structure, prepared_once
+from ..._model.structure import Structure
 from ..._model.variants import after_steps, periods_of_change, without_closed_flows
 from ..._solve.epidemic import beginning, by_coordinates, groups, imported
 from ..._solve.trajectory import Trajectory, trajectories
 from ..._threshold.floquet.method import default_cycle_length
 from .census import census, summed, uncounted_infected
 from .ending import ACCURACY, ENDEMIC_ADVICE, Ending, Pursuit
-from .runs import LaneRun
+from .runs import LaneRun, SingleRun
 
 Trace = Callable[[Floats, Sequence[str]], Trajectory]  # every compartment and some flows, at some times
 _STEP_TOLERANCES = (1e-10, 1e-12, 1e-13, 1e-14)
-# An error in one wave shifts the next in proportion to the generations between them. Up to each pace of
-# infection, one run at its tolerance is within ACCURACY under mass action (see test_final_sizes.py).
-_SINGLE_RUNS = ((100, 5e-11), (1000, 2e-12))
+# Under mass action one run errs by a few times its tolerance, unless wave after wave amplifies that.
+_SINGLE_RUN = ACCURACY / 40
+_MOST_AMPLIFICATION = 1e4
 
 
 def final_sizes(
@@ -50,28 +47,12 @@ def _pooled(structure: Structure, batch: Batch, with_error: bool) -> tuple[Float
     sizes, errors = np.empty(batch.size), np.full(batch.size, np.nan)
     rest = np.ones(batch.size, bool)
     if not with_error and census(structure).mass_action:
-        pace = _paces(structure).values(batch).max(axis=0, initial=0)
-        for fastest, tolerance in _SINGLE_RUNS:
-            if (chosen := rest & (pace <= fastest)).any():
-                ending = _ending(structure, batch.take(chosen), tolerance)
-                sizes[chosen], rest[chosen] = ending.pooled(ending.cases), False
+        ending = _ending(structure, batch, _SINGLE_RUN, amplification := np.zeros(batch.size))
+        sizes[:], rest = ending.pooled(ending.cases), (amplification > _MOST_AMPLIFICATION) & batch.sound
     if rest.any():
         ending, error = _checked_ending(structure, batch.take(rest))
         sizes[rest], errors[rest] = ending.pooled(ending.cases), ending.pooled(error)
     return sizes, errors
-
-
-@prepared_once
-def _paces(structure: Structure) -> Program:
-    """The rates, per period, at which the infected compartments are left, in each quarter."""
-    exits = [
-        rate
-        for (i, j), rate in matrices_of(linearisation(after_steps(structure)).singles)[1].items()
-        if i == j
-    ]
-    times = [number(structure.period * k / 4) for k in range(4)]
-    rates = [rate for time in times for rate in substitute(exits, {TIME: time, SIDE: time})]
-    return Program([rate * structure.period for rate in dict.fromkeys(rates)])
 
 
 def can_be_pooled(structure: Structure, variant: Structure) -> bool:
@@ -202,16 +183,22 @@ def _with_delays(structure: Structure, batch: Batch) -> tuple[Ending, Floats]:
     return ending, error
 
 
-def _ending(structure: Structure, batch: Batch, tolerance: float) -> Ending:
+def _ending(
+    structure: Structure, batch: Batch, tolerance: float, amplification: Floats | None = None
+) -> Ending:
+    """A run that is to stand alone writes how far it may have amplified its errors."""
     ending, values, lead = _at_start(structure, batch)
     if lead.any():
         _run_past_imports(structure, batch, ending, values, lead, tolerance)
     unfed = np.zeros((batch.size, len(groups(structure))), bool)
     for chosen, empty in by_coordinates(structure, values, unfed):
         part, points = ending.take(chosen), batch.take(chosen)
-        run = LaneRun(structure, points, part.time, values[chosen], empty, tolerance)
+        kind = LaneRun if amplification is None else SingleRun
+        run = kind(structure, points, part.time, values[chosen], empty, tolerance)
         Pursuit(structure, points, part, frozenset().union(*empty)).follow(run, lead[chosen])
         ending.put(chosen, part)
+        if amplification is not None and isinstance(run, SingleRun):
+            amplification[chosen] = run.amplification
     return ending
 
 

@@ -1,0 +1,1 @@
+"""Machine code for one model, made from the kernels that interpret any."""

@@ -1,0 +1,85 @@
+"""Machine code for one model gives the interpreter's bits, and the short ways agree with the long ones."""
+
+import numpy as np
+import pytest
+from numpy.polynomial import chebyshev
+from random_models import KINDS, random_model
+
+import epicycle
+from epicycle._formulas.curves import Curve
+from epicycle._formulas.graph import SIDE, TIME, apply, parameter, state
+from epicycle._formulas.program import TimeProgram
+from epicycle._model.timing import Schedule
+from epicycle._outbreak.size import sizes
+from epicycle._solve.ode import System
+from epicycle._solve.unrolled import steps
+
+MODEL = epicycle.load("sir")._setup
+CURVE = apply("curve", TIME, SIDE, parameter("c"))
+
+
+def random_curves(count):
+    random = np.random.default_rng(0)
+    shapes = zip(random.integers(1, 20, count), random.integers(1, 15, count), strict=True)
+    return [Curve(np.linspace(0.3, 1.3, pieces + 1), random.normal(size=(pieces, k))) for pieces, k in shapes]
+
+
+def test_lanes_change_between_curves_and_pieces():
+    curves, times = random_curves(40), np.random.default_rng(1).uniform(-3, 3, 13)
+    found = TimeProgram([CURVE]).at(MODEL.batch(size=40).with_curves({"c": curves}), times)[0]
+    for curve, values in zip(curves, found, strict=True):
+        piece, within = np.divmod((times - 0.3) % 1 * len(curve.series), 1)
+        wanted = chebyshev.chebval(2 * within - 1, curve.series[piece.astype(int)].T, tensor=False)
+        np.testing.assert_allclose(values, wanted, atol=1e-10)
+
+
+def test_every_operation_gives_the_same_bits(monkeypatch):
+    x, y = state("x"), state("y")
+    smooth = sum(apply(name, x + TIME) for name in ("sin", "cos", "tanh")) + apply("tan", y / (9 + y * y))
+    rough = apply("max", x, 0.5) - apply("min", apply("abs", y), 2) + apply("floor", SIDE) * CURVE
+    season = apply("window", SIDE, 0.2, 0.6, 1) * apply("log", 2 + apply("exp", -y))
+    slopes = {
+        x: smooth - x * parameter("R0") + season,
+        y: rough - y + apply("pow", apply("sqrt", 1 + x * x), 0.3),
+    }
+    system = System(MODEL.structure, slopes, absolute=[x, y])
+    batch = MODEL.batch({"R0": np.linspace(1, 3, 21)}, 21).with_curves({"c": random_curves(21)})
+    schedule = Schedule(1.0, np.array([[0, 0.2, 0.6]]), np.empty((1, 0)), 0.25)
+    step, found = steps.step_of(system.program.tape), []
+    for worthwhile in (np.inf, 0):
+        monkeypatch.setattr(steps, "WORTHWHILE_STEPS", worthwhile)
+        found.append(system.solve(batch, schedule, np.ones((21, 2)), [0, 1, 2], 1e-8))
+        assert bool(step.address(0)) == (worthwhile == 0)
+    assert np.isfinite(found[0]).all()
+    np.testing.assert_array_equal(*found)
+
+
+def test_only_much_work_is_compiled():
+    x = state("x")
+    system = System(MODEL.structure, {x: apply("sin", apply("sin", 7 * TIME)) - x}, absolute=[x])
+    schedule = Schedule(1.0, np.empty((1, 0)), np.empty((1, 0)), 0.25)
+    for periods, compiled in ((10, False), (10_000, True)):
+        system.solve(MODEL.batch(), schedule, np.ones((1, 1)), [0, periods], 1e-8)
+        assert bool(steps.step_of(system.program.tape).address(0)) == compiled
+
+
+@pytest.mark.parametrize(
+    "seed", [x for x in range(18) if KINDS[x % len(KINDS)] in ("chain", "branches", "two groups")]
+)
+def test_single_runs_agree_with_checked_ones(seed):
+    model, points = random_model(seed), {"strength": np.linspace(1.3, 3, 8)}
+    quick, checked = (
+        epicycle.sweep(model, points, get=keys)["final_size"]
+        for keys in ("final_size", "final_size,final_size_error")
+    )
+    assert np.abs(quick - checked).to_numpy().max() < 1e-8
+
+
+def test_only_an_amplified_run_is_checked(monkeypatch):
+    checked, check = [], sizes._checked_ending
+    monkeypatch.setattr(
+        sizes, "_checked_ending", lambda x, batch: checked.append(batch.size) or check(x, batch)
+    )
+    monkeypatch.setattr(sizes, "_MOST_AMPLIFICATION", 2)
+    epicycle.sweep("sir", {"R0": np.linspace(1.05, 2, 50)}, get="final_size")  # a few have several waves
+    assert len(checked) == 1 and 0 < checked[0] < 25
