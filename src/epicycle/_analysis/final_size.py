@@ -29,7 +29,7 @@ _RARE = 1e-6  # a share that is less than one person in most places
 @dataclass(frozen=True)
 class FinalSize(Result):
     final_size: float | None  # None where the populations are different species
-    final_size_error: float  # an absolute bound; without a final size, the largest among the populations
+    final_size_error: float  # an absolute estimate; without a final size, the largest among the populations
     by_population: dict[str, float | None]  # None for an empty one
     final_state: dict[str, float]
     r0: float | None  # None where rates do not repeat, or there is no disease-free state
@@ -123,13 +123,13 @@ def _size_notes(structure: Structure, size: float, first_cases: float, r0: float
     # Without seasons, first cases cause at most R0 / (1 - R0) more each.
     if r0 is not None and r0 < 1 and size > 0.01 and size * (1 - r0) > 1.5 * first_cases:
         notes.append(
-            "R0 is below 1, and yet the epidemic is large: it grows while conditions are favourable, "
-            "as in a good season. So an outbreak does not show that R0 is above 1."
+            "R0 is below 1, and yet the epidemic is large: it grows for as long as conditions allow. "
+            "So an outbreak does not show that R0 is above 1."
         )
     if not all(population.once for population in census(structure).populations):
         notes.append("People can be infected more than once in this model, and every infection is counted.")
     if after_steps(structure) is not structure:
-        notes.append("With step(...) the rates do not repeat, so there is no R0 to compare with.")
+        notes.append("With a one-off change the rates do not repeat, so there is no R0 to compare with.")
     return notes
 
 

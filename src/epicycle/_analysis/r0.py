@@ -19,6 +19,7 @@ from .._threshold import auto
 from .._threshold.among import checked_among, type_r0
 from .._threshold.answer import Answer, check_choice, verified
 from .._threshold.estimates import TOLERANCE, checked_tolerance
+from .readings import r0_without_shedding, state_notes
 from .result import Result, finite_or_none
 
 _PROFILE_TIMES = 120
@@ -38,7 +39,9 @@ class Compared:
 @dataclass(frozen=True)
 class R0(Result):
     r0: float
-    r0_error: float | None  # an absolute bound; None for a truncation
+    r0_error: (
+        float | None
+    )  # absolute; a bound for the continued fraction, else an estimate; None for a truncation
     r0_per_step: float
     cycle_length: int
     r0_averaged: float
@@ -58,6 +61,8 @@ class R0(Result):
     type_r0: float | None  # None also where the others sustain the infection alone
     notes: list[str]
     _model: Setup = field(repr=False, compare=False)
+    # R0 and R0 for each step with the likely reservoirs taken as such
+    _without_shedding: tuple[float, float] | None = field(default=None, repr=False, compare=False)
 
 
 def r0(
@@ -72,7 +77,7 @@ def r0(
     """The basic reproduction number under seasons, to a relative `tolerance`.
 
     `method` is auto, floquet, discretize, fourier, series or continued-fraction. With `terms`, the last
-    four give exactly that truncation, which has no error bound. `compare` adds the answer of every method.
+    four give exactly that truncation, which has no error figure. `compare` adds the answer of every method.
     `among` names compartments, and adds the number by which new infections into them alone must be divided.
     """
     model, tolerance = setup_of(model), checked_tolerance(tolerance)
@@ -102,6 +107,12 @@ def r0(
         else (None, 0)
     )
     alone = [f"There is no type reproduction number: the others alone sustain it, with R0 = {others:.4g}."]
+    otherwise = r0_without_shedding(model)
+    shed = (
+        [f"If it is shedding that enters {structure.may_be_reservoirs[0]}, R0 is {otherwise[0]:.4g}."]
+        if otherwise
+        else []
+    )
     return R0(
         r0=found.r0,
         r0_error=found.r0_error,
@@ -120,8 +131,16 @@ def r0(
         burden=_burden(cases),
         among=types,
         type_r0=by_type,
-        notes=[*model.notes, *loop_notes(structure, found.members), *found.notes, *alone * (others >= 1)],
+        notes=[
+            *model.notes,
+            *shed,
+            *state_notes(model, point),
+            *loop_notes(structure, found.members),
+            *found.notes,
+            *alone * (others >= 1),
+        ],
         _model=model,
+        _without_shedding=otherwise,
     )
 
 

@@ -18,6 +18,7 @@ from .._outbreak.chains.summaries import chains_from
 from .._threshold import auto
 from .._threshold.frozen import frozen_r0
 from .r0 import disease_free_point
+from .readings import state_notes
 from .result import Result
 
 if TYPE_CHECKING:
@@ -88,7 +89,7 @@ def risk(
     if span is not None:
         chances = chains.survival(span) if span else np.ones(times.size)
     point.raise_failure()
-    notes, cases = [*model.notes, *unit_warnings(structure, point)], None
+    notes, cases = [*model.notes, *state_notes(model, point), *unit_warnings(structure, point)], None
     if np.isnan(values).any():
         notes.append("There is no reproductive value: the cases do not settle on a steady rate of decline.")
     elif not values.any() or (span is None and r0 - error > 1 and not chances.any()):

@@ -139,6 +139,12 @@ class _Parser:
         self.advance()
         if self.ahead != "(":
             return parameter(token)
+        if token not in FUNCTIONS and re.match(r"\(\s*t\s*-", self.text[self.column :]):
+            self.refuse(
+                f"{token} cannot be read at an earlier time",
+                'Write the model as [flows], with the delay as the time spent in a compartment: "E -> I" = '
+                '{ after = "tau" }. For a seasonal parameter, put t - tau into its formula.',
+            )
         if token not in FUNCTIONS:
             fix = "A parameter takes no brackets, even if it varies in time, and a product needs *."
             self.refuse(f"{token!r} is not a function", f"{suggestion(token, FUNCTIONS)} {fix}")

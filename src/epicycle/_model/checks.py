@@ -26,32 +26,59 @@ from .._formulas.program import Program
 from .linearisation import Spread, linearisation, symbolic_terms
 from .sampled_rates import ROUNDING, Rates
 from .structure import Structure, prepared_once, probe_state
+from .susceptibles import missing_susceptibles
+
+_MOST_PERIODS = 5e6
 
 
 def check_for_simulation(structure: Structure, batch: Batch, span: tuple[float, float] | None = None) -> None:
     """The numbers are finite, no rate is negative in a period (or `span`), and none drains the empty."""
+    if span and (periods := (span[1] - span[0]) / structure.period) > _MOST_PERIODS:
+        cause = f"the period is {structure.period:g}, so this span has {periods:.3g} of them"
+        batch.refuse(
+            structure.refusal(f"{cause}; the most is {_MOST_PERIODS:,.0f}. Check `period` and its unit.")
+        )
+        return
     _check_constants(structure, batch)
     _signed_rates(structure).check_sign(batch, span)
     _from_empty(structure).check_zero(
         batch,
         lambda place, when: (
             f"{place} is not 0 at {when} when that compartment is empty, so it would go "
-            "negative. A rate is the whole flow, not that for each member: multiply it by the compartment."
+            "negative. A rate is the whole flow: if this is the rate for each member, multiply it by the "
+            "compartment. If it is a fixed number, such as doses, let it stop when no one is left, as in "
+            f"min(doses, {place.rpartition(' out of ')[2]} {'/ day' if structure.clock.unit else '* 100'})."
         ),
     )
 
 
 def check_for_threshold(structure: Structure, batch: Batch) -> None:
     """Beside that, the rates repeat with the period, and no infection arises from none."""
+    if absent := missing_susceptibles(structure):
+        cause = f"there is no one to infect: {', '.join(absent[:4])} would be 0 for ever"
+        batch.refuse(structure.refusal(f"{cause}. Give the number of susceptibles under [initial]."))
     check_for_simulation(structure, batch)
     _signed_rates(structure).check_period(batch)
     _imports(structure).check_zero(
         batch,
         lambda place, when: (
             f"{place} brings infection at {when} with no one infected, so there is no "
-            "disease-free state. Multiply it by the infectious compartment, or set imported cases to 0."
+            f"disease-free state. {_advice_on_imports(structure, place)}"
         ),
     )
+
+
+def _advice_on_imports(structure: Structure, place: str) -> str:
+    flow = next(flow for flow in structure.flows if place == f'the flow "{flow.key}"')
+    after_infection = {x.target for x in structure.flows if x.source in structure.infected}
+    causes = {node.name for node in symbols([flow.rate], STATES)}
+    source = flow.source
+    if source and source in after_infection and (structure.initial[source] is ZERO or causes == {source}):
+        return (
+            f"If this is relapse, those in {source} still hold the infection: list {source} in `infected`. "
+            "If it comes from outside, set it to 0."
+        )
+    return "Multiply it by the infectious compartment, or set imported cases to 0."
 
 
 def imports_infection(structure: Structure, point: Batch) -> bool:

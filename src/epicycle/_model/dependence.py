@@ -1,8 +1,8 @@
 """The formulas that drive a model, and the parameters on which they depend."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from .._formulas.graph import PARAMETERS, Node, symbols
+from .._formulas.graph import PARAMETERS, TIME_OF_YEAR, Node, symbols, with_numbers
 from .structure import Structure, prepared_once
 
 
@@ -13,6 +13,14 @@ def names_in(formulas: Sequence[Node]) -> set[str]:
 def rates_of(structure: Structure) -> list[Node]:
     entries = [x for matrix in structure.matrices or () for x in matrix.values()]
     return [*(flow.rate for flow in structure.flows), *(entry.rate for entry in structure.kernel), *entries]
+
+
+def has_seasons(structure: Structure, numbers: Mapping[str, float]) -> bool:
+    """Whether any rate changes with time at these values."""
+    timed = [rate for rate in rates_of(structure) if rate.uses & TIME_OF_YEAR]
+    zeros = {name: value for name, value in numbers.items() if not value}
+    functions = any(entry.function for entry in structure.kernel)
+    return functions or any(rate.uses & TIME_OF_YEAR for rate in with_numbers(timed, zeros))
 
 
 def dynamics_of(structure: Structure) -> list[Node]:

@@ -1,7 +1,7 @@
 """Models with a dial: a parameter made a plain number, or a factor on it, all year or inside a window."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -27,16 +27,16 @@ def checked_scalable(model: Setup, name: str) -> str:
     return model.parameter_name(name, model.forcings)
 
 
-def with_factor(model: Setup, name: str) -> tuple[Setup, str, float]:
-    """A model, and its column and that column's value, whose multiples scale a parameter or a forcing."""
-    if name in model.numbers:
+def with_factor(model: Setup, name: str, *others: str) -> tuple[Setup, str, float]:
+    """A model, and its column and that column's value, whose multiples scale some parameters or forcings."""
+    if name in model.numbers and not others:
         return model, name, model.numbers[name]
     factor = unused_name(model, f"{name}_factor")
-    return _times(model, name, factor, {factor: 1.0}), factor, 1.0
+    return _times(model, (name, *others), factor, {factor: 1.0}), factor, 1.0
 
 
-def in_window(model: Setup, name: str | None) -> Setup:
-    """The model with a window on a parameter or a forcing, or with None on every new infection."""
+def in_window(model: Setup, name: str | None, *others: str) -> Setup:
+    """The model with a window on some parameters or forcings, or with None on every new infection."""
     window = parameter(CHANGE) * apply("window", SIDE, parameter(OPENS), parameter(CLOSES), PERIOD)
     if name is None:
         structure = model.structure
@@ -49,16 +49,16 @@ def in_window(model: Setup, name: str | None) -> Setup:
             matrices=structure.matrices
             and ({key: x * (1 + window) for key, x in structure.matrices[0].items()}, structure.matrices[1]),
         )
-    change = unused_name(model, f"{name}_change")
+    names, change = (name, *others), unused_name(model, f"{name}_change")
     try:
         # Reading it as a function of time first refuses a parameter that must be constant.
-        _times(model, name, f"(1 + {change} * sin(t))", {change: 0.0})
+        _times(model, names, f"(1 + {change} * sin(t))", {change: 0.0})
     except InputError as error:
         cause = model.structure.cause(error)
         raise model.structure.refusal(
-            f"{name} cannot change for part of the cycle, because of {cause}"
+            f"{' or '.join(names)} cannot change for part of the cycle, because of {cause}"
         ) from None
-    scaled = _times(model, name, f"(1 + {change})", {change: 0.0})
+    scaled = _times(model, names, f"(1 + {change})", {change: 0.0})
     structure, dial = scaled.structure, parameter(change)
     timed = {dial: window}
 
@@ -88,19 +88,18 @@ def unused_name(model: Setup, name: str) -> str:
     return name
 
 
-def _times(model: Setup, name: str, factor: str, numbers: Mapping[str, float]) -> Setup:
-    """The model built again, so that the factor reaches this name and no other with an equal formula."""
-    unscaled = unused_name(model, f"{name}_unscaled")
+def _times(model: Setup, names: Sequence[str], factor: str, numbers: Mapping[str, float]) -> Setup:
+    """The model built again, so that the factor reaches these names and no other with an equal formula."""
+    unscaled = {name: unused_name(model, f"{name}_unscaled") for name in names}
     parameters, forcings = (
-        {unscaled if checked_name(key) == name else key: x for key, x in model.source.get(table, {}).items()}
+        {unscaled.get(checked_name(key), key): x for key, x in model.source.get(table, {}).items()}
         for table in ("parameters", "forcing")
     )
-    scaled = model.edited(
-        parameters={**parameters, **numbers, name: f"{unscaled} * {factor}"}, forcing=forcings
-    )
+    products = {name: f"{other} * {factor}" for name, other in unscaled.items()}
+    scaled = model.edited(parameters={**parameters, **numbers, **products}, forcing=forcings)
     if _wiring(scaled.structure) != _wiring(model.structure):
         raise model.structure.refusal(
-            f"scaling {name} would break the pairing of the terms in [equations]. "
+            f"scaling {' and '.join(names)} would break the pairing of the terms in [equations]. "
             "Choose a parameter that it is made of, or write the model with [flows]."
         )
     return scaled

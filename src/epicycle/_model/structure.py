@@ -73,6 +73,9 @@ class Structure:
     matrices: tuple[Matrix, Matrix] | None = None  # F and V of a [linear] model
     kernel: tuple[KernelEntry, ...] = ()
     groups: Groups = field(default_factory=Groups)
+    may_be_reservoirs: tuple[str, ...] = ()  # what enters them looks like shedding, and counts as infection
+    description: str = ""
+    labels: Mapping[str, str] = field(default_factory=dict)  # words for some names
     prepared: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @functools.cached_property
@@ -114,6 +117,11 @@ class Structure:
         """The sets of compartments joined by flows."""
         pairs = [(flow.source, flow.target) for flow in self.flows if flow.source and flow.target]
         return joined_parts(self.compartments, pairs)
+
+    @functools.cached_property
+    def population_of(self) -> dict[str, int]:
+        """By compartment, its place in `populations`."""
+        return {name: k for k, members in enumerate(self.populations) for name in members}
 
     def refusal(self, message: str) -> InputError:
         return InputError(f"{self.label}: {message}")

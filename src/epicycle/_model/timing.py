@@ -1,7 +1,8 @@
-"""Where in time some formulas jump or kink, so that no solver steps across such a place."""
+"""Where in time some formulas jump, kink or have a narrow peak, so that no solver steps across such a place."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,8 @@ from .._formulas.batch import Batch
 from .._formulas.graph import PARAMETERS, TIME, TIME_OF_YEAR, Node, symbols, walk
 from .._formulas.program import Program, TimeProgram
 from .._formulas.sinusoid import phase_and_frequency
+from .drift import Drift
+from .narrows import narrows, sharpening
 from .structure import Structure, prepared_once
 
 _SAMPLES = 128
@@ -57,6 +60,9 @@ class Timing:
         self._longest_step = self.period / (64 if pulsed else 4)
         outside = walk(roots, lambda node: _timed(node) and node not in waves and node.op != "curve")
         self._may_drift = TIME in outside or any(node.op == "step" for node in outside)
+        sharp = sharpening(seasonal, with_switches=TIME in outside)
+        self._narrows = narrows(structure, sharp) if sharp else None
+        self._start = structure.start
 
     def _deciding(self, batch: Batch) -> Batch:
         """The batch, or one point of it where all have the same seasons."""
@@ -65,6 +71,34 @@ class Timing:
 
     def schedule(self, batch: Batch, span: tuple[float, float] | None = None) -> Schedule:
         """The breaks. Give a `span` to find kinks that do not repeat as well."""
+        found = self._jumps_and_kinks(batch, span)
+        if not self._narrows or not batch.size:
+            return found
+        if (cuts := self._narrows.cuts(batch, 0, self.period)) is not None:
+            found = replace(found, breaks=np.sort(_beside(found.breaks, cuts % self.period)))
+        if self._may_drift:
+            span = span or self._span_of_change(batch)
+        elif span and self._waves_fit(batch, np.pi).all():
+            span = None
+        if span and (cuts := self._narrows.cuts(batch, *span)) is not None:
+            found = replace(found, once=_beside(found.once, cuts))
+        return found
+
+    @cached_property
+    def _drift(self) -> tuple[Drift, Program]:
+        assert self._narrows
+        return Drift(self._narrows.nodes, self.period), Program([self._start])
+
+    def _span_of_change(self, batch: Batch) -> tuple[float, float] | None:
+        """From the start until the narrow parts are at rest; None if they only repeat."""
+        drift, program = self._drift
+        if not drift.parts:
+            return None
+        start = np.nan_to_num(program.values(batch)[0], posinf=0, neginf=0)
+        periods = np.nan_to_num(drift.periods(batch, start), posinf=1)
+        return float(start.min()), float((start + periods * self.period).max())
+
+    def _jumps_and_kinks(self, batch: Batch, span: tuple[float, float] | None) -> Schedule:
         if not (self._switches or self._edges.tape.outputs.size or self._steps.tape.outputs.size):
             return Schedule(self.period, self._knots[None], np.empty((1, 0)), self._longest_step)
         batch = self._deciding(batch)
@@ -84,13 +118,16 @@ class Timing:
 
     def samples(self, batch: Batch) -> Floats:
         """Times [point or 1, sample] over a period: in every smooth piece, and at each sine's extremes."""
-        batch = self._deciding(batch)
-        return self._landmarks(batch, self.schedule(batch).breaks)
+        breaks = self.schedule(batch).breaks
+        return self._landmarks(batch if len(breaks) > 1 else self._deciding(batch), breaks)
 
     def evidently_periodic(self, batch: Batch) -> Flags:
         """Where the form of the formulas shows that they repeat."""
-        turns = self._waves.values(batch)[1::2] * (self.period / (2 * np.pi))
-        return np.asarray(np.all(np.abs(turns - np.rint(turns)) < 1e-11, axis=0) & (not self._may_drift))
+        return self._waves_fit(batch, 2 * np.pi) & (not self._may_drift)
+
+    def _waves_fit(self, batch: Batch, turn: float) -> Flags:
+        turns = self._waves.values(batch)[1::2] * (self.period / turn)
+        return np.asarray(np.all(np.abs(turns - np.rint(turns)) < 1e-11, axis=0))
 
     def _jumps(self, batch: Batch) -> Floats:
         knots = np.broadcast_to(self._knots, (batch.size, self._knots.size))
@@ -131,6 +168,11 @@ class Timing:
             low, at_low = np.where(left, trial, low), np.where(left, found, at_low)
             high, at_high = np.where(left, high, trial), np.where(left, at_high, found)
         return roots
+
+
+def _beside(first: Floats, second: Floats) -> Floats:
+    rows = max(len(first), len(second))
+    return np.hstack([np.broadcast_to(part, (rows, part.shape[1])) for part in (first, second)])
 
 
 def _timed(node: Node) -> bool:

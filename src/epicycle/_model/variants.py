@@ -1,4 +1,4 @@
-"""Simpler forms of a model: without its closed flows, after its steps, and from a later state."""
+"""Simpler forms of a model: without its closed flows, after its one-off changes, and from a later state."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,7 +7,8 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._formulas.batch import Batch
-from .._formulas.graph import ONE, PARAMETERS, ZERO, Node, apply, fold, parameter, substitute, symbols
+from .._formulas.graph import PARAMETERS, ZERO, Node, parameter, substitute, symbols
+from .drift import LONGEST_CHANGE, Drift
 from .structure import Structure, prepared_once
 from .timing import flow_timing
 
@@ -46,15 +47,14 @@ def without_closed_flows(structure: Structure, batch: Batch) -> Iterator[tuple[I
 
 
 @prepared_once
+def _drift(structure: Structure) -> Drift:
+    return Drift(_rates(structure), structure.period)
+
+
+@prepared_once
 def after_steps(structure: Structure) -> Structure:
-    """The model once every `step` has been taken; the same object if it has none."""
-
-    def rule(node: Node, args: list[Node]) -> Node:
-        if node.op == "step":
-            return ONE
-        return apply(node.op, *args) if args and tuple(args) != node.args else node
-
-    return _with_rates(structure, fold(_rates(structure), rule))
+    """The model once every `step` has been taken and every smooth change has ended; itself if it has none."""
+    return _with_rates(structure, _drift(structure).limits())
 
 
 def later_value(compartment: str) -> str:
@@ -71,8 +71,17 @@ def restarted(structure: Structure, absent: frozenset[str]) -> Structure:
 
 
 def periods_of_change(structure: Structure, batch: Batch, start: Floats) -> Floats:
-    """The whole periods from the start until every step has been taken."""
+    """The whole periods from the start until the rates repeat. A point where they never do is marked."""
     if after_steps(structure) is structure:
         return np.zeros(batch.size)
-    last = flow_timing(structure).steps(batch).max(axis=1)
-    return np.asarray(np.maximum(np.ceil((last - start) / structure.period), 0))
+    last = flow_timing(structure).steps(batch).max(axis=1, initial=-np.inf)
+    stepping = np.maximum(np.ceil((last - start) / structure.period), 0)
+    smooth = _drift(structure).periods(batch, start + stepping * structure.period)
+    batch.fail(
+        np.isinf(smooth),
+        lambda _: structure.refusal(
+            f"a rate does not repeat, and could not be shown to level off within {LONGEST_CHANGE:,} periods. "
+            "End its change at some time T by writing min(t, T) for t, or use `epicycle simulate`."
+        ),
+    )
+    return np.asarray(stepping + np.nan_to_num(smooth, posinf=0))

@@ -17,6 +17,7 @@ from .._formulas.graph import SIDE, STATES, TIME, Node, apply, parameter, state,
 from .._formulas.program import Program
 from .._model.checks import check_for_threshold
 from .._model.linearisation import linearisation
+from .._model.scaling import free_growth, settling_slopes
 from .._model.structure import Structure, curve_parameter, prepared_once
 from .._model.timing import Schedule, Timing
 from .ode import System
@@ -56,7 +57,7 @@ def disease_free(structure: Structure, batch: Batch) -> Batch:
 def carried(structure: Structure) -> dict[Node, Node]:
     """The uninfected states that a system running forwards takes along, with their derivatives."""
     moving = linearisation(structure).moving
-    return {} if moving.keys() & structure.delays.keys() else {state(name): x for name, x in moving.items()}
+    return {} if moving.keys() & structure.delays.keys() else settling_slopes(structure)
 
 
 def orbit_start(structure: Structure, batch: Batch) -> Floats:
@@ -205,13 +206,15 @@ def _vetted(
     for members in _closed_populations(structure):
         died = gone[:, members].all(axis=1) & (first[:, members].sum(axis=1) > 0)
         cause = f"{names[members[0]]} dies out. Add births, or leave out the deaths of the uninfected."
+        if free_growth(structure):
+            cause = f"{names[members[0]]} dwindles beside the others. Balance the births and deaths of each."
         batch.fail(died, lambda _, cause=cause: missing(cause))  # type: ignore[misc]
     return np.where(gone, 0.0, x)
 
 
 @prepared_once
 def _closed_populations(structure: Structure) -> list[list[int]]:
-    """For each population with deaths and no births, its members' places among the moving states."""
+    """For each population that must not vanish, as with deaths and no births, its members' places among the moving states."""
     linear = linearisation(structure)
     needed = {
         node.name
@@ -229,6 +232,6 @@ def _closed_populations(structure: Structure) -> list[list[int]]:
             for flow in flows
             if flow.source in linear.moving
         )
-        if not born and followed:
+        if free_growth(structure) or (not born and followed):
             closed.append(sorted(place[name] for name in members if name in place))
     return closed

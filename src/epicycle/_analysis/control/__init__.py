@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from ..._model.arguments import share_of
 from ..._model.dials import checked_scalable
 from ..._model.model import ModelLike, setup_of
 from ..._model.setup import Setup
+from ..readings import state_notes
 from ..result import Result, finite_or_none
 from .campaign import Campaign, campaign
 from .factor import Response, Side, scan
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Control(Result):
-    reduce: str
+    reduce: str  # several names are joined by " and "
     r0_before: float
     factor: float | None  # None where no factor gives R0 = 1
     r0: float | None  # with the campaign at its best start; without a campaign, at the factor
@@ -50,14 +52,22 @@ class Control(Result):
 
 
 def control(
-    model: ModelLike, *, reduce: str, by: float | str | None = None, length: float | str | None = None
+    model: ModelLike,
+    *,
+    reduce: str | Iterable[str],
+    by: float | str | None = None,
+    length: float | str | None = None,
 ) -> Control:
-    """The constant factor on a parameter or a forcing that gives R0 = 1.
+    """The constant factor on a parameter or a forcing that gives R0 = 1. Several share one factor.
 
     With `by` and `length`, also R0 when it is cut by that share for that long in every cycle, for each start.
     """
     model = setup_of(model)
-    name = checked_scalable(model, reduce)
+    given = reduce if isinstance(reduce, Iterable) and not isinstance(reduce, str) else [reduce]
+    names = list(dict.fromkeys(checked_scalable(model, x) for x in given))
+    if not names:
+        raise InputError("--reduce: name at least one parameter or forcing.")
+    name = " and ".join(names)
     if (by is None) != (length is None):
         raise InputError(
             'a campaign needs both its strength and its length, as in --by 0.8 --length "60 days".'
@@ -65,8 +75,8 @@ def control(
     share = None if by is None else _checked_share(model, by)
     span = None if length is None else _checked_length(model, length)
     before, error = own_r0(model)
-    timed = campaign(model, name, share, span) if share and span else None
-    response = Response(model, name, before)
+    timed = campaign(model, names, share, span) if share and span else None
+    response = Response(model, names, before)
     factor, notes = (1.0, []) if abs(before - 1) <= error else _factor(response, name, before)
     reached = None if factor is None else response.known[factor]
     return Control(
@@ -79,7 +89,12 @@ def control(
         best_start=timed.best_start if timed else None,
         starts=timed.starts.tolist() if timed else [],
         r0_by_start=[finite_or_none(r0) for r0 in timed.r0] if timed else [],
-        notes=[*model.notes, *notes, *(_campaign_notes(timed, name, before) if timed else ())],
+        notes=[
+            *model.notes,
+            *state_notes(model),
+            *notes,
+            *(_campaign_notes(timed, name, before) if timed else ()),
+        ],
         _model=model,
         _response={x: r0 for x, r0 in sorted(response.known.items()) if not math.isnan(r0)},
         _timing_matters=bool(timed and timed.timing_matters),

@@ -4,6 +4,7 @@ The starts are scanned evenly, and also where the campaign would begin or end at
 lowest few dips are then refined by Brent's method.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -33,8 +34,8 @@ class Campaign:
     obstacle: EpicycleError | None  # of the first start without an R0
 
 
-def campaign(model: Setup, name: str, by: float, length: float) -> Campaign:
-    windowed, period = in_window(model, name), model.period
+def campaign(model: Setup, names: Sequence[str], by: float, length: float) -> Campaign:
+    windowed, period = in_window(model, *names), model.period
 
     def at(starts: Floats) -> Answers:
         opens = starts % period
@@ -45,7 +46,7 @@ def campaign(model: Setup, name: str, by: float, length: float) -> Campaign:
     found = at(tried)
     r0, obstacle = found.values[0], next((error for _, error in sorted(found.failures.items())), None)
     if obstacle and np.isnan(r0).all():
-        raise type(obstacle)(f"with {name} times {1 - by:g} during the campaign: {obstacle}")
+        raise type(obstacle)(f"with {' and '.join(names)} times {1 - by:g} during the campaign: {obstacle}")
     lowest = int(np.nanargmin(r0))
     matters = bool(np.nanmax(r0) - r0[lowest] > _FLAT * r0[lowest])
     lowest = lowest if matters else int(np.argmin(np.isnan(r0)))

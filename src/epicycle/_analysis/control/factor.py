@@ -7,6 +7,7 @@ the scan that leaves no trace at its points is missed.
 """
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -37,10 +38,10 @@ class Side:
 
 
 class Response:
-    """R0 at factors on one parameter, each computed once."""
+    """R0 at factors on some parameters, each computed once."""
 
-    def __init__(self, model: Setup, name: str, r0: float) -> None:
-        self._model, self._column, self._unit = with_factor(model, name)
+    def __init__(self, model: Setup, names: Sequence[str], r0: float) -> None:
+        self._model, self._column, self._unit = with_factor(model, *names)
         self.points = 6 if is_slow(self._model.structure) else 24  # for each stretch
         self.known = {1.0: r0}
         self.failures: dict[float, EpicycleError] = {}

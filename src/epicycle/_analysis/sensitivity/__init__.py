@@ -16,6 +16,7 @@ from ..._model.arguments import Progress, checked_seed, whole_number
 from ..._model.dials import checked_scalable, scalable_names, with_columns
 from ..._model.model import ModelLike, setup_of
 from ..._model.setup import Setup
+from ..readings import state_notes
 from ..result import Result, finite_or_none
 from .local import elasticities, week_edges, weekly_elasticities
 from .ranges import Estimates, indices
@@ -69,6 +70,7 @@ def sensitivity(
     if samples is not None and not ranges:
         raise InputError("--samples needs the ranges to draw from. Add --vary NAME=LO:HI.")
     r0, _ = own_r0(model)
+    notes += state_notes(model)
     if not r0 and not ranges:
         raise model.structure.refusal(
             "R0 is 0 at these values, so it has no relative change. Use --set to give transmission a value "

@@ -10,7 +10,12 @@ from ..output import check_destinations, show
 
 def command(
     model: ModelArgument,
-    reduce: Annotated[str, typer.Option(metavar="NAME", help="The parameter or forcing to act on.")],
+    reduce: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME", help="The parameter or forcing to act on. Repeat it for one common factor."
+        ),
+    ],
     by: Annotated[
         str | None,
         typer.Option(metavar="SHARE", help="The share that a campaign removes, such as 0.8 or 80%."),

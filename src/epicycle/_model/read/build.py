@@ -1,15 +1,17 @@
 """From the structure of a model file to a `Structure`, one pass for each part."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
 from ..._calendar.clock import DAYS_IN, ISO_DATE, Clock
 from ..._errors import InputError, suggestion
-from ..._formulas.expression import PERIOD, as_typed
-from ..._formulas.graph import PARAMETERS, making_many_nodes, symbols, with_numbers
+from ..._formulas.expression import as_typed
+from ..._formulas.graph import making_many_nodes
 from ..groups import Groups, split_name
+from ..shedding import declared_reservoirs, likely_reservoirs, with_reservoirs
 from ..structure import MOST_INFECTED_IN_LANES, Structure, curve_parameter
 from . import equations, flows
 from .callables import tabulated
@@ -18,12 +20,14 @@ from .group_scope import MOST_COMPARTMENTS, GroupScope
 from .group_values import read_groups
 from .kernel_table import read_kernel
 from .linear_table import read_matrices
+from .period import period_of
 from .scope import TOP_LEVEL_KEYS, Scope, at, checked_keys, checked_name, misplaced
 from .slips import likely_slips
+from .words import description_of, labels_of
 
 KINDS = ("flows", "equations", "linear", "kernel")
 _MOST_WITH_MEMORY = 2000  # compartments
-_TABLES = ("groups", "parameters", "initial", "forcing", *KINDS)
+_TABLES = ("groups", "parameters", "initial", "forcing", "labels", *KINDS)
 
 
 def build(source: Mapping[str, Any], label: str, folder: Path) -> tuple[Structure, dict[str, Any], list[str]]:
@@ -43,6 +47,7 @@ def _build(
     listed = _listed(source["infected"])
     scope, compartments = _scope_of(kind, tables, listed, clock, folder)
     infected = _infected_of(listed, kind, compartments, scope.groups)
+    reservoirs = declared_reservoirs(source, kind, infected)
     if isinstance(scope, GroupScope):
         scope.expansion.with_dots = len(infected) > MOST_INFECTED_IN_LANES
     tables["forcing"] = scope.define_forcings(tables["forcing"])
@@ -52,16 +57,20 @@ def _build(
         dynamics = {"matrices": read_matrices(tables[kind], scope, infected)}
     elif kind == "kernel":
         dynamics = {"kernel": read_kernel(tables[kind], scope, infected)}
+    elif kind == "flows":
+        dynamics = {"flows": flows.read_flows(scope.expanded(tables[kind], kind), scope, set(infected))}
     else:
-        read = flows.read_flows if kind == "flows" else equations.read_equations
-        dynamics = {"flows": read(scope.expanded(tables[kind], kind), scope, set(infected))}
+        written = scope.expanded(tables[kind], kind)
+        dynamics = {"flows": equations.read_equations(written, scope, set(infected), reservoirs)}
     start = scope.read_constant(source.get("start", 0), "start")
     initial = scope.read_initial(scope.expanded(tables["initial"], "initial"), compartments, start)
-    period, baked = _period_of(source, scope)
+    rates = [x.rate for key in ("flows", "kernel") for x in dynamics.get(key, ())]
+    rates += [x for matrix in dynamics.get("matrices", ()) for x in matrix.values()]
+    period, baked, period_notes = period_of(source, scope, rates)
     for key in scope.definitions.keys() & {"period", "start"} - source.keys() - scope.used:
         raise misplaced(key, "parameters")
 
-    notes, forcings = list(dict.fromkeys(scope.notes)), {}
+    notes, forcings = list(dict.fromkeys([*scope.notes, *period_notes])), {}
     for key in tables["forcing"]:
         with at(f"[forcing.{key}]"):
             tables["forcing"][key], read_notes = with_values_inline(
@@ -87,8 +96,11 @@ def _build(
         forcings=forcings,
         initial=initial,
         groups=scope.groups,
+        description=description_of(source),
+        labels=labels_of(tables["labels"], [*compartments, *scope.definitions, *tables["parameters"]]),
         **dynamics,
     )
+    structure = _with_shedding(structure, source, reservoirs)
     if len(compartments) > _MOST_WITH_MEMORY and not structure.is_large:
         raise InputError(
             f"there are {len(compartments):,} compartments; with delays the limit is {_MOST_WITH_MEMORY:,}."
@@ -98,6 +110,16 @@ def _build(
         {**source, **{name: table for name, table in tables.items() if table}},
         notes + likely_slips(structure),
     )
+
+
+def _with_shedding(structure: Structure, source: Mapping[str, Any], reservoirs: frozenset[str]) -> Structure:
+    stated = flows.stated_infections(source.get("flows", {}))
+    for name in sorted(stated & {split_name(x)[0] for x in reservoirs}):
+        raise InputError(f"{name} is in `reservoirs`, and a flow into it has new_infection = true. Drop one.")
+    if "reservoirs" in source:
+        return with_reservoirs(structure, reservoirs)
+    likely = tuple(name for name in likely_reservoirs(structure) if split_name(name)[0] not in stated)
+    return replace(structure, may_be_reservoirs=likely) if likely else structure
 
 
 def _tables_of(source: Mapping[str, Any]) -> tuple[str, dict[str, dict[str, Any]]]:
@@ -196,18 +218,3 @@ def _infected_of(listed: list[str], kind: str, compartments: list[str], groups: 
             known = dict.fromkeys(split_name(x)[0] for x in compartments)
             raise InputError(f"{name} is not a compartment in [{kind}]. {suggestion(name, known)}")
     return infected
-
-
-def _period_of(source: Mapping[str, Any], scope: Scope) -> tuple[float, frozenset[str]]:
-    """The period, and the parameters that it depends on."""
-    if "period" not in source:
-        if scope.clock.unit:
-            return scope.clock.length("year"), frozenset()
-        if PERIOD.name in scope.used or any(name.startswith("#curve") for name in scope.meanings):
-            raise InputError("the length of the seasons is unknown. Add time_unit or period at the top.")
-        return 1.0, frozenset()
-    formula = scope.read_constant(source["period"], "period")
-    (value,) = with_numbers([formula], scope.numbers)
-    if value.op != "number" or value.value <= 0:
-        raise InputError("period: this must be a number above 0.")
-    return value.value, frozenset(node.name for node in symbols([formula], PARAMETERS))

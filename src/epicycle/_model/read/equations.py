@@ -4,11 +4,13 @@ Not every minus sign is a loss. In beta * (N - I - R) * I, or births of mu * (N 
 enters. Such terms are set aside first, however the user has bracketed them.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
+from ..._errors import InputError
 from ..._formulas.graph import SIDE, STATES, TIME, ZERO, Node, number, parameter, state, substitute, symbols
 from ..._formulas.terms import Monomial, Term, added, polynomial_of, product, summands_of, terms_of
 from ..structure import Flow, flow_key
@@ -17,6 +19,7 @@ from .pairing import Ends, Gain, ambiguous, paired
 from .scope import TOP_LEVEL_KEYS, Scope, at, checked_name, misplaced
 
 Placed = tuple[str, Term]  # a compartment, and a term of its equation
+_REMOVED = re.compile(r"[RD](?![a-z]{2})|(?i:rec|rem|dea|imm)")
 
 
 def compartments_of(table: Mapping[str, Any]) -> list[str]:
@@ -29,13 +32,45 @@ def compartments_of(table: Mapping[str, Any]) -> list[str]:
     return names
 
 
-def read_equations(table: Mapping[str, Any], scope: Scope, infected: Collection[str]) -> tuple[Flow, ...]:
+def read_equations(
+    table: Mapping[str, Any], scope: Scope, infected: Collection[str], reservoirs: Collection[str] = ()
+) -> tuple[Flow, ...]:
     terms: list[Placed] = []
     for key, text in table.items():
         with at(f"[equations] {key}"):
             name, found = checked_name(key), terms_of(scope.read(text, f"[equations] {key}"))
             terms += [(name, part) for term in found for part in _without_net_growth(name, term)]
-    entering = _from_outside(terms, infected)
+    read = {node.name for node in symbols([x for _, term in terms for x, _ in term.states], STATES)}
+    unread = {name for name, _ in terms if name not in read and name not in infected}
+    # The recovered have the form of a counter too, so only their name can give them the first claim.
+    counters = {name for name in unread if not _REMOVED.match(name)}
+    try:
+        rates = _rates(terms, scope, infected, reservoirs, counters)
+    except InputError as doubt:
+        if counters == unread:
+            raise
+        rates = _rates(terms, scope, infected, reservoirs, unread)
+        if set(infected) - set(reservoirs) - {source for source, target in rates if target}:
+            raise doubt from None
+    place = {checked_name(key): k for k, key in enumerate(table)}
+    order = sorted(rates, key=lambda pair: (place[str(pair[0] or pair[1])], pair[0] is not None, not pair[1]))
+    return tuple(
+        Flow(flow_key(*pair), *pair, rates[pair], is_new_infection(*pair, infected)) for pair in order
+    )
+
+
+def _rates(
+    terms: list[Placed],
+    scope: Scope,
+    infected: Collection[str],
+    reservoirs: Collection[str],
+    counters: Collection[str],
+) -> dict[Ends, Node]:
+    entering = _from_outside(terms, infected) | {
+        k
+        for k, (name, term) in enumerate(terms)
+        if name in reservoirs and term.sign > 0 and not any(x.name in reservoirs for x, _ in term.states)
+    }
     gains: dict[Monomial, list[Gain]] = defaultdict(list)
     losses: dict[Monomial, dict[str, list[Node]]] = defaultdict(lambda: defaultdict(list))
     rates: dict[Ends, Node] = defaultdict(lambda: ZERO)
@@ -48,16 +83,14 @@ def read_equations(table: Mapping[str, Any], scope: Scope, infected: Collection[
         else:
             losses[term.states][name].append(term.coefficient)
     with at("[equations]"):
-        found_flows = {x: paired(losses[x], gains[x], infected) for x in dict.fromkeys([*losses, *gains])}
+        found_flows = {
+            x: paired(losses[x], gains[x], infected, counters) for x in dict.fromkeys([*losses, *gains])
+        }
         for states, flows in found_flows.items():
             for pair, coefficient in flows:
                 rates[pair] += coefficient * product(states)
-        _check_dead_ends(found_flows, rates, scope, infected)
-    place = {checked_name(key): k for k, key in enumerate(table)}
-    order = sorted(rates, key=lambda pair: (place[str(pair[0] or pair[1])], pair[0] is not None, not pair[1]))
-    return tuple(
-        Flow(flow_key(*pair), *pair, rates[pair], is_new_infection(*pair, infected)) for pair in order
-    )
+        _check_dead_ends(found_flows, rates, scope, set(infected) - set(reservoirs))
+    return rates
 
 
 def _alone(name: str) -> Monomial:

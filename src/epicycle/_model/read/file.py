@@ -16,6 +16,7 @@ LARGEST_FILE = 5_000_000
 
 _QUOTES = str.maketrans(dict.fromkeys("“”„‟″«»", '"') | dict.fromkeys("‘’‚", "'"))
 _QUOTED_OR_NOT = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)|([^"'#]+)""")
+_FENCED = re.compile(r"^[ \t]*(```+|~~~+)[^\n`]*\n(.*?)(?:^[ \t]*\1|\Z)", re.MULTILINE | re.DOTALL)
 _BARE_KEY = re.compile(r"^(\s*)([^\W\d]\w*)(?=\s*=)")
 
 
@@ -42,11 +43,23 @@ def read_model(path: Path, label: str) -> tuple[dict[str, Any], str]:
         try:
             return tomllib.loads(text), text
         except tomllib.TOMLDecodeError:
+            text = _unfenced(text)
             return tomllib.loads("\n".join(map(_mended, text.split("\n")))), text
     except ValueError as error:
         raise InputError(f"{label}: {_explained(str(error), text)}") from None
     except RecursionError:
         raise InputError(f"{label}: brackets are nested too deep.") from None
+
+
+def _unfenced(text: str) -> str:
+    """A model pasted from a page, without its Markdown fence. Its lines keep their numbers."""
+    blocks = list(_FENCED.finditer(text))
+    if len(blocks) != 1:
+        return text
+    before, inside, after = text[: blocks[0].start()], blocks[0][2], text[blocks[0].end() :]
+    if re.search(r"^\s*(\[\w+\]\s*$|\S+\s*=|\"[^\n]*\"\s*=)", f"{before}\n{after}", re.MULTILINE):
+        return f"{before}\n{inside}{after}"  # part of the model stands outside
+    return "\n" * (before.count("\n") + 1) + inside
 
 
 def _mended(line: str) -> str:
@@ -69,6 +82,8 @@ def _explained(error: str, text: str) -> str:
     key, _, value = code.partition("=")
     if "overwrite" in cause or "twice" in cause:
         fix = "The name is given twice; keep one, or add the two rates together."
+    elif line.startswith(("```", "~~~")):
+        fix = "Keep one model in the file, and take out the lines of the Markdown fence."
     elif strange := [character for character in code if not character.isascii()]:
         name = unicodedata.name(strange[0], "unnamed")
         fix = f"It holds the character {strange[0]!r} ({name}) outside quotes."

@@ -50,6 +50,14 @@ def is_new_infection(source: str | None, target: str | None, infected: Collectio
     return target in infected and source not in infected
 
 
+def stated_infections(table: Mapping[str, Any]) -> set[str]:
+    """The bare names of the targets of the flows that have new_infection = true."""
+    stated = [
+        key for key, entry in table.items() if isinstance(entry, Mapping) and entry.get("new_infection")
+    ]
+    return {as_typed(key).rpartition(">")[2].partition("[")[0].strip() for key in stated}
+
+
 def read_flows(table: Mapping[str, Any], scope: Scope, infected: Collection[str]) -> tuple[Flow, ...]:
     flows: dict[str, Flow] = {}
     timed: dict[str | None, str] = {}

@@ -1,7 +1,7 @@
 """Pairing the losses and gains of some equations, among terms that hold the same compartments.
 
 Gains that add up to part of a loss are flows from it. What is left of the loss goes outside, and gains that
-are left come from outside.
+are left come from outside. A counter gets a loss only if no other compartment takes it whole.
 """
 
 from collections.abc import Collection, Mapping
@@ -17,7 +17,7 @@ _MOST_SUBSETS = 5000
 
 
 def paired(
-    losses: Mapping[str, list[Node]], gains: list[Gain], infected: Collection[str]
+    losses: Mapping[str, list[Node]], gains: list[Gain], infected: Collection[str], counters: Collection[str]
 ) -> list[tuple[Ends, Node]]:
     """The flows among terms that hold the same compartments, with their coefficients."""
     flows: list[tuple[Ends, Node]] = []
@@ -28,7 +28,10 @@ def paired(
         fed: list[int] = []
         while left:
             others = {k: gain for k, gain in waiting.items() if gains[k][0] != source}
-            chosen = _exact_match(source, left, pieces, others, gains, infected)
+            real = {k: gain for k, gain in others.items() if gains[k][0] not in counters}
+            chosen = _exact_match(source, left, pieces, real, gains, infected)
+            if not chosen and len(real) < len(others):
+                chosen = _exact_match(source, left, pieces, others, gains, infected)
             chosen = chosen or _partial_match(source, left, others, gains, infected)
             if not chosen:
                 break
@@ -104,5 +107,5 @@ def _partial_match(
 def ambiguous(cause: str) -> InputError:
     return InputError(
         f"the pairing of terms is ambiguous, and changes the answers: {cause}. "
-        "Write it as [flows], or leave out an equation that only counts cases."
+        "Write it as [flows]; or, if that gain is shedding, list its compartment in `reservoirs`."
     )

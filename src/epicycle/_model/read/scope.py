@@ -30,7 +30,7 @@ from ..._formulas.graph import (
 from ..groups import Groups, element_name, split_name
 from ..structure import curve_parameter
 
-TOP_LEVEL_KEYS = ("name", "time_unit", "period", "origin", "start", "infected")
+TOP_LEVEL_KEYS = ("name", "description", "time_unit", "period", "origin", "start", "infected", "reservoirs")
 _LARGEST_FORMULA = 5_000_000
 UNDEFINED = "part of this is too large, or is undefined, like 1 / 0 or log(0)."
 _OTHER_DATE = re.compile(

@@ -56,5 +56,5 @@ def _methods(result: R0, ax: Axes) -> Axes:
     canvas.named_rows(ax, [row.method for row in rows])
     ax.locator_params(axis="x", nbins=5)
     canvas.as_numbers(ax.xaxis)
-    ax.set_xlabel(f"Difference from {figure(base, 10)}, with the error bound")
+    ax.set_xlabel(f"Difference from {figure(base, 10)}, with the estimated error")
     return finish(ax, result._model.name, "R0 by each method", grid="x")

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._model.transmission import parts
+from ..._analysis.readings import state_notes
+from ..._outbreak.chains.introduction import unit_warnings
 from ..plots.time_axis import interval_name
 from ..text import control as control_text
 from ..text import r0 as r0_text
 from ..text import risk as risk_text
 from ..text.layout import beside_one, figure, percent
-from .findings import Findings, Missing
+from .findings import Findings, Missing, without_commands
 
 
 @dataclass(frozen=True)
@@ -21,9 +22,13 @@ class Answer:
 
 
 def answers(found: Findings) -> dict[str, Answer]:
+    when, chance = _timing(found)
+    if not isinstance(found.risk, Missing):
+        doubts = [*unit_warnings(found.model.structure, found.model.batch()), *state_notes(found.model)]
+        chance = " ".join([chance, *map(without_commands, doubts)])
     return {
         "establish": Answer("Can it establish itself?", *_establish(found)),
-        "timing": Answer("When is an introduction most dangerous?", *_timing(found)),
+        "timing": Answer("When is an introduction most dangerous?", when, chance),
         "size": Answer("How large would it get?", *_size(found)),
         "control": Answer("How much control would stop it?", *_control(found)),
     }
@@ -122,17 +127,19 @@ def _control(found: Findings) -> tuple[str, str]:
             change = control_text.change_in_words(chosen.factor or 0)
             return f"A{change[1:]} in {chosen.reduce}.", control_text.constant(chosen)
     if result.r0 <= 1 + (result.r0_error or 0):
-        return "None, in the long run.", (
-            "It dies out by itself. It may first spread in a favourable season, "
-            "and control then limits the outbreak."
-        )
-    each, kept = percent(1 - 1 / result.r0_per_step), "Kept up through all seasons, that brings R0 to 1"
-    if result.cycle_length == 1:
-        return f"A cut of {each} in transmission.", f"{kept}."
-    if sum(bool(part.cycle_length) for part in parts(found.model.structure)) > 1:
-        return f"A cut of {each} in every step of transmission.", f"{kept}."
-    return (
-        f"A cut of {percent(1 - 1 / result.r0)} in transmission.",
-        f"{kept}. It is for one step, such as the number of vectors; "
-        f"a cut of {each} in every step does the same.",
+        first = " It may first spread in a favourable season, and control then limits the outbreak."
+        return "None, in the long run.", "It dies out by itself." + first * r0_text.is_seasonal(result)
+    every, one = r0_text.divisors(result)
+    if not every:
+        return "Not known.", "What is counted as new infection may be shedding; see the notes."
+    each, aside = percent(1 - 1 / every), r0_text.shedding_aside(result)
+    kept = (
+        f"Kept up {'through all seasons' if r0_text.is_seasonal(result) else 'for good'}, that brings R0 to 1"
     )
+    if one:
+        return (
+            f"A cut of {percent(1 - 1 / one)} in transmission.",
+            f"{kept}. It is for the new infections of one step; a cut of {each} in every step does the same.",
+        )
+    steps = "every step of " * (result.cycle_length > 1 and not aside)
+    return f"A cut of {each} in {steps}transmission.", f"{kept}{aside}."

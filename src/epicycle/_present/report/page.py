@@ -51,7 +51,7 @@ def _accuracy(found: Findings) -> list[tuple[str, str, str, str]]:
         method = "Backward equation of the branching process at the disease-free state"
         rows.append(("Peak risk", percent(max(risk.outbreak_probability)), "", method))
     if not isinstance(size := found.size, Missing):
-        method = "The full equations, followed until all later infections are bounded"
+        method = "The full equations, followed until later infections are negligible"
         value = "by species" if size.final_size is None else figure(size.final_size, 8)
         rows.append(("Final size", value, f"{size.final_size_error:.1g}", method))
     if not isinstance(slopes := found.sensitivity, Missing):

@@ -113,7 +113,9 @@ def _threshold(found: Findings) -> Section | Missing:
         f"R0 is {beside_one(result.r0)}. {r0_text.verdict(result)} {r0_text.growth(result)}",
         r0_text.steps(result),
         f"{r0_text.shortcut(result)} The grey curve is the R0 that the rates of one moment would give "
-        "if they held for ever. It shows the favourable season, but is no threshold.",
+        "if they held for ever."
+        + " It shows the favourable season, but is no threshold."
+        * r0_text.is_seasonal(result),
     ]
     return Section(words, drawings=[result.plot])
 

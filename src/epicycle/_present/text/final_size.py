@@ -51,6 +51,6 @@ def describe(result: FinalSize) -> str:
         populations(result),
         waves(result),
         paragraph(contrast(result)),
-        f"The error, all later infections included, is at most {result.final_size_error:.1g}.",
+        f"The error, all later infections included, is estimated at {result.final_size_error:.1g}.",
         notes=result.notes,
     )

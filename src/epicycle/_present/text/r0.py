@@ -3,13 +3,52 @@
 import math
 
 from ..._analysis.r0 import R0
+from ..._model.dependence import has_seasons
+from ..._model.transmission import parts
 from ..._threshold.answer import SCALAR_METHODS
 from .layout import beside_one, figure, page, paragraph, table
+
+
+def is_seasonal(result: R0) -> bool:
+    return has_seasons(result._model.structure, result._model.numbers)
+
+
+def divisors(result: R0) -> tuple[float | None, float | None]:
+    """By what all transmission, or else that of one step, must be divided. None where that is not known.
+
+    They follow from the definition of R0, provided that what is counted as new infection is transmission.
+    """
+    structure = result._model.structure
+    if structure.may_be_reservoirs:
+        return (result._without_shedding[1] if result._without_shedding else None), None
+    one_loop = result.cycle_length > 1 and sum(bool(part.cycle_length) for part in parts(structure)) == 1
+    return result.r0_per_step, result.r0 if one_loop else None
+
+
+def shedding_aside(result: R0) -> str:
+    names = result._model.structure.may_be_reservoirs
+    return f", with what enters {', '.join(names[:3])} left as it is" if names else ""
+
+
+def meaning(result: R0) -> str:
+    every, one = divisors(result)
+    if one:
+        return f"Dividing the new infections of one step by {beside_one(one)} would reach the threshold."
+    if not every:
+        return ""
+    what = (
+        "transmission" if result.cycle_length == 1 or shedding_aside(result) else "every step of transmission"
+    )
+    when = " all year" * is_seasonal(result)
+    return f"Dividing {what} by {beside_one(every)}{when} would reach the threshold{shedding_aside(result)}."
 
 
 def verdict(result: R0) -> str:
     if abs(result.r0 - 1) <= (result.r0_error or 0):
         return "This is the threshold itself, as far as can be told."
+    if not is_seasonal(result):
+        side, able = ("above", "can") if result.r0 > 1 else ("below", "cannot")
+        return f"This is {side} 1: the infection {able} establish itself."
     if result.r0 > 1:
         return (
             "This is above 1: the infection can establish itself, "
@@ -35,6 +74,8 @@ def growth(result: R0) -> str:
 
 def shortcut(result: R0) -> str:
     averaged = result.r0_averaged
+    if not is_seasonal(result):
+        return "The rates have no seasons."
     if math.isclose(averaged, result.r0, rel_tol=1e-6):
         return "Averaging the rates over the seasons would give the same R0."
     said = f"Averaging the rates over the seasons would give {beside_one(averaged)}"
@@ -80,7 +121,7 @@ def truncation(result: R0) -> str:
         result._model.name,
         f"R0 = {beside_one(result.r0, 7)}, truncated ({cut})",
         paragraph(
-            "This is exactly that truncation. It has no error bound, and may be on the wrong side of 1; "
+            "This is exactly that truncation. It has no error figure, and may be on the wrong side of 1; "
             "leave out --terms to converge.",
             growth(result),
         ),
@@ -93,16 +134,14 @@ def truncation(result: R0) -> str:
 def describe(result: R0) -> str:
     if result.terms is not None:
         return truncation(result)
-    meaning = f"Dividing transmission by {beside_one(result.r0)} all year would reach the threshold."
-    if result.cycle_length > 1:
-        meaning = f"Dividing one step, say the vectors, by {beside_one(result.r0)} would reach the threshold."
+    sure = "at most" if result.method == "continued-fraction" else "estimated at"
     return page(
         result._model.name,
         f"R0 = {beside_one(result.r0)}",
         paragraph(verdict(result), growth(result)),
-        paragraph(steps(result), meaning if result.r0 > 1 else ""),
+        paragraph(steps(result), meaning(result) if result.r0 > 1 else ""),
         paragraph(shortcut(result)),
-        f"Method: {result.method}. The error in R0 is at most {result.r0_error:.1g}.",
+        f"Method: {result.method}. The error in R0 is {sure} {result.r0_error:.1g}.",
         coefficients(result),
         comparison(result),
         notes=result.notes,

@@ -32,7 +32,7 @@ def by_parameter(result: Sensitivity) -> list[str]:
             f"{len(known) - _MOST_ROWS} smaller ones are in --out and --json." * (len(known) > _MOST_ROWS),
             f"The elasticity is 0 for {', '.join(idle[:_MOST_ROWS])}{', ...' * (len(idle) > _MOST_ROWS)}."
             * bool(idle),
-            f"The error in each is about {result.elasticity_error:.1g} at most."
+            f"The error in each is estimated at {result.elasticity_error:.1g} or less."
             * (result.elasticity_error > 1e-5),
         ),
     ]

@@ -83,7 +83,7 @@ class DelayedRun:
         timing, hazards = flow_timing(structure), _initial_hazards(structure)
         start, sizes = (values[0].tolist() for values in beginning(structure, point))
         self.start, amounts = start, amounts or dict(zip(structure.compartments, sizes, strict=True))
-        schedule = timing.schedule(point)
+        schedule = timing.schedule(point, (start, until) if until < math.inf else None)
         fastest = np.nan_to_num(hazards.at(point, timing.samples(point)), posinf=0).max()
         elements = max(
             8,

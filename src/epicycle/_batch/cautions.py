@@ -1,0 +1,33 @@
+"""What a single answer would say in a note, and a sweep's rows have no place for."""
+
+from .._formulas.graph import STATES, TIME_OF_YEAR, symbols
+from .._model.groups import split_name
+from .._model.linearisation import linearisation
+from .._model.structure import Structure
+from .quantities import SIZE_KEYS, Quantities
+
+
+def sweep_notes(structure: Structure, quantities: Quantities) -> list[str]:
+    notes = []
+    if quantities.any_of(SIZE_KEYS) and (name := _may_dip(structure)):
+        notes.append(
+            f"If the limit on what enters {name} falls fast with the seasons, {name} can become negative. The "
+            "final sizes are those of the equations as written; `epicycle final-size` checks one row for this."
+        )
+    if set(quantities.keys) - set(SIZE_KEYS) and linearisation(structure).moving:
+        notes.append(
+            "R0, growth and risk are for the state on which each row settles with no one infected, "
+            "which may be far from [initial]."
+        )
+    return notes
+
+
+def _may_dip(structure: Structure) -> str | None:
+    """An infected compartment that is filled at a rate such as b (p(t) - e - i) I."""
+    home = structure.population_of
+    fed = [x for x in structure.flows if x.source is None and x.target in structure.infected_set]
+    seasonal = {split_name(str(x.target))[0]: x for x in fed if x.rate.uses & TIME_OF_YEAR}
+    for name, flow in seasonal.items():
+        if any(home[x.name] == home[str(flow.target)] for x in symbols([flow.rate], STATES)):
+            return name
+    return None
