@@ -66,7 +66,8 @@ def _distance_notes(structure: Structure, names: list[str], given: Floats, settl
         moves = " and ".join(f"{names[k]} goes from {given[k]:,.6g} to {settled[k]:,.4g}" for k in far)
         notes.append(
             f"This is for the state on which the model settles with no one infected, which is far from "
-            f"[initial]: {moves}. An outbreak before then can go otherwise. Follow one with `epicycle simulate`."
+            f"[initial]: {moves}. An outbreak before then can go otherwise. "
+            "Follow one with `epicycle simulate`."
         )
     infectable = {flow.source for flow in structure.flows if flow.new_infection}
     if empty := [name for name, size in zip(names, sizes, strict=True) if not size and name in infectable]:
@@ -93,6 +94,6 @@ def _growth_notes(structure: Structure, point: Batch) -> list[str]:
     if not abs(rates.mean()) > 1e-9 + 0.1 * rates.std():
         return []
     return [
-        f"With no one infected the population {'grows' if rates.mean() > 0 else 'shrinks'} for ever, and only "
-        "its shares matter. R0 says whether the number infected grows, which their share need not follow."
+        f"With no one infected the population {'grows' if rates.mean() > 0 else 'shrinks'} for ever, and "
+        "only its shares matter. R0 says whether the number infected grows, which their share need not follow."
     ]

@@ -11,8 +11,9 @@ def sweep_notes(structure: Structure, quantities: Quantities) -> list[str]:
     notes = []
     if quantities.any_of(SIZE_KEYS) and (name := _may_dip(structure)):
         notes.append(
-            f"If the limit on what enters {name} falls fast with the seasons, {name} can become negative. The "
-            "final sizes are those of the equations as written; `epicycle final-size` checks one row for this."
+            f"If the limit on what enters {name} falls fast with the seasons, {name} can become negative. "
+            "The final sizes are those of the equations as written. "
+            "`epicycle final-size` with a row's values says whether it happens there."
         )
     if set(quantities.keys) - set(SIZE_KEYS) and linearisation(structure).moving:
         notes.append(

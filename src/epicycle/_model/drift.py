@@ -75,7 +75,7 @@ class Drift:
         )
 
     def periods(self, batch: Batch, since: Floats) -> Floats:
-        """The whole periods after `since` from which on nothing changes any more; inf if that is not shown."""
+        """The whole periods after `since` until nothing changes any more; inf if that is not shown."""
         if not self._ranges:
             return np.zeros(batch.size)
         tried = np.append(0, _PERIODS_TRIED)

@@ -1,4 +1,4 @@
-"""Populations in which there is no one to infect, because [initial] leaves them out and nothing fills them."""
+"""Populations with no one to infect, because [initial] leaves them out and nothing fills them."""
 
 from collections.abc import Collection, Mapping
 

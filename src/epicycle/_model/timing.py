@@ -1,4 +1,4 @@
-"""Where in time some formulas jump, kink or have a narrow peak, so that no solver steps across such a place."""
+"""Where in time some formulas jump, kink or have a narrow peak, so that no solver steps across it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -214,7 +214,7 @@ def _vetted(
 
 @prepared_once
 def _closed_populations(structure: Structure) -> list[list[int]]:
-    """For each population that must not vanish, as with deaths and no births, its members' places among the moving states."""
+    """For each population that could vanish and must not, its members' places among the moving states."""
     linear = linearisation(structure)
     needed = {
         node.name
