@@ -95,5 +95,5 @@ def _growth_notes(structure: Structure, point: Batch) -> list[str]:
         return []
     return [
         f"With no one infected the population {'grows' if rates.mean() > 0 else 'shrinks'} for ever, and "
-        "only its shares matter. R0 says whether the number infected grows, which their share need not follow."
+        "only its shares matter. R0 says whether the number infected grows; their share need not follow."
     ]

@@ -97,7 +97,7 @@ class Narrows:
         if not points.size:
             return None
         slots = np.arange(points.size) - np.searchsorted(points, points)
-        cuts = np.full((deciding.size, slots.max() + 1), first)
+        cuts = np.full((deciding.size, slots.max() + 1), float(first))
         cuts[points.astype(np.int64), slots] = times
         return cuts
 

@@ -27,6 +27,8 @@ TALLY = "#tally"
 
 _AREA = state("#area")
 _OFFSET, _DISCOUNT = parameter("#offset"), parameter("#discount")
+_UNIT = parameter("#log of the unit of area")
+_LARGEST_LOG = 500.0
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,9 @@ def _system(structure: Structure, process: Process, with_area: bool) -> System:
     slopes = group.slopes(changes)
     slopes[group.log] -= _DISCOUNT
     if with_area:
-        slopes[_AREA] = apply("exp", group.log) * _of_any(process, shares, scale)
+        slopes[_AREA] = apply("exp", apply("min", group.log - _UNIT, _LARGEST_LOG)) * _of_any(
+            process, shares, scale
+        )
     return System(structure, slopes, absolute=[group.log])
 
 
@@ -100,10 +104,15 @@ class Backward:
         start = np.zeros((points.size, 1 + count + with_area))
         start[:, 1 : 1 + count] = np.exp(logs - top[:, None])
         own = {_OFFSET.name: np.where(self.linear[points], -1e30, top), _DISCOUNT.name: self.discount[points]}
-        states = _system(self.structure, self.process, with_area).solve(
-            self.batch.take(points).with_values(own), self.schedule.take(points), start, times, tolerance
-        )
+        system, unit = _system(self.structure, self.process, with_area), np.zeros(points.size)
+        while True:
+            batch = self.batch.take(points).with_values(own | {_UNIT.name: unit})
+            states = system.solve(batch, self.schedule.take(points), start, times, tolerance)
+            # With very fast rates the adjoint outgrows a double, and its area needs a larger unit.
+            if not with_area or not (capped := states[:, -1, -1] > np.exp(_LARGEST_LOG - 100)).any():
+                break
+            unit = np.where(capped, np.maximum(unit + _LARGEST_LOG, states[:, :, 0].max(axis=1)), unit)
         found = states[:, :, :1] + top[:, None, None]
         if count:
             found = found + np.log(np.maximum(states[:, :, 1 : 1 + count], NEGLIGIBLE))
-        return found, np.log(np.maximum(states[:, -1, -1], 1e-300)) + top if with_area else top[:0]
+        return found, np.log(np.maximum(states[:, -1, -1], 1e-300)) + top + unit if with_area else top[:0]

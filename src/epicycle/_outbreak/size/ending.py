@@ -5,6 +5,9 @@ do not rise afterwards, then by positivity each later period has at most q times
 before, so that c q / (1 - q) remain after a period with c. Under mass action those rates only fall. In other
 models they are all but constant once infections are few, unless the uninfected move by themselves; q is
 then also compared with its limit, that of the disease-free state towards which they move.
+
+A delay far longer than an infection keeps the generations apart, so that no period need be a smaller copy
+of the last. Then q is taken as that limit alone, with a wide margin on c.
 """
 
 from dataclasses import dataclass, replace
@@ -27,6 +30,7 @@ ACCURACY = 1e-8
 REMAINDER = 1e-9  # the share that may be left uncounted
 _FEW = 1e-7  # a share infected in one period at which the equations count as linear
 _REFILL = 1e3  # how many times more each infected may come to infect, where the uninfected move
+_UNEVEN = 1e6  # how far separate generations may stray from the limit of q
 _MOST_PERIODS = 200_000
 ENDEMIC_ADVICE = "There is no final size; use `epicycle simulate` to follow the epidemic over time."
 
@@ -37,7 +41,7 @@ class Ending:
 
     cases: Floats  # the first cases and all new infections so far
     sizes: Floats
-    remaining: Floats  # a bound on the infections still to come
+    remaining: Floats  # the infections still to come, with a margin
     time: Floats  # [point] at which that was shown
 
     def take(self, chosen: Ints) -> Self:
@@ -107,7 +111,15 @@ class Pursuit:
             shrink = np.where(rising & ~(shrink <= limit), np.inf, np.fmax(shrink, limit))
             latest = _REFILL * np.abs(stretch.latest)
         self.last_shrink[points], self.was_quiet[points] = stretch.log_shrink, quiet
+        if self.structure.delays and not self.census.drifts:
+            left = np.minimum(left, self._in_separate_generations(points, stretch, ~(shrink < 0)))
         return np.minimum(left, _geometric_tail(latest, 0.5 * shrink))
+
+    def _in_separate_generations(self, points: Ints, stretch: Stretch, wanted: Flags) -> Floats:
+        held = summed(self.structure, stretch.values, [self.census.watched])
+        recent = _UNEVEN * (np.abs(stretch.infections) + held)
+        wanted = wanted & (recent * self.per_head[points] <= REMAINDER).all(axis=1)
+        return _geometric_tail(recent, 0.5 * self._limit(points, stretch.values, wanted))
 
     def _limit(self, points: Ints, values: Floats, wanted: Flags) -> Floats:
         """log q at the disease-free state that follows from `values`; NaN where there is none."""
