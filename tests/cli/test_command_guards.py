@@ -72,7 +72,7 @@ def test_python_overwrites_no_input_either():
 
 def test_a_repeated_option_is_refused_or_adds_up(cli):
     for arguments in [
-        ("control", "m.toml", "--reduce", "b", "--reduce=m"),
+        ("control", "m.toml", "--reduce", "b", "--by", "0.5", "--by=0.6", "--length", "9"),
         ("data", "cases.csv", "--value", "t", "--value", "cases"),
         (*FIT, "--observe", "I -> R"),
     ]:
