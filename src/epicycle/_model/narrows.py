@@ -128,7 +128,7 @@ class Narrows:
             np.fmax.at(most.T, owners, np.fmax.reduce(seen, axis=2).T)
             rough = self._rough(ends, least[:, owners], most[:, owners])
             if depth == _DEEPEST:
-                peaked = rough & _holds_a_peak(ends, seen[:, :, 1:])
+                peaked = rough & _holds_a_peak(ends, values.at(each, lefts[:, None] + [-width, 2 * width]))
                 lost[chosen[owners[peaked]]] = lefts[peaked]
             owners, lefts = owners[rough], lefts[rough]
         return np.hstack(found)
@@ -143,16 +143,25 @@ class Narrows:
         return np.asarray((wide | steep).any(axis=0))
 
 
-def _holds_a_peak(ends: Floats, at_edges: Floats) -> Flags:
-    """Whether the range goes far beyond the values at the edges. A mere jump is no harm."""
+def _holds_a_peak(ends: Floats, beside: Floats) -> Flags:
+    """Whether the range goes far beyond the values on either side. A mere jump is no harm."""
     with np.errstate(all="ignore"):
         spread = ends[1::2] - ends[0::2]
-        beyond = np.isfinite(spread) & (spread > 10 * np.ptp(at_edges, axis=2) + 1e-6 * np.abs(ends[1::2]))
+        beyond = np.isfinite(spread) & (spread > 10 * np.ptp(beside, axis=2) + 1e-6 * np.abs(ends[1::2]))
     return np.asarray(beyond.any(axis=0))
 
 
 def _ranges(nodes: Sequence[Node]) -> Program:
-    ends = [end for pair in enclosures(nodes, {TIME: (_LOW, _HIGH)}) for end in pair]
+    given = {TIME: (_LOW, _HIGH)}
+    for wave in walk(nodes):
+        if wave.op in ("sin", "cos") and wave.uses & TIME_OF_YEAR:
+            # Peaks sit at the crests of waves, where a range must be tight to the second order.
+            ((low, high),) = enclosures(wave.args, given)
+            middle, reach = (low + high) * 0.5, (high - low) * 0.5
+            slope = apply("abs", apply("cos" if wave.op == "sin" else "sin", middle))
+            value, change = apply(wave.op, middle), reach * (slope + reach * 0.5)
+            given[wave] = apply("max", value - change, -1), apply("min", value + change, 1)
+    ends = [end for pair in enclosures(nodes, given) for end in pair]
     return Program(ends, [SIDE, _LOW, _HIGH])
 
 

@@ -108,7 +108,10 @@ def _from_outside(terms: list[Placed], infected: Collection[str]) -> set[int]:
     """The negative terms that limit what enters their compartment, and the gains that go with them."""
     gains_of: dict[str, list[int]] = defaultdict(list)
     gains_with: dict[Monomial, list[int]] = defaultdict(list)
+    losses_with: dict[Monomial, list[Term]] = defaultdict(list)  # of the uninfected
     for k, (name, term) in enumerate(terms):
+        if term.sign < 0 and name not in infected:
+            losses_with[term.states].append(term)
         if term.sign > 0:
             gains_of[name].append(k)
             gains_with[term.states].append(k)
@@ -121,16 +124,23 @@ def _from_outside(terms: list[Placed], infected: Collection[str]) -> set[int]:
         limited = []
         if name in infected and term.states != _alone(name) and (lacks_itself or not elsewhere):
             limited = [j for j in gains_of[name] if _shares_constants(term, terms[j][1])]
+            # A gain that the susceptibles lose is theirs, and this term is then a death from crowding.
+            limited = [
+                j
+                for j in limited
+                if lacks_itself or not any(_equal(terms[j][1], x) for x in losses_with[terms[j][1].states])
+            ]
         if lacks_itself or limited:
             found |= {k, *limited}
         if lacks_itself and term.states:
             # Births that go to another compartment instead, as in vertical transmission.
-            loss = polynomial_of(term.coefficient)
-            same = [
-                j for j in elsewhere if not added([(1, loss), (-1, polynomial_of(terms[j][1].coefficient))])
-            ]
+            same = [j for j in elsewhere if _equal(term, terms[j][1])]
             found |= {*same[:1], *(j for j in gains_with[term.states] if terms[j][0] == name)}
     return found
+
+
+def _equal(first: Term, second: Term) -> bool:
+    return not added([(1, polynomial_of(first.coefficient)), (-1, polynomial_of(second.coefficient))])
 
 
 def _shares_constants(limit: Term, gain: Term) -> bool:

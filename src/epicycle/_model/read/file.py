@@ -26,7 +26,7 @@ def example_names() -> list[str]:
 
 def locate(model: str | os.PathLike[str]) -> Path:
     """The file of that path, or else the bundled example of that name."""
-    path = Path(model).expanduser()
+    path = Path(os.path.expanduser(model))  # noqa: PTH111 - Path.expanduser raises for ~$name
     if os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises for a name that is too long
         return path
     if str(model) in example_names():

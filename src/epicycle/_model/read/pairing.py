@@ -54,11 +54,14 @@ def _exact_match(
 ) -> tuple[int, ...]:
     """The fewest gains that add up to whole terms of what is left of a loss."""
 
+    def takes_whole_terms(subset: tuple[int, ...]) -> bool:
+        gain = added((1, others[k]) for k in subset)
+        return bool(gain) and not added([(1, left), (-1, gain)]).keys() & gain.keys()
+
     def fits(subset: tuple[int, ...]) -> bool:
         gain = added((1, others[k]) for k in subset)
-        rest = added([(1, left), (-1, gain)])
         as_written = any(not added([(1, gain), (-1, piece)]) for piece in pieces)
-        return bool(gain) and (not rest.keys() & gain.keys() or (as_written and _covers(left, gain)))
+        return takes_whole_terms(subset) or (bool(gain) and as_written and _covers(left, gain))
 
     related = [k for k, gain in others.items() if any(a <= b for a in left for b in gain)]
     tried = 0
@@ -74,6 +77,9 @@ def _exact_match(
             taken = {monomial for k in best for monomial in others[k]}
             rivals = [match for match in matches if any(taken & others[k].keys() for k in match)]
             targets = list(dict.fromkeys(gains[k][0] for match in rivals for k in match))
+            together = tuple(dict.fromkeys(k for match in rivals for k in match))
+            if len(rivals) > 1 and takes_whole_terms(together):
+                return together
             if len(rivals) > 1 and sum(name in infected for name in targets) > (source not in infected):
                 raise ambiguous(f"a loss from {source} matches gains in each of {' and '.join(targets)}")
             return best
