@@ -58,6 +58,22 @@ def test_each_row_of_a_sweep_has_its_own_peak():
     assert rows.r0[:3].tolist() == approx([1.5] * 3, rel=1e-6) and "too narrow" in rows.error[3]
 
 
+def test_a_cap_between_the_crests_of_a_wave():
+    cap = "max(0, 1 - ((sin(2 * pi * t) - 0.6) / w)^2) * 0.6 * pi / w"
+    assert epicycle.r0(sir(cap)).r0 == approx(1.5, rel=1e-6)
+
+
+def test_a_peak_in_a_kernel():
+    entry = {"rate": "0.5 + exp(-((age - 0.3137) / 2e-6)^2) / (2e-6 * sqrt(pi))", "ages": [0, 1]}
+    assert epicycle.r0(Model.from_dict({"infected": ["I"], "kernel": {"I -> I": entry}})).r0 == approx(1.5)
+
+
+@pytest.mark.parametrize("width", [1e-5, 0.1])
+def test_a_single_peak_in_a_later_period_does_not_repeat(width):
+    with pytest.raises(InputError, match="does not repeat"):
+        epicycle.r0(sir("exp(-((t - 4.3137) / w)^2)", width=width))
+
+
 def test_a_narrow_dip_below_zero_is_refused():
     with pytest.raises(InputError, match="goes negative"):
         epicycle.r0(sir(f"-{GAUSSIAN}"))

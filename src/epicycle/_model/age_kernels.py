@@ -12,6 +12,7 @@ from .._formulas.curves import tabulate
 from .._formulas.graph import AGE, AGES, ONE, TIME_OF_YEAR, Node, apply, fold
 from .._formulas.program import Program, TimeProgram
 from .age_profiles import GAUSS_NODES, Profile
+from .narrows import narrow_ages
 from .structure import Structure, prepared_once
 from .timing import Timing
 
@@ -76,6 +77,8 @@ def kernel_profile(structure: Structure, point: Batch, index: int) -> Profile:
     if math.isinf(oldest):
         oldest, tail_rate = _tail(probes, np.abs(sample(probes)).max(axis=0), refusal)
     peaks = _round_peaks(sample, youngest + period * 2.0 ** np.arange(-8, 10, 1 / 400))
+    by_age = time_and_age_factors(entry.rate)[1]
+    peaks = np.append(peaks, narrow_ages(structure, point, by_age, *bounds.values(point)[:, 0]))
     oldest = min(max(oldest, 2 * peaks.max(initial=0)), bounds.values(point)[1, 0])
     edges = np.unique(np.clip(np.concatenate([edges, probes, jumps, peaks]), youngest, oldest))
     # A piece far out must not set the scale for those near, so each octave or so is tabulated alone.

@@ -7,15 +7,30 @@ of the small cells that remain become stops for the solvers.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import Flags, Floats, Ints
 from .._formulas.batch import Batch
 from .._formulas.calculus import linearised
-from .._formulas.graph import PARAMETERS, SIDE, TIME, TIME_OF_YEAR, ZERO, Node, apply, symbol, symbols, walk
+from .._formulas.graph import (
+    AGE,
+    PARAMETERS,
+    SIDE,
+    TIME,
+    TIME_OF_YEAR,
+    ZERO,
+    Node,
+    apply,
+    substitute,
+    symbol,
+    symbols,
+    walk,
+)
 from .._formulas.intervals import enclosures
 from .._formulas.program import Program, TimeProgram
+from .._formulas.sinusoid import sinusoids
 from .structure import Structure, prepared_once
 
 _CELLS = 64  # in a period: the longest step of a solver where such operations occur
@@ -26,7 +41,7 @@ _MOST_VALUES = 2_000_000  # held at once
 _LOW, _HIGH = symbol("#from", TIME_OF_YEAR), symbol("#to", TIME_OF_YEAR)
 
 
-def sharpening(seasonal: Sequence[Node], *, with_switches: bool) -> tuple[Node, ...]:
+def sharpening(seasonal: Sequence[Node]) -> tuple[Node, ...]:
     """Those formulas of time, given with all their parts in order, that can be narrower than their parts."""
     tabulated: set[Node] = set()
     found = []
@@ -38,7 +53,7 @@ def sharpening(seasonal: Sequence[Node], *, with_switches: bool) -> tuple[Node, 
             node.op in ("exp", "tanh", "tan")
             or (node.op == "pow" and not (last.op == "number" and 0 < last.value <= 8))
             or (node.op == "div" and last.uses & TIME_OF_YEAR)
-            or (node.op in ("min", "max") and with_switches)
+            or (node.op in ("min", "max") and None in sinusoids(node.args))
         ):
             found.append(node)
     return tuple(found)
@@ -168,6 +183,22 @@ def _ranges(nodes: Sequence[Node]) -> Program:
 @prepared_once
 def _programs(structure: Structure, nodes: tuple[Node, ...]) -> tuple[Program, TimeProgram]:
     return _ranges(nodes), TimeProgram(nodes)
+
+
+@prepared_once
+def _in_age(structure: Structure, formula: Node) -> tuple[Node, ...]:
+    (timed,) = substitute([formula], {AGE: TIME})
+    return sharpening([node for node in walk([timed]) if node.uses & TIME_OF_YEAR])
+
+
+def narrow_ages(structure: Structure, point: Batch, formula: Node, youngest: float, oldest: float) -> Floats:
+    """The ages round each narrow peak of a formula of age alone, or the refusal."""
+    if formula.uses & TIME_OF_YEAR or not (nodes := _in_age(structure, formula)):
+        return np.empty(0)
+    point = replace(point, failures={})
+    cuts = narrows(structure, nodes).cuts(point, youngest, min(oldest, youngest + _CELLS * structure.period))
+    point.raise_failure()
+    return np.empty(0) if cuts is None else cuts[0]
 
 
 @prepared_once

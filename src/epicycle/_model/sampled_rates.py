@@ -11,7 +11,7 @@ from .._formulas.graph import STATES, TIME_OF_YEAR, ZERO, Node, apply, walk
 from .._formulas.program import Program, TimeProgram
 from .._formulas.sinusoid import sinusoids
 from .structure import Structure
-from .timing import Timing
+from .timing import Timing, beside
 
 ROUNDING = 1e-13
 _MOST_SAMPLES = 4_000_000  # held at once
@@ -109,6 +109,7 @@ class Rates:
             samples = self.timing.samples(part)
             apart = np.diff(samples) > 1e-9 * period
             times = np.where(apart, samples[:, :-1] + 0.382 * np.diff(samples), 0.123456789 * period)
+            times = beside(times, self.timing.times_of_change(part))
             now = self.program.at(part, times)
             beyond = np.ceil(np.abs(self.timing.steps(part)).max(axis=1, initial=0) / period)[:, None]
             shifts = [np.ones((1, 1)), beyond + 11, *([-beyond - 1] if beyond.any() else [])]

@@ -60,7 +60,7 @@ class Timing:
         self._longest_step = self.period / (64 if pulsed else 4)
         outside = walk(roots, lambda node: _timed(node) and node not in waves and node.op != "curve")
         self._may_drift = TIME in outside or any(node.op == "step" for node in outside)
-        sharp = sharpening(seasonal, with_switches=TIME in outside)
+        sharp = sharpening(seasonal)
         self._narrows = narrows(structure, sharp) if sharp else None
         self._start = structure.start
 
@@ -75,13 +75,13 @@ class Timing:
         if not self._narrows or not batch.size:
             return found
         if (cuts := self._narrows.cuts(batch, 0, self.period)) is not None:
-            found = replace(found, breaks=np.sort(_beside(found.breaks, cuts % self.period)))
+            found = replace(found, breaks=np.sort(beside(found.breaks, cuts % self.period)))
         if self._may_drift:
             span = span or self._span_of_change(batch)
         elif span and self._waves_fit(batch, np.pi).all():
             span = None
         if span and (cuts := self._narrows.cuts(batch, *span)) is not None:
-            found = replace(found, once=_beside(found.once, cuts))
+            found = replace(found, once=beside(found.once, cuts))
         return found
 
     @cached_property
@@ -120,6 +120,15 @@ class Timing:
         """Times [point or 1, sample] over a period: in every smooth piece, and at each sine's extremes."""
         breaks = self.schedule(batch).breaks
         return self._landmarks(batch if len(breaks) > 1 else self._deciding(batch), breaks)
+
+    def times_of_change(self, batch: Batch) -> Floats:
+        """Times [point or 1, sample] that meet every smooth one-off change, in whichever period it falls."""
+        span = self._span_of_change(batch) if self._narrows and self._may_drift else None
+        if not span:
+            return np.empty((1, 0))
+        even = np.linspace(*span, int(min(4 * _SAMPLES * (span[1] - span[0]) / self.period, 20_000)) + 2)
+        times = np.sort(beside(even[None], self.schedule(batch, span).once))
+        return times[:, :-1] + 0.382 * np.diff(times)
 
     def evidently_periodic(self, batch: Batch) -> Flags:
         """Where the form of the formulas shows that they repeat."""
@@ -170,7 +179,7 @@ class Timing:
         return roots
 
 
-def _beside(first: Floats, second: Floats) -> Floats:
+def beside(first: Floats, second: Floats) -> Floats:
     rows = max(len(first), len(second))
     return np.hstack([np.broadcast_to(part, (rows, part.shape[1])) for part in (first, second)])
 
