@@ -2,11 +2,14 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
 import numpy as np
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def plain(value: Any) -> Any:
@@ -23,3 +26,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return value.isoformat() if isinstance(value, date) else value
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that a name in a file cannot command the terminal."""
+    return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text)

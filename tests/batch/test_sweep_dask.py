@@ -43,3 +43,24 @@ def test_losing_a_worker_changes_no_digit(client):
     assert killed[0] not in client.nthreads()
     assert frame.equals(epicycle.sweep("chikungunya", vary=GRID, threads=1))
     assert frame["error"].notna().sum() == 200
+
+
+def test_a_lost_scheduler_points_to_resume(tmp_path):
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "silence_logs": 50}
+    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(
+            n_workers=1, threads_per_worker=1, processes=False, scheduler_kwargs=quiet, **local
+        ) as cluster,
+        distributed.Client(cluster.scheduler_address, set_as_default=False, timeout=1) as client,
+        pytest.raises(epicycle.InputError, match="--resume"),
+    ):
+        epicycle.sweep(
+            "chikungunya",
+            vary=GRID,
+            client=client,
+            out=tmp_path / "o.csv",
+            progress=lambda *_: cluster.close(),
+        )
+    epicycle.sweep("chikungunya", vary=GRID, out=tmp_path / "o.csv", resume=True)
+    assert len((tmp_path / "o.csv").read_bytes().splitlines()) == 100_001

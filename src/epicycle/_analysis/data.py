@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -58,6 +58,10 @@ def data(
     decimal: str | None = None,
     date_marks: str | None = None,
     repeats: str | None = None,
+    interval: str | float | timedelta | None = None,
+    tally: str | None = None,
+    missing: float | None = None,
+    encoding: str | None = None,
 ) -> Data:
     """Read a series from a CSV or TSV file, a workbook or a DataFrame.
 
@@ -75,8 +79,15 @@ def data(
         date_marks: Whether a date is the "start" of its interval or its "end", the last day in it.
             By default the start, unless the header says otherwise, as "Week ending" does.
         repeats: Merge rows with the same time by their "sum" or their "mean".
+        interval: What each value covers: "day", "week", "month" or a span such as "2 weeks".
+        tally: The rows are cases; count them by the "day", the "week" or the "month".
+        missing: The value of empty cells and absent rows.
+        encoding: The code page, where the guess is wrong.
     """
-    options = ReadOptions(value, time, where, weeks, cumulative, sheet, dates, decimal, date_marks, repeats)
+    options = ReadOptions(
+        *(value, time, where, weeks, cumulative, sheet, dates, decimal, date_marks, repeats),
+        *(interval, tally, missing, encoding),
+    )
     series = read_series(table_or_example(source), options)
     values = [None if math.isnan(number) else number for number in series.values.tolist()]
     starts = [shown_time(start) for start in series.starts]

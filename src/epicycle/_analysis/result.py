@@ -7,7 +7,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from .._plain import plain
+from .._plain import plain, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +29,7 @@ class Result:
         return axes
 
     def __str__(self) -> str:
-        return str(_display().text(self))
+        return printable(_display().text(self))
 
     def _repr_html_(self) -> str:
         return str(_display().html(self))

@@ -28,6 +28,9 @@ class _Options(TypedDict, total=False):
     seed: int
     forcing: ForcingColumns | None
     introduce: Mapping[str, float] | None
+    sheet: str | int | None
+    decimal: str | None
+    encoding: str | None
     threads: int | None
     client: Any
     progress: Progress | None
@@ -58,6 +61,9 @@ def sweep(
     seed: int = 0,
     forcing: ForcingColumns | None = None,
     introduce: Mapping[str, float] | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
     threads: int | None = None,
     client: Any = None,
     progress: Progress | None = None,
@@ -69,6 +75,7 @@ def sweep(
     `points` is a mapping of equal columns, a DataFrame or a file. `vary` maps parameters to
     (low, high, count) for a grid, or to (low, high) with `samples`; each row of `points` is crossed with
     those. `forcing` maps a forcing to its columns, as a list or "FIRST:LAST". `client` is a Dask client.
+    `sheet`, `decimal` and `encoding` say how to read a file of points, as in `epicycle.data`.
     With `out` the rows go to that file and nothing is returned; `resume` goes on after an interruption.
     The frame's `attrs["notes"]` says what was inferred in reading the model and the table.
     """
@@ -84,6 +91,9 @@ def sweep(
         seed=seed,
         forcing=forcing,
         introduce=introduce,
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
     )
     for doubt in plan.doubts:
         warnings.warn(doubt, stacklevel=2)

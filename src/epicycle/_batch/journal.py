@@ -12,6 +12,7 @@ import json
 import os
 import re
 import struct
+import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -22,6 +23,7 @@ import numpy as np
 
 from .. import __version__
 from .._errors import EpicycleError, InputError
+from .._tables.writing import target_of
 from .._threshold.estimates import TOLERANCE
 from .designs import Sample
 from .plan import Plan
@@ -34,7 +36,7 @@ _FAILURES = re.compile(rb'\{("\d+": "[ -~]*)?\}\Z')
 
 
 def folder_for(out: Path) -> Path:
-    target = Path(os.path.realpath(out))
+    target = target_of(out)
     return target.with_name(f"{target.name}.resume")
 
 
@@ -64,18 +66,34 @@ def _as_text(value: object) -> str:
     return str(value.tolist() if isinstance(value, np.ndarray) else value)
 
 
+def _locked(file: BinaryIO) -> bool:
+    """Take the file until it is closed or the process ends; False if another sweep has it."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            file.seek(2**31 - 2)  # Windows bars others from reading what is locked
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:  # some network disks have no locks at all
+        return not isinstance(error, BlockingIOError | PermissionError)
+    return True
+
+
 class Journal:
     def __init__(self, plan: Plan, out: Path, resume: bool) -> None:
         self._plan, self.folder = plan, folder_for(out)
         self._own = {"format": FORMAT, "fingerprint": fingerprint(plan), "version": __version__}
         self.chunks, self.done, self.note = 0, 0, ""
         self.folder.mkdir(exist_ok=True)
-        path = self.folder / "journal"
-        if not resume:
-            path.unlink(missing_ok=True)
-        self._file: BinaryIO = path.open("a+b")
+        self._file: BinaryIO = (self.folder / "journal").open("a+b")
         try:
-            if not self._recover():
+            if not _locked(self._file):
+                raise InputError(f"another sweep is writing {out} now. Wait for it, or choose another --out.")
+            if not (resume and self._recover()):
                 self._begin()
         except BaseException:
             self._file.close()

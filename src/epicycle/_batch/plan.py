@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -78,6 +79,28 @@ class Plan:
             if end >= min(begin + at_least, self.size):
                 yield self._frame(*self._span(read, begin, end), Answers.joined(parts))
                 begin, parts = end, []
+
+    def thinned(self, answers: Iterable[Answers], most: int) -> pd.DataFrame:
+        """At most so many rows of the output: a coarser grid, or the beginning of a sample."""
+        import pandas as pd
+
+        sample = isinstance(self.design, Sample)
+        shape = [
+            self.rows.size,
+            *([self.design.size] if sample else (int(x[2]) for x in self.design.ranges.values())),
+        ]
+        counts = list(shape)
+        while math.prod(counts) > most:
+            counts[counts.index(max(counts))] = max(counts) * 9 // 10
+        kept = [
+            np.linspace(0, n - 1, count).round().astype(int) for n, count in zip(shape, counts, strict=True)
+        ]
+        kept[-1] = np.arange(counts[-1]) if sample else kept[-1]
+        frames, begin = [], 0
+        for frame in self.frames(answers, 50_000):
+            places = np.unravel_index(np.arange(begin, begin := begin + len(frame)), shape)
+            frames.append(frame[np.all(list(map(np.isin, places, kept)), axis=0)])
+        return pd.concat(frames, ignore_index=True)
 
     def _frame(self, rows: slice | AnyArray, varied: Columns, answers: Answers) -> pd.DataFrame:
         import pandas as pd

@@ -5,7 +5,7 @@ import pickle
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from concurrent.futures import Future, wait
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager
 from queue import SimpleQueue
 from typing import Any
@@ -67,6 +67,7 @@ def on_dask(job: Job, chunks: Iterable[Chunk], client: Any) -> Generator[Answers
     """Each task carries all that it needs, so Dask can repeat it when a worker is lost."""
     import cloudpickle  # type: ignore[import-untyped]
     from distributed import KilledWorker
+    from distributed.comm import CommClosedError
 
     packed = cloudpickle.dumps(job)
     try:
@@ -75,7 +76,15 @@ def on_dask(job: Job, chunks: Iterable[Chunk], client: Any) -> Generator[Answers
             chunks,
             lambda: 4 * max(2, sum(client.nthreads().values())),
         )
-    except (KilledWorker, OSError, ImportError) as error:
+    except Exception as error:
+        # What Dask raises for a lost scheduler depends on the moment, and on its version.
+        if client.status != "running" or isinstance(error, CancelledError | CommClosedError):
+            raise InputError(
+                "the Dask scheduler was lost. If the sweep has --out, its work so far is kept: repeat the "
+                "command with --resume."
+            ) from error
+        if not isinstance(error, KilledWorker | OSError | ImportError):
+            raise
         raise InputError(
             f"the Dask cluster could not finish the sweep: {error}. "
             f"The scheduler and every worker need epicycle {__version__}."

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,14 @@ from .._calendar.amounts import percentage
 from .._calendar.clock import Clock
 from .._errors import InputError, near_name, suggestion
 from .._formulas.expression import as_typed
+from .._model.read.scope import at
 from .._model.setup import Setup
+from .._tables.bins import in_order_of_time
 from .._tables.numerals import parse_number
 from .._tables.points import Points, read_points
 from .._tables.spellings import read_spelling
+from .._tables.suspicions import missing_codes
+from .._tables.words import listed
 
 ForcingColumns = Mapping[str, str | Sequence[str]]
 
@@ -37,7 +41,8 @@ class Rows:
 def read_rows(model: Setup, source: Any, forcing: ForcingColumns, **reading: Any) -> Rows:
     points = read_points(source, **reading)
     rows, known = Rows(len(points)), list(model.parameters)
-    bins = {name: _forcing_columns(model, points, name, columns) for name, columns in forcing.items()}
+    notes: list[str] = []
+    bins = {name: _forcing_columns(model, points, name, columns, notes) for name, columns in forcing.items()}
     in_forcings = rows.forcing_columns = {column for columns in bins.values() for column in columns}
     for column in points.columns:
         if (name := as_typed(column).strip()) in known and column not in in_forcings:
@@ -52,14 +57,19 @@ def read_rows(model: Setup, source: Any, forcing: ForcingColumns, **reading: Any
         rows.forcings[name] = np.column_stack([values for values, _ in read])
         for column, (values, faults) in zip(columns, read, strict=True):
             rows.shown[column], rows.faults = values, faults | rows.faults
+        for row, k in np.argwhere(missing_codes(rows.forcings[name])).tolist():
+            cause = f"{rows.forcings[name][row, k]:g} is the mark of a missing value"
+            rows.faults.setdefault(row, f"Row {points.lines[row]}, column {columns[k]!r}: {cause}.")
     unset = [name for name in known if name not in rows.parameters]
     others = [x for x in points.columns if as_typed(x).strip() not in known and x not in in_forcings]
     rows.doubts = [doubt for column in others if (doubt := _doubt(model, column, unset))]
-    rows.notes = list(points.notes)
+    rows.notes = [*points.notes, *notes]
     return rows
 
 
-def _forcing_columns(model: Setup, points: Points, name: str, columns: str | Sequence[str]) -> Sequence[str]:
+def _forcing_columns(
+    model: Setup, points: Points, name: str, columns: str | Sequence[str], notes: list[str]
+) -> Sequence[str]:
     if name not in (known := model.forcings):
         fix = suggestion(name, known) or f"Give the model a [forcing.{name}] table."
         raise model.structure.refusal(f"--forcing: {name!r} is not a forcing. {fix}")
@@ -73,12 +83,18 @@ def _forcing_columns(model: Setup, points: Points, name: str, columns: str | Seq
         if column not in points.columns:
             fix = suggestion(column, points.columns)
             raise InputError(f"--forcing {name}: {points.source} has no column {column!r}. {fix}")
-    if not spanned:
-        return named
     first, last = (points.columns.index(column) for column in (named[0], named[-1]))
-    if last < first:
+    taken = points.columns[first : last + 1] if spanned else named
+    clock, month = model.structure.clock, None
+    if clock.unit and abs(model.period / clock.length("year") - 1) < 0.02:
+        month = (clock.origin + timedelta(15)).month if clock.origin else 1
+    with at(f"--forcing {name}"):
+        ordered = in_order_of_time(taken, (named[0], named[-1]), points.columns if spanned else named, month)
+    if not ordered:
         raise InputError(f"--forcing {name}: {named[0]!r} comes after {named[-1]!r} in {points.source}.")
-    return points.columns[first : last + 1]
+    if ordered != list(taken):
+        notes.append(f"The columns of {name} were put in the order of time: {listed(ordered, 12)}.")
+    return ordered
 
 
 def _values(points: Points, column: str, clock: Clock) -> tuple[Floats, AnyArray, dict[int, str]]:

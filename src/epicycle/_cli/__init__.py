@@ -1,5 +1,6 @@
 """The command line: arguments in, text or JSON out. Each module in `commands` is one command."""
 
+import errno
 import io
 import os
 import pkgutil
@@ -12,6 +13,7 @@ import typer
 
 from .. import __version__
 from .._errors import AccuracyError, InputError
+from .._plain import printable
 from . import commands
 from .strict import StrictCommand
 
@@ -53,10 +55,21 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
     try:
-        _application(arguments[0] if arguments else "")(arguments, prog_name="epicycle")
+        try:
+            _application(arguments[0] if arguments else "")(arguments, prog_name="epicycle")
+        finally:
+            sys.stdout.flush()
     except (InputError, AccuracyError) as error:
-        print(f"epicycle: {error}", file=sys.stderr)
+        print(printable(f"epicycle: {error}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)
-    except BrokenPipeError:
-        # The reader, such as `head`, has all that it wants.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError) and error.errno not in (
+            errno.ENOSPC,
+            errno.EDQUOT,
+            errno.EFBIG,
+        ):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again at exit
+        if not isinstance(error, BrokenPipeError):  # else the reader, such as `head`, has all that it wants
+            print(f"epicycle: cannot write the output: {error.strerror}.", file=sys.stderr)
+            sys.exit(2)

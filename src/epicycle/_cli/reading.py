@@ -32,6 +32,10 @@ _OPTIONS = [
     _option("decimal", ".|,", "The decimal mark."),
     _option("date_marks", "start|end", "A date is the first or the last day of its interval."),
     _option("repeats", "sum|mean", "Merge the rows that share a time."),
+    _option("interval", "day|week|month|SPAN", "What each value covers. Empty rows between are padding."),
+    _option("tally", "day|week|month", "The rows are cases: count them."),
+    _option("missing", "NUMBER", "The value of empty cells and absent rows.", float | None),
+    _option("encoding", "NAME", "The code page, such as cp1254, where the guess is wrong."),
 ]
 
 

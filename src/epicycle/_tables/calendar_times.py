@@ -11,7 +11,7 @@ from .intervals import Step, is_unbroken
 from .options import ReadOptions
 from .spellings import Form, Spelling
 from .time_columns import TimeColumns
-from .weeks import CALENDARS, calendar_named, calendars_with_week_53, week_start
+from .weeks import CALENDARS, calendar_named, calendars_fitting, calendars_with_week_53, week_start
 from .words import quoted, time_role
 
 NOMINAL_YEAR = 2001  # for months that come without a year
@@ -62,7 +62,11 @@ class CalendarReader:
                     raise ValueError("the year is out of range")
                 dates[text] = convert(spelling)
             except ValueError as error:
-                check = "Correct it, or check --weeks." if "weeks" in str(error) else "Correct it."
+                check = (
+                    "Check --weeks; days of January in week 53 belong to the year before."
+                    if "weeks" in str(error)
+                    else "Correct it."
+                )
                 raise self._refusal(text, f"is not in the calendar: {error}. {check}") from None
         return dates
 
@@ -99,17 +103,24 @@ class CalendarReader:
         if self.options.weeks:
             return self.options.weeks
         long_years = {_full_year(s): text for text, s in self.spellings.items() if s.first == 53}
-        possible = calendars_with_week_53([year for year in long_years if 1000 <= year < 9000])
+        possible, reason = calendars_with_week_53([x for x in long_years if 1000 <= x < 9000]), "its week 53s"
         if named := calendar_named(self.columns.names[-1]):
             self.notes.append(f"The weeks are {CALENDARS[named]} weeks, as the header says.")
             return named
+        if len(possible) > 1:
+            forms = (Form.WEEK, Form.WEEK_OR_MONTH)
+            weeks = {(_full_year(s), s.first) for s in self.whole_column if s and s.form in forms}
+            possible = calendars_fitting(weeks) or possible
+            reason = "the years with and without a week 53 in the whole table"
         if len(possible) == 1:
-            self.notes.append(f"The weeks are {CALENDARS[possible[0]]} weeks: only those fit its week 53s.")
+            self.notes.append(f"The weeks are {CALENDARS[possible[0]]} weeks: only those fit {reason}.")
             return possible[0]
         if not possible:
             odd = next((year for year in long_years if not calendars_with_week_53([year])), max(long_years))
             raise self._refusal(
-                long_years[odd], "is a week 53, and neither ISO nor MMWR weeks fit all those in the table."
+                long_years[odd],
+                "is a week 53, and neither ISO nor MMWR weeks fit all those in the table. "
+                "If the year is that of a day in January, write the year before.",
             )
         raise self._refusal(
             next(iter(self.spellings)),

@@ -1,7 +1,9 @@
 """From a file's bytes to its text, in whichever encoding it was saved."""
 
 import codecs
+import os
 import re
+from collections.abc import Sequence
 from itertools import islice, pairwise
 from pathlib import Path
 
@@ -23,12 +25,25 @@ _SIGNATURES = {
     b"\x89PNG": "a picture",
     b"\xff\xd8\xff": "a picture",
 }
-_LATIN_CODE_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250")  # the earlier wins a tie
-_USUAL_LETTERS = frozenset("àáâãäåæçèéêëìíîïñòóôõöøùúûüßœăąćčďęěłńňőřśşšťůűźżžý")
+_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœăąćčďęěłńňőřśşšťůűźżž"
+_LATIN_CODE_PAGES = {  # with their usual letters; the earlier wins a tie
+    "cp1252": _LETTERS,
+    "mac_roman": _LETTERS,
+    "cp850": _LETTERS,
+    "cp1254": "âçğıİîöşûü",
+    "cp1250": _LETTERS + "ýđţ",
+    "cp1257": "āąäčēėęģīįķļņõöšūųüž",
+}
+_OTHER_CODE_PAGES = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950")
 _USUAL_SIGNS = frozenset("\xa0°ºªµ²³±×·€£§©®«»–—‘’“”…•")
 _SIGNS_WITHIN_WORDS = frozenset("\xa0’–—·")
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x19\x1b]")
 _SAMPLE = 1 << 16
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """With a leading ~ as the home folder. Path.expanduser would raise for a name such as ~$book.xlsx."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def read_text(path: Path, *, max_bytes: int) -> str:
@@ -39,6 +54,7 @@ def read_text(path: Path, *, max_bytes: int) -> str:
 
 def read_bytes(path: Path, *, max_bytes: int) -> bytes:
     """The content of a file or a pipe of at most `max_bytes`."""
+    path = user_path(path)
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder, not a file.")
@@ -60,8 +76,10 @@ def read_bytes(path: Path, *, max_bytes: int) -> bytes:
     return b"".join(pieces)
 
 
-def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text, and the name of the encoding if that had to be guessed."""
+def decode(
+    content: bytes, name: str, encoding: str | None = None, expected: Sequence[str] = ()
+) -> tuple[str, str | None]:
+    """The text, and the name of the encoding if that had to be guessed. `expected` words guide the guess."""
     for signature, kind in _SIGNATURES.items():
         if content.startswith(signature):
             raise InputError(f"{name} is not a text file: it looks like {kind}.")
@@ -87,6 +105,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
         guessed = None if _CONTROLS.search(content[:_SAMPLE].decode("latin-1")) else _code_page(content)
         if guessed is None:
             raise _not_text(name) from None
+        guessed = _spelling_most(content, guessed, expected)
         text = content.decode(guessed, errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")  # padding, and the end-of-file mark of DOS
     if len(_CONTROLS.findall(text, 0, _SAMPLE)) > min(len(text), _SAMPLE) / 20:
@@ -129,7 +148,10 @@ def _code_page(content: bytes) -> str | None:
     """
     lines = (line for match in re.finditer(rb"[^\r\n]+", content) if not (line := match[0]).isascii())
     sample = b"\n".join(islice(lines, 2000))[:_SAMPLE].rstrip()
-    oddities = {page: _count_oddities(sample.decode(page, errors="replace")) for page in _LATIN_CODE_PAGES}
+    oddities = {
+        page: _count_oddities(sample.decode(page, errors="replace"), letters)
+        for page, letters in _LATIN_CODE_PAGES.items()
+    }
     best = min(oddities, key=oddities.__getitem__)
     if oddities[best] <= 1 + sum(byte > 127 for byte in sample) / 4:
         return best
@@ -140,17 +162,27 @@ def _code_page(content: bytes) -> str | None:
     return match.encoding if match else best
 
 
-def _count_oddities(text: str) -> int:
+def _spelling_most(content: bytes, guess: str, expected: Sequence[str]) -> str:
+    words = list(islice((word for word in expected if not word.isascii()), 20))
+
+    def found(page: str) -> int:
+        spelled = (word.encode(page, errors="xmlcharrefreplace") for word in words)
+        return sum(word in content for word in spelled if b"&#" not in word)
+
+    return max((guess, *_LATIN_CODE_PAGES, *_OTHER_CODE_PAGES), key=found)
+
+
+def _count_oddities(text: str, letters: str) -> float:
     """How many characters stand where no language in Latin letters would put them."""
-    count = 0
+    count = 0.0
     for (before, character), after in zip(pairwise(" " + text), text[1:] + " ", strict=True):
         if character.isascii():
             continue
-        if character.lower() in _USUAL_LETTERS:
+        if character in letters or character.lower() in letters:
             wrong_case = character.isupper() and (before.islower() or (before.isupper() and after.islower()))
             count += wrong_case or not (before.isascii() or after.isascii())
         elif character in _USUAL_SIGNS:
             count += before.isalpha() and after.isalpha() and character not in _SIGNS_WITHIN_WORDS
         else:
-            count += 1
+            count += 0.4 if character.lower() in "ðþý" else 1  # Icelandic, or Turkish misread
     return count

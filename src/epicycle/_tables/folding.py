@@ -30,16 +30,18 @@ def fold(series: Series, to_time: Callable[[date], float], period: float) -> Flo
         starts, ends = np.floor(middles), np.floor(middles) + 1
 
     rows, bins, lows, highs = _cut_at_bin_edges(starts, ends, count)
-    bare = _cover(bins, lows, highs, count) < _LEAST_COVER
-    if bare.any():
+    cover = _cover(bins, lows, highs, count)
+    bare = cover < _LEAST_COVER
+    if bare.any() and series.missing is None:
         raise InputError(
             f"{series.source}: {series.column!r} has no values for part of the cycle: "
             f"{listed(_name_stretches(bare, series, to_time, period), 4)}. "
-            "Add rows for that part, from any year."
+            "Add rows for that part, from any year. If the value is 0 then, write missing = 0."
         )
     weights = highs - lows
     sums = np.bincount(bins, weights * series.values[known][rows], count)
-    return np.asarray(sums / np.bincount(bins, weights, count), np.float64)
+    means = sums / np.where(cover > 0, np.bincount(bins, weights, count), 1)
+    return np.where(bare, cover * means + (1 - cover) * (series.missing or 0), means)
 
 
 def _count_bins(series: Series, lengths: Floats, period: float) -> int:

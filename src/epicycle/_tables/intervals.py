@@ -29,6 +29,7 @@ class Intervals:
     ends: Times
     length: str  # the usual one, in words
     uneven: list[int]  # the rows whose interval has another length
+    step: Step | float | None  # the usual length, where it holds for every row
 
 
 def is_unbroken(days: Sequence[date]) -> bool:
@@ -43,12 +44,8 @@ def is_month_end(day: date) -> bool:
 
 def dated_intervals(days: Sequence[date], implied: Step | None, marks_end: bool) -> Intervals:
     """The intervals of ascending dates. A date that ends its interval is the last day in it."""
-    if implied is None and marks_end:
-        months = _month_counts(days)
-        edges = [day + timedelta(1) for day in days]
-    else:
-        months = None if implied else _month_counts(days)
-        edges, marks_end = list(days), False
+    months = None if implied else _month_counts(days)
+    edges = [day + timedelta(marks_end) for day in days]
     step = implied or (Step(months=int(_usual_gap(np.diff(months).astype(float)))) if months else None)
     if step is None:
         ordinals = np.array([day.toordinal() for day in edges], np.float64)
@@ -56,19 +53,23 @@ def dated_intervals(days: Sequence[date], implied: Step | None, marks_end: bool)
         weekly = math.gcd(*gaps.astype(int).tolist()) == 7
         length = 7 if weekly else _usual_gap(gaps)
         starts, ends, uneven = _spans(ordinals, length, marks_end)
-        return Intervals(_as_dates(starts), _as_dates(ends), str(Step(days=int(length))), uneven)
-    month_ends = bool(months) and all(map(is_month_end, days))
+        return Intervals(
+            _as_dates(starts), _as_dates(ends), str(Step(days=int(length))), uneven, Step(days=int(length))
+        )
+    month_ends = bool(step.months) and all(map(is_month_end, days))
     if marks_end:
-        before = [_shift(day, step, -1, month_ends) + timedelta(1) for day in days]
+        before = [shifted(day, step, -1, month_ends) + timedelta(1) for day in days]
         return _clipped(before, edges, step)
-    return _clipped(edges, [_shift(day, step, 1, month_ends) for day in days], step)
+    return _clipped(edges, [shifted(day, step, 1, month_ends) for day in days], step)
 
 
-def plain_intervals(times: Sequence[float], marks_end: bool) -> Intervals:
+def plain_intervals(times: Sequence[float], marks_end: bool, stated: float | None) -> Intervals:
     edges = np.array(times, np.float64)
-    length = _usual_gap(np.diff(edges))
-    starts, ends, uneven = _spans(edges, length, marks_end)
-    return Intervals(tuple(starts.tolist()), tuple(ends.tolist()), f"{length:.6g} in model time", uneven)
+    length = stated or _usual_gap(np.diff(edges))
+    starts, ends, uneven = _spans(edges, length, marks_end, 1.02 if stated else 1.5)
+    return Intervals(
+        tuple(starts.tolist()), tuple(ends.tolist()), f"{length:.6g} in model time", uneven, length
+    )
 
 
 def _month_counts(days: Sequence[date]) -> list[int] | None:
@@ -93,10 +94,10 @@ def _usual_gap(gaps: NDArray[np.float64]) -> float:
 
 
 def _spans(
-    edges: NDArray[np.float64], length: float, marks_end: bool
+    edges: NDArray[np.float64], length: float, marks_end: bool, reach: float = 1.5
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], list[int]]:
     """An interval reaches its neighbour unless a row could be missing between them."""
-    near = np.diff(edges) < 1.5 * length
+    near = np.diff(edges) < reach * length
     if marks_end:
         starts, ends = edges - length, edges
         starts[1:][near] = edges[:-1][near]
@@ -110,10 +111,10 @@ def _as_dates(ordinals: NDArray[np.float64]) -> tuple[date, ...]:
     return tuple(map(date.fromordinal, ordinals.clip(1, date.max.toordinal()).astype(int).tolist()))
 
 
-def _shift(day: date, step: Step, sign: int, to_month_end: bool) -> date:
+def shifted(day: date, step: Step, count: int, to_month_end: bool = False) -> date:
     if not step.months:
-        return day + timedelta(sign * step.days)
-    year, month = divmod(12 * day.year + day.month - 1 + sign * step.months, 12)
+        return date.fromordinal(min(max(day.toordinal() + count * step.days, 1), date.max.toordinal()))
+    year, month = divmod(12 * day.year + day.month - 1 + count * step.months, 12)
     year = min(max(year, date.min.year), date.max.year)
     last = monthrange(year, month + 1)[1]
     return date(year, month + 1, last if to_month_end else min(day.day, last))
@@ -123,4 +124,4 @@ def _clipped(starts: list[date], ends: list[date], step: Step) -> Intervals:
     overlapping = [row for row in range(len(starts) - 1) if ends[row] > starts[row + 1]]
     for row in overlapping:
         ends[row] = starts[row + 1]
-    return Intervals(tuple(starts), tuple(ends), str(step), overlapping)
+    return Intervals(tuple(starts), tuple(ends), str(step), overlapping, step)

@@ -1,5 +1,6 @@
 """Values by label, for a model's groups: a column, a matrix, or a long table that stays sparse."""
 
+import functools
 import math
 import sys
 from collections.abc import Mapping, Sequence
@@ -101,10 +102,13 @@ def _entries(source: Any, axes: Sequence[Axis], by: Sequence[str] | None, readin
     if pandas and isinstance(source, pandas.DataFrame | pandas.Series):
         table, by = _from_pandas(pandas, pandas.DataFrame(source), len(axes), by)
     else:
-        table = load_table(source, reading, needs_header=bool(by or reading.value or reading.where))
+        load = functools.partial(
+            load_table, source, reading, labels=[x for _, labels in axes for x in labels]
+        )
+        table = load(needs_header=bool(by or reading.value or reading.where))
         if len(axes) == 2 and not table.headed and len(table) != len(axes[0][1]):
             headed = header_is_a_row(table, axes[1][1])
-            table = load_table(source, reading, needs_header=True) if headed else table
+            table = load(needs_header=True) if headed else table
         elif len(axes) == 1 and table.headed and not (by or reading.value or reading.where):
             first, last = table.names[0], table.names[-1]  # such as "<1" and a count
             table = (

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from .headers import with_second_row
 from .table import TEXT, Column, QuotedText, Record, StoredNumber, Table, name_columns
 from .words import (
     WEEK_WORDS,
@@ -48,8 +49,12 @@ def build_table(
         raise InputError(f"{source} is empty: it has no rows.")
     width = Counter(len(cells) for _, cells in _body_of(rows)).most_common(1)[0][0]
     line, headers = _find_header(head, rows, width, needs_header)
-    titles = [" ".join(filter(None, cells)) for number, cells in head if number < line]
+    top = line
+    if headers is not None:
+        top, line, headers = with_second_row(dict(rows), line, headers)
+    titles = [" ".join(filter(None, cells)) for number, cells in head if number < top]
     notes = [f"Skipped {len(titles)} title or comment line(s) above the table."] if titles else []
+    notes += [f"The header is read from rows {top} and {line}."] * (top < line)
     headed = headers is not None
     if headers is None:
         notes.append("The table has no header, so its columns are called 'column 1', 'column 2' and so on.")

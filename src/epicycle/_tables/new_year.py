@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import date
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .table import Column, Table
 from .words import time_role, words_in
 
 _SEASON = re.compile(r"(\d{4}|\d\d) ?[-/–_] ?(\d{4}|\d\d)")
-_SEASON_WORDS = {"season", "saison", "temporada", "stagione", "seizoen", "epoca", "winter"}
+SEASON_WORDS = {"season", "saison", "temporada", "stagione", "seizoen", "epoca", "winter"}
 # Every usual season has these in its second year up to the first number, and in its first from the second.
 _BEYOND_DOUBT = {"week": (20, 40), "month": (5, 10)}
 
@@ -25,7 +25,7 @@ def first_year(season: str) -> int | None:
 
 
 def is_season(column: Column) -> bool:
-    if time_role(column.name) != "year" and _SEASON_WORDS.isdisjoint(words_in(column.name)):
+    if time_role(column.name) != "year" and SEASON_WORDS.isdisjoint(words_in(column.name)):
         return False
     sample = column.sample()
     return 2 * sum(first_year(text) is not None for text in sample) > len(sample)
@@ -51,7 +51,29 @@ def years_in_seasons(table: Table, seasons: list[str], numbers: list[int | None]
                 f"Add a column 'year' with the calendar year of each {unit}."
             )
         years[row] = str(year + (number <= last)).zfill(2)
+    orders = [sorted(order) for order in by_season.values()]
+    if not turns and orders and all(order == list(range(1, len(order) + 1)) for order in orders):
+        raise InputError(
+            f"{table.source}: each season begins with {unit} 1, so they may count from its start. "
+            "If they do, add a column of dates; if they are the calendar's, a column 'year'."
+        )
     return years
+
+
+def strays_at_new_year(weeks: Sequence[tuple[int, int]]) -> dict[int, int]:
+    """By row, the right year of a week that stands beside the calendar year of one of its days.
+
+    30 December 2019 lies in week 1 of 2020, so a table may run 2019-52, 2019-1, 2020-2.
+    """
+    runs = [(week, list(rows)) for week, rows in groupby(range(len(weeks)), weeks.__getitem__)]
+    found: dict[int, int] = {}
+    for k in range(1, len(runs) - 1):
+        (year, week), rows = runs[k]
+        before, after = sorted((runs[k - 1][0], runs[k + 1][0]))
+        if before[1] >= 51 and after[1] <= 2 and after[0] == before[0] + 1:
+            right = after[0] if week == 1 else before[0] if week >= 52 else year
+            found |= dict.fromkeys(rows, right) if abs(right - year) == 1 else {}
+    return found
 
 
 def _turn(numbers: list[int]) -> tuple[int, int] | None:
@@ -63,7 +85,9 @@ def _turn(numbers: list[int]) -> tuple[int, int] | None:
     return None
 
 
-def check_no_wrap(table: Table, times: Sequence[date] | Sequence[float], unit: str | None) -> None:
+def check_no_wrap(
+    table: Table, times: Sequence[date] | Sequence[float], unit: str | None, *, weekly: bool
+) -> None:
     """Refuse rows that are in order but for falls of about a year: sorting would put spring before autumn."""
     dated = isinstance(times[0], date)
     keys = np.array([time.toordinal() if isinstance(time, date) else time for time in times], float)
@@ -80,6 +104,8 @@ def check_no_wrap(table: Table, times: Sequence[date] | Sequence[float], unit: s
             continue
         earlier, later = (f"{times[k]}" if dated else f"{unit} {times[k]:g}" for k in (before, row))
         fix = "Give each row its own calendar year" if dated else "Add a column 'year', or write dates"
+        if weekly:
+            fix = "Give each week its own calendar year: that of most of its days, so week 1 begins a year"
         raise InputError(
             f"{table.place(row)}: {later} follows {earlier}, so the times seem to start again at the new "
             f"year. {fix}. If the times are right as they stand, sort the rows by time."

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from numbers import Real
 
 from .._errors import InputError
@@ -12,6 +13,7 @@ _CHOICES = {
     "dates": ("day-first", "month-first"),
     "date_marks": ("start", "end"),
     "repeats": ("sum", "mean"),
+    "tally": ("day", "week", "month"),
 }
 
 
@@ -27,6 +29,8 @@ class ReadOptions:
     decimal: str | None = None
     date_marks: str | None = None
     repeats: str | None = None
+    interval: str | float | timedelta | None = None
+    tally: str | None = None
     missing: float | None = None
     encoding: str | None = None
 
@@ -47,6 +51,10 @@ class ReadOptions:
             ):
                 _refuse("missing", "a number", self.missing)
             object.__setattr__(self, "missing", float(self.missing))
+        if self.cumulative and self.missing is not None:
+            raise InputError("--missing cannot stand for a running total. Leave it out, or --cumulative.")
+        if self.tally and (self.cumulative or self.interval is not None or self.repeats):
+            raise InputError("--tally counts the rows, so leave out --cumulative, --interval and --repeats.")
         if self.encoding is not None:
             try:
                 "a".encode(self.encoding)
@@ -68,6 +76,13 @@ class ReadOptions:
             _refuse("cumulative", "true or false", self.cumulative)
         if isinstance(self.sheet, bool) or not isinstance(self.sheet, str | int | None):
             _refuse("sheet", "a name or a position", self.sheet)
+
+    @property
+    def names(self) -> list[str]:
+        """The words that the user expects in the table."""
+        times = [self.time] if isinstance(self.time, str) else self.time or ()
+        where = self.where or {}
+        return [self.value or "", *times, *where, *map(str, where.values())]
 
 
 def _refuse(name: str, expected: str, given: object) -> None:

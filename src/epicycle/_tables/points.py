@@ -34,7 +34,7 @@ class Points:
         self._decimal = decimal
         self._numbers: dict[str, Numbers] = {}
         self.columns: tuple[str, ...] = tuple(table.names)
-        self.source = table.source
+        self.source, self.lines = table.source, table.lines
 
     def __len__(self) -> int:
         return len(self._table)

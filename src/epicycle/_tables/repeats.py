@@ -6,28 +6,32 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arrays import Flags, Floats
 from .._errors import InputError
 from .numerals import is_number
+from .options import ReadOptions
 from .rows import labelled_totals
-from .table import Table
+from .table import Table, factorised
+from .tallies import LINE_LIST
 from .timing import Timed
 from .words import rows_named, words_in
 
-LINE_LIST = (
-    "If each row is one case (a line list), first count the cases of each day or week, for example in a "
-    "pivot table, and write 0 where there were none."
-)
 _IDENTIFIERS = {"id", "identifier", "patient", "case", "record", "person", "name"}
 
 
 def merge_repeats(
-    timed: Timed, values: NDArray[np.float64], used: Collection[str], how: str | None, notes: list[str]
-) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    timed: Timed, values: Floats, used: Collection[str], options: ReadOptions, notes: list[str]
+) -> tuple[NDArray[np.intp], Floats]:
     """The first row of each time, ascending, and the value at that time. `used` names the columns read."""
-    table = timed.table
+    table, how = timed.table, options.repeats
     keys = np.array([time.toordinal() if isinstance(time, date) else time for time in timed.times], float)
     steps = np.diff(keys)
     _, firsts, groups, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    if options.missing is not None and sizes.max() > 1 and not options.tally and options.interval is None:
+        values = np.where(np.isnan(values), options.missing, values)
+    if options.tally:
+        notes.append(f"The rows of each {options.tally} were added up, with 0 where there were none.")
+        return firsts, np.bincount(groups, values).astype(float)
     if sizes.max() == 1:
         if (steps < 0).any():
             order = "newest first" if (steps < 0).all() else "out of order"
@@ -42,6 +46,8 @@ def merge_repeats(
 
     totals = labelled_totals(table, used)
     totals &= np.bincount(groups, ~totals)[groups] > 0
+    if how == "sum":
+        totals |= _sums_of_the_rest(table, np.where(totals, 0, np.nan_to_num(values)), groups, used)
     if totals.any():
         notes.append(f"Skipped totals of other rows in {rows_named(table.lines[totals].tolist())}.")
     known = ~totals & ~np.isnan(values)
@@ -55,6 +61,20 @@ def merge_repeats(
     if sizes.min() != sizes.max():
         notes.append(f"The sums have from {sizes.min():g} to {sizes.max():g} terms.")
     return firsts, np.where(counts == sizes, sums, np.nan)
+
+
+def _sums_of_the_rest(table: Table, values: Floats, groups: NDArray[np.intp], used: Collection[str]) -> Flags:
+    """The rows of a label, such as the country among its regions, that is the sum of the others."""
+    sums = np.bincount(groups, values)
+    for column in table.columns:
+        if column.name in used or column.is_numeric or (sums > 0).sum() < 5:
+            continue
+        labels, codes = factorised(column.texts.tolist())
+        rows = codes == np.bincount(codes, values).argmax()
+        equal = np.abs(2 * np.bincount(groups, values * rows) - sums) <= 0.005 * sums
+        if len(labels) > 2 and equal[sums > 0].mean() > 0.9 and len(set(codes[values > 0])) > 2:
+            return np.asarray(rows)
+    return np.zeros(len(table), bool)
 
 
 def _advice(table: Table, rows: NDArray[np.intp], used: Collection[str]) -> str:

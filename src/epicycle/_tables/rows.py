@@ -39,7 +39,7 @@ def labelled_totals(table: Table, used: Collection[str]) -> NDArray[np.bool_]:
                 text
                 for text in distinct
                 if (is_total(text) and len(words_in(text)) <= 2)
-                or folded(text) in ("all", "all ages", "both", "both sexes", "00+")
+                or folded(text) in ("all", "all ages", "both sexes", "00+")
             }
             if labels and labels != distinct:
                 found |= np.array([text in labels for text in texts], bool)

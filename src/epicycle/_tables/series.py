@@ -6,24 +6,28 @@ import re
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import Flags, Floats, Ints
 from .._calendar.clock import DAYS_IN
 from .._errors import InputError
-from .intervals import Intervals, Times, dated_intervals, is_month_end, plain_intervals
+from .across import first_row_names_times, with_spans_split, with_time_down
+from .covering import intervals_of, is_padding, stated_step, without_gaps
+from .intervals import Intervals, Times
 from .new_year import check_no_wrap
 from .numerals import is_number, read_numbers
 from .options import ReadOptions
-from .repeats import LINE_LIST, merge_repeats
+from .repeats import merge_repeats
 from .rows import select
 from .sources import load_table
+from .suspicions import missing_codes, running_totals, weekly_among_days
 from .table import Table
-from .time_columns import TimeColumns, find_time_columns, is_temperature, names_an_end
-from .timing import Timed, read_times
-from .words import folded, is_cumulative, is_missing, listed, rows_named, time_role
+from .tallies import COUNT, LINE_LIST, binned, describes_a_person, with_a_time, with_ones
+from .time_columns import TimeColumns, find_time_columns, is_temperature
+from .timing import read_times
+from .words import folded, is_missing, listed, rows_named, time_role
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +36,6 @@ __all__ = ["ReadOptions", "Series", "read_series"]
 
 _ROW_NUMBER_HEADERS = {"row", "id", "index", "#", "no.", "unnamed: 0"}
 _LARGEST = 1e30  # climate files fill their holes with 9.97e36
-_MISSING_CODES = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -99999)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,7 @@ class Series:
 
     starts: Times
     ends: Times
-    values: NDArray[np.float64]  # NaN where missing
+    values: Floats  # NaN where missing
     lines: tuple[int, ...]  # the row of each in the file
     column: str
     source: str
@@ -51,6 +54,8 @@ class Series:
     yearless: bool = False  # the file names months only, so the year of the dates means nothing
     routine: tuple[str, ...] = ()  # those of the notes that warn of nothing
     doubt: str | None = None  # the note, if any, that the values are not what each interval holds
+    missing: float | None = None  # the value of whatever has none
+    cumulative: bool = False  # so the first value is a total since an unknown time
 
     def in_unit(self, unit: str | None) -> Series:
         """With plain times converted, where their header names another unit."""
@@ -61,39 +66,43 @@ class Series:
         return replace(self, starts=starts, ends=ends, unit=unit)
 
 
-def read_series(source: str | Path | pd.DataFrame, options: ReadOptions) -> Series:
-    whole = load_table(source, options, needs_header=False)
-    if not len(whole):
-        raise InputError(f"There are no rows in {whole.source}.")
+def read_series(source: str | Path | pd.DataFrame, given: ReadOptions) -> Series:
+    whole, options = _in_usual_shape(source, given)
     columns = find_time_columns(whole, options)
     value = _value_column(whole, columns, options)
     table, notes = _without_comments(whole)
-    timed = read_times(select(table, options), whole, columns, value, options)
-    if not timed.yearless:
-        check_no_wrap(timed.table, timed.times, timed.unit)
+    table = select(table, options)
+    table = with_a_time(table, columns, notes) if options.tally else table
+    timed = read_times(table, whole, columns, value, options)
+    if not (timed.yearless or options.tally):
+        check_no_wrap(timed.table, timed.times, timed.unit, weekly=str(timed.step) == "7 days")
     routine = [f"Time is read from {columns}."] * (options.time is None)
     routine += [f"The values are those of {value!r}."] * (options.value is None)
     notes += timed.notes
 
     values = _read_values(timed.table, whole, value, columns, options, notes)
-    rows, values = merge_repeats(timed, values, (value, *columns.names), options.repeats, notes)
-    lines = timed.table.lines[rows]
-    intervals = _intervals(timed, rows, columns, options, notes)
+    if options.tally:
+        timed = binned(timed, options, notes)
+        width = 7 if (timed.unit, options.tally) == ("day", "week") else 1
+        options = replace(options, missing=0, interval=None if timed.step else width, date_marks=None)
+    rows, values = merge_repeats(timed, values, (value, *columns.taken), options, notes)
+    if options.interval is not None and not np.isnan(values).all():
+        times = [timed.times[row] for row in rows.tolist()]
+        padding = is_padding(times, ~np.isnan(values), stated_step(timed, options.interval))
+        rows, values = rows[~padding], values[~padding]
+        notes += [f"{padding.sum():,} row(s) without a value were taken as padding."] * bool(padding.any())
+    intervals, lines = intervals_of(timed, rows, columns, options, notes), timed.table.lines[rows]
     routine.append(f"Each row covers {intervals.length}.")
-    after_gap = np.array([False, *map(lambda a, b: a != b, intervals.ends, intervals.starts[1:])])
-    if after_gap.any():
-        gaps = [
-            f"{intervals.ends[row - 1]} until {intervals.starts[row]}" for row in np.flatnonzero(after_gap)
-        ]
-        notes.append(f"No row covers {listed(gaps, 4)}.")
-    if missing := lines[np.isnan(values)].tolist():
-        notes.append(f"The value is missing in {rows_named(sorted(missing))}.")
-    doubt = None if options.cumulative else _doubt_of_totals(value, values)
+    if options.missing is not None:
+        intervals, values, lines = _filled(intervals, values, lines, whole.source, given, notes)
+    after_gap = _note_gaps(intervals, values, lines, notes)
+    doubt = None if options.interval is not None else weekly_among_days(intervals, values)
     if options.cumulative:
         values = _increments(values, after_gap, lines, notes)
+    elif not options.tally and (totals := running_totals(value, values)):
+        doubt, notes = (totals[0], notes) if totals[1] else (doubt, [*notes, totals[0]])
     simulated = any(re.search(r"(?<!not )\bsimulated\b", title, re.IGNORECASE) for title in whole.titles)
     notes = ["The file labels its values as simulated."] * simulated + [*whole.notes, *notes]
-    notes = [*filter(None, [doubt]), *notes, *routine]
     return Series(
         intervals.starts,
         intervals.ends,
@@ -101,24 +110,50 @@ def read_series(source: str | Path | pd.DataFrame, options: ReadOptions) -> Seri
         tuple(lines.tolist()),
         value,
         whole.source,
-        tuple(notes),
+        (*filter(None, [doubt]), *notes, *routine),
         simulated,
         timed.unit,
         timed.yearless,
         tuple(routine),
         doubt,
+        given.missing,
+        options.cumulative,
     )
 
 
-def _doubt_of_totals(header: str, values: NDArray[np.float64]) -> str | None:
-    """A running total falls only where it is corrected, or starts again."""
-    steps = np.diff(values[~np.isnan(values)])
-    if not is_cumulative(header) or (steps > 0).sum() <= 5 * (steps < 0).sum():
-        return None
-    return (
-        f"{header!r} seems to hold running totals, by its name and its rising values. Give --cumulative "
-        "to take the rise over each interval; if they are not running totals, rename the column."
-    )
+def _in_usual_shape(source: object, options: ReadOptions) -> tuple[Table, ReadOptions]:
+    """With the time running down a column, beside a column of values."""
+    table = load_table(source, options, needs_header=False)
+    if first_row_names_times(table):
+        table = load_table(source, options, needs_header=True)
+    if not len(table):
+        raise InputError(f"There are no rows in {table.source}.")
+    if options.tally and options.value is None:
+        return with_ones(table), replace(options, value=COUNT)
+    table, options = with_time_down(table, options)
+    return with_spans_split(table), options
+
+
+def _filled(
+    intervals: Intervals, values: Floats, lines: Ints, source: str, options: ReadOptions, notes: list[str]
+) -> tuple[Intervals, Floats, Ints]:
+    """With --missing for empty cells and absent rows; a tally has 0 only where there was no row."""
+    intervals, rows = without_gaps(intervals, source)
+    values = np.where(rows < 0, options.missing or 0.0, values[rows])
+    if options.missing is not None and (count := np.isnan(values).sum() + (rows < 0).sum()):
+        notes.append(f"{count:,} empty or absent value(s) were taken as {options.missing:g}.")
+        values = np.where(np.isnan(values), options.missing, values)
+    return intervals, values, lines[np.maximum.accumulate(rows)]
+
+
+def _note_gaps(intervals: Intervals, values: Floats, lines: Ints, notes: list[str]) -> Flags:
+    """Which rows follow a gap."""
+    after_gap = np.array([False, *map(lambda a, b: a != b, intervals.ends, intervals.starts[1:])])
+    if gaps := [f"{intervals.ends[k - 1]} until {intervals.starts[k]}" for k in np.flatnonzero(after_gap)]:
+        notes.append(f"No row covers {listed(gaps, 4)}.")
+    if missing := lines[np.isnan(values)].tolist():
+        notes.append(f"The value is missing in {rows_named(sorted(missing))}.")
+    return after_gap
 
 
 def _value_column(table: Table, time: TimeColumns, options: ReadOptions) -> str:
@@ -127,7 +162,7 @@ def _value_column(table: Table, time: TimeColumns, options: ReadOptions) -> str:
         if name in time.names:
             raise InputError(f"{table.source}: {name!r} cannot be both the --value and the --time.")
         return name
-    taken = {*time.names, *(table.column(name, "--where").name for name in options.where or {})}
+    taken = {*time.taken, *(table.column(name, "--where").name for name in options.where or {})}
     free = [column for column in table.columns if column.name not in taken]
     numeric = [column for column in free if any(map(is_number, column.sample()))]
     likely = [c for c in numeric if is_temperature(c.name) or not time_role(c.name)]
@@ -135,10 +170,15 @@ def _value_column(table: Table, time: TimeColumns, options: ReadOptions) -> str:
     names = [column.name for column in likely or numeric or free]
     if not names:
         raise InputError(f"{table.source} has no column of values besides {time}. {LINE_LIST}")
+    if all(map(describes_a_person, names)) or not (numeric or len(names) == 1):
+        raise InputError(
+            f"{table.source} seems to have no column of counts, only {listed([repr(x) for x in names])}. "
+            f"{LINE_LIST} Otherwise name the column with --value."
+        )
     if len(names) > 1:
         raise InputError(
             f"{table.source}: several columns could hold the values: {listed(names, 20)}. "
-            "Choose one with --value."
+            "Choose one with --value." + f" {LINE_LIST}" * any(map(describes_a_person, table.names))
         )
     return names[0]
 
@@ -155,14 +195,15 @@ def _without_comments(table: Table) -> tuple[Table, list[str]]:
 
 def _read_values(
     table: Table, whole: Table, name: str, time: TimeColumns, options: ReadOptions, notes: list[str]
-) -> NDArray[np.float64]:
+) -> Floats:
     table.refuse_misshapen()
-    numbers = read_numbers(table.column(name), whole, options.decimal, ignore=time.names)
+    numbers = read_numbers(table.column(name), whole, options.decimal, ignore=time.taken)
     if numbers.faults:
         first, *others = numbers.faults
         more = f" See also {rows_named(table.lines[others].tolist())}." if others else ""
+        more += f" {LINE_LIST}" * (len(numbers.faults) == len(table) > 1)
         raise InputError(f"{table.place(first)}, column {name!r}: {numbers.faults[first]}.{more}")
-    if np.isnan(numbers.values).all():
+    if np.isnan(numbers.values).all() and options.missing is None:
         raise InputError(f"{table.source}: every value of {name!r} is missing.")
     notes += [numbers.note] if numbers.note else []
     values = numbers.values
@@ -170,42 +211,13 @@ def _read_values(
         raise InputError(
             f"{table.place(row)}, column {name!r}: {values[row]:g} is too large for a measurement."
         )
-    coded = np.isin(values, _MISSING_CODES)
-    # Weather files write -999 for missing; among other large negative values it is just a value.
-    if coded.any() and not coded.all() and not (values[~coded] < values[coded].max() / 2).any():
+    if (coded := missing_codes(values)).any():
         notes.append(f"{values[coded][0]:g} was taken as the mark of a missing value.")
         return np.where(coded, np.nan, values)
     return values
 
 
-def _intervals(
-    timed: Timed, rows: NDArray[np.intp], columns: TimeColumns, options: ReadOptions, notes: list[str]
-) -> Intervals:
-    times = [timed.times[row] for row in rows.tolist()]
-    marks_end = options.date_marks == "end"
-    if isinstance(times[0], date):
-        days = cast(list[date], times)
-        undecided = options.date_marks is None and not timed.step
-        if undecided and names_an_end(columns.names[0]):
-            marks_end = True
-            notes.append(
-                f"Each date was taken as the last day of its interval, as the header {columns} says. "
-                "If it is the first, give --date-marks start."
-            )
-        intervals = dated_intervals(days, timed.step, marks_end)
-        if undecided and not marks_end and all(map(is_month_end, days)) and intervals.length != "1 day":
-            notes.append("Each date was taken to start its interval. If it ends it, give --date-marks end.")
-    else:
-        intervals = plain_intervals(cast(list[float], times), marks_end)
-    if intervals.uneven:
-        lines = timed.table.lines[rows[intervals.uneven]].tolist()
-        notes.append(f"The times are uneven: the interval is shorter or longer in {rows_named(lines)}.")
-    return intervals
-
-
-def _increments(
-    totals: NDArray[np.float64], after_gap: NDArray[np.bool_], lines: NDArray[np.int64], notes: list[str]
-) -> NDArray[np.float64]:
+def _increments(totals: Floats, after_gap: Flags, lines: Ints, notes: list[str]) -> Floats:
     """The rise over each interval. A rise that spans a gap belongs to no one interval, so it is missing."""
     rises = np.where(after_gap, np.nan, np.diff(totals, prepend=0.0))
     notes.append("Cumulative values were turned into the rise over each interval, the first from 0.")

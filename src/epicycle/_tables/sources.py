@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
-from .decoding import decode, read_bytes
+from .decoding import decode, read_bytes, user_path
 from .delimited import split_text
 from .layout import build_table
 from .options import ReadOptions
@@ -26,9 +26,11 @@ if TYPE_CHECKING:
 MAX_BYTES = 500_000_000
 
 
-def load_table(source: object, options: ReadOptions, *, needs_header: bool) -> Table:
+def load_table(
+    source: object, options: ReadOptions, *, needs_header: bool, labels: Sequence[str] = ()
+) -> Table:
     if isinstance(source, str | os.PathLike):
-        return _from_file(Path(os.path.expanduser(source)), options, needs_header)  # noqa: PTH111 (never raises)
+        return _from_file(user_path(source), options, needs_header, [*options.names, *labels])
     if options.sheet is not None:
         raise InputError("--sheet applies only to a workbook.")
     if isinstance(source, Mapping):
@@ -39,9 +41,13 @@ def load_table(source: object, options: ReadOptions, *, needs_header: bool) -> T
     raise InputError(f"A table is the path of a file or a DataFrame, not {type(source).__name__}.")
 
 
-def _from_file(path: Path, options: ReadOptions, needs_header: bool) -> Table:
+def _from_file(path: Path, options: ReadOptions, needs_header: bool, expected: Sequence[str]) -> Table:
     source, sheet = str(path), options.sheet
     content = read_bytes(path, max_bytes=MAX_BYTES)
+    if path.name.startswith("~$") and path.suffix.lower().startswith(".xls") and len(content) < 500:
+        raise InputError(
+            f"{source} is the lock file that Excel keeps beside an open workbook. Give {path.name[2:]}."
+        )
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         records, chosen = split_workbook(content, source, sheet, MAX_BYTES)
         source += f", sheet {chosen!r}" if chosen else ""
@@ -52,7 +58,7 @@ def _from_file(path: Path, options: ReadOptions, needs_header: bool) -> Table:
     elif content.startswith(b"PAR1") and content.endswith(b"PAR1"):
         return _from_frame(source, _read_parquet(content, source))
     else:
-        text, guessed = decode(content, source, options.encoding)
+        text, guessed = decode(content, source, options.encoding, expected)
         del content
         records, separator = split_text(text, source)
         table = build_table(records, source, separator, needs_header=needs_header)
@@ -77,7 +83,9 @@ def import_parquet() -> Any:
 def _read_parquet(content: bytes, source: str) -> pd.DataFrame:
     pyarrow = import_parquet()
     try:
-        frame: pd.DataFrame = pyarrow.parquet.ParquetFile(io.BytesIO(content)).read().to_pandas()
+        frame: pd.DataFrame = (
+            pyarrow.parquet.ParquetFile(io.BytesIO(content)).read().to_pandas(integer_object_nulls=True)
+        )
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"{source} cannot be read as Parquet: {error}") from None
     return frame
@@ -131,6 +139,8 @@ def _from_pandas(cells: Any) -> np.ndarray[Any, Any]:
         cells = cells.dt.start_time
     if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fiubM":
         return np.asarray(cells)
-    if cells.dtype.kind in "fiu":
+    if cells.dtype.kind == "f" or (
+        cells.dtype.kind in "iu" and not cells.hasnans
+    ):  # floats would round long IDs
         return np.asarray(cells.to_numpy(dtype=float, na_value=np.nan) if cells.hasnans else cells.to_numpy())
     return np.asarray(cells.astype(object).to_numpy(na_value=None))

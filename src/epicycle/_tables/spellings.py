@@ -1,6 +1,7 @@
 """What one cell says about time, before the rest of its column settles the doubts."""
 
 import re
+from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _CLOCK = re.compile(r"(?:t|,? )\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[-+]\d\d:?\d*)?$")
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 _ALLOWED = re.compile(r"\w[\w ,./\-–]*")
+_BETWEEN = re.compile(r"[-–—~/]|\s(?:to|until|au|al|a|bis)\s", re.IGNORECASE)
 _FILLERS = WEEKDAYS | {"st", "nd", "rd", "th", "er", "of", "de", "del", "the", "epi", "年", "月", "日"}
 _LETTER_FORMS = dict.fromkeys(WEEK_WORDS | {"w", "s", "se", "cw"}, "w") | {"m": "p", "q": "q", "t": "q"}
 # By the shape of a cell: its form, and which of its numbers are the year, the first and the second.
@@ -63,13 +65,20 @@ def is_year(digits: str) -> bool:
     return len(digits) == 4 and "1000" <= digits < "3000" and digits.isdecimal()
 
 
+def are_years(texts: Iterable[str]) -> bool:
+    """Whether numbers under any header are years: three or more of our era, with none left out."""
+    distinct = set(texts)
+    years = sorted(int(text) for text in distinct if is_year(text) and "1800" <= text < "2101")
+    return len(distinct) == len(years) > 2 and years[-1] - years[0] < len(years)
+
+
 def read_spelling(text: str) -> Spelling | None:
     """The parts of a date, week or month; None for anything else. A time of day is dropped."""
     if iso := _ISO.fullmatch(text):
         return Spelling(Form.DATE, int(iso[1]), int(iso[2]), int(iso[3]))
     if len(text) > 60:
         return None
-    text = _CLOCK.sub("", folded(text))
+    text = _CLOCK.sub("", folded(text).rstrip("*† "))
     if compact := re.fullmatch(r"([12]\d{3})(\d\d)(\d\d)?(?:\.0)?", text):
         form = Form.DATE if compact[3] else Form.WEEK_OR_MONTH
         return Spelling(form, int(compact[1]), int(compact[2]), int(compact[3] or 1))
@@ -93,3 +102,25 @@ def read_spelling(text: str) -> Spelling | None:
         return None
     form, order = _SHAPES[shape]
     return Spelling(form, *(numbers[position] for position in order))
+
+
+def split_dates(text: str) -> tuple[str, str] | None:
+    """The two dates of a span. Either may leave out what they share: "1-7 Jan 2024", "Jan 1-7, 2024"."""
+    if len(text) > 80 or read_spelling(text):
+        return None
+    for mark in _BETWEEN.finditer(text):
+        left, right = text[: mark.start()].strip(), text[mark.end() :].strip()
+        ours, theirs = _TOKEN.findall(left), _TOKEN.findall(right)
+        if not (ours and theirs) or not any(map(is_year, ours + theirs)) and len(ours) != len(theirs):
+            continue
+        if len(theirs) == 2 and len(ours) == 2 and ours[0].isalpha():
+            right, theirs = f"{ours[0]} {right}", [ours[0], *theirs]
+        short = len(ours) < len(theirs)
+        if short and is_year(theirs[-1]):
+            left = " ".join([*ours, *theirs[len(ours) :]])
+        first, last = read_spelling(left), read_spelling(right)
+        if first and last and first.form is last.form and first.form in (Form.DATE, Form.EITHER_ORDER):
+            if short and first.first > last.first and first.second > last.second:  # over the new year
+                left = left.replace(str(last.year), str(last.year - 1))
+            return left, right
+    return None

@@ -5,10 +5,10 @@ from collections import Counter
 from dataclasses import dataclass
 
 from .._errors import InputError
-from .new_year import first_year, is_season, years_in_seasons
+from .new_year import SEASON_WORDS, first_year, is_season, years_in_seasons
 from .numerals import is_number, parse_number
 from .options import ReadOptions
-from .spellings import Form, Spelling, is_year, read_spelling
+from .spellings import Form, Spelling, are_years, is_year, read_spelling
 from .table import Column, Table
 from .words import folded, listed, month_number, time_role, words_in
 
@@ -24,8 +24,11 @@ _FINEST_FIRST = (
     (Form.WEEK_OR_MONTH, Form.MONTH, Form.MONTH_AND_TWO_DIGITS),
     (Form.QUARTER,),
 )
-_START_WORDS = {"start", "starting", "begin", "beginning", "from", "debut", "inicio", "von"}
-_END_WORDS = {"end", "ending", "ended", "weekending", "to", "fin", "bis"}
+_STEMS = "(?:week|wk|date|period|day)*"  # as in WEEKEND and startdate
+_START = re.compile(
+    f"{_STEMS}(?:start|starting|begin|beginning|commencing){_STEMS}|from|debut|inicio|von|[sb]date"
+)
+_END = re.compile(f"{_STEMS}(?:end|ending|ended){_STEMS}|to|until|through|fin|bis|ende|edate")
 _PART = re.compile(r"(?:[a-z]{1,8} ?)?([0-9]{1,4})(?:[.,]0+|\.)?")
 
 
@@ -34,6 +37,11 @@ class TimeColumns:
     names: tuple[str, ...]
     parts: Form | None = None  # what several columns spell together, the year first
     seasons: bool = False  # the year is written as 2024/25
+    end: str | None = None  # the column of each row's last day
+
+    @property
+    def taken(self) -> tuple[str, ...]:
+        return (*self.names, self.end) if self.end else self.names
 
     def __str__(self) -> str:
         return ", ".join(map(repr, self.names))
@@ -70,8 +78,31 @@ def read_part(text: str) -> int | None:
 
 
 def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
-    if options.time is not None:
-        return _named(table, options)
+    found = _recognised(table, options) if options.time is None else _named(table, options)
+    if found.parts and not SEASON_WORDS.isdisjoint(words_in(found.names[-1])):
+        raise InputError(
+            f"{table.source}: {found.names[-1]!r} counts from the start of a season, whose date is unknown. "
+            "Add a column of dates, or the calendar's own year and week."
+        )
+    return found if found.parts or options.interval is not None else _with_end(table, found)
+
+
+def _with_end(table: Table, found: TimeColumns) -> TimeColumns:
+    """With the column of last days, where the table has one of first days and one of last."""
+
+    def subject(header: str) -> set[str]:
+        return {x for x in words_in(header) if not (_START.fullmatch(x) or _END.fullmatch(x) or time_role(x))}
+
+    (name,) = found.names
+    alike = [c for c in table.columns if c.name == name or subject(c.name) <= subject(name)]
+    dated = [column.name for column in alike if _usual_form(column, first=True) in _FINEST_FIRST[0]]
+    starts = [x for x in dated if _names_a_start(x)] if names_an_end(name) else [name]
+    ends = [x for x in dated if names_an_end(x)]
+    paired = len(starts) == len(ends) == 1 and name in dated
+    return TimeColumns((starts[0],), end=ends[0]) if paired else found
+
+
+def _recognised(table: Table, options: ReadOptions) -> TimeColumns:
     value = table.column(options.value, "--value") if options.value is not None else None
     columns = [column for column in table.columns if column is not value]
     forms = {column: _usual_form(column, first=column is table.columns[0]) for column in columns}
@@ -87,7 +118,13 @@ def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
             return parts
     named = [roles.get(role, []) for role in ("date", "time", "day", "week", "month", "year")]
     months = [column for column in columns if forms[column] is Form.MONTH_ALONE]
-    for found in (*([c for c in group if not is_temperature(c.name)] for group in named), months, *named):
+    years = [c for c in columns if not time_role(c.name) and are_years(filter(is_number, c.sample()))]
+    for found in (
+        *([c for c in group if not is_temperature(c.name)] for group in named),
+        months,
+        *named,
+        years,
+    ):
         if found:
             return _only(found, table, options)
     raise InputError(
@@ -99,7 +136,11 @@ def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
 def names_an_end(header: str) -> bool:
     """As "Week ending" and "w/e" do."""
     words = words_in(header)
-    return words[:2] == ["w", "e"] or (not _END_WORDS.isdisjoint(words) and _START_WORDS.isdisjoint(words))
+    return words[:2] == ["w", "e"] or (any(map(_END.fullmatch, words)) and not _names_a_start(header))
+
+
+def _names_a_start(header: str) -> bool:
+    return any(map(_START.fullmatch, words_in(header)))
 
 
 def is_temperature(header: str) -> bool:
@@ -147,10 +188,15 @@ def _from_parts(roles: dict[str, list[Column]]) -> TimeColumns | None:
 
 
 def _only(columns: list[Column], table: Table, options: ReadOptions) -> TimeColumns:
-    wanted = _END_WORDS if options.date_marks == "end" else _START_WORDS
+    wanted = names_an_end if options.date_marks == "end" else _names_a_start
     if all(column.sample() == columns[0].sample() for column in columns):
         columns = columns[:1]
-    columns = [column for column in columns if wanted.intersection(words_in(column.name))] or columns
+    columns = [column for column in columns if wanted(column.name)] or columns
+    if (
+        len(columns) == 2
+        and _with_end(table, first := TimeColumns((columns[0].name,))).end == columns[1].name
+    ):
+        return first
     if len(columns) > 1:
         names = listed([repr(column.name) for column in columns])
         raise InputError(f"{table.source}: several columns could be the time: {names}. Choose with --time.")

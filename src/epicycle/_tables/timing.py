@@ -9,12 +9,13 @@ import numpy as np
 from .._errors import InputError
 from .calendar_times import CalendarReader
 from .intervals import Step
+from .new_year import strays_at_new_year
 from .numerals import is_number, parse_number, read_numbers
 from .options import ReadOptions
-from .spellings import Form, Spelling, is_year
+from .spellings import Form, Spelling, are_years, is_year
 from .table import Table
 from .time_columns import TimeColumns, read_part
-from .words import is_footnote, is_missing, is_summary, quoted, rows_named, time_role, words_in
+from .words import folded, is_footnote, is_missing, is_summary, quoted, rows_named, time_role, words_in
 
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 _LATEST = 1e9  # beyond this it is a count of seconds or a code
@@ -28,13 +29,14 @@ class Timed:
     notes: list[str] = field(default_factory=list)
     unit: str | None = None  # of plain times, if their header names one
     yearless: bool = False
+    lasts: list[date] = field(default_factory=list)  # where each row has an end of its own
 
 
 def read_times(table: Table, whole: Table, columns: TimeColumns, value: str, options: ReadOptions) -> Timed:
     """The times of `table`, which holds the rows of `whole` that were asked for."""
     texts = columns.texts(table)
     distinct = list(dict.fromkeys(texts))
-    spellings = _spellings(distinct, columns)
+    spellings = _spellings(distinct, columns, options)
     readable = set(spellings) or {text for text in distinct if is_number(text)}
     keep = np.array([text in readable for text in texts], bool)
     notes = _excuse_timeless_rows(table, texts, keep.tolist(), columns, value)
@@ -42,8 +44,20 @@ def read_times(table: Table, whole: Table, columns: TimeColumns, value: str, opt
     if not spellings:
         return _plain(table, whole, columns, options, notes)
 
+    texts = _with_years_of_weeks(table, texts, spellings, notes)
+    lasts: list[str] = table.column(columns.end).texts.tolist() if columns.end else []
+
     def place(text: str) -> str:
-        return table.place(texts.index(text))
+        return table.place([*texts, *lasts].index(text) % len(table))
+
+    spellings = {text: spellings[text] for text in texts}
+    for text in dict.fromkeys(lasts):
+        if not (spelling := columns.spelling(text)):
+            raise InputError(
+                f"{place(text)}: {quoted(text)} in {columns.end!r} is not a date. Correct it, or give "
+                "--interval to ignore the ends."
+            )
+        spellings[text] = spelling
 
     def every_spelling() -> Iterator[Spelling | None]:
         yield from map(columns.spelling, set(columns.texts(whole)))
@@ -53,18 +67,45 @@ def read_times(table: Table, whole: Table, columns: TimeColumns, value: str, opt
     yearless = spellings[texts[0]].form is Form.MONTH_ALONE
     if columns.seasons:
         notes.append(f"The seasons in {columns.names[0]!r} were each split into their two calendar years.")
-    return Timed(table, [dates[text] for text in texts], step, notes + reader.notes, yearless=yearless)
+    starts, ends = ([dates[text] for text in side] for side in (texts, lasts))
+    return Timed(table, starts, step, notes + reader.notes, yearless=yearless, lasts=ends)
 
 
-def _spellings(texts: list[str], columns: TimeColumns) -> dict[str, Spelling]:
+def _with_years_of_weeks(
+    table: Table, texts: list[str], spellings: dict[str, Spelling], notes: list[str]
+) -> list[str]:
+    """The texts, with new ones, and their spellings, for the weeks that stand beside the wrong year."""
+    if any(spelling.form not in (Form.WEEK, Form.WEEK_OR_MONTH) for spelling in spellings.values()):
+        return texts
+    texts, strays = list(texts), strays_at_new_year([(spellings[x].year, spellings[x].first) for x in texts])
+    for row, year in strays.items():
+        spelling = spellings[texts[row]]._replace(year=year)
+        texts[row] = f"{year}-W{spelling.first:02}"
+        spellings[texts[row]] = spelling
+    if strays:
+        notes.append(
+            f"In {rows_named(table.lines[list(strays)].tolist())} the year is that of a day and not of its "
+            f"week, as the rows around show; the first was read as {texts[min(strays)]}."
+        )
+    return texts
+
+
+def _spellings(texts: list[str], columns: TimeColumns, options: ReadOptions) -> dict[str, Spelling]:
     """The texts that spell a time in the calendar; none if the column holds plain numbers."""
     role = time_role(columns.names[0])
     with_digits = [text for text in texts if any(map(str.isdecimal, text))]
     numeric = [] if columns.parts else [text for text in with_digits if is_number(text)]
     if 2 * len(numeric) > len(with_digits):
-        if role == "year" and all(is_year(str(read_part(text))) for text in numeric):
-            return {text: Spelling(Form.YEAR, read_part(text) or 0) for text in numeric}
-        if role == "month" and {parse_number(text, ".") for text in numeric} == set(range(1, 13)):
+        years = {text: read_part(text.rstrip("*† ")) or 0 for text in texts}  # a mark means provisional
+        named = role == "year" or (
+            folded(columns.names[0]) not in ("t", "time")
+            and role in (None, "date", "time")
+            and are_years(numeric)
+        )
+        if named and all(is_year(str(years[text])) for text in numeric):
+            return {text: Spelling(Form.YEAR, year) for text, year in years.items() if is_year(str(year))}
+        numbers, months = {parse_number(text, ".") for text in numeric}, set(range(1, 13))
+        if role == "month" and (numbers == months or (numbers < months and options.missing is not None)):
             return {text: Spelling(Form.MONTH_ALONE, 0, read_part(text) or 0) for text in numeric}
         # 2024.05 is a decimal year unless the header says otherwise.
         candidates = (

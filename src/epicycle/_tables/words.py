@@ -115,6 +115,7 @@ def listed(items: list[str], limit: int = 6) -> str:
 
 
 def rows_named(lines: list[int]) -> str:
+    lines = list(dict.fromkeys(lines))  # where time runs across, a row holds many values
     return ("row " if len(lines) == 1 else "rows ") + listed([str(line) for line in lines])
 
 

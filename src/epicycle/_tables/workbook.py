@@ -2,11 +2,13 @@
 
 import io
 import zipfile
+import zlib
 from collections.abc import Iterator
 from itertools import islice
 from typing import TYPE_CHECKING
 
 from .._errors import InputError, suggestion
+from .far_cells import closed_up
 from .layout import looks_like_data
 from .table import Record, cell_text
 from .words import folded, listed
@@ -21,15 +23,28 @@ def split_workbook(
     """The rows that are not empty, and the sheet's name if there are several."""
     from python_calamine import CalamineError, CalamineWorkbook
 
+    lines = None
     try:
         if content.startswith(b"PK"):
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
                 if sum(member.file_size for member in archive.infolist()) > max_bytes:
                     raise InputError(f"{source} is too large: it unpacks to over {max_bytes / 1e6:g} MB.")
+            content, lines = closed_up(content, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         name = _only_table(book, source) if sheet is None else _named_sheet(book.sheet_names, source, sheet)
-        return _records(book, name), name if len(book.sheet_names) > 1 else None
-    except (CalamineError, zipfile.BadZipFile) as error:
+        records = (
+            (lines[k - 1] if lines and k <= len(lines) else k, cells) for k, cells in _records(book, name)
+        )
+        return records, name if len(book.sheet_names) > 1 else None
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+        NotImplementedError,
+        UnicodeError,
+    ) as error:
         raise InputError(
             f"{source} cannot be read as a workbook ({error}). "
             "Unpack it if it is an archive; otherwise save it again, without a password."

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
+from .decoding import user_path
 from .guarding import guard
 from .sources import import_parquet
 
@@ -44,7 +45,7 @@ def check_not_input(path: Path, inputs: Iterable[object]) -> None:
     """Refuse to write over a file that is being read, by whatever name or link. Inputs may be no files."""
     for source in inputs:
         with suppress(OSError):
-            if isinstance(source, str | os.PathLike) and path.samefile(os.path.expanduser(source)):  # noqa: PTH111
+            if isinstance(source, str | os.PathLike) and user_path(path).samefile(user_path(source)):
                 raise InputError(f"{path} is being read, and would be lost. Write to another file.")
 
 
@@ -66,8 +67,8 @@ def replace_atomically(path: Path) -> Iterator[Path]:
             with temporary.open("rb+") as file:
                 os.fsync(file.fileno())
             with suppress(FileNotFoundError):
-                temporary.chmod(stat.S_IMODE(path.stat().st_mode))
-            temporary.replace(os.path.realpath(path))
+                temporary.chmod(stat.S_IMODE(target_of(path).stat().st_mode))
+            temporary.replace(target_of(path))
         finally:
             temporary.unlink(missing_ok=True)
 
@@ -82,8 +83,13 @@ def _refusing_os_errors(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from error
 
 
+def target_of(path: Path) -> Path:
+    """Where a file is written: through a link, which stays a link."""
+    return Path(os.path.realpath(user_path(path)))
+
+
 def _create_beside(path: Path) -> Path:
-    target = Path(os.path.realpath(path))  # write through a link, and leave it a link
+    target = target_of(path)
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
     if target.exists() and not target.is_file():

@@ -53,10 +53,30 @@ def in_model_time(structure: Structure, series: Series, notes: list[str]) -> Cou
         np.array([clock.time_of(time) if isinstance(time, date) else time for time in times])
         for times in (converted.starts, converted.ends)
     )
+    if clock.origin and series.unit == "year" and starts[0] > 1000 * clock.length("year"):
+        notes[-1] = "The table's times are taken as calendar years with decimals."
+        year = clock.origin.year
+        shift = clock.time_of(date(year, 1, 1)) - year * clock.length("year")
+        starts, ends = starts + shift, ends + shift
     # Rounding must not leave a sliver between one interval and the next.
     joined = starts[1:] - ends[:-1] < 1e-9 * (ends - starts)[:-1]
     ends[:-1] = np.where(joined, starts[1:], ends[:-1])
     return Counts(starts, ends, series.values)
+
+
+def without_first_total(
+    series: Series, counts: Counts, start: float, notes: list[str]
+) -> tuple[Series, Counts]:
+    """A first running total holds all the earlier cases, unless the model starts with its interval."""
+    earlier = start < counts.starts[0] - 1e-6 * (counts.ends[0] - counts.starts[0])
+    if not (series.cumulative and earlier and series.values[0] > 0):
+        return series, counts
+    notes[:] = [note.replace(", the first from 0", "") for note in notes]
+    notes.append(
+        f"The first total, {series.values[0]:,.0f}, may hold earlier cases, so only later rises count."
+    )
+    values = np.append(np.nan, series.values[1:])
+    return replace(series, values=values), replace(counts, values=values)
 
 
 def rows_to_fit(

@@ -26,7 +26,7 @@ from ..._tables.series import Series, read_series
 from ..data import shown_time
 from ..examples import table_or_example
 from ..result import finite_or_none
-from .counts import Counts, checked_counts, in_model_time, rows_to_fit, with_calendar
+from .counts import Counts, checked_counts, in_model_time, rows_to_fit, with_calendar, without_first_total
 from .estimation import estimate
 from .likelihood import Likelihood, interval_totals
 from .record import FORMAT, Fit, Row, written_values
@@ -96,6 +96,7 @@ def fit(
 
     counts = in_model_time(model.structure, series, remarks)
     span = _earliest_start(searched, ranges), np.inf if until is None else model.time(until, "--until")
+    series, counts = without_first_total(series, counts, span[0], remarks)
     used = rows_to_fit(model.structure, series, counts, span, notes)
     used = checked_counts(series, used, skip_negative, notes)
     fitted = replace(counts, values=np.rint(counts.values)).take(used)

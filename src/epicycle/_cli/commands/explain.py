@@ -5,6 +5,7 @@ import typer
 import epicycle
 
 from ..._errors import InputError
+from ..._plain import printable
 from ..options import JsonOption, ModelArgument, PlotOption, SetOption, loaded
 from ..output import check_destinations, show
 
@@ -23,7 +24,7 @@ def command(
     check_destinations(base.files, plot=plot)
     result = epicycle.explain(base)
     if latex and not as_json:
-        print(result.latex)
+        print(printable(result.latex))
         if result.refusal:
             typer.echo(f"Note: R0 is refused: {result.refusal}", err=True)
     else:

@@ -11,7 +11,7 @@ import typer
 
 from ..._analysis.result import rows_of
 from ..._errors import InputError
-from ..._plain import plain
+from ..._plain import plain, printable
 from ..options import (
     JsonOption,
     ModelArgument,
@@ -28,7 +28,9 @@ from ..output import check_destinations, progress_bar
 if TYPE_CHECKING:
     from ..._batch.plan import Plan
     from ..._batch.quantities import Answers
+    from ..._model.setup import Setup
 
+_MOST_DRAWN = 250_000
 _KEYS = (
     "r0, r0_error, r0_per_step, cycle_length, r0_averaged, growth_rate, final_size, final_size_error, "
     "mean_risk, peak_risk"
@@ -57,6 +59,7 @@ def command(
     ] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet, if the table is a workbook.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The table's decimal mark, if it is unclear.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="The table's code page, if it is misjudged.")] = None,
     introduce: Annotated[
         list[str] | None, typer.Option(metavar="NAME=COUNT", help="The cases introduced, for the risk.")
     ] = None,
@@ -75,8 +78,8 @@ def command(
     from ..._batch.runners import connected
     from ..._batch.running import finished
 
-    if table is None and (sheet or decimal):
-        raise InputError("--sheet and --decimal say how to read a table. Add --table FILE.")
+    if table is None and (sheet or decimal or encoding):
+        raise InputError("--sheet and --decimal, like --encoding, say how to read a table. Add --table FILE.")
     base = loaded(model, settings)
     check_destinations([*base.files, table], out, plot)
     plan = plan_of(
@@ -90,6 +93,7 @@ def command(
         introduce=introductions(introduce),
         sheet=sheet,
         decimal=decimal,
+        encoding=encoding,
     )
     _check(plan, settings)
     for note in _notes(plan):
@@ -107,16 +111,24 @@ def command(
         except KeyboardInterrupt:
             _say("Stopped. To go on, repeat the command with --resume." if out else "Stopped.")
             raise
-        _show(plan, answers, as_json, out)
-        if plot:
-            from ..._present.plots.sweep import save_sweep_picture
+        try:
+            if plot:
+                _draw(plan, answers(), base, plot)
+        finally:  # last, so that a closed pipe loses no picture
+            _show(plan, answers, as_json, out)
 
-            frame, keys = next(plan.frames(answers(), plan.size)), list(plan.job.quantities.keys)
-            save_sweep_picture(frame, plan.inputs, keys, base, plot)
+
+def _draw(plan: Plan, answers: Iterator[Answers], model: Setup, path: Path) -> None:
+    from ..._present.plots.sweep import save_sweep_picture
+
+    frame = plan.thinned(answers, _MOST_DRAWN)
+    save_sweep_picture(frame, plan.inputs, list(plan.job.quantities.keys), model, path)
+    if len(frame) < plan.size:
+        _note(f"The picture shows {len(frame):,} of the {plan.size:,} rows.")
 
 
 def _say(text: str) -> None:
-    print(text, file=sys.stderr)
+    print(printable(text), file=sys.stderr)
 
 
 def _note(text: str) -> None:
@@ -141,7 +153,7 @@ def _show(plan: Plan, answers: Callable[[], Iterator[Answers]], as_json: bool, o
         print(f"Wrote {plan.size:,} row{'s' * (plan.size != 1)} to {out}.")
     else:
         head = next(plan.frames(answers(), MOST_ROWS))
-        print(describe_rows(plan.job.model.name, head, plan.size, plan.rows.forcing_columns))
+        print(printable(describe_rows(plan.job.model.name, head, plan.size, plan.rows.forcing_columns)))
     failed, first = 0, ""
     for part in answers():
         if part.failures and not failed:

@@ -12,6 +12,7 @@ from ..._arrays import Floats
 from ..._calendar.clock import Clock
 from ..._errors import InputError, suggestion
 from ..._formulas.curves import INTERPOLATIONS, Curve, through_bins
+from ..._tables.decoding import user_path
 from ..._tables.options import ReadOptions
 from ..structure import Forcing
 from .scope import checked_keys, plain_number
@@ -36,7 +37,7 @@ def number_list(values: object, key: str) -> Floats:
 def file_of(table: Mapping[str, Any], folder: Path) -> Any:
     """A forcing's path, DataFrame or None."""
     source = table.get("file")
-    return folder / str(source).replace("\\", "/") if isinstance(source, str | Path) else source
+    return folder / user_path(str(source).replace("\\", "/")) if isinstance(source, str | Path) else source
 
 
 def with_values_inline(

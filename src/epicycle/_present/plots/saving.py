@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -41,8 +42,11 @@ def save_drawing(draw: Callable[[Axes], object], path: Path) -> None:
     check_picture(path)
     with blank_figure(SIZE) as figure:
         draw(figure.add_subplot())
-        with replace_atomically(path) as temporary:
-            figure.savefig(temporary, dpi=180, metadata=_METADATA[path.suffix.lower()])
+        # In memory first: on a full disk, Matplotlib's PDF writer hides the cause behind another error.
+        suffix = path.suffix.lower()
+        figure.savefig(picture := io.BytesIO(), format=suffix[1:], dpi=180, metadata=_METADATA[suffix])
+    with replace_atomically(path) as temporary:
+        temporary.write_bytes(picture.getvalue())
 
 
 @contextmanager
