@@ -24,7 +24,7 @@ def labelled(indices, **options):
 
 def points(path):
     table = read_points(path)
-    return [(table.numbers(name), table.passthrough(name)) for name in table.columns]
+    return [(table.numbers(name), table.passthrough(name)) for name in ("place", "beta")]
 
 
 SAMPLES = [

@@ -45,7 +45,7 @@ def running_totals(header: str, values: Floats) -> tuple[str, bool] | None:
             f"{header!r} seems to hold running totals, by its name and its rising values. {advice}; if they "
             "are not running totals, rename the column."
         ), True
-    if rises >= 5 + 5 * falls and known.min() >= 0 and -steps[steps < 0].sum() <= 0.02 * np.ptp(known):
+    if rises >= 5 + 2 * falls and known.min() >= 0 and -steps[steps < 0].sum() <= 0.02 * np.ptp(known):
         return (
             f"{header!r} {'hardly ever' if falls else 'never'} falls. Are these running totals? {advice}.",
             False,
