@@ -57,7 +57,8 @@ def test_a_sweep_resumes_in_chunks_of_any_size(stored, monkeypatch, out):
         epicycle.sweep(model, out=out, resume=True, progress=lambda done, _: counts.append(done), **options)
     assert counts == {"sample.csv": [356, 456, 556, 600], "short.csv": [], "table.csv": [300]}[out]
     epicycle.sweep(model, out="new.csv", **options)
-    pd.testing.assert_frame_equal(pd.read_csv(out), pd.read_csv("new.csv"), rtol=1e-6, atol=1e-9)
+    # The manual promises final sizes to within 1e-8.
+    pd.testing.assert_frame_equal(pd.read_csv(out), pd.read_csv("new.csv"), rtol=1e-6, atol=1e-8)
 
 
 def test_its_folder_is_not_taken_for_other_work(stored):
