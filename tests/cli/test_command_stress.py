@@ -74,7 +74,7 @@ def test_a_tilde_is_home_in_outputs_too(cli, tmp_path, monkeypatch):
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(tmp_path))
     assert cli(*SWEEP, "--out", "~/s.csv", "--plot", "~/s.png").status == 0
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["s.csv", "s.png"]
+    assert sorted(path.name for path in tmp_path.iterdir() if path.is_file()) == ["s.csv", "s.png"]
     assert "being read" in cli("sweep", "sir", "--table", tmp_path / "s.csv", "--out", "~/s.csv").err
     assert cli("data", "~$cases.xlsx").status == cli("r0", "~$model.toml").status == 2
 

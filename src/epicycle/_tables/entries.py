@@ -91,7 +91,10 @@ def matrix_entries(table: Table, axes: Sequence[Axis], by: str | None) -> Entrie
     """A row for each label of the first index, unless the labels show that it is the other way round."""
     if len(axes) != 2:
         raise InputError(f"{table.source}: {len(axes)} indices need a long table. {_LONG}")
+    worded = (c for c in table.columns if c.sample() and not any(map(is_number, c.sample())))
     first = table.columns[0] if by is None else table.column(by, "by")
+    if by is None and all(map(is_number, first.sample())) and _count([first.name], axes[1][1]):
+        first = next(worded, first)
     sides, header = first.texts.tolist(), table.names
     (_, one), (_, other) = axes
     turned = _count(sides, other) + _count(header, one) > _count(sides, one) + _count(header, other)
