@@ -61,3 +61,9 @@ def sir():
         )
 
     return make
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--mutations", type=int, default=150, help="How many mutated files each fuzz test reads."
+    )

@@ -193,6 +193,12 @@ def _fill(
         room = min(8 * room, MOST_WAITING)
     if status in (thinning.DONE, thinning.HALTED):
         return steps
+    if status == thinning.BAD_PULSE:
+        flow = structure.flows[steps]
+        more = f", or more than {flow.source} holds. Put min({flow.source}, ...) round it" * bool(flow.source)
+        raise structure.refusal(
+            f"in one run the amount of {flow.place} at {structure.when(time)} is negative or undefined{more}."
+        )
     if status == thinning.NOT_FINITE:
         raise structure.refusal(
             f"in one run a rate becomes infinite or undefined near {structure.when(time)}. Look for a "

@@ -122,3 +122,36 @@ def delay(streams: AnyArray, lanes: int, lane: int, law: int, shape: float, scal
     if law == WEIBULL:
         return scale * math.pow(-math.log(uniform(streams, lanes, lane)), 1 / shape)
     return scale
+
+
+@inner
+def binomial(streams: AnyArray, lanes: int, lane: int, trials: float, chance: float) -> float:
+    """Exact for any size: the median of the trials' uniform numbers halves them (Knuth, 3.4.1)."""
+    found = 0.0
+    while trials > 16:
+        rank = np.floor(trials / 2) + 1
+        below = _gamma(streams, lanes, lane, rank)
+        median = below / (below + _gamma(streams, lanes, lane, trials + 1 - rank))
+        if median < chance:
+            found, trials, chance = found + rank, trials - rank, (chance - median) / (1 - median)
+        else:
+            trials, chance = rank - 1, chance / median
+    for _ in range(int(trials)):
+        found += uniform(streams, lanes, lane) < chance
+    return found
+
+
+@inner
+def poisson(streams: AnyArray, lanes: int, lane: int, mean: float) -> float:
+    """Likewise, from the time of an arrival that comes late."""
+    found = 0.0
+    while mean > 16:
+        rank = np.floor(0.875 * mean)
+        time = _gamma(streams, lanes, lane, rank)
+        if time >= mean:
+            return found + binomial(streams, lanes, lane, rank - 1, mean / time)
+        found, mean = found + rank, mean - time
+    mean += math.log(uniform(streams, lanes, lane))
+    while mean > 0:
+        found, mean = found + 1, mean + math.log(uniform(streams, lanes, lane))
+    return found

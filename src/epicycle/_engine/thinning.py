@@ -14,11 +14,11 @@ import numpy as np
 from .._arrays import AnyArray, Floats, Ints
 from .heaps import push, remove
 from .jit import inlined, inner, kernel
-from .randomness import WORDS, delay, log, uniform, uniforms
+from .randomness import WORDS, binomial, delay, log, poisson, uniform, uniforms
 from .simd import WIDTH, absolute, if_less, load, splat, store
 from .tape import Tape, aligned_zeros, new_registers, run, set_point
 
-DONE, NOT_FINITE, OUT_OF_STEPS, HEAP_FULL, HALTED = range(5)
+DONE, NOT_FINITE, OUT_OF_STEPS, HEAP_FULL, HALTED, BAD_PULSE = range(6)
 
 # Rows of the lanes' clocks. Nothing but a candidate happens before HORIZON, which is minus infinity after
 # a fault. MARK is the candidate's height under the bound, and FIRED its flow plus 1, or else 0.
@@ -46,6 +46,10 @@ class Jumps(NamedTuple):
     delays: Ints  # [delay, flow and law]
     shapes: Floats  # [delay, shape and scale]
     most_steps: int  # in one run
+    kicks: Tape  # of the time, a later one, the compartments and the flags; what each flow moves at a pulse
+    kick_constants: Floats
+    pulse_at: Ints  # [edge] its row of `pulses`, or -1
+    pulses: Floats  # [row, the two times and then the flags]
 
 
 class _Lanes(NamedTuple):
@@ -55,6 +59,8 @@ class _Lanes(NamedTuple):
     tally: Floats  # the compartments, the outside, then each flow since the row before
     rates: Floats  # the registers of each tape
     bound: Floats
+    kicks: Floats  # on WIDTH lanes, of which the first serves
+    pulse: Floats  # the members not yet moved, and the amount not yet spent, by compartment; then the moves
     streams: AnyArray
     heaps: Floats  # [lane * delays + delay, member]
     sizes: Ints
@@ -150,6 +156,45 @@ def _tend_heaps(jumps: Jumps, lanes: _Lanes, lane: int) -> int:
     return DONE
 
 
+@inner
+def _pulse(jumps: Jumps, lanes: _Lanes, lane: int, row: int) -> int:
+    """Each member of a source moves with the chance amount / source; from outside the number is Poisson."""
+    count, size, flows = lanes.number, jumps.initial.size, jumps.ends.shape[0]
+    tally, work, registers = lanes.tally, lanes.pulse, lanes.kicks
+    for k in range(jumps.pulses.shape[1]):
+        registers[(k if k < 2 else k + size) * WIDTH] = jumps.pulses[row, k]
+    for k in range(size):
+        registers[(2 + k) * WIDTH] = work[k] = work[size + k] = tally[k * count + lane]
+    run(jumps.kicks.code, registers, WIDTH, jumps.curves)
+    for flow in range(flows):
+        amount, source, moved = registers[jumps.kicks.outputs[flow] * WIDTH], jumps.ends[flow, 0], 0.0
+        most = 1e15 if source == size else work[size + source] + 1e-9 * tally[source * count + lane]
+        if not 0 <= amount <= most:
+            lanes.place[_BEGUN, 0] = flow
+            return BAD_PULSE
+        if amount and source == size:
+            moved = poisson(lanes.streams, count, lane, amount)
+        elif amount:
+            chance = amount / max(work[size + source], amount)
+            moved = binomial(lanes.streams, count, lane, work[source], chance)
+            work[source], work[size + source] = work[source] - moved, work[size + source] - amount
+        work[2 * size + flow] = moved
+        heap = lane * jumps.delays.shape[0] + jumps.delay_of[source]
+        for _ in range(int(moved) if jumps.delay_of[source] >= 0 else 0):
+            remove(
+                lanes.heaps, lanes.sizes, heap, int(uniform(lanes.streams, count, lane) * lanes.sizes[heap])
+            )
+    for flow in range(flows):
+        moved, target = work[2 * size + flow], jumps.ends[flow, 1]
+        tally[jumps.ends[flow, 0] * count + lane] -= moved
+        tally[target * count + lane] += moved
+        tally[(size + 1 + flow) * count + lane] += moved
+        for _ in range(int(moved) if jumps.delay_of[target] >= 0 else 0):
+            if not _enter(jumps, lanes, lane, target):
+                return HEAP_FULL
+    return DONE
+
+
 @inlined
 def _enter_cell(jumps: Jumps, lanes: _Lanes, lane: int, cell: int) -> int:
     count = lanes.number
@@ -183,6 +228,9 @@ def _begin(jumps: Jumps, lanes: _Lanes, lane: int, seeds: AnyArray, results: Flo
         for _ in range(int(jumps.initial[k]) if jumps.delay_of[k] >= 0 else 0):
             if not _enter(jumps, lanes, lane, k):
                 return HEAP_FULL
+    status = _pulse(jumps, lanes, lane, jumps.pulse_at[0]) if jumps.pulse_at[0] >= 0 else DONE
+    if status != DONE:
+        return status
     _record(jumps, lanes, lane, 0, results)
     return _enter_cell(jumps, lanes, lane, 0)
 
@@ -208,6 +256,8 @@ def _advance(
                     return HALTED if halt[0] else OUT_OF_STEPS, time, steps
                 if delayed:
                     status = _tend_heaps(jumps, lanes, lane)
+                if status == DONE and time >= jumps.edges[cell + 1] and jumps.pulse_at[cell + 1] >= 0:
+                    status = _pulse(jumps, lanes, lane, jumps.pulse_at[cell + 1])
                 if status == DONE and time >= jumps.edges[cell + 1]:
                     if jumps.row_after[cell]:
                         _record(jumps, lanes, lane, jumps.row_after[cell], results)
@@ -219,6 +269,8 @@ def _advance(
             if place[_RUN, lane] == _IDLE and waiting < seeds.shape[0]:
                 place[_RUN, lane], place[_BEGUN, lane], waiting, busy = waiting, tick, waiting + 1, busy + 1
                 status = _begin(jumps, lanes, lane, seeds, results)
+            if status == BAD_PULSE:
+                return status, clock[_TIME * count + lane], place[_BEGUN, 0]
             if status != DONE:
                 return status, time, steps
         if busy == 0:
@@ -234,7 +286,8 @@ def simulate(
 ) -> tuple[int, float, int]:
     """Fill `results` [run, row, compartments and flows] on `count` lanes, with `room` in each heap.
 
-    Gives the status, the time of a failure, and the steps taken. Another thread can stop it by `halt`.
+    Gives the status, the time of a failure, and the steps taken, or the flow of a bad pulse.
+    Another thread can stop it by `halt`.
     """
     rows = count * jumps.delays.shape[0]
     lanes = _Lanes(
@@ -244,6 +297,8 @@ def simulate(
         aligned_zeros((results.shape[2] + 1) * count),
         new_registers(jumps.rates, count),
         new_registers(jumps.bound, count),
+        new_registers(jumps.kicks, WIDTH),
+        aligned_zeros(2 * results.shape[2]),
         np.zeros(WORDS * count, np.uint64),
         np.empty((rows, room)),
         np.zeros(rows, np.int64),
@@ -251,4 +306,5 @@ def simulate(
     for lane in range(count):
         set_point(jumps.rates, lanes.rates, count, lane, jumps.rate_constants, 0)
         set_point(jumps.bound, lanes.bound, count, lane, jumps.bound_constants, 0)
+    set_point(jumps.kicks, lanes.kicks, WIDTH, 0, jumps.kick_constants, 0)
     return _advance(jumps, lanes, seeds, halt, results)

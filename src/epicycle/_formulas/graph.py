@@ -30,13 +30,25 @@ Result = TypeVar("Result")
 class Node:
     """An operation on other nodes, a number or a symbol. Make one with `number`, `symbol` or `apply`."""
 
-    __slots__ = ("__weakref__", "args", "array", "has_dot", "name", "op", "size", "uses", "value")
+    __slots__ = (
+        "__weakref__",
+        "args",
+        "array",
+        "has_dot",
+        "has_pulse",
+        "name",
+        "op",
+        "size",
+        "uses",
+        "value",
+    )
     op: str
     args: tuple[Node, ...]
     name: str
     value: float
     array: Floats  # of a vector that holds only numbers, whose op is "numbers"
     has_dot: bool
+    has_pulse: bool
     uses: int
     size: int  # of the formula if it were written out in full
 
@@ -79,11 +91,12 @@ def _intern(op: str, args: tuple[Node, ...] = (), name: str = "", value: float =
     key = (op, id(args[0]), id(args[1])) if len(args) == 2 else (op, name, value, uses, *map(id, args))
     if (known := _known.get(key)) and (node := known()):
         return node
-    node, size, has_dot = Node(), 1, op == "dot"
+    node, size, has_dot, has_pulse = Node(), 1, op == "dot", op == "impulse"
     for arg in args:
-        uses, size, has_dot = uses | arg.uses, size + arg.size, has_dot or arg.has_dot
+        uses, size = uses | arg.uses, size + arg.size
+        has_dot, has_pulse = has_dot or arg.has_dot, has_pulse or arg.has_pulse
     node.op, node.args, node.name, node.value, node.uses = op, args, name, value, uses
-    node.size, node.has_dot = 1 if op == "vector" else size, has_dot
+    node.size, node.has_dot, node.has_pulse = 1 if op == "vector" else size, has_dot, has_pulse
     with _lock:
         if (known := _known.get(key)) and (twin := known()):
             return twin
@@ -147,7 +160,8 @@ def apply(op: str, *operands: Node | float) -> Node:
     """The node for an operation, simplified where that is exact.
 
     Beside those of `_FOLDS` there are if_positive(test, yes, no), window(side, from, to, period),
-    step(side, when), curve(time, side, place of its table), vector(elements) and dot(vector, vector).
+    step(side, when), curve(time, side, place of its table), vector(elements), dot(vector, vector), and the
+    impulse and reset of `impulses`.
     """
     args: tuple[Any, ...] = operands
     if len(args) > 2 or type(args[0]) is not Node or type(args[-1]) is not Node:

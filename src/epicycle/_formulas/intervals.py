@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial, reduce
 
 from .graph import Node, apply, fold, number, unrolled
+from .impulses import steady
 
 Interval = tuple[Node, Node]
 _EVERYTHING = number(-math.inf), number(math.inf)
@@ -21,7 +22,7 @@ def enclosures(roots: Sequence[Node], given: Mapping[Node, Interval]) -> list[In
             return given.get(node, (node, node))
         return (node, node) if all(low is high for low, high in args) else _enclosure(node.op, args)
 
-    return fold(unrolled(roots), rule, lambda node: node.uses & uses and node not in given)
+    return fold(unrolled(steady(roots)), rule, lambda node: node.uses & uses and node not in given)
 
 
 def _hull(values: Sequence[Node]) -> Interval:

@@ -27,6 +27,7 @@ from .graph import (
     unrolled,
     walk,
 )
+from .impulses import steady
 from .wide_tape import Steps, wide_tape
 
 _MINUS_ONE = number(-1)
@@ -37,6 +38,7 @@ class Program:
     """Formulas of some inputs. What depends on parameters alone is worked out once for each point."""
 
     def __init__(self, outputs: Sequence[Node], inputs: Sequence[Node] = ()) -> None:
+        outputs = steady(outputs)
         self.has_dot, self._inputs = any(node.has_dot for node in outputs), inputs
         self._outputs = fold(outputs, _lowered_in_time if self.has_dot else _lowered)
         below = walk(self._outputs, _stays_on_tape)

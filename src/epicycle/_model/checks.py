@@ -22,7 +22,9 @@ from .._formulas.graph import (
     symbols,
     total,
 )
+from .._formulas.impulses import as_lasting, impulses_in
 from .._formulas.program import Program
+from .dependence import rates_of
 from .linearisation import Spread, linearisation, symbolic_terms
 from .sampled_rates import ROUNDING, Rates
 from .structure import Structure, prepared_once, probe_state
@@ -58,6 +60,13 @@ def check_for_threshold(structure: Structure, batch: Batch) -> None:
         cause = f"there is no one to infect: {', '.join(absent[:4])} would be 0 for ever"
         batch.refuse(structure.refusal(f"{cause}. Give the number of susceptibles under [initial]."))
     check_for_simulation(structure, batch)
+    for place in _single_pulses(structure)[:1]:
+        batch.refuse(
+            structure.refusal(
+                f"{place} does not repeat with the period, since it has `once = true`. One-off changes "
+                "are for simulate and final-size."
+            )
+        )
     _signed_rates(structure).check_period(batch)
     _imports(structure).check_zero(
         batch,
@@ -69,7 +78,7 @@ def check_for_threshold(structure: Structure, batch: Batch) -> None:
 
 
 def _advice_on_imports(structure: Structure, place: str) -> str:
-    flow = next(flow for flow in structure.flows if place == f'the flow "{flow.key}"')
+    flow = next(flow for flow in structure.flows if place == flow.place)
     after_infection = {x.target for x in structure.flows if x.source in structure.infected}
     causes = {node.name for node in symbols([flow.rate], STATES)}
     source = flow.source
@@ -79,6 +88,12 @@ def _advice_on_imports(structure: Structure, place: str) -> str:
             "If it comes from outside, set it to 0."
         )
     return "Multiply it by the infectious compartment, or set imported cases to 0."
+
+
+@prepared_once
+def _single_pulses(structure: Structure) -> list[str]:
+    acting = set(impulses_in(rates_of(structure)).values())
+    return [x.flow.place for x in structure.pulses if any(y.once and y in acting for y in x.instants)]
 
 
 def imports_infection(structure: Structure, point: Batch) -> bool:
@@ -94,6 +109,7 @@ def _constants(structure: Structure) -> tuple[list[str], Floats, Program]:
     named = {f"the parameter {name}": node for name, node in structure.definitions.items() if node.args}
     free = {place: node for place, node in named.items() if not node.uses & ~PARAMETERS}
     free["start"] = structure.start
+    free |= {f"the time of {x.flow.place}": total(y.time for y in x.instants) for x in structure.pulses}
     signed = {f"[initial] {name}": node for name, node in structure.initial.items()}
     for flow in structure.delays.values():
         assert flow.delay
@@ -192,10 +208,8 @@ def _from_empty(structure: Structure) -> Rates:
 @prepared_once
 def _imports(structure: Structure) -> Rates:
     background = linearisation(structure).background
-    keys = [
-        flow.key
-        for flow in structure.flows
-        if flow.target in structure.infected_set and background[flow.key] is not ZERO
+    flows = [
+        x for x in structure.flows if x.target in structure.infected_set and background[x.key] is not ZERO
     ]
-    rates = _at(structure, [background[key] for key in keys], 1, 1e-9)
-    return Rates(structure, {f'the flow "{key}"': rate for key, rate in zip(keys, rates, strict=True)})
+    rates = _at(structure, as_lasting([background[flow.key] for flow in flows]), 1, 1e-9)
+    return Rates(structure, {flow.place: rate for flow, rate in zip(flows, rates, strict=True)})

@@ -1,6 +1,7 @@
 """Models with a dial: a parameter made a plain number, or a factor on it, all year or inside a window."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,22 +10,32 @@ import numpy as np
 
 from .._errors import InputError
 from .._formulas.expression import PERIOD
-from .._formulas.graph import PARAMETERS, SIDE, apply, parameter, substitute
+from .._formulas.graph import PARAMETERS, SIDE, ZERO, apply, parameter, substitute
 from .._formulas.program import Program
-from .read.scope import checked_name
+from .groups import element_name, split_name
+from .read.group_values import is_listed
 from .setup import Setup
 from .structure import Structure
 
 # The columns of a model from `in_window`: the rate is times 1 + CHANGE from OPENS to CLOSES.
 CHANGE, OPENS, CLOSES = "#change", "#opens", "#closes"
+_MOST_ELEMENTS = 48
 
 
 def scalable_names(model: Setup) -> list[str]:
-    return [*model.parameters, *model.forcings]
+    """The parameters and forcings, a table by its bare name; then the elements of the smaller tables."""
+    groups, names = model.structure.groups, [*model.parameters, *model.forcings]
+    listed = [x for x, value in model.written.items() if is_listed(value) and not isinstance(value, Mapping)]
+    elements = [name for name in names if "[" in name and not groups.is_whole(name)][:_MOST_ELEMENTS]
+    for name in sorted(listed, key=lambda name: np.size(model.written[name])):
+        if len(elements) + np.size(model.written[name]) <= _MOST_ELEMENTS:
+            elements += [x for x in groups.elements(name) if groups.meaning(x) is not ZERO]
+    return list(dict.fromkeys([*(split_name(name)[0] for name in names), *elements]))
 
 
 def checked_scalable(model: Setup, name: str) -> str:
-    return model.parameter_name(name, model.forcings)
+    known = model.parameter_name(name, model.forcings)
+    return split_name(known)[0] if "[" in known and model.structure.groups.is_whole(known) else known
 
 
 def with_factor(model: Setup, name: str, *others: str) -> tuple[Setup, str, float]:
@@ -83,19 +94,32 @@ def _with_structure(model: Setup, **changes: Any) -> Setup:
 
 
 def unused_name(model: Setup, name: str) -> str:
-    while name in model.structure.definitions or name in model.structure.compartments:
+    structure, name = model.structure, re.sub(r"\W", "_", name)
+    while name in {
+        *structure.definitions,
+        *structure.compartments,
+        *structure.groups.shapes,
+        *structure.groups.labels,
+    }:
         name += "_"
     return name
 
 
 def _times(model: Setup, names: Sequence[str], factor: str, numbers: Mapping[str, float]) -> Setup:
     """The model built again, so that the factor reaches these names and no other with an equal formula."""
-    unscaled = {name: unused_name(model, f"{name}_unscaled") for name in names}
+    groups, bases = model.structure.groups, dict.fromkeys(split_name(name)[0] for name in names)
+    unscaled = {base: unused_name(model, f"{base}_unscaled") for base in bases}
+
+    def renamed(name: str) -> str:
+        base, labels = split_name(name)
+        return element_name(unscaled.get(base, base), labels)
+
     parameters, forcings = (
-        {unscaled.get(checked_name(key), key): x for key, x in model.source.get(table, {}).items()}
-        for table in ("parameters", "forcing")
+        {renamed(x): y for x, y in table.items()} for table in (model.written, model.forcings)
     )
-    products = {name: f"{other} * {factor}" for name, other in unscaled.items()}
+    whole = {base: groups.general(base) if base in groups.shapes else base for base in bases}
+    products = {key: renamed(key) for key in whole.values()}
+    products |= {key: f"{renamed(key)} * {factor}" for key in (whole.get(name, name) for name in names)}
     scaled = model.edited(parameters={**parameters, **numbers, **products}, forcing=forcings)
     if _wiring(scaled.structure) != _wiring(model.structure):
         raise model.structure.refusal(

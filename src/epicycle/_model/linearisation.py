@@ -117,7 +117,7 @@ def symbolic_terms(structure: Structure) -> tuple[list[Transfer], list[Spread], 
     leaving = [x for flow, (_, x) in zip(flows, expansions, strict=True) if flow.source in infected]
     rates, transfers, spreads = iter(substitute(leaving, ones)), [], []
     for flow, (_, amount) in zip(flows, expansions, strict=True):
-        place, target = f'the flow "{flow.key}"', flow.target if flow.target in infected else None
+        place, target = flow.place, flow.target if flow.target in infected else None
         if flow.source in infected and (rate := next(rates)) is not ZERO:
             transfers.append(Transfer(place, flow.source, target, rate, True, flow.new_infection))
         elif flow.source not in infected and target and amount is not ZERO:

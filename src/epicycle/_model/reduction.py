@@ -109,6 +109,8 @@ def reduction(structure: Structure, steady: tuple[Node, ...] = ()) -> Reduction 
 
     `steady` has the factors of F and V that could vary but do not; each becomes a `steady_parameter`.
     """
+    if any(formula.has_pulse for formula in linearisation(structure).formulas):
+        return "it has pulses"
     looping = [part for part in parts(structure) if part.cycle_length]
     if structure.kernel or len(looping) != 1:
         return "it does not have exactly one loop of compartments"

@@ -9,7 +9,8 @@ from .._arrays import Floats
 from .._calendar.clock import Clock
 from .._errors import InputError
 from .._formulas.curves import Curve
-from .._formulas.graph import ZERO, Node, making_many_nodes, number, state
+from .._formulas.graph import ZERO, Node, making_many_nodes, number, state, total
+from .._formulas.impulses import Instant
 from .._networks import joined_parts, successors_of
 from .groups import Groups
 
@@ -32,6 +33,29 @@ class Flow:
     rate: Node  # the whole flow per unit of time; zero for one with a delay
     new_infection: bool
     delay: Delay | None = None
+
+    @property
+    def place(self) -> str:
+        """For a message."""
+        name, pulse, _ = self.key.partition(" (pulse)")
+        return f'the {"pulse" if pulse else "flow"} "{name}"'
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """As it was written. It acts through the flow of the same key, or through F and V."""
+
+    key: str  # "S -> R (pulse)"
+    source: str | None
+    target: str | None
+    amount: Node
+    instants: tuple[Instant, ...]
+    new_infection: bool
+
+    @property
+    def flow(self) -> Flow:
+        rate = self.amount * total(instant.impulse for instant in self.instants)
+        return Flow(self.key, self.source, self.target, rate, self.new_infection)
 
 
 @dataclass(frozen=True)
@@ -72,6 +96,7 @@ class Structure:
     flows: tuple[Flow, ...] = ()
     matrices: tuple[Matrix, Matrix] | None = None  # F and V of a [linear] model
     kernel: tuple[KernelEntry, ...] = ()
+    pulses: tuple[Pulse, ...] = ()
     groups: Groups = field(default_factory=Groups)
     may_be_reservoirs: tuple[str, ...] = ()  # what enters them looks like shedding, and counts as infection
     description: str = ""

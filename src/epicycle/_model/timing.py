@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import AnyArray, Flags, Floats
 from .._formulas.batch import Batch
 from .._formulas.graph import PARAMETERS, TIME, TIME_OF_YEAR, Node, symbols, walk
+from .._formulas.impulses import impulses_in
 from .._formulas.program import Program, TimeProgram
 from .._formulas.sinusoid import phase_and_frequency
 from .drift import Drift
@@ -42,8 +43,16 @@ class Timing:
     def __init__(self, structure: Structure, roots: Sequence[Node]) -> None:
         self.period = structure.period
         nodes = [node for node in walk(roots, _timed) if _timed(node)]
-        self._edges = Program([edge for node in nodes if node.op == "window" for edge in node.args[1:3]])
-        self._steps = Program([node.args[1] for node in nodes if node.op == "step"])
+        instants = impulses_in(roots).values()
+        self._edges = Program(
+            [
+                *(x for node in nodes if node.op == "window" for x in node.args[1:3]),
+                *(x.time for x in instants if not x.once),
+            ]
+        )
+        self._steps = Program(
+            [*(node.args[1] for node in nodes if node.op == "step"), *(x.time for x in instants if x.once)]
+        )
         curves = [structure.forcings.get(node.args[2].name) for node in nodes if node.op == "curve"]
         self._knots = np.unique(np.concatenate([[], *(forcing.breaks for forcing in curves if forcing)]))
         waves = {node: wave for node in nodes if (wave := phase_and_frequency(node))}
@@ -52,7 +61,7 @@ class Timing:
         switches = [node.args[0] - node.args[1] for node in seasonal if node.op in ("min", "max")]
         switches += [node.args[0] for node in seasonal if node.op in ("abs", "if_positive")]
         self._switches = TimeProgram(switches) if switches else None
-        deciding = [*switches, *waves, *(node for node in nodes if node.op in ("window", "step"))]
+        deciding = [*switches, *waves, *(node for node in nodes if node.op in ("window", "step", "impulse"))]
         self._parameters = [node.name for node in symbols(deciding, PARAMETERS)]
         # These can shape a pulse so narrow that a long step would not notice it.
         pulsed = any(node.op in ("exp", "pow", "tanh", "tan") for node in seasonal)

@@ -8,6 +8,7 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._formulas.batch import Batch
 from .._formulas.graph import PARAMETERS, ZERO, Node, parameter, substitute, symbols
+from .._formulas.impulses import with_impulses
 from .drift import LONGEST_CHANGE, Drift
 from .structure import Structure, prepared_once
 from .timing import flow_timing
@@ -48,12 +49,12 @@ def without_closed_flows(structure: Structure, batch: Batch) -> Iterator[tuple[I
 
 @prepared_once
 def _drift(structure: Structure) -> Drift:
-    return Drift(_rates(structure), structure.period)
+    return Drift(with_impulses(_rates(structure), lambda x: ZERO if x.once else x.impulse), structure.period)
 
 
 @prepared_once
 def after_steps(structure: Structure) -> Structure:
-    """The model once every `step` has been taken and every smooth change has ended; itself if it has none."""
+    """The model after every `step`, single pulse and smooth change; itself if it has none."""
     return _with_rates(structure, _drift(structure).limits())
 
 

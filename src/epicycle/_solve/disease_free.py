@@ -13,7 +13,19 @@ from .._arrays import Flags, Floats
 from .._errors import InputError
 from .._formulas.batch import Batch
 from .._formulas.curves import Curve, tabulate
-from .._formulas.graph import SIDE, STATES, TIME, Node, apply, parameter, state, substitute, symbols
+from .._formulas.graph import (
+    ONE,
+    SIDE,
+    STATES,
+    TIME,
+    ZERO,
+    Node,
+    apply,
+    parameter,
+    state,
+    substitute,
+    symbols,
+)
 from .._formulas.program import Program
 from .._model.checks import check_for_threshold
 from .._model.linearisation import linearisation
@@ -22,6 +34,7 @@ from .._model.structure import Structure, curve_parameter, prepared_once
 from .._model.timing import Schedule, Timing
 from .ode import System
 from .periodic import fixed_point
+from .pulses import Pulses, guards_of
 
 _TOLERANCE = 1e-13
 _LONGEST_SPAN = 1e5  # periods; beyond it rounding would shift a conserved total
@@ -41,7 +54,7 @@ def disease_free(structure: Structure, batch: Batch) -> Batch:
     batch = batch.take(batch.sound)
     moving = linearisation(structure).moving
     if not moving or not batch.size:
-        return batch
+        return _with_possible_pulses(structure, batch)
     if moving.keys() & structure.delays.keys():
         from .memory.orbit import with_delayed_orbit
 
@@ -51,7 +64,42 @@ def disease_free(structure: Structure, batch: Batch) -> Batch:
         batch = batch.with_values(
             {_start_parameter(name): orbit[:, k].copy() for k, name in enumerate(moving)}
         )
+    return _with_possible_pulses(structure, batch.take(batch.sound))
+
+
+def _with_possible_pulses(structure: Structure, batch: Batch) -> Batch:
+    """The points at which, with few infected, no pulse is negative or takes more than there is."""
+    if not structure.pulses or not batch.size:
+        return batch
+    pulses = _guarded(structure)
+    times, orbit = pulses.times(batch) % structure.period, orbit_start(structure, batch)
+    system, timing, _ = _orbit_system(structure)
+    for time in np.where(times > pulses.margin(times), times, structure.period).T:
+        stops = np.column_stack([0 * time, np.maximum(time - 10 * pulses.margin(time), 0)])
+        before = (
+            system.solve(batch, timing.schedule(batch), orbit, stops, 1e-9)[:, 0] if orbit.size else orbit
+        )
+        pulses.at(batch, time, pulses.acting(times, time), np.nan_to_num(before))
     return batch.take(batch.sound)
+
+
+@prepared_once
+def _guarded(structure: Structure) -> Pulses:
+    linear, ones = linearisation(structure), {state(name): ONE for name in structure.infected}
+    spread = substitute([x.amount for x in linear.spreads], ones)
+    amounts = [(x.place, x.source if x.leaves else None, x.rate) for x in linear.singles]
+    amounts += [(x.place, None, rate) for x, rate in zip(linear.spreads, spread, strict=True)]
+    guards = guards_of(amounts, dict.fromkeys(structure.infected, ONE))
+    # What would be taken from the infected while there are none.
+    idle = [
+        (x.place, x.source, linear.background[x.key])
+        for x in structure.flows
+        if x.source in structure.infected_set
+    ]
+    known = {state(name): x for name, x in linear.cases_put_back.items() if name not in linear.moving}
+    idle = [(place, source, substitute([rate], known)[0]) for place, source, rate in idle if rate.has_pulse]
+    guards += guards_of(idle, dict.fromkeys(structure.infected, ZERO))
+    return Pulses(structure, [], list(carried(structure)), guards)
 
 
 def carried(structure: Structure) -> dict[Node, Node]:
@@ -108,7 +156,16 @@ def _orbit_curves(structure: Structure, point: Batch) -> Sequence[Curve]:
 def _orbit_system(structure: Structure) -> tuple[System, Timing, Program]:
     linear = linearisation(structure)
     start = Program([structure.start, *(linear.cases_put_back[name] for name in linear.moving)])
-    return System(structure, carried(structure)), Timing(structure, list(linear.moving.values())), start
+    flows = [flow for flow in structure.flows_of(linear.moving) if flow.rate.has_pulse]
+    still = {state(name): x for name, x in linear.cases_put_back.items() if name not in linear.moving}
+    rates = substitute([linear.background[flow.key] for flow in flows], still)
+    amounts = [(flow.place, flow.source, rate) for flow, rate in zip(flows, rates, strict=True)]
+    guards = guards_of(amounts, {name: state(name) for name in linear.moving})
+    return (
+        System(structure, carried(structure), guards=guards),
+        Timing(structure, list(linear.moving.values())),
+        start,
+    )
 
 
 def _settled(structure: Structure, batch: Batch) -> Floats:

@@ -6,7 +6,7 @@ where it starts empty: the group is then `plain`, and accurate down to 1e-280.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -14,12 +14,14 @@ from .._arrays import Flags, Floats, Ints
 from .._formulas.batch import Batch
 from .._formulas.calculus import per_scale
 from .._formulas.graph import ONE, ZERO, Node, apply, state, states_needed, substitute, total
+from .._formulas.impulses import after_pulse, as_lasting, kicks
 from .._formulas.program import Program, TimeProgram
 from .._model.structure import Flow, Structure, prepared_once, probe_state
 from .._model.timing import flow_timing
 from .._model.transmission import links, transmitting
 from .._networks import joined_parts, successors_of
 from .ode import System
+from .pulses import Guard, Pulses, guards_of
 from .shares import Shares
 
 Group = tuple[str, ...]
@@ -46,6 +48,27 @@ def beginning(structure: Structure, batch: Batch) -> tuple[Floats, Floats]:
     return values[0], np.maximum(values[1:].T, 0)
 
 
+@prepared_once
+def _pulses(structure: Structure) -> Pulses:
+    """It gives the compartments after an instant, and then what each flow has moved."""
+    sizes, flows = {name: state(name) for name in structure.compartments}, structure.flows
+    rates = [flow.rate for flow in flows]
+    changes = _changes(flows, rates)
+    formulas = [*after_pulse(list(sizes.values()), [changes[name] for name in sizes]), *kicks(rates)]
+    guards = guards_of([(flow.place, flow.source, flow.rate) for flow in flows], sizes)
+    return Pulses(structure, formulas, list(sizes.values()), guards)
+
+
+def set_off(structure: Structure, batch: Batch) -> tuple[Floats, Floats, Floats]:
+    """As `beginning`, but after any pulses at the start; and what those move, as [point, flow]."""
+    start, values = beginning(structure, batch)
+    if not structure.pulses:
+        return start, values, np.broadcast_to(0.0, (batch.size, len(structure.flows)))
+    pulses = _pulses(structure)
+    found = np.nan_to_num(pulses.at(batch, start, pulses.acting(pulses.times(batch), start), values))
+    return start, np.maximum(found[:, : values.shape[1]], 0), found[:, values.shape[1] :]
+
+
 def places(structure: Structure, names: Sequence[str]) -> list[int]:
     return [structure.place[name] for name in names]
 
@@ -55,7 +78,7 @@ def _imports(structure: Structure, group: Group) -> TimeProgram | None:
     """What enters the group while it is empty, and everything else is not."""
     inside = set(group)
     rates = [flow.rate for flow in structure.flows_of(group) if flow.source not in inside]
-    rates = substitute(rates, {state(name): ZERO for name in group})
+    rates = substitute(as_lasting(rates), {state(name): ZERO for name in group})
     rates = [rate for rate in rates if rate is not ZERO]
     if not rates:
         return None
@@ -119,9 +142,14 @@ class Epidemic:
             slopes |= self._scaled_slopes(group)
         for k, keys in enumerate(counted):
             slopes[state(f"#total {k}")] = total(rates[key] for key in keys)
-        self.system = System(structure, slopes, [x.log for x in self.scaled.values()], len(counted))
+        guards = self._guards(rates) if structure.pulses else []
+        self.system = System(structure, slopes, [x.log for x in self.scaled.values()], len(counted), guards)
         self.column = {node: k for k, node in enumerate(slopes)}
         self.counters = slice(len(slopes) - len(counted), len(slopes))
+
+    def _guards(self, rates: Mapping[str, Node]) -> list[Guard]:
+        sizes = dict(zip(self.names, self._in_coordinates([state(name) for name in self.names]), strict=True))
+        return guards_of([(x.place, x.source, rates[x.key]) for x in self.structure.flows_of(sizes)], sizes)
 
     def _in_coordinates(self, formulas: Sequence[Node]) -> list[Node]:
         sizes = {

@@ -15,11 +15,13 @@ from .._engine.thinning import Jumps
 from .._formulas.batch import Batch
 from .._formulas.curves import Curve
 from .._formulas.graph import SIDE, STATES, TIME, TIME_OF_YEAR, Node, apply, state, symbol, total, walk
+from .._formulas.impulses import kicks, steady
 from .._formulas.intervals import Interval, enclosures
 from .._formulas.program import Program, TimeProgram
 from .._model.age_profiles import laws_at
 from .._model.structure import Structure, prepared_once
 from .._model.timing import Timing
+from .pulses import Pulses
 
 _CELLS_A_PERIOD = 128
 _MOST_CELLS = 4_000_000
@@ -34,6 +36,7 @@ class _Programs(NamedTuple):
     curves: list[Node]
     curve_values: TimeProgram
     timing: Timing
+    pulses: Pulses
 
 
 def _unknown_ranges(nodes: list[Node]) -> dict[Node, Interval]:
@@ -47,7 +50,7 @@ def _unknown_ranges(nodes: list[Node]) -> dict[Node, Interval]:
 def _programs(structure: Structure) -> _Programs:
     states, rates = [state(name) for name in structure.compartments], []
     for flow in structure.flows:
-        rate = apply("max", flow.rate, 0)
+        rate = apply("max", steady([flow.rate])[0], 0)
         rates.append(apply("if_positive", state(flow.source), rate, 0) if flow.source else rate)
     outermost = walk(rates, lambda node: node.uses & STATES)
     seasonal = [node for node in outermost if node.uses & TIME_OF_YEAR and not node.uses & STATES]
@@ -62,6 +65,7 @@ def _programs(structure: Structure) -> _Programs:
         curves=curves,
         curve_values=TimeProgram(curves),
         timing=Timing(structure, rates),
+        pulses=Pulses(structure, kicks([flow.rate for flow in structure.flows]), states),
     )
 
 
@@ -89,6 +93,19 @@ def _steepest(curve: Curve, times: Floats) -> Floats:
     return np.asarray(slopes[np.searchsorted(curve.edges[1:-1], inside, side="right")])
 
 
+def _pulse_times(structure: Structure, point: Batch, times: Floats) -> Floats:
+    """Those from the first time to the last; one that all but falls on any of the times is that time."""
+    pulses = _programs(structure).pulses
+    instants, passed, found = pulses.times(point), times[:1] - pulses.margin(times[:1]), []
+    while instants.size and (time := pulses.following(instants, passed).min(axis=1)) <= times[
+        -1
+    ] + pulses.margin(times[-1:]):
+        near = times[np.argmin(np.abs(times - time))]
+        found.append(near if abs(near - time) <= pulses.margin(time) else time[0])
+        passed = time + pulses.margin(time)
+    return np.array(found)
+
+
 def _cells(structure: Structure, point: Batch, times: Floats) -> tuple[Floats, Floats]:
     """The edges of the cells, and the ranges of the seasonal parts as [cell, low and high of each]."""
     programs = _programs(structure)
@@ -107,7 +124,10 @@ def jump_process(
     """The process from `initial` at the first of some strictly ascending times, with a row for each."""
     programs, outside = _programs(structure), len(structure.compartments)
     place: dict[str | None, int] = {None: outside} | {x: k for k, x in enumerate(structure.compartments)}
-    edges, ranges = _cells(structure, point, times)
+    pulses, at = programs.pulses, _pulse_times(structure, point, times)
+    edges, ranges = _cells(structure, point, np.union1d(times, at))
+    pulse_at = np.full(edges.size, -1)
+    pulse_at[np.searchsorted(edges, at)] = np.arange(at.size)
     row_after = np.zeros(edges.size - 1, np.int64)
     row_after[np.searchsorted(edges, times[1:]) - 1] = np.arange(1, times.size)
     timed = [k for k, flow in enumerate(structure.flows) if flow.delay]
@@ -130,5 +150,9 @@ def jump_process(
         delay_of=delay_of,
         delays=delays,
         shapes=np.array(shapes, np.float64).reshape(-1, 2),
+        kicks=pulses.program.tape,
+        kick_constants=pulses.program.constants(point),
+        pulse_at=pulse_at,
+        pulses=np.column_stack([at, pulses.side(at), pulses.acting(pulses.times(point), at)]),
         most_steps=min(most_steps, _MOST_INSTRUCTIONS // (1 + len(programs.rates.tape.code))),
     )

@@ -13,9 +13,11 @@ from .._engine.tape import lane_count
 from .._errors import AccuracyError, EpicycleError
 from .._formulas.batch import Batch
 from .._formulas.graph import SIDE, TIME, Node, substitute
+from .._formulas.impulses import after_pulse
 from .._formulas.program import TimeProgram
 from .._model.structure import Structure
 from .._model.timing import Schedule
+from .pulses import Guard, Pulses, across_pulses
 from .unrolled.steps import step_of
 
 SMALLEST = 1e-280  # a state is accurate relative to its size down to here
@@ -41,6 +43,7 @@ class System:
         slopes: Mapping[Node, Node],
         absolute: Collection[Node] = (),
         counters: int = 0,
+        guards: Sequence[Guard] = (),
     ) -> None:
         self.structure = structure
         self.states, absolute = list(slopes), set(absolute)
@@ -48,7 +51,13 @@ class System:
         self.relative = np.array([float(node not in absolute) for node in self.states])
         self.floor = np.where(self.relative > 0, SMALLEST, 1.0)
         self._first_counter = len(self.states) - counters
+        self.counters, self.pulses = slice(self._first_counter, len(self.states)), None
+        if guards or any(slope.has_pulse for slope in slopes.values()):
+            self.pulses = Pulses(
+                structure, after_pulse(self.states, list(slopes.values())), self.states, guards
+            )
 
+    @across_pulses
     def solve(
         self,
         batch: Batch,

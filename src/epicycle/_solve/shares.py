@@ -9,8 +9,10 @@ import numpy as np
 
 from .._arrays import Floats
 from .._formulas.graph import ONE, Node, apply, state, total, vector
+from .._formulas.impulses import after_pulse, reset, steady
 
 NEGLIGIBLE = 1e-250  # a share that has underflowed, as a fast stage does while nothing enters it
+EMPTIED = -1e30  # a logarithm falls by more than this where a pulse leaves no one
 
 
 class Shares:
@@ -25,12 +27,28 @@ class Shares:
         self.of = {name: state("#share " * own_symbols + name) if self.count else ONE for name in members}
         self.of_states = {state(name): share for name, share in self.of.items()}
 
-    def slopes(self, changes: Mapping[str, Node]) -> dict[Node, Node]:
-        """From the slope of each member, in units of exp(log)."""
-        growth = self._summed([changes[name] for name in self.of]) / self._summed(list(self.of.values()))
-        return {self.log: growth} | {
-            x: changes[name] + x * -growth for name, x in self.of.items() if self.count
+    def slopes(
+        self, changes: Mapping[str, Node], after: Mapping[str, Node] | None = None
+    ) -> dict[Node, Node]:
+        """From the slope of each member in units of exp(log). `after` has the members just after a pulse, in
+        the same units, where that is not the slope's own kick."""
+        shares, listed = list(self.of.values()), [changes[name] for name in self.of]
+        smooth = steady(listed)
+        growth = self._summed(smooth) / self._summed(shares)
+        slopes = {self.log: growth} | {
+            x: y + x * -growth for x, y in zip(shares, smooth, strict=True) if self.count
         }
+        if smooth == listed:
+            return slopes
+        jumped = [after[name] for name in self.of] if after else after_pulse(shares, listed)
+        jumped = [apply("max", x, 0) for x in jumped]
+        factor = self._summed(jumped) / self._summed(shares)
+        log = apply("if_positive", factor, self.log + apply("log", factor), self.log + 2 * EMPTIED)
+        news = [
+            log,
+            *(apply("if_positive", factor, y / factor, x) for x, y in zip(shares, jumped, strict=True)),
+        ]
+        return {x: slope + reset(new) for (x, slope), new in zip(slopes.items(), news, strict=False)}
 
     def _summed(self, terms: list[Node]) -> Node:
         return apply("dot", vector(np.ones(self.count)), vector(terms)) if self.count > 200 else total(terms)

@@ -9,7 +9,7 @@ from .._arrays import Flags, Floats
 from .._formulas.batch import Batch
 from .._model.structure import Structure
 from .._model.timing import flow_timing
-from .epidemic import Epidemic, beginning, by_coordinates, epidemic, imported, places
+from .epidemic import Epidemic, by_coordinates, epidemic, imported, places, set_off
 
 _NOTHING = 1e-270  # the solvers do not tell anything below this from zero
 
@@ -68,9 +68,13 @@ def _undelayed(
     tolerance: float,
     spared: Collection[str],
 ) -> tuple[Floats, Floats]:
-    start, initial = beginning(structure, batch)
+    start, initial, moved = set_off(structure, batch)
     stops, timing = np.column_stack([start, np.maximum(times, start[:, None])]), flow_timing(structure)
-    span = float(start.min()), float(times[-1])
+    span, at_start = (float(start.min()), float(times[-1])), np.zeros(1)
+    if moved.any():
+        column = {flow.key: k for k, flow in enumerate(structure.flows)}
+        first_row = np.cumsum(times >= start[:, None], axis=1) == 1
+        at_start = moved[:, None, [column[key] for key in flows]] * first_row[:, :, None]
     schedule, fed = timing.schedule(batch, span), imported(structure, batch, span)
 
     def solve(stops: Floats, values: Floats, fed: Flags, names: tuple[str, ...]) -> tuple[Floats, Floats]:
@@ -90,14 +94,15 @@ def _undelayed(
         return states, np.where(np.abs(totals) < _NOTHING, 0, totals)
 
     if not (fed.any() and (steps := timing.steps(batch)).size):
-        return solve(stops, initial, fed, compartments)
+        states, totals = solve(stops, initial, fed, compartments)
+        return states, totals + at_start
     # Imports may end with the last step, and troughs after it can then be of any depth.
     last = np.clip(np.max(steps, axis=1, where=steps < span[1], initial=-np.inf), start, span[1])[:, None]
     early, early_totals = solve(np.minimum(stops, last), initial, fed, structure.compartments)
     fed = imported(structure, batch, (float(last.min()), span[1]))
     late, late_totals = solve(np.maximum(stops, last), np.nan_to_num(early[:, -1]), fed, compartments)
     states = np.where((times <= last)[:, :, None], early[:, :, places(structure, compartments)], late)
-    return states, early_totals + late_totals
+    return states, early_totals + late_totals + at_start
 
 
 def refuse_negative(

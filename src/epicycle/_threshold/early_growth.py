@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays import Floats
 from .._formulas.batch import Batch
 from .._formulas.graph import SIDE, TIME, Node, substitute
+from .._formulas.impulses import steady
 from .._model.checks import check_for_simulation
 from .._model.linearisation import linearisation
 from .._model.structure import Structure, prepared_once
@@ -21,11 +22,14 @@ def _frozen(structure: Structure) -> Structure:
         raise structure.refusal("the early growth needs the kernel as a formula, not as a Python function.")
 
     def at_start(rate: Node) -> Node:
-        return substitute(on_orbit(structure, [rate]), {TIME: structure.start, SIDE: structure.start})[0]
+        return substitute(
+            on_orbit(structure, steady([rate])), {TIME: structure.start, SIDE: structure.start}
+        )[0]
 
     F, V = ({cell: at_start(rate) for cell, rate in x.items()} for x in structure.matrices or ({}, {}))
     return replace(
         structure,
+        pulses=(),
         flows=tuple(replace(flow, rate=at_start(flow.rate)) for flow in structure.flows),
         kernel=tuple(replace(entry, rate=at_start(entry.rate)) for entry in structure.kernel),
         matrices=structure.matrices and (F, V),

@@ -23,7 +23,7 @@ from .._solve.averaged import never_leave, timing
 from .._solve.disease_free import carried, orbit_start
 from .._solve.ode import System
 from .._solve.periodic import Anderson, perron
-from .._solve.shares import Shares
+from .._solve.shares import EMPTIED, Shares
 from .estimates import Thresholds
 from .floquet.method import default_cycle_length
 from .large_means import LargeMeans
@@ -57,6 +57,11 @@ class _Multiplier:
         states = self.system.solve(point, schedule, start, times, max(tolerance, 2e-15), work=self.steps)[0]
         point.raise_failure()
         return self.group.logs(states)
+
+    def is_emptied(self) -> bool:
+        """Whether pulses end every chain of infections."""
+        times = [0, 2 * self.structure.period]
+        return bool(self.structure.pulses) and self.run(1.0, 0 * self.logs, times, 1e-2).max() < EMPTIED
 
     def on_even_steps(self, log_scale: float, response: float, allowed: float) -> tuple[float, float] | None:
         """The fast path. With a `response`, the logarithm of the scale at which the multiplier is 1; with
@@ -153,7 +158,7 @@ def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Threshol
         means = _means(structure, point)
         for length, members in loops(structure).items():
             guess, lifetime = means.per_step(members, 1e-3)
-            if guess > 0:
+            if guess > 0 and not _multiplier(structure, members, point).is_emptied():
                 response = float(np.clip(structure.period / lifetime, 1e-6, 100))
                 multiplier = _multiplier(structure, members, point)
                 log_scale, error = _balance(multiplier, guess, response, 0.99 * tolerance / length)
@@ -184,6 +189,9 @@ def growth_rates(structure: Structure, batch: Batch, tolerance: float) -> tuple[
         _means(structure, point)
         multiplier = _Multiplier(structure, structure.infected, point)
         multiplier.logs = _multiplier(structure, structure.infected, point).logs
+        if multiplier.is_emptied():
+            values[at], errors[at] = -np.inf, 0
+            return
         if quick := multiplier.on_even_steps(0.0, 0.0, tolerance):
             values[at], errors[at] = quick
             return
@@ -234,7 +242,8 @@ def log_multipliers(structure: Structure, batch: Batch, sets: Sequence[tuple[str
     found = np.full((batch.size, len(sets)), np.nan)
 
     def solve(at: Ints, point: Batch) -> None:
-        found[at] = [_Multiplier(structure, members, point)(1.0, 1e-10, 1e-3)[0] for members in sets]
+        each = [_Multiplier(structure, members, point) for members in sets]
+        found[at] = [2 * EMPTIED if x.is_emptied() else x(1.0, 1e-10, 1e-3)[0] for x in each]
 
     _each_point(structure, batch, solve)
     return found

@@ -1,13 +1,15 @@
 """F and V of a large model, averaged over some times: V as a sparse matrix, and F only applied."""
 
+import itertools
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .._arrays import Floats, Ints
 from .._formulas.batch import Batch
 from .._formulas.graph import state
+from .._formulas.impulses import impulses_in, with_impulses
 from .._formulas.program import TimeProgram
 from .._model.linear_system import new_infections
 from .._model.linearisation import linearisation, matrices_of
@@ -17,32 +19,61 @@ from .._networks import reachable, successors_of
 from .._solve.averaged import timing
 from .._solve.disease_free import carried, orbit_at
 from .._solve.periodic import leading_pair
+from .._solve.pulses import Pulses
 
 _MOST_NODES = 2000
 
 
+class _Programs(NamedTuple):
+    """Their inputs end with the carried states and the flags of the pulses."""
+
+    new: TimeProgram  # F x, of x
+    entries: TimeProgram  # of V
+    cells: Ints  # the rows and columns of those
+    pulses: Pulses  # which only tells their times
+
+
 @prepared_once
-def _programs(structure: Structure) -> tuple[TimeProgram, TimeProgram, Ints]:
-    """F x, of x and the carried states; the entries of V, of those states; and the entries' places."""
+def _programs(structure: Structure) -> _Programs:
     values, place = (
         {x: state(x) for x in structure.infected},
         {x: k for k, x in enumerate(structure.infected)},
     )
-    V, orbit = matrices_of(linearisation(structure).singles)[1], list(carried(structure))
-    return (
-        TimeProgram(list(new_infections(structure, values).values()), [*values.values(), *orbit]),
-        TimeProgram(list(V.values()), orbit),
+    V, new = (
+        matrices_of(linearisation(structure).singles)[1],
+        list(new_infections(structure, values).values()),
+    )
+    pulses = Pulses(structure, list(impulses_in([*new, *V.values()])), [])
+    flags = {instant: state(f"#acts {k}") for k, instant in enumerate(pulses.instants)}
+    others = [*carried(structure), *flags.values()]
+    return _Programs(
+        TimeProgram(with_impulses(new, flags.__getitem__), [*values.values(), *others]),
+        TimeProgram(with_impulses(list(V.values()), flags.__getitem__), others),
         np.array([(place[i], place[j]) for i, j in V], np.int64).reshape(-1, 2).T,
+        pulses,
     )
 
 
 class LargeMeans:
-    def __init__(self, structure: Structure, point: Batch, times: Floats, weights: Floats) -> None:
+    def __init__(
+        self, structure: Structure, point: Batch, times: Floats, weights: Floats, *, pulsed: bool = False
+    ) -> None:
+        self._new, entries, self._cells, pulses = _programs(structure)
+        flags = np.zeros((len(pulses.instants), times.size))
+        orbit_times = times
+        if pulsed:  # each pulse is the difference that its flag makes
+            at, count = pulses.times(point)[0] % structure.period, len(flags)
+            at = np.tile(np.where(at > 0, at, structure.period), 2)
+            orbit_times, times = np.append(times, at - 10 * pulses.margin(at)), np.append(times, at)
+            weights = np.append(weights, np.repeat([1, -1], count) / structure.period)
+            flags = np.hstack([flags, np.eye(count), np.zeros((count, count))])
         self.structure, self.point, self.times, self.weights = structure, point, times, weights
-        self._new, moves, self._cells = _programs(structure)
-        self._orbit = orbit_at(structure, point, times)[0].T
+        order = np.argsort(orbit_times)
+        self._others = np.vstack(
+            [orbit_at(structure, point, orbit_times[order])[0, np.argsort(order)].T, flags]
+        )
         self._constants = self._new.constants(point)
-        self.entries = moves.at(point, times, *self._orbit)[:, 0] @ weights
+        self.entries = entries.at(point, times, *self._others)[:, 0] @ weights
 
     @classmethod
     def over_period(cls, structure: Structure, point: Batch) -> Self:
@@ -53,7 +84,7 @@ class LargeMeans:
         )
         count, before = 3 if schedule.longest_step > structure.period / 8 else 67, None
         while True:
-            means = cls(structure, point, *_quadrature(schedule, count))
+            means = cls(structure, point, *_quadrature(schedule, count), pulsed=True)
             found = np.append(means.new(probe), means.entries)
             if before and (
                 np.allclose(found, before[1], rtol=1e-10, atol=0) or means.times.size > _MOST_NODES
@@ -64,7 +95,7 @@ class LargeMeans:
     def at_each_time(self, x: Floats) -> Floats:
         """F x, as [compartment, time]."""
         inputs = np.vstack(
-            [self.times, self.times, np.broadcast_to(x, (len(x), self.times.size)), self._orbit]
+            [self.times, self.times, np.broadcast_to(x, (len(x), self.times.size)), self._others]
         )
         return np.asarray(self._new.of_arrays(self.point.curves, self._constants, inputs[:, None])[:, 0])
 
@@ -76,6 +107,11 @@ class LargeMeans:
 
         count = len(self.structure.infected)
         return csr_array((self.entries, tuple(self._cells)), shape=(count, count))[inside][:, inside].tocsc()
+
+    def entered(self) -> set[str]:
+        """The compartments that can get new infections; not those whose susceptibles are gone."""
+        names = self.structure.infected
+        return set(itertools.compress(names, self.new(np.ones(len(names))) > 0))
 
     def stuck(self) -> list[str]:
         """Those who can never leave the infected compartments."""

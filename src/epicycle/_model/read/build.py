@@ -21,13 +21,14 @@ from .group_values import read_groups
 from .kernel_table import read_kernel
 from .linear_table import read_matrices
 from .period import period_of
+from .pulses import read_pulses, with_pulses
 from .scope import TOP_LEVEL_KEYS, Scope, at, checked_keys, checked_name, misplaced
 from .slips import likely_slips
 from .words import description_of, labels_of
 
 KINDS = ("flows", "equations", "linear", "kernel")
 _MOST_WITH_MEMORY = 2000  # compartments
-_TABLES = ("groups", "parameters", "initial", "forcing", "labels", *KINDS)
+_TABLES = ("groups", "parameters", "initial", "forcing", "pulses", "labels", *KINDS)
 
 
 def build(source: Mapping[str, Any], label: str, folder: Path) -> tuple[Structure, dict[str, Any], list[str]]:
@@ -52,9 +53,10 @@ def _build(
         scope.expansion.with_dots = len(infected) > MOST_INFECTED_IN_LANES
     tables["forcing"] = scope.define_forcings(tables["forcing"])
     scope.define_parameters(tables["parameters"])
+    pulses = read_pulses(scope.expanded(tables["pulses"], "pulses"), scope, set(infected))
     dynamics: dict[str, Any]
     if kind == "linear":
-        dynamics = {"matrices": read_matrices(tables[kind], scope, infected)}
+        dynamics = {"matrices": with_pulses(read_matrices(tables[kind], scope, infected), pulses, infected)}
     elif kind == "kernel":
         dynamics = {"kernel": read_kernel(tables[kind], scope, infected)}
     elif kind == "flows":
@@ -62,6 +64,8 @@ def _build(
     else:
         written = scope.expanded(tables[kind], kind)
         dynamics = {"flows": equations.read_equations(written, scope, set(infected), reservoirs)}
+    if "flows" in dynamics:
+        dynamics["flows"] += tuple(pulse.flow for pulse in pulses)
     start = scope.read_constant(source.get("start", 0), "start")
     initial = scope.read_initial(scope.expanded(tables["initial"], "initial"), compartments, start)
     rates = [x.rate for key in ("flows", "kernel") for x in dynamics.get(key, ())]
@@ -95,12 +99,15 @@ def _build(
         definitions=scope.definitions,
         forcings=forcings,
         initial=initial,
+        pulses=pulses,
         groups=scope.groups,
         description=description_of(source),
         labels=labels_of(tables["labels"], [*compartments, *scope.definitions, *tables["parameters"]]),
         **dynamics,
     )
     structure = _with_shedding(structure, source, reservoirs)
+    if pulses and structure.delays:
+        raise InputError("[pulses] and flows with `after` cannot yet stand in one model.")
     if len(compartments) > _MOST_WITH_MEMORY and not structure.is_large:
         raise InputError(
             f"there are {len(compartments):,} compartments; with delays the limit is {_MOST_WITH_MEMORY:,}."
@@ -164,7 +171,7 @@ def _clock_of(source: Mapping[str, Any]) -> Clock:
         years = (
             [first.year]
             if dated and first
-            else _years_named([source.get(key) for key in ("parameters", *KINDS)])
+            else _years_named([source.get(key) for key in ("parameters", "pulses", *KINDS)])
         )
         day = date(min(years), 1, 1) if years else None
     return Clock(unit, day.date() if isinstance(day, datetime) else day)
@@ -185,7 +192,13 @@ def _scope_of(
 ) -> tuple[Scope, list[str]]:
     """The scope before any parameter is defined, and the compartments."""
     readers = {"flows": flows.compartments_of, "equations": equations.compartments_of}
-    named = readers[kind](tables[kind]) if kind in readers else listed
+    named = listed
+    if kind in readers:
+        named = list(
+            dict.fromkeys([*readers[kind](tables[kind]), *flows.compartments_of(tables["pulses"], "pulses")])
+        )
+    elif kind == "kernel" and tables["pulses"]:
+        raise InputError("a [kernel] has no compartments for [pulses] to act on. Write the model as [flows].")
     if tables["groups"] and kind not in readers:
         raise InputError(
             f"[groups] go with [flows] or [equations]. Write the [{kind}] model as one of those."

@@ -38,11 +38,11 @@ def ends(key: object, table: str = "flows") -> tuple[str | None, str | None]:
     return source, target
 
 
-def compartments_of(table: Mapping[str, Any]) -> list[str]:
+def compartments_of(table: Mapping[str, Any], kind: str = "flows") -> list[str]:
     names: dict[str, None] = {}
     for key in table:
-        with at(f'[flows] "{key}"'):
-            names |= dict.fromkeys(name for name in ends(key) if name)
+        with at(f'[{kind}] "{key}"'):
+            names |= dict.fromkeys(name for name in ends(key, kind) if name)
     return list(names)
 
 
@@ -56,6 +56,17 @@ def stated_infections(table: Mapping[str, Any]) -> set[str]:
         key for key, entry in table.items() if isinstance(entry, Mapping) and entry.get("new_infection")
     ]
     return {as_typed(key).rpartition(">")[2].partition("[")[0].strip() for key in stated}
+
+
+def read_new_infection(
+    entry: Mapping[str, Any], source: str | None, target: str | None, infected: Collection[str]
+) -> bool:
+    new = entry.get("new_infection", is_new_infection(source, target, infected))
+    if not isinstance(new, bool):
+        raise InputError("new_infection is true or false, without quotes.")
+    if new and target not in infected:
+        raise InputError("a new infection must flow into a compartment that is listed in `infected`.")
+    return new
 
 
 def read_flows(table: Mapping[str, Any], scope: Scope, infected: Collection[str]) -> tuple[Flow, ...]:
@@ -82,11 +93,7 @@ def _read_flow(key: str, entry: object, scope: Scope, infected: Collection[str])
     if not isinstance(entry, Mapping) or "function" in entry:
         entry = {"rate": entry}
     entry = checked_keys(entry, ("rate", "after", "sd", "law", "new_infection"), "flows")
-    new = entry.get("new_infection", is_new_infection(source, target, infected))
-    if not isinstance(new, bool):
-        raise InputError("new_infection is true or false, without quotes.")
-    if new and target not in infected:
-        raise InputError("a new infection must flow into a compartment that is listed in `infected`.")
+    new = read_new_infection(entry, source, target, infected)
     if ("rate" in entry) == ("after" in entry) or ("rate" in entry and entry.keys() & {"sd", "law"}):
         raise InputError("give either `rate`, or `after` (with `sd` and `law` if the time has a spread).")
     place = f'[flows] "{key}"'

@@ -234,10 +234,6 @@ class Scope:
         known = [known for known in (*self.meanings, *undefined_yet) if not known.startswith("#")]
         if name in DAYS_IN:
             fix = "Add time_unit at the top of the file."
-        elif name in self.groups.shapes:
-            return InputError(
-                f"{name} needs its indices, as in {self.groups.general(name)}, or sum(...) round that."
-            )
         elif "[" in name or "'" in name:
             fix = (
                 suggestion(split_name(name)[0], self.groups.shapes)

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 
 from ..._arrays import Flags, Floats, Ints
 from ..._formulas.batch import Batch
-from ..._formulas.graph import ZERO, Node, apply, parameter, state
+from ..._formulas.graph import ONE, ZERO, Node, apply, parameter, state
+from ..._formulas.impulses import kicks
 from ..._model.linear_system import worths
 from ..._model.structure import Structure, prepared_once
 from ..._model.timing import Schedule
@@ -56,6 +57,22 @@ def _of_any(process: Process, shares: dict[str, Node], scale: Node) -> Node:
     return found
 
 
+def at_least_one(mean: Node, scale: Node = ONE) -> Node:
+    """1 - exp(-mean), also for a tiny mean; both in units of the scale."""
+    x = mean * scale
+    series = mean * (1 - x / 2 * (1 - x / 3 * (1 - x / 4)))
+    return apply("if_positive", 1e-3 - x, series, (1 - apply("exp", -x)) / scale)
+
+
+def _before_pulse(shares: dict[str, Node], scale: Node, *rates: dict[str, Node]) -> dict[str, Node]:
+    """At a pulse each member moves or stays, and independently of that has a Poisson number of offspring."""
+    found = {}
+    for name, born, moved, left in zip(shares, *(kicks(list(part.values())) for part in rates), strict=True):
+        own = shares[name] * (1 - left) + moved
+        found[name] = own + (1 - scale * own) * at_least_one(born, scale) if born is not ZERO else own
+    return found
+
+
 @prepared_once
 def _system(structure: Structure, process: Process, with_area: bool) -> System:
     group = Shares(process.members)
@@ -71,8 +88,9 @@ def _system(structure: Structure, process: Process, with_area: bool) -> System:
         for part in worths(structure, worth, process.members)
     )
     scale = apply("exp", group.log + _OFFSET)
+    after = _before_pulse(shares, scale, births, moves, exits) if structure.pulses else None
     changes = {x: births[x] * (1 - scale * u) + moves[x] - exits[x] * u for x, u in shares.items()}
-    slopes = group.slopes(changes)
+    slopes = group.slopes(changes, after)
     slopes[group.log] -= _DISCOUNT
     if with_area:
         slopes[_AREA] = apply("exp", apply("min", group.log - _UNIT, _LARGEST_LOG)) * _of_any(

@@ -18,8 +18,10 @@ from ..._model.transmission import Link, Part, parts_of
 from ..._model.variants import without_closed_flows
 from ..._networks import reachable, successors_of
 from ..._solve.averaged import means
+from ..._solve.shares import EMPTIED
 from ..._threshold import large
 from ..._threshold.floquet.monodromy import Monodromy
+from ..._threshold.large_means import LargeMeans
 
 _LEVEL = 1e-9  # logarithms of multipliers that are nearer than this cannot be told apart
 
@@ -69,7 +71,10 @@ def reaches(
     """The points, grouped by which links are ever open."""
     if structure.is_large:
         for chosen, variant in without_closed_flows(structure, batch):
-            yield chosen, _along(structure.infected, transmission.links(variant), introduced)
+            for point in chosen[:, None]:
+                entered = LargeMeans.over_period(structure, batch.take(point)).entered()
+                links = [x for x in transmission.links(variant) if x[1] in entered or not x[2]]
+                yield point, _along(structure.infected, links, introduced)
         return
     averages = means(structure, batch, schedule, 1e-4)
     groups: dict[bytes, list[int]] = {}
@@ -107,9 +112,11 @@ def valued(structure: Structure, point: Batch, schedule: Schedule, reach: Reach)
     transmitting = reach.leading_to(source for source, _ in reach.infections)
     inside = set(transmitting)
     parts = [part for part in reach.parts if part.members[0] in inside]
-    if len(parts) < 2:
+    if not parts or (len(parts) < 2 and not structure.pulses):
         return transmitting
     growth = np.nan_to_num(_log_multipliers(structure, point, schedule, parts)[0])
+    if growth.max() < EMPTIED:
+        return ()
     fastest = [part for part, rate in zip(parts, growth, strict=True) if rate >= growth.max() - _LEVEL]
     # Of parts that are level, one that feeds another outgrows it.
     return min((reach.leading_to(part.members) for part in fastest), key=len)

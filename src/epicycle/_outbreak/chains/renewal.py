@@ -28,15 +28,10 @@ from ..._solve.ode import backwards
 from ..._threshold import auto
 from ..._threshold.estimates import TOLERANCE
 from ..._threshold.renewal import eigenfunction, part_thresholds
+from .process import at_least_one
 
 _HORIZON = parameter("#horizon")  # in reversed time; before it, every new case counts as a success
 _GAP = 2e-7  # between two meshes; the finer one is far nearer than this
-
-
-def _at_least_one(mean: Node) -> Node:
-    """1 - exp(-mean), also for a tiny mean."""
-    series = mean * (1 - mean / 2 * (1 - mean / 3 * (1 - mean / 4)))
-    return apply("if_positive", 1e-3 - mean, series, 1 - apply("exp", -mean))
 
 
 @prepared_once
@@ -49,7 +44,7 @@ def _system(structure: Structure, members: tuple[str, ...], quantity: str) -> Me
             mean = total(
                 channel(("kernel", k)) for k, entry in enumerate(structure.kernel) if entry.source == name
             )
-            values[name] = _at_least_one(mean) if quantity == "chance" else mean
+            values[name] = at_least_one(mean) if quantity == "chance" else mean
         elif name in structure.delays:
             values[name] += channel((LEAVING, name))
 

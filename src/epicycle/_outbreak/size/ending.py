@@ -96,6 +96,7 @@ class Pursuit:
         latest = 2 * np.abs(stretch.latest) + 1e-15 * self.ending.sizes[points]
         sets = [population.at_risk for population in self.census.populations]
         left = np.where(self.once, summed(self.structure, stretch.values, sets), np.inf)
+        left = np.where(stretch.log_shrink[:, None] == -np.inf, 0.0, left) if self.structure.pulses else left
         if self.census.mass_action:
             return np.minimum(left, _geometric_tail(latest, 0.9 * stretch.log_shrink))
         quiet = (np.abs(stretch.latest) * self.per_head[points] <= _FEW).all(axis=1) & (

@@ -14,7 +14,7 @@ from ..._model.structure import Structure, prepared_once
 from ..._model.timing import flow_timing
 from ..._model.variants import after_steps
 from ..._solve.epidemic import Group, epidemic, places
-from ..._solve.shares import NEGLIGIBLE
+from ..._solve.shares import EMPTIED, NEGLIGIBLE
 from ..._solve.trajectory import refuse_negative
 from .census import census, summed, uncounted_infected
 
@@ -109,7 +109,11 @@ class LaneRun:
         )
         ratios = new_logs - old_logs + np.log(np.maximum(new, NEGLIGIBLE) / np.maximum(old, NEGLIGIBLE))
         # NumPy reduces along a short last axis very slowly.
-        return np.asarray(np.where(new <= NEGLIGIBLE, -np.inf, ratios).T.copy().max(axis=0, initial=-np.inf))
+        return np.asarray(
+            np.where((new <= NEGLIGIBLE) | (new_logs < EMPTIED), -np.inf, ratios)
+            .T.copy()
+            .max(axis=0, initial=-np.inf)
+        )
 
 
 @prepared_once

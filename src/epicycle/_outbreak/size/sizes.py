@@ -12,7 +12,7 @@ from ..._formulas.batch import Batch
 from ..._model.checks import check_for_simulation, check_for_threshold
 from ..._model.structure import Structure
 from ..._model.variants import after_steps, periods_of_change, without_closed_flows
-from ..._solve.epidemic import beginning, by_coordinates, groups, imported
+from ..._solve.epidemic import beginning, by_coordinates, groups, imported, set_off
 from ..._solve.trajectory import Trajectory, trajectories
 from ..._threshold.floquet.method import default_cycle_length
 from .census import census, summed, uncounted_infected
@@ -165,6 +165,12 @@ def _at_start(structure: Structure, batch: Batch) -> tuple[Ending, Floats, Float
     start, values = beginning(structure, batch)
     cases = summed(structure, values, [population.infected for population in populations])
     sizes = summed(structure, values, [population.members for population in populations])
+    if structure.pulses:
+        _, values, moved = set_off(structure, batch)
+        column = {flow.key: k for k, flow in enumerate(structure.flows)}
+        cases += np.transpose(
+            [moved[:, [column[key] for key in x.infections]].sum(axis=1) for x in populations]
+        )
     return (
         Ending(cases, sizes, np.full(cases.shape, np.inf), start),
         values,

@@ -56,7 +56,13 @@ def not_immune_if_proved(structure: Structure, point: Batch) -> float | None:
 def _has_proved_form(structure: Structure) -> bool:
     part, *others = parts(structure)
     return (
-        not (others or part.mixed or structure.delays or after_steps(structure) is not structure)
+        not (
+            others
+            or part.mixed
+            or structure.delays
+            or structure.pulses
+            or after_steps(structure) is not structure
+        )
         and len(structure.infected) <= 2
         and len(structure.compartments) - len(structure.infected) <= 2
         and census(structure).populations[0].depleted

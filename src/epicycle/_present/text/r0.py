@@ -78,7 +78,8 @@ def shortcut(result: R0) -> str:
         return "The rates have no seasons."
     if math.isclose(averaged, result.r0, rel_tol=1e-6):
         return "Averaging the rates over the seasons would give the same R0."
-    said = f"Averaging the rates over the seasons would give {beside_one(averaged)}"
+    spread = ", with each pulse spread over the period," * bool(result._model.structure.pulses)
+    said = f"Averaging the rates over the seasons{spread} would give {beside_one(averaged)}"
     if (averaged - 1) * (result.r0 - 1) < 0:
         return f"{said}, which is on the WRONG side of 1."
     if not 0 < averaged < 2 * result.r0:

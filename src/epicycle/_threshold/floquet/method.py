@@ -21,9 +21,10 @@ from ..._roots import increasing_root
 from ..._solve.averaged import check_exits, means, running_forwards, timing
 from ..._solve.disease_free import carried
 from ..._solve.matrices import Means
+from ..._solve.shares import EMPTIED
 from ..estimates import Thresholds
 from . import shared_seasons
-from .monodromy import Monodromy
+from .monodromy import Monodromy, emptied
 
 _LEVELS = 6
 
@@ -58,7 +59,10 @@ def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Threshol
     schedule = timing(structure).schedule(batch)
     found = Thresholds.zeros(batch.size, default_cycle_length(structure), "floquet")
     for points, part, averages in _open_parts(structure, batch, schedule, 1e-4):
-        if part.cycle_length:
+        if structure.pulses:
+            alive = ~emptied(structure, part.members, batch.take(points), schedule.take(points))
+            points, averages = points[alive], Means(averages.F[alive], averages.V[alive])
+        if part.cycle_length and points.size:
             length = part_with(structure, part.members[0]).cycle_length
             guess, allowed = -np.log(averages.per_step()), 0.99 * tolerance / length
             log_scale, error = shared_seasons.balancing_scales(
@@ -108,6 +112,7 @@ def growth_rates(structure: Structure, batch: Batch, tolerance: float) -> tuple[
                 break
         errors[points] = np.where(value > rates[points], error, errors[points])
         rates[points] = np.maximum(rates[points], value)
+    rates = np.where(rates < EMPTIED, -np.inf, rates)
     return rates / structure.period, errors / structure.period
 
 

@@ -8,7 +8,7 @@ running on, or where mixing is slow, by the eigenvector of the whole monodromy m
 
 import numpy as np
 
-from ..._arrays import Floats, Ints
+from ..._arrays import Flags, Floats, Ints
 from ..._formulas.batch import Batch
 from ..._formulas.graph import ONE, ZERO, parameter
 from ..._model.linearisation import linearisation
@@ -18,7 +18,7 @@ from ..._solve.averaged import running_forwards
 from ..._solve.disease_free import carried, orbit_at, orbit_start
 from ..._solve.ode import System
 from ..._solve.periodic import leading_vectors
-from ..._solve.shares import NEGLIGIBLE, Shares
+from ..._solve.shares import EMPTIED, NEGLIGIBLE, Shares
 
 SCALE = parameter("#scale")
 _PHASES = 8  # an evaluation first runs for one of these parts of a period, to forget its start
@@ -130,3 +130,15 @@ class Monodromy:
         leading = leading_vectors(matrices)[1]
         shares = np.maximum(shares * np.maximum(leading, 1e-30), 1e-290)
         self.state[points, self.shares] = shares / shares.sum(axis=1, keepdims=True)
+
+
+def emptied(structure: Structure, members: tuple[str, ...], batch: Batch, schedule: Schedule) -> Flags:
+    """Where pulses end every chain of infections, so that R0 is 0."""
+    monodromy, times = (
+        Monodromy(structure, members, batch, schedule),
+        np.array([[0, 2 * structure.period]] * batch.size),
+    )
+    return (
+        monodromy.run(np.arange(batch.size), np.ones(batch.size), monodromy.state, times, 1e-2)[:, 0, 0]
+        < EMPTIED
+    )

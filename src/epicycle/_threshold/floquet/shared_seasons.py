@@ -60,7 +60,7 @@ def balancing_scales(
     """The logarithm of the factor on F that makes the multiplier 1, and its error; NaN where unverified."""
     unknown = np.full(batch.size, np.nan), np.full(batch.size, np.nan)
     shared = len(schedule.breaks) == 1 and not schedule.once.size and not linearisation(structure).moving
-    if not shared or batch.size < _FEWEST_POINTS or len(members) > _MOST_STATES:
+    if not shared or structure.pulses or batch.size < _FEWEST_POINTS or len(members) > _MOST_STATES:
         return unknown
     terms = _terms(
         structure, members, frozenset(k for k, x in batch.values.items() if isinstance(x, np.ndarray))

@@ -68,7 +68,7 @@ def of_matrices(
     structure: Structure, point: Batch, members: tuple[str, ...], length: int
 ) -> SecondOrder | None:
     """For an irreducible part of a model without delays, whose rates are sinusoids of one frequency."""
-    if not (found := _harmonics(structure, point, members)):
+    if structure.pulses or not (found := _harmonics(structure, point, members)):
         return None
     (F, V), (F1, V1), frequency, amplitude = found
     per_step = np.abs(np.linalg.eigvals(np.linalg.solve(V, F))).max()

@@ -1,0 +1,191 @@
+"""Pulses for any system of differential equations: a map at each instant, and the solver in between.
+
+The state at a time is the one after the pulses of that time. So forwards a pulse at the end of a run acts and
+one at its start does not, and backwards it is the other way round.
+"""
+
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Flags, Floats, Ints
+from .._errors import InputError
+from .._formulas.batch import Batch
+from .._formulas.graph import SIDE, TIME_OF_YEAR, ZERO, Node, apply, state, substitute, total, walk
+from .._formulas.impulses import impulses_in, kicks, with_impulses
+from .._formulas.program import Program, TimeProgram
+from .._model.structure import Structure, curve_parameter
+from .._model.timing import Schedule
+from .._networks import successors_of
+
+Guard = tuple[Node, str]  # a formula of the flags that must not be negative, and what to say, with {when}
+Solve = TypeVar("Solve", bound=Callable[..., Floats])
+_SAME_TIME = 1e-13  # relative
+_ASIDE = 1e-6  # of a period: jumps in the rates are read this far after a pulse, and orbits as far before
+_ROUNDING = 1e-12
+
+
+class Pulses:
+    """Some formulas of the flags, the time and other inputs, at the instants of their impulses."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        formulas: Sequence[Node],
+        inputs: Sequence[Node],
+        guards: Sequence[Guard] = (),
+    ) -> None:
+        formulas = [*formulas, *(formula for formula, _ in guards)]
+        found = impulses_in(formulas)
+        self.structure, self.instants = structure, list(dict.fromkeys(found.values()))
+        self.messages, self.once = (
+            [text for _, text in guards],
+            np.array([x.once for x in self.instants], bool),
+        )
+        self.direction = -1 if any(node.args[0] is not SIDE for node in found) else 1
+        flags = {instant: state(f"#acts {k}") for k, instant in enumerate(self.instants)}
+        orbits = {curve_parameter(name) for name in structure.compartments}
+        before = {
+            x: apply("curve", x.args[0], 2 * x.args[0] - x.args[1], x.args[2])
+            for x in walk(formulas, lambda node: node.uses & TIME_OF_YEAR)
+            if x.op == "curve" and x.args[2].name in orbits
+        }
+        formulas = substitute(with_impulses(formulas, flags.__getitem__), before)
+        self.program = TimeProgram(formulas, [*inputs, *flags.values()])
+        self._times = Program([instant.time for instant in self.instants])
+
+    def times(self, batch: Batch) -> Floats:
+        """As [point, instant], in the direction of the system's own time."""
+        return np.asarray(self.direction * self._times.values(batch).T)
+
+    def following(self, times: Floats, after: Floats) -> Floats:
+        """For `times` [job, instant], when each instant next comes after a time [job]; inf for never."""
+        period, after = self.structure.period, after[:, None]
+        again = times + period * (np.floor((after - times) / period) + 1)
+        return np.where(self.once, np.where(times > after, times, np.inf), again)
+
+    def margin(self, time: Floats) -> Floats:
+        return _SAME_TIME * (np.abs(time) + self.structure.period)
+
+    def side(self, time: Floats) -> Floats:
+        return time + self.direction * _ASIDE * self.structure.period
+
+    def acting(self, times: Floats, now: Floats) -> Flags:
+        """Which instants fall on a time, as [job, instant]."""
+        return self.following(times, now - self.margin(now)) <= (now + self.margin(now))[:, None]
+
+    def at(self, batch: Batch, time: Floats, acting: Flags, inputs: Floats) -> Floats:
+        """The formulas [point, formula] for a time, flags and inputs at each point. Guards fail points."""
+        stacked = np.vstack([time, self.side(time), inputs.T, acting.T])[:, :, None]
+        values = self.program.of_arrays(batch.curves, self.program.constants(batch), stacked)[:, :, 0].T
+        count = values.shape[1] - len(self.messages)
+        broken = ~(values[:, count:] >= 0)
+
+        def error(point: int) -> InputError:
+            when = self.structure.when(self.direction * time[point])
+            return self.structure.refusal(
+                self.messages[int(np.argmax(broken[point]))].replace("{when}", when)
+            )
+
+        batch.fail(broken.any(axis=1), error)
+        return np.where(broken.any(axis=1, keepdims=True), np.nan, values[:, :count])
+
+
+def guards_of(amounts: Iterable[tuple[str, str | None, Node]], sizes: Mapping[str, Node]) -> list[Guard]:
+    """That no pulse, given by its place, source and rate, is negative or more than its source holds."""
+    pulsed = [entry for entry in amounts if entry[2].has_pulse]
+    moved = kicks([rate for _, _, rate in pulsed])
+    guards, taken = [], successors_of((x[1] or "", (x[0], y)) for x, y in zip(pulsed, moved, strict=True))
+    for (place, source, _), amount in zip(pulsed, moved, strict=True):
+        slack = _ROUNDING * apply("abs", sizes.get(source or "", ZERO)) + 1e-270
+        guards.append((amount + slack, f"the amount of {place} is negative or undefined at {{when}}."))
+    for source in taken.keys() & sizes.keys():
+        places, total_taken = " and ".join(x for x, _ in taken[source]), total(x for _, x in taken[source])
+        guards.append(
+            (
+                apply("abs", sizes[source]) * (1 + _ROUNDING) + 1e-270 - total_taken,
+                f"at {{when}}, {places} would move more than {source} holds. An amount is the whole number "
+                f"moved: write it as a share times {source}, or put min({source}, ...) round it.",
+            )
+        )
+    return guards
+
+
+def across_pulses(solve: Solve) -> Solve:
+    """Make `System.solve`, which knows no pulses, stop at each."""
+
+    @functools.wraps(solve)
+    def pulsed(
+        system: Any,
+        batch: Batch,
+        schedule: Schedule,
+        state: Floats,
+        times: ArrayLike,
+        tolerance: float,
+        **options: Any,
+    ) -> Floats:
+        if system.pulses is None:
+            return solve(system, batch, schedule, state, times, tolerance, **options)
+        points, work = options.pop("points", None), options.pop("work", None)
+        points = np.arange(batch.size) if points is None else points
+
+        def between(jobs: Ints, start: Floats, stops: Floats) -> Floats:
+            steps = np.zeros(jobs.size)
+            found = solve(
+                system, batch, schedule, start, stops, tolerance, points=points[jobs], work=steps, **options
+            )
+            if work is not None:
+                work[jobs] += steps
+            return found
+
+        times = np.atleast_2d(np.asarray(times, np.float64))
+        stops = np.broadcast_to(times, (points.size, times.shape[1]))
+        return _in_stretches(system.pulses, between, batch.take(points), state, stops, system.counters)
+
+    return cast(Solve, pulsed)
+
+
+def _in_stretches(
+    pulses: Pulses,
+    between: Callable[[Ints, Floats, Floats], Floats],
+    batch: Batch,
+    state: Floats,
+    times: Floats,
+    counters: slice,
+) -> Floats:
+    """The batch has a point for each job."""
+    now, stops, state = times[:, 0].copy(), times[:, 1:], np.array(state, np.float64)
+    found, instants = np.zeros((*stops.shape, state.shape[1])), pulses.times(batch)
+    others, passed = slice(counters.start), now + pulses.direction * pulses.margin(now)
+    # A stop comes after the pulses before this time. Each job has done its stops before `first`.
+    reach, first = stops + pulses.direction * pulses.margin(stops), np.zeros(len(stops), np.int64)
+    jobs = np.arange(len(stops))
+    while jobs.size:
+        coming = pulses.following(instants[jobs], passed[jobs])
+        pulse = coming.min(axis=1)
+        due = pulse < reach[jobs, -1]
+        end = np.maximum(np.where(due, pulse, stops[jobs, -1]), now[jobs])
+        low = int(first[jobs].min())
+        later = np.maximum(low + (reach[jobs, low:] <= pulse[:, None]).sum(axis=1), first[jobs])
+        some = slice(low, int(later.max()) + 1)
+        ends = np.clip(stops[jobs, some], now[jobs, None], end[:, None])
+        ends = np.where(np.arange(low, low + ends.shape[1]) >= later[:, None], end[:, None], ends)
+        ends = np.where(np.arange(low, low + ends.shape[1]) < first[jobs, None], now[jobs, None], ends)
+        solved = between(jobs, state[jobs], np.column_stack([now[jobs], ends]))
+        open_stops = (np.arange(low, low + ends.shape[1]) >= first[jobs, None])[:, :, None]
+        found[jobs, some, others] = np.where(open_stops, solved[:, :, others], found[jobs, some, others])
+        found[jobs, some, counters] += solved[:, :, counters]
+        acting, last = coming <= (pulse + pulses.margin(end))[:, None], solved[:, -1]
+        due &= np.isfinite(last).all(axis=1)
+        last[:, counters], jobs, end = 0, jobs[due], end[due]
+        if jobs.size:
+            state[jobs] = pulses.at(batch.take(jobs), end, acting[due], last[due])
+            now[jobs], passed[jobs], first[jobs] = end, pulse[due] + pulses.margin(end), later[due]
+            found[jobs, first[jobs], counters] += state[jobs, counters]
+            state[jobs, counters], jobs = 0, jobs[np.isfinite(state[jobs]).all(axis=1)]
+    if batch.failures:
+        found[~batch.sound] = np.nan
+    return found
