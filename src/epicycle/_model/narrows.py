@@ -30,7 +30,6 @@ from .._formulas.graph import (
 )
 from .._formulas.intervals import enclosures
 from .._formulas.program import Program, TimeProgram
-from .._formulas.sinusoid import sinusoids
 from .structure import Structure, prepared_once
 
 _CELLS = 64  # in a period: the longest step of a solver where such operations occur
@@ -44,8 +43,14 @@ _LOW, _HIGH = symbol("#from", TIME_OF_YEAR), symbol("#to", TIME_OF_YEAR)
 def sharpening(seasonal: Sequence[Node]) -> tuple[Node, ...]:
     """Those formulas of time, given with all their parts in order, that can be narrower than their parts."""
     tabulated: set[Node] = set()
+    plain: set[Node] = set()  # constants and sums of waves, whose switches sampling finds
     found = []
     for node in seasonal:
+        timed = [arg for arg in node.args if arg.uses & TIME_OF_YEAR]
+        plain.update(arg for arg in node.args if arg not in timed)
+        linear = node.op in ("add", "sub", "neg") or (node.op in ("mul", "div") and len(timed) == 1)
+        if node.op in ("sin", "cos", "window") or (linear and plain.issuperset(timed)):
+            plain.add(node)
         last = node.args[-1] if node.args else node
         if node.op == "curve" or not tabulated.isdisjoint(node.args):
             tabulated.add(node)
@@ -53,7 +58,7 @@ def sharpening(seasonal: Sequence[Node]) -> tuple[Node, ...]:
             node.op in ("exp", "tanh", "tan")
             or (node.op == "pow" and not (last.op == "number" and 0 < last.value <= 8))
             or (node.op == "div" and last.uses & TIME_OF_YEAR)
-            or (node.op in ("min", "max") and None in sinusoids(node.args))
+            or (node.op in ("min", "max") and not plain.issuperset(node.args))
         ):
             found.append(node)
     return tuple(found)
