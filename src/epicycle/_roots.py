@@ -12,14 +12,19 @@ _ROUNDING = 2e-14
 
 
 def increasing_root(
-    evaluate: Evaluate, guess: Floats, scale: Floats, allowed: Callable[[Floats], Floats], levels: int
+    evaluate: Evaluate,
+    guess: Floats,
+    scale: Floats,
+    allowed: Callable[[Floats], Floats],
+    levels: int,
+    hint: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """The zeros and their errors, NaN where none was found. The function bends little over `scale`.
 
     A secant search runs at level 0. Each later level gives one more correction, which is the error of the
-    level before; twice that counts as the error of its own.
+    level before; twice that counts as the error of its own. A `hint` of the slope aims the first move.
     """
-    x, slope = _search(evaluate, guess.copy(), scale)
+    x, slope = rough_root(evaluate, guess, scale, hint)
     error, last_step = np.full(x.size, np.inf), np.zeros(x.size)
     active = np.flatnonzero(np.isfinite(x))
     for level in range(1, levels + 1):
@@ -41,18 +46,21 @@ def increasing_root(
                 return evaluate(astray[points], at, level)
 
             restart = np.where(np.isfinite(x[astray]), x[astray], guess[astray])
-            x[astray], slope[astray] = _search(again, restart, scale[astray])
+            x[astray], slope[astray] = rough_root(again, restart, scale[astray])
         active = active[np.isfinite(x[active]) & ((level == 1) | ~(error[active] <= allowed(x)[active]))]
     return x, error
 
 
-def _search(evaluate: Evaluate, x: Floats, scale: Floats) -> tuple[Floats, Floats]:
-    size = x.size
+def rough_root(
+    evaluate: Evaluate, guess: Floats, scale: Floats, hint: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The zeros at level 0, and the slopes there."""
+    x, size = guess.copy(), guess.size
     low, high, slope = np.full(size, -np.inf), np.full(size, np.inf), np.full(size, np.nan)
     before, value_before, stride = np.full(size, np.nan), np.full(size, np.nan), 0.03 * scale
     walled = np.zeros(size, bool)  # the function is infinite at `high`
     active = np.flatnonzero(np.isfinite(x))
-    for _ in range(100):
+    for attempt in range(100):
         if not active.size:
             break
         here = x[active]
@@ -72,6 +80,8 @@ def _search(evaluate: Evaluate, x: Floats, scale: Floats) -> tuple[Floats, Float
             fresh = usable & ((np.abs(moved) > 1e-5 * scale[active]) | np.isnan(slope[active]))
             slope[active] = np.where(fresh, secant, slope[active])
             step = np.where(usable, -value / slope[active], np.where(value > 0, -np.inf, np.inf))
+            if hint is not None and not attempt:  # far enough for the secant to rise above the noise
+                step = np.sign(step) * np.maximum(np.abs(value) / hint[active], 1e-4 * scale[active])
             done = (
                 usable
                 & (np.abs(step * moved) < 1e-7 * scale[active] ** 2)

@@ -25,13 +25,13 @@ def chunk_size(structure: Structure, asked: Quantities, columns: Iterable[str], 
         return 1024 if closed_form and structure.baked.isdisjoint(columns) else 2
     size, moving = 16384.0, len(linearisation(structure).moving)
     if set(asked.keys) - set(SIZE_KEYS):
-        size /= max(1, len(structure.infected) / 4 + moving) ** 2 * (1 if closed_form else 8 if moving else 2)
+        size /= max(1, len(structure.infected) / 4 + moving) ** 2 * (1 if closed_form else 4 if moving else 2)
     if asked.any_of(SIZE_KEYS):
         size = min(size, 16384 / len(structure.compartments))
     if asked.any_of(RISK_KEYS):
         size = min(size, 256)
     if structure.forcings:
-        size = min(size, 1024)
+        size = min(size, 2048)
     if not structure.baked.isdisjoint(columns):
         size = min(size, 64)
     # A short sweep is still shared among the threads.

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import AnyArray, Floats
 from .dop853 import FIFTH_ORDER_ERROR, NODES, STAGES, STEP, THIRD_ORDER_ERROR, WEIGHTS
 from .jit import inner, kernel
 from .jobs import DONE, FIRST_STATE, NOT_FINITE, OUT_OF_STEPS, Jobs, Results, next_target, shortest_step
@@ -113,11 +113,26 @@ def solve(
     tape: Tape, curves: Floats, constants: Floats, jobs: Jobs, lanes: int, unrolled: int, results: Results
 ) -> None:
     """`unrolled` is 0, or the address of one step as machine code for this tape and WIDTH lanes."""
-    states, stops = jobs.floor.size, jobs.times.shape[1] - 1
+    states = jobs.floor.size
     registers = new_registers(tape, lanes)
     clock, y = aligned_zeros(6 * lanes), aligned_zeros(states * lanes)
     slopes = aligned_zeros(STAGES * states * lanes)
     job_of, stop_of = np.zeros(lanes, np.int64), np.zeros(lanes, np.int64)
+    _drive(tape, curves, constants, jobs, unrolled, results, (registers, clock, y, slopes, job_of, stop_of))
+
+
+@inner
+def _drive(
+    tape: Tape,
+    curves: Floats,
+    constants: Floats,
+    jobs: Jobs,
+    unrolled: int,
+    results: Results,
+    work: tuple[AnyArray, ...],
+) -> None:
+    registers, clock, y, slopes, job_of, stop_of = work
+    states, stops, lanes = jobs.floor.size, jobs.times.shape[1] - 1, job_of.size
     for lane in range(lanes):
         job_of[lane] = _IDLE
     waiting = busy = 0

@@ -150,8 +150,25 @@ def evaluate(tape: Tape, curves: Floats, constants: Floats, inputs: Floats) -> F
     _, points, samples = inputs.shape
     results = np.empty((tape.outputs.size, points * samples))
     lanes = lane_count(points * samples, tape.registers)
-    _evaluate(tape, curves, constants, inputs.reshape(tape.inputs, points * samples), samples, lanes, results)
+    _evaluate(
+        tape,
+        curves,
+        constants,
+        np.ascontiguousarray(inputs).reshape(tape.inputs, points * samples),
+        samples,
+        lanes,
+        results,
+    )
     return results.reshape(tape.outputs.size, points, samples)
+
+
+@inner
+def _copy(source: Floats, start: int, target: Floats, to: int, count: int) -> None:
+    whole = count // WIDTH * WIDTH
+    for k in range(0, whole, WIDTH):
+        store(target, to + k, load(source, start + k))
+    for k in range(whole, count):
+        target.flat[to + k] = source.flat[start + k]
 
 
 @kernel
@@ -160,18 +177,16 @@ def _evaluate(
 ) -> None:
     registers = new_registers(tape, lanes)
     loaded = np.zeros(lanes, np.int64)
-    items = results.shape[1]
+    items, point, sample = results.shape[1], 0, 0
     for first in range(0, items, lanes):
         count = min(lanes, items - first)
-        for lane in range(count):
-            point = (first + lane) // samples
+        for lane in range(count if tape.constants else 0):
             if first == 0 or loaded[lane] != point:
                 loaded[lane] = point
                 set_point(tape, registers, lanes, lane, constants, point)
+            point, sample = (point, sample + 1) if sample + 1 < samples else (point + 1, 0)
         for k in range(tape.inputs):
-            for lane in range(count):
-                registers[k * lanes + lane] = inputs[k, first + lane]
+            _copy(inputs, k * items + first, registers, k * lanes, count)
         run(tape.code, registers, lanes, curves)
         for k in range(tape.outputs.size):
-            for lane in range(count):
-                results[k, first + lane] = registers[tape.outputs[k] * lanes + lane]
+            _copy(registers, tape.outputs[k] * lanes, results, k * items + first, count)

@@ -1,5 +1,6 @@
 """Rates sampled over a period, to find where they are negative, are not zero, or do not repeat."""
 
+import contextlib
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -10,11 +11,13 @@ from .._formulas.batch import Batch
 from .._formulas.graph import STATES, TIME_OF_YEAR, ZERO, Node, apply, walk
 from .._formulas.program import Program, TimeProgram
 from .._formulas.sinusoid import sinusoids
+from .rate_bounds import RateBounds
 from .structure import Structure
 from .timing import Timing, beside
 
 ROUNDING = 1e-13
 _MOST_SAMPLES = 4_000_000  # held at once
+_MANY_POINTS = 128
 
 
 class Rates:
@@ -29,6 +32,7 @@ class Rates:
         self.nodes, self.places = list(by_node)[::-1], list(by_node.values())[::-1]
         self.program = TimeProgram(self.nodes)
         self.timing = Timing(structure, self.nodes)
+        self._bounds_by_varying: dict[frozenset[str], RateBounds | None] = {}
         forms = [form for form in sinusoids(self.nodes) if form]
         swings = [apply("sqrt", form.cosine * form.cosine + form.sine * form.sine) for form in forms]
         lows = [form.mean * (1 + ROUNDING) - swing for form, swing in zip(forms, swings, strict=True)]
@@ -56,8 +60,19 @@ class Rates:
         if self._lows:
             lows = self._lows.values(batch)
             batch = batch.take(~np.all((lows >= 0) & np.isfinite(lows), axis=0))
+        if batch.size >= _MANY_POINTS and not span and (bounds := self._bounds(batch)):
+            batch = batch.take(~bounds.cleared(batch, self.timing.samples(batch.point(0))))
         for part in self._in_pieces(batch) if self.nodes else ():
             self._check_sampled_sign(part, span)
+
+    def _bounds(self, batch: Batch) -> RateBounds | None:
+        varying = frozenset(name for name, x in batch.values.items() if isinstance(x, np.ndarray))
+        if varying not in self._bounds_by_varying:
+            bounds = None
+            with contextlib.suppress(NotImplementedError):
+                bounds = None if self.structure.is_large else RateBounds(self.nodes, varying)
+            self._bounds_by_varying[varying] = bounds
+        return self._bounds_by_varying[varying]
 
     def _check_sampled_sign(self, batch: Batch, span: tuple[float, float] | None) -> None:
         times = self.timing.samples(batch)

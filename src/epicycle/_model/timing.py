@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from .._arrays import AnyArray, Flags, Floats
+from .._engine.crossings import crossings
 from .._formulas.batch import Batch
 from .._formulas.graph import PARAMETERS, TIME, TIME_OF_YEAR, Node, symbols, walk
 from .._formulas.impulses import impulses_in
@@ -61,8 +62,9 @@ class Timing:
         switches = [node.args[0] - node.args[1] for node in seasonal if node.op in ("min", "max")]
         switches += [node.args[0] for node in seasonal if node.op in ("abs", "if_positive")]
         self._switches = TimeProgram(switches) if switches else None
-        deciding = [*switches, *waves, *(node for node in nodes if node.op in ("window", "step", "impulse"))]
-        self._parameters = [node.name for node in symbols(deciding, PARAMETERS)]
+        placing = [*waves, *(node for node in nodes if node.op in ("window", "step", "impulse"))]
+        self._placing = symbols(placing, PARAMETERS)
+        self._parameters = symbols([*switches, *placing], PARAMETERS)
         # These can shape a pulse so narrow that a long step would not notice it.
         pulsed = any(node.op in ("exp", "pow", "tanh", "tan") for node in seasonal)
         pulsed |= any(node.op == "div" and _timed(node.args[1]) for node in seasonal)
@@ -73,9 +75,9 @@ class Timing:
         self._narrows = narrows(structure, sharp) if sharp else None
         self._start = structure.start
 
-    def _deciding(self, batch: Batch) -> Batch:
+    def _deciding(self, batch: Batch, parameters: Sequence[Node]) -> Batch:
         """The batch, or one point of it where all have the same seasons."""
-        alike = not any(isinstance(batch.values[name], np.ndarray) for name in self._parameters)
+        alike = not any(isinstance(batch.values[node.name], np.ndarray) for node in parameters)
         return batch.point(0) if alike and batch.size > 1 else batch
 
     def schedule(self, batch: Batch, span: tuple[float, float] | None = None) -> Schedule:
@@ -110,15 +112,18 @@ class Timing:
     def _jumps_and_kinks(self, batch: Batch, span: tuple[float, float] | None) -> Schedule:
         if not (self._switches or self._edges.tape.outputs.size or self._steps.tape.outputs.size):
             return Schedule(self.period, self._knots[None], np.empty((1, 0)), self._longest_step)
-        batch = self._deciding(batch)
+        batch = self._deciding(batch, self._parameters)
         breaks, once = self._jumps(batch), self.steps(batch)
         if self._switches:
-            breaks = np.hstack([breaks, self._kinks(batch, self._landmarks(batch)) % self.period])
+            breaks = np.hstack(
+                [
+                    breaks,
+                    self._kinks(batch, self._landmarks(self._deciding(batch, self._placing))) % self.period,
+                ]
+            )
             if span and self._may_drift:
                 count = int(min(8 * _SAMPLES * (span[1] - span[0]) / self.period, 1e6)) + _SAMPLES
-                once = np.hstack(
-                    [once, self._kinks(batch, np.tile(np.linspace(*span, count), (batch.size, 1)))]
-                )
+                once = np.hstack([once, self._kinks(batch, np.linspace(*span, count)[None])])
         return Schedule(self.period, np.sort(np.nan_to_num(breaks)), once, self._longest_step)
 
     def steps(self, batch: Batch) -> Floats:
@@ -128,7 +133,7 @@ class Timing:
     def samples(self, batch: Batch) -> Floats:
         """Times [point or 1, sample] over a period: in every smooth piece, and at each sine's extremes."""
         breaks = self.schedule(batch).breaks
-        return self._landmarks(batch if len(breaks) > 1 else self._deciding(batch), breaks)
+        return self._landmarks(batch if len(breaks) > 1 else self._deciding(batch, self._parameters), breaks)
 
     def times_of_change(self, batch: Batch) -> Floats:
         """Times [point or 1, sample] that meet every smooth one-off change, in whichever period it falls."""
@@ -166,26 +171,14 @@ class Timing:
     def _kinks(self, batch: Batch, times: Floats) -> Floats:
         """The times at which a switch changes sign between two samples, and the first sample."""
         assert self._switches
-        values = self._switches.at(batch, times)
-        positive = values > 0
-        across_a_jump = np.abs(np.diff(times) / (_HAIR * self.period) - 1.5) < 1
-        crossing = (positive[:, :, 1:] != positive[:, :, :-1]) & ~across_a_jump
-        point, switch, sample = np.nonzero(crossing.transpose(1, 0, 2))
-        slot = np.arange(point.size) - np.searchsorted(point, point)
-        roots = np.tile(times[:, :1], slot.max(initial=-1) + 2)
-        if not point.size:
-            return roots
-        low, high = times[point, sample], times[point, sample + 1]
-        at_low, at_high = values[switch, point, sample], values[switch, point, sample + 1]
-        for attempt in range(14):
-            with np.errstate(all="ignore"):
-                share = 0.5 if attempt < 10 else np.nan_to_num(at_low / (at_low - at_high), nan=0.5)
-            roots[point, slot] = trial = low + share * (high - low)
-            found = self._switches.at(batch, roots)[switch, point, slot]
-            left = (found > 0) == (at_low > 0)
-            low, at_low = np.where(left, trial, low), np.where(left, found, at_low)
-            high, at_high = np.where(left, high, trial), np.where(left, at_high, found)
-        return roots
+        tape, constants, room = self._switches.tape, self._switches.constants(batch), 32
+        while True:
+            roots = np.empty((batch.size, room + 1))
+            roots[:] = times[:, :1]
+            needed = crossings(tape, batch.curves, constants, times, _HAIR * self.period, roots)
+            if needed <= room:
+                return roots[:, : needed + 1]
+            room = needed
 
 
 def beside(first: Floats, second: Floats) -> Floats:

@@ -6,6 +6,7 @@ span grows, so that an approach over decades takes a few rounds.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,6 +42,7 @@ _LONGEST_SPAN = 1e5  # periods; beyond it rounding would shift a conserved total
 _ROUNDS = 120
 _EXTINCT = 1e-14
 _MOST_IN_JACOBIAN = 48
+_MANY_POINTS = 32
 ORBIT_ERROR = 1e-10  # relative; what the search and a tabulation of the orbit leave
 
 
@@ -114,13 +116,13 @@ def orbit_start(structure: Structure, batch: Batch) -> Floats:
     return np.array(columns, np.float64).reshape(len(columns), batch.size).T
 
 
-def orbit_at(structure: Structure, batch: Batch, times: Floats) -> Floats:
+def orbit_at(structure: Structure, batch: Batch, times: Floats, tolerance: float = _TOLERANCE) -> Floats:
     """The carried states at ascending times from 0 on, as [point, time, state]."""
     if not carried(structure):
         return np.empty((batch.size, times.size, 0))
     system, timing, _ = _orbit_system(structure)
     return system.solve(
-        batch, timing.schedule(batch), orbit_start(structure, batch), np.append(0, times), _TOLERANCE
+        batch, timing.schedule(batch), orbit_start(structure, batch), np.append(0, times), tolerance
     )
 
 
@@ -179,11 +181,15 @@ def _settled(structure: Structure, batch: Batch) -> Floats:
         return _settled_in_krylov_spaces(structure, batch, x, first)
     size, span = np.abs(x), np.ones(batch.size)
     active = np.arange(batch.size)
-    for attempt in range(_ROUNDS):
+    if batch.size >= _MANY_POINTS:
+        orbit, found = _quickly_settled(system, replace(batch, failures={}), schedule, x)
+        x[found], active = orbit[found], active[~found]
+        first[found] = np.maximum(first, orbit)[found]
+    for attempt in range(_ROUNDS if active.size else 0):
         part, here = batch.take(active), x[active]
         image, jacobian = _period_map(system, part, schedule.take(active), here)
         if not attempt:
-            first = np.maximum(first, image)
+            first[active] = np.maximum(first[active], image)
         size[active] = np.maximum(size[active], np.abs(image))
         alive = part.sound & (np.abs(image).max(axis=1) <= 1e40 * first[active].max(axis=1))
         active, here, image, jacobian = active[alive], here[alive], image[alive], jacobian[alive]
@@ -217,6 +223,35 @@ def _settled_in_krylov_spaces(structure: Structure, batch: Batch, x: Floats, fir
     return _vetted(structure, batch, x, first, ~(steps < ORBIT_ERROR), np.abs(x) <= _EXTINCT * size[:, None])
 
 
+def _quickly_settled(system: System, batch: Batch, schedule: Schedule, x: Floats) -> tuple[Floats, Flags]:
+    """The orbits that attract strongly, as those of short-lived vectors do, and which points have one.
+
+    Such an orbit forgets the solver's errors too, so rough runs lead to it and one derivative serves.
+    """
+    year = [0, schedule.period]
+    x = np.nan_to_num(system.solve(batch, schedule, x, year, 1e-4)[:, 0])
+    image, jacobian = _period_map(system, batch, schedule, x, 1e-8)
+    with np.errstate(all="ignore"):
+        pull = np.abs(jacobian * x[:, None] / x[:, :, None]).sum(axis=2).max(axis=1)
+    near = (np.abs(image - x) < 1e-2 * x).all(axis=1)
+    found, active = np.zeros(batch.size, bool), np.flatnonzero(near & (pull < 0.1))
+    inverse = np.zeros_like(jacobian)
+    inverse[active] = np.linalg.inv(np.eye(x.shape[1]) - jacobian[active])
+    for attempt in range(5):
+        here = x[active]
+        ends = image[active]
+        if attempt:
+            ends = system.solve(batch.take(active), schedule.take(active), here, year, ORBIT_ERROR / 10)[:, 0]
+        step = np.einsum("pij,pj->pi", inverse[active], ends - here)
+        x[active] += step
+        # The derivative is known to its own size, and to the noise of the rough runs.
+        left = np.abs(step / here).max(axis=1) * (pull[active] + 1e-3)
+        found[active] = (left < ORBIT_ERROR / 4) & (attempt > 0)
+        if not (active := active[~found[active] & np.isfinite(left)]).size:
+            break
+    return x, found
+
+
 def _implicit_step(here: Floats, image: Floats, jacobian: Floats, span: Floats) -> Floats:
     damped = np.eye(here.shape[1]) * (1 + 1 / span)[:, None, None] - jacobian
     step = np.linalg.solve(damped, (image - here)[:, :, None])
@@ -228,7 +263,9 @@ def _implicit_step(here: Floats, image: Floats, jacobian: Floats, span: Floats) 
     return np.asarray(step[:, :, 0] - drift * (noise & (span > 100))[:, None])
 
 
-def _period_map(system: System, batch: Batch, schedule: Schedule, x: Floats) -> tuple[Floats, Floats]:
+def _period_map(
+    system: System, batch: Batch, schedule: Schedule, x: Floats, tolerance: float = _TOLERANCE
+) -> tuple[Floats, Floats]:
     """The state a period later, and its derivative [point, to, from] by differences."""
     count = x.shape[1]
     # Large nudges, since rounding noise here would shift a conserved total, while a bias only costs a round.
@@ -237,7 +274,7 @@ def _period_map(system: System, batch: Batch, schedule: Schedule, x: Floats) -> 
     starts = x[:, None] + np.vstack([np.zeros(count), np.eye(count)]) * nudges[:, None]
     points = np.repeat(np.arange(batch.size), count + 1)
     ends = system.solve(
-        batch, schedule, starts.reshape(-1, count), [0, schedule.period], _TOLERANCE, points=points
+        batch, schedule, starts.reshape(-1, count), [0, schedule.period], tolerance, points=points
     )
     ends = ends.reshape(starts.shape)
     return ends[:, 0], ((ends[:, 1:] - ends[:, :1]) / nudges[:, :, None]).transpose(0, 2, 1)

@@ -19,7 +19,9 @@ from ..._solve.trajectory import refuse_negative
 from .census import census, summed, uncounted_infected
 
 _MOST_WORK = 2e7  # steps of the solver times states
-_SHARE_SLACK = 20  # an error in a share fades as the group mixes, while those in the other states add up
+# An error in a share fades as the group mixes, while those in the other states add up. It counts for more
+# where sudden changes of the rates keep stirring the shares.
+_SHARE_SLACK, _STIRRED_SLACK = 100, 20
 
 
 @dataclass(frozen=True)
@@ -143,7 +145,13 @@ class SingleRun(LaneRun):
     ) -> None:
         super().__init__(structure, batch, start, values, plain, tolerance)
         shares = {x for group in self.model.scaled.values() for x in group.of.values()}
-        self.relative = self.relative * [_SHARE_SLACK if x in shares else 1 for x in self.model.column]
+        stirred = (
+            self.schedule.breaks.size
+            or self.schedule.once.size
+            or self.schedule.longest_step < structure.period / 4
+        )
+        slack = _STIRRED_SLACK if stirred else _SHARE_SLACK
+        self.relative = self.relative * [slack if x in shares else 1 for x in self.model.column]
         self.size = summed(structure, values, [x.members for x in self.census.populations])
         self.pace = _paces(structure).values(batch).max(axis=0, initial=0)
         # The errors in the logarithm of the infected and in the share at risk, in tolerances.

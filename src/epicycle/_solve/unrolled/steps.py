@@ -15,13 +15,15 @@ from llvmlite import ir
 
 from ..._arrays import Ints
 from ..._engine import explicit
+from ..._engine.curve import in_kept_piece, kept_value
 from ..._engine.dop853 import STAGES
 from ..._engine.jit import callback
 from ..._engine.simd import WIDTH
-from ..._engine.tape import Tape, run, run_from_machine_code, run_lane_by_lane
+from ..._engine.tape import CURVE, Tape, run, run_from_machine_code, run_lane_by_lane
 from .tracing import ARRAY, NUMBER, WHOLE, Array, Trace
 
 WORTHWHILE_STEPS = 2e6
+_USUAL_TERMS = 4  # those of a cubic; a longer series is left to the interpreter
 _LONGEST = 1500  # instructions, counting ten for each state; longer code gains little
 
 
@@ -63,15 +65,24 @@ def _subroutine(caller: Trace, code: Ints, wanted: Ints) -> Any:
 
     def call_back(operation: int, r: Array, to: int, a: int, b: int, c: int, *_: Any) -> None:
         r.write([a, b, c])
+        if operation != CURVE:
+            call_out(operation, r, to, a, b, c)
+        else:
+            time, side, place = map(r.load, (a, b, c))
+            r.store(to, trace.of(kept_value, {})(r, to, WIDTH, time, side, _USUAL_TERMS))
+            r.write([to])
+            with trace.unless(trace.of(in_kept_piece, {})(r, to, WIDTH, time, side, place, _USUAL_TERMS)):
+                call_out(operation, r, to, a, b, c)
+        r.forget([to])
+
+    def call_out(operation: int, r: Array, to: int, a: int, b: int, c: int) -> None:
         passed = [WHOLE(int(operation)), r.pointer, *(WHOLE(int(x)) for x in (to, a, b, c)), curves.pointer]
         kind = ir.FunctionType(ir.VoidType(), [x.type for x in passed]).as_pointer()
         trace.builder.call(trace.builder.inttoptr(WHOLE(_lane_by_lane().address), kind), passed)
-        r.forget([to])
 
     trace.of(run, {run_lane_by_lane: call_back})(code, registers, WIDTH, curves)
     registers.write(wanted * WIDTH)
-    trace.builder.ret_void()
-    return trace.builder.function
+    return trace.finished()
 
 
 def _unrolled(tape: Any) -> tuple[Any, int]:

@@ -18,6 +18,7 @@ from ..._engine import simd
 NUMBER, WHOLE = ir.DoubleType(), ir.IntType(64)
 ARRAY = NUMBER.as_pointer()
 _VECTOR = ir.VectorType(NUMBER, simd.WIDTH)
+_MOST_NUMBERS = 256  # in the kernels' source; those of a model are in its registers
 
 
 def _operator(emit: Callable[..., Any], swapped: bool = False) -> Callable[[Value, Any], Value]:
@@ -90,6 +91,12 @@ class Trace:
         )
         self.builder, self.arguments = ir.IRBuilder(function.append_basic_block()), function.args
         self._known: dict[Any, Value] = {}
+        # From one table, a constant takes half the instructions that LLVM spends on one of its own.
+        self._numbers: list[float] = []
+        self._global = ir.GlobalVariable(
+            module, ir.ArrayType(NUMBER, _MOST_NUMBERS), module.get_unique_name("numbers")
+        )
+        self._table = self.builder.bitcast(self._global, ARRAY)
 
     def repeated(self, number: Any) -> Value:
         first = self.builder.insert_element(_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
@@ -105,8 +112,15 @@ class Trace:
 
     def _constant(self, number: float) -> Value:
         if (key := number.hex()) not in self._known:
-            self._known[key] = Value(self, _VECTOR([NUMBER(number)] * simd.WIDTH))
+            self._numbers.append(number)
+            self._known[key] = Array(self, self._table)[len(self._numbers) - 1]
         return self._known[key]
+
+    def unless(self, flags: Value) -> Any:
+        """A context for code that runs only if a lane is 0, which is rare. It may not compute vectors."""
+        lanes = self.builder.fcmp_ordered("==", flags.code, _VECTOR(None))
+        bits = self.builder.bitcast(lanes, ir.IntType(simd.WIDTH))
+        return self.builder.if_then(self.builder.icmp_unsigned("!=", bits, bits.type(0)), likely=False)
 
     def of(self, kernel: Any, replaced: Mapping[Any, Any]) -> Callable[..., Any]:
         """The kernel as a function of stand-ins. It calls other functions in place of the `replaced`."""
@@ -123,9 +137,15 @@ class Trace:
                 names[name] = self.of(used, replaced)
         return FunctionType(source.__code__, names)
 
+    def finished(self) -> Any:
+        self.builder.ret_void()
+        numbers = self._numbers + [0.0] * (_MOST_NUMBERS - len(self._numbers))
+        self._global.initializer = self._global.value_type([NUMBER(x) for x in numbers])
+        return self.builder.function
+
     def compiled(self) -> tuple[Any, int]:
         """What keeps the machine code alive, and its address."""
-        self.builder.ret_void()
+        self.finished()
         # The processor is the one that Numba compiles for, so that both fuse the same multiplications.
         name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES  # type: ignore[attr-defined, unused-ignore]
         machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(

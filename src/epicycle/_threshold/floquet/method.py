@@ -25,6 +25,7 @@ from ..._solve.shares import EMPTIED
 from ..estimates import Thresholds
 from . import shared_seasons
 from .monodromy import Monodromy, emptied
+from .pilot import piloted
 
 _LEVELS = 6
 
@@ -92,7 +93,10 @@ def _balancing_scales(
         value, spread = monodromy.log_multiplier(points, scale, step_tolerance, searching=level == 0)
         return value, spread + 10 * step_tolerance
 
-    return increasing_root(evaluate, guess, np.ones(guess.size), lambda x: 0 * x + tolerance, _LEVELS)
+    start, hint = piloted(evaluate, monodromy.batch, guess)
+    if hint is not None:  # and where it is seen to respond strongly, less so
+        response = max(response, min(float(hint.min()) / 2, 8)) if response == 1 else response
+    return increasing_root(evaluate, start, np.ones(guess.size), lambda x: 0 * x + tolerance, _LEVELS, hint)
 
 
 def growth_rates(structure: Structure, batch: Batch, tolerance: float) -> tuple[Floats, Floats]:

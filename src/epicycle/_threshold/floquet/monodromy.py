@@ -15,13 +15,14 @@ from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
 from ..._model.timing import Schedule
 from ..._solve.averaged import running_forwards
-from ..._solve.disease_free import carried, orbit_at, orbit_start
+from ..._solve.disease_free import ORBIT_ERROR, carried, orbit_at, orbit_start
 from ..._solve.ode import System
 from ..._solve.periodic import leading_vectors
 from ..._solve.shares import EMPTIED, NEGLIGIBLE, Shares
 
 SCALE = parameter("#scale")
-_PHASES = 8  # an evaluation first runs for one of these parts of a period, to forget its start
+_PHASES = 8  # an evaluation first runs for one or two of these parts of a period, to forget its start
+_MANY_POINTS = 32
 
 
 @prepared_once
@@ -52,9 +53,11 @@ class Monodromy:
         self.shares = slice(1, 1 + self.count)
         shares = np.full((batch.size, self.count), 1 / len(members))
         self.state = np.hstack([np.zeros((batch.size, 1)), shares, orbit_start(structure, batch)])
-        self.time = np.zeros(batch.size)
+        self.time, self.lead = np.zeros(batch.size), 1
         self.mixes_slowly = np.zeros(batch.size, bool)
-        self._orbit = orbit_at(structure, batch, np.arange(_PHASES) * (schedule.period / _PHASES))
+        self._orbit = orbit_at(
+            structure, batch, np.arange(_PHASES) * (schedule.period / _PHASES), ORBIT_ERROR / 10
+        )
 
     def log_multiplier(
         self, points: Ints, scale: Floats, tolerance: float, *, searching: bool = False
@@ -67,7 +70,7 @@ class Monodromy:
             slow = self.mixes_slowly[chosen]
             if slow.any():
                 self._jump_to_eigenvector(chosen[slow], scale[active[slow]], tolerance)
-            lead = self.schedule.period / _PHASES * (self.count > 0 and attempt == 0)
+            lead = self.schedule.period / _PHASES * self.lead * (self.count > 0 and attempt == 0)
             before = spread[active]
             value[active], spread[active] = self._one_period(chosen, scale[active], tolerance, lead)
             enough = (
@@ -77,6 +80,8 @@ class Monodromy:
             unsettled = (spread[active] > enough) & ~(
                 slow & (spread[active] > before / 2) & (before < 1e3 * enough)
             )
+            if not attempt and 2 * unsettled.sum() > active.size >= _MANY_POINTS:
+                self.lead = min(self.lead + 1, 2)
             if attempt:
                 periods_left = np.log(spread[active] / enough + 1e-300) / np.log1p(
                     np.maximum(before / (spread[active] + 1e-300) - 1, 1e-9)

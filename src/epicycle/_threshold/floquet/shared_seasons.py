@@ -19,6 +19,7 @@ from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
 from ..._model.timing import Schedule
 from ..._roots import increasing_root
+from .pilot import piloted
 
 _FEWEST_POINTS = 32
 _MOST_STATES = 40
@@ -68,8 +69,9 @@ def balancing_scales(
     if terms is None:
         return unknown
     constants, curves, table = terms
-    factors, new = constants.values(batch).T, table[:, 3] == 1
-    largest = np.abs(np.where(new, factors * 1.3 * np.exp(guess)[:, None], factors)).max(axis=0)
+    by_term, new = constants.values(batch), table[:, 3] == 1
+    factors = np.ascontiguousarray(by_term.T)
+    largest = np.abs(np.where(new[:, None], by_term * (1.3 * np.exp(guess)), by_term)).max(axis=1)
     steps_at = _meshes(
         lambda *times: curves(batch.point(0), *times)[:, 0], table, largest, schedule, len(members)
     )
@@ -78,12 +80,13 @@ def balancing_scales(
     shares = np.full((batch.size, len(members)), 1 / len(members))
 
     def evaluate(points: Ints, log_scale: Floats, level: int) -> tuple[Floats, Floats]:
-        scaled = factors[points] * np.where(new, np.exp(np.minimum(log_scale, 700))[:, None], 1)
+        scaled = factors.take(points, axis=0)
+        scaled.T[new] *= np.exp(np.minimum(log_scale, 700))
         value, spread = np.empty(points.size), np.empty(points.size)
         active = np.arange(points.size)
         for _ in range(4):
-            start, found = shares[points[active]], np.empty((2, active.size))
-            once_round(steps_at(level), np.ascontiguousarray(scaled[active]), start, *found)
+            start, found = shares.take(points[active], axis=0), np.empty((2, active.size))
+            once_round(steps_at(level), scaled.take(active, axis=0), start, *found)
             shares[points[active]], (value[active], spread[active]) = start, found
             enough = tolerance / 4 if level else 1e-6 + 0.003 * np.abs(found[0])
             active = active[~(found[1] <= enough)]
@@ -92,7 +95,10 @@ def balancing_scales(
         value[active] = np.nan
         return value, spread + 1e-16 * steps_at(level).lengths.size
 
-    root, error = increasing_root(evaluate, guess, np.ones(guess.size), lambda x: 0 * x + tolerance, _LEVELS)
+    start, hint = piloted(evaluate, batch, guess)
+    root, error = increasing_root(
+        evaluate, start, np.ones(guess.size), lambda x: 0 * x + tolerance, _LEVELS, hint
+    )
     return np.where(error <= tolerance, root, np.nan), error
 
 

@@ -1,0 +1,51 @@
+"""Better guesses for many searches, from a polynomial through the results of a few of them."""
+
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from ..._arrays import Floats, Ints
+from ..._formulas.batch import Batch
+from ..._roots import Evaluate, rough_root
+
+_FEWEST_POINTS = 256
+_MOST_PARAMETERS = 8
+_TRIED = (48, 128)  # the fewest and the most
+_STRIDE = (5**0.5 - 1) / 2  # spreads the chosen points over any grid
+
+
+def _powers(columns: list[Floats], most: int) -> Floats:
+    """The products of the columns as [term, point], up to the highest degree that has few enough."""
+    scaled = [(2 * x - x.min() - x.max()) / np.ptp(x) for x in columns]
+    terms: dict[tuple[int, ...], Floats] = {(): np.ones(columns[0].size)}
+    for degree in range(1, 8):
+        added = list(combinations_with_replacement(range(len(scaled)), degree))
+        if len(terms) + len(added) > most:
+            break
+        terms |= {key: terms[key[:-1]] * scaled[key[-1]] for key in added}
+    return np.array(list(terms.values()))
+
+
+def piloted(evaluate: Evaluate, batch: Batch, guess: Floats) -> tuple[Floats, Floats | None]:
+    """Where the searches should start, and the slopes there if they are known. Nothing rests on either."""
+    # Our own parameters, such as the start of an orbit, follow from the user's.
+    given = [x for name, x in batch.values.items() if isinstance(x, np.ndarray) and name[0] != "#"]
+    columns = [x for x in given if 0 < np.ptp(x) < np.inf] if batch.size >= _FEWEST_POINTS else []
+    if not 0 < len(columns) <= _MOST_PARAMETERS:
+        return guess, None
+    count = int(np.clip(batch.size // 16, *_TRIED))
+    tried: Ints = np.unique((np.arange(count) * _STRIDE % 1 * batch.size).astype(np.int64))
+    root, slope = rough_root(
+        lambda k, x, level: evaluate(tried[k], x, level), guess[tried], np.ones(tried.size)
+    )
+    if not np.isfinite(root + slope).all():
+        return guess, None
+    powers, wanted = _powers(columns, count // 2), np.array([root - guess[tried], np.log(slope)])
+    known = powers[:, tried]
+    weights = np.linalg.solve(known @ known.T + 1e-10 * np.eye(len(known)), known @ wanted.T)
+    # Beyond the points that were tried, a polynomial can go anywhere.
+    low, high = wanted.min(axis=1, keepdims=True), wanted.max(axis=1, keepdims=True)
+    shift, log_slope = np.clip(
+        np.einsum("tk,tp->kp", weights, powers), low - (high - low) / 2, high + (high - low) / 2
+    )
+    return guess + shift, np.exp(log_slope)
