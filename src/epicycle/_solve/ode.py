@@ -23,7 +23,7 @@ from .unrolled.steps import step_of
 SMALLEST = 1e-280  # a state is accurate relative to its size down to here
 _EXPLICIT_STEPS_A_PERIOD = 20_000
 _MOST_STATES_IN_LANES, _MOST_STIFF_STATES = 100, 400
-_USUAL_STEPS_A_PERIOD = 30
+_USUAL_STEPS_A_PERIOD = 100
 
 
 def backwards(formulas: Sequence[Node]) -> list[Node]:
@@ -123,7 +123,9 @@ class System:
             return
         tape, count = self.program.tape, jobs.point.size
         step = step_of(tape)
-        address = step.address(expected=max(count, WIDTH) * periods * _USUAL_STEPS_A_PERIOD)
+        address = step.address(
+            expected=max(count, WIDTH) * (periods * _USUAL_STEPS_A_PERIOD + jobs.times.shape[1])
+        )
         lanes = WIDTH if address else lane_count(count, tape.registers + 13 * len(self.states))
         explicit.solve(tape, curves, constants, jobs, lanes, address, results)
         step.taken += max(results.steps.sum(), WIDTH * results.steps.max(initial=0))

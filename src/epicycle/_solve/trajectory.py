@@ -34,10 +34,12 @@ def trajectories(
     flows: Sequence[str],
     tolerance: float,
     spared: Collection[str] = (),
+    since: tuple[Floats, Floats] | None = None,
 ) -> Trajectory:
     """Solve for ascending times; nothing moves before the start. A point that fails has NaN and is marked.
 
-    The `spared` compartments may dip below 0, and are then given as 0.
+    The `spared` compartments may dip below 0, and are then given as 0. Without delays, `since` may
+    give each sound point a later time, and its compartments then, in place of the start.
     """
     found = Trajectory(
         *(np.full((batch.size, times.size, len(names)), np.nan) for names in (compartments, flows))
@@ -52,7 +54,7 @@ def trajectories(
             )
     elif sound.size:
         found.states[sound], found.totals[sound] = _undelayed(
-            structure, batch.take(sound), times, tuple(compartments), flows, tolerance, spared
+            structure, batch.take(sound), times, tuple(compartments), flows, tolerance, spared, since
         )
     failed = ~batch.sound
     found.states[failed] = found.totals[failed] = np.nan
@@ -67,8 +69,9 @@ def _undelayed(
     flows: Sequence[str],
     tolerance: float,
     spared: Collection[str],
+    since: tuple[Floats, Floats] | None,
 ) -> tuple[Floats, Floats]:
-    start, initial, moved = set_off(structure, batch)
+    start, initial, moved = (*since, np.zeros(1)) if since else set_off(structure, batch)
     stops, timing = np.column_stack([start, np.maximum(times, start[:, None])]), flow_timing(structure)
     span, at_start = (float(start.min()), float(times[-1])), np.zeros(1)
     if moved.any():

@@ -1,8 +1,6 @@
 """Final sizes for a batch of points: the checks, the choice of solver, and the control of the error."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -13,11 +11,12 @@ from ..._model.checks import check_for_simulation, check_for_threshold
 from ..._model.structure import Structure
 from ..._model.variants import after_steps, periods_of_change, without_closed_flows
 from ..._solve.epidemic import beginning, by_coordinates, groups, imported, set_off
-from ..._solve.trajectory import Trajectory, trajectories
+from ..._solve.trajectory import Trajectory
 from ..._threshold.floquet.method import default_cycle_length
-from .census import census, summed, uncounted_infected
+from .census import census, summed
 from .ending import ACCURACY, ENDEMIC_ADVICE, Ending, Pursuit
 from .runs import LaneRun, SingleRun
+from .tracing import Tracer
 
 Trace = Callable[[Floats, Sequence[str]], Trajectory]  # every compartment and some flows, at some times
 _STEP_TOLERANCES = (1e-10, 1e-12, 1e-13, 1e-14)
@@ -111,26 +110,7 @@ def traced_ending(structure: Structure, point: Batch, notes: list[str]) -> tuple
         delayed, (first, _, lead) = DelayedEpidemic(structure, point), _at_start(structure, point)
         return *delayed.ending(first, lead), delayed.trace
 
-    def trace(times: Floats, flows: Sequence[str]) -> Trajectory:
-        solve = partial(
-            trajectories,
-            structure,
-            times=times,
-            compartments=structure.compartments,
-            flows=flows,
-            tolerance=1e-12,
-        )
-        found = solve(strict := replace(point, failures={}))
-        if strict.failures:
-            found = solve(point, spared=uncounted_infected(structure))
-            point.raise_failure()
-            (dip,) = strict.failures.values()
-            notes[:] = notes or [
-                f"{structure.cause(dip)} The final size is that of the equations as written."
-            ]
-        return found
-
-    return *_checked_ending(structure, point), trace
+    return *_checked_ending(structure, point), Tracer(structure, point, notes)
 
 
 def _checked_ending(structure: Structure, batch: Batch) -> tuple[Ending, Floats]:

@@ -73,7 +73,9 @@ class WaveFinder:
         for _ in range(3):
             near = np.maximum(times[:, None] + np.linspace(-reach, reach, 65), self.start)
             distinct, place = np.unique(near, return_inverse=True)
-            infected = self.course(distinct).infected[place].reshape(near.shape)
+            infected = summed(self.structure, self.trace(distinct, ()).states[0], [self.infected])[
+                place, 0
+            ].reshape(near.shape)
             times, heights = near[np.arange(len(peaks)), infected.argmax(axis=1)], infected.max(axis=1)
             reach /= 32
         return [Wave(*wave) for wave in zip(times.tolist(), heights.tolist(), shares.tolist(), strict=True)]
