@@ -62,9 +62,9 @@ class Timing:
         switches = [node.args[0] - node.args[1] for node in seasonal if node.op in ("min", "max")]
         switches += [node.args[0] for node in seasonal if node.op in ("abs", "if_positive")]
         self._switches = TimeProgram(switches) if switches else None
-        placing = [*waves, *(node for node in nodes if node.op in ("window", "step", "impulse"))]
-        self._placing = symbols(placing, PARAMETERS)
-        self._parameters = symbols([*switches, *placing], PARAMETERS)
+        jumps = [node for node in nodes if node.op in ("window", "step", "impulse")]
+        self._placing = symbols([*waves, *jumps], PARAMETERS)  # these move the samples
+        self._breaking = symbols([*switches, *jumps], PARAMETERS)  # and these the breaks
         # These can shape a pulse so narrow that a long step would not notice it.
         pulsed = any(node.op in ("exp", "pow", "tanh", "tan") for node in seasonal)
         pulsed |= any(node.op == "div" and _timed(node.args[1]) for node in seasonal)
@@ -112,15 +112,11 @@ class Timing:
     def _jumps_and_kinks(self, batch: Batch, span: tuple[float, float] | None) -> Schedule:
         if not (self._switches or self._edges.tape.outputs.size or self._steps.tape.outputs.size):
             return Schedule(self.period, self._knots[None], np.empty((1, 0)), self._longest_step)
-        batch = self._deciding(batch, self._parameters)
+        batch = self._deciding(batch, self._breaking)
         breaks, once = self._jumps(batch), self.steps(batch)
         if self._switches:
-            breaks = np.hstack(
-                [
-                    breaks,
-                    self._kinks(batch, self._landmarks(self._deciding(batch, self._placing))) % self.period,
-                ]
-            )
+            samples = self._landmarks(self._deciding(batch, self._placing))
+            breaks = np.hstack([breaks, self._kinks(batch, samples) % self.period])
             if span and self._may_drift:
                 count = int(min(8 * _SAMPLES * (span[1] - span[0]) / self.period, 1e6)) + _SAMPLES
                 once = np.hstack([once, self._kinks(batch, np.linspace(*span, count)[None])])
@@ -133,7 +129,7 @@ class Timing:
     def samples(self, batch: Batch) -> Floats:
         """Times [point or 1, sample] over a period: in every smooth piece, and at each sine's extremes."""
         breaks = self.schedule(batch).breaks
-        return self._landmarks(batch if len(breaks) > 1 else self._deciding(batch, self._parameters), breaks)
+        return self._landmarks(batch if len(breaks) > 1 else self._deciding(batch, self._placing), breaks)
 
     def times_of_change(self, batch: Batch) -> Floats:
         """Times [point or 1, sample] that meet every smooth one-off change, in whichever period it falls."""
