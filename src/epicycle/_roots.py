@@ -131,3 +131,37 @@ def roots_within(function: Callable[[Floats], Floats], x: Floats, y: Floats, noi
         best[active[closer]], least[active[closer]] = trial[closer], np.abs(value[closer])
         active = active[(np.abs(value) > 1e-5 * noise) & (np.abs(trial - b) > 1e-12 * np.abs(trial))]
     return [float(zero) for zero in best[least <= 1e3 * noise]]
+
+
+def greatest_within(
+    function: Callable[[Ints, Floats], Floats], x: Floats, y: Floats, rtol: float, xtol: float
+) -> tuple[Floats, Floats]:
+    """The place and the value of a maximum in each bracket [3, bracket], whose middle is its highest.
+
+    It is found once a parabola has foretold a new value and promises no more. SciPy's search waits for the
+    bracket to close instead, which takes four times the evaluations.
+    """
+    active, foretold = np.arange(x.shape[1]), np.zeros(x.shape[1], bool)
+    for attempt in range(150):
+        (a, b, c), (at_a, at_b, at_c) = x[:, active], y[:, active]
+        with np.errstate(all="ignore"):
+            rise, fall = (at_b - at_a) / (b - a), (at_c - at_b) / (c - b)
+            bend = (fall - rise) / (c - a)
+            slope = rise + bend * (b - a)
+            step = np.nan_to_num(-slope / (2 * bend), posinf=0, neginf=0)
+        wider = np.where(c - b > b - a, c - b, a - b)
+        # A probe beside the middle would test nothing.
+        move = np.where((np.abs(step) < 0.1 * np.abs(wider)) | (attempt % 4 == 3), 0.3 * wider, step)
+        onward = (c - a > xtol) & ~(foretold[active] & (slope * step < rtol * np.abs(at_b) / 2))
+        if not (active := active[onward & np.isfinite(bend)]).size:
+            break
+        onward &= np.isfinite(bend)
+        trial, expected = (b + move)[onward], (at_b + move * (slope + bend * move))[onward]
+        value = function(active, trial)
+        foretold[active] = np.abs(value - expected) <= rtol * np.abs(value) / 4
+        right, higher = move[onward] > 0, value > y[1, active]
+        for values, new in ((x, trial), (y, value)):
+            middle = values[1, active]
+            values[np.where(right == higher, 0, 2), active] = np.where(higher, middle, new)
+            values[1, active] = np.where(higher, new, middle)
+    return x[1], y[1]

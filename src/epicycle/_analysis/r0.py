@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Floats
 from .._errors import listed
 from .._formulas.batch import Batch
+from .._model.arguments import checked_entered
 from .._model.model import ModelLike, setup_of
 from .._model.setup import Setup
 from .._model.structure import Structure
@@ -16,7 +17,7 @@ from .._model.transmission import part_with
 from .._networks import successors_of
 from .._solve.disease_free import disease_free
 from .._threshold import auto
-from .._threshold.among import checked_among, type_r0
+from .._threshold.among import type_r0
 from .._threshold.answer import Answer, check_choice, verified
 from .._threshold.estimates import TOLERANCE, checked_tolerance
 from .readings import r0_without_shedding, state_notes
@@ -83,7 +84,7 @@ def r0(
     model, tolerance = setup_of(model), checked_tolerance(tolerance)
     check_choice(method, terms)
     structure, point = model.structure, disease_free_point(model)
-    types = None if among is None else checked_among(structure, among)
+    types = None if among is None else checked_entered(structure, among, "--among")
     if method != "auto" or compare:
         from .._threshold.papers.named import Methods
 

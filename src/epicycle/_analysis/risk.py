@@ -9,13 +9,23 @@ import numpy as np
 
 from .._arrays import Floats
 from .._errors import EpicycleError, InputError
+from .._formulas.batch import Batch
 from .._model.arguments import Time
 from .._model.model import ModelLike, setup_of
+from .._model.naming import listed, shortest_names
 from .._model.setup import Setup
 from .._model.structure import Structure
-from .._outbreak.chains.introduction import check_deaths, checked_introduction, unit_warnings
+from .._outbreak.chains.introduction import (
+    check_deaths,
+    checked_counting,
+    checked_introduction,
+    unit_warnings,
+)
+from .._outbreak.chains.kinds import of_own_population
+from .._outbreak.chains.season import Counting
 from .._outbreak.chains.summaries import chains_from
 from .._threshold import auto
+from .._threshold.estimates import TOLERANCE
 from .._threshold.frozen import frozen_r0
 from .r0 import disease_free_point
 from .readings import state_notes
@@ -25,6 +35,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FARTHEST = 1e6  # periods; beyond it a double no longer holds the time of year
+
+
+@dataclass(frozen=True)
+class Season:
+    """A span in which the case reproduction number is above 1. Its end may lie in the next period."""
+
+    start: float
+    end: float
 
 
 @dataclass(frozen=True)
@@ -40,6 +58,14 @@ class Risk(Result):
     notes: list[str]
     _model: Setup = field(repr=False, compare=False)
     _whole_period: bool = field(repr=False)  # the times are `dates_of_period`
+    cases: int | None = None
+    counted: list[str] = field(default_factory=list)  # new infections into these are the cases
+    case_r: list[float] = field(default_factory=list, repr=False)  # NaN (null in JSON) where it is infinite
+    peak_case_r: float | None = None
+    peak_time: float | None = None
+    season_length: float | None = None
+    seasons: list[Season] = field(default_factory=list)
+    _count: tuple[str, ...] = field(default=(), repr=False)  # as it was asked for
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -48,13 +74,17 @@ class Risk(Result):
         if clock.unit:
             columns["date"] = [clock.date_at(time) or clock.season(time) for time in self.times]
         columns["outbreak_probability"] = self.outbreak_probability
+        columns["case_r"] = self.case_r
         columns["reproductive_value"] = self.reproductive_value
         columns |= {f"expected_cases {name}": x for name, x in (self.expected_cases or {}).items()}
         return pd.DataFrame(columns)
 
     def _over_period(self) -> "Risk":
         """The same question for every date of the period."""
-        return self if self._whole_period else risk(self._model, introduce=self.introduce, within=self.within)
+        if self._whole_period:
+            return self
+        count = self._count or None
+        return risk(self._model, introduce=self.introduce, within=self.within, cases=self.cases, count=count)
 
     def _shortcut(self) -> tuple[Floats, Floats]:
         """R(t) at the times, and the risk that it suggests: 1 - 1 / R(t) for each case."""
@@ -68,16 +98,23 @@ def risk(
     introduce: Mapping[str, float | str],
     at: Iterable[Time] | Time | None = None,
     within: float | str | None = None,
+    cases: int | None = None,
+    count: str | Iterable[str] | None = None,
 ) -> Risk:
     """The chance that introduced cases start a chain of infections that never dies out.
 
     `introduce` has the count for each infected compartment, and `at` the times or dates of arrival, by
     default every day of a period. With `within`, it is the chance that the chain lasts that long.
+
+    With `cases`, it is the chance of at least so many more cases, ever or `within`. Cases are of the same
+    kind as the introduced, such as people for people, or else the new infections into those in `count`.
     """
     model = setup_of(model)
     structure, counts = model.structure, checked_introduction(model.structure, introduce)
     times = dates_of_period(structure) if at is None else _checked_times(model, at)
     span = None if within is None else _checked_span(model, within)
+    cases, count = checked_counting(structure, cases, count)
+    counting = Counting(structure, counts, count, TOLERANCE)
     point = disease_free_point(model)
     check_deaths(structure, point)
     point.raise_failure()
@@ -85,14 +122,18 @@ def risk(
     point.raise_failure()
     r0, error = float(found.r0[0]), float(found.r0_error[0])
     chains = chains_from(structure, point, counts, times)
-    chances, values = chains.chances_and_values(r0 - error > 1 and span is None)
-    if span is not None:
+    chances, values = chains.chances_and_values(r0 - error > 1 and span is None and not cases)
+    notes, expected = [*model.notes, *state_notes(model, point), *unit_warnings(structure, point)], None
+    if cases:
+        chances, least = counting.chances(point, cases, times, span)
+        if (lost := least[chances == 0]).any():
+            notes.append(f"A chance shown as 0 is only known to be below {2 * lost.max():.0e}.")
+    elif span is not None:
         chances = chains.survival(span) if span else np.ones(times.size)
     point.raise_failure()
-    notes, cases = [*model.notes, *state_notes(model, point), *unit_warnings(structure, point)], None
     if np.isnan(values).any():
         notes.append("There is no reproductive value: the cases do not settle on a steady rate of decline.")
-    elif not values.any() or (span is None and r0 - error > 1 and not chances.any()):
+    elif not values.any() or (span is None and not cases and r0 - error > 1 and not chances.any()):
         notes.append("The introduced cases do not lead to a part of the model that keeps infection going.")
     if abs(r0 - 1) <= error:
         notes.append(
@@ -100,14 +141,48 @@ def risk(
         )
     elif r0 < 1 and span is None:
         try:
-            cases = {name: column.tolist() for name, column in chains.expected_cases().items()}
+            expected = {name: column.tolist() for name, column in chains.expected_cases().items()}
         except EpicycleError:
             notes.append(
                 "The expected number of cases is too large, or R0 too near 1, to be found accurately."
             )
-    return Risk(
-        times.tolist(), chances.tolist(), values.tolist(), cases, counts, span, r0, notes, model, at is None
-    )
+    found_by_date = times.tolist(), chances.tolist(), values.tolist(), expected
+    season = _season(counting, point, times, notes)
+    return Risk(*found_by_date, counts, span, r0, notes, model, at is None, cases, _count=count, **season)
+
+
+def _season(counting: Counting, point: Batch, times: Floats, notes: list[str]) -> dict[str, Any]:
+    """The fields of a `Risk` that concern the case reproduction number. It may add to the notes."""
+    structure, point = counting.structure, point.alone()
+    ((_, kinds),) = counting.kinds(point)
+    counted = frozenset[str]().union(*kinds)
+    names = shortest_names(structure, counted)
+    if (
+        not counting.count
+        and len(kinds) == 1
+        and (own := of_own_population(structure, counted, counting.introduce))
+    ):
+        notes.append(
+            f"Infection can pass in one step here, so all new infections count as cases, in "
+            f'{listed(names)}. To count only some, add --count "{",".join(own)}".'
+        )
+    try:
+        ((_, course),) = counting.courses(point)
+        point.raise_failure()
+        (when,), (peak,), spans = *course.peaks(), course.spans_above(1)
+        by_date = course.at(np.zeros(times.size, np.int64), times)
+        point.raise_failure()
+    except EpicycleError as error:
+        notes.append(f"There is no season to give, as {structure.cause(error)}")
+        return {"counted": names, "case_r": [np.nan] * times.size}
+    return {
+        "counted": names,
+        "case_r": by_date.tolist(),
+        "peak_case_r": float(peak),
+        "peak_time": float(when),
+        "season_length": float((spans.end - spans.start).sum()),
+        "seasons": list(map(Season, spans.start.tolist(), spans.end.tolist())),
+    }
 
 
 def dates_of_period(structure: Structure) -> Floats:

@@ -16,6 +16,7 @@ from .._batch.table import ForcingColumns
 from .._model.arguments import Progress
 from .._model.model import ModelLike, setup_of
 from .._tables.writing import check_not_input
+from .._threshold.estimates import TOLERANCE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +29,9 @@ class _Options(TypedDict, total=False):
     seed: int
     forcing: ForcingColumns | None
     introduce: Mapping[str, float] | None
+    cases: int | None
+    count: str | Iterable[str] | None
+    tolerance: float
     sheet: str | int | None
     decimal: str | None
     encoding: str | None
@@ -61,6 +65,9 @@ def sweep(
     seed: int = 0,
     forcing: ForcingColumns | None = None,
     introduce: Mapping[str, float] | None = None,
+    cases: int | None = None,
+    count: str | Iterable[str] | None = None,
+    tolerance: float = TOLERANCE,
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -75,6 +82,7 @@ def sweep(
     `points` is a mapping of equal columns, a DataFrame or a file. `vary` maps parameters to
     (low, high, count) for a grid, or to (low, high) with `samples`; each row of `points` is crossed with
     those. `forcing` maps a forcing to its columns, as a list or "FIRST:LAST". `client` is a Dask client.
+    `introduce`, `cases` and `count` are as in `risk`. A larger relative `tolerance` saves time.
     `sheet`, `decimal` and `encoding` say how to read a file of points, as in `epicycle.data`.
     With `out` the rows go to that file and nothing is returned; `resume` goes on after an interruption.
     The frame's `attrs["notes"]` says what was inferred in reading the model and the table.
@@ -91,6 +99,9 @@ def sweep(
         seed=seed,
         forcing=forcing,
         introduce=introduce,
+        cases=cases,
+        count=count,
+        tolerance=tolerance,
         sheet=sheet,
         decimal=decimal,
         encoding=encoding,

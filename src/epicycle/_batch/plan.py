@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,9 +16,10 @@ from .._model.dependence import names_in_use
 from .._model.dials import with_columns
 from .._model.setup import Setup
 from .._model.structure import curve_parameter
+from .._threshold.estimates import TOLERANCE, checked_tolerance
 from .designs import MOST_POINTS, Columns, Grid, Ranges, Sample, design_of
 from .job import Chunk, Job
-from .quantities import RISK_KEYS, Answers, Quantities, checked_keys
+from .quantities import RISK_KEYS, SEASON_KEYS, Answers, Quantities, checked_keys
 from .table import ForcingColumns, Rows, read_rows
 
 if TYPE_CHECKING:
@@ -124,9 +125,13 @@ def plan_of(
     seed: int = 0,
     forcing: ForcingColumns | None = None,
     introduce: Mapping[str, float | str] | None = None,
+    cases: int | None = None,
+    count: str | Iterable[str] | None = None,
+    tolerance: float = TOLERANCE,
     **reading: Any,
 ) -> Plan:
-    quantities, design = quantities_of(model, get, introduce), design_of(model, vary, samples, seed)
+    quantities = quantities_of(model, get, introduce, cases, count, tolerance)
+    design = design_of(model, vary, samples, seed)
     if points is None and (forcing or not design.ranges):
         raise InputError(
             "--forcing takes its columns from a table. Add --table FILE."
@@ -149,16 +154,32 @@ def plan_of(
 
 
 def quantities_of(
-    model: Setup, get: str | Iterable[str], introduce: Mapping[str, float | str] | None
+    model: Setup,
+    get: str | Iterable[str],
+    introduce: Mapping[str, float | str] | None,
+    cases: int | None = None,
+    count: str | Iterable[str] | None = None,
+    tolerance: float = TOLERANCE,
 ) -> Quantities:
-    keys = checked_keys(get)
-    if set(RISK_KEYS).isdisjoint(keys):
-        if introduce:
-            raise InputError(f"--introduce applies only to {' and '.join(RISK_KEYS)}. Add one to --get.")
-        return Quantities(keys)
-    from .._outbreak.chains.introduction import checked_introduction
+    asked = Quantities(checked_keys(get), tolerance=checked_tolerance(tolerance))
+    counts = SEASON_KEYS + RISK_KEYS * (cases is not None)
+    uses = {
+        "--introduce": (introduce, RISK_KEYS + SEASON_KEYS),
+        "--cases": (cases, RISK_KEYS),
+        "--count": (count, counts),
+    }
+    for option, (value, keys) in uses.items():
+        if value and not asked.any_of(keys):
+            fix = "Add one to --get" + ", or add --cases" * (asked.any_of(RISK_KEYS))
+            raise InputError(f"{option} applies only to {', '.join(keys[:-1])} and {keys[-1]}. {fix}.")
+    if not asked.any_of(RISK_KEYS + SEASON_KEYS):
+        return asked
+    from .._outbreak.chains.introduction import checked_counting, checked_introduction
 
-    return Quantities(keys, checked_introduction(model.structure, introduce))
+    cases, count = checked_counting(model.structure, cases, count)
+    return replace(
+        asked, introduce=checked_introduction(model.structure, introduce), cases=cases, count=count
+    )
 
 
 def _check_columns(model: Setup, rows: Rows, design: Grid | Sample, quantities: Quantities) -> None:

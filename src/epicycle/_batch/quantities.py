@@ -17,7 +17,8 @@ from .._threshold.estimates import TOLERANCE
 THRESHOLD_KEYS = ("r0", "r0_error", "r0_per_step", "cycle_length")
 SIZE_KEYS = ("final_size", "final_size_error")
 RISK_KEYS = ("mean_risk", "peak_risk")
-KEYS = (*THRESHOLD_KEYS, "r0_averaged", "growth_rate", *SIZE_KEYS, *RISK_KEYS)
+SEASON_KEYS = ("peak_case_r", "season_length")
+KEYS = (*THRESHOLD_KEYS, "r0_averaged", "growth_rate", *SIZE_KEYS, *RISK_KEYS, *SEASON_KEYS)
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class Quantities:
     keys: tuple[str, ...]
     introduce: Mapping[str, int] = field(default_factory=dict)
     tolerance: float = TOLERANCE
+    cases: int | None = None
+    count: tuple[str, ...] = ()
 
     def any_of(self, keys: Iterable[str]) -> bool:
         return not set(keys).isdisjoint(self.keys)
@@ -112,8 +115,26 @@ class Quantities:
             found["r0_averaged"] = auto.averaged_r0(structure, free)
         if "growth_rate" in self.keys:
             found["growth_rate"] = auto.growth_rates(structure, free, self.tolerance)[0]
-        if self.any_of(RISK_KEYS):
-            from .._outbreak.chains.summaries import risk_summaries
+        return found | (self._of_introduced(structure, free) if self.introduce else {})
 
-            found |= zip(RISK_KEYS, risk_summaries(structure, free, self.introduce), strict=True)
+    def _of_introduced(self, structure: Structure, free: Batch) -> dict[str, AnyArray]:
+        from .._outbreak.chains.introduction import check_deaths
+        from .._outbreak.chains.season import Counting
+        from .._outbreak.chains.summaries import risk_summaries
+
+        found, counting = (
+            dict[str, AnyArray](),
+            Counting(structure, self.introduce, self.count, self.tolerance),
+        )
+        check_deaths(structure, free)
+        if self.any_of(RISK_KEYS):
+            risks = (
+                counting.chance_summaries(free, self.cases)
+                if self.cases
+                else risk_summaries(structure, free, self.introduce)
+            )
+            found |= zip(RISK_KEYS, risks, strict=True)
+        if self.any_of(SEASON_KEYS):
+            wanted = (key in self.keys for key in SEASON_KEYS)
+            found |= zip(SEASON_KEYS, counting.season_summaries(free, *wanted), strict=True)
         return found

@@ -16,8 +16,7 @@ from .runners import answers_at
 
 def r0_at(model: Setup, columns: Mapping[str, Floats], tolerance: float = TOLERANCE) -> Answers:
     """R0 and its error at some points; to the usual tolerance where a tighter one is out of reach."""
-    job = Job(model, Quantities(("r0", "r0_error"), tolerance=tolerance))
-    answers = answers_at(job, columns, usable_cores())
+    answers = values_at(model, Quantities(("r0", "r0_error"), tolerance=tolerance), columns)
     rows = [row for row, error in answers.failures.items() if isinstance(error, AccuracyError)]
     if rows and tolerance < TOLERANCE:
         for row in rows:
@@ -25,6 +24,10 @@ def r0_at(model: Setup, columns: Mapping[str, Floats], tolerance: float = TOLERA
         again = {name: values[rows] for name, values in columns.items()}
         answers.put(np.array(rows), r0_at(model, again, min(30 * tolerance, TOLERANCE)))
     return answers
+
+
+def values_at(model: Setup, asked: Quantities, columns: Mapping[str, Floats]) -> Answers:
+    return answers_at(Job(model, asked), columns, usable_cores())
 
 
 def own_r0(model: Setup) -> tuple[float, float]:

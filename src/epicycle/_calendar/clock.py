@@ -88,11 +88,11 @@ class Clock:
         year = math.floor((time * DAYS_IN[self.unit] + 1e-6) / DAYS_IN["year"]) + 1
         return f"{self.season(time)} of year {year}"
 
-    def duration(self, span: float) -> str:
+    def duration(self, span: float, most_days: float = 120) -> str:
         """A length of time in the unit that reads best."""
         if self.unit is None:
             return f"{span:.3g} units of time"
         days = span * DAYS_IN[self.unit]
-        unit = "day" if days < 120 else "month" if days < 730 else "year"
+        unit = "day" if days < most_days else "month" if days < 730 else "year"
         amount = f"{days / DAYS_IN[unit]:.3g}"
         return f"{amount} {unit}{'s' * (amount != '1')}"

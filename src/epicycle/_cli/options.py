@@ -72,3 +72,22 @@ def introductions(given: list[str] | None) -> dict[str, str]:
         case for text in given or () for case in re.split(r",(?![^\[]*\])(?=(?:[^,]|,(?=[^\[]*\]))*=)", text)
     ]
     return assignments(cases, "--introduce", "NAME=COUNT")
+
+
+IntroduceOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=COUNT", help="The cases that arrive, by compartment. May be repeated."),
+]
+CasesOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Take the risk to be the chance of at least N more cases.")
+]
+CountOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME,...", help="Count new infections into these, not those of the introduced kind."
+    ),
+]
+
+
+def joined(names: list[str] | None) -> str | None:
+    return ",".join(names) if names else None

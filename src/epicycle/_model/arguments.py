@@ -1,7 +1,7 @@
 """The kinds of argument that several analyses take, and their checks."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date
 from numbers import Integral
 from typing import Any
@@ -10,7 +10,12 @@ import numpy as np
 
 from .._calendar.amounts import percentage
 from .._errors import InputError
+from .._formulas.expression import parted
+from .groups import split_name
+from .read.scope import at, checked_name
 from .setup import Setup
+from .structure import Structure
+from .transmission import entered
 
 Time = float | str | date  # or any other value that may be written as an expression or a date
 Progress = Callable[[int, int], object]  # told how much is done, and the total
@@ -57,3 +62,19 @@ def checked_threads(threads: int | None) -> int:
 def usable_cores() -> int:
     """A cluster or a container may allow the process fewer cores than the machine has."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def checked_entered(structure: Structure, names: str | Iterable[str], option: str) -> list[str]:
+    """The compartments among those named that new infections enter."""
+    targets, found = set(entered(structure)), list[str]()
+    for given in parted(names) if isinstance(names, str) else names:
+        with at(f"{structure.label}: {option}"):
+            if not (named := [x for x in structure.groups.elements(checked_name(given)) if x in targets]):
+                choices = dict.fromkeys(split_name(name)[0] for name in entered(structure))
+                raise InputError(
+                    f"no new infection enters {given}. They enter: {', '.join(list(choices)[:20])}."
+                )
+        found += named
+    if not found:
+        raise InputError(f"{option} names no compartment.")
+    return list(dict.fromkeys(found))

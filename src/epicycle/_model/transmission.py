@@ -56,6 +56,13 @@ def transmitting(structure: Structure) -> tuple[str, ...]:
     return tuple(name for name in structure.infected if name in leading)
 
 
+@prepared_once
+def entered(structure: Structure) -> tuple[str, ...]:
+    """The compartments that new infections enter."""
+    targets = {target for _, target, new in links(structure) if new}
+    return tuple(name for name in structure.infected if name in targets)
+
+
 def parts_of(compartments: Sequence[str], open_links: Sequence[Link]) -> list[Part]:
     relays = dict.fromkeys(source for source, _, _ in open_links if source[0] == "#")
     groups = strong_parts([*compartments, *relays], [(source, target) for source, target, _ in open_links])

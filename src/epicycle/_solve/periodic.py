@@ -5,6 +5,7 @@ caller scales each state by its present value, since a solution can span hundred
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -138,9 +139,8 @@ def fixed_point(run: Map, x: Floats, tolerance: float, least: float) -> tuple[Fl
 class Anderson:
     """Speeds up x -> image(x) by the mixture of the latest images whose residuals cancel best."""
 
-    def __init__(self) -> None:
-        self._images: list[Floats] = []
-        self._residuals: list[Floats] = []
+    def __init__(self, memory: int = 1000) -> None:
+        self._images, self._residuals = deque[Floats](maxlen=memory + 1), deque[Floats](maxlen=memory + 1)
 
     def next(self, x: Floats, image: Floats) -> Floats:
         self._images.append(image)

@@ -4,17 +4,12 @@ It is the number by which the new infections into some compartments must be divi
 """
 
 import functools
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import replace
 
-from .._errors import InputError
 from .._formulas.batch import Batch
-from .._formulas.expression import parted
 from .._formulas.graph import parameter
-from .._model.groups import split_name
-from .._model.read.scope import at, checked_name
 from .._model.structure import Structure, prepared_once
-from .._model.transmission import links
 from .._roots import root_between
 from . import auto
 
@@ -41,23 +36,6 @@ def _with_factor(structure: Structure, among: frozenset[str]) -> Structure:
         matrices=structure.matrices
         and ({cell: _FACTOR * x if cell[0] in among else x for cell, x in F.items()}, V),
     )
-
-
-def checked_among(structure: Structure, among: str | Iterable[str]) -> list[str]:
-    """The compartments among those named that new infections enter."""
-    entered = dict.fromkeys(target for _, target, new in links(structure) if new)
-    found: list[str] = []
-    for given in parted(among) if isinstance(among, str) else among:
-        with at(f"{structure.label}: --among"):
-            if not (named := [x for x in structure.groups.elements(checked_name(given)) if x in entered]):
-                choices = dict.fromkeys(split_name(name)[0] for name in entered)
-                raise InputError(
-                    f"no new infection enters {given}. They enter: {', '.join(list(choices)[:20])}."
-                )
-        found += named
-    if not found:
-        raise InputError("--among names no compartment.")
-    return list(dict.fromkeys(found))
 
 
 def type_r0(

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._batch.plan import quantities_of
+from ..._batch.quantities import Quantities
 from ..._batch.searching import own_r0
 from ..._errors import AccuracyError, InputError
 from ..._model.arguments import share_of
 from ..._model.dials import checked_scalable
 from ..._model.model import ModelLike, setup_of
 from ..._model.setup import Setup
+from ..._threshold.estimates import TOLERANCE
 from ..readings import state_notes
 from ..result import Result, finite_or_none
 from .campaign import Campaign, campaign
@@ -39,13 +42,23 @@ class Control(Result):
     _model: Setup = field(repr=False, compare=False)
     _response: dict[float, float] = field(repr=False, compare=False)  # R0 by the factors tried, ascending
     _timing_matters: bool = field(default=False, repr=False)
+    peak_case_r_before: float | None = None  # with `season`, which makes the factor bring this to 1
+    introduce: dict[str, int] | None = None
+
+    @property
+    def _before(self) -> float:
+        return self._response[1.0]
+
+    @property
+    def _key(self) -> str:
+        return "r0" if self.peak_case_r_before is None else "peak_case_r"
 
     def to_frame(self) -> pd.DataFrame:
         """R0 by the start of the campaign; without one, R0 by the factors that were tried."""
         import pandas as pd
 
         if self.by is None:
-            return pd.DataFrame({"factor": list(self._response), "r0": list(self._response.values())})
+            return pd.DataFrame({"factor": list(self._response), self._key: list(self._response.values())})
         clock = self._model.structure.clock
         dates = {"date": [clock.season(start) for start in self.starts]} if clock.unit else {}
         return pd.DataFrame({"start": self.starts, **dates, "r0": np.array(self.r0_by_start, float)})
@@ -57,10 +70,13 @@ def control(
     reduce: str | Iterable[str],
     by: float | str | None = None,
     length: float | str | None = None,
+    season: bool = False,
+    introduce: Mapping[str, float | str] | None = None,
 ) -> Control:
     """The constant factor on a parameter or a forcing that gives R0 = 1. Several share one factor.
 
     With `by` and `length`, also R0 when it is cut by that share for that long in every cycle, for each start.
+    With `season`, the factor closes the season for the cases in `introduce`: it brings `peak_case_r` to 1.
     """
     model = setup_of(model)
     given = reduce if isinstance(reduce, Iterable) and not isinstance(reduce, str) else [reduce]
@@ -74,11 +90,23 @@ def control(
         )
     share = None if by is None else _checked_share(model, by)
     span = None if length is None else _checked_length(model, length)
+    if season and by is not None:
+        raise InputError(
+            "--season finds a constant factor, and takes no campaign. Leave out --by and --length."
+        )
+    if introduce and not season:
+        raise InputError("--introduce applies only to --season. Add it, or leave the cases out.")
+    asked = quantities_of(model, "peak_case_r" if season else "r0", introduce)
     before, error = own_r0(model)
     timed = campaign(model, names, share, span) if share and span else None
-    response = Response(model, names, before)
-    factor, notes = (1.0, []) if abs(before - 1) <= error else _factor(response, name, before)
+    first = _own_value(model, asked) if season else before
+    response, error = Response(model, names, first, asked), TOLERANCE if season else error
+    factor, notes = (1.0, []) if abs(first - 1) <= error else _factor(response, name, first)
     reached = None if factor is None else response.known[factor]
+    if season and factor is not None:
+        reached = finite_or_none(
+            Response(model, names, before, Quantities(("r0",))).at(np.array([factor]))[0]
+        )
     return Control(
         reduce=name,
         r0_before=before,
@@ -98,7 +126,15 @@ def control(
         _model=model,
         _response={x: r0 for x, r0 in sorted(response.known.items()) if not math.isnan(r0)},
         _timing_matters=bool(timed and timed.timing_matters),
+        peak_case_r_before=first if season else None,
+        introduce=dict(asked.introduce) if season else None,
     )
+
+
+def _own_value(model: Setup, asked: Quantities) -> float:
+    answers = asked.all_at_once(model.structure, model.batch())
+    answers.raise_failure()
+    return float(answers.values[0, 0])
 
 
 def _checked_share(model: Setup, by: float | str) -> float:
@@ -124,33 +160,35 @@ def _checked_length(model: Setup, length: float | str) -> float:
 
 def _factor(response: Response, name: str, before: float) -> tuple[float | None, list[str]]:
     """Above the threshold a reduction is preferred, as that was asked for; below it, the nearest factor."""
+    measure = response.name[0].upper() + response.name[1:]
     nudged = response.at(np.array([2.0 ** (-1 / response.points)]))[0]
     upwards = bool(abs(nudged - 1) > abs(before - 1) and (nudged - 1) * (before - 1) > 0)
     first = scan(response, upwards=upwards)
     sides = [first, scan(response, upwards=not upwards, near_only=first.factor is not None)]
     found = [side.factor for side in sides if side.factor is not None]
     if not found:
-        return None, _why_none(sides, name, before)
+        return None, _why_none(sides, name, before, measure)
     found.sort(key=lambda x: x if before > 1 else max(x, 1 / max(x, 1e-300)))
-    notes = [f"R0 also reaches 1 at the factor {other:.6g}." for other in found[1:]]
+    notes = [f"{measure} also reaches 1 at the factor {other:.6g}." for other in found[1:]]
     if abs(response.known[found[0]] - 1) > 1e-5:
-        notes.append("At this factor R0 jumps across 1 rather than passing through it.")
+        notes.append(f"At this factor {response.name} jumps across 1 rather than passing through it.")
     factors, r0 = response.side(found[0] > 1)
     beyond = np.abs(factors - 1) > abs(found[0] - 1)
     if (back := factors[beyond & ((r0 - 1) * np.sign(before - 1) > 1e-6)]).size:
         notes.append(
-            f"Going further does not always help: at the factor {back[0]:.3g} R0 has crossed 1 again."
+            f"Going further does not always help: at the factor {back[0]:.3g} "
+            f"{response.name} has crossed 1 again."
         )
     return found[0], notes
 
 
-def _why_none(sides: list[Side], name: str, before: float) -> list[str]:
+def _why_none(sides: list[Side], name: str, before: float, measure: str) -> list[str]:
     low, high = sorted(side.farthest for side in sides)
     factor, r0 = min((side.closest for side in sides), key=lambda pair: abs(pair[1] - 1))
     obstacles = [side.obstacle for side in sides if side.obstacle]
     if high - low < 1e-6 and obstacles:
         raise type(obstacles[0])(f"{name} cannot be scaled either way: {obstacles[0]}")
-    stays = f"R0 stays {'above' if before > 1 else 'below'} 1"
+    stays = f"{measure} stays {'above' if before > 1 else 'below'} 1"
     tried = f"{stays} at the factors tried, {low:.3g} to {high:.3g}."
     if abs(r0 - before) <= 1e-7 * before:
         return [f"{tried} None of them brings it any nearer."]

@@ -15,7 +15,8 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._batch.cost import is_slow
-from ..._batch.searching import r0_at
+from ..._batch.quantities import Quantities
+from ..._batch.searching import values_at
 from ..._errors import AccuracyError, EpicycleError, InputError
 from ..._model.dials import with_factor
 from ..._model.setup import Setup
@@ -25,6 +26,7 @@ from ..._roots import root_between
 _DOWN, _UP = (0, -1, -2, -4, -8, -16, -40), (0, 1, 2, 4, 8, 14, 20)
 _NEAR = 3  # stretches scanned on the second side once the first has an answer
 _FLAT = 1e-7
+MEASURES = {"r0": "R0", "peak_case_r": "the peak case reproduction number"}
 
 
 @dataclass(frozen=True)
@@ -38,9 +40,10 @@ class Side:
 
 
 class Response:
-    """R0 at factors on some parameters, each computed once."""
+    """R0, or a like number that is `asked` for, at factors on some parameters, each computed once."""
 
-    def __init__(self, model: Setup, names: Sequence[str], r0: float) -> None:
+    def __init__(self, model: Setup, names: Sequence[str], r0: float, asked: Quantities) -> None:
+        self._asked, self.name = asked, MEASURES[asked.keys[0]]
         self._model, self._column, self._unit = with_factor(model, *names)
         self.points = 6 if is_slow(self._model.structure) else 24  # for each stretch
         self.known = {1.0: r0}
@@ -48,7 +51,7 @@ class Response:
 
     def at(self, factors: Floats) -> Floats:
         if new := [factor for factor in factors.tolist() if factor not in self.known]:
-            found = r0_at(self._model, {self._column: self._unit * np.array(new)})
+            found = values_at(self._model, self._asked, {self._column: self._unit * np.array(new)})
             self.known.update(zip(new, found.values[0].tolist(), strict=True))
             self.failures.update({new[row]: error for row, error in found.failures.items()})
         return np.array([self.known[factor] for factor in factors.tolist()])

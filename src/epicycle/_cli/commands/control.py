@@ -1,15 +1,19 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import epicycle
 
-from ..options import JsonOption, ModelArgument, OutOption, PlotOption, SetOption, loaded
-from ..output import check_destinations, show
+from ..options import (
+    IntroduceOption,
+    introductions,
+)
+from ..question import question
 
 
+@question
 def command(
-    model: ModelArgument,
+    model: Any,
     reduce: Annotated[
         list[str],
         typer.Option(
@@ -23,13 +27,11 @@ def command(
     length: Annotated[
         str | None, typer.Option(metavar="SPAN", help='How long it lasts in each cycle, such as "60 days".')
     ] = None,
-    settings: SetOption = None,
-    out: OutOption = None,
-    plot: PlotOption = None,
-    as_json: JsonOption = False,
-) -> None:
-    """The factor on a parameter that brings R0 to 1, and the best start of a campaign."""
-    base = loaded(model, settings)
-    check_destinations(base.files, out, plot)
-    result = epicycle.control(base, reduce=reduce, by=by, length=length)
-    show(result, as_json, out=out, plot=plot)
+    season: Annotated[
+        bool, typer.Option("--season", help="Close the season for the cases of --introduce instead.")
+    ] = False,
+    introduce: IntroduceOption = None,
+) -> epicycle.Result:
+    """The cut that brings R0 to 1 or closes the season, and the best start of a campaign."""
+    cases = introductions(introduce)
+    return epicycle.control(model, reduce=reduce, by=by, length=length, season=season, introduce=cases)

@@ -5,7 +5,7 @@ import typer
 
 import epicycle
 
-from ..options import introductions
+from ..options import CasesOption, CountOption, IntroduceOption, introductions, joined
 from ..question import question
 
 # A comma parts two times, unless it is inside brackets or between a day and its year ("March 15, 2005").
@@ -15,22 +15,27 @@ _TIME = re.compile(r"\s*[A-Za-z]{3,} \d\d?, \d{4}(?=\s*(?:,|$))|(?:\([^()]*\)|[^
 @question
 def command(
     model: Any,
-    introduce: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=COUNT", help="The cases that arrive, by compartment. May be repeated."),
-    ] = None,
+    introduce: IntroduceOption = None,
     at: Annotated[
         list[str] | None,
         typer.Option(metavar="T,T,...", help="Times or dates of arrival. By default, a whole period."),
     ] = None,
     within: Annotated[
-        str | None, typer.Option(metavar="SPAN", help='The chance of lasting this long, such as "8 weeks".')
+        str | None,
+        typer.Option(
+            metavar="SPAN",
+            help='The chance of lasting this long, such as "8 weeks"; or the time for --cases.',
+        ),
     ] = None,
+    cases: CasesOption = None,
+    count: CountOption = None,
 ) -> epicycle.Result:
-    """The chance of an outbreak, by the date on which cases arrive."""
+    """The season, and the chance of an outbreak, by the date on which cases arrive."""
     return epicycle.risk(
         model,
         introduce=introductions(introduce),
         at=None if at is None else [time.strip() for text in at for time in _TIME.findall(text)],
         within=within,
+        cases=cases,
+        count=joined(count),
     )

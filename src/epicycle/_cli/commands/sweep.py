@@ -10,9 +10,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..._analysis.result import rows_of
+from ..._batch.quantities import KEYS
 from ..._errors import InputError
 from ..._plain import plain, printable
+from ..._threshold.estimates import TOLERANCE
 from ..options import (
+    CasesOption,
+    CountOption,
+    IntroduceOption,
     JsonOption,
     ModelArgument,
     OutOption,
@@ -21,6 +26,7 @@ from ..options import (
     ThreadsOption,
     assignments,
     introductions,
+    joined,
     loaded,
 )
 from ..output import check_destinations, progress_bar
@@ -31,10 +37,7 @@ if TYPE_CHECKING:
     from ..._model.setup import Setup
 
 _MOST_DRAWN = 250_000
-_KEYS = (
-    "r0, r0_error, r0_per_step, cycle_length, r0_averaged, growth_rate, final_size, final_size_error, "
-    "mean_risk, peak_risk"
-)
+_KEYS = ", ".join(KEYS)
 
 
 def command(
@@ -60,9 +63,12 @@ def command(
     sheet: Annotated[str | None, typer.Option(help="The sheet, if the table is a workbook.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The table's decimal mark, if it is unclear.")] = None,
     encoding: Annotated[str | None, typer.Option(help="The table's code page, if it is misjudged.")] = None,
-    introduce: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=COUNT", help="The cases introduced, for the risk.")
-    ] = None,
+    introduce: IntroduceOption = None,
+    cases: CasesOption = None,
+    count: CountOption = None,
+    tolerance: Annotated[
+        float, typer.Option(help="The relative error allowed. A larger one saves time.")
+    ] = TOLERANCE,
     threads: ThreadsOption = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
@@ -91,6 +97,9 @@ def command(
         seed=seed,
         forcing=assignments(forcing, "--forcing", "NAME=FIRST:LAST"),
         introduce=introductions(introduce),
+        cases=cases,
+        count=joined(count),
+        tolerance=tolerance,
         sheet=sheet,
         decimal=decimal,
         encoding=encoding,

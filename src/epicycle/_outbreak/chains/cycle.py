@@ -49,15 +49,12 @@ class Cycle:
                     break
             self._vet(error)
 
-    def at(self, times: Floats) -> Floats:
-        """log p [point, group, time, member] at `times` [point, group, time], which descend in each group."""
-        size, groups, count = times.shape
-        stops = (-times + self.period * np.ceil(times[:, :, :1] / self.period)).reshape(-1, count)
+    def at(self, points: Ints, times: Floats) -> Floats:
+        """log p [job, time, member] at descending `times` [job, time], with a job for each of `points`."""
+        stops = -times + self.period * np.ceil(times[:, :1] / self.period)
         knot = np.clip(stops[:, 0] // self._knots[1], 0, _KNOTS).astype(np.int64)
-        points = np.repeat(np.arange(size), groups)
         stops = np.maximum.accumulate(np.hstack([self._knots[knot, None], stops]), axis=1)
-        logs, _ = self.equation.run(points, np.nan_to_num(self._logs[points, knot]), stops, TOLERANCES[0])
-        return logs.reshape(size, groups, count, -1)
+        return self.equation.run(points, np.nan_to_num(self._logs[points, knot]), stops, TOLERANCES[0])[0]
 
     def _gap(self, points: Ints, change: Floats) -> Floats:
         """The size of a change of the logarithms. The adjoint has no scale, so a common shift is none."""

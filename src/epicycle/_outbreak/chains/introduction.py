@@ -1,7 +1,7 @@
 """The introduced cases, and whether the model's infected compartments count individuals at all."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..._formulas.batch import Batch
 from ..._formulas.expression import as_typed
 from ..._formulas.graph import STATES, symbols
 from ..._formulas.program import Program, TimeProgram
+from ..._model.arguments import checked_entered, whole_number
 from ..._model.groups import element_name, split_name
 from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
@@ -18,6 +19,7 @@ from ..._solve.averaged import timing
 
 Introduction = Mapping[str, int]
 _MOST_CASES = 1e15
+_MOST_COUNTED = 1_000_000
 
 
 def checked_introduction(structure: Structure, introduce: object) -> dict[str, int]:
@@ -53,6 +55,14 @@ def checked_introduction(structure: Structure, introduce: object) -> dict[str, i
     if not counts:
         raise structure.refusal(f"--introduce: at least one case must arrive, {example}. {choices}")
     return counts
+
+
+def checked_counting(
+    structure: Structure, cases: object, count: str | Iterable[str] | None
+) -> tuple[int | None, tuple[str, ...]]:
+    """--cases and --count."""
+    number = None if cases is None else whole_number(cases, "--cases", 1, _MOST_COUNTED)
+    return number, () if count is None else tuple(checked_entered(structure, count, "--count"))
 
 
 def chance_of_any(introduce: Introduction, chances: Mapping[str, Floats]) -> Floats:

@@ -65,6 +65,15 @@ def _along(names: Sequence[str], links: Sequence[Link], introduced: Iterable[str
     )
 
 
+@prepared_once
+def leading_to_cases(
+    structure: Structure, introduced: tuple[str, ...], counted: frozenset[str]
+) -> tuple[str, ...]:
+    """The compartments on a way from the introduced to a counted infection, at any parameter values."""
+    reach = _along(structure.infected, transmission.links(structure), introduced)
+    return reach.leading_to(source for source, target in reach.infections if target in counted)
+
+
 def reaches(
     structure: Structure, batch: Batch, schedule: Schedule, introduced: Collection[str]
 ) -> Iterator[tuple[Ints, Reach]]:

@@ -1,35 +1,31 @@
 """The mean and the peak of the risk over the period, for a batch of points."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Ints
 from ..._errors import EpicycleError
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure
 from ..._model.timing import Schedule
 from ..._solve.averaged import timing
 from ..._solve.disease_free import with_orbit_curves
+from ..._solve.summits import Course, quadrature, sample_times
 from ..._threshold import auto
+from ..._threshold.estimates import TOLERANCE
 from .cycle import Cycle
-from .introduction import Introduction, chance_of_any, check_deaths
+from .introduction import Introduction, chance_of_any
 from .process import Process
 from .reach import lasting, reaches
 from .without_ages import Chains, backward
 
-_GRID = 192
-_CANDIDATES = 3
-_ZOOMS = 4
-_SPREAD = np.linspace(1, -1, 13)
 _POINTS_AT_ONCE = 512
 
 
 def risk_summaries(structure: Structure, batch: Batch, introduce: Introduction) -> tuple[Floats, Floats]:
     """For a batch from `disease_free`. A point that fails has NaN, and is marked there."""
     summaries = np.zeros((2, batch.size))
-    check_deaths(structure, batch)
     if batch.size:
         found = auto.thresholds(structure, batch)
         above = np.flatnonzero((found.r0 - found.r0_error > 1) & batch.sound)
@@ -52,49 +48,35 @@ def _without_ages(structure: Structure, batch: Batch, introduce: Introduction) -
 
 
 def _of_process(structure: Structure, process: Process, batch: Batch, schedule: Schedule) -> Floats:
-    grid, introduce = np.arange(_GRID) * (structure.period / _GRID), dict(process.introduced)
-    cycle = Cycle(backward(structure, process, batch, schedule, [False]), grid)
+    cycle = Cycle(backward(structure, process, batch, schedule, [False]), np.empty(0))
 
-    def risk_at(times: Floats) -> Floats:
-        return chance_of_any(introduce, process.by_name(cycle.at(times)))
+    def risk_at(points: Ints, times: Floats) -> Floats:
+        return chance_of_any(dict(process.introduced), process.by_name(cycle.at(points, times)))
 
-    peaks = _peak(risk_at, grid, chance_of_any(introduce, process.by_name(cycle.logs)), schedule)
+    times = sample_times(structure, batch, schedule, TOLERANCE)
+    risks = risk_at(np.arange(batch.size), np.broadcast_to(times, (batch.size, times.shape[1]))[:, ::-1])
+    course = Course(
+        structure.period, times, risks[:, ::-1], lambda x, at: risk_at(x, at[:, None])[:, 0], TOLERANCE
+    )
+    peaks = course.peaks()[1]
     return np.array([np.minimum(np.exp(cycle.log_mean), peaks), peaks])
 
 
 def _with_ages(structure: Structure, point: Batch, introduce: Introduction) -> Floats:
-    from .with_ages import Chains, quadrature
+    from .with_ages import Chains
 
-    def risk_at(times: Floats) -> Floats:
-        return Chains(structure, point, introduce, times.ravel()).chances().reshape(times.shape)
+    def risk_at(_: object, times: Floats) -> Floats:
+        return Chains(structure, point, introduce, times).chances()
 
     try:
-        nodes, weights = quadrature(structure, point)
-        risks = risk_at(nodes[None])
-        return np.array([risks @ weights, _peak(risk_at, nodes, risks, timing(structure).schedule(point))])
+        times, weights = quadrature(structure, point, timing(structure).schedule(point), TOLERANCE)
+        risks = risk_at(0, times[0])[None]
+        return np.array(
+            [risks @ weights[0], Course(structure.period, times, risks, risk_at, 10 * TOLERANCE).peaks()[1]]
+        )
     except EpicycleError as error:
         point.refuse(error)
         return np.full((2, 1), np.nan)
-
-
-def _peak(risk_at: Callable[[Floats], Floats], grid: Floats, risks: Floats, schedule: Schedule) -> Floats:
-    """The greatest risk at each point, by closing in on the highest local maxima of `risks` [point, time].
-
-    A spike narrower than the grid needs a jump in the rates, so the breaks are tried too.
-    """
-    summits = np.where((risks >= np.roll(risks, 1, axis=1)) & (risks >= np.roll(risks, -1, axis=1)), risks, 0)
-    centres = grid[np.argsort(-summits, axis=1)[:, :_CANDIDATES]]
-    if schedule.breaks.size:
-        breaks = np.broadcast_to(schedule.breaks, (len(risks), schedule.breaks.shape[1]))
-        highest = np.argsort(-risk_at(breaks[:, :, None])[:, :, 0], axis=1)[:, :2]
-        centres = np.hstack([centres, np.take_along_axis(breaks, highest, axis=1)])
-    peaks, width = risks.max(axis=1), np.diff(grid).max()
-    for _ in range(_ZOOMS):
-        times = centres[:, :, None] + width * _SPREAD
-        risks = risk_at(times)
-        peaks, width = np.maximum(peaks, risks.max(axis=(1, 2))), width * (_SPREAD[0] - _SPREAD[1])
-        centres = np.take_along_axis(times, risks.argmax(axis=2)[:, :, None], axis=2)[:, :, 0]
-    return np.asarray(peaks)
 
 
 def chains_from(structure: Structure, point: Batch, introduce: Introduction, times: Floats) -> Any:

@@ -15,8 +15,12 @@ def draw(result: Control, ax: Axes) -> Axes:
     subject = _by_start(result, ax) if result.starts else _by_factor(result, ax)
     canvas.threshold(ax)
     canvas.as_numbers(ax.yaxis)
-    ax.set_ylabel("R0")
+    ax.set_ylabel(_measure(result))
     return canvas.finish(ax, result._model.name, subject)
+
+
+def _measure(result: Control) -> str:
+    return "R0" if result._key == "r0" else "Peak case reproduction number"
 
 
 def _by_start(result: Control, ax: Axes) -> str:
@@ -37,11 +41,13 @@ def _by_start(result: Control, ax: Axes) -> str:
 
 def _by_factor(result: Control, ax: Axes) -> str:
     factors, r0 = np.array(list(result._response.items())).T
-    factor, before = result.factor, result.r0_before
+    factor, before = result.factor, result._before
     ax.plot(factors, r0, marker="." if factors.size < 30 else "", **line_style(0))
     ax.plot(1, before, "o", color=INK, zorder=4, label=f"Now, {beside_one(before)}")
     if factor is not None:
-        ax.plot(factor, 1, "D", color=RED, zorder=4, clip_on=False, label=f"R0 = 1 at {beside_one(factor)}")
+        ax.plot(
+            factor, 1, "D", color=RED, zorder=4, clip_on=False, label=f"Reaches 1 at {beside_one(factor)}"
+        )
     low, high = (0, 2) if factor is None else sorted((factor, 1))
     if wide := min(low, before) > 0 and high > 8 * low and not 1 / 8 < before < 8:
         ax.set(xscale="log", yscale="log", xlim=(low / 1.5, 1.5 * high))
@@ -54,4 +60,4 @@ def _by_factor(result: Control, ax: Axes) -> str:
         canvas.from_zero(ax, max(1, before, *np.interp(np.linspace(low, high, 50), factors, r0)))
     canvas.as_numbers(ax.xaxis)
     ax.set_xlabel(canvas.literal(f"Factor on {result.reduce}") + " (log scales)" * bool(wide))
-    return f"R0 with {result.reduce} scaled at all times"
+    return f"{_measure(result)} with {result.reduce} scaled at all times"

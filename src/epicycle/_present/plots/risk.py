@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from ..._analysis.risk import Risk
 from ..._arrays import Floats
 from ..text.layout import percent
-from ..text.risk import cases_by_kind, is_flat, shortcut_formula
+from ..text.risk import cases_by_kind, has_season, is_flat, season_dates, shortcut_formula
 from . import canvas
 from .canvas import BLUE, line_style, literal
 from .time_axis import season_axis
@@ -16,7 +16,10 @@ def draw(result: Risk, ax: Axes) -> Axes:
     """The whole period, with dots at the times that were asked for."""
     year, structure = result._over_period(), result._model.structure
     asked = np.array(result.times) % structure.period
-    if kinds := cases_by_kind(year):
+    if not year.cases and year.seasons and not any(year.outbreak_probability):
+        _case_r(year, ax)
+        marked, subject = [np.array(result.case_r)], "The season for an introduction"
+    elif not year.cases and (kinds := cases_by_kind(year)):
         for k, (name, cases) in enumerate(kinds.items()):
             ax.plot(*_closed(year, cases), label=literal(f"New cases {name}"), **line_style(k))
         marked, subject = list(cases_by_kind(result).values()), "Infections expected (R0 is below 1)"
@@ -25,6 +28,7 @@ def draw(result: Risk, ax: Axes) -> Axes:
     else:
         _chances(year, ax)
         marked, subject = [np.array(result.outbreak_probability)], "Risk by date of arrival"
+    _shade_seasons(year, ax)
     for k, values in enumerate(marked if year is not result else ()):
         ax.plot(asked, values, "o", color=canvas.INK, markersize=4, label=None if k else "Dates asked for")
     season_axis(ax, structure, "Date of arrival")
@@ -37,11 +41,47 @@ def _closed(year: Risk, values: Floats) -> tuple[Floats, Floats]:
     return np.append(year.times, year._model.period), np.append(values, values[0])
 
 
+def draw_season(year: Risk, ax: Axes) -> Axes:
+    _case_r(year, ax)
+    _shade_seasons(year, ax)
+    season_axis(ax, year._model.structure, "Date of arrival")
+    canvas.from_zero(ax)
+    return canvas.finish(ax, year._model.name, "The season for an introduction")
+
+
+def _case_r(year: Risk, ax: Axes) -> None:
+    ax.plot(
+        *_closed(year, np.array(year.case_r)), color=BLUE, linewidth=2.2, label="Case reproduction number"
+    )
+    canvas.threshold(ax)
+    ax.set_ylabel("New cases from each introduced case")
+    canvas.as_numbers(ax.yaxis)
+
+
+def _shade_seasons(year: Risk, ax: Axes) -> None:
+    label = f"Season, {season_dates(year)}" if len(year.seasons) == 1 else "Seasons"
+    for span in year.seasons if has_season(year) else ():
+        for shift in (0, year._model.period)[: 1 + (span.end > year._model.period)]:
+            ax.axvspan(
+                span.start - shift, span.end - shift, color=canvas.ORANGE, alpha=0.14, lw=0, label=label
+            )
+            label = ""
+
+
 def _chances(year: Risk, ax: Axes) -> None:
     clock, risks = year._model.structure.clock, np.array(year.outbreak_probability)
-    ax.plot(*_closed(year, risks), color=BLUE, linewidth=2.2, zorder=3, label="True risk")
+    ax.plot(
+        *_closed(year, risks),
+        color=BLUE,
+        linewidth=2.2,
+        zorder=3,
+        label="Risk" if year.cases else "True risk",
+    )
     ax.fill_between(*_closed(year, risks), color=BLUE, alpha=0.12, linewidth=0)
-    if year.within is None:
+    if year.cases:
+        within = "" if year.within is None else f" in {clock.duration(year.within)}"
+        ax.set_ylabel(f"Chance of {year.cases:,} or more cases{within}")
+    elif year.within is None:
         ax.plot(
             *_closed(year, year._shortcut()[1]), label=f"Shortcut {shortcut_formula(year)}", **line_style(1)
         )

@@ -20,7 +20,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SHARES = {"final_size": "Final size", "mean_risk": "Mean risk", "peak_risk": "Peak risk"}
-_THRESHOLDS = {"r0": "R0", "r0_per_step": "R0 per step", "r0_averaged": "R0 of averaged rates"}
+_THRESHOLDS = {
+    "r0": "R0",
+    "r0_per_step": "R0 per step",
+    "r0_averaged": "R0 of averaged rates",
+    "peak_case_r": "Peak case reproduction number",
+}
 _MOST_NAMED, _MOST_DOTS = 25, 20_000
 
 

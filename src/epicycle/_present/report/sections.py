@@ -123,10 +123,10 @@ def _threshold(found: Findings) -> Section | Missing:
 def _risk(found: Findings) -> Section | Missing:
     if isinstance(result := found.risk, Missing):
         return result
-    daily, suggested = result._shortcut()
+    suggested = result._shortcut()[1]
     words = [
         risk_text.question(result),
-        f"{risk_text.extremes(result)} {risk_text.growing_season(result, daily) if result.r0 < 1 else ''}",
+        f"{risk_text.season(result)} {risk_text.extremes(result)}",
         risk_text.shortcut(result, suggested)
         if any(result.outbreak_probability)
         else risk_text.expected(result),

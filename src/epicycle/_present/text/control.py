@@ -1,6 +1,8 @@
 """Control in words."""
 
 from ..._analysis.control import Control
+from ..._analysis.control.factor import MEASURES
+from ..._model.naming import listed
 from .layout import beside_one, figure, page, paragraph, percent
 
 
@@ -12,15 +14,20 @@ def change_in_words(factor: float) -> str:
 
 def constant(result: Control) -> str:
     name, factor = result.reduce, result.factor
+    measure = MEASURES[result._key]
+    subject = measure[0].upper() + measure[1:]
     if factor == 1:
-        return "R0 is at the threshold already, as far as can be told."
-    below = "R0 is already below 1, so no control is needed." if result.r0_before < 1 else ""
+        return f"{subject} is at the threshold already, as far as can be told."
+    so = "so no control is needed" if result._key == "r0" else "so there is no season to close"
+    below = f"{subject} is already below 1, {so}." if result._before < 1 else ""
     if factor is None:
-        return f"{below} No factor on {name} alone brings R0 to 1.".strip()
+        return f"{below} No factor on {name} alone brings {measure} to 1.".strip()
     scaled = f"{name} by {beside_one(factor)} at all times ({change_in_words(factor)})"
     if below:
         return f"{below} Multiplying {scaled} would take it up to 1."
-    return f"Multiplying {scaled} brings R0 to 1."
+    if result._key == "r0":
+        return f"Multiplying {scaled} brings R0 to 1."
+    return f"Multiplying {scaled} closes the season: on no date does a case then lead to more than one."
 
 
 def timed(result: Control) -> str:
@@ -44,10 +51,20 @@ def timed(result: Control) -> str:
     )
 
 
+def _peak(result: Control) -> str:
+    if not result.introduce:
+        return ""
+    return (
+        f"A case introduced in {listed(list(result.introduce), 'or')} on the worst date leads directly to "
+        f"{beside_one(result._before)} new ones, on average. That is the peak case reproduction number."
+    )
+
+
 def describe(result: Control) -> str:
     return page(
         result._model.name,
         f"R0 = {beside_one(result.r0_before)} without control",
+        paragraph(_peak(result)),
         paragraph(constant(result)),
         timed(result),
         notes=result.notes,

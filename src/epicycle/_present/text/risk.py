@@ -1,11 +1,10 @@
 """The risk by date in words."""
 
-import math
-
 import numpy as np
 
 from ..._analysis.risk import Risk
 from ..._arrays import Floats
+from ..._model.naming import listed
 from .layout import beside_one, figure, page, paragraph, percent, table
 
 _ROWS = 12
@@ -37,28 +36,52 @@ def is_flat(values: Floats) -> bool:
 
 
 def question(result: Risk) -> str:
+    structure = result._model.structure
     cases = " and ".join(f"{count:,} in {name}" for name, count in result.introduce.items())
-    if result.within is None:
-        meaning = "An outbreak is a chain of infections that never dies out by chance."
-    else:
-        span = result._model.structure.clock.duration(result.within)
+    span = None if result.within is None else structure.clock.duration(result.within)
+    if result.cases:
+        meaning = f"The risk is the chance of {at_least(result)}{f' within {span}' if span else ''}."
+    elif span:
         meaning = f"The risk is the chance that someone is still infected after {span}."
+    else:
+        meaning = "An outbreak is a chain of infections that never dies out by chance."
     return f"Cases introduced: {cases}. R0 = {beside_one(result.r0)}. {meaning}"
+
+
+def _counted(result: Risk) -> str:
+    return listed(result.counted)
+
+
+def at_least(result: Risk) -> str:
+    return f"at least {result.cases:,} more case{'s' * (result.cases != 1)} (in {_counted(result)})"
+
+
+def has_season(result: Risk) -> bool:
+    """Whether cases multiply for a part of the period, and not for the rest."""
+    return 0 < (result.season_length or 0) < result._model.period
+
+
+def season_dates(result: Risk) -> str:
+    clock = result._model.structure.clock
+    date = clock.moment if _many_years(result) else clock.season
+    spells = [f"from {date(x.start)} to {date(x.end)}" for x in result.seasons]
+    return " and ".join(spells[:4]) + (f" and in {len(spells) - 4} more spells" if spells[4:] else "")
 
 
 def extremes(year: Risk) -> str:
     """Of a result for the whole period."""
     risks = np.array(year.outbreak_probability)
     if not risks.any():
-        certain = year.within is None and year.r0 <= 1
+        certain = year.within is None and not year.cases and year.r0 <= 1
         return "The risk is 0 on every date" + (
             ": with R0 not above 1, every chain ends." if certain else "."
         )
     if is_flat(risks):
         return f"The risk is {percent(risks[0])} on every date."
+    lowest = f"lowest {_on(year, risks.argmin())} ({percent(risks.min())})"
     return (
-        f"The risk is highest for an arrival {_on(year, risks.argmax())} ({percent(risks.max())}) and lowest "
-        f"{_on(year, risks.argmin())} ({percent(risks.min())}). "
+        f"The risk is highest for an arrival {_on(year, risks.argmax())} ({percent(risks.max())}) and "
+        f"{lowest if risks.min() else 'falls to 0 on other dates'}. "
         f"Its mean over the {cycle_name(year)} is {percent(risks.mean())}."
     )
 
@@ -83,18 +106,31 @@ def shortcut(year: Risk, suggested: Floats) -> str:
     )
 
 
-def growing_season(year: Risk, daily: Floats) -> str:
-    grows = daily > 1
-    if not grows.any():
-        return "On no date do the rates of that day support growth."
-    if grows.all():
-        return "The rates of each day alone would support growth, but not as they follow one another."
-    firsts, lasts = (np.flatnonzero(grows & ~np.roll(grows, shift)) for shift in (1, -1))
-    lasts = np.roll(lasts, -int(lasts[0] < firsts[0]))
-    spells = [f"from {arrival(year, a)} to {arrival(year, b)}" for a, b in zip(firsts, lasts, strict=True)]
-    listed = " and ".join(spells[:4]) + (f" and in {len(spells) - 4} more spells" if spells[4:] else "")
-    top = f"reaches {figure(daily.max(), 3)}" if math.isfinite(daily.max()) else "is above 1"
-    return f"Infection can still spread for a season, {listed}, when that day's R(t) {top}."
+def season(result: Risk) -> str:
+    if result.peak_case_r is None or result.peak_time is None:
+        return ""
+    clock, peak = result._model.structure.clock, beside_one(result.peak_case_r, 3)
+    opening = f"On average an introduced case leads directly to {{}} (in {_counted(result)})"
+    if is_flat(np.append(result.case_r, result.peak_case_r)) and result._whole_period:
+        return f"{opening.format(f'{peak} new cases')}, on any date."
+    when = clock.moment(result.peak_time) if _many_years(result) else clock.season(result.peak_time)
+    most = f"The most is {peak}, for an arrival {'on' if clock.unit else 'at'} {when}."
+    if not result.seasons:
+        return f"{opening.format('fewer than one new case')} on every date, so there is no season. {most}"
+    if not has_season(result):
+        return f"{opening.format('more than one new case')} on every date. {most}"
+    length = clock.duration(result.season_length or 0, most_days=367)
+    return (
+        f"{opening.format('more than one new case')} if it arrives {season_dates(result)}: "
+        f"a season of {length}{' in all' * (len(result.seasons) > 1)}. {most}"
+    )
+
+
+def beyond_the_season(result: Risk) -> str:
+    """What reconciles a season with a risk of 0."""
+    if not has_season(result) or result.r0 > 1 or result.cases or result.within is not None:
+        return ""
+    return "A chain can still grow large before it ends: add --cases 10 for the chance of ten or more."
 
 
 def cases_by_kind(result: Risk) -> dict[str, Floats]:
@@ -130,12 +166,13 @@ def by_date(result: Risk, daily: Floats, suggested: Floats) -> str:
     columns = {"arrival": [arrival(result, k) for k in range(len(result.times))]}
     if result._model.structure.clock.unit and not result._whole_period:
         columns["t"] = [figure(time) for time in result.times]
-    if kinds := cases_by_kind(result):
-        columns |= {f"cases {name}": [figure(x, 3) for x in cases] for name, cases in kinds.items()}
-    else:
+    kinds = {} if result.cases else cases_by_kind(result)
+    if not kinds:
         columns["risk"] = [percent(chance) for chance in result.outbreak_probability]
+    columns |= {f"cases {name}": [figure(x, 3) for x in cases] for name, cases in kinds.items()}
+    columns["case R"] = [figure(value, 3) for value in result.case_r]
     columns["R(t)"] = [figure(value, 3) for value in daily]
-    if result.within is None and not kinds:
+    if result.within is None and not kinds and not result.cases:
         columns[shortcut_formula(result)] = [percent(chance) for chance in suggested]
     columns["reproductive value"] = [figure(value, 3) for value in result.reproductive_value]
     return table([list(columns), *([cells[k] for cells in columns.values()] for k in _shown(result))])
@@ -144,16 +181,19 @@ def by_date(result: Risk, daily: Floats, suggested: Floats) -> str:
 def describe(result: Risk) -> str:
     year = result._over_period()
     daily, suggested = year._shortcut()
-    can_last = result.within is None and any(year.outbreak_probability)
+    can_last = result.within is None and not result.cases and any(year.outbreak_probability)
     return page(
         result._model.name,
         paragraph(question(result)),
-        paragraph(extremes(year), growing_season(year, daily) if result.r0 < 1 else ""),
-        paragraph(shortcut(year, suggested) if can_last else expected(year)),
+        paragraph(season(year)),
+        paragraph(extremes(year), beyond_the_season(year)),
+        paragraph(shortcut(year, suggested) if can_last else "" if result.cases else expected(year)),
         by_date(result, *((daily, suggested) if year is result else result._shortcut())),
         paragraph(
-            "R(t) is the R0 of that day's rates held constant. The reproductive value is the weight of an "
-            "arrival in the number of cases long after, with mean 1. Unlike R0, the risk depends on units: "
+            "Case R, the case reproduction number, is the mean number of new cases one generation after "
+            "each introduced one. R(t) is the R0 of that day's rates held constant. The reproductive value "
+            "compares the dates by the cases that follow in the long run: 2 means twice as many as for an "
+            "average date. Unlike R0, the risk depends on units: "
             "the infected compartments must count individuals, on one common scale."
         ),
         notes=result.notes,
