@@ -38,7 +38,7 @@ def test_the_text_names_the_extremes_and_the_shortcut(cli):
 
 def test_below_the_threshold_it_gives_the_season_and_the_cases(cli):
     text = said(cli("risk", "climate", "--introduce", "I=1"))
-    assert "from 26 May to 1 Oct" in text and "cases in I" in text and " 0% " not in text
+    assert "from 2 May to 12 Sep" in text and "cases in I" in text and " 0% " not in text
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,19 @@ from dataclasses import replace
 from typing import Any
 
 from ..._errors import InputError
-from ..._formulas.graph import SIDE, STATES, TIME, ZERO, Node, number, parameter, state, substitute, symbols
+from ..._formulas.graph import (
+    SIDE,
+    STATES,
+    TIME,
+    ZERO,
+    Node,
+    number,
+    parameter,
+    state,
+    substitute,
+    symbols,
+    unrolled,
+)
 from ..._formulas.terms import Monomial, Term, added, polynomial_of, product, summands_of, terms_of
 from ..structure import Flow, flow_key
 from .flows import is_new_infection
@@ -39,6 +51,7 @@ def read_equations(
     for key, text in table.items():
         with at(f"[equations] {key}"):
             name, found = checked_name(key), terms_of(scope.read(text, f"[equations] {key}"))
+            found = [part for term in found for part in _with_sum_opened(term)]
             terms += [(name, part) for term in found for part in _without_net_growth(name, term)]
     read = {node.name for node in symbols([x for _, term in terms for x, _ in term.states], STATES)}
     unread = {name for name, _ in terms if name not in read and name not in infected}
@@ -95,6 +108,14 @@ def _rates(
 
 def _alone(name: str) -> Monomial:
     return frozenset({(state(name), 1)})
+
+
+def _with_sum_opened(term: Term) -> list[Term]:
+    """A long sum that stands alone may be arrivals, each of which is another compartment's loss."""
+    if [(x.op, power) for x, power in term.states] != [("dot", 1)]:
+        return [term]
+    parts = terms_of(unrolled([product(term.states)])[0])
+    return [Term(term.sign * x.sign, term.coefficient * x.coefficient, x.states) for x in parts]
 
 
 def _without_net_growth(name: str, term: Term) -> list[Term]:
@@ -162,14 +183,14 @@ def _check_dead_ends(
 ) -> None:
     """Refuse E' = ... - k E with I' = s E, where s may be the part of k that moves on, or new infections."""
     values = {parameter(name): number(x) for name, x in scope.numbers.items()} | {TIME: ZERO, SIDE: ZERO}
+    joined = [pair for pair in rates if all(pair)]
+    last = {target for _, target in joined} - {source for source, _ in joined}
     for name in infected:
         linear = dict(flows.get(_alone(name), ()))
         made = [
             target for source, target in linear if source is None and target in infected and target != name
         ]
-        onward = any(source == name and target for source, target in rates)
-        entered = any(source and target == name for source, target in rates)
-        if entered and not onward and (name, None) in linear:
+        if name in last and (name, None) in linear:
             for target in made:
                 (excess,) = substitute([linear[None, target] - linear[name, None]], values)
                 if excess.op == "number" and excess.value <= 0:

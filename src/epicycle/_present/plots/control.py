@@ -46,7 +46,13 @@ def _by_factor(result: Control, ax: Axes) -> str:
     ax.plot(1, before, "o", color=INK, zorder=4, label=f"Now, {beside_one(before)}")
     if factor is not None:
         ax.plot(
-            factor, 1, "D", color=RED, zorder=4, clip_on=False, label=f"Reaches 1 at {beside_one(factor)}"
+            factor,
+            1,
+            "D",
+            color=RED,
+            zorder=4,
+            clip_on=False,
+            label=f"{'R0' if result._key == 'r0' else 'Peak'} = 1 at {beside_one(factor)}",
         )
     low, high = (0, 2) if factor is None else sorted((factor, 1))
     if wide := min(low, before) > 0 and high > 8 * low and not 1 / 8 < before < 8:
