@@ -1,6 +1,7 @@
 """A user's table, sorted into parameters, forcings and columns that only pass through."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
@@ -16,7 +17,7 @@ from .._model.read.scope import at
 from .._model.setup import Setup
 from .._tables.bins import in_order_of_time
 from .._tables.numerals import parse_number
-from .._tables.points import Points, read_points
+from .._tables.points import DRAW_COLUMNS, Points, read_points
 from .._tables.spellings import read_spelling
 from .._tables.suspicions import missing_codes
 from .._tables.words import listed
@@ -40,7 +41,12 @@ class Rows:
 
 def read_rows(model: Setup, source: Any, forcing: ForcingColumns, **reading: Any) -> Rows:
     points = read_points(source, **reading)
-    rows, known = Rows(len(points)), list(model.parameters)
+    # In other tables a column called start may be anything, and one that passes through may be a slip.
+    of_fit = {DRAW_COLUMNS[0], DRAW_COLUMNS[-1]} <= set(points.columns)
+    rows, known = (
+        Rows(len(points)),
+        [*model.parameters, *_elements(model, points.columns), *["start"] * of_fit],
+    )
     notes: list[str] = []
     bins = {name: _forcing_columns(model, points, name, columns, notes) for name, columns in forcing.items()}
     in_forcings = rows.forcing_columns = {column for columns in bins.values() for column in columns}
@@ -62,9 +68,19 @@ def read_rows(model: Setup, source: Any, forcing: ForcingColumns, **reading: Any
             rows.faults.setdefault(row, f"Row {points.lines[row]}, column {columns[k]!r}: {cause}.")
     unset = [name for name in known if name not in rows.parameters]
     others = [x for x in points.columns if as_typed(x).strip() not in known and x not in in_forcings]
+    others = [x for x in others if not (of_fit and x.startswith((*DRAW_COLUMNS, "reporting", "dispersion")))]
     rows.doubts = [doubt for column in others if (doubt := _doubt(model, column, unset))]
     rows.notes = [*points.notes, *notes]
     return rows
+
+
+def _elements(model: Setup, columns: Sequence[str]) -> list[str]:
+    """Those that name one element of a parameter, such as N[0-14]."""
+    found = []
+    for name in (as_typed(column).strip() for column in columns if column.endswith("]")):
+        with suppress(InputError):
+            found += [name] * (model.parameter_name(name) == name)
+    return found
 
 
 def _forcing_columns(

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 # Leading zeros, a plus sign, more digits than a float keeps, or a bare exponent: a code, not a quantity.
 _CODE = re.compile(r"\n(?:-?0\d|\+|-?\d{16,}\n|\d+[eE]\d+\n)")
 
+DRAW_COLUMNS = ("draw", "r0_of_draw", "log_likelihood")  # in the draws of a fit, beside the unknowns
+
 
 class Points:
     """Columns that are read as numbers only on demand, so that a bad cell spoils only its own row."""

@@ -28,6 +28,12 @@ def select(table: Table, options: ReadOptions) -> Table:
     return table
 
 
+def is_all(label: str) -> bool:
+    """Whether it stands for all regions, ages or the like together."""
+    everyone = folded(label) in ("all", "all ages", "both sexes", "00+")
+    return everyone or (is_total(label) and len(words_in(label)) <= 2)
+
+
 def labelled_totals(table: Table, used: Collection[str]) -> NDArray[np.bool_]:
     """The rows whose region, age group or the like is "Total" or "All"."""
     found = np.zeros(len(table), bool)
@@ -35,12 +41,7 @@ def labelled_totals(table: Table, used: Collection[str]) -> NDArray[np.bool_]:
         if column.name not in used and not column.is_numeric:
             texts = column.texts.tolist()
             distinct = set(texts)
-            labels = {
-                text
-                for text in distinct
-                if (is_total(text) and len(words_in(text)) <= 2)
-                or folded(text) in ("all", "all ages", "both sexes", "00+")
-            }
+            labels = set(filter(is_all, distinct))
             if labels and labels != distinct:
                 found |= np.array([text in labels for text in texts], bool)
     return found

@@ -29,6 +29,8 @@ MAX_BYTES = 500_000_000
 def load_table(
     source: object, options: ReadOptions, *, needs_header: bool, labels: Sequence[str] = ()
 ) -> Table:
+    if isinstance(source, Table):  # loaded once for several series
+        return source
     if isinstance(source, str | os.PathLike):
         return _from_file(user_path(source), options, needs_header, [*options.names, *labels])
     if options.sheet is not None:

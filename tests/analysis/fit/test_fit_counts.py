@@ -61,7 +61,7 @@ MONTHS = {"month": ["January", "February", "March", "April", "May", "June"], "ca
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"observe": "I"}, "not a flow.*'I -> R'"),
+        ({"observe": "J"}, "not a flow.*'I -> R'"),
         ({"fitted": "lotka"}, "no flows"),
         ({"free": {}}, "at least one"),
         ({"free": {"reporting": (0.1, 1)}}, "at least one"),

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.stats import chi2
 
 from ..._arrays import Floats
-from ..._errors import EpicycleError
+from ..._errors import EpicycleError, listed
 from .climbing import R0, Points
 from .likelihood import NO_CASES, Likelihood
 from .profiles import DROP, Ends
-from .unknowns import OWN_RANGES, REPORTING, SCATTER
+from .unknowns import OWN_RANGES, kind_of
 
 _AT_BOUND = 1e-6
 _LEVEL = 0.02  # of log-likelihood
@@ -67,11 +67,11 @@ def _on_one_range(name: str, bounds: list[float], low: float, high: float, best:
     on_bound = min(best, 1 - best) < _AT_BOUND
     if len(touched) == 2:
         yield f"The data do not identify {name}: its whole range fits about as well."
-    if name == "dispersion" and touched == [OWN_RANGES[name][1]]:
-        yield "The counts may scatter no more than Poisson counts: the dispersion reaches its upper bound."
-    elif name == "reporting" and on_bound and best > 0.5 and bounds[1] == 1:
+    if kind_of(name) == "dispersion" and touched == [OWN_RANGES["dispersion"][1]]:
+        yield f"The counts may scatter no more than Poisson counts: the {name} reaches its upper bound."
+    elif kind_of(name) == "reporting" and on_bound and best > 0.5 and bounds[1] == 1:
         yield (
-            "The estimate of reporting sits on its bound, 1: the model may give too few cases. "
+            f"The estimate of {name} sits on its bound, 1: the model may give too few cases. "
             "Check that its compartments count people, not shares of the population."
         )
     elif on_bound:
@@ -86,10 +86,10 @@ def _on_one_range(name: str, bounds: list[float], low: float, high: float, best:
         )
 
 
-def rivals(likelihood: Likelihood, optima: Points) -> Points:
-    """The other optima inside the 95% region, each with a valley between it and every better one."""
+def rivals(likelihood: Likelihood, optima: Points, drop: float = DROP) -> Points:
+    """The other optima within a drop of the best, each with a valley between it and every better one."""
     kept, shares = [0], np.linspace(0.1, 0.9, 9)[:, None]
-    for index in np.flatnonzero(optima.log_likelihood >= optima.log_likelihood[0] - DROP)[1:].tolist():
+    for index in np.flatnonzero(optima.log_likelihood >= optima.log_likelihood[0] - drop)[1:].tolist():
         between = np.vstack([shares * optima.cube[index] + (1 - shares) * optima.cube[k] for k in kept])
         lowest = likelihood.value(between, likelihood.totals(between)).reshape(len(kept), -1).min(axis=1)
         if (lowest < optima.log_likelihood[index] - 0.05).all() and len(kept) <= _MOST_RIVALS:
@@ -98,41 +98,49 @@ def rivals(likelihood: Likelihood, optima: Points) -> Points:
 
 
 def check_cases_are_possible(likelihood: Likelihood, best: Points) -> None:
-    counts, structure = likelihood.counts, likelihood.model.structure
-    if (impossible := (best.totals[0] <= NO_CASES) & (counts.values > 0)).any():
-        raise structure.refusal(
-            f'at the best values found, "{likelihood.flow}" is 0 in {impossible.sum()} of the intervals with '
-            f"cases, the first from {structure.clock.moment(counts.starts[impossible][0])}. Check that "
-            "[initial] has first cases, that `start` is early enough, and the ranges of --free."
-        )
-    cases = likelihood.unknowns.values(best.cube)[0, REPORTING] * best.totals.sum()
-    if cases < counts.values.sum() / 100:
-        raise structure.refusal(
-            f"at the best values found, the model gives {cases:.3g} reported cases against "
-            f"{counts.values.sum():,.0f} counted. Check that its compartments count people, not shares of "
-            "the population, that its `start` suits the counts, and the ranges of --free."
-        )
+    structure, means = likelihood.model.structure, likelihood.moments(best.cube, best.totals)[0][0]
+    for index, observed in enumerate(likelihood.observed):
+        counts = likelihood.counts.take(rows := likelihood.counts.series == index)
+        if (impossible := (best.totals[0, rows] <= NO_CASES) & (counts.values > 0)).any():
+            raise structure.refusal(
+                f'at the best values found, "{observed.observe}" is 0 in {impossible.sum()} of the intervals '
+                f"with cases{observed.within}, the first from "
+                f"{structure.clock.moment(counts.starts[impossible][0])}. Check that [initial] has first "
+                "cases, that `start` is early enough, and the ranges of --free."
+            )
+        if (cases := means[rows].sum()) < counts.values.sum() / 100:
+            raise structure.refusal(
+                f"at the best values found, the model gives {cases:.3g} reported cases against "
+                f"{counts.values.sum():,.0f} counted{observed.within}. Check that its compartments count "
+                "people, not shares of the population, that its `start` suits the counts, and the ranges of "
+                "--free."
+            )
 
 
 def on_residuals(likelihood: Likelihood, best: Points) -> Iterator[str]:
     """The intervals assume independent counts of the stated variance; say so where that plainly fails."""
     unknowns, counts = likelihood.unknowns, likelihood.counts.values
-    values, varied = unknowns.values(best.cube)[0], int(unknowns.varied.sum())
-    means = values[REPORTING] * best.totals[0]
-    residuals = ((counts - means) / np.sqrt(means * (1 + values[SCATTER] * means)))[
-        np.maximum(means, counts) > 2
-    ]
-    freedom, squares = residuals.size - varied, residuals @ residuals
-    if freedom > 0 and not unknowns.varied[SCATTER] and squares > max(chi2.isf(1e-3, freedom), 1.5 * freedom):
+    means, scatter = (x[0] for x in likelihood.moments(best.cube, best.totals))
+    varied, streaky = int(unknowns.varied.sum()), []
+    scaled = (counts - means) / np.sqrt(means * (1 + scatter * means))
+    for index, observed in enumerate(likelihood.observed):
+        residuals = scaled[(np.maximum(means, counts) > 2) & (likelihood.counts.series == index)]
+        freedom, squares = residuals.size - varied / len(likelihood.observed), residuals @ residuals
+        is_fixed = not unknowns.varied[unknowns.scatter[index]]
+        if freedom > 0 and is_fixed and squares > max(chi2.isf(1e-3, freedom), 1.5 * freedom):
+            yield (
+                f"The counts{observed.within} scatter {squares / freedom:.3g} times as much (in variance) as "
+                "this likelihood allows, so the intervals are too narrow. Let the negative binomial estimate "
+                "its dispersion."
+            )
+        tamed = np.clip(residuals, -3, 3)
+        if freedom > 5 and tamed[1:] @ tamed[:-1] > 2.6 / np.sqrt(tamed.size) * (tamed @ tamed):
+            streaky.append(observed.name)
+    if streaky:
+        where = f" in {listed([repr(name) for name in streaky], 6)}" * all(streaky)
         yield (
-            f"The counts scatter {squares / freedom:.3g} times as much (in variance) as this likelihood "
-            "allows, so the intervals are too narrow. Let the negative binomial estimate its dispersion."
-        )
-    tamed = np.clip(residuals, -3, 3)
-    if freedom > 5 and tamed[1:] @ tamed[:-1] > 2.6 / np.sqrt(tamed.size) * (tamed @ tamed):
-        yield (
-            "The counts stay above or below the fitted curve for long stretches. The model misses part of "
-            "their shape, so the intervals are likely too narrow."
+            f"The counts{where} stay above or below the fitted curve for long stretches. The model misses "
+            "part of their shape, so the intervals are likely too narrow."
         )
     if counts.size < 5 * varied:
         yield f"With {counts.size} counts for {varied} unknowns, the intervals are likely too narrow."

@@ -12,7 +12,6 @@ import numpy as np
 
 from ..._arrays import AnyArray, Floats, Ints
 from .likelihood import Likelihood
-from .unknowns import REPORTING, SCATTER
 
 R0 = -1  # as a quantity; the others are coordinates
 R0_OFFSET = 1e-3  # R0 is measured as log(R0 + offset), since it can be 0
@@ -106,16 +105,18 @@ def derivatives(likelihood: Likelihood, points: Points, quantity: Ints) -> tuple
     slopes = np.zeros((count, size, y.size))
     ratios = likelihood.totals(nudged).reshape(count, free, -1) / points.totals[:, None]
     slopes[:, :free] = np.nan_to_num(np.log(ratios)) / nudges[:, :, None]
-    slopes[:, REPORTING] = unknowns.log_slopes(REPORTING, points.cube)[:, None]
+    own = (unknowns.slopes(points.cube) / unknowns.values(points.cube))[:, unknowns.reporting, None]
+    slopes[:, unknowns.reporting] = own * (likelihood.counts.series == np.arange(own.shape[1])[:, None])
 
-    values = unknowns.values(points.cube)
-    means, scatter = values[:, [REPORTING]] * points.totals, values[:, [SCATTER]]
+    means, scatter = likelihood.moments(points.cube, points.totals)
     spread = 1 + scatter * means
     gradient = np.einsum("pur,pr->pu", slopes, (y - means) / spread)
     weights = means / spread * (1 + scatter * y) / spread
-    curvature = np.einsum("pur,pvr->puv", slopes * weights[:, None], slopes)
-    if unknowns.varied[SCATTER]:
-        gradient[:, SCATTER], curvature[:, SCATTER, SCATTER] = _along_scatter(likelihood, points)
+    curvature = (slopes * weights[:, None]) @ slopes.transpose(0, 2, 1)
+    if (varied := unknowns.varied[unknowns.scatter]).any():
+        first, second = _along_scatter(likelihood, points)
+        places = unknowns.scatter[varied]
+        gradient[:, places], curvature[:, places, places] = first[:, varied], second[:, varied]
 
     direction = np.eye(size)[quantity] * (quantity != R0)[:, None]
     moved = measures(likelihood, nudged, np.repeat(quantity, free)).reshape(count, free)
@@ -124,12 +125,12 @@ def derivatives(likelihood: Likelihood, points: Points, quantity: Ints) -> tuple
 
 
 def _along_scatter(likelihood: Likelihood, points: Points) -> tuple[Floats, Floats]:
-    """By a parabola through two more values towards the middle of the range."""
-    nudge = np.where(points.cube[:, SCATTER] > 0.5, -_SCATTER_NUDGE, _SCATTER_NUDGE)
-    along = nudge[:, None] * np.eye(points.cube.shape[1])[SCATTER]
-    near, far = (
-        likelihood.value(points.cube + k * along, points.totals) - points.log_likelihood for k in (1, 2)
-    )
+    """By a parabola through two more values towards the middle of the range, for all series at once."""
+    places = likelihood.unknowns.scatter
+    nudge = np.where(points.cube[:, places] > 0.5, -_SCATTER_NUDGE, _SCATTER_NUDGE)
+    along = nudge @ np.eye(points.cube.shape[1])[places]
+    here, near, far = (likelihood.by_series(points.cube + k * along, points.totals) for k in range(3))
+    near, far = near - here, far - here
     return (4 * near - far) / (2 * nudge), np.abs(far - 2 * near) / nudge**2
 
 

@@ -1,17 +1,19 @@
 """A table's counts on the model's time axis, and which of them enter the likelihood."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Self
 
 import numpy as np
 
-from ..._arrays import Flags, Floats
+from ..._arrays import Flags, Floats, Ints
 from ..._errors import InputError
 from ..._model.setup import Setup
 from ..._model.structure import Structure
 from ..._tables.series import Series
 from ..._tables.words import rows_named
+from .observed import Observed
 
 _LARGEST = 1e12  # beyond it the terms of the log-likelihood cancel to noise
 
@@ -21,9 +23,36 @@ class Counts:
     starts: Floats
     ends: Floats
     values: Floats
+    series: Ints  # to which each row belongs, ascending
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Several series, one after another."""
+        columns = (
+            np.concatenate(x) for x in zip(*((y.starts, y.ends, y.values) for y in parts), strict=True)
+        )
+        starts, ends, values = columns
+        return cls(starts, ends, values, np.repeat(np.arange(len(parts)), [x.values.size for x in parts]))
 
     def take(self, chosen: Flags) -> Self:
-        return replace(self, starts=self.starts[chosen], ends=self.ends[chosen], values=self.values[chosen])
+        return type(self)(self.starts[chosen], self.ends[chosen], self.values[chosen], self.series[chosen])
+
+    def sums(self, terms: Floats) -> Floats:
+        """Over each series: from [..., row] to [..., series]."""
+        return np.add.reduceat(terms, np.flatnonzero(np.diff(self.series, prepend=-1)), axis=-1)
+
+
+@dataclass(frozen=True)
+class Column:
+    """One series as it was read, the same in model time, and which of its rows are fitted."""
+
+    series: Series
+    counts: Counts
+    used: Flags
+
+    @property
+    def fitted(self) -> Counts:
+        return replace(self.counts, values=np.rint(self.counts.values)).take(self.used)
 
 
 def with_calendar(model: Setup, series: Series, notes: list[str]) -> Setup:
@@ -61,11 +90,36 @@ def in_model_time(structure: Structure, series: Series, notes: list[str]) -> Cou
     # Rounding must not leave a sliver between one interval and the next.
     joined = starts[1:] - ends[:-1] < 1e-9 * (ends - starts)[:-1]
     ends[:-1] = np.where(joined, starts[1:], ends[:-1])
-    return Counts(starts, ends, series.values)
+    return Counts(starts, ends, series.values, np.zeros(starts.size, np.int64))
 
 
-def without_first_total(
-    series: Series, counts: Counts, start: float, notes: list[str]
+def columns_to_fit(
+    structure: Structure,
+    read: Sequence[tuple[Observed, Series]],
+    span: tuple[float, float],
+    skip_negative: bool,
+    notes: list[str],
+    remarks: list[str],
+) -> list[Column]:
+    """`span` runs from the model's earliest start to --until."""
+    columns, early = [], []
+    for observed, series in read:
+        counts = in_model_time(structure, series, remarks)
+        series, counts = _without_first_total(observed, series, counts, span[0], remarks)
+        used, before = _rows_to_fit(structure, series, counts, span, notes)
+        columns.append(Column(series, counts, _checked_counts(series, used, skip_negative, notes)))
+        early += [(series.lines[row], counts.values[row]) for row in np.flatnonzero(before).tolist()]
+    if early:
+        lines, cases = zip(*sorted(early), strict=True)
+        notes.append(
+            f"The model starts at {structure.clock.moment(span[0])}, so earlier rows are left out: "
+            f"{rows_named(list(lines))}, with {sum(cases):,.0f} cases. To fit them, give an earlier `start`."
+        )
+    return columns
+
+
+def _without_first_total(
+    observed: Observed, series: Series, counts: Counts, start: float, notes: list[str]
 ) -> tuple[Series, Counts]:
     """A first running total holds all the earlier cases, unless the model starts with its interval."""
     earlier = start < counts.starts[0] - 1e-6 * (counts.ends[0] - counts.starts[0])
@@ -73,16 +127,17 @@ def without_first_total(
         return series, counts
     notes[:] = [note.replace(", the first from 0", "") for note in notes]
     notes.append(
-        f"The first total, {series.values[0]:,.0f}, may hold earlier cases, so only later rises count."
+        f"The first total{observed.within}, {series.values[0]:,.0f}, may hold earlier cases, so only later "
+        "rises count."
     )
     values = np.append(np.nan, series.values[1:])
     return replace(series, values=values), replace(counts, values=values)
 
 
-def rows_to_fit(
+def _rows_to_fit(
     structure: Structure, series: Series, counts: Counts, span: tuple[float, float], notes: list[str]
-) -> Flags:
-    """The rows with a value whose intervals lie between the model's earliest start and --until."""
+) -> tuple[Flags, Flags]:
+    """The rows with a value whose intervals lie within the span, and those that begin before it."""
     slack, known = 1e-6 * (counts.ends - counts.starts), ~np.isnan(counts.values)
     early, late = counts.starts < span[0] - slack, counts.ends > span[1] + slack
     moment, first = structure.clock.moment, counts.starts[0]
@@ -93,21 +148,15 @@ def rows_to_fit(
             f"the model starts at {moment(span[0])}, after the counts to fit; they begin at {moment(first)}. "
             "Give it an earlier `start`, or check its `origin`."
         )
-    if (early & known).any():
-        lines = np.array(series.lines)[early & known].tolist()
-        notes.append(
-            f"The model starts at {moment(span[0])}, so earlier rows are left out: {rows_named(lines)}, "
-            f"with {np.sum(counts.values[early & known]):,.0f} cases. To fit them, give an earlier `start`."
-        )
     if first - span[0] > 1.5 * structure.period and structure.clock.unit:
         notes.append(
             f"The model starts at {moment(span[0])}, long before the first count at {moment(first)}. "
             "If that is not meant, change its `start` or `origin`."
         )
-    return known & ~early & ~late
+    return known & ~early & ~late, known & early
 
 
-def checked_counts(series: Series, used: Flags, skip_negative: bool, notes: list[str]) -> Flags:
+def _checked_counts(series: Series, used: Flags, skip_negative: bool, notes: list[str]) -> Flags:
     """The rows still used once all are known to be whole numbers of cases."""
     values, lines = series.values, np.array(series.lines)
 
@@ -128,6 +177,4 @@ def checked_counts(series: Series, used: Flags, skip_negative: bool, notes: list
             "The likelihood is for counts, not for rates or averages. Choose a column of counts with "
             "--value, or round the values if they are estimated counts."
         )
-    if not (values[used] > 0).any():
-        raise InputError(f"{series.source}: there are no cases in the rows to fit.")
     return used

@@ -23,6 +23,7 @@ class Estimation:
     r0: Estimate | None
     log_likelihood: float
     alternatives: list[Alternative]
+    optima: Points  # all that were found, the best first
 
 
 def estimate(likelihood: Likelihood, seed: int, advance: Callable[[], None], notes: list[str]) -> Estimation:
@@ -67,7 +68,8 @@ def estimate(likelihood: Likelihood, seed: int, advance: Callable[[], None], not
     notes += cautions.on_failures(likelihood, first, best, ends)
     notes += cautions.on_residuals(likelihood, best)
     r0 = None if no_r0 else _spanned(likelihood.r0(np.vstack([best.cube, ends.points.cube[-2:]])).tolist())
-    return Estimation(_estimates(likelihood, best, ends), r0, float(best.log_likelihood[0]), alternatives)
+    estimates = _estimates(likelihood, best, ends)
+    return Estimation(estimates, r0, float(best.log_likelihood[0]), alternatives, optima)
 
 
 def _first_sample(likelihood: Likelihood, random: np.random.Generator) -> Points:

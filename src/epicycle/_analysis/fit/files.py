@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -16,10 +16,23 @@ from ..._outbreak.size.theorem import r0_if_any
 from ..._tables.decoding import read_text
 from ..result import Estimate
 from .counts import Counts
-from .fitting import labelled, observed_flow
-from .likelihood import interval_totals
-from .record import FORMAT, Alternative, Fit, Row, written_values
-from .unknowns import with_fitted_values
+from .fitting import labelled
+from .likelihood import true_totals
+from .observed import Observed, read_observe
+from .record import (
+    FORMAT,
+    LEVELS,
+    Alternative,
+    Credible,
+    Fit,
+    ForecastRow,
+    Row,
+    Sampling,
+    Score,
+    Skill,
+    written_values,
+)
+from .unknowns import kind_of, with_fitted_values
 
 _LARGEST_FILE = 100_000_000
 
@@ -64,26 +77,76 @@ def _typed(value: Any, *kinds: type | None) -> Any:
 
 
 def _value(name: str, value: Any) -> float:
-    return math.inf if value is None and name == "dispersion" else float(_typed(value, float))
+    return math.inf if value is None and kind_of(name) == "dispersion" else float(_typed(value, float))
 
 
 def _estimate(name: str, stored: dict[str, Any]) -> Estimate:
     return Estimate(*(_value(name, stored[key]) for key in ("value", "low", "high")))
 
 
-def _row(stored: dict[str, Any]) -> Row:
-    row: Any = {key: _typed(stored[key], str, float) for key in ("start", "end")}
+def _interval(stored: dict[str, Any]) -> dict[str, Any]:
+    row = {key: _typed(stored[key], str, float) for key in ("start", "end")}
     row |= {key: _typed(stored[key], float) for key in ("t_start", "t_end")}
-    row |= {key: _typed(stored[key], float, None) for key in ("count", "mean", "low", "high")}
+    return row | {"count": _typed(stored["count"], float, None)}
+
+
+def _row(stored: dict[str, Any]) -> Row:
+    row = {"series": _typed(stored["series"], str)} if "series" in stored else {}
+    row |= _interval(stored) | {key: _typed(stored[key], float, None) for key in ("mean", "low", "high")}
     return cast(Row, row | {"used": _typed(stored["used"], bool)})
+
+
+def _forecast_row(stored: dict[str, Any]) -> ForecastRow:
+    quantiles = {str(level): round(_typed(stored["quantiles"][str(level)], float)) for level in LEVELS}
+    return cast(
+        ForecastRow,
+        {"series": _typed(stored["series"], str, None), **_interval(stored), "quantiles": quantiles},
+    )
+
+
+def _numbers(kind: Any, stored: dict[str, Any]) -> Any:
+    """A record whose fields are all numbers."""
+    return kind(*(_typed(stored[x.name], int if x.type == "int" else float) for x in fields(kind)))
+
+
+def _observed(stored: dict[str, Any]) -> Observed:
+    labels = {_typed(group, str): _typed(label, str) for group, label in stored["labels"].items()}
+    return Observed(_typed(stored["name"], str, None), _typed(stored["observe"], str), labels)
+
+
+def _sampled(stored: dict[str, Any]) -> dict[str, Any]:
+    """The keys that only a fit with a posterior has."""
+    found: dict[str, Any] = {}
+    if stored.get("posterior"):
+        found["posterior"] = {name: _numbers(Credible, x) for name, x in stored["posterior"].items()}
+        found["sampling"] = _numbers(Sampling, stored["sampling"])
+    if stored.get("forecast"):
+        found["forecast"] = [_forecast_row(row) for row in stored["forecast"]]
+        found["scores"] = [
+            Score(
+                _typed(x["series"], str, None),
+                _typed(x["counts"], int),
+                _numbers(Skill, x["forecast"]),
+                _numbers(Skill, x["flat"]),
+            )
+            for x in stored["scores"]
+        ]
+    return found
 
 
 def _fit_of(stored: dict[str, Any], model: Setup) -> Fit:
     rows = [_row(row) for row in stored["rows"]]
     used = [row for row in rows if row["used"]]
-    if not used or any(row["count"] is None or row["mean"] is None for row in used):
+    series = [
+        _observed(x)
+        for x in stored.get("series") or [{"name": None, "observe": stored["observe"], "labels": {}}]
+    ]
+    unmatched = {row.get("series") for row in used} ^ {x.name for x in series}
+    if unmatched or any(row["count"] is None or row["mean"] is None for row in used):
         raise ValueError("fitted rows are missing")
-    names = dict.fromkeys([*stored["estimates"], "reporting", "dispersion"])
+    names = dict.fromkeys(
+        [*stored["estimates"], *(x.own(kind) for kind in ("reporting", "dispersion") for x in series)]
+    )
     return Fit(
         format=FORMAT,
         estimates={name: _estimate(name, stored["estimates"][name]) for name in names},
@@ -91,6 +154,7 @@ def _fit_of(stored: dict[str, Any], model: Setup) -> Fit:
         log_likelihood=_typed(stored["log_likelihood"], float),
         likelihood=_typed(stored["likelihood"], str),
         observe=_typed(stored["observe"], str),
+        series=series,
         alternatives=[
             Alternative(
                 {name: _value(name, other["values"][name]) for name in names},
@@ -107,6 +171,7 @@ def _fit_of(stored: dict[str, Any], model: Setup) -> Fit:
         rows=rows,
         notes=[_typed(note, str) for note in _typed(stored["notes"], list)],
         _model=model,
+        **_sampled(stored),
     )
 
 
@@ -118,10 +183,9 @@ def with_its_model(result: Fit) -> Fit:
     model, notes = _with_fixed_values(model, result)
     values = {name: estimate.value for name, estimate in result.estimates.items()}
     model = labelled(with_fitted_values(model, values), result.simulated)
-    rows = [(row["t_start"], row["t_end"], row["mean"]) for row in result.rows if row["used"]]
-    curve = Counts(*np.array(rows).T)
-    totals = interval_totals(model, model.batch(), observed_flow(model, result.observe), curve)[0]
-    if not np.allclose(values["reporting"] * totals, curve.values, rtol=1e-4, atol=1e-6):
+    if not all(
+        _gives_curve(model, each, values[each.own("reporting")], result.rows) for each in result.series
+    ):
         notes.insert(0, "The model has changed since this fit: with the estimates it gives another curve.")
     now = r0_if_any(model.structure, model.batch()) if r0 else None
     if r0 and (now is None or not math.isclose(now, r0.value, rel_tol=1e-4)):
@@ -131,15 +195,32 @@ def with_its_model(result: Fit) -> Fit:
             "for R0 is left out. Fit the model again.",
         )
         r0 = None
+        result = replace(
+            result, posterior={x: y for x, y in (result.posterior or {}).items() if x != "r0"} or None
+        )
     return replace(result, r0=r0, notes=[*notes, *result.notes], _model=model)
+
+
+def _gives_curve(model: Setup, observed: Observed, reporting: float, rows: list[Row]) -> bool:
+    read_observe(model.structure, {"series": observed.observe})
+    own = [
+        (x["t_start"], x["t_end"], x["mean"]) for x in rows if x["used"] and x.get("series") == observed.name
+    ]
+    starts, ends, means = np.array(own).T
+    curve = Counts(starts, ends, means, np.zeros(len(own), np.int64))
+    totals = true_totals(model, model.batch(), [observed], curve)[0]
+    return bool(np.allclose(reporting * totals, means, rtol=1e-4, atol=1e-6))
 
 
 def _with_fixed_values(model: Setup, result: Fit) -> tuple[Setup, list[str]]:
     """The estimates hold only beside the other values of their fit, which --set may have given."""
     own, own_start = written_values(model)
     fixed = {name: x for name, x in result.parameters.items() if name not in result.estimates}
-    changed = {name: x for name, x in fixed.items() if own.get(name, x) != x}
-    said = [f"{name} = {x} (not {own[name]})" for name, x in changed.items()]
+    tables = set(map(kind_of, model.parameters)).intersection(model.structure.groups.shapes)
+    changed = {
+        name: x for name, x in fixed.items() if own.get(name, None if kind_of(name) in tables else x) != x
+    }
+    said = [f"{name} = {x}" + (f" (not {own[name]})" if name in own else "") for name, x in changed.items()]
     if changed:
         model = model.with_values(**changed)
     if "start" not in result.estimates and result.start != own_start:

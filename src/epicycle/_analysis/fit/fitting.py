@@ -3,38 +3,44 @@
 from __future__ import annotations
 
 import itertools
+import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.stats import nbinom, poisson
 
-from ..._arrays import Flags
 from ..._errors import InputError, suggestion
 from ..._formulas.program import Program
-from ..._model.arguments import Progress, Time, checked_seed, checked_threads, share_of
+from ..._model.arguments import Progress, Time, checked_seed, checked_threads, whole_number
 from ..._model.dependence import names_in
 from ..._model.model import ModelLike, setup_of
-from ..._model.read import flows
 from ..._model.setup import Setup
-from ..._model.structure import flow_key
 from ..._tables.options import ReadOptions
-from ..._tables.series import Series, read_series
-from ..data import shown_time
+from ..._tables.writing import write_table
 from ..examples import table_or_example
-from ..result import finite_or_none
-from .counts import Counts, checked_counts, in_model_time, rows_to_fit, with_calendar, without_first_total
-from .estimation import estimate
-from .likelihood import Likelihood, interval_totals
-from .record import FORMAT, Fit, Row, written_values
+from .counts import Column, Counts, columns_to_fit, with_calendar
+from .estimation import Estimation, estimate
+from .forecast import columns_ahead, forecast_rows, scores_of
+from .hub import Hub, Words
+from .likelihood import Likelihood
+from .observed import Observe, Observed, cautions_on, read_observe
+from .posterior.sampling import walk
+from .posterior.summary import summary
+from .reading import By, notes_on, read_observed
+from .record import FORMAT, Fit, written_values
+from .rows import rows_of
+from .saving import check_table_destinations
 from .unknowns import (
-    OWN_RANGES,
     POISSON,
     Range,
-    own_range,
+    Unknowns,
+    is_own,
+    kind_of,
+    own_ranges,
     read_ranges,
     unknowns_of,
     with_fitted_values,
@@ -45,90 +51,114 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LIKELIHOODS = ("negative-binomial", "poisson")
-_USUAL_STAGES = 5
+_USUAL_STAGES, _SAMPLING_STAGES = 5, 8
+Fixed = float | str | Mapping[str, float | str] | None
 
 
 def fit(
     model: ModelLike,
     source: str | Path | pd.DataFrame,
     *,
-    observe: str,
+    observe: Observe,
     free: Mapping[str, Sequence[Time]],
+    by: By = None,
     likelihood: str = "negative-binomial",
-    reporting: float | str | None = None,
-    dispersion: float | None = None,
+    reporting: Fixed = None,
+    dispersion: Fixed = None,
     until: Time | None = None,
     skip_negative: bool = False,
+    posterior: bool = False,
+    effective: int | None = None,
+    draws: str | os.PathLike[str] | None = None,
+    forecast: Time | None = None,
+    hub: str | os.PathLike[str] | None = None,
+    target: Words = None,
+    location: Words = None,
+    reference_date: str | date | None = None,
     seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = None,
     **reading: Any,
 ) -> Fit:
-    """Fit a model to counts by maximum likelihood, with 95% intervals for each unknown and for R0.
+    """Fit a model to counts, with 95% intervals for each unknown and for R0, and forecast those to come.
 
     Args:
-        observe: The flow whose total over each interval is counted, such as "E -> I".
+        observe: The flow whose total over each interval is counted, such as "E -> I", or the compartment
+            whose level is. For several series, one for each column: {"cases": "E -> I", "beds": "H"}.
         free: The lowest and highest value of each parameter to estimate, or of "start".
+        by: The column of a long table that holds each group's labels, as in {"age": "Age group"}.
         likelihood: "negative-binomial" or "poisson".
-        reporting: The share of the flow that is counted. It is estimated unless given.
-        dispersion: The k in the variance m + m² / k. It is estimated unless given.
+        reporting: The share that is counted, for all series or by name. It is estimated unless given.
+        dispersion: The k in the variance m + m² / k, likewise.
         until: Fit only the intervals that end by this time or date.
         skip_negative: Treat negative counts as missing.
-        seed: Of the search.
+        posterior: Also sample the posterior. `effective`, `draws` and `forecast` imply it.
+        effective: Sample until the draws are worth so many independent ones.
+        draws: A file for the draws, which are also in the result.
+        forecast: How far to look beyond the last fitted count, such as "4 weeks".
+        hub: A file for the forecast in the hubverse's layout.
+        target: What that file calls the counts, for all series or by name.
+        location: Their place in that file, likewise.
+        reference_date: From which that file counts its horizons; by default the last fitted day.
+        seed: Of the search and of the sampling.
         threads: All cores by default. The result does not depend on it.
         progress: Called with the stages done and the stages expected.
         reading: The options of `epicycle.data`.
     """
     model, dispersion = setup_of(model), _checked_dispersion(likelihood, dispersion, free)
-    flow, seed = observed_flow(model, observe), checked_seed(seed)
-    threads = checked_threads(threads)
-    series = read_series(table_or_example(source), ReadOptions(**reading))
-    if series.doubt:
-        raise InputError(f"{series.source}: {series.doubt}")
-    notes: list[str] = []  # the warnings, which come first
-    remarks = [*(note for note in series.notes if note not in series.routine), *model.notes]
-    model = with_calendar(model, series, remarks)
-    if isinstance(reporting, str):
-        reporting = share_of(model, reporting, "--reporting")
-    ranges = read_ranges(model, free)
-    own = own_range("reporting", ranges, reporting), own_range("dispersion", ranges, dispersion)
-    searched = with_free_numbers(model, ranges, remarks)
-
-    counts = in_model_time(model.structure, series, remarks)
-    span = _earliest_start(searched, ranges), np.inf if until is None else model.time(until, "--until")
-    series, counts = without_first_total(series, counts, span[0], remarks)
-    used = rows_to_fit(model.structure, series, counts, span, notes)
-    used = checked_counts(series, used, skip_negative, notes)
-    fitted = replace(counts, values=np.rint(counts.values)).take(used)
-    unknowns = unknowns_of(searched, ranges, *own, float(fitted.values.max()))
-    if used.sum() <= unknowns.varied.sum():
+    asked, source = read_observe(model.structure, observe), table_or_example(source)
+    seed, threads = checked_seed(seed), checked_threads(threads)
+    effective = None if effective is None else whole_number(effective, "--effective", 100, 200_000)
+    posterior = bool(posterior or effective or draws or forecast is not None)
+    if hub and forecast is None:
+        raise InputError('--hub writes a forecast. Say how far ahead, as in --forecast "4 weeks".')
+    if not hub and (target or location or reference_date):
         raise InputError(
-            f"{series.source}: {unknowns.varied.sum()} unknowns need more than {used.sum()} counts. "
-            "Fit more rows, or fix some of the unknowns."
+            "--target, --location and --reference-date are for the file of --hub. Add --hub FILE."
         )
+    check_table_destinations([draws, hub], [*model.files, source])
+
+    notes: list[str] = []  # the warnings, which come first
+    remarks: list[str] = []
+    read = read_observed(model.structure, source, asked, by, ReadOptions(**reading), remarks)
+    observed, series = [x for x, _ in read], [x for _, x in read]
+    of_reader, routine = notes_on(read)
+    remarks += [*of_reader, *model.notes]
+    notes += [note for each in observed for note in cautions_on(model.structure, each)]
+    model = with_calendar(model, min(series, key=lambda x: x.starts[0]), remarks)
+    ranges = read_ranges(model, free)
+    shares = own_ranges(model, "reporting", observed, ranges, reporting)
+    scatters = own_ranges(model, "dispersion", observed, ranges, dispersion)
+    searched = with_free_numbers(model, ranges, remarks)
+    span = _earliest_start(searched, ranges), np.inf if until is None else model.time(until, "--until")
+    columns = columns_to_fit(model.structure, read, span, skip_negative, notes, remarks)
+    largest = [x.fitted.values.max(initial=0) for x in columns]
+    unknowns = unknowns_of(searched, ranges, observed, shares, scatters, largest)
+    _check_enough(observed, columns, unknowns)
+    ahead = None if forecast is None else columns_ahead(model, columns, forecast, remarks)
+    layout = Hub.of(model, observed, columns, target, location, reference_date) if hub else None
+
+    advance = _stages(progress, _USUAL_STAGES + posterior * _SAMPLING_STAGES)
     with ThreadPoolExecutor(threads) as pool, np.errstate(all="ignore"):
-        found = estimate(Likelihood(searched, flow, fitted, unknowns, pool), seed, _stages(progress), notes)
-    values = {name: x.value for name, x in found.estimates.items()}
-    model = labelled(with_fitted_values(model, values), series.simulated)
-    origin = model.structure.clock.origin
-    parameters, start = written_values(model)
-    return Fit(
-        format=FORMAT,
-        estimates=found.estimates,
-        r0=found.r0,
-        log_likelihood=found.log_likelihood,
-        likelihood=likelihood.lower(),
-        observe=flow,
-        alternatives=found.alternatives,
-        source=Path(series.source).name,
-        simulated=series.simulated,
-        origin=origin.isoformat() if origin else None,
-        parameters=parameters,
-        start=start,
-        rows=_rows(model, flow, values, series, counts, used),
-        notes=[*notes, *remarks, *series.routine],
-        _model=model,
-    )
+        problem = Likelihood(searched, observed, Counts.joined([x.fitted for x in columns]), unknowns, pool)
+        found = estimate(problem, seed, advance, notes)
+        result = _record(model, observed, columns, found, likelihood.lower())
+        if posterior:
+            walked = walk(problem, found.optima, effective, seed, advance)
+            sampled = summary(problem, walked, found.optima, found.r0 is not None, seed, notes)
+            result = replace(
+                result, posterior=sampled.intervals, sampling=sampled.sampling, _draws=sampled.table
+            )
+        if ahead:
+            rows = forecast_rows(problem, ahead, sampled.cube, seed, notes)
+            result = replace(
+                result, forecast=rows, scores=scores_of([x.name for x in observed], columns, rows, seed)
+            )
+    if draws and (table := result.draws) is not None:
+        write_table([table], Path(draws))
+    if hub and layout:
+        write_table([layout.frame(rows)], Path(hub))
+    return replace(result, notes=list(dict.fromkeys([*notes, *remarks, *routine])))
 
 
 def labelled(model: Setup, simulated: bool) -> Setup:
@@ -137,41 +167,64 @@ def labelled(model: Setup, simulated: bool) -> Setup:
     return model.edited(name=model.name.removesuffix(label) + label * simulated)
 
 
-def observed_flow(model: Setup, observe: str) -> str:
-    structure = model.structure
-    keys = [flow.key for flow in structure.flows]
-    if not keys:
-        raise structure.refusal(f"a [{structure.kind}] model has no flows to count. Write it as [flows].")
-    try:
-        key = flow_key(*flows.ends(observe))
-    except InputError:
-        key = ""
-    if key not in keys:
-        raise structure.refusal(
-            f"--observe {observe!r} is not a flow. Put it in quotes, since a shell takes > for itself. "
-            f"The flows are: {', '.join(map(repr, keys[:30]))}."
-        )
-    return key
+def _record(
+    model: Setup, observed: list[Observed], columns: Sequence[Column], found: Estimation, likelihood: str
+) -> Fit:
+    values, series = {name: x.value for name, x in found.estimates.items()}, columns[0].series
+    model = labelled(with_fitted_values(model, values), series.simulated)
+    origin, (parameters, start) = model.structure.clock.origin, written_values(model)
+    return Fit(
+        format=FORMAT,
+        estimates=found.estimates,
+        r0=found.r0,
+        log_likelihood=found.log_likelihood,
+        likelihood=likelihood,
+        observe="; ".join(dict.fromkeys(x.observe for x in observed)),
+        series=observed,
+        alternatives=found.alternatives,
+        source=Path(series.source).name,
+        simulated=series.simulated,
+        origin=origin.isoformat() if origin else None,
+        parameters=parameters,
+        start=start,
+        rows=[row for x, y in zip(observed, columns, strict=True) for row in rows_of(model, x, values, y)],
+        notes=[],
+        _model=model,
+    )
 
 
-def _checked_dispersion(
-    likelihood: str, dispersion: float | None, free: Mapping[str, object]
-) -> float | None:
+def _checked_dispersion(likelihood: str, dispersion: Fixed, free: Mapping[str, object]) -> Fixed:
     if str(likelihood).lower() not in LIKELIHOODS:
         raise InputError(f"unknown --likelihood {likelihood!r}. {suggestion(str(likelihood), LIKELIHOODS)}")
     if likelihood.lower() != "poisson":
         return dispersion
-    if dispersion is not None or "dispersion" in (free or ()):
+    if dispersion is not None or any(kind_of(str(name)) == "dispersion" for name in free or ()):
         raise InputError("the Poisson likelihood has no dispersion. Leave out one of the two.")
     return POISSON
 
 
-def _stages(progress: Progress | None) -> Callable[[], None]:
+def _check_enough(observed: Sequence[Observed], columns: Sequence[Column], unknowns: Unknowns) -> None:
+    """Counts of 0 alone tell something only beside other counts, and under a known reporting share."""
+    source, cases = columns[0].series.source, [x.fitted.values.sum() for x in columns]
+    for each, column, total, place in zip(observed, columns, cases, unknowns.reporting, strict=True):
+        if not column.used.any():
+            raise InputError(f"{source}: there are no counts{each.within} in the rows to fit.")
+        if not total and (unknowns.varied[place] or not any(cases)):
+            fix = f' Leave out that series, or fix its share: --reporting "{each.name}=SHARE".' * any(cases)
+            raise InputError(f"{source}: there are no cases{each.within} in the rows to fit.{fix}")
+    if (count := sum(x.used.sum() for x in columns)) <= unknowns.varied.sum():
+        raise InputError(
+            f"{source}: {unknowns.varied.sum()} unknowns need more than {count} counts. "
+            "Fit more rows, or fix some of the unknowns."
+        )
+
+
+def _stages(progress: Progress | None, usual: int) -> Callable[[], None]:
     stages = itertools.count(1)
 
     def advance() -> None:
         if progress:
-            progress(done := next(stages), max(done + 1, _USUAL_STAGES))
+            progress(done := next(stages), max(done + 1, usual))
 
     return advance
 
@@ -179,36 +232,7 @@ def _stages(progress: Progress | None) -> Callable[[], None]:
 def _earliest_start(model: Setup, ranges: Mapping[str, Range]) -> float:
     """The least `start` at the corners of the ranges that it depends on."""
     start = model.structure.start
-    names = [name for name in ranges if name not in OWN_RANGES and name in names_in([start])]
+    names = [name for name in ranges if not is_own(name) and name in names_in([start])]
     corners = np.array(list(itertools.product(*(ranges[name] for name in names))))
     batch = model.batch(dict(zip(names, corners.T.copy(), strict=True)), len(corners))
     return float(np.nan_to_num(Program([start]).values(batch), nan=-np.inf).min())
-
-
-def _rows(
-    model: Setup, flow: str, values: Mapping[str, float], series: Series, counts: Counts, used: Flags
-) -> list[Row]:
-    """Rows after --until get a forecast; those before the start get no mean."""
-    means = np.full(used.size, np.nan)
-    for chosen in (np.arange(used.size) >= used.argmax(), used):
-        totals = interval_totals(model, model.batch(), flow, counts.take(chosen))[0]
-        means[chosen] = values["reporting"] * np.maximum(totals, 0)
-        if np.isfinite(totals).all():
-            break
-    k, shares, bounded = values["dispersion"], [[0.025], [0.975]], np.where(means < 1e10, means, np.nan)
-    with np.errstate(all="ignore"):
-        lows, highs = poisson.ppf(shares, bounded) if k > 1e12 else nbinom.ppf(shares, k, k / (k + bounded))
-    return [
-        Row(
-            start=shown_time(series.starts[row]),
-            end=shown_time(series.ends[row]),
-            t_start=float(counts.starts[row]),
-            t_end=float(counts.ends[row]),
-            count=finite_or_none(counts.values[row]),
-            mean=finite_or_none(means[row]),
-            low=finite_or_none(lows[row]),
-            high=finite_or_none(highs[row]),
-            used=bool(used[row]),
-        )
-        for row in range(used.size)
-    ]

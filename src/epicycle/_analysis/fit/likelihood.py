@@ -1,13 +1,14 @@
 """The log-likelihood of the counts, for many points of the unit cube at once.
 
-A count y has the mean m = reporting * (the flow's total over its interval) and the variance m + m² / k:
+A count y has the mean m = reporting * (a flow's total over its interval, or a compartment's level at its
+start) and the variance m + m² / k, where each series has its own reporting share and its own k:
 
     log P(y) = log(Γ(y + k) / (Γ(k) k^y)) - log y! + y log m - (y + k) log(1 + m / k).
 
 Counts are taken as independent given m. A point at which the model is refused has minus infinity.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
@@ -20,15 +21,18 @@ from ..._formulas.batch import Batch
 from ..._formulas.program import Program
 from ..._model.checks import check_for_simulation
 from ..._model.setup import Setup
+from ..._model.structure import Structure, prepared_once
 from ..._solve.disease_free import disease_free
 from ..._solve.trajectory import trajectories
 from ..._threshold.auto import thresholds
 from .counts import Counts
-from .unknowns import REPORTING, SCATTER, Unknowns
+from .observed import PULSE, Observed
+from .unknowns import Unknowns
 
 NO_CASES = 1e-200  # stands for a mean of 0, so that the search can still rank such points
 _TOLERANCE = 1e-9  # of each step
 _PIECE = 256  # points; it does not depend on the threads, so neither does any result
+_JUST_BEFORE = 1e-6  # of the shortest interval
 
 
 def log_probabilities(counts: Floats, means: Floats, dispersion: Floats) -> Floats:
@@ -40,47 +44,88 @@ def log_probabilities(counts: Floats, means: Floats, dispersion: Floats) -> Floa
     return np.asarray(rising - gammaln(y + 1) + y * np.log(means) - (y + k) * np.log1p(means / k))
 
 
-def interval_totals(model: Setup, batch: Batch, flow: str, counts: Counts) -> Floats:
-    """The flow's total as [point, interval]; NaN for a point that fails, which is marked in the batch."""
-    structure, times = model.structure, np.union1d(counts.starts, counts.ends)
+@prepared_once
+def _parts(structure: Structure, what: str, labels: tuple[tuple[str, str], ...]) -> list[str]:
+    return Observed(None, what, dict(labels)).parts(structure)
+
+
+def true_totals(model: Setup, batch: Batch, observed: Sequence[Observed], counts: Counts) -> Floats:
+    """What the counts would be if all were reported, as [point, row].
+
+    A point that fails has NaN, and is marked in the batch.
+    """
+    structure = model.structure
+    parts = [_parts(structure, x.observe, tuple(x.labels.items())) for x in observed]
+    levels, pulses = (
+        np.array(flags)[counts.series]
+        for flags in zip(*((x.is_level, x.observe.endswith(PULSE)) for x in observed), strict=True)
+    )
+    # A pulse belongs to the interval that begins with it, and the solver gives it to the one that ends.
+    shift = pulses * _JUST_BEFORE * np.min(counts.ends - counts.starts)
+    opens, closes = counts.starts - shift, np.where(levels, counts.starts, counts.ends) - shift
+    times = np.union1d(opens, closes)
     starts = Program([structure.start]).values(batch)[0]
     earliest = np.min(starts, where=np.isfinite(starts), initial=times[0])
     check_for_simulation(structure, batch, (float(earliest), float(times[-1])))
 
-    found = trajectories(structure, batch, times, compartments=(), flows=(flow,), tolerance=_TOLERANCE)
-    return found.totals[:, np.searchsorted(times, counts.ends), 0]
+    keys, names = (
+        list(
+            dict.fromkeys(
+                y for x, own in zip(observed, parts, strict=True) if x.is_level == kind for y in own
+            )
+        )
+        for kind in (False, True)
+    )
+    found = trajectories(structure, batch, times, compartments=names, flows=keys, tolerance=_TOLERANCE)
+    totals = np.empty((batch.size, opens.size))
+    for index, (each, own) in enumerate(zip(observed, parts, strict=True)):
+        rows = counts.series == index
+        first, last = np.searchsorted(times, opens[rows]), np.searchsorted(times, closes[rows])
+        if each.is_level:
+            totals[:, rows] = found.states[:, :, [names.index(x) for x in own]].sum(axis=2)[:, first]
+        elif rows.any():
+            # Other series may cut an interval into pieces. A running sum would lose the digits of the tail.
+            pieces = np.roll(found.totals[:, :, [keys.index(x) for x in own]].sum(axis=2), -1, axis=1)
+            totals[:, rows] = np.add.reduceat(pieces, np.column_stack([first, last]).ravel(), axis=1)[:, ::2]
+    return totals
 
 
 @dataclass(frozen=True)
 class Likelihood:
     model: Setup
-    flow: str
+    observed: Sequence[Observed]
     counts: Counts
     unknowns: Unknowns
     pool: Executor
 
     @property
     def is_costly(self) -> bool:
-        """With delays the points are solved one by one, and the search must do with fewer."""
-        return is_pointwise(self.model.structure)
+        """With delays or many groups the points are solved one by one, and a search must do with fewer."""
+        return is_pointwise(self.model.structure) or self.model.structure.is_large
 
     def batch(self, cube: Floats) -> Batch:
         columns = np.ascontiguousarray(self.unknowns.values(cube).T)
         return self.model.batch(dict(zip(self.unknowns.parameters, columns, strict=False)), len(cube))
 
     def solved(self, batch: Batch) -> Floats:
-        return interval_totals(self.model, batch, self.flow, self.counts)
+        return true_totals(self.model, batch, self.observed, self.counts)
 
     def totals(self, cube: Floats) -> Floats:
         return np.clip(self._in_pieces(lambda piece: self.solved(self.batch(piece)), cube), NO_CASES, 1e100)
 
-    def value(self, cube: Floats, totals: Floats) -> Floats:
-        values = self.unknowns.values(cube)
-        terms = log_probabilities(
-            self.counts.values, values[:, [REPORTING]] * totals, 1 / values[:, [SCATTER]]
-        )
-        sums = terms.sum(axis=1)
+    def moments(self, cube: Floats, totals: Floats) -> tuple[Floats, Floats]:
+        """The mean of each count, and 1 / its dispersion, as [point, row]."""
+        values, series = self.unknowns.values(cube), self.counts.series
+        return values[:, self.unknowns.reporting[series]] * totals, values[:, self.unknowns.scatter[series]]
+
+    def by_series(self, cube: Floats, totals: Floats) -> Floats:
+        """The log-likelihood as [point, series]."""
+        means, scatter = self.moments(cube, totals)
+        sums = self.counts.sums(log_probabilities(self.counts.values, means, 1 / scatter))
         return np.where(np.isnan(sums), -np.inf, sums)
+
+    def value(self, cube: Floats, totals: Floats) -> Floats:
+        return np.asarray(self.by_series(cube, totals).sum(axis=1))
 
     def r0(self, cube: Floats) -> Floats:
         """The periodic R0; NaN where there is none."""

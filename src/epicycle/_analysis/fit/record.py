@@ -5,18 +5,26 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING, NotRequired, TypedDict
 
+from ..._arrays import AnyArray
 from ..._model.model import Model
 from ..._model.setup import Setup
 from ..._plain import plain
 from ..result import Estimate, Result
+from .observed import Observed
 from .saving import save_model
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
+LEVELS = (0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99)  # of a forecast's quantiles
+
+
+def posterior_key(name: str) -> str:
+    """An unknown may be called r0 too."""
+    return "r0 (parameter)" if name == "r0" else name
 
 
 def written_values(model: Setup) -> tuple[dict[str, float | str], float | str]:
@@ -34,7 +42,51 @@ class Alternative:
     log_likelihood: float
 
 
+@dataclass(frozen=True)
+class Credible:
+    """The middle 95% of the posterior, with the evidence that the chains mixed."""
+
+    low: float
+    median: float
+    high: float
+    effective_sample: int
+    r_hat: float
+
+
+@dataclass(frozen=True)
+class Sampling:
+    walkers: int
+    steps: int  # of each
+    draws: int  # that were kept
+
+
+@dataclass(frozen=True)
+class Skill:
+    coverage_50: float  # the share of the counts within the 50% interval
+    coverage_95: float
+    wis: float  # the mean weighted interval score; lower is better
+
+
+@dataclass(frozen=True)
+class Score:
+    series: str | None
+    counts: int  # that were held back, and that the forecast covers
+    forecast: Skill
+    flat: Skill
+
+
+class ForecastRow(TypedDict):
+    series: str | None
+    start: str | float
+    end: str | float
+    t_start: float
+    t_end: float
+    count: float | None  # if the table has it
+    quantiles: dict[str, int]
+
+
 class Row(TypedDict):
+    series: NotRequired[str]  # where they have names
     start: str | float  # as in the table: an ISO date, or plain time
     end: str | float
     t_start: float  # in model time
@@ -54,6 +106,7 @@ class Fit(Result):
     log_likelihood: float
     likelihood: str
     observe: str
+    series: list[Observed]
     alternatives: list[Alternative]
     source: str
     simulated: bool  # whether the table labels its counts as simulated
@@ -63,11 +116,23 @@ class Fit(Result):
     rows: list[Row] = field(repr=False)
     notes: list[str]
     _model: Setup = field(repr=False, compare=False)
+    posterior: dict[str, Credible] | None = None  # for each unknown that was not fixed, and for "r0"
+    sampling: Sampling | None = None
+    forecast: list[ForecastRow] | None = field(default=None, repr=False)
+    scores: list[Score] | None = None
+    _draws: dict[str, AnyArray] | None = field(default=None, repr=False, compare=False)
 
     @property
     def model(self) -> Model:
         """The model with the fitted values."""
         return Model(self._model)
+
+    @property
+    def draws(self) -> pd.DataFrame | None:
+        """A row for each draw of the posterior, in random order. `epicycle.sweep` takes it as its points."""
+        import pandas as pd
+
+        return None if self._draws is None else pd.DataFrame(self._draws)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model as a model file that needs no other file."""
@@ -80,7 +145,15 @@ class Fit(Result):
         save_model(self._model, header, Path(path))
 
     def to_frame(self) -> pd.DataFrame:
+        """The rows, and those of a forecast with its quantiles as `q0.01` to `q0.99`."""
         import pandas as pd
 
-        frame = pd.DataFrame(self.rows).astype(dict.fromkeys(("count", "mean", "low", "high"), float))
+        rows = {(row.get("series"), row["start"]): dict(row) for row in self.rows}
+        for row in self.forecast or ():
+            new = {key: x for key, x in row.items() if key != "quantiles" and x is not None} | {"used": False}
+            quantiles = {f"q{level}": x for level, x in row["quantiles"].items()}
+            rows.setdefault((row["series"], row["start"]), new).update(quantiles)
+        names = [each.name for each in self.series]
+        frame = pd.DataFrame([rows[key] for key in sorted(rows, key=lambda x: (names.index(x[0]), x[1]))])
+        frame = frame.astype(dict.fromkeys(("count", "mean", "low", "high"), float))
         return frame.assign(simulated=True) if self.simulated else frame

@@ -13,7 +13,6 @@ from scipy.stats import qmc
 from ..._arrays import Floats, Ints
 from .climbing import Points, Pull, climb
 from .likelihood import Likelihood
-from .unknowns import REPORTING, SCATTER
 
 MOST_ROUNDS = 6
 _SAME_PLACE = 0.01  # of each coordinate's range
@@ -24,17 +23,20 @@ def sample(likelihood: Likelihood, random: np.random.Generator) -> Points:
     """Evenly spread parameters, each with a rough reporting share and dispersion to suit."""
     unknowns, free = likelihood.unknowns, len(likelihood.unknowns.parameters)
     spread = qmc.Sobol(free, rng=random).random_base2(min(8 + free, 13) - 4 * likelihood.is_costly)
-    cube = np.hstack([spread, np.zeros((len(spread), 2))])
-    totals = likelihood.totals(cube)
-    shares = likelihood.counts.values.sum() / totals.sum(axis=1)
-    cube[:, REPORTING] = unknowns.place(REPORTING, np.nan_to_num(shares))
-    points = Points(cube, totals, np.full(len(cube), -np.inf), np.zeros(len(cube)))
-    for place in np.unique(unknowns.place(SCATTER, np.array([0.1, 2.0]))):
-        trial = np.column_stack([cube[:, :SCATTER], np.full(len(cube), place)])
-        values = likelihood.value(trial, totals)
-        better = values > points.log_likelihood
-        points.cube[better], points.log_likelihood[better] = trial[better], values[better]
-    return points
+    cube = np.hstack([spread, np.zeros((len(spread), len(unknowns.names) - free))])
+    totals, counts = likelihood.totals(cube), likelihood.counts
+    shares = counts.sums(counts.values) / counts.sums(totals)
+    cube[:, unknowns.reporting] = unknowns.place(unknowns.reporting, np.nan_to_num(shares))
+    best = np.full(shares.shape, -np.inf)
+    for scatter in (0.1, 2.0):
+        trial = cube.copy()
+        trial[:, unknowns.scatter] = unknowns.place(unknowns.scatter, np.array(scatter))
+        values = likelihood.by_series(trial, totals)
+        cube[:, unknowns.scatter] = np.where(
+            values > best, trial[:, unknowns.scatter], cube[:, unknowns.scatter]
+        )
+        best = np.maximum(best, values)
+    return Points(cube, totals, best.sum(axis=1), np.zeros(len(cube)))
 
 
 def search(
@@ -66,7 +68,9 @@ def distinct(points: Points) -> Points:
 def _optima_from(likelihood: Likelihood, points: Points) -> Points:
     points = points.take(np.isfinite(points.log_likelihood))
     wanted = (2 if likelihood.is_costly else 16) * min(len(likelihood.unknowns.parameters) + 1, 8)
-    starts = points.take(_promising(points.cube[:, :REPORTING], points.log_likelihood, wanted))
+    starts = points.take(
+        _promising(points.cube[:, : likelihood.unknowns.free], points.log_likelihood, wanted)
+    )
     climbed = distinct(climb(likelihood, starts, Pull.none(len(starts.cube)), 30, 1e-3))
     return polished(likelihood, climbed.take(np.arange(min(len(climbed.cube), wanted // 4))))
 

@@ -1,28 +1,43 @@
 """The quantities to estimate, and the unit cube in which the search moves.
 
-x = low + knee (exp(u span) - 1) is linear well below `knee` and logarithmic above it. The last two
-coordinates are the reporting share and 1 / dispersion; a fixed one has a range of no width.
+x = low + knee (exp(u span) - 1) is linear well below `knee` and logarithmic above it. After the model's
+parameters come the reporting share of each series, and then its scatter, 1 / dispersion. One that is fixed
+has a range of no width.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ..._arrays import Flags, Floats
-from ..._errors import InputError
-from ..._model.arguments import Time, range_of
+from ..._arrays import Flags, Floats, Ints
+from ..._errors import InputError, suggestion
+from ..._model.arguments import Time, range_of, share_of
 from ..._model.dependence import dynamics_of, names_in, names_in_use
 from ..._model.dials import as_numbers
 from ..._model.read.scope import at, plain_number
 from ..._model.setup import Setup
 from ..._model.structure import Structure
+from ..._tables.words import folded
+from .observed import Observed
 
 Range = tuple[float, float]
 
 OWN_RANGES = {"reporting": (1e-9, 1.0), "dispersion": (1e-3, 1e6)}
 POISSON = 1e30  # a dispersion at which the negative binomial is Poisson to rounding
-REPORTING, SCATTER = -2, -1
+_MOST_ELEMENTS = 30
+Value = TypeVar("Value")
+
+
+def kind_of(name: str) -> str:
+    """The name without its series or its labels."""
+    return name.partition("[")[0].strip()
+
+
+def is_own(name: str) -> bool:
+    """Whether the unknown belongs to the counts, and not to the model."""
+    return kind_of(name) in OWN_RANGES
 
 
 @dataclass(frozen=True)
@@ -31,38 +46,49 @@ class Unknowns:
     lows: Floats
     highs: Floats
     knees: Floats
+    free: int  # how many belong to the model
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """Those that belong to the model."""
-        return self.names[:REPORTING]
+        return self.names[: self.free]
+
+    @property
+    def reporting(self) -> Ints:
+        """Its coordinate for each series."""
+        return np.arange(self.free, (self.free + len(self.names)) // 2)
+
+    @property
+    def scatter(self) -> Ints:
+        return self.reporting + self.reporting.size
 
     @property
     def varied(self) -> Flags:
         return self.highs > self.lows
 
     def values(self, cube: Floats) -> Floats:
-        inside = self.lows + self.knees * np.expm1(cube * self._spans)
+        inside = self.lows + self.knees * np.expm1(cube * self.spans)
         return np.where(cube == 1, self.highs, np.minimum(inside, self.highs))
 
     def named(self, cube: Floats) -> dict[str, float]:
         """One point as the user knows it."""
-        *values, scatter = self.values(cube).tolist()
-        dispersion = np.inf if scatter <= 1 / POISSON else float(f"{1 / scatter:.14g}")
-        return dict(zip(self.names, (*values, dispersion), strict=True))
+        values = self.values(cube).tolist()
+        for k in self.scatter.tolist():
+            values[k] = np.inf if values[k] <= 1 / POISSON else float(f"{1 / values[k]:.14g}")
+        return dict(zip(self.names, values, strict=True))
 
-    def place(self, index: int, values: Floats) -> Floats:
-        """The coordinate nearest to each value of one unknown."""
-        above = np.clip(values, self.lows[index], self.highs[index]) - self.lows[index]
-        return np.asarray(np.minimum(np.log1p(above / self.knees[index]) / (self._spans[index] or 1), 1))
+    def place(self, indices: Ints, values: Floats) -> Floats:
+        """The coordinates nearest to the values [..., unknown] of some unknowns."""
+        above = np.clip(values, self.lows[indices], self.highs[indices]) - self.lows[indices]
+        spans = np.where(self.varied, self.spans, 1)[indices]
+        return np.asarray(np.minimum(np.log1p(above / self.knees[indices]) / spans, 1))
 
-    def log_slopes(self, index: int, cube: Floats) -> Floats:
-        """The derivative of the logarithm of one unknown along its coordinate."""
-        values = self.values(cube)[:, index]
-        return np.asarray(self._spans[index] * (values - self.lows[index] + self.knees[index]) / values)
+    def slopes(self, cube: Floats) -> Floats:
+        """The derivative of each unknown along its coordinate."""
+        return np.asarray(self.spans * self.knees * np.exp(cube * self.spans))
 
     @property
-    def _spans(self) -> Floats:
+    def spans(self) -> Floats:
         return np.log1p((self.highs - self.lows) / self.knees)
 
 
@@ -71,21 +97,34 @@ def read_ranges(model: Setup, free: Mapping[str, Sequence[Time]]) -> dict[str, R
         raise InputError("name at least one parameter to estimate, with its range: --free NAME=LO:HI.")
     ranges = {}
     for given, bounds in free.items():
-        if given in OWN_RANGES and given in model.parameters:
+        given = str(given).strip()
+        if is_own(given) and kind_of(given) in map(kind_of, model.parameters):
             raise model.structure.refusal(
-                f"the parameter {given!r} would collide with the fit's own {given!r}, which belongs to the "
-                "counts. Rename the model's parameter."
+                f"the parameter {given!r} would collide with the fit's own {kind_of(given)!r}, which belongs "
+                "to the counts. Rename the model's parameter."
             )
-        name = given if given in (*OWN_RANGES, "start") else model.parameter_name(str(given))
-        ranges[name] = range_of(model, bounds, f"--free {name}")
-    if ranges.keys() <= OWN_RANGES.keys():
+        for name in [given] if is_own(given) or given == "start" else _elements(model, given):
+            if name not in ranges or name == given:  # the range of one label holds against that of all
+                ranges[name] = range_of(model, bounds, f"--free {name}")
+    if all(map(is_own, ranges)):
         raise InputError("free at least one of the model's parameters: --free NAME=LO:HI.")
     return ranges
 
 
+def _elements(model: Setup, given: str) -> list[str]:
+    """A table has an unknown for each of its labels."""
+    names = model.structure.groups.elements(model.parameter_name(given))
+    if len(names) > _MOST_ELEMENTS:
+        raise model.structure.refusal(
+            f"--free {given} makes {len(names):,} unknowns, one for each label, and the most is "
+            f"{_MOST_ELEMENTS}. Free single ones, such as {names[0]}, or a number that they are defined by."
+        )
+    return names
+
+
 def with_free_numbers(model: Setup, ranges: Mapping[str, Range], notes: list[str]) -> Setup:
     """The model in which each free name is a plain number."""
-    middles = {name: sum(ends) / 2 for name, ends in ranges.items() if name not in OWN_RANGES}
+    middles = {name: sum(ends) / 2 for name, ends in ranges.items() if not is_own(name)}
     notes += [
         f"{name} is estimated as a number, in place of its definition {definition}."
         for name, definition in model.parameters.items()
@@ -94,14 +133,14 @@ def with_free_numbers(model: Setup, ranges: Mapping[str, Range], notes: list[str
     model = as_numbers(model, middles, "--free")
     if "start" in ranges:
         model = model.edited(start="start")
-    _check_effects(model.structure, [name for name in ranges if name not in OWN_RANGES])
+    _check_effects(model.structure, [name for name in ranges if not is_own(name)])
     for name in (name for name in OWN_RANGES if name in model.parameters):
         notes.append(f"The {name} estimated here belongs to the counts; it is not the model's own {name!r}.")
     return model
 
 
 def with_fitted_values(model: Setup, values: Mapping[str, float]) -> Setup:
-    numbers = {name: value for name, value in values.items() if name not in OWN_RANGES}
+    numbers = {name: value for name, value in values.items() if not is_own(name)}
     if "start" in numbers and "start" not in model.parameters:
         model = model.edited(start=numbers.pop("start"))
     elif "start" in numbers:
@@ -120,36 +159,77 @@ def _check_effects(structure: Structure, names: Sequence[str]) -> None:
             )
 
 
-def own_range(name: str, ranges: Mapping[str, Range], fixed: float | None) -> Range:
-    """The range of `reporting` or of `dispersion`."""
-    least, most = OWN_RANGES[name][0], 1 if name == "reporting" else POISSON
-    if fixed is None:
-        low, high = ranges.get(name, OWN_RANGES[name])
-        low = low or min(least, high / 10)
-    elif name in ranges:
-        raise InputError(f"{name} is both fixed and in --free. Keep one of the two.")
-    else:
-        with at(f"--{name}"):
-            low = high = plain_number(fixed)
-    if not 1e-30 <= low <= high <= most:
-        allowed = "a share above 0 and at most 1" if name == "reporting" else "a number above 0"
-        raise InputError(f"{name} is {allowed}, not {high if high > most else low:g}.")
-    return low, high
+def for_each_series(
+    observed: Sequence[Observed], named: Mapping[str, Value], option: str
+) -> list[Value | None]:
+    """An option's value for each series, from those by name, where "" stands for all the others."""
+    names = [x.name for x in observed if x.name]
+    found = dict.fromkeys(names, named.get(""))
+    for key in filter(None, named):
+        same = [x for x in names if x == key] or [x for x in names if folded(x) == folded(str(key))]
+        if not same:
+            fix = suggestion(str(key), names) or "There is only one, so give the value alone."
+            raise InputError(f"{option}: {key!r} is not a series. {fix}")
+        found[same[0]] = named[key]
+    return list(found.values()) or [named.get("")]
+
+
+def by_series(given: object) -> Mapping[str, Any]:
+    return given if isinstance(given, Mapping) else {} if given is None else {"": given}
+
+
+def own_ranges(
+    model: Setup, kind: str, observed: Sequence[Observed], ranges: Mapping[str, Range], fixed: object
+) -> list[Range]:
+    """The range of `reporting` or of `dispersion` for each series."""
+    asked = {name.partition("[")[2][:-1]: x for name, x in ranges.items() if kind_of(name) == kind}
+    values = by_series(fixed)
+    for name in asked.keys() & values.keys():
+        raise InputError(
+            f"{f'{kind}[{name}]' if name else kind} is both fixed and in --free. Keep one of the two."
+        )
+    for_each_series(observed, asked, f"--free {kind}")
+    least, most = OWN_RANGES[kind][0], 1 if kind == "reporting" else POISSON
+    ends = {name: (low or min(least, high / 10), high) for name, (low, high) in asked.items()}
+    for name, value in values.items():
+        if isinstance(value, str):
+            value = share_of(model, value, f"--{kind}")
+        with at(f"--{kind}"):
+            ends[name] = plain_number(value), plain_number(value)
+    for low, high in ends.values():
+        if not 1e-30 <= low <= high <= most:
+            allowed = "a share above 0 and at most 1" if kind == "reporting" else "a number above 0"
+            raise InputError(f"{kind} is {allowed}, not {high if high > most else low:g}.")
+    return [x or OWN_RANGES[kind] for x in for_each_series(observed, ends, f"--{kind}")]
 
 
 def unknowns_of(
-    model: Setup, ranges: Mapping[str, Range], reporting: Range, dispersion: Range, largest_count: float
+    model: Setup,
+    ranges: Mapping[str, Range],
+    observed: Sequence[Observed],
+    reporting: Sequence[Range],
+    dispersion: Sequence[Range],
+    largest_counts: Sequence[float],
 ) -> Unknowns:
-    axes = {name: (*x, _knee(model, name, *x)) for name, x in ranges.items() if name not in OWN_RANGES}
-    axes["reporting"] = (*reporting, reporting[0])
-    # Scatter well below 1 / count cannot be told from none.
-    axes["dispersion"] = (1 / dispersion[1], 1 / dispersion[0], 1 / largest_count)
-    return Unknowns(tuple(axes), *np.array(list(axes.values())).T)
+    axes = {name: (*x, _knee(model, name, *x)) for name, x in ranges.items() if not is_own(name)}
+    free = len(axes)
+    axes |= {x.own("reporting"): (*ends, ends[0]) for x, ends in zip(observed, reporting, strict=True)}
+    for each, (low, high), largest in zip(observed, dispersion, largest_counts, strict=True):
+        # Scatter well below 1 / count cannot be told from none.
+        axes[each.own("dispersion")] = (1 / high, 1 / low, 1 / max(largest, 1))
+    lows, highs, knees = np.array(list(axes.values())).T
+    return Unknowns(tuple(axes), lows, highs, knees, free)
+
+
+def times_in(structure: Structure) -> set[str]:
+    """The parameters that are dates: the start, and the time of a pulse."""
+    times = [structure.start, *(instant.time for pulse in structure.pulses for instant in pulse.instants)]
+    return names_in([time for time in times if time.op == "symbol"])
 
 
 def _knee(model: Setup, name: str, low: float, high: float) -> float:
     structure, linear = model.structure, 1e6 * (high - low)
-    if low < 0 or name in names_in([structure.start]):
+    if low < 0 or name in names_in([structure.start]) | times_in(structure):
         return linear
     if low > 0:
         return max(low, 1e-30 * high)

@@ -6,7 +6,8 @@ import typer
 import epicycle
 
 from ..._analysis.examples import table_or_example
-from ..._analysis.fit.saving import check_model_destination
+from ..._analysis.fit.observed import split_assignment
+from ..._analysis.fit.saving import check_model_destination, check_table_destinations
 from ..options import (
     JsonOption,
     ModelArgument,
@@ -22,23 +23,41 @@ from ..output import check_destinations, progress_bar, show
 from ..reading import FileArgument, with_reading_options
 
 
+def _by_series(given: list[str] | None, option: str) -> dict[str, str] | None:
+    """Arguments that are SERIES=VALUE, or a VALUE for all the others."""
+    found: dict[str, str] = {}
+    for text in given or ():
+        name, value = split_assignment(text)
+        if name and found.get(name, value) != value:
+            raise epicycle.InputError(f"{option} gives {name} twice, as {found[name]} and as {value}.")
+        found[name or ""] = value
+    return found or None
+
+
+def _repeatable(metavar: str, meaning: str) -> Any:
+    return typer.Option(metavar=metavar, help=f"{meaning} May be repeated.")
+
+
 @with_reading_options
 def command(
     model: ModelArgument,
     file: FileArgument,
-    observe: Annotated[str, typer.Option(metavar="FLOW", help='The flow that is counted, as in "E -> I".')],
-    free: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=LO:HI", help="A parameter to estimate, or start. May be repeated."),
+    observe: Annotated[
+        list[str],
+        _repeatable("WHAT|COLUMN=WHAT", 'The flow that is counted, as in "E -> I", or a compartment.'),
+    ],
+    free: Annotated[list[str] | None, _repeatable("NAME=LO:HI", "A parameter to estimate, or start.")] = None,
+    by: Annotated[
+        list[str] | None, _repeatable("GROUP=COLUMN", "Fit a series for each label in this column.")
     ] = None,
     likelihood: Annotated[
         str, typer.Option(metavar="negative-binomial|poisson", help="How counts scatter round their mean.")
     ] = "negative-binomial",
     reporting: Annotated[
-        str | None, typer.Option(metavar="SHARE", help="Fix the share of the flow that is counted.")
+        list[str] | None, _repeatable("SHARE|SERIES=SHARE", "Fix the share that is counted.")
     ] = None,
     dispersion: Annotated[
-        float | None, typer.Option(metavar="K", help="Fix the k in the variance m + m^2 / k.")
+        list[str] | None, _repeatable("K|SERIES=K", "Fix the k in the variance m + m^2 / k.")
     ] = None,
     until: Annotated[
         str | None, typer.Option(metavar="T", help="Fit only the intervals that end by this time or date.")
@@ -46,7 +65,27 @@ def command(
     skip_negative: Annotated[
         bool, typer.Option("--skip-negative", help="Treat negative counts as missing.")
     ] = False,
-    seed: Annotated[int, typer.Option(help="The seed of the search.")] = 0,
+    posterior: Annotated[bool, typer.Option("--posterior", help="Also sample the posterior.")] = False,
+    effective: Annotated[
+        int | None, typer.Option(metavar="N", help="Sample until the draws are worth N independent ones.")
+    ] = None,
+    draws: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the draws, as a table for sweep.")
+    ] = None,
+    forecast: Annotated[
+        str | None, typer.Option(metavar="SPAN", help='Forecast so far beyond the fit, as in "4 weeks".')
+    ] = None,
+    hub: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the forecast in the hubverse's layout.")
+    ] = None,
+    target: Annotated[list[str] | None, _repeatable("NAME|SERIES=NAME", "The target in that file.")] = None,
+    location: Annotated[
+        list[str] | None, _repeatable("NAME|SERIES=NAME", "The location in that file.")
+    ] = None,
+    reference_date: Annotated[
+        str | None, typer.Option(metavar="DATE", help="From which that file counts its horizons.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The seed of the search and of the sampling.")] = 0,
     threads: ThreadsOption = None,
     save: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the fitted model: .toml.")] = None,
     settings: SetOption = None,
@@ -55,7 +94,7 @@ def command(
     as_json: JsonOption = False,
     **reading: Any,
 ) -> None:
-    """Fit a model to counts of cases: R0 and the parameters, with 95% intervals."""
+    """Fit a model to counts of cases: R0 and the parameters with 95% intervals, and a forecast."""
     bounds = ranges(free, "--free")
     for name in assignments(settings, "--set"):
         if name in bounds:
@@ -67,6 +106,7 @@ def command(
     base = loaded(model, settings)
     inputs = [*base.files, table_or_example(file)]
     check_destinations(inputs, out, plot)
+    check_table_destinations([out, draws, hub], inputs)
     if save:
         check_model_destination(save, inputs)
     with progress_bar("Fitting") as progress:
@@ -76,8 +116,17 @@ def command(
             observe=observe,
             free=bounds,
             likelihood=likelihood,
-            reporting=reporting,
-            dispersion=dispersion,
+            by=by,
+            reporting=_by_series(reporting, "--reporting"),
+            dispersion=_by_series(dispersion, "--dispersion"),
+            posterior=posterior,
+            effective=effective,
+            draws=draws,
+            forecast=forecast,
+            hub=hub,
+            target=_by_series(target, "--target"),
+            location=_by_series(location, "--location"),
+            reference_date=reference_date,
             until=until,
             skip_negative=skip_negative,
             seed=seed,

@@ -1,37 +1,176 @@
-"""The counts against the fitted curve and its band."""
+"""The counts against the fitted curve and its band, a forecast as a fan, and the posterior's intervals."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from ..._analysis.fit.record import Fit
-from ..text.layout import beside_one
+from ..._analysis.fit.observed import Observed
+from ..._analysis.fit.record import Fit, posterior_key
+from ..._arrays import Floats
+from ..text.fit import what_is_observed
+from ..text.layout import beside_one, figure
 from . import canvas
-from .canvas import BLUE, INK
+from .canvas import BLUE, GREY, INK, RED
 from .time_axis import interval_name, time_axis
+
+_FAN = {"95%": ("0.025", "0.975", 0.16), "80%": ("0.1", "0.9", 0.2), "50%": ("0.25", "0.75", 0.3)}
+_MOST_PANELS = 24
 
 
 def draw(result: Fit, ax: Axes) -> Axes:
-    clock = result._model.structure.clock
-    starts, ends, counts, mean, low, high, used = (
-        np.array([dict(row)[key] for row in result.rows], float)
-        for key in ("t_start", "t_end", "count", "mean", "low", "high", "used")
+    """Several series share the place of the axes, each in a panel of its own."""
+    if len(result.series) == 1:
+        return draw_series(result, result.series[0], ax)
+    shown = result.series[:_MOST_PANELS]
+    first, *others = _panels(ax, len(shown))
+    for panel, each in zip([first, *others], shown, strict=True):
+        _curves(result, each, panel)
+        panel.set_xlabel("")
+    for panel, each in zip(others, shown[1:], strict=True):
+        for drawn in [*panel.lines, *panel.collections]:
+            drawn.set_label("_")
+        canvas.finish(panel, "", "")
+        panel.set_title(canvas.literal(each.name, 30), loc="right", fontsize="small", y=1)
+    canvas.finish(first, "", "")
+    handles, labels = first.get_legend_handles_labels()
+    if legend := first.get_legend():
+        legend.remove()
+    first.set_title("", loc="left")
+    first.set_title(canvas.literal(shown[0].name, 30), loc="right", fontsize="small", y=1)
+    subject = f"Fit of {len(result.series)} series" + f" (the first {len(shown)})" * (shown != result.series)
+    title = f"{canvas.literal(result.model.name, 70)}\n{_subject(result, subject)}"
+    whole = ax.figure
+    if len(whole.axes) == len(shown):
+        whole.suptitle(title, x=0.02, ha="left", fontsize="medium", fontweight="bold")
+        place: Any = "outside lower center" if whole.get_constrained_layout() else "lower center"
+        whole.legend(handles, labels, loc=place, ncols=4, frameon=False, fontsize="small")
+    return first
+
+
+def _panels(ax: Axes, count: int) -> list[Axes]:
+    """The axes themselves become the first."""
+    columns = 1 if count <= 3 else 2 if count <= 8 else 3
+    rows, whole = math.ceil(count / columns), ax.figure
+    if isinstance(whole, Figure) and len(whole.axes) == 1:
+        width, height = whole.get_size_inches()
+        whole.set_size_inches(max(width, 3.4 * columns), max(height, 1.2 + 1.8 * rows))
+    grid = (ax.get_subplotspec() or whole.add_gridspec()[0]).subgridspec(rows, columns)
+    ax.set_subplotspec(grid[0])
+    return [ax, *(whole.add_subplot(grid[k]) for k in range(1, count))]
+
+
+def draw_series(result: Fit, observed: Observed, ax: Axes) -> Axes:
+    _curves(result, observed, ax)
+    what = canvas.arrows(what_is_observed(result, observed))
+    if len(result.series) > 1:
+        what = f"{observed.name} ({what})"
+    return canvas.finish(
+        ax, result.model.name, _subject(result, f"{'Forecast' if result.forecast else 'Fit'} of {what}")
     )
-    middles, unused = (starts + ends) / 2, (used == 0) & ~np.isnan(counts)
-    name, size = "Simulated counts" if result.simulated else "Counts", 3.5 if counts.size < 200 else 2
-    ax.plot(middles[used > 0], counts[used > 0], "o", color=INK, markersize=size, zorder=4, label=name)
-    if unused.any():
-        ax.plot(
-            middles[unused], counts[unused], "o", color=INK, mfc="none", markersize=size, label="Not fitted"
-        )
-    ax.plot(middles, mean, color=BLUE, linewidth=2, label="Best fit")
-    ax.fill_between(middles, low, high, color=BLUE, alpha=0.18, linewidth=0, label="95% of counts")
-    widths = ends - starts
-    even = np.ptp(widths) < 0.12 * widths.max()
-    ax.set_ylabel(f"{name} per {interval_name(clock, float(widths.mean())) if even else 'interval'}")
-    canvas.from_zero(ax)
-    canvas.as_numbers(ax.yaxis)
-    time_axis(ax, clock, starts[0], ends[-1])
-    subject = f"Fit of {canvas.arrows(result.observe)}" + " to simulated counts" * result.simulated
+
+
+def _subject(result: Fit, subject: str) -> str:
+    subject += f" {'from' if subject.startswith('Forecast') else 'to'} simulated counts" * result.simulated
     if r0 := result.r0:
         subject += f": R0 = {beside_one(r0.value, 3)} ({beside_one(r0.low, 3)} to {beside_one(r0.high, 3)})"
-    return canvas.finish(ax, result.model.name, subject)
+    return subject
+
+
+def _columns(rows: Sequence[Mapping[str, Any]], *keys: str) -> list[Floats]:
+    return [np.array([row[key] for row in rows], float) for key in keys]
+
+
+def _curves(result: Fit, observed: Observed, ax: Axes) -> None:
+    clock, rows = result._model.structure.clock, [x for x in result.rows if x.get("series") == observed.name]
+    ahead = [row for row in result.forecast or () if row["series"] == observed.name]
+    fitted = [row for row in result.rows if row["used"]]
+    first, last = min(row["t_start"] for row in fitted), max(row["t_end"] for row in fitted)
+    # One winter of a long record is not to be squeezed by the others.
+    view = (first, ahead[-1]["t_end"]) if ahead else (1.25 * first - 0.25 * last, 2 * last - first)
+    rows = [row for row in rows if view[0] <= row["t_start"] < view[1]]
+    starts, ends, counts, mean, low, high, used = _columns(
+        rows, "t_start", "t_end", "count", "mean", "low", "high", "used"
+    )
+    share = 0 if observed.is_level else 0.5  # a level is that at the start
+    times, unused = starts + share * (ends - starts), (used == 0) & ~np.isnan(counts)
+    name, size = "Simulated counts" if result.simulated else "Counts", 3.5 if counts.size < 200 else 2
+    ax.plot(times[used > 0], counts[used > 0], "o", color=INK, markersize=size, zorder=4, label=name)
+    if unused.any():
+        ax.plot(
+            times[unused],
+            counts[unused],
+            "o",
+            color=INK,
+            mfc="white",
+            markersize=size,
+            zorder=4,
+            label="Not fitted",
+        )
+    past = starts < (last if ahead else math.inf)
+    ax.plot(times[past], mean[past], color=BLUE, linewidth=2, label="Best fit")
+    ax.fill_between(
+        times[past], low[past], high[past], color=BLUE, alpha=0.18, linewidth=0, label="95% of counts"
+    )
+    if ahead:
+        _fan(ax, ahead, share)
+    widths = ends - starts
+    even = np.ptp(widths) < 0.12 * widths.max()
+    per = f" per {interval_name(clock, float(widths.mean())) if even else 'interval'}"
+    ax.set_ylabel(("Counts" if len(result.series) > 1 else name) + per * (not observed.is_level))
+    canvas.from_zero(ax)
+    canvas.as_numbers(ax.yaxis)
+    time_axis(
+        ax,
+        clock,
+        min(first, starts[0]) - (0.5 - share) * widths[0],
+        view[1] if ahead else max(last, ends[-1]),
+    )
+
+
+def _fan(ax: Axes, rows: Sequence[Mapping[str, Any]], share: float) -> None:
+    starts, ends = _columns(rows, "t_start", "t_end")
+    quantiles = [row["quantiles"] for row in rows]
+    # The first and the last are drawn a little wide, so that a single interval shows too.
+    times, margin = starts + share * (ends - starts), 0.3 * (ends - starts)
+    times = np.concatenate([times[:1] - margin[:1], times, times[-1:] + margin[-1:]])
+
+    def curve(level: str) -> Floats:
+        return np.pad(_columns(quantiles, level)[0], 1, "edge")
+
+    ax.plot(times, curve("0.5"), color=RED, linewidth=2, label="Forecast")
+    for name, (low, high, alpha) in _FAN.items():
+        label = f"{', '.join(reversed(_FAN))} of it" if name == "50%" else "_"
+        ax.fill_between(times, curve(low), curve(high), color=RED, alpha=alpha, linewidth=0, label=label)
+
+
+def draw_posterior(result: Fit, ax: Axes) -> Axes:
+    """Each unknown on a scale of its own, which just holds both of its intervals."""
+    posterior = result.posterior or {}
+    estimates = {posterior_key(name): x for name, x in result.estimates.items()} | {"r0": result.r0}
+    pairs = {name: (x, best) for name, x in posterior.items() if (best := estimates.get(name))}
+    for row, (name, (x, best)) in enumerate(pairs.items()):
+        values = np.array([[x.low, x.median, x.high], [best.low, best.value, best.high]])
+        ends = values.min(), values.max()
+        values = np.log(values) if name.startswith("dispersion") else values
+        places = (values - values.min()) / (np.ptp(values) or 1)
+        for place, height, colour, label in zip(
+            places, (-0.13, 0.13), (RED, BLUE), ("Posterior", "Likelihood alone"), strict=True
+        ):
+            ax.plot(
+                place,
+                [row + height] * 3,
+                "o-",
+                color=colour,
+                markevery=[1],
+                markersize=4,
+                label="_" if row else label,
+            )
+        for place, end, side in zip((-0.03, 1.03), ends, ("right", "left"), strict=True):
+            ax.text(place, row, figure(end, 3), ha=side, va="center", color=GREY, fontsize="small")
+    canvas.named_rows(ax, ["R0" if name == "r0" else name for name in pairs])
+    ax.set(xlim=(-0.35, 1.35), xticks=[])
+    return canvas.finish(ax, result.model.name, "The 95% intervals, each on its own scale", grid="")

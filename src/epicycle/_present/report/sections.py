@@ -1,9 +1,7 @@
 """The evidence: each section's sentences, tables and pictures."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
 from functools import partial
-from pathlib import PureWindowsPath
 
 import numpy as np
 
@@ -20,22 +18,15 @@ from ..text.layout import beside_one, figure, percent
 from .answers import why_not
 from .diagram import diagram
 from .findings import Findings, Missing, attempt, without_commands
+from .fit import fit_sections
+from .section import Section
 
 _MOST_WAVES = 8
 
 
-@dataclass(frozen=True)
-class Section:
-    words: Sequence[str] = ()
-    table: Sequence[Sequence[str]] = ()  # the first row is the head
-    drawings: Sequence[Drawing] = ()
-    pictures: list[tuple[str, str]] = field(default_factory=list)  # markup, and a caption
-    absent: str = ""  # why there is nothing to show
-
-
 def sections(found: Findings) -> dict[str, Section]:
     makers: dict[str, Callable[[Findings], Section | Missing]] = {
-        **({"The counts and the fit": _fit} if found.fit else {}),
+        **(fit_sections(found.fit) if found.fit else {}),
         "The model": _model,
         "The seasons": _seasons,
         "The true R0": _threshold,
@@ -56,19 +47,6 @@ def _drawn(make: Callable[[Findings], Section | Missing], found: Findings, numbe
     if isinstance(section := make(found), Section):
         section.pictures.extend(inline_svg(x, f"{number}.{k}") for k, x in enumerate(section.drawings))
     return section
-
-
-def _fit(found: Findings) -> Section:
-    from ..text import fit as fit_text
-
-    fit = found.fit
-    assert fit
-    words = [
-        fit_text.what_was_fitted(replace(fit, source=PureWindowsPath(fit.source).name)),
-        fit_text.verdict(fit.r0) if fit.r0 else "",
-        "The intervals take the model and its fixed values as true.",
-    ]
-    return Section(words, fit_text.estimate_rows(fit), [fit.plot])
 
 
 def _model(found: Findings) -> Section:

@@ -2,29 +2,55 @@
 
 import math
 
+from ..._analysis.fit.observed import Observed
 from ..._analysis.fit.record import Fit
+from ..._analysis.fit.unknowns import times_in
 from ..._analysis.result import Estimate
-from ..._model.dependence import names_in
+from ..._errors import listed
+from . import forecast
 from .layout import beside_one, figure, page, paragraph, percent, table
 
 
 def shown(result: Fit, name: str, value: float) -> str:
-    """A value of an unknown; the start as a date."""
+    """A value of an unknown; the start, or the time of a pulse, as a date."""
     structure = result._model.structure
-    is_start = name == "start" or (structure.start.op == "symbol" and name in names_in([structure.start]))
-    if is_start and structure.clock.origin:
+    if (name == "start" or name in times_in(structure)) and structure.clock.origin:
         return f"{figure(value)} ({structure.clock.moment(value)})"
     return figure(value)
 
 
+def what_is_observed(result: Fit, observed: Observed) -> str:
+    """The flow or compartment itself, where the series has only one."""
+    parts = observed.parts(result._model.structure)
+    return parts[0] if len(parts) == 1 else observed.observe
+
+
 def what_was_fitted(result: Fit) -> str:
-    used = [row for row in result.rows if row["used"]]
+    used = sorted((row for row in result.rows if row["used"]), key=lambda row: row["t_start"])
     first, last = (x if isinstance(x, str) else f"{x:g}" for x in (used[0]["start"], used[-1]["end"]))
-    cases = sum(row["count"] or 0 for row in used)
+    counts = f"{len(used):,} {'SIMULATED ' * result.simulated}counts in {result.source}"
+    if len(result.series) > 1:
+        names = listed([str(x.name) for x in result.series], 6)
+        return f"{len(result.series)} series ({names}) were fitted: {counts}, from {first} until {last}."
+    (observed,), cases = result.series, sum(row["count"] or 0 for row in used)
+    what = what_is_observed(result, observed)
+    whole = ", added up over its groups," * (len(observed.parts(result._model.structure)) > 1)
+    if observed.is_level:
+        return f"The level of {what}{whole} was fitted to {counts}, from {first} until {last}."
     return (
-        f'The flow "{result.observe}" was fitted to {len(used):,} {"SIMULATED " * result.simulated}counts in '
-        f"{result.source}, with {cases:,.0f} cases from {first} until {last}."
+        f'The flow "{what}"{whole} was fitted to {counts}, with {cases:,.0f} cases from {first} until {last}.'
     )
+
+
+def series_rows(result: Fit) -> list[list[str]]:
+    rows = [["series", "observes", "counts", "reported"]]
+    for each in result.series:
+        count = sum(row["used"] for row in result.rows if row.get("series") == each.name)
+        what = "level of " * each.is_level + what_is_observed(result, each)
+        rows.append(
+            [str(each.name), what, f"{count:,}", percent(result.estimates[each.own("reporting")].value)]
+        )
+    return rows
 
 
 def verdict(r0: Estimate) -> str:
@@ -48,6 +74,25 @@ def estimate_rows(result: Fit) -> list[list[str]]:
     return rows
 
 
+def posterior_rows(result: Fit) -> list[list[str]]:
+    rows = [["", "median", "95% interval", "effective sample", "R-hat"]]
+    for name, x in (result.posterior or {}).items():
+        interval = " to ".join(shown(result, name, y) for y in (x.low, x.high))
+        evidence = f"{x.effective_sample:,}", f"{x.r_hat:.3f}"
+        rows.append(["R0" if name == "r0" else name, shown(result, name, x.median), interval, *evidence])
+    return rows
+
+
+def how_it_was_sampled(result: Fit) -> str:
+    assert result.sampling
+    return (
+        "The posterior takes all values in a range as equally likely beforehand (for a dispersion, its "
+        "logarithm), so the ranges shape it where the counts say little. "
+        f"The chains have mixed: {result.sampling.walkers:,} walkers took {result.sampling.steps:,} "
+        f"steps each, and {result.sampling.draws:,} draws were kept. An R-hat near 1 means that the walkers agree."
+    )
+
+
 def _alternatives(result: Fit) -> str:
     others = result.alternatives
     if not others:
@@ -59,6 +104,12 @@ def _alternatives(result: Fit) -> str:
     return f"Other values that fit about as well:\n{table(rows)}"
 
 
+def _share_counted(result: Fit) -> str:
+    first, *others = result.series
+    share = percent(result.estimates[first.own("reporting")].value)
+    return "" if others else f"The counts hold {share} of the {'level' if first.is_level else 'flow'}."
+
+
 def describe(result: Fit) -> str:
     r0, law = result.r0, "Poisson" if result.likelihood == "poisson" else "negative binomial"
     return page(
@@ -68,13 +119,16 @@ def describe(result: Fit) -> str:
         if r0
         else "",
         paragraph(verdict(r0)) if r0 else "",
+        table(series_rows(result), left=2) if len(result.series) > 1 else "",
         table(estimate_rows(result)),
         paragraph(
-            f"The counts hold {percent(result.estimates['reporting'].value)} of the flow.",
+            _share_counted(result),
             "" if law == "Poisson" else "The lower the dispersion, the more they scatter round the curve.",
             f"The log-likelihood ({law}) is {result.log_likelihood:.2f}.",
             "The intervals take the model and its fixed values as true.",
         ),
         _alternatives(result),
+        *([paragraph(how_it_was_sampled(result)), table(posterior_rows(result))] if result.posterior else []),
+        *forecast.blocks(result),
         notes=result.notes,
     )

@@ -1,0 +1,142 @@
+"""The counts to come: each draw of the posterior gives a curve, and counts scatter round that."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._errors import AccuracyError, InputError
+from ..._model.arguments import Time
+from ..._model.setup import Setup
+from ..._tables.intervals import Step, shifted
+from ..._tables.numerals import is_number
+from ..._tables.series import Series
+from ..data import shown_time
+from ..result import finite_or_none
+from .counts import Column, Counts, in_model_time
+from .likelihood import Likelihood
+from .record import LEVELS, ForecastRow, Score
+from .scores import flat_quantiles, skill
+
+_MOST_INTERVALS = 1000
+_SIMULATED = 60_000  # counts for each interval
+_MOST_MEANS = 5_000_000
+_SLACK = 0.15  # of an interval, since months are of unequal length
+_LARGE = 1e12  # a mean beside which Poisson scatter is nothing
+
+
+def columns_ahead(model: Setup, columns: Sequence[Column], span: Time, notes: list[str]) -> list[Column]:
+    """For each series, the intervals after the last fitted one, with the counts that were held back."""
+    clock, now = model.structure.clock, max(float(x.fitted.ends[-1]) for x in columns)
+    is_date = isinstance(span, date) or (isinstance(span, str) and clock.read_date(span))
+    length = model.time(span, "--forecast") - now * bool(is_date)
+    width = max(float(np.median(x.fitted.ends - x.fitted.starts)) for x in columns)
+    if not (1 - _SLACK) * width <= length <= _MOST_INTERVALS * width:
+        example = f', as in --forecast "{clock.duration(4 * width)}"' * bool(clock.unit)
+        raise InputError(
+            f"--forecast {span} reaches {clock.duration(length)} beyond the fitted counts, and each count "
+            f"covers {clock.duration(width)}. Ask for 1 to {_MOST_INTERVALS:,} of those{example}."
+        )
+    if clock.unit and is_number(str(span)) and abs(width - 1) > _SLACK:
+        notes.append(f"The forecast's span, {span}, is taken in {clock.unit}s, the model's unit of time.")
+    return [_ahead(model, column, now, now + length) for column in columns]
+
+
+def _ahead(model: Setup, column: Column, now: float, end: float) -> Column:
+    past = column.fitted
+    enough = int(1.2 * (end - past.ends[-1]) / np.median(past.ends - past.starts)) + 2
+    series = _continued(column, enough)
+    counts = in_model_time(model.structure, series, [])
+    slack = _SLACK * (counts.ends - counts.starts)
+    return Column(series, counts, (counts.ends > now + slack) & (counts.starts < end - slack))
+
+
+def _continued(column: Column, count: int) -> Series:
+    """So many intervals after the last fitted one: the table's own where it has them, and else their like."""
+    series, used = column.series, np.flatnonzero(column.used)
+    starts: Any = series.starts
+    ends: Any = series.ends
+    width = sorted(ends[k] - starts[k] for k in used.tolist())[used.size // 2]
+    row, cursor, months = int(used[-1]) + 1, ends[used[-1]], 0
+    if isinstance(cursor, date) and len({ends[k] - starts[k] for k in used.tolist()}) > 1:
+        months = round(width.days / 30.44) * all(ends[k].day == starts[k].day for k in used.tolist())
+    rows = []
+    for _ in range(count):
+        while row < len(starts) and starts[row] < cursor - width / 4:
+            row += 1
+        if row < len(starts) and starts[row] <= cursor + width / 4:
+            rows.append((starts[row], ends[row], series.values[row]))
+            row += 1
+        else:
+            rows.append(
+                (cursor, shifted(cursor, Step(months=months), 1) if months else cursor + width, np.nan)
+            )
+        cursor = rows[-1][1]
+    starts, ends, values = zip(*rows, strict=True)
+    return replace(series, starts=starts, ends=ends, values=np.array(values))
+
+
+def forecast_rows(
+    likelihood: Likelihood, ahead: Sequence[Column], draws: Floats, seed: int, notes: list[str]
+) -> list[ForecastRow]:
+    counts = Counts.joined([x.counts.take(x.used) for x in ahead])
+    future, random = replace(likelihood, counts=counts), np.random.default_rng([seed, 3])
+    draws = draws[: max(2000, _MOST_MEANS // counts.values.size)]
+    first, back = np.unique(draws[:, : future.unknowns.free], axis=0, return_index=True, return_inverse=True)[
+        1:
+    ]
+    means, scatter = future.moments(draws, future.totals(draws[first])[back.ravel()])
+    if (lost := np.isnan(means).any(axis=1)).any():
+        batch = future.batch(draws[lost][:1])
+        future.solved(batch)
+        said = f"cannot be solved to the end of the forecast for {lost.sum():,} of the {lost.size:,} draws"
+        cause = next(map(future.model.structure.cause, batch.failures.values()), "")
+        if lost.mean() > 0.005:
+            raise AccuracyError(f"{future.model.structure.label}: the model {said}. For one of them: {cause}")
+        notes.append(f"The model {said}, which are left out of it. For one of them: {cause}")
+    rows: list[ForecastRow] = []
+    for observed, column in zip(likelihood.observed, ahead, strict=True):
+        for row in np.flatnonzero(column.used).tolist():
+            quantiles = _quantiles(means[~lost, len(rows)], scatter[~lost, len(rows)], random)
+            rows.append(
+                ForecastRow(
+                    series=observed.name,
+                    start=shown_time(column.series.starts[row]),
+                    end=shown_time(column.series.ends[row]),
+                    t_start=float(column.counts.starts[row]),
+                    t_end=float(column.counts.ends[row]),
+                    count=finite_or_none(column.counts.values[row]),
+                    quantiles=dict(zip(map(str, LEVELS), quantiles, strict=True)),
+                )
+            )
+    return rows
+
+
+def _quantiles(means: Floats, scatter: Floats, random: np.random.Generator) -> list[int]:
+    """A negative binomial count is a Poisson count whose mean has a gamma law."""
+    rates = means * scatter * random.standard_gamma(1 / scatter, (-(-_SIMULATED // means.size), means.size))
+    counts = np.where(rates < _LARGE, random.poisson(np.minimum(rates, _LARGE)), rates)
+    return [round(x) for x in np.quantile(counts, LEVELS, method="inverted_cdf").tolist()]
+
+
+def scores_of(
+    names: Sequence[str | None], columns: Sequence[Column], rows: Sequence[ForecastRow], seed: int
+) -> list[Score]:
+    scores, random = [], np.random.default_rng([seed, 4])
+    for name, column in zip(names, columns, strict=True):
+        known = [
+            row for row in rows if row["series"] == name and row["count"] is not None and row["count"] >= 0
+        ]
+        if not known:
+            continue
+        past, counts = column.fitted, np.array([row["count"] for row in known], float)
+        width = np.median(past.ends - past.starts)
+        ahead = np.rint((np.array([row["t_end"] for row in known]) - past.ends[-1]) / width).astype(np.int64)
+        changes = np.diff(past.values)[past.starts[1:] - past.ends[:-1] < _SLACK * width]
+        flat = flat_quantiles(past.values[-1], changes, np.maximum(ahead, 1), random)
+        own = np.array([list(row["quantiles"].values()) for row in known], float)
+        scores.append(Score(name, len(known), skill(own, counts), skill(flat, counts)))
+    return scores

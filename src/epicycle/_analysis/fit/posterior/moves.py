@@ -1,0 +1,59 @@
+"""Two moves for emcee's walkers, beside its own: a jump to anywhere, and a shuffle that solves only once."""
+
+from typing import Any
+
+import numpy as np
+
+from ...._arrays import Floats
+from .mixture import Mixture
+from .space import Space
+
+_SWEEPS = 3
+
+
+def inside(space: Space, mixture: Mixture, count: int, random: np.random.Generator) -> Floats:
+    """Draws from the mixture cut to the ranges, which changes its density only by a constant factor."""
+    found = np.empty((0, space.moving.size))
+    for attempt in range(12):
+        points = mixture.draw(count << min(attempt + 1, 6), random)
+        found = np.vstack([found, points[space.may_be_inside(points)]])
+        if len(found) >= count:
+            break
+    return np.vstack([found, points])[:count]
+
+
+def jump(space: Space, mixture: Mixture, random: np.random.Generator) -> Any:
+    """To a place that does not depend on the present one, so that walkers pass from one peak to another."""
+    import emcee
+
+    def propose(points: Floats, _: object) -> tuple[Floats, Floats]:
+        offered = inside(space, mixture, len(points), random)
+        return offered, mixture.log_density(points) - mixture.log_density(offered)
+
+    return emcee.moves.MHMove(propose)
+
+
+class Shuffle:
+    """Metropolis steps in `reporting` and `dispersion` alone. Given the curves, series are independent."""
+
+    def __init__(self, space: Space, widths: Floats, random: np.random.Generator) -> None:
+        self.space, self.random = space, random
+        self.widths = np.zeros(len(space.unknowns.names))
+        self.widths[space.moving] = widths
+
+    def propose(self, _: object, state: Any) -> tuple[Any, Any]:
+        space, random, unknowns = self.space, self.random, self.space.unknowns
+        whole, totals = space.whole(state.coords), space.totals(state.coords)
+        now = space.places(whole, totals).log_posterior
+        for columns in [x for x in (unknowns.scatter, unknowns.reporting) if self.widths[x].any()] * _SWEEPS:
+            offered = whole.copy()
+            lengths = self.widths[columns] * np.exp(random.uniform(-0.5, 1.5, now.shape))
+            offered[:, columns] += lengths * random.standard_normal(now.shape)
+            then = space.places(offered, totals).log_posterior
+            taken = np.log(random.random(now.shape)) < then - now
+            whole[:, columns] = np.where(taken, offered[:, columns], whole[:, columns])
+            now = np.where(taken, then, now)
+        moved = (whole[:, space.moving] != state.coords).any(axis=1)
+        state.coords = whole[:, space.moving]
+        state.log_prob = now.sum(axis=1) + space.log_prior(state.coords)
+        return state, moved

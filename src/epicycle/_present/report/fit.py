@@ -1,0 +1,44 @@
+"""The sections on a fit: the counts, the posterior and the forecast."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import PureWindowsPath
+from typing import TYPE_CHECKING
+
+from .section import Section
+
+if TYPE_CHECKING:
+    from ..._analysis.fit.record import Fit
+
+
+def fit_sections(fit: Fit) -> dict[str, Callable[[object], Section]]:
+    # Imported only now, so that a report without a fit loads none of the fitting.
+    from ..plots import fit as plots
+    from ..text import fit as text
+    from ..text import forecast
+
+    words = [
+        text.what_was_fitted(replace(fit, source=PureWindowsPath(fit.source).name)),
+        text.verdict(fit.r0) if fit.r0 else "",
+        "The intervals take the model and its fixed values as true.",
+    ]
+    curves = [partial(plots.draw_series, replace(fit, forecast=None), each) for each in fit.series]
+    found = {"The counts and the fit": Section(words, text.estimate_rows(fit), curves)}
+    if fit.posterior:
+        drawing = partial(plots.draw_posterior, fit)
+        found["The posterior"] = Section([text.how_it_was_sampled(fit)], text.posterior_rows(fit), [drawing])
+    if fit.forecast:
+        fans = [partial(plots.draw_series, fit, each) for each in fit.series]
+        found["The forecast"] = Section(
+            [forecast.CAUTION, forecast.rows_left_off(fit)], forecast.forecast_rows(fit), fans
+        )
+    if fit.scores:
+        found["How the forecast did"] = Section([forecast.how_it_did(fit)], forecast.score_rows(fit))
+    return {title: partial(_given, section) for title, section in found.items()}
+
+
+def _given(section: Section, _: object) -> Section:
+    return section
