@@ -89,7 +89,8 @@ def how_it_was_sampled(result: Fit) -> str:
         "The posterior takes all values in a range as equally likely beforehand (for a dispersion, its "
         "logarithm), so the ranges shape it where the counts say little. "
         f"The chains have mixed: {result.sampling.walkers:,} walkers took {result.sampling.steps:,} "
-        f"steps each, and {result.sampling.draws:,} draws were kept. An R-hat near 1 means that the walkers agree."
+        f"steps each, and {result.sampling.draws:,} draws were kept. An R-hat near 1 means that the "
+        "walkers agree."
     )
 
 
