@@ -14,7 +14,7 @@ from .._arrays import AnyArray
 from .jit import inner
 from .simd import WIDTH, Vector, if_less, lanewise, load, muladd, splat, store
 
-FIXED, GAMMA, LOGNORMAL, WEIBULL = range(4)
+FIXED, GAMMA, LOGNORMAL, WEIBULL, PASSAGE = range(5)
 WORDS = 4
 
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)

@@ -14,7 +14,8 @@ import numpy as np
 from .._arrays import AnyArray, Floats, Ints
 from .heaps import push, remove
 from .jit import inlined, inner, kernel
-from .randomness import WORDS, binomial, delay, log, poisson, uniform, uniforms
+from .passages import Passages, exit_of
+from .randomness import PASSAGE, WORDS, binomial, delay, log, poisson, uniform, uniforms
 from .simd import WIDTH, absolute, if_less, load, splat, store
 from .tape import Tape, aligned_zeros, new_registers, run, set_point
 
@@ -45,6 +46,7 @@ class Jumps(NamedTuple):
     delay_of: Ints  # [compartment and the outside] its delay, or -1
     delays: Ints  # [delay, flow and law]
     shapes: Floats  # [delay, shape and scale]
+    passages: Passages  # the law PASSAGE has a place here as its shape, and the cycle as its scale
     most_steps: int  # in one run
     kicks: Tape  # of the time, a later one, the compartments and the flags; what each flow moves at a pulse
     kick_constants: Floats
@@ -118,8 +120,12 @@ def _enter(jumps: Jumps, lanes: _Lanes, lane: int, compartment: int) -> bool:
     if lanes.sizes[row] == lanes.heaps.shape[1]:
         return False
     shape, scale = jumps.shapes[which, 0], jumps.shapes[which, 1]
-    wait = delay(lanes.streams, lanes.number, lane, jumps.delays[which, 1], shape, scale)
-    push(lanes.heaps, lanes.sizes, row, lanes.clock[_TIME * lanes.number + lane] + wait)
+    law, time = jumps.delays[which, 1], lanes.clock[_TIME * lanes.number + lane]
+    if law == PASSAGE:
+        time = exit_of(jumps.passages, int(shape), 0.0, time / scale) * scale
+    else:
+        time += delay(lanes.streams, lanes.number, lane, law, shape, scale)
+    push(lanes.heaps, lanes.sizes, row, time)
     return True
 
 
@@ -258,6 +264,8 @@ def _advance(
                     status = _tend_heaps(jumps, lanes, lane)
                 if status == DONE and time >= jumps.edges[cell + 1] and jumps.pulse_at[cell + 1] >= 0:
                     status = _pulse(jumps, lanes, lane, jumps.pulse_at[cell + 1])
+                    if status == DONE and delayed:
+                        status = _tend_heaps(jumps, lanes, lane)
                 if status == DONE and time >= jumps.edges[cell + 1]:
                     if jumps.row_after[cell]:
                         _record(jumps, lanes, lane, jumps.row_after[cell], results)

@@ -8,6 +8,7 @@ where w is a law's survival or density, a kernel, or 1 for an ordinary compartme
 and m from the channels, so each element is a fixed point, found by iteration with its nodes in the lanes.
 That fails where an element is several times longer than the fastest process; the caller then refines.
 
+A cohort enters, and a pulse acts, in an element that lasts an instant.
 Scaled stores are kept in units of a common factor for each element, so they neither overflow nor vanish.
 """
 
@@ -27,14 +28,36 @@ _points, _weights = legendre.leggauss(WIDTH)
 NODES, NODE_WEIGHTS = (_points + 1) / 2, _weights / 2
 TO_LEGENDRE = np.linalg.inv(legendre.legvander(_points, WIDTH - 1))
 # [k, i]: the integral of the k-th Lagrange polynomial from 0 to node i
-_INTEGRALS = np.ascontiguousarray(legendre.legval(_points, legendre.legint(TO_LEGENDRE, lbnd=-1)) / 2)
+INTEGRALS = np.ascontiguousarray(legendre.legval(_points, legendre.legint(TO_LEGENDRE, lbnd=-1)) / 2)
 ORDINARY = -1
+INSTANT = 2.0**-40  # of a period
+_EMPTIED = 1e4  # the hazard of a pulse that leaves no one
 FIRST_CHANNEL = 3  # the tape's inputs are the time, the element's middle, the scale, and the channels
-_BLOCK = WIDTH * WIDTH
+BLOCK = WIDTH * WIDTH
 _ITERATIONS = 100
 # Of what an element reads from itself whole periods back, this share is solved with it, which makes sweeps
 # converge fast. The rest comes from the sweep before, or an element fed only by itself would stay zero.
 _IMPLICIT_SHARE = 0.9
+
+
+class Weights(NamedTuple):
+    """With which each element's nodes read those of earlier elements."""
+
+    nearest: Ints  # [element] how many elements back its first block lies
+    blocks: Ints  # [element] how many it has
+    offset: Ints  # [element] the place of the first
+    values: Floats  # [block, earlier node, node]
+    lasting: bool  # whether all who entered since the nearest block count in full
+
+
+class Kicks(NamedTuple):
+    """The pulses of one march."""
+
+    tape: Tape  # of the main tape's inputs and the flags: what enters each store, the shares that stay, ...
+    constants: Floats
+    row: Ints  # [element] its row of the next two, or -1
+    given: Floats  # [row, the two times and then the flags]
+    found: Floats  # [row, output]; the first after those of the stores add to what is observed
 
 
 class Layout(NamedTuple):
@@ -47,6 +70,7 @@ class Layout(NamedTuple):
     blocks: Ints  # [channel, element] how many it has
     offset: Ints  # [channel, element] the first of them in `weights`
     weights: Floats  # [block, earlier node, node]
+    lasting: Ints  # [channel] 0 or 1
 
 
 class History(NamedTuple):
@@ -68,35 +92,45 @@ def _apply(matrix: Floats, at: int, values: Floats, first: int) -> Vector:
 
 
 @inner
-def _recall(layout: Layout, history: History, channel: int, element: int, past: Floats, own: Floats) -> None:
+def _recall(
+    layout: Layout, history: History, channel: int, element: int, share: float, past: Floats, own: Floats
+) -> None:
     """What earlier elements give a channel, in the last one's scale, and its weights on this element."""
     source, slots = layout.store[channel], history.log_scale.size
     place, last = element % (layout.edges.size - 1), (element - 1) % slots
-    nearest, at = layout.nearest[channel, place], channel * _BLOCK
+    nearest, at = layout.nearest[channel, place], channel * BLOCK
     length = (layout.edges[place + 1] - layout.edges[place]) * layout.period
-    for k in range(0, _BLOCK, WIDTH):
-        store(own, at + k, load(_INTEGRALS, k) * (length if nearest == ORDINARY else 0.0))
+    lasting, waiting = layout.lasting[channel] and nearest > 0, splat(0.0)
+    for k in range(0, BLOCK, WIDTH):
+        store(own, at + k, load(INTEGRALS, k) * (length if nearest == ORDINARY or lasting else 0.0))
     total, drained, slot = (
         splat(history.content[source, last] if nearest == ORDINARY else 0.0),
         0.0,
         element % slots,
     )
-    reach = nearest + layout.blocks[channel, place]
+    reach, then = nearest + layout.blocks[channel, place], place
     for back in range(reach if history.periodic else min(reach, element + 1)):
         if back >= nearest:
-            block = (layout.offset[channel, place] + back - nearest) * _BLOCK
-            implicit = 0.0 if slot != element % slots else _IMPLICIT_SHARE if back else 1.0
+            block = (layout.offset[channel, place] + back - nearest) * BLOCK
+            implicit = 0.0 if slot != element % slots else share if back else 1.0
             if implicit:
                 factor = implicit * math.exp(-drained - history.hazard[source, slot]) if back else 1.0
-                for k in range(0, _BLOCK, WIDTH):
+                for k in range(0, BLOCK, WIDTH):
                     store(own, at + k, muladd(load(layout.weights, block + k), factor, load(own, at + k)))
             if implicit < 1:
                 rescale = (history.log_scale[slot] - history.log_scale[last]) * layout.scaled[source]
                 part = _apply(layout.weights, block, history.entry, (source * slots + slot) * WIDTH)
                 total = muladd(part, (1 - implicit) * math.exp(min(rescale - drained, 700.0)), total)
+        elif back and lasting:
+            rescale = (history.log_scale[slot] - history.log_scale[last]) * layout.scaled[source]
+            factor = math.exp(min(rescale - drained, 700.0)) * (layout.edges[then + 1] - layout.edges[then])
+            waiting = muladd(load(history.entry, (source * slots + slot) * WIDTH), factor, waiting)
         if back:
             drained += history.hazard[source, slot]
-        slot = slot - 1 if slot else slots - 1
+        slot, then = slot - 1 if slot else slots - 1, then - 1 if then else layout.edges.size - 2
+    store(past, channel * WIDTH, waiting * load(NODE_WEIGHTS, 0))
+    for k in range(WIDTH if lasting else 0):
+        total += past[channel * WIDTH + k] * layout.period
     store(past, channel * WIDTH, total)
 
 
@@ -132,13 +166,13 @@ def _iterate(
     """
     stores = layout.scaled.size
     for source in range(stores):
-        kept = exp(_apply(_INTEGRALS, 0, registers, tape.outputs[stores + source] * WIDTH) * -length)
+        kept = exp(_apply(INTEGRALS, 0, registers, tape.outputs[stores + source] * WIDTH) * -length)
         store(work, source * WIDTH, (load(registers, tape.outputs[source] * WIDTH) + pulse[source]) / kept)
         store(work, (stores + source) * WIDTH, kept)
     worst = 0.0
     for channel in range(layout.store.size):
         source, at, spare = layout.store[channel], (FIRST_CHANNEL + channel) * WIDTH, 2 * stores * WIDTH
-        value = load(past, channel * WIDTH) + _apply(own, channel * _BLOCK, work, source * WIDTH)
+        value = load(past, channel * WIDTH) + _apply(own, channel * BLOCK, work, source * WIDTH)
         store(work, spare, value * load(work, (stores + source) * WIDTH))
         change, size = 0.0, 1e-290
         for k in range(WIDTH):
@@ -150,6 +184,18 @@ def _iterate(
     return worst
 
 
+@inner
+def _kick(kicks: Kicks, row: int, channels: int, state: Floats, registers: Floats, curves: Floats) -> None:
+    """Fill a row of `found` from the `state`, the main tape's registers."""
+    for k in range(2, FIRST_CHANNEL + channels):
+        store(registers, k * WIDTH, load(state, k * WIDTH))
+    for k in range(kicks.given.shape[1]):
+        store(registers, (k if k < 2 else k + 1 + channels) * WIDTH, splat(kicks.given[row, k]))
+    run(kicks.tape.code, registers, WIDTH, curves)
+    for output in range(kicks.found.shape[1]):
+        kicks.found[row, output] = registers[kicks.tape.outputs[output] * WIDTH]
+
+
 @kernel
 def march(
     tape: Tape,
@@ -159,6 +205,7 @@ def march(
     history: History,
     first: int,
     masses: Floats,
+    kicks: Kicks,
     observed: Floats,
     log_scales: Floats,
 ) -> bool:
@@ -169,17 +216,19 @@ def march(
     """
     stores, channels, slots = layout.scaled.size, layout.store.size, history.log_scale.size
     registers, pulse = new_registers(tape, WIDTH), aligned_zeros(stores)
-    past, own = aligned_zeros(channels * WIDTH), aligned_zeros(channels * _BLOCK)
+    past, own = aligned_zeros(channels * WIDTH), aligned_zeros(channels * BLOCK)
     work = aligned_zeros((2 * stores + 1) * WIDTH)
+    at_pulse = new_registers(kicks.tape, WIDTH)
     for lane in range(WIDTH):
         set_point(tape, registers, WIDTH, lane, constants, 0)
+        set_point(kicks.tape, at_pulse, WIDTH, lane, kicks.constants, 0)
     for done in range(log_scales.size):
-        element = first + done
+        element, row = first + done, kicks.row[done]
         cycle, place = divmod(element, layout.edges.size - 1)
         start = layout.origin + (cycle + layout.edges[place]) * layout.period
         length = (layout.edges[place + 1] - layout.edges[place]) * layout.period
         for channel in range(channels):
-            _recall(layout, history, channel, element, past, own)
+            _recall(layout, history, channel, element, _IMPLICIT_SHARE * (row < 0), past, own)
         log_scale = history.log_scale[(element - 1) % slots] + _rescale(layout, past)
         store(registers, 0, muladd(load(NODES, 0), length, start))
         store(registers, WIDTH, splat(start + length / 2))
@@ -189,13 +238,18 @@ def march(
         for source in range(stores):
             unit = math.exp(log_scale * layout.scaled[source])
             pulse[source] = masses[source] / (length * unit) if element == 0 and masses[source] else 0.0
-        for iteration in range(_ITERATIONS):
-            run(tape.code, registers, WIDTH, curves)
-            change = _iterate(tape, registers, layout, length, pulse, past, own, work)
-            if change < (2e-15 if iteration < 25 else 1e-13 if iteration < 50 else 1e-11):
-                break
-            if change == math.inf or iteration == _ITERATIONS - 1:
-                return False
+        for kicked in range(1 + (row >= 0)):
+            if kicked:
+                _kick(kicks, row, channels, registers, at_pulse, curves)
+                for source in range(stores):
+                    pulse[source] += kicks.found[row, source] / length
+            for iteration in range(_ITERATIONS):
+                run(tape.code, registers, WIDTH, curves)
+                change = _iterate(tape, registers, layout, length, pulse, past, own, work)
+                if change < (2e-15 if iteration < 25 else 1e-13 if iteration < 50 else 1e-11):
+                    break
+                if change == math.inf or iteration == _ITERATIONS - 1:
+                    return False
         slot = element % slots
         for source in range(stores):
             hazard = 0.0
@@ -205,6 +259,9 @@ def march(
             store(
                 history.entry, (source * slots + slot) * WIDTH, load(work, source * WIDTH) * math.exp(-hazard)
             )
+            if row >= 0:
+                kept = kicks.found[row, stores + source]
+                history.hazard[source, slot] -= math.log(kept) if kept > 0 else -_EMPTIED
         for channel in range(channels):
             source = layout.store[channel]
             if layout.nearest[channel, place] == ORDINARY:
@@ -215,5 +272,7 @@ def march(
         history.log_scale[slot] = log_scales[done] = log_scale
         for output in range(observed.shape[0]):
             values = load(registers, tape.outputs[2 * stores + output] * WIDTH)
+            if row >= 0:
+                values += kicks.found[row, 2 * stores + output] / length
             store(observed, (output * log_scales.size + done) * WIDTH, values)
     return True

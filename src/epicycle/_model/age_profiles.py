@@ -10,6 +10,7 @@ from numpy.polynomial.legendre import leggauss
 
 from .._arrays import Floats
 from .._formulas.batch import Batch
+from .._formulas.graph import ZERO
 from .._formulas.program import Program
 from .laws import Law
 from .structure import Structure, prepared_once
@@ -20,7 +21,7 @@ GAUSS_NODES, GAUSS_WEIGHTS = (_points + 1) / 2, _weights / 2
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    weight: Callable[[Floats, Floats], Floats] | None  # of time and age; None for all the mass at one age
+    weight: Callable[[Floats, Floats], Floats]  # of time and age
     cuts: Floats  # the ages, first to last, between which the weight is smooth
     jumps: tuple[float, ...] = ()  # the ages at which it jumps
     tail_rate: float = math.inf  # at which it falls in the end
@@ -34,8 +35,6 @@ class Profile:
     def integral(self, times: Floats, decay: Floats | float = 0.0, since: float = 0.0) -> Floats:
         """The integral of weight * exp(-decay * (age - since)) at each time."""
         decay = np.broadcast_to(decay, times.shape)[:, None]
-        if self.weight is None:
-            return np.asarray(np.exp(-decay[:, 0] * self.cuts[0]))
         extra = 2.0 ** np.arange(-2, 12) / max(decay.max(), 1e-300)
         cuts = np.union1d(self.cuts, np.clip(self.cuts[0] + extra, None, self.cuts[-1]))
         ages, weights = replace(self, cuts=cuts).quadrature()
@@ -47,7 +46,7 @@ class Profile:
 
         A period more is kept, since after a dead season the tail is all that is left.
         """
-        if self.weight is None or self.cuts.size < 3:
+        if self.cuts.size < 3:
             return float(self.cuts[-1])
         ages, weights = self.quadrature()
         times = period * np.arange(7 if self.seasonal else 1)[:, None] / 7
@@ -70,7 +69,6 @@ class Profile:
         The sum over the later periods is an integral with Euler and Maclaurin's first correction.
         """
         weight, first = self.weight, self.fold_age(period)
-        assert weight
         tail = replace(
             self, cuts=np.append(first + 1.5 * period, self.cuts[self.cuts > first + 1.5 * period])
         )
@@ -94,10 +92,7 @@ class Profile:
 
 @functools.lru_cache(maxsize=32)
 def law_profiles(law: Law) -> tuple[Profile, Profile]:
-    """The chance of staying until an age, and the density of leaving at it."""
-    if law.is_fixed:
-        staying = Profile(lambda _, age: np.ones(age.shape), law.cuts, (law.mean,))
-        return staying, Profile(None, np.array([law.mean]), (law.mean,))
+    """The chance of staying until an age, and the density of leaving at it, for a law that is not fixed."""
     return (
         Profile(lambda _, age: law.survival(age), law.cuts, tail_rate=law.tail_rate),
         Profile(lambda _, age: law.density(age), law.cuts, tail_rate=law.tail_rate),
@@ -105,14 +100,14 @@ def law_profiles(law: Law) -> tuple[Profile, Profile]:
 
 
 @prepared_once
-def _delay_values(structure: Structure) -> Program:
-    return Program(
-        [x for flow in structure.delays.values() if flow.delay for x in (flow.delay.mean, flow.delay.sd)]
-    )
+def delay_values(structure: Structure) -> Program:
+    """The mean and then the sd of each delay; zeros for one that changes."""
+    delays = [flow.delay for flow in structure.delays.values() if flow.delay]
+    return Program([ZERO if delay.course else x for delay in delays for x in (delay.mean, delay.sd)])
 
 
 def laws_at(structure: Structure, point: Batch) -> dict[str, Law]:
-    """The law of each delay, by the compartment that it leaves."""
-    values = np.maximum(_delay_values(structure).values(point).reshape(-1, 2), 0).tolist()
+    """The law of each delay, by the compartment that it leaves. One that changes counts as fixed at 0."""
+    values = np.maximum(delay_values(structure).values(point).reshape(-1, 2), 0).tolist()
     delays = [(name, flow.delay.law) for name, flow in structure.delays.items() if flow.delay]
     return {name: Law(law, *pair) for (name, law), pair in zip(delays, values, strict=True)}

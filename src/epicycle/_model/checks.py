@@ -113,7 +113,9 @@ def _constants(structure: Structure) -> tuple[list[str], Floats, Program]:
     signed = {f"[initial] {name}": node for name, node in structure.initial.items()}
     for flow in structure.delays.values():
         assert flow.delay
-        signed |= {f'the delay of "{flow.key}"': flow.delay.mean, f'the sd of "{flow.key}"': flow.delay.sd}
+        if not flow.delay.course:
+            signed[f'the delay of "{flow.key}"'] = flow.delay.mean
+            signed[f'the sd of "{flow.key}"'] = flow.delay.sd
     for entry in structure.kernel:
         signed[f'the first age of "{entry.key}"'] = entry.ages[0]
         signed[f'the span of ages of "{entry.key}"'] = apply("min", entry.ages[1] - entry.ages[0], 1e300)
@@ -169,6 +171,9 @@ def _signed_rates(structure: Structure) -> Rates:
         formulas.append(
             (f'the flow "{key}"', apply("if_positive", second, second, apply("max", first, second)))
         )
+    for name, course in structure.courses.items():
+        what = "rate of development" if structure.develops(name) else "delay"
+        formulas.append((f'the {what} of "{structure.delays[name].key}"', course))
     return Rates(structure, formulas)
 
 

@@ -12,6 +12,7 @@ from .._errors import InputError
 from .._formulas.expression import PERIOD
 from .._formulas.graph import PARAMETERS, SIDE, ZERO, apply, parameter, substitute
 from .._formulas.program import Program
+from .dependence import names_in
 from .groups import element_name, split_name
 from .read.group_values import is_listed
 from .setup import Setup
@@ -63,7 +64,12 @@ def in_window(model: Setup, name: str | None, *others: str) -> Setup:
     names, change = (name, *others), unused_name(model, f"{name}_change")
     try:
         # Reading it as a function of time first refuses a parameter that must be constant.
-        _times(model, names, f"(1 + {change} * sin(t))", {change: 0.0})
+        tried = _times(model, names, f"(1 + {change} * sin(t))", {change: 0.0}).structure
+        for source, course in tried.courses.items():
+            if not tried.develops(source) and change in names_in([course]):
+                raise InputError(
+                    f'"{tried.delays[source].key}": where `after` jumps, later arrivals leave first.'
+                )
     except InputError as error:
         cause = model.structure.cause(error)
         raise model.structure.refusal(
@@ -83,7 +89,7 @@ def in_window(model: Setup, name: str | None, *others: str) -> Setup:
     # [initial] keeps the dial at 0: who is there at first does not depend on the date of a campaign.
     return _with_structure(
         scaled,
-        flows=in_rates(structure.flows),
+        flows=in_rates(structure.with_courses(substitute([*structure.courses.values()], timed)).flows),
         kernel=in_rates(structure.kernel),
         matrices=tuple(matrices) or None,
     )

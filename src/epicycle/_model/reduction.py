@@ -111,6 +111,8 @@ def reduction(structure: Structure, steady: tuple[Node, ...] = ()) -> Reduction 
     """
     if any(formula.has_pulse for formula in linearisation(structure).formulas):
         return "it has pulses"
+    if structure.courses.keys() & structure.infected_set:
+        return "a delay changes with time"
     looping = [part for part in parts(structure) if part.cycle_length]
     if structure.kernel or len(looping) != 1:
         return "it does not have exactly one loop of compartments"

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar, cast
 
 from .._arrays import Floats
@@ -20,9 +20,15 @@ MOST_INFECTED_IN_LANES = 24
 
 @dataclass(frozen=True)
 class Delay:
-    law: str  # fixed, gamma, lognormal or weibull
+    law: str  # fixed, gamma, lognormal or weibull; or development or dated, which change with time
     mean: Node
     sd: Node
+    course: Node | None = None  # of one that changes: the rate of development, or the time spent
+
+    @classmethod
+    def changing(cls, law: str, course: Node) -> "Delay":
+        """Its mean is the time that it would take if nothing changed any more."""
+        return cls(law, 1 / course if law == "development" else course, ZERO, course)
 
 
 @dataclass(frozen=True)
@@ -136,6 +142,24 @@ class Structure:
     def delays(self) -> dict[str, Flow]:
         """The flows with a delay, by the compartment that they leave."""
         return {flow.source: flow for flow in self.flows if flow.delay and flow.source}
+
+    @functools.cached_property
+    def courses(self) -> dict[str, Node]:
+        """The formula of each delay that changes with time, by the compartment that it leaves."""
+        return {name: x.delay.course for name, x in self.delays.items() if x.delay and x.delay.course}
+
+    def develops(self, name: str) -> bool:
+        delay = self.delays[name].delay
+        return bool(delay and delay.law == "development")
+
+    def with_courses(self, courses: Iterable[Node]) -> "Structure":
+        """With other formulas in place of the `courses`."""
+        new = dict(zip(self.courses, courses, strict=True))
+        flows = [
+            replace(x, delay=Delay.changing(x.delay.law, new[x.source])) if x.delay and x.source in new else x
+            for x in self.flows
+        ]
+        return self if new == self.courses else replace(self, flows=tuple(flows))
 
     @functools.cached_property
     def populations(self) -> list[tuple[str, ...]]:

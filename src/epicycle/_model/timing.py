@@ -18,6 +18,7 @@ from .drift import Drift
 from .narrows import narrows, sharpening
 from .structure import Structure, prepared_once
 
+FOUND_BREAK = "#break "  # with a number, a value of a batch: where its disease-free orbit was found to jump
 _SAMPLES = 128
 _HAIR = 1e-11  # of a period: how near to a jump its two sides are sampled
 
@@ -83,6 +84,9 @@ class Timing:
     def schedule(self, batch: Batch, span: tuple[float, float] | None = None) -> Schedule:
         """The breaks. Give a `span` to find kinks that do not repeat as well."""
         found = self._jumps_and_kinks(batch, span)
+        if f"{FOUND_BREAK}0" in batch.values:
+            more = np.column_stack([x for name, x in batch.values.items() if name.startswith(FOUND_BREAK)])
+            found = replace(found, breaks=np.sort(beside(found.breaks, more)))
         if not self._narrows or not batch.size:
             return found
         if (cuts := self._narrows.cuts(batch, 0, self.period)) is not None:
@@ -188,4 +192,4 @@ def _timed(node: Node) -> bool:
 
 @prepared_once
 def flow_timing(structure: Structure) -> Timing:
-    return Timing(structure, [flow.rate for flow in structure.flows])
+    return Timing(structure, [*(flow.rate for flow in structure.flows), *structure.courses.values()])

@@ -15,14 +15,14 @@ from .timing import flow_timing
 
 
 def _rates(structure: Structure) -> list[Node]:
-    return [flow.rate for flow in structure.flows]
+    return [*(flow.rate for flow in structure.flows), *structure.courses.values()]
 
 
 def _with_rates(structure: Structure, rates: Sequence[Node]) -> Structure:
     if list(rates) == _rates(structure):
         return structure
-    flows = [replace(flow, rate=rate) for flow, rate in zip(structure.flows, rates, strict=True)]
-    return replace(structure, flows=tuple(flows))
+    flows = [replace(flow, rate=rate) for flow, rate in zip(structure.flows, rates, strict=False)]
+    return replace(structure, flows=tuple(flows)).with_courses(rates[len(flows) :])
 
 
 @prepared_once
@@ -67,6 +67,7 @@ def restarted(structure: Structure, absent: frozenset[str]) -> Structure:
     """The model after its steps, from the parameters `later_value`, with no way into the `absent`."""
     after = after_steps(structure)
     rates = [ZERO if flow.target in absent else flow.rate for flow in after.flows]
+    rates += after.courses.values()
     initial = {name: parameter(later_value(name)) for name in structure.compartments}
     return replace(_with_rates(after, rates), initial=initial)
 

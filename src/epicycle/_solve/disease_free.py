@@ -75,12 +75,11 @@ def _with_possible_pulses(structure: Structure, batch: Batch) -> Batch:
         return batch
     pulses = _guarded(structure)
     times, orbit = pulses.times(batch) % structure.period, orbit_start(structure, batch)
-    system, timing, _ = _orbit_system(structure)
     for time in np.where(times > pulses.margin(times), times, structure.period).T:
-        stops = np.column_stack([0 * time, np.maximum(time - 10 * pulses.margin(time), 0)])
-        before = (
-            system.solve(batch, timing.schedule(batch), orbit, stops, 1e-9)[:, 0] if orbit.size else orbit
-        )
+        before, stops = orbit, np.column_stack([0 * time, np.maximum(time - 10 * pulses.margin(time), 0)])
+        if orbit.size:
+            system, timing, _ = _orbit_system(structure)
+            before = system.solve(batch, timing.schedule(batch), orbit, stops, 1e-9)[:, 0]
         pulses.at(batch, time, pulses.acting(times, time), np.nan_to_num(before))
     return batch.take(batch.sound)
 
@@ -101,6 +100,8 @@ def _guarded(structure: Structure) -> Pulses:
     known = {state(name): x for name, x in linear.cases_put_back.items() if name not in linear.moving}
     idle = [(place, source, substitute([rate], known)[0]) for place, source, rate in idle if rate.has_pulse]
     guards += guards_of(idle, dict.fromkeys(structure.infected, ZERO))
+    if not carried(structure):
+        guards = [(on_orbit(structure, [formula])[0], text) for formula, text in guards]
     return Pulses(structure, [], list(carried(structure)), guards)
 
 

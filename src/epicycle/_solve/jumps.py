@@ -21,6 +21,7 @@ from .._formulas.program import Program, TimeProgram
 from .._model.age_profiles import laws_at
 from .._model.structure import Structure, prepared_once
 from .._model.timing import Timing
+from .memory.courses import courses_of, cycle_of
 from .pulses import Pulses
 
 _CELLS_A_PERIOD = 128
@@ -132,10 +133,15 @@ def jump_process(
     row_after[np.searchsorted(edges, times[1:]) - 1] = np.arange(1, times.size)
     timed = [k for k, flow in enumerate(structure.flows) if flow.delay]
     delay_of, delays, shapes = np.full(outside + 1, -1), np.empty((len(timed), 2), np.int64), []
+    cycle = cycle_of(structure, point, float(times[0]), float(times[-1]))
+    passages, _ = courses_of(structure, point, cycle)
+    point.raise_failure()
     for which, (source, law) in enumerate(laws_at(structure, point).items()):
         delay_of[place[source]] = which
         delays[which] = timed[which], randomness.FIXED if law.is_fixed else _LAWS[law.name]
         shapes.append((0.0, law.mean) if law.is_fixed else law.shape_and_scale)
+        if source in structure.courses or (law.is_fixed and structure.pulses):
+            delays[which, 1], shapes[-1] = randomness.PASSAGE, (which, cycle.length)
     return Jumps(
         rates=programs.rates.tape,
         bound=programs.bound.tape,
@@ -150,6 +156,7 @@ def jump_process(
         delay_of=delay_of,
         delays=delays,
         shapes=np.array(shapes, np.float64).reshape(-1, 2),
+        passages=passages,
         kicks=pulses.program.tape,
         kick_constants=pulses.program.constants(point),
         pulse_at=pulse_at,

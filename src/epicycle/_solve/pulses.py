@@ -83,15 +83,12 @@ class Pulses:
         values = self.program.of_arrays(batch.curves, self.program.constants(batch), stacked)[:, :, 0].T
         count = values.shape[1] - len(self.messages)
         broken = ~(values[:, count:] >= 0)
-
-        def error(point: int) -> InputError:
-            when = self.structure.when(self.direction * time[point])
-            return self.structure.refusal(
-                self.messages[int(np.argmax(broken[point]))].replace("{when}", when)
-            )
-
-        batch.fail(broken.any(axis=1), error)
+        batch.fail(broken.any(axis=1), lambda point: self.refusal(int(np.argmax(broken[point])), time[point]))
         return np.where(broken.any(axis=1, keepdims=True), np.nan, values[:, :count])
+
+    def refusal(self, guard: int, time: float) -> InputError:
+        when = self.structure.when(self.direction * time)
+        return self.structure.refusal(self.messages[guard].replace("{when}", when))
 
 
 def guards_of(amounts: Iterable[tuple[str, str | None, Node]], sizes: Mapping[str, Node]) -> list[Guard]:

@@ -33,7 +33,7 @@ def _frozen(structure: Structure) -> Structure:
         flows=tuple(replace(flow, rate=at_start(flow.rate)) for flow in structure.flows),
         kernel=tuple(replace(entry, rate=at_start(entry.rate)) for entry in structure.kernel),
         matrices=structure.matrices and (F, V),
-    )
+    ).with_courses(map(at_start, structure.courses.values()))
 
 
 def early_growth_rates(structure: Structure, batch: Batch) -> Floats:

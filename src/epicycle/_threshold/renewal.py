@@ -22,7 +22,7 @@ from .._solve.memory.linear import Eigenproblem, WithAges, forward_system
 from .._solve.memory.mesh import SPLITS
 from .._solve.memory.periodic import TooCoarse
 from .._solve.memory.refining import refined, relative_gap
-from .._solve.memory.system import MemorySystem
+from .._solve.memory.system import STAYING, MemorySystem
 from .estimates import Thresholds
 from .floquet.method import default_cycle_length
 
@@ -72,7 +72,7 @@ def _root(
 def _never_comes_round(model: WithAges, system: MemorySystem) -> bool:
     """Whether some season ends every chain of infections, which makes the operator nilpotent."""
     ends = Eigenproblem(model, system, model.elements).log_multiplier(1e-3, 0, 0, 0.1)[0] == -math.inf
-    if ends and any(model.ages.profiles[key].tail_rate < math.inf for key in filter(None, system.profiles)):
+    if ends and any(whole < math.inf for whole, _ in model.tails(system)):
         raise AccuracyError(
             "under 1e-300 of the infected outlast the dead season, so R0 is too small to find."
         )
@@ -139,15 +139,11 @@ def _growth_of_part(model: WithAges, part: Part, averages: Means, tolerance: flo
     if not others and not part.cycle_length:
         if structure.kernel:
             return -math.inf, 0.0
-        return -model.mean_hazard(name) - (
-            model.ages.laws[name].tail_rate if name in structure.delays else 0
-        ), 0.0
+        tail_rate = model.ages.tail_rate((STAYING, name)) if name in structure.delays else 0
+        return -model.mean_hazard(name) - tail_rate, 0.0
     system = forward_system(structure, part.members)
-    tails = [(decay, model.ages.profiles[key].tail_rate) for key, decay in model.decays(system, 0).items()]
     # Discounting by less than this makes a tail diverge. A heavy tail is still finite at that very rate.
-    fastest_decay, tail_rate = min(
-        ((decay + tail, tail) for decay, tail in tails), default=(math.inf, math.inf)
-    )
+    fastest_decay, tail_rate = min(model.tails(system), default=(math.inf, math.inf))
     if _never_comes_round(model, system):
         return -fastest_decay, 0.0
     if tail_rate == 0 and _falls_at(model, system, -fastest_decay):

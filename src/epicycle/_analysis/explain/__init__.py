@@ -117,6 +117,8 @@ def _flows(flows: tuple[Flow, ...], notation: Notation) -> list[ExplainedFlow]:
         if flow.delay:
             mean, sd = notation([flow.delay.mean, flow.delay.sd])
             delay = {"law": flow.delay.law, "mean": mean, "sd": sd}
+            if flow.delay.law == "development" and flow.delay.course:
+                delay["rate"] = notation([flow.delay.course])[0]
             explained.append(ExplainedFlow(flow.key, None, flow.new_infection, delay))
         else:
             explained.append(ExplainedFlow(flow.key, rate, flow.new_infection))

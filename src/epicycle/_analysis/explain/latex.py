@@ -90,10 +90,12 @@ class _Writer:
         law = flow.delay.law.replace("weibull", "Weibull")
         span = (
             f"a time ${mean}$"
-            if law == "fixed"
+            if law in ("fixed", "dated")
             else f"a {law} time of mean ${mean}$ and standard deviation ${sd}$"
         )
         source, key = self.plain.name(flow.source), self.plain.flow(flow.key)
+        if law == "development" and flow.delay.course:
+            span = f"once the integral of ${self.plain([flow.delay.course])[0]}$ has reached 1"
         return f"The flow $[{key}]$ is of those still in ${source}$ {span} after entering it."
 
     def flows(self) -> str:

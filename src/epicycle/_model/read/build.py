@@ -69,6 +69,7 @@ def _build(
     start = scope.read_constant(source.get("start", 0), "start")
     initial = scope.read_initial(scope.expanded(tables["initial"], "initial"), compartments, start)
     rates = [x.rate for key in ("flows", "kernel") for x in dynamics.get(key, ())]
+    rates += [x.delay.course for x in dynamics.get("flows", ()) if x.delay and x.delay.course]
     rates += [x for matrix in dynamics.get("matrices", ()) for x in matrix.values()]
     period, baked, period_notes = period_of(source, scope, rates)
     for key in scope.definitions.keys() & {"period", "start"} - source.keys() - scope.used:
@@ -106,8 +107,6 @@ def _build(
         **dynamics,
     )
     structure = _with_shedding(structure, source, reservoirs)
-    if pulses and structure.delays:
-        raise InputError("[pulses] and flows with `after` cannot yet stand in one model.")
     if len(compartments) > _MOST_WITH_MEMORY and not structure.is_large:
         raise InputError(
             f"there are {len(compartments):,} compartments; with delays the limit is {_MOST_WITH_MEMORY:,}."

@@ -6,11 +6,12 @@ from typing import Any, Self
 
 from ..._errors import InputError, suggestion
 from ..._formulas.expression import as_typed
-from ..._formulas.graph import ZERO
+from ..._formulas.graph import STATES, TIME_OF_YEAR, ZERO
 from ..structure import Delay, Flow, flow_key
 from .scope import TOP_LEVEL_KEYS, Scope, at, checked_keys, checked_name, misplaced
 
 LAWS = ("fixed", "gamma", "lognormal", "weibull")
+_KINDS = ("rate", "after", "development")
 
 
 class ReadKey(str):
@@ -79,7 +80,7 @@ def read_flows(table: Mapping[str, Any], scope: Scope, infected: Collection[str]
                 raise InputError("this flow is given twice. Keep one, or add the two rates together.")
             if flow.delay and timed.setdefault(flow.source, flow.key) != flow.key:
                 raise InputError(
-                    f'{flow.source} already has an exit with `after`, "{timed[flow.source]}". '
+                    f'{flow.source} already has an exit with a delay, "{timed[flow.source]}". '
                     "Split it into two compartments, one for each."
                 )
             flows[flow.key] = flow
@@ -92,15 +93,18 @@ def _read_flow(key: str, entry: object, scope: Scope, infected: Collection[str])
         raise InputError(f'a flow cannot end where it starts. For births, write "-> {target}".')
     if not isinstance(entry, Mapping) or "function" in entry:
         entry = {"rate": entry}
-    entry = checked_keys(entry, ("rate", "after", "sd", "law", "new_infection"), "flows")
+    entry = checked_keys(entry, (*_KINDS, "sd", "law", "new_infection"), "flows")
     new = read_new_infection(entry, source, target, infected)
-    if ("rate" in entry) == ("after" in entry) or ("rate" in entry and entry.keys() & {"sd", "law"}):
-        raise InputError("give either `rate`, or `after` (with `sd` and `law` if the time has a spread).")
+    kinds = [kind for kind in _KINDS if kind in entry]
+    if len(kinds) != 1 or ("after" not in entry and entry.keys() & {"sd", "law"}):
+        raise InputError(
+            "give either `rate`, or `after` (with `sd` and `law` if the time has a spread), or `development`."
+        )
     place = f'[flows] "{key}"'
     if "rate" in entry:
         return Flow(flow_key(source, target), source, target, scope.read(entry["rate"], place), new)
     if source is None:
-        raise InputError("`after` counts the time spent in a compartment, and this flow leaves none.")
+        raise InputError(f"`{kinds[0]}` counts the time spent in a compartment, and this flow leaves none.")
     if target in infected and source not in infected:
         raise InputError(
             f"people would leave {source} infected with no one to infect them. List {source} in `infected`."
@@ -109,10 +113,21 @@ def _read_flow(key: str, entry: object, scope: Scope, infected: Collection[str])
 
 
 def _read_delay(entry: Mapping[str, Any], scope: Scope, place: str) -> Delay:
+    kind = "after" if "after" in entry else "development"
+    course = scope.read(entry[kind], f"{place} {kind}")
+    if course.uses & STATES:
+        raise InputError(f"`{kind}` may depend on t, but not on compartments.")
+    if kind == "development":
+        return Delay.changing(kind, course)
     law = str(entry.get("law", "gamma" if "sd" in entry else "fixed")).lower()
     if law not in LAWS:
         raise InputError(f"unknown law {law!r}. {suggestion(law, LAWS)}")
     if (law == "fixed") == ("sd" in entry):
         raise InputError("a fixed delay has no `sd`." if law == "fixed" else f"a {law} delay needs `sd`.")
-    mean, sd = (scope.read_constant(entry.get(key, 0), f"{place} {key}") for key in ("after", "sd"))
-    return Delay(law, mean, sd)
+    if not course.uses & TIME_OF_YEAR:
+        return Delay(law, course, scope.read_constant(entry.get("sd", 0), f"{place} sd"))
+    if law != "fixed":
+        raise InputError(
+            "a delay with an `sd` must be constant. Drop `sd`, or give the spread a compartment of its own."
+        )
+    return Delay.changing("dated", course)

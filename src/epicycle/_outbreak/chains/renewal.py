@@ -18,6 +18,7 @@ import numpy as np
 from ..._arrays import Floats
 from ..._formulas.batch import Batch
 from ..._formulas.graph import SIDE, ZERO, Node, apply, parameter, state, total
+from ..._formulas.impulses import kicks
 from ..._model.structure import Structure, prepared_once
 from ..._networks import reachable, successors_of
 from ..._solve.memory.linear import DISCOUNT, WithAges, kernel_factors, transfers_on_orbit
@@ -68,16 +69,31 @@ def _system(structure: Structure, members: tuple[str, ...], quantity: str) -> Me
             (transfer.leaves, rate * worth(transfer.target, transfer.new_infection)) for transfer, rate in own
         ]
         hazard = DISCOUNT + total(rate for transfer, rate in own if transfer.leaves)
+        at_pulse = None
         if quantity == "chance":
-            hazard += total(gain for leaves, gain in gains if not leaves)
+            births = total(gain for leaves, gain in gains if not leaves)
+            # At a pulse each member moves or stays, and independently has a Poisson number of offspring.
+            born, moved, left = kicks([births, total(gain for leaves, gain in gains if leaves), hazard])
+            barren = apply("exp", -born)
+            at_pulse, hazard = (moved * barren + at_least_one(born), (1 - left) * barren), hazard + births
         flow = structure.delays.get(name)
         stores[name] = Store(
-            total(gain for _, gain in gains), hazard, scaled, {state(name): (STAYING, name) if flow else None}
+            total(gain for _, gain in gains),
+            hazard,
+            scaled,
+            {state(name): (STAYING, name) if flow else None},
+            at_pulse,
         )
         if flow:
             leaving = {channel((LEAVING, name)): (LEAVING, name)}
-            stores[LEAVING, name] = Store(worth(flow.target, flow.new_infection), hazard, scaled, leaving)
-    return MemorySystem(stores, list(values.values()), backwards=True)
+            stores[LEAVING, name] = Store(
+                worth(flow.target, flow.new_infection),
+                hazard,
+                scaled,
+                leaving,
+                at_pulse and (ZERO, at_pulse[1]),
+            )
+    return MemorySystem(structure, stores, list(values.values()), backwards=True)
 
 
 def _model(structure: Structure, point: Batch) -> WithAges:
@@ -132,8 +148,7 @@ def reproductive_values(structure: Structure, point: Batch, times: Floats) -> di
     model, system = _model(structure, point), _system(structure, structure.infected, "value")
     (rate,), _ = auto.growth_rates(structure, point, TOLERANCE / 10)
     point.raise_failure()
-    tails = [decay + model.ages.profiles[key].tail_rate for key, decay in model.decays(system, 0).items()]
-    if rate <= -min(tails, default=math.inf):
+    if rate <= -min((whole for whole, _ in model.tails(system)), default=math.inf):
         return {name: np.full(times.size, np.nan) for name in structure.infected}
     return dict(
         zip(structure.infected, eigenfunction(model, system, 1.0, float(rate), times, _GAP), strict=True)
@@ -162,7 +177,7 @@ def survival_chances(
 
         def solve(level: int) -> Floats:
             mesh = model.ages.starting_mesh(
-                horizon - lead, (), model.seasons.backwards(), model.elements, level
+                horizon - lead, (), model.seasons.backwards(), model.elements, level, backwards=True
             )
             marcher = model.ages.marcher(system, mesh, periodic=False, reaches=reaches, until=-time)
             marcher.set_point(model.point.with_values({_HORIZON.name: mesh.origin + lead}))

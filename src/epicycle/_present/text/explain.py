@@ -38,7 +38,9 @@ def _flow(flow: ExplainedFlow) -> str:
     said = flow.rate or ""
     if delay := flow.delay:
         spread = f" on average ({delay['law']}, sd {delay['sd']})" * (delay["law"] != "fixed")
-        said = f"those still there after a time {delay['mean']}{spread}"
+        said = f"those still there after a time {delay['mean']}{spread * (delay['law'] != 'dated')}"
+        if "rate" in delay:
+            said = f"those still there when the integral of {delay['rate']} since they entered reaches 1"
     if flow.ages:
         return f"{said}, at ages {flow.ages[0]} to {flow.ages[1]}"
     return said

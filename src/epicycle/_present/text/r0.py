@@ -78,7 +78,13 @@ def shortcut(result: R0) -> str:
         return "The rates have no seasons."
     if math.isclose(averaged, result.r0, rel_tol=1e-6):
         return "Averaging the rates over the seasons would give the same R0."
-    spread = ", with each pulse spread over the period," * bool(result._model.structure.pulses)
+    structure = result._model.structure
+    means = [
+        "the mean rate of development" if structure.develops(x) else "the mean delay"
+        for x in structure.courses
+    ]
+    ways = [*["each pulse spread over the period"] * bool(structure.pulses), *dict.fromkeys(means)]
+    spread = f", with {' and '.join(ways)}," if ways else ""
     said = f"Averaging the rates over the seasons{spread} would give {beside_one(averaged)}"
     if (averaged - 1) * (result.r0 - 1) < 0:
         return f"{said}, which is on the WRONG side of 1."

@@ -22,7 +22,9 @@ from ..._model.timing import flow_timing
 from ..._model.transmission import transmitting
 from ..._networks import strong_parts
 from ..epidemic import beginning, places
+from ..pulses import guards_of
 from .ages import Ages
+from .courses import cycle_of
 from .mesh import Seasons
 from .periodic import TooCoarse
 from .refining import refined, relative_gap
@@ -62,7 +64,13 @@ def _system(structure: Structure, scaled: bool) -> MemorySystem:
         channels = timed if name in structure.delays else {state(name): None}
         stores[name] = Store(entries[name], hazards[name], name in infected, channels)
     sizes = [true_size.get(state(name), state(name)) for name in structure.compartments]
-    return MemorySystem(stores, [*sizes, *flows, *(entries[name] for name in structure.infected)])
+    amounts = [
+        (x.place, x.source, rise if x.source in infected else rate)
+        for x, rate, rise in zip(structure.flows, actual, rises, strict=True)
+    ]
+    observed = [*sizes, *flows, *(entries[name] for name in structure.infected)]
+    guards = guards_of(amounts, {name: state(name) for name in structure.compartments})
+    return MemorySystem(structure, stores, observed, guards=guards)
 
 
 @prepared_once
@@ -87,9 +95,11 @@ class DelayedRun:
         fastest = np.nan_to_num(hazards.at(point, timing.samples(point)), posinf=0).max()
         elements = max(
             8,
-            math.ceil(structure.period * max(fastest / 2, ages.turnover() / 2, 0.5 / schedule.longest_step)),
+            math.ceil(ages.period * max(fastest / 2, ages.turnover() / 2, 0.5 / schedule.longest_step)),
         )
-        seasons = Seasons.of(hazards, point, np.append(schedule.breaks, schedule.once), structure.period)
+        seasons = Seasons.of(hazards, point, schedule.breaks[0], structure.period)
+        seasons = seasons.repeated(structure.period, round(ages.period / structure.period))
+        seasons = seasons._replace(breaks=np.append(seasons.breaks, schedule.once))
         mesh = ages.starting_mesh(
             start, [name for name, size in amounts.items() if size], seasons, elements, level
         )
@@ -102,7 +112,7 @@ class DelayedRun:
     @property
     def time(self) -> float:
         """How far the solution is known: just short of a whole number of periods after the start."""
-        return self.marcher.mesh.origin + len(self.periods) * self.structure.period
+        return self.marcher.mesh.origin + len(self.periods) * self.marcher.mesh.period
 
     def advance(self, until: float | None = None) -> None:
         """One period further, or as many as reach beyond a time."""
@@ -159,7 +169,9 @@ class DelayedRun:
             logs = [
                 np.log(np.abs(period.values[rows] @ NODE_WEIGHTS)) + period.log_scales for period in recent
             ]
-            rises = np.diff(logs, axis=0)[:, :, np.diff(mesh.edges) > 1e-9]
+            masses = logs + np.log(np.diff(mesh.edges))
+            counts = (np.diff(mesh.edges) > 1e-9) | (masses[1:] > masses[1:].max(axis=2, keepdims=True) - 15)
+            rises = np.where(counts, np.diff(logs, axis=0), np.nan)
             # An ordinary compartment also holds what entered long ago, which it loses at its own rate.
             ordinary = [
                 k
@@ -193,18 +205,19 @@ def delayed_trajectories(
 ) -> tuple[Floats, Floats]:
     """States [time, compartment] and totals [time, flow]; NaN, and a mark on the point, on failure."""
 
-    times = np.maximum(times, beginning(structure, point)[0])
+    start = float(beginning(structure, point)[0][0])
+    times = np.maximum(times, start)
 
     def solve(level: int) -> Floats:
         run = DelayedRun(ages, level, until=float(times[-1]))
         run.advance(times[-1])
-        states, begun = run.states(compartments, times), times > run.start
+        states, begun = run.states(compartments, times), (times > run.start) | bool(structure.pulses)
         if all(law.mean for law in ages.laws.values()):  # or some have moved on at once
             states[~begun] = beginning(structure, point)[1][:, places(structure, compartments)]
         return np.hstack([states, np.where(begun[:, None], np.maximum(run.totals(flows, times), 0), 0)])
 
     try:
-        ages = Ages(structure, point)
+        ages = Ages(structure, point, cycle_of(structure, point, start, float(times[-1])))
         # `tolerance` is meant for one step. The coarser mesh's error is far above that of the result.
         table, _ = refined(ages, solve, relative_gap, max(1e3 * tolerance, 1e-7))
     except EpicycleError as error:

@@ -11,6 +11,7 @@ from ..._engine.volterra import NODE_WEIGHTS, NODES
 from ..._errors import AccuracyError
 from ..._formulas.batch import Batch
 from ..._formulas.graph import AGE, ZERO, Node, apply, number, parameter, state, substitute
+from ..._formulas.impulses import kicks
 from ..._formulas.program import TimeProgram
 from ..._model.age_kernels import time_and_age_factors
 from ..._model.linearisation import Transfer, linearisation
@@ -20,6 +21,7 @@ from ..._model.transmission import Part
 from ..averaged import check_exits, means
 from ..disease_free import on_orbit, with_orbit_curves
 from ..matrices import Means, entries, matrices_at
+from ..pulses import Pulses
 from .ages import Ages
 from .mesh import SPLITS, Mesh, Seasons
 from .periodic import TooCoarse, log_multiplier
@@ -43,12 +45,32 @@ def kernel_factors(structure: Structure) -> list[Node]:
 @prepared_once
 def _timing(structure: Structure) -> Timing:
     rates = substitute([entry.rate for entry in structure.kernel], {AGE: number(0.382 * structure.period)})
-    return Timing(structure, [*linearisation(structure).formulas, *rates])
+    return Timing(structure, [*linearisation(structure).formulas, *rates, *structure.courses.values()])
 
 
 @prepared_once
 def _rates(structure: Structure) -> TimeProgram:
     return TimeProgram([*on_orbit(structure, entries(structure)), *kernel_factors(structure)])
+
+
+@prepared_once
+def _durations(structure: Structure) -> TimeProgram:
+    return TimeProgram([x.delay.mean for x in structure.delays.values() if x.delay and x.delay.course])
+
+
+@prepared_once
+def _shares_taken(structure: Structure) -> Pulses:
+    V = linearisation(structure).V
+    return Pulses(
+        structure, kicks(on_orbit(structure, [V.get((x, x), ZERO) for x in structure.infected])), []
+    )
+
+
+def fixed_stay(duration: Floats, hazard: Floats) -> tuple[Floats, Floats]:
+    """The mean time spent under a constant hazard, and the share who stay to the end."""
+    with np.errstate(all="ignore"):
+        stay = np.where(hazard > 0, -np.expm1(-hazard * duration) / hazard, duration)
+        return stay, np.where(duration < np.inf, np.exp(-hazard * duration), 0.0)
 
 
 @prepared_once
@@ -61,9 +83,11 @@ def forward_system(structure: Structure, members: tuple[str, ...]) -> MemorySyst
             if transfer.target in hazards:
                 (new if transfer.new_infection else moved)[transfer.target] += rate * state(transfer.source)
     channels: dict[str, dict[Node, ProfileKey | None]] = {name: {} for name in members}
+    acting = {x.source for x, _ in transfers_on_orbit(structure) if x.target in hazards}
     for name in members:
         if flow := structure.delays.get(name):
-            channels[name][state(name)] = STAYING, name
+            if name in acting or flow.target not in hazards:
+                channels[name][state(name)] = STAYING, name
             if flow.target in hazards:
                 channels[name][channel((LEAVING, name))] = LEAVING, name
                 (new if flow.new_infection else moved)[flow.target] += channel((LEAVING, name))
@@ -77,7 +101,7 @@ def forward_system(structure: Structure, members: tuple[str, ...]) -> MemorySyst
         name: Store(SCALE * new[name] + moved[name], hazards[name] + DISCOUNT, True, channels[name])
         for name in members
     }
-    return MemorySystem(stores, list(new.values()))
+    return MemorySystem(structure, stores, list(new.values()))
 
 
 class WithAges:
@@ -98,7 +122,7 @@ class WithAges:
     def averaged(self) -> Means:
         """Matrices with the next generation of the averaged rates: a delay is a stay of the same length."""
         if not self.structure.kernel:
-            return self._without_delays(self._mean_rates, np.zeros(1))
+            return self._without_delays(self._mean_rates, np.zeros(1), {})
         edges = self.mesh(max(16, min(self.elements, 32)), 1).edges
         weights = (np.diff(edges)[:, None] * NODE_WEIGHTS).ravel()
         daily = self.frozen((edges[:-1, None] + np.diff(edges)[:, None] * NODES).ravel() * self.period)
@@ -108,21 +132,25 @@ class WithAges:
         """Such matrices for the rates of each time, held constant."""
         daily = matrices_at(self.structure, self.point, times)
         if not self.structure.kernel:
-            return self._without_delays(daily, times)
+            courses = _durations(self.structure).at(self.point, times)[:, 0]
+            return self._without_delays(daily, times, dict(zip(self.structure.courses, courses, strict=True)))
         values, F = iter(_rates(self.structure).at(self.point, times)[:, 0]), daily.F
         for index, entry in enumerate(self.structure.kernel):
             offspring = next(values) * self.ages.profiles["kernel", index].integral(times)
             F[:, self.place[entry.target], self.place[entry.source]] = offspring
         return Means(F, daily.V + np.eye(len(self.place)))
 
-    def _without_delays(self, rates: Means, times: Floats) -> Means:
+    def _without_delays(self, rates: Means, times: Floats, durations: Mapping[str, Floats]) -> Means:
         F, V = rates.F.copy(), rates.V.copy()
         for name, flow in self.structure.delays.items():
             if (k := self.place.get(name)) is not None:
-                stay, leave = (
-                    self.ages.profiles[kind, name].integral(times, rates.V[:, k, k])
-                    for kind in (STAYING, LEAVING)
-                )
+                hazard = rates.V[:, k, k]
+                if name in self.ages.sharp:
+                    stay, leave = fixed_stay(durations.get(name, np.array(self.ages.laws[name].mean)), hazard)
+                else:
+                    stay, leave = (
+                        self.ages.profiles[x, name].integral(times, hazard) for x in (STAYING, LEAVING)
+                    )
                 F[stay == 0, :, k] = V[stay == 0, :, k] = 0  # no time in which to do anything else
                 stay = np.maximum(stay, 1e-100 * self.period)
                 V[:, k, k] = 1 / stay
@@ -144,12 +172,27 @@ class WithAges:
 
     def mean_hazard(self, name: Hashable) -> float:
         """Of leaving a compartment other than by its delay; 0 for an entry of a kernel."""
-        return (
-            float(self._mean_rates.V[0, self.place[name], self.place[name]]) if isinstance(name, str) else 0.0
-        )
+        return float(self._mean_hazards[self.place[name]]) if isinstance(name, str) else 0.0
+
+    @cached_property
+    def _mean_hazards(self) -> Floats:
+        hazards, pulses = np.diagonal(self._mean_rates.V[0]), _shares_taken(self.structure)
+        times = pulses.times(self.point)
+        for k, time in enumerate(times.T):
+            acting = pulses.acting(times, time)
+            if np.argmax(acting) == k:
+                shares = np.minimum(pulses.at(self.point, time, acting, np.empty((1, 0)))[0], 1)
+                with np.errstate(divide="ignore"):
+                    hazards = hazards - (np.log1p(-shares) + shares) / self.period
+        return np.asarray(hazards)
 
     def decays(self, system: MemorySystem, discount: float) -> Mapping[ProfileKey, float]:
-        return {key: self.mean_hazard(key[1]) + discount for key in filter(None, system.profiles)}
+        return {key: min(self.mean_hazard(key[1]), 1e300) + discount for key in filter(None, system.profiles)}
+
+    def tails(self, system: MemorySystem) -> list[tuple[float, float]]:
+        """For each channel, how fast its weight falls in the end with the hazard, and without."""
+        tails = [(key[1], self.ages.tail_rate(key)) for key in filter(None, system.profiles)]
+        return [(self.mean_hazard(name) + tail, tail) for name, tail in tails]
 
     def mean_age(self, key: ProfileKey) -> float:
         """Of the offspring in a kernel's entry; roughly, so that it is finite also for a heavy tail."""
@@ -172,7 +215,7 @@ class WithAges:
 
     def mesh(self, elements: int, level: int, *, backwards: bool = False) -> Mesh:
         return self.ages.periodic_mesh(
-            self.seasons.backwards() if backwards else self.seasons, elements, level
+            self.seasons.backwards() if backwards else self.seasons, elements, level, backwards=backwards
         )
 
 

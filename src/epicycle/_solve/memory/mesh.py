@@ -4,21 +4,22 @@ Edges are fractions of the period, rounded to ticks so that their sums and diffe
 that enters at one instant is then an element a few ticks long, which fixed delays carry along unharmed.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..._arrays import Floats, Ints
-from ..._engine.volterra import TO_LEGENDRE
+from ..._arrays import Flags, Floats, Ints
+from ..._engine.passages import BRIEF
+from ..._engine.volterra import INSTANT, TO_LEGENDRE
 from ..._errors import AccuracyError
 from ..._formulas.batch import Batch
 from ..._formulas.curves import tabulate
 from ..._formulas.program import TimeProgram
 
-INSTANT = 2.0**-40
+Carry = Callable[[Floats], Floats]  # where a delay takes some times
 SPLITS = (1, 2, 3, 5, 8, 13, 21, 34, 55)  # of each element, by level
 _TICK = 2.0**-48
 _GENERATIONS = 8  # each passage through an integral makes a break one order smoother
@@ -30,12 +31,12 @@ def in_ticks(fractions: Floats) -> Floats:
 
 
 def echoes(
-    breaks: Floats, shifts: Iterable[float], generations: int = _GENERATIONS, most: int = _MOST_ECHOES
+    breaks: Floats, carries: Sequence[Carry], generations: int = _GENERATIONS, most: int = _MOST_ECHOES
 ) -> Floats:
-    """The breaks, and where the shifts carry them in a few generations, all as fractions of the period."""
-    found, steps = np.unique(in_ticks(breaks % 1) % 1), in_ticks(np.array([0.0, *shifts]) % 1)
+    """The breaks, and where the delays carry them in a few generations, all as fractions of the period."""
+    found = np.unique(in_ticks(breaks % 1) % 1)
     for generation in range(generations):
-        grown = _distinct((found[:, None] + steps).ravel() % 1)
+        grown = _distinct(np.concatenate([found, *(in_ticks(carry(found) % 1) % 1 for carry in carries)]))
         if grown.size == found.size or grown.size > most * (1 if generation else 8):
             break
         found = np.union1d(found, grown)
@@ -61,7 +62,7 @@ class Mesh:
         fixed = _distinct(np.concatenate([[0.0], *breaks]))
         fixed = np.append(fixed[fixed < 1 - INSTANT / 16], 1.0)
         lengths = np.diff(fixed)
-        splits = np.where(lengths < 64 * INSTANT, 1, SPLITS[level])
+        splits = np.where(lengths < BRIEF, 1, SPLITS[level])
         counts = np.maximum(np.ceil(lengths * elements - 1e-9), 1).astype(int) * splits
         within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
         edges = np.repeat(fixed[:-1], counts) + within * np.repeat(lengths / counts, counts)
@@ -70,6 +71,11 @@ class Mesh:
     @property
     def size(self) -> int:
         return self.edges.size - 1
+
+    @property
+    def brief(self) -> Flags:
+        """The elements that last an instant."""
+        return np.diff(self.edges) < BRIEF
 
     def start_of(self, elements: Ints) -> Floats:
         """In periods since the origin, for elements counted on through the periods."""
@@ -112,6 +118,9 @@ class Seasons(NamedTuple):
         except AccuracyError:
             bends = np.empty(0)  # the even refinement will tell
         return cls(breaks, bends if bends.size <= _MOST_BENDS else np.empty(0))
+
+    def repeated(self, period: float, count: int) -> "Seasons":
+        return Seasons(*((times % period + period * np.arange(count)[:, None]).ravel() for times in self))
 
     def backwards(self) -> "Seasons":
         return Seasons(-self.breaks, -self.bends)

@@ -11,6 +11,7 @@ from ..._formulas.curves import Curve
 from ..._formulas.program import Program
 from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, curve_parameter
+from ..._model.timing import FOUND_BREAK
 from .ages import Ages
 from .epidemic import DelayedRun
 from .refining import refined
@@ -21,30 +22,39 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, NODES.size - 1)).
 
 def with_delayed_orbit(structure: Structure, batch: Batch) -> Batch:
     """The batch with a curve for each moving compartment."""
-    names, curves = list(linearisation(structure).moving), []
+    names, curves, jumps = list(linearisation(structure).moving), [], []
     for k in range(batch.size):
         try:
-            curves.append(_orbit(structure, batch.point(k), names))
+            found, times = _orbit(structure, batch.point(k), names)
         except EpicycleError as error:
             batch.point(k).refuse(error)
-            curves.append([Curve(np.array([0, structure.period]), np.zeros((1, 1)))] * len(names))
+            found, times = (
+                [Curve(np.array([0, structure.period]), np.zeros((1, 1)))] * len(names),
+                np.empty(0),
+            )
+        curves.append(found)
+        jumps.append(times % structure.period)
+    most = max(map(len, jumps))
+    padded = np.array([np.pad(times, (0, most - times.size)) for times in jumps])
+    batch = batch.with_values({f"{FOUND_BREAK}{k}": column.copy() for k, column in enumerate(padded.T)})
     return batch.with_curves({curve_parameter(x): [row[k] for row in curves] for k, x in enumerate(names)})
 
 
-def _orbit(structure: Structure, point: Batch, names: list[str]) -> list[Curve]:
+def _orbit(structure: Structure, point: Batch, names: list[str]) -> tuple[list[Curve], Floats]:
+    """The curves, and the times at which they jump."""
     put_back = linearisation(structure).cases_put_back
     amounts = dict(zip(put_back, Program(list(put_back.values())).values(point)[:, 0].tolist(), strict=True))
     ages, rows = Ages(structure, point), [structure.compartments.index(name) for name in names]
     probes = structure.period * (np.arange(97) + 0.382) / 97
 
-    def solve(level: int) -> tuple[list[Curve], Floats]:
+    def solve(level: int) -> tuple[list[Curve], Floats, Floats]:
         run = DelayedRun(ages, level, amounts)
         mesh, changes, largest = run.marcher.mesh, [], 0.0
         waiting = run.marcher.memory // mesh.size + 3
         run.advance()
         for _ in range(_MOST_PERIODS):
             run.advance()
-            before, now = (period.values[rows] for period in run.periods[-2:])
+            before, now = (period.values[rows][:, ~mesh.brief] for period in run.periods[-2:])
             largest = max(largest, np.abs(now).max())
             changes.append(
                 np.max(
@@ -53,15 +63,18 @@ def _orbit(structure: Structure, point: Batch, names: list[str]) -> list[Curve]:
                 )
             )
             if len(changes) >= waiting and max(changes[-waiting:]) < 1e-13:
-                edges = mesh.origin + mesh.edges * mesh.period
+                starts = mesh.edges[:-1][~mesh.brief]
+                edges = mesh.origin + np.append(starts, starts[0] + 1) * mesh.period
+                series = now @ _TO_SERIES
+                steps = series @ (-1.0) ** np.arange(NODES.size) - np.roll(series.sum(axis=2), 1, axis=1)
+                sudden = (np.abs(steps) > 1e-9 * largest).any(axis=0) & np.roll(mesh.brief, 1)[~mesh.brief]
                 samples = run.states(names, probes + run.time - mesh.period)
-                return [Curve(edges, values @ _TO_SERIES) for values in now], samples / (
-                    samples.max() + 1e-3 * sum(amounts.values()) + 1e-300
-                )
+                scale = samples.max() + 1e-3 * sum(amounts.values()) + 1e-300
+                return [Curve(edges, terms) for terms in series], edges[:-1][sudden], samples / scale
             run.periods[-2] = run.periods[-1]  # only the last is needed, so the others share its memory
         raise structure.refusal(
             f"the disease-free state does not exist: with no one infected, {', '.join(names[:5])} did not "
             f"settle on a cycle within {_MOST_PERIODS:,} periods."
         )
 
-    return refined(ages, solve, lambda first, second: float(np.abs(first[1] - second[1]).max()), 1e-9)[0][0]
+    return refined(ages, solve, lambda first, second: float(np.abs(first[2] - second[2]).max()), 1e-9)[0][:2]

@@ -23,14 +23,21 @@ def _sweep(marcher: Marcher) -> None:
         raise TooCoarse
 
 
+def _spans(marcher: Marcher) -> Floats:
+    mesh = marcher.mesh
+    return np.where(mesh.brief, 8 * np.diff(mesh.edges), 1)[:, None]
+
+
 def _packed(marcher: Marcher) -> Floats:
-    """[store, slot, value], with contents as rates so that the two are of a size."""
+    """[store, slot, value], with contents and cohorts as rates so that all are of a size."""
     history = marcher.history
-    return np.concatenate([history.entry, history.content[:, :, None] / marcher.mesh.period], axis=2)
+    return np.concatenate(
+        [history.entry * _spans(marcher), history.content[:, :, None] / marcher.mesh.period], axis=2
+    )
 
 
 def _unpack(marcher: Marcher, packed: Floats) -> None:
-    marcher.history.entry[...] = packed[:, :, :-1]
+    marcher.history.entry[...] = packed[:, :, :-1] / _spans(marcher)
     marcher.history.content[...] = packed[:, :, -1] * marcher.mesh.period
 
 

@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from ..._engine.volterra import NODES, ORDINARY, History, Layout, march
+from ..._engine.volterra import INSTANT, NODES, ORDINARY, History, Kicks, Layout, Weights, march
 from ..._formulas.batch import Batch
 from ..._formulas.graph import Node, state
+from ..._formulas.impulses import kicks
 from ..._formulas.program import TimeProgram
+from ..._model.structure import Structure
+from ..pulses import Guard, Pulses
 from .mesh import Mesh, lagrange
-from .weights import Weights
 
 UNIT = state("#unit")  # the factor that the scaled stores are in units of
 STAYING, LEAVING = "staying", "leaving"
@@ -25,6 +27,7 @@ class Store:
     hazard: Node
     scaled: bool
     channels: Mapping[Node, ProfileKey | None]  # the symbols that read it; None as an ordinary compartment
+    at_pulse: tuple[Node, Node] | None = None  # what enters and the share that stays, if not as the rates say
 
 
 def channel(key: ProfileKey) -> Node:
@@ -33,7 +36,13 @@ def channel(key: ProfileKey) -> Node:
 
 class MemorySystem:
     def __init__(
-        self, stores: Mapping[Hashable, Store], observed: Sequence[Node], *, backwards: bool = False
+        self,
+        structure: Structure,
+        stores: Mapping[Hashable, Store],
+        observed: Sequence[Node],
+        *,
+        backwards: bool = False,
+        guards: Sequence[Guard] = (),
     ) -> None:
         self.names, self.backwards, self.observed = list(stores), backwards, len(observed)
         listed = list(stores.values())
@@ -41,7 +50,18 @@ class MemorySystem:
         self.store_of = np.array([k for k, store in enumerate(listed) for _ in store.channels])
         self.profiles = [key for store in listed for key in store.channels.values()]
         formulas = [*(store.entry for store in listed), *(store.hazard for store in listed), *observed]
-        self.program = TimeProgram(formulas, [UNIT, *(x for store in listed for x in store.channels)])
+        inputs = [UNIT, *(x for store in listed for x in store.channels)]
+        self.program, self.pulses = TimeProgram(formulas, inputs), None
+        if any(formula.has_pulse for formula in formulas):
+            added, count = kicks(formulas), len(listed)
+            pairs = [x.at_pulse or (added[k], 1 - added[count + k]) for k, x in enumerate(listed)]
+            formulas = [*(x for x, _ in pairs), *(x for _, x in pairs), *added[2 * count :]]
+            self.pulses = Pulses(structure, formulas, inputs, guards)
+
+
+def pulse_offset(backwards: bool) -> float:
+    """From a pulse's time to the start of its element, in periods: the state at its time is the later one."""
+    return INSTANT if backwards else -INSTANT
 
 
 class Observed(NamedTuple):
@@ -75,9 +95,10 @@ class Marcher:
                 nearest[k], blocks[k] = weights[key].nearest, weights[key].blocks
                 offset[k] = weights[key].offset + sum(map(len, tables))
                 tables.append(weights[key].values)
+        lasting = np.array([int(bool(key and weights[key].lasting)) for key in system.profiles])
         self.layout = Layout(
             mesh.edges, mesh.origin, mesh.period, system.scaled, system.store_of, nearest, blocks, offset,
-            np.concatenate(tables),
+            np.concatenate(tables), lasting,
         )  # fmt: skip
         self.memory = int(max((nearest + blocks).max(), 1))  # elements
         shape = (len(system.names), mesh.size if periodic else self.memory + 1)
@@ -86,11 +107,32 @@ class Marcher:
         )
         self.masses = np.zeros(shape[0])
         self.elements_done = 0
-        self._curves: Floats = np.empty(0)
-        self._constants: Floats = np.empty(0)
+        self._point: Batch
+        self._constants: Floats
+        self._periodic_kicks: Kicks | None = None
 
     def set_point(self, point: Batch) -> None:
-        self._curves, self._constants = point.curves, self.system.program.constants(point)
+        self._point, self._constants, self._periodic_kicks = point, self.system.program.constants(point), None
+
+    def _kicks(self, count: int) -> Kicks:
+        """Those in the next elements."""
+        pulses, mesh, rows = self.system.pulses, self.mesh, np.full(count, -1)
+        if not pulses:
+            return Kicks(self.system.program.tape, self._constants, rows, np.empty((0, 0)), np.empty((0, 0)))
+        period, first = pulses.structure.period, self.elements_done
+        begin, end = mesh.origin + mesh.start_of(np.array([first, first + count])) * mesh.period
+        instants = pulses.times(self._point)[0]
+        cycles = np.floor((begin - instants) / period) + np.arange((end - begin) // period + 3)[:, None]
+        times = instants + period * cycles * ~pulses.once
+        inside = (times - mesh.origin) / mesh.period + pulse_offset(self.system.backwards) + 0.37 * INSTANT
+        elements = mesh.element_at(np.clip(inside, -1, 2**30)) - first
+        turn, which = np.nonzero((elements >= 0) & (elements < count))
+        acting, some, row = np.unique(elements[turn, which], return_index=True, return_inverse=True)
+        given, when = np.zeros((acting.size, 2 + instants.size)), times[turn, which][some]
+        given[:, 0], given[:, 1], given[row, 2 + which] = when, pulses.side(when), 1
+        rows[acting], program = np.arange(acting.size), pulses.program
+        found = np.zeros((acting.size, program.tape.outputs.size))
+        return Kicks(program.tape, program.constants(self._point), rows, given, found)
 
     def begin_with(self, amounts: Mapping[Hashable, float]) -> None:
         """Members of ordinary stores, and cohorts that enter the others in the first element."""
@@ -105,8 +147,14 @@ class Marcher:
         count = self.mesh.size if elements is None else elements
         observed = Observed(np.empty((self.system.observed, count, NODES.size)), np.empty(count))
         tape, first = self.system.program.tape, self.elements_done
+        acting = self._periodic_kicks or self._kicks(count)
+        self._periodic_kicks = acting if self.history.periodic else None
         converged = march(
-            tape, self._curves, self._constants, self.layout, self.history, first, self.masses, *observed
-        )
+            tape, self._point.curves, self._constants, self.layout, self.history, first, self.masses, acting,
+            *observed,
+        )  # fmt: skip
+        if (pulses := self.system.pulses) and pulses.messages:
+            for row, guard in np.argwhere(~(acting.found[:, -len(pulses.messages) :] >= 0))[:1]:
+                raise pulses.refusal(guard, acting.given[row, 0])
         self.elements_done += 0 if self.history.periodic else count
         return observed if converged else None

@@ -10,20 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from ..._engine.volterra import NODE_WEIGHTS, NODES
+from ..._engine.volterra import NODE_WEIGHTS, NODES, Weights
 from ..._errors import AccuracyError
 from ..._model.age_profiles import GAUSS_NODES, GAUSS_WEIGHTS, Profile
 from .mesh import Mesh, in_ticks, lagrange
 
 _MOST_BLOCKS = 600_000  # 300 MB
 _BLOCKS_AT_ONCE = 8192
-
-
-class Weights(NamedTuple):
-    nearest: Ints  # [element] how many elements back its first block lies
-    blocks: Ints  # [element] how many it has
-    offset: Ints  # [element] the place of the first
-    values: Floats  # [block, earlier node, node]
 
 
 def weights_of(profile: Profile, mesh: Mesh, reach: float, horizon: float, *, backwards: bool) -> Weights:
@@ -53,7 +46,7 @@ def weights_of(profile: Profile, mesh: Mesh, reach: float, horizon: float, *, ba
         some = slice(first, first + _BLOCKS_AT_ONCE)
         values[some] = _blocks(profile, cuts, mesh, readers[some], sources[some], backwards)
     rows = (np.resize(part, mesh.size) for part in (elements - newest, blocks, offset))
-    return Weights(next(rows), next(rows), next(rows), values)
+    return Weights(next(rows), next(rows), next(rows), values, False)
 
 
 def _blocks(
@@ -73,7 +66,6 @@ def _blocks(
         return ((gap[rows] - age) + inside[rows]) / width[rows]
 
     def weigh(rows: Ints, ages: Floats) -> Floats:
-        assert profile.weight
         times = mesh.origin + (now[rows, None] - ages * backwards) * mesh.period
         return (
             profile.weight(-times if backwards else times, np.maximum(ages * mesh.period, 1e-305))
@@ -81,28 +73,23 @@ def _blocks(
         )
 
     values, every = np.zeros((gap.size, nodes)), np.arange(gap.size)
-    if profile.weight is None:
-        places = place(every, cuts[0])
-        hit = (places >= 0) & (places < 1)
-        values[hit] = lagrange(places[hit])
-    else:
-        oldest = gap + inside
-        first, last = np.searchsorted(cuts, oldest - width, side="right"), np.searchsorted(cuts, oldest)
-        whole = np.flatnonzero((first == last) & (first > 0) & (first < cuts.size))
-        ages = oldest[whole, None] - width[whole, None] * NODES
-        values[whole] = weigh(whole, ages) * width[whole, None] * NODE_WEIGHTS
-        lowest, highest = np.maximum(first - 1, 0), np.minimum(last, cuts.size - 1)
-        counts = np.where(first < last, highest - lowest, 0)
-        rows = np.repeat(every, counts)
-        pieces = np.repeat(lowest - (np.cumsum(counts) - counts), counts) + np.arange(rows.size)
-        low, high = (np.clip(place(rows, cuts[pieces + k]), 0, 1) for k in (1, 0))
-        young = np.maximum(cuts[pieces], oldest[rows] - width[rows])
-        # Ages near 0 have more digits than places in the element have.
-        span = np.minimum(cuts[pieces + 1], oldest[rows]) - young
-        span = np.where(young < width[rows], span, (high - low) * width[rows])[:, None]
-        masses = weigh(rows, young[:, None] + span * GAUSS_NODES) * span * GAUSS_WEIGHTS
-        basis = lagrange(high[:, None] - (high - low)[:, None] * GAUSS_NODES)
-        np.add.at(values, rows, np.einsum("pq,pqk->pk", masses, basis))
+    oldest = gap + inside
+    first, last = np.searchsorted(cuts, oldest - width, side="right"), np.searchsorted(cuts, oldest)
+    whole = np.flatnonzero((first == last) & (first > 0) & (first < cuts.size))
+    ages = oldest[whole, None] - width[whole, None] * NODES
+    values[whole] = weigh(whole, ages) * width[whole, None] * NODE_WEIGHTS
+    lowest, highest = np.maximum(first - 1, 0), np.minimum(last, cuts.size - 1)
+    counts = np.where(first < last, highest - lowest, 0)
+    rows = np.repeat(every, counts)
+    pieces = np.repeat(lowest - (np.cumsum(counts) - counts), counts) + np.arange(rows.size)
+    low, high = (np.clip(place(rows, cuts[pieces + k]), 0, 1) for k in (1, 0))
+    young = np.maximum(cuts[pieces], oldest[rows] - width[rows])
+    # Ages near 0 have more digits than places in the element have.
+    span = np.minimum(cuts[pieces + 1], oldest[rows]) - young
+    span = np.where(young < width[rows], span, (high - low) * width[rows])[:, None]
+    masses = weigh(rows, young[:, None] + span * GAUSS_NODES) * span * GAUSS_WEIGHTS
+    basis = lagrange(high[:, None] - (high - low)[:, None] * GAUSS_NODES)
+    np.add.at(values, rows, np.einsum("pq,pqk->pk", masses, basis))
     return values.reshape(-1, nodes, nodes).transpose(0, 2, 1)
 
 

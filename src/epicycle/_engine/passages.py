@@ -1,0 +1,244 @@
+"""Delays without a spread: everyone who enters at s leaves at exit(s), and no one overtakes.
+
+A fixed delay is a shift. One that changes has a rising level, tabulated over a cycle. Development is over
+when the level has risen by 1 since entry; for a delay given by date, the level is the time at which those who
+leave now entered. Times are in cycles.
+
+The weights are Galerkin's: each entrant is followed to its exit, and shared among that element's nodes. So no
+one is lost or made, even where the entrants of a whole winter leave at one instant.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .._arrays import Floats
+from .jit import inner, kernel
+from .simd import WIDTH, Vector, load, muladd, splat, store
+from .volterra import BLOCK, INSTANT, INTEGRALS, NODE_WEIGHTS, NODES, TO_LEGENDRE, Weights
+
+FIRST, COUNT, RISE, SHIFT, DATED = range(5)  # columns of `heads`
+LEFT, RIGHT, LOW, HIGH, SERIES = range(5)  # of `pieces`; the series is in powers of a place from -1 to 1
+BRIEF = 64 * INSTANT  # those who enter in a shorter element are one cohort
+_NEEDED = 1 - 1e-13  # so that development which is complete as it stalls does not wait for rounding
+
+
+def _in_powers(series: Floats) -> Floats:
+    return np.ascontiguousarray(np.array([legendre.leg2poly(column) for column in series.T]).T)
+
+
+# [power, node]: the polynomials through the nodes, and their integrals from the element's start
+_BASIS, _AREAS = _in_powers(TO_LEGENDRE), _in_powers(legendre.legint(TO_LEGENDRE, lbnd=-1) / 2)
+_HIGHEST = TO_LEGENDRE[-1].copy()
+_DEEPEST = 40
+
+
+class Passages(NamedTuple):
+    heads: Floats  # [passage, column]; a fixed delay has no pieces
+    pieces: Floats  # [piece, column]; the series gives the level above LOW
+
+
+@inner
+def basis(place: float) -> Vector:
+    """Each node's polynomial at a place from 0 to 1."""
+    value = load(_BASIS, (WIDTH - 1) * WIDTH)
+    for power in range(WIDTH - 2, -1, -1):
+        value = muladd(value, 2 * place - 1, load(_BASIS, power * WIDTH))
+    return value
+
+
+@inner
+def areas(place: float) -> Vector:
+    value = load(_AREAS, WIDTH * WIDTH)
+    for power in range(WIDTH - 1, -1, -1):
+        value = muladd(value, 2 * place - 1, load(_AREAS, power * WIDTH))
+    return value
+
+
+@inner
+def _polynomial(pieces: Floats, row: int, x: float) -> tuple[float, float]:
+    value = slope = 0.0
+    for column in range(pieces.shape[1] - 1, SERIES - 1, -1):
+        value, slope = value * x + pieces[row, column], slope * x + value
+    return value, slope
+
+
+@inner
+def _first_reaching(passages: Passages, k: int, column: int, value: float) -> int:
+    low, high = int(passages.heads[k, FIRST]), int(passages.heads[k, FIRST] + passages.heads[k, COUNT]) - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if passages.pieces[middle, column] < value else (low, middle)
+    return low
+
+
+@inner
+def _level(passages: Passages, k: int, time: float) -> float:
+    pieces = passages.pieces
+    cycles = np.floor(time - pieces[int(passages.heads[k, FIRST]), LEFT])
+    row = _first_reaching(passages, k, RIGHT, time - cycles)
+    x = 2 * (time - cycles - pieces[row, LEFT]) / (pieces[row, RIGHT] - pieces[row, LEFT]) - 1
+    level = min(pieces[row, LOW] + max(_polynomial(pieces, row, x)[0], 0.0), pieces[row, HIGH])
+    return float(level + cycles * passages.heads[k, RISE])
+
+
+@inner
+def _time_of(passages: Passages, k: int, level: float) -> float:
+    """When the level is first reached, by Newton's method within a bracket."""
+    pieces, rise = passages.pieces, passages.heads[k, RISE]
+    if not rise > 0:
+        return math.inf
+    cycles = np.ceil(
+        (level - pieces[int(passages.heads[k, FIRST] + passages.heads[k, COUNT]) - 1, HIGH]) / rise
+    )
+    row = _first_reaching(passages, k, HIGH, level - cycles * rise)
+    wanted, low, high = level - cycles * rise - pieces[row, LOW], -1.0, 1.0
+    if wanted <= 0 or pieces[row, HIGH] <= pieces[row, LOW]:
+        return float(cycles + pieces[row, LEFT])
+    x = min(2 * wanted / (pieces[row, HIGH] - pieces[row, LOW]) - 1, 1.0)
+    for _ in range(60):
+        value, slope = _polynomial(pieces, row, x)
+        low, high = (x, high) if value < wanted else (low, x)
+        step = (wanted - value) / slope
+        if not low <= x + step <= high:
+            x = (low + high) / 2
+            continue
+        x += step
+        if abs(step) < 1e-8:
+            break
+    return float(cycles + pieces[row, LEFT] + (x + 1) / 2 * (pieces[row, RIGHT] - pieces[row, LEFT]))
+
+
+@inner
+def exit_of(passages: Passages, k: int, origin: float, entry: float) -> float:
+    """Both times count from the origin."""
+    time = entry
+    if passages.heads[k, COUNT]:
+        level = origin + entry if passages.heads[k, DATED] else _level(passages, k, origin + entry) + _NEEDED
+        time = _time_of(passages, k, level) - origin
+    return float(max(time + passages.heads[k, SHIFT], entry))
+
+
+@inner
+def entry_of(passages: Passages, k: int, origin: float, leaving: float) -> float:
+    time = leaving - passages.heads[k, SHIFT]
+    if passages.heads[k, COUNT]:
+        level = _level(passages, k, origin + time)
+        time = (level if passages.heads[k, DATED] else _time_of(passages, k, level - _NEEDED)) - origin
+    return float(min(time, leaving))
+
+
+@kernel
+def carried(passages: Passages, k: int, origin: float, times: Floats, backwards: bool) -> Floats:
+    """Where a passage takes some times. Backwards, times and origin are minus the model's."""
+    found = np.empty(times.size)
+    for i in range(times.size):
+        if backwards:
+            found[i] = -entry_of(passages, k, -origin, -times[i])
+        else:
+            found[i] = exit_of(passages, k, origin, times[i])
+    return found
+
+
+@inner
+def _cut(edges: Floats, time: float) -> tuple[int, float]:
+    """The element of a time and the place in it, so that no cohort is split and rounding leaves no sliver."""
+    size, cycles = edges.size - 1, np.floor(time)
+    low, high = 0, size - 1
+    while low < high:
+        middle = (low + high + 1) // 2
+        low, high = (middle, high) if edges[middle] <= time - cycles else (low, middle - 1)
+    length, inside = edges[low + 1] - edges[low], time - cycles - edges[low]
+    margin = length / 2 if length < BRIEF else INSTANT / 16
+    if inside >= length - margin:
+        return int(cycles) * size + low + 1, 0.0
+    return int(cycles) * size + low, inside / length if inside > margin else 0.0
+
+
+@inner
+def _follow(
+    passages: Passages,
+    k: int,
+    origin: float,
+    pair: tuple[float, float, float, float, float, float],
+    work: Floats,
+) -> None:
+    """Integrate over the entrants between two places, halving where their exits are far from a polynomial.
+
+    `work` receives [entry node, exit node]: of the exit's polynomials, and then of their areas.
+    """
+    start, length, exit_start, exit_length, low, high = pair
+    places, ends, depth = 2 * BLOCK, 2 * BLOCK + WIDTH, 0
+    work[ends] = high
+    while depth >= 0 and high > low:
+        width, roughness = work[ends + depth] - low, 0.0
+        for q in range(WIDTH):
+            time = exit_of(passages, k, origin, start + (low + width * NODES[q]) * length)
+            work[places + q] = min(max((time - exit_start) / exit_length, 0.0), 1.0)
+            roughness += _HIGHEST[q] * work[places + q]
+        if abs(roughness) * width > 1e-8 and min(length, exit_length) > BRIEF and depth < _DEEPEST:
+            depth += 1
+            work[ends + depth] = low + width / 2
+            continue
+        for q in range(WIDTH):
+            place, spare = low + width * NODES[q], ends + _DEEPEST + 1
+            reached = place if start == exit_start and length < BRIEF else work[places + q]
+            even = exit_length < BRIEF and start != exit_start
+            leaving = load(NODE_WEIGHTS, 0) if even else basis(reached)
+            staying = load(NODE_WEIGHTS, 0) * reached if even else areas(reached)
+            store(work, spare, basis(place) * (width * length * NODE_WEIGHTS[q]))
+            for j in range(WIDTH):
+                store(work, j * WIDTH, muladd(leaving, work[spare + j], load(work, j * WIDTH)))
+                store(
+                    work, BLOCK + j * WIDTH, muladd(staying, work[spare + j], load(work, BLOCK + j * WIDTH))
+                )
+        low, depth = work[ends + depth], depth - 1
+
+
+@kernel
+def passage_weights(
+    passages: Passages, k: int, forward: Floats, origin: float, period: float, horizon: float, backwards: bool
+) -> tuple[Weights, Weights]:
+    """Those of staying and of leaving on a mesh with these edges. Entries before -`horizon` are left out."""
+    size = forward.size - 1
+    edges, origin = (1 - forward[::-1], -origin - 1) if backwards else (forward.copy(), origin)
+    cuts, places = np.empty(size + 1, np.int64), np.empty(size + 1)
+    time = first = max(entry_of(passages, k, origin, 0.0), -horizon)
+    for x in range(size + 1):
+        time = max(entry_of(passages, k, origin, edges[x]), time)
+        cuts[x], places[x] = _cut(edges, time)
+    if abs(time - first - 1) < 1e-9:
+        cuts[size], places[size] = cuts[0] + size, places[0]
+    nearest, farthest = np.full(size, 1 << 60), np.full(size, -1)
+    for x in range(size):
+        for e in range(cuts[x], min(cuts[x + 1], x) + 1):
+            reader = size - 1 - e % size if backwards else x
+            nearest[reader], farthest[reader] = min(nearest[reader], x - e), max(farthest[reader], x - e)
+    blocks, offset = farthest - nearest + 1, np.zeros(size, np.int64)
+    for x in range(1, size):
+        offset[x] = offset[x - 1] + blocks[x - 1]
+    shape = (offset[-1] + blocks[-1], WIDTH, WIDTH)
+    staying, leaving, work = np.zeros(shape), np.zeros(shape), np.empty(2 * BLOCK + 3 * WIDTH + _DEEPEST)
+    for x in range(size):
+        for e in range(cuts[x], min(cuts[x + 1], x) + 1):
+            cycle, place = divmod(e, size)
+            length, exit_length = edges[place + 1] - edges[place], edges[x + 1] - edges[x]
+            low, high = places[x] if e == cuts[x] else 0.0, places[x + 1] if e == cuts[x + 1] else 1.0
+            work[: 2 * BLOCK] = 0.0
+            pair = (cycle + edges[place], length, edges[x], exit_length, low, high)
+            _follow(passages, k, origin, pair, work)
+            rest = load(NODE_WEIGHTS, 0) - areas(high) if high > 0 else load(NODE_WEIGHTS, 0)
+            store(work, 2 * BLOCK, rest * length if high < 1 else splat(0.0))
+            reader = size - 1 - place if backwards else x
+            block = offset[reader] + x - e - nearest[reader]
+            for j in range(WIDTH):
+                for i in range(WIDTH):
+                    stay = work[BLOCK + j * WIDTH + i] + work[2 * BLOCK + j] * NODE_WEIGHTS[i]
+                    source, node = (WIDTH - 1 - i, WIDTH - 1 - j) if backwards else (j, i)
+                    scale = 1 / (NODE_WEIGHTS[node] * (length if backwards else exit_length))
+                    unborn = length * (NODE_WEIGHTS[source] - INTEGRALS[source, node]) if e == x else 0.0
+                    leaving[block, source, node] = work[j * WIDTH + i] * scale
+                    staying[block, source, node] = (stay * exit_length * scale - unborn) * period
+    return Weights(nearest, blocks, offset, staying, True), Weights(nearest, blocks, offset, leaving, False)

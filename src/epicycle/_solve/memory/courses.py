@@ -1,0 +1,202 @@
+"""The delays of a batch as passages (see `_engine.passages`), with a table for each that changes."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev, polynomial
+
+from ..._arrays import Flags, Floats, Ints
+from ..._engine.passages import COUNT, DATED, FIRST, HIGH, LEFT, LOW, RIGHT, RISE, SERIES, SHIFT, Passages
+from ..._engine.volterra import INSTANT
+from ..._errors import InputError
+from ..._formulas.batch import Batch
+from ..._model.age_profiles import delay_values
+from ..._model.sampled_rates import Rates
+from ..._model.structure import Structure, prepared_once
+from ..._model.timing import beside
+from .mesh import in_ticks
+
+_TERMS = 14
+# The outermost two show a jump between the last node and the edge.
+_SAMPLES = np.append(chebyshev.chebpts1(_TERMS), [-1 + 1e-9, 1 - 1e-9])
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_SAMPLES[:_TERMS], _TERMS - 1)).T
+_AT_RIMS = chebyshev.chebvander(_SAMPLES[_TERMS:], _TERMS - 1).T
+_TO_POWERS = np.array([np.pad(chebyshev.cheb2poly(np.eye(k + 1)[k]), (0, _TERMS - k)) for k in range(_TERMS)])
+_TO_INTEGRAL = polynomial.polyint(_TO_POWERS[:, :-1], lbnd=-1, axis=1)
+_LEAD = 3 * INSTANT  # a delay that ends at the time of a pulse ends before it
+
+
+class Cycle(NamedTuple):
+    """The stretch of time after which the delays count as repeating."""
+
+    start: float
+    length: float
+    needed_until: float = math.inf
+
+
+class Courses(NamedTuple):
+    passages: Passages  # point by point, one for each delay; a spread one counts as fixed at its mean
+    durations: Floats  # [point, delay] with the course replaced by its mean; inf if it never ends
+
+
+@prepared_once
+def course_rates(structure: Structure, name: str) -> Rates:
+    return Rates(structure, {name: structure.courses[name]})
+
+
+def cycle_of(structure: Structure, point: Batch, start: float, until: float) -> Cycle:
+    """The period; or, if a delay does not repeat, enough whole periods to hold a run."""
+    trial, period = replace(point, failures={}), structure.period
+    for name in structure.courses:
+        course_rates(structure, name).check_period(trial)
+    if not trial.failures:
+        return Cycle(0.0, period)
+    length = period * math.ceil((until - start) / period + 1e-6)
+    return Cycle(start - 8 * INSTANT * length, length, until)
+
+
+def courses_of(structure: Structure, batch: Batch, cycle: Cycle | None = None) -> Courses:
+    """A point at which later arrivals would leave first is marked."""
+    cycle = cycle or Cycle(0.0, structure.period)
+    durations = np.maximum(delay_values(structure).values(batch)[::2].T, 0)
+    heads, tables = np.zeros((*durations.shape, DATED + 1)), [np.empty((0, SERIES + _TERMS + 1))]
+    lead = _LEAD * bool(structure.pulses)
+    heads[:, :, SHIFT] = np.maximum(in_ticks(durations / cycle.length) - lead, 0)
+    for k, name in enumerate(structure.delays):
+        if name in structure.courses:
+            develops = structure.develops(name)
+            owners, table, series = _tabulated(structure, batch, name, cycle)
+            counts = np.bincount(owners, minlength=batch.size)
+            firsts = np.cumsum(counts) - counts
+            widths = table[:, RIGHT] - table[:, LEFT]
+            means = np.bincount(owners, widths * (series @ _TO_INTEGRAL.sum(axis=1)) / 2, batch.size)
+            if develops:
+                _integrate(table, series, owners, firsts)
+            else:
+                _subtract_from_time(table, series)
+                _check_order(structure, batch, name, table, owners, cycle)
+            head = heads[:, k]
+            head[:, FIRST], head[:, COUNT] = firsts + sum(map(len, tables)), counts
+            head[:, RISE] = table[firsts + counts - 1, HIGH] if develops else 1
+            head[:, SHIFT], head[:, DATED] = -lead, not develops
+            with np.errstate(divide="ignore"):
+                durations[:, k] = cycle.length * (1 / np.abs(means) if develops else means)
+            tables.append(table)
+    return Courses(Passages(heads.reshape(-1, DATED + 1), np.concatenate(tables)), durations)
+
+
+def _tabulated(structure: Structure, batch: Batch, name: str, cycle: Cycle) -> tuple[Ints, Floats, Floats]:
+    """Each piece's point, its row of the table with only its ends filled in, and its Chebyshev series."""
+    rates, period, first = course_rates(structure, name), structure.period, cycle.start / cycle.length
+    lasts = cycle.needed_until < math.inf
+    schedule = rates.timing.schedule(batch, (cycle.start, cycle.start + cycle.length) if lasts else None)
+    count = max(12, round(period / schedule.longest_step / 2))
+    each = beside(np.arange(count)[None] * (period / count), schedule.breaks)
+    times = (each[:, None] + period * np.arange(round(cycle.length / period))[:, None]).reshape(len(each), -1)
+    edges = beside((times / cycle.length - first) % 1, np.clip(schedule.once / cycle.length - first, 0, 1))
+    edges = first + np.sort(beside(np.broadcast_to([0.0, 1.0], (batch.size, 2)), np.nan_to_num(edges)))
+    owners, places = np.nonzero(np.diff(edges) > 0)
+    lefts, rights = edges[owners, places], edges[owners, places + 1]
+    unit, sizes, kept = cycle.length ** (1 if structure.develops(name) else -1), np.zeros(batch.size), []
+    constants = rates.program.constants(batch)
+    while owners.size:
+        middles, widths = (lefts + rights) / 2, rights - lefts
+        inputs = np.empty((2, owners.size, _SAMPLES.size))
+        inputs[:] = (middles[:, None] + widths[:, None] / 2 * _SAMPLES) * cycle.length
+        found = rates.program.of_arrays(batch.curves, constants[owners], inputs)
+        # What is negative or undefined has been refused wherever it is needed.
+        values = (
+            np.where(found[0] < np.inf, np.maximum(found[0], 0), 0) * unit if len(found) else 0 * inputs[0]
+        )
+        series = values[:, :_TERMS] @ _TO_SERIES
+        np.maximum.at(sizes, owners, values.max(axis=1))
+        errors = (
+            np.abs(series[:, -2:]).sum(axis=1)
+            + np.abs(series @ _AT_RIMS - values[:, _TERMS:]).sum(axis=1) / 10
+        )
+        rough = errors * widths > 1e-13 * sizes[owners]
+        kept.append((owners[~rough], lefts[~rough], rights[~rough], series[~rough]))
+        owners = np.tile(owners[rough], 2)
+        lefts, rights = np.append(lefts[rough], middles[rough]), np.append(middles[rough], rights[rough])
+        if owners.size > 100_000 * batch.size:
+            raise structure.refusal(f'the delay of "{structure.delays[name].key}" is too rough to tabulate.')
+    owners, lefts, rights, series = (np.concatenate(parts) for parts in zip(*kept, strict=True))
+    order, table = np.lexsort((lefts, owners)), np.empty((owners.size, SERIES + _TERMS + 1))
+    table[:, LEFT], table[:, RIGHT] = lefts[order], rights[order]
+    return owners[order], table, series[order]
+
+
+def _integrate(table: Floats, series: Floats, owners: Ints, firsts: Ints) -> None:
+    table[:, SERIES:] = series @ _TO_INTEGRAL * ((table[:, RIGHT] - table[:, LEFT]) / 2)[:, None]
+    places = np.arange(owners.size) - firsts[owners]
+    levels = np.zeros((firsts.size, places.max() + 2))
+    levels[owners, places + 1] = np.maximum(table[:, SERIES:].sum(axis=1), 0)
+    levels = np.cumsum(levels, axis=1)
+    table[:, LOW], table[:, HIGH] = levels[owners, places], levels[owners, places + 1]
+
+
+def _subtract_from_time(table: Floats, series: Floats) -> None:
+    powers, halves = -series @ _TO_POWERS, (table[:, RIGHT] - table[:, LEFT]) / 2
+    at_left = powers @ (-1.0) ** np.arange(_TERMS + 1)
+    table[:, LOW], table[:, HIGH] = table[:, LEFT] + at_left, table[:, RIGHT] + powers.sum(axis=1)
+    powers[:, 0] += halves - at_left
+    powers[:, 1] += halves
+    table[:, SERIES:] = powers
+
+
+def _check_order(
+    structure: Structure, batch: Batch, name: str, table: Floats, owners: Ints, cycle: Cycle
+) -> None:
+    places = np.linspace(-1, 1, 65)
+    levels = table[:, SERIES:] @ polynomial.polyvander(places, _TERMS).T + table[:, LOW, None]
+    first = np.diff(owners, prepend=-1) > 0
+    before = np.roll(table[:, HIGH], 1)
+    before[first] = table[np.roll(first, -1), HIGH] - 1 if math.isinf(cycle.needed_until) else -np.inf
+    falls = -np.diff(levels, prepend=before[:, None])
+    times = (table[:, LEFT, None] + np.outer(table[:, RIGHT] - table[:, LEFT], places + 1) / 2) * cycle.length
+    falls[times > cycle.needed_until] = 0
+    wrong: Flags = np.bincount(owners, falls.max(axis=1) > 1e-10, batch.size) > 0
+
+    def error(point: int) -> InputError:
+        own = owners == point
+        time = times[own].flat[np.argmax(falls[own])]
+        return structure.refusal(
+            f'the delay of "{structure.delays[name].key}" grows faster than time at '
+            f"{structure.when(time)}, so later arrivals would leave first. Let it change more slowly, or give "
+            "its rate as `development`."
+        )
+
+    batch.fail(wrong, error)
+
+
+def _pieces(passages: Passages, k: int) -> Floats:
+    first = int(passages.heads[k, FIRST])
+    return passages.pieces[first : first + int(passages.heads[k, COUNT])]
+
+
+def stalls(passages: Passages, k: int) -> Floats:
+    """A time within each stretch of entrants who all leave at one instant."""
+    table = _pieces(passages, k)
+    if passages.heads[k, DATED]:
+        following = np.append(table[1:, LOW], table[0, LOW] + 1)
+        return np.asarray((following + table[:, HIGH])[following > table[:, HIGH] + 1e-10] / 2)
+    still = (table[:, HIGH] <= table[:, LOW]) & (table[:, RIGHT] - table[:, LEFT] > 1e-9)
+    return np.asarray((table[:, LEFT] + table[:, RIGHT])[still] / 2)
+
+
+def slowings(passages: Passages, k: int, shortest: float) -> Floats:
+    """Times between which the level's slope at most doubles. They crowd where it comes to a halt."""
+    table = _pieces(passages, k)
+    slopes = polynomial.polyder(table[:, SERIES:], axis=1)
+    rows, lefts, width, found = np.arange(len(table)), np.full(len(table), -1.0), 2.0, [np.empty(0)]
+    while rows.size:
+        places = lefts[:, None] + width * np.linspace(0.1, 0.9, 5)
+        values = np.einsum("rqp,rp->rq", polynomial.polyvander(places, _TERMS - 1), slopes[rows])
+        halves = (table[rows, RIGHT] - table[rows, LEFT]) / 2
+        uneven = (values.max(axis=1) > 2 * values.min(axis=1)) & (halves * width > shortest)
+        rows, lefts, width = rows[uneven], lefts[uneven], width / 2
+        found += [table[rows, LEFT] + (lefts + 1 + k * width) * halves[uneven] for k in range(3)]
+        rows, lefts = np.tile(rows, 2), np.append(lefts, lefts + width)
+    return np.unique(np.concatenate(found))
