@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from .jit import inner, kernel
 from .simd import WIDTH, Vector, load, muladd, splat, store
 from .volterra import BLOCK, INSTANT, INTEGRALS, NODE_WEIGHTS, NODES, TO_LEGENDRE, Weights
@@ -158,11 +158,30 @@ def _cut(edges: Floats, time: float) -> tuple[int, float]:
 
 
 @inner
+def _cut_all(
+    passages: Passages, k: int, edges: Floats, origin: float, horizon: float, cuts: Ints, places: Floats
+) -> None:
+    """Where those entered who leave at each edge."""
+    time = first = max(entry_of(passages, k, origin, 0.0), -horizon)
+    before, moved, size = -math.inf, 0, edges.size - 1
+    for x in range(size + 1):
+        leaving = origin + edges[x] - passages.heads[k, SHIFT]
+        level = _level(passages, k, leaving) if passages.heads[k, COUNT] else leaving
+        # While development stands still no one leaves, not even by rounding.
+        if level - before > 1e-15 * (abs(level) + passages.heads[k, RISE]) or not passages.heads[k, COUNT]:
+            time, before, moved = max(entry_of(passages, k, origin, edges[x]), time), level, x
+        cuts[x], places[x] = _cut(edges, time)
+    for x in range(moved, size + 1 if abs(time - first - 1) < 1e-7 else 0):
+        cuts[x], places[x] = cuts[0] + size, places[0]
+
+
+@inner
 def _follow(
     passages: Passages,
     k: int,
     origin: float,
     pair: tuple[float, float, float, float, float, float],
+    tolerance: float,
     work: Floats,
 ) -> None:
     """Integrate over the entrants between two places, halving where their exits are far from a polynomial.
@@ -170,7 +189,7 @@ def _follow(
     `work` receives [entry node, exit node]: of the exit's polynomials, and then of their areas.
     """
     start, length, exit_start, exit_length, low, high = pair
-    places, ends, depth = 2 * BLOCK, 2 * BLOCK + WIDTH, 0
+    places, ends, depth, allowed = 2 * BLOCK, 2 * BLOCK + WIDTH, 0, tolerance * (high - low) + 1e-14
     work[ends] = high
     while depth >= 0 and high > low:
         width, roughness = work[ends + depth] - low, 0.0
@@ -178,7 +197,7 @@ def _follow(
             time = exit_of(passages, k, origin, start + (low + width * NODES[q]) * length)
             work[places + q] = min(max((time - exit_start) / exit_length, 0.0), 1.0)
             roughness += _HIGHEST[q] * work[places + q]
-        if abs(roughness) * width > 1e-8 and min(length, exit_length) > BRIEF and depth < _DEEPEST:
+        if abs(roughness) * width > allowed and min(length, exit_length) > BRIEF and depth < _DEEPEST:
             depth += 1
             work[ends + depth] = low + width / 2
             continue
@@ -199,18 +218,20 @@ def _follow(
 
 @kernel
 def passage_weights(
-    passages: Passages, k: int, forward: Floats, origin: float, period: float, horizon: float, backwards: bool
+    passages: Passages,
+    k: int,
+    forward: Floats,
+    origin: float,
+    period: float,
+    horizon: float,
+    backwards: bool,
+    tolerance: float,
 ) -> tuple[Weights, Weights]:
     """Those of staying and of leaving on a mesh with these edges. Entries before -`horizon` are left out."""
     size = forward.size - 1
     edges, origin = (1 - forward[::-1], -origin - 1) if backwards else (forward.copy(), origin)
     cuts, places = np.empty(size + 1, np.int64), np.empty(size + 1)
-    time = first = max(entry_of(passages, k, origin, 0.0), -horizon)
-    for x in range(size + 1):
-        time = max(entry_of(passages, k, origin, edges[x]), time)
-        cuts[x], places[x] = _cut(edges, time)
-    if abs(time - first - 1) < 1e-9:
-        cuts[size], places[size] = cuts[0] + size, places[0]
+    _cut_all(passages, k, edges, origin, horizon, cuts, places)
     nearest, farthest = np.full(size, 1 << 60), np.full(size, -1)
     for x in range(size):
         for e in range(cuts[x], min(cuts[x + 1], x) + 1):
@@ -228,7 +249,7 @@ def passage_weights(
             low, high = places[x] if e == cuts[x] else 0.0, places[x + 1] if e == cuts[x + 1] else 1.0
             work[: 2 * BLOCK] = 0.0
             pair = (cycle + edges[place], length, edges[x], exit_length, low, high)
-            _follow(passages, k, origin, pair, work)
+            _follow(passages, k, origin, pair, tolerance, work)
             rest = load(NODE_WEIGHTS, 0) - areas(high) if high > 0 else load(NODE_WEIGHTS, 0)
             store(work, 2 * BLOCK, rest * length if high < 1 else splat(0.0))
             reader = size - 1 - place if backwards else x

@@ -12,7 +12,8 @@ def names_in(formulas: Sequence[Node]) -> set[str]:
 
 def rates_of(structure: Structure) -> list[Node]:
     entries = [x for matrix in structure.matrices or () for x in matrix.values()]
-    return [*(x.rate for x in (*structure.flows, *structure.kernel)), *entries, *structure.courses.values()]
+    entries += [*(entry.rate for entry in structure.kernel), *structure.courses.values()]
+    return [*(flow.rate for flow in structure.flows), *entries]
 
 
 def has_seasons(structure: Structure, numbers: Mapping[str, float]) -> bool:

@@ -197,7 +197,7 @@ class Ages:
             raise AccuracyError(f'the delay of "{key}" lasts {periods:.3g} periods, too long to follow.')
         origin = mesh.origin / mesh.period
         return passage_weights(
-            self.passages, self.sharp[name], mesh.edges, origin, mesh.period, horizon, backwards
+            self.passages, self.sharp[name], mesh.edges, origin, mesh.period, horizon, backwards, 1e-10
         )
 
     def reaches(

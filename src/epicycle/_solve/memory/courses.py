@@ -61,7 +61,8 @@ def courses_of(structure: Structure, batch: Batch, cycle: Cycle | None = None) -
     """A point at which later arrivals would leave first is marked."""
     cycle = cycle or Cycle(0.0, structure.period)
     durations = np.maximum(delay_values(structure).values(batch)[::2].T, 0)
-    heads, tables = np.zeros((*durations.shape, DATED + 1)), [np.empty((0, SERIES + _TERMS + 1))]
+    heads = np.zeros((*durations.shape, DATED + 1))
+    tables: list[Floats] = [np.empty((0, SERIES + _TERMS + 1))]
     lead = _LEAD * bool(structure.pulses)
     heads[:, :, SHIFT] = np.maximum(in_ticks(durations / cycle.length) - lead, 0)
     for k, name in enumerate(structure.delays):
@@ -164,8 +165,8 @@ def _check_order(
         time = times[own].flat[np.argmax(falls[own])]
         return structure.refusal(
             f'the delay of "{structure.delays[name].key}" grows faster than time at '
-            f"{structure.when(time)}, so later arrivals would leave first. Let it change more slowly, or give "
-            "its rate as `development`."
+            f"{structure.when(time)}, so later arrivals would leave first. Let it change more slowly, or "
+            "give its rate as `development`."
         )
 
     batch.fail(wrong, error)

@@ -17,11 +17,12 @@ from ..._formulas.calculus import per_scale
 from ..._formulas.graph import ONE, SIDE, TIME, ZERO, Node, apply, state, substitute, total
 from ..._formulas.program import TimeProgram
 from ..._model.checks import imports_infection
+from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
 from ..._model.timing import flow_timing
 from ..._model.transmission import transmitting
 from ..._networks import strong_parts
-from ..epidemic import beginning, places
+from ..epidemic import beginning, places, set_off
 from ..pulses import guards_of
 from .ages import Ages
 from .courses import cycle_of
@@ -37,7 +38,9 @@ def _hazards(structure: Structure) -> dict[str, Node]:
     hazards = {}
     for name in structure.compartments:
         leaving = total(flow.rate for flow in structure.flows if flow.source == name)
-        hazards[name] = per_scale([leaving], {state(name): ONE}, apply("max", state(name), 1e-290))[0][1]
+        size = apply("max", state(name), 1e-290)
+        ((fixed, hazards[name]),) = per_scale([leaving], {state(name): ONE}, size)
+        hazards[name] += fixed / size if fixed.has_pulse else ZERO  # a pulse may move a set number
     return hazards
 
 
@@ -79,6 +82,12 @@ def _initial_hazards(structure: Structure) -> TimeProgram:
     return TimeProgram(substitute(list(_hazards(structure).values()), probe | {SIDE: TIME}))
 
 
+def _takes_set_numbers(structure: Structure) -> bool:
+    """Whether a pulse takes from the infected a number that does not vanish with them."""
+    background = linearisation(structure).background
+    return any(background[x.key].has_pulse for x in structure.pulses if x.source in structure.infected_set)
+
+
 class DelayedRun:
     """One solution on the mesh of one level. `advance` raises TooCoarse where a finer one is needed."""
 
@@ -103,9 +112,8 @@ class DelayedRun:
         mesh = ages.starting_mesh(
             start, [name for name, size in amounts.items() if size], seasons, elements, level
         )
-        self.marcher = ages.marcher(
-            _system(structure, not imports_infection(structure, point)), mesh, periodic=False, until=until
-        )
+        scaled = not (imports_infection(structure, point) or _takes_set_numbers(structure))
+        self.marcher = ages.marcher(_system(structure, scaled), mesh, periodic=False, until=until)
         self.marcher.begin_with(dict(amounts.items()))
         self.periods: list[Observed] = []
 
@@ -205,16 +213,20 @@ def delayed_trajectories(
 ) -> tuple[Floats, Floats]:
     """States [time, compartment] and totals [time, flow]; NaN, and a mark on the point, on failure."""
 
-    start = float(beginning(structure, point)[0][0])
+    (start,), initial, moved = set_off(structure, point)
+    column = {flow.key: k for k, flow in enumerate(structure.flows)}
+    at_start = moved[:, [column[key] for key in flows]] * (np.cumsum(times >= start) == 1)[:, None]
     times = np.maximum(times, start)
 
     def solve(level: int) -> Floats:
         run = DelayedRun(ages, level, until=float(times[-1]))
         run.advance(times[-1])
-        states, begun = run.states(compartments, times), (times > run.start) | bool(structure.pulses)
+        states, begun = run.states(compartments, times), times > start
         if all(law.mean for law in ages.laws.values()):  # or some have moved on at once
-            states[~begun] = beginning(structure, point)[1][:, places(structure, compartments)]
-        return np.hstack([states, np.where(begun[:, None], np.maximum(run.totals(flows, times), 0), 0)])
+            states[~begun] = initial[:, places(structure, compartments)]
+        totals = np.maximum(run.totals(flows, times), 0)
+        totals[~begun] = at_start[~begun]
+        return np.hstack([states, totals])
 
     try:
         ages = Ages(structure, point, cycle_of(structure, point, start, float(times[-1])))

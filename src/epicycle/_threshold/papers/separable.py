@@ -94,7 +94,6 @@ def _whole(
 ) -> Callable[[Floats, Floats], Floats]:
     """The entry as a function of time and age."""
     factor, weight = TimeProgram([time_and_age_factors(structure.kernel[index].rate)[0]]), profile.weight
-    assert weight
 
     def rate(times: Floats, ages: Floats) -> Floats:
         return np.abs(factor.at(point, times.ravel())).reshape(times.shape) * weight(
