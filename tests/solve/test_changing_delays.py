@@ -120,6 +120,12 @@ def test_a_delay_that_shortens_at_once_lets_a_cohort_go():
         epicycle.r0(model)
 
 
+def test_the_final_size_follows_a_course_that_does_not_repeat():
+    model = seir({"development": f"{STALLING} * (0.9 - 0.5 * step(1.3))"})
+    found = curves(model, until=30, every=30)["S -> E"].sum()
+    assert epicycle.final_size(model).final_size == approx((found + 10) / 1e4, rel=1e-7)
+
+
 def test_development_that_never_starts_keeps_everyone():
     model = seir({"development": "(pace - 1) * (2 + sin(2 * pi * t))"})
     assert curves(model, until=1, every=1)["E -> I"].sum() == 0

@@ -190,7 +190,7 @@ def _follow(
     """
     start, length, exit_start, exit_length, low, high = pair
     places, ends, depth, allowed = 2 * BLOCK, 2 * BLOCK + WIDTH, 0, tolerance * (high - low) + 1e-14
-    work[ends] = high
+    work[ends], halvings = high, 0
     while depth >= 0 and high > low:
         width, roughness = work[ends + depth] - low, 0.0
         for q in range(WIDTH):
@@ -198,7 +198,9 @@ def _follow(
             work[places + q] = min(max((time - exit_start) / exit_length, 0.0), 1.0)
             roughness += _HIGHEST[q] * work[places + q]
         if abs(roughness) * width > allowed and min(length, exit_length) > BRIEF and depth < _DEEPEST:
-            depth += 1
+            # Where development all but stops, the exits are noisy and would be halved for ever.
+            depth, halvings = depth + 1, halvings + 1
+            allowed *= 2 if halvings > 2 * _DEEPEST else 1
             work[ends + depth] = low + width / 2
             continue
         for q in range(WIDTH):

@@ -9,7 +9,9 @@ from ..._arrays import Floats, Ints
 from ..._errors import AccuracyError, EpicycleError
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure
+from ..._solve.epidemic import beginning
 from ..._solve.memory.ages import Ages
+from ..._solve.memory.courses import cycle_of
 from ..._solve.memory.epidemic import DelayedRun
 from ..._solve.memory.periodic import TooCoarse
 from ..._solve.memory.refining import refined
@@ -23,22 +25,37 @@ _MOST_WORK = 4e5  # elements of the mesh times compartments
 
 class _Run:
     def __init__(self, ages: Ages, level: int) -> None:
-        self.run, self.structure = DelayedRun(ages, level), ages.structure
+        self.structure, self.level, self.periods = ages.structure, level, 0
+        self.run = DelayedRun(ages, level, until=ages.cycle.needed_until)
         self.counted = np.zeros(len(census(self.structure).populations))
 
+    def reaching(self, time: float) -> DelayedRun:
+        """Delays that do not repeat were laid out for a span, and beyond it the run begins anew."""
+        run = self.run
+        if time > run.until:
+            cycle = cycle_of(self.structure, run.point, run.start, 2 * time - run.start)
+            self.run = DelayedRun(
+                Ages(self.structure, run.point, cycle), self.level, until=cycle.needed_until
+            )
+        self.run.advance(time)
+        return self.run
+
     def advance(self, points: Ints, skipped: Floats) -> Stretch:
-        run, structure = self.run, self.structure
-        before = run.start
-        for _ in range(int(skipped[0]) + 1):
-            before = max(run.time, run.start)
-            run.advance()
-        times = np.array([before, run.time - 1e-12 * structure.period])
+        structure, period, self.periods = (
+            self.structure,
+            self.structure.period,
+            self.periods + int(skipped[0]) + 1,
+        )
+        end = self.run.marcher.mesh.origin + self.periods * period
+        run = self.reaching(end - 2e-9 * period)
+        times = np.array([max(end - period, run.start), end - 1e-12 * period])
         populations = census(structure).populations
         totals = np.array(
             [run.totals(population.infections, times).sum(axis=1) for population in populations]
         )
         infections, self.counted = totals.sum(axis=1) - self.counted, totals.sum(axis=1)
-        shrink, work = run.shrink(), len(run.periods) * run.marcher.mesh.size * len(structure.compartments)
+        shrink = run.shrink() if math.isinf(run.until) else run.shrink_in_spans(float(times[1]))
+        work = len(run.periods) * run.marcher.mesh.size * len(structure.compartments)
         return Stretch(
             infections[None],
             totals[None, :, 1],
@@ -69,7 +86,9 @@ class DelayedEpidemic:
             return float(fine.shares(np.abs(fine.cases - coarse.cases)).max()) if point.sound[0] else 0.0
 
         try:
-            ages = Ages(structure, point)
+            start = float(beginning(structure, point)[0][0])
+            until = start + (float(lead[0]) + 4) * structure.period
+            ages = Ages(structure, point, cycle_of(structure, point, start, until))
             ending, change = refined(ages, solve, differ, ACCURACY - 2 * REMAINDER)
         except EpicycleError as error:
             point.refuse(error)
@@ -78,9 +97,8 @@ class DelayedEpidemic:
 
     def trace(self, times: Floats, flows: Sequence[str]) -> Trajectory:
         """Every compartment and some flows, once `ending` has succeeded."""
-        run = self._latest.run
         try:
-            run.advance(times[-1])
+            run = self._latest.reaching(float(times[-1]))
         except TooCoarse:
             raise AccuracyError(
                 f"{self.structure.label}: the rates became too fast for the delays."

@@ -35,7 +35,8 @@ def _pulse_times(structure: Structure) -> Program:
 class Ages:
     def __init__(self, structure: Structure, point: Batch, cycle: Cycle | None = None) -> None:
         self.structure, self.point = structure, point
-        self.period = cycle.length if cycle else structure.period  # that of the meshes
+        self.cycle = cycle or Cycle(0.0, structure.period)
+        self.period = self.cycle.length  # that of the meshes
         self.passages, (durations,) = courses_of(structure, trial := point.alone(), cycle)
         trial.raise_failure()
         self.laws, self.sharp = laws_at(structure, point), dict[Hashable, int]()

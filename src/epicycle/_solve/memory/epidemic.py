@@ -116,6 +116,7 @@ class DelayedRun:
         self.marcher = ages.marcher(_system(structure, scaled), mesh, periodic=False, until=until)
         self.marcher.begin_with(dict(amounts.items()))
         self.periods: list[Observed] = []
+        self.until = until
 
     @property
     def time(self) -> float:
@@ -191,6 +192,24 @@ class DelayedRun:
             return float(
                 np.exp(max(np.max(rises, where=~np.isnan(rises), initial=-np.inf), held.max(initial=-np.inf)))
             )
+
+    def shrink_in_spans(self, time: float) -> float:
+        """As `shrink`, up to a time, on a mesh that does not repeat: from totals over short spans."""
+        structure, mesh, layout = self.structure, self.marcher.mesh, self.marcher.layout
+        recent = np.arange(*mesh.locate(np.array([max(time - structure.period, self.start), time]))[0])
+        oldest = mesh.start_of(
+            recent + 1 - np.maximum(layout.nearest + layout.blocks, 1)[:, recent].max(axis=0)
+        )
+        periods = (
+            math.ceil((mesh.start_of(recent) - oldest).max() * mesh.period / structure.period + 1e-9) + 1
+        )
+        if time - periods * structure.period < self.start:
+            return math.inf
+        times = time + structure.period * np.linspace(-periods, 0, 32 * periods + 1)
+        names = transmitting(structure)
+        entered = self.totals([flow.key for flow in structure.flows if flow.target in names], times)
+        values = np.abs(np.hstack([entered, self.states(names, times)]))[1:]
+        return float(np.max(values[32:] / np.maximum(values[:-32], 1e-280), initial=0))
 
 
 def _check_loops_of_fixed_delays(ages: Ages) -> None:
