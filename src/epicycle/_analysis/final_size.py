@@ -17,6 +17,7 @@ from .._outbreak.size.ending import Ending
 from .._outbreak.size.sizes import Trace, can_be_pooled, sound_variants, traced_ending
 from .._outbreak.size.theorem import classical_final_size, not_immune_if_proved, r0_if_any, shares_at_start
 from .._outbreak.size.waves import Course, Trough, Wave, WaveFinder, lowest_trough
+from .by_group import shares_frame
 from .result import Result, dates_of
 
 if TYPE_CHECKING:
@@ -41,10 +42,12 @@ class FinalSize(Result):
     _model: Setup = field(repr=False, compare=False)
     _course: Course = field(repr=False, compare=False)
 
-    def to_frame(self) -> "pd.DataFrame":
-        """A row for each wave, with `peak_date` where the model has an origin."""
+    def to_frame(self, *, tidy: bool = False) -> "pd.DataFrame":
+        """A row for each wave. If `tidy`, one for each population instead, with a column for each index."""
         import pandas as pd
 
+        if tidy:
+            return shares_frame(self._model.structure, self.by_population, "final_size")
         frame = pd.DataFrame(map(astuple, self.waves), columns=[x.name for x in fields(Wave)], dtype=float)
         dates = dates_of(self._model.structure.clock, [wave.peak_time for wave in self.waves])
         if dates is not None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,8 +21,12 @@ from .._threshold import auto
 from .._threshold.among import type_r0
 from .._threshold.answer import Answer, check_choice, verified
 from .._threshold.estimates import TOLERANCE, checked_tolerance
+from .by_group import shares_frame
 from .readings import r0_without_shedding, state_notes
 from .result import Result, finite_or_none
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _PROFILE_TIMES = 120
 
@@ -64,6 +69,10 @@ class R0(Result):
     _model: Setup = field(repr=False, compare=False)
     # R0 and R0 for each step with the likely reservoirs taken as such
     _without_shedding: tuple[float, float] | None = field(default=None, repr=False, compare=False)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The `burden`, with a column for each index."""
+        return shares_frame(self._model.structure, self.burden, "burden")
 
 
 def r0(

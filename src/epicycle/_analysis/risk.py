@@ -12,7 +12,7 @@ from .._errors import EpicycleError, InputError
 from .._formulas.batch import Batch
 from .._model.arguments import Time
 from .._model.model import ModelLike, setup_of
-from .._model.naming import listed, shortest_names
+from .._model.naming import in_words, shortest_names
 from .._model.setup import Setup
 from .._model.structure import Structure
 from .._outbreak.chains.introduction import (
@@ -164,7 +164,7 @@ def _season(counting: Counting, point: Batch, times: Floats, notes: list[str]) -
     ):
         notes.append(
             f"Infection can pass in one step here, so all new infections count as cases, in "
-            f'{listed(names)}. To count only some, add --count "{",".join(own)}".'
+            f'{in_words(names)}. To count only some, add --count "{",".join(own)}".'
         )
     try:
         ((_, course),) = counting.courses(point)

@@ -8,7 +8,7 @@ from .._arrays import Floats
 from .._batch.cost import is_pointwise
 from .._errors import EpicycleError
 from .._formulas.batch import Batch
-from .._formulas.graph import AGES, STATES, TIME_OF_YEAR, ZERO, Node, state
+from .._formulas.graph import AGES, ONE, STATES, TIME_OF_YEAR, ZERO, Node, state, substitute
 from .._formulas.program import TimeProgram
 from .._model.linearisation import Transfer, linearisation
 from .._model.setup import Setup
@@ -53,7 +53,10 @@ def seasonal_rates(model: Setup) -> tuple[Floats, list[Seasonal]]:
         return even, _grouped(even, _values(named, model.batch(), even))
     times, linear = times_to_show(structure, point), linearisation(structure)
     formulas = {f"disease-free {name}": state(name) for name in linear.moving}
-    for transfer in linear.transfers:
+    each_one = dict.fromkeys(map(state, structure.infected), ONE)
+    spread = substitute([x.amount for x in linear.spreads[:_MOST_RATES]], each_one)
+    formulas |= {f"new {x.target}": rate for x, rate in zip(linear.spreads, spread, strict=False)}
+    for transfer in linear.singles:
         formulas[_in_words(transfer)] = formulas.get(_in_words(transfer), ZERO) + transfer.rate
     curves = _values(
         dict(zip(formulas, on_orbit(structure, list(formulas.values())), strict=True)), point, times

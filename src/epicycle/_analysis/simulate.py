@@ -16,6 +16,7 @@ from .._model.setup import Setup
 from .._model.structure import Structure
 from .._solve.epidemic import beginning
 from .._solve.trajectory import step_tolerances, trajectories
+from .by_group import tidy_frame
 from .result import Result, dates_of, rows_of
 
 if TYPE_CHECKING:
@@ -37,10 +38,12 @@ class Simulation(Result):
     _model: Setup = field(repr=False, compare=False)
     _columns: dict[str, Floats] = field(repr=False, compare=False)  # those of `rows`, without `date`
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self, *, tidy: bool = False) -> "pd.DataFrame":
+        """The rows. If `tidy`, a row for each value, with `quantity` and a column for each index."""
         import pandas as pd
 
-        return pd.DataFrame(self.rows)
+        frame = pd.DataFrame(self.rows)
+        return tidy_frame(self._model.structure, frame) if tidy else frame
 
 
 @overload

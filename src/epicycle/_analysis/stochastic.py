@@ -21,6 +21,7 @@ from .._model.setup import Setup
 from .._model.structure import Structure
 from .._solve.epidemic import beginning, places
 from .._solve.jumps import jump_process
+from .by_group import tidy_frame
 from .result import Result, dates_of, rows_of
 
 if TYPE_CHECKING:
@@ -51,10 +52,12 @@ class StochasticRuns(Result):
     _infections: Floats = field(repr=False, compare=False)  # [run] the new ones
     _ended: AnyArray = field(repr=False, compare=False)  # [run] whether no one is infected at the end
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self, *, tidy: bool = False) -> "pd.DataFrame":
+        """The rows. If `tidy`, a row for each value, with `quantity` and a column for each index."""
         import pandas as pd
 
-        return pd.DataFrame(self._columns())
+        frame = pd.DataFrame(self._columns())
+        return tidy_frame(self._model.structure, frame) if tidy else frame
 
     def _columns(self) -> dict[str, AnyArray]:
         counts = self._counts.reshape(-1, len(self.bands)).T.astype(np.int64)

@@ -91,3 +91,6 @@ CountOption = Annotated[
 
 def joined(names: list[str] | None) -> str | None:
     return ",".join(names) if names else None
+
+
+TidyOption = Annotated[bool, typer.Option("--tidy", help="Write --out with a column for each group.")]

@@ -1,8 +1,7 @@
 """Printing a result, and saving its table and picture."""
 
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,13 +29,16 @@ def check_destinations(inputs: Sequence[object], out: Path | None = None, plot: 
         check_picture(plot)
 
 
-def show(result: Result, as_json: bool, *, out: Path | None = None, plot: Path | None = None) -> None:
+def show(
+    result: Result, as_json: bool, *, out: Path | None = None, plot: Path | None = None, tidy: bool = False
+) -> None:
     """Save, then print even if that failed; a closed pipe then loses no file. `out` needs `to_frame`."""
     try:
         if out:
             from .._tables.writing import write_table
 
-            write_table([result.to_frame()], out)  # type: ignore[attr-defined]
+            table: Any = result
+            write_table([table.to_frame(tidy=True) if tidy else table.to_frame()], out)
         if plot:
             from .._present.plots.saving import save_picture
 
@@ -46,15 +48,3 @@ def show(result: Result, as_json: bool, *, out: Path | None = None, plot: Path |
             print_json(result)
         else:
             print(result)
-
-
-@contextmanager
-def progress_bar(description: str) -> Iterator[Any]:
-    """A function of (done, total) that moves a bar on standard error, if that is a terminal."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(description, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

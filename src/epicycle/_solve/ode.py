@@ -17,6 +17,7 @@ from .._formulas.impulses import after_pulse
 from .._formulas.program import TimeProgram
 from .._model.structure import Structure
 from .._model.timing import Schedule
+from .effort import effort
 from .pulses import Guard, Pulses, across_pulses
 from .unrolled.steps import step_of
 
@@ -82,6 +83,7 @@ class System:
         times = np.atleast_2d(np.asarray(times, np.float64))
         count, stops, size = points.size, times.shape[1] - 1, len(self.states)
         periods = float(np.max(times[:, -1] - times[:, 0], initial=0)) / schedule.period
+        effort.periods += periods
         allowance = (1 + periods) * (_EXPLICIT_STEPS_A_PERIOD + 200 * schedule.breaks.shape[1])
         jobs = Jobs(
             point=points,

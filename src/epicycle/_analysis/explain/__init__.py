@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._formulas.graph import Node
+from ..._model.groups import split_name
 from ..._model.model import ModelLike, setup_of
+from ..._model.naming import bare_key
 from ..._model.setup import Setup
-from ..._model.structure import Flow, KernelEntry, Matrix
+from ..._model.structure import Flow, KernelEntry, Matrix, Pulse
 from ..._model.transmission import links
 from ..._threshold.papers.scalar import ScalarEquation
 from ..._threshold.papers.second_order import SecondOrder
@@ -15,6 +17,7 @@ from ..r0 import loop_notes
 from ..result import Result
 from .findings import Findings, findings
 from .formulas import Formulas
+from .indexed import TABLE, Indexed
 from .latex import latex
 from .levels import Level
 from .notation import Notation
@@ -24,13 +27,15 @@ _SAMPLES = 120
 
 @dataclass(frozen=True)
 class ExplainedFlow:
-    """A flow, or an entry of a kernel."""
+    """A flow, a pulse, or an entry of a kernel."""
 
     flow: str
     rate: str | None  # None for a flow with a delay
     new_infection: bool
     delay: dict[str, str] | None = None  # law, mean and sd
     ages: list[str] | None = None
+    at: list[str] | None = None  # the times of a pulse, whose `rate` is then its amount
+    once: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,7 @@ class Explanation(Result):
     new_infections: list[str]
     disease_free: dict[str, Level | None] | None  # None if it is refused
     disease_free_times: list[float] = field(repr=False)
-    F: list[list[str]] | None  # in the order of `infected`; None for a [kernel] model
+    F: list[list[str]] | None  # in the order of `infected`; None for a [kernel] model or a large one
     V: list[list[str]] | None
     where: dict[str, str]  # the starred parameters in F and V
     cycle_length: int
@@ -75,16 +80,26 @@ def explain(model: ModelLike) -> Explanation:
     structure, formulas = model.structure, Formulas(model.structure)
     times = np.linspace(0, structure.period, _SAMPLES, endpoint=False)
     found = findings(model, times)
-    plain, starred = Notation(formulas.names), Notation(formulas.starred)
-    flows = [*_flows(structure.flows, plain), *(_entry(entry, plain) for entry in structure.kernel)]
-    equations = dict(zip(formulas.equations, plain(list(formulas.equations.values())), strict=True))
-    F, V = (None if structure.kernel else _rows(x, structure.infected, starred) for x in formulas.matrices)
+    written = as_written(model)
+    plain, starred = Notation(written.names), Notation(formulas.starred if formulas.has_matrices else {})
+    continuous = [flow for flow in written.structure.flows if not flow.rate.has_pulse]
+    if structure.groups.labels and structure.kind == "equations":
+        paired = {bare_key(x): x.new_infection for x in structure.flows if not x.rate.has_pulse}
+        flows = [ExplainedFlow(key, "from the equations", is_new) for key, is_new in paired.items()]
+    else:
+        flows = [*_flows(continuous, plain), *(_entry(entry, plain) for entry in structure.kernel)]
+    flows += [_pulse(pulse, plain) for pulse in written.structure.pulses]
+    equations = equations_of(written)
+    F, V = (
+        _rows(x, structure.infected, starred) if formulas.has_matrices else None for x in formulas.matrices
+    )
     new = [f"{j} -> {i}" for j, i, is_new in links(structure) if is_new] if structure.matrices else []
     return Explanation(
         infected=list(structure.infected),
         parameters={
-            name: _parameter(model, name, node, plain) for name, node in structure.definitions.items()
-        },
+            name: _parameter(model, name, node, plain) for name, node in written.structure.definitions.items()
+        }
+        | dict.fromkeys((split_name(name)[0] for name in model.forcings), "a periodic curve"),
         equations=equations or {name: _renewal(name, flows) for name in structure.infected},
         flows=flows,
         new_infections=new or [flow.flow for flow in flows if flow.new_infection],
@@ -99,19 +114,35 @@ def explain(model: ModelLike) -> Explanation:
         second_order=found.second_order,
         r0=found.r0,
         refusal=found.refusal,
-        latex=latex(formulas, found),
+        latex=latex(formulas, written, found),
         notes=[*model.notes, *(() if found.refusal else loop_notes(structure, found.members or None))],
         _model=model,
     )
 
 
+def as_written(model: Setup) -> Formulas:
+    return Indexed.of(model) if model.structure.groups.labels else Formulas(model.structure)
+
+
+def equations_of(written: Formulas) -> dict[str, str]:
+    slopes = Notation(written.names)(list(written.equations.values()))
+    return dict(zip(written.equations, slopes, strict=True))
+
+
+def _pulse(pulse: Pulse, notation: Notation) -> ExplainedFlow:
+    amount, *times = notation([pulse.amount, *(instant.time for instant in pulse.instants)])
+    return ExplainedFlow(pulse.key, amount, pulse.new_infection, at=times, once=pulse.instants[0].once)
+
+
 def _parameter(model: Setup, name: str, node: Node, notation: Notation) -> float | str:
     if name in model.numbers:
         return model.numbers[name]
+    if node is TABLE:
+        return "a table of values"
     return "a periodic curve" if node.op == "curve" else notation.definition(node)
 
 
-def _flows(flows: tuple[Flow, ...], notation: Notation) -> list[ExplainedFlow]:
+def _flows(flows: list[Flow], notation: Notation) -> list[ExplainedFlow]:
     explained = []
     for flow, rate in zip(flows, notation([flow.rate for flow in flows]), strict=True):
         if flow.delay:

@@ -19,10 +19,11 @@ from ..._formulas.graph import (
     total,
     walk,
 )
+from ..._formulas.impulses import steady
 from ..._model.age_kernels import time_and_age_factors
-from ..._model.linearisation import linearisation, matrices_of, symbolic_transfers
+from ..._model.linearisation import MOST_IN_MATRICES, linearisation, matrices_of, symbolic_transfers
 from ..._model.reduction import Stage, steady_parameter
-from ..._model.structure import Flow, Matrix, Structure
+from ..._model.structure import MOST_INFECTED_IN_LANES, Flow, Matrix, Structure
 from ..._threshold.papers.scalar import Kernel
 from ..._threshold.papers.stages import Stages
 
@@ -62,18 +63,28 @@ class Formulas:
             return {}
         gains: dict[str | None, list[Node]] = defaultdict(list)
         losses: dict[str | None, list[Node]] = defaultdict(list)
-        for flow in structure.flows:
+        for flow in (flow for flow in structure.flows if not flow.rate.has_pulse):
             gains[flow.target].append(amount(flow))
             losses[flow.source].append(-amount(flow))
         for (i, j), rate in (self.matrices[0] if structure.matrices else {}).items():
             gains[i].append(rate * state(j))
         for (i, j), rate in (self.matrices[1] if structure.matrices else {}).items():
             (losses if i == j else gains)[i].append(-(rate * state(j)))
-        return {name: total(gains[name] + losses[name]) for name in structure.compartments}
+        slopes = steady([total(gains[name] + losses[name]) for name in structure.compartments])
+        return dict(zip(structure.compartments, slopes, strict=True))
+
+    @property
+    def has_matrices(self) -> bool:
+        """Whether F and V exist, and are small enough to write out."""
+        structure = self.structure
+        most = MOST_INFECTED_IN_LANES if structure.groups.labels else MOST_IN_MATRICES
+        return not structure.kernel and len(structure.infected) <= most
 
     @cached_property
     def matrices(self) -> tuple[Matrix, Matrix]:
         """F and V, with the uninfected compartments as symbols."""
+        if not self.has_matrices:
+            return {}, {}
         return self.structure.matrices or matrices_of(symbolic_transfers(self.structure)[0])
 
     @cached_property
@@ -102,8 +113,8 @@ class Formulas:
             return arrived * (1 - leaving) / rate, arrived * leaving
 
         transform = kernel.reduced.around(ONE, passing, lambda present, rate: present * rate)
-        steady = {steady_parameter(k): node for k, node in enumerate(kernel.steady)}
-        return kernel.reduced.factor, substitute([transform], steady)[0]
+        constants = {steady_parameter(k): node for k, node in enumerate(kernel.steady)}
+        return kernel.reduced.factor, substitute([transform], constants)[0]
 
     def seasonal_part(self) -> Node | None:
         """f(t) for a [kernel] model, if it is written as a factor."""

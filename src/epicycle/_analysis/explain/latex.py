@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ..._formulas.graph import ZERO
-from ..._model.structure import Flow, KernelEntry, Matrix
+from ..._model.structure import Flow, KernelEntry, Matrix, Pulse
 from ..._threshold.papers.scalar import ScalarEquation
 from ..._threshold.papers.second_order import Expansion
 from .findings import Findings
@@ -46,18 +46,26 @@ def _display(lead: str, rows: Sequence[tuple[str, str]], relation: str = "=") ->
 
 
 class _Writer:
-    def __init__(self, formulas: Formulas, found: Findings) -> None:
-        self.formulas, self.found, self.structure = formulas, found, formulas.structure
+    def __init__(self, formulas: Formulas, written: Formulas, found: Findings) -> None:
+        self.formulas, self.written, self.found, self.structure = formulas, written, found, written.structure
         every = [*self.structure.compartments, *self.structure.definitions]
         self.plain, self.starred, self.settled = (
-            Latex(names, every) for names in (formulas.names, formulas.starred, formulas.settled)
+            Latex(names, every)
+            for names in (
+                written.names,
+                *(
+                    [formulas.starred, formulas.settled]
+                    if formulas.has_matrices or self.structure.kernel
+                    else [{}, {}]
+                ),
+            )
         )
 
     def number(self, value: float) -> str:
         return self.plain.digits(float(f"{value:.6g}"))
 
     def equations(self) -> str:
-        equations, name = self.formulas.equations, self.plain.name
+        equations, name = self.written.equations, self.plain.name
         lefts = [rf"\frac{{d {name(x)}}}{{dt}}" for x in equations]
         rows = list(zip(lefts, self.plain(list(equations.values())), strict=True))
         for target in self.structure.infected if self.structure.kernel else ():
@@ -101,7 +109,16 @@ class _Writer:
     def flows(self) -> str:
         new = [f"${self.plain.flow(flow.key)}$" for flow in self.structure.flows if flow.new_infection]
         said = ["New infections:\n" + ",\n".join(new) + "."] if new else []
-        return "\n".join([*map(self._delay, self.structure.delays.values()), *said])
+        delays, pulses = (
+            map(self._delay, self.structure.delays.values()),
+            map(self._pulse, self.structure.pulses),
+        )
+        return "\n".join([*delays, *pulses, *said])
+
+    def _pulse(self, pulse: Pulse) -> str:
+        amount, *times = self.plain([pulse.amount, *(instant.time for instant in pulse.instants)])
+        when = f"At $t = {', '.join(times)}$" + " of every period" * (not pulse.instants[0].once)
+        return f"{when}, the pulse ${self.plain.flow(pulse.key)}$ moves ${amount}$."
 
     def disease_free(self) -> str:
         def said(name: str, level: Level) -> str:
@@ -112,7 +129,7 @@ class _Writer:
             return rf"${low} \le {symbol}(t) \le {high}$ with mean ${mean}$"
 
         levels = [said(name, level) for name, level in (self.found.disease_free or {}).items() if level]
-        return "At the disease-free state,\n" + ",\n".join(levels) + "." if levels else ""
+        return "At the disease-free state,\n" + ",\n".join(levels) + "." if 0 < len(levels) <= _ROWS else ""
 
     def _matrix(self, letter: str, matrix: Matrix) -> list[tuple[str, str]]:
         infected, name = self.structure.infected, self.plain.name
@@ -125,7 +142,7 @@ class _Writer:
         return list(zip(cells, self.starred(list(matrix.values())), strict=True))
 
     def matrices(self) -> str:
-        if self.structure.kernel:
+        if not self.formulas.has_matrices:
             return ""
         F, V = self.formulas.matrices
         order = ",\\allowbreak ".join(map(self.plain.name, self.structure.infected))
@@ -168,8 +185,8 @@ class _Writer:
         return _display(lead, rows, r"\approx")
 
 
-def latex(formulas: Formulas, found: Findings) -> str:
-    writer = _Writer(formulas, found)
+def latex(formulas: Formulas, written: Formulas, found: Findings) -> str:
+    writer = _Writer(formulas, written, found)
     sections = (writer.equations, writer.definitions, writer.flows, writer.disease_free, writer.matrices)
     blocks = [section() for section in (*sections, writer.reduction, writer.second_order)]
     return "\n".join(filter(None, [r"% Needs \usepackage{amsmath}.", r"\allowdisplaybreaks", *blocks]))

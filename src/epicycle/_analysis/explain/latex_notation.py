@@ -6,13 +6,14 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from ..._formulas.graph import Node
+from ..._model.groups import split_name
 from .notation import ATOM, PRODUCT, Factor, Notation
 
 _GREEK = re.compile(
     "alpha|beta|gamma|delta|(var)?epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|upsilon"
     "|(var)?phi|chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega"
 )
-_OPERATORS = ("exp", "log", "sin", "cos", "tan", "tanh", "min", "max")
+_OPERATORS = ("exp", "log", "sin", "cos", "tan", "tanh", "min", "max", "sum")
 _LONGEST_FRACTION = 200  # a longer one could not be broken over lines
 
 
@@ -23,7 +24,9 @@ def _letter(character: str) -> str:
     ):
         return f"\\{name} "
     plain = unicodedata.normalize("NFKD", character)[0]
-    return r"\_" if plain == "_" else plain if plain.isascii() else f"u{ord(character):04X}"
+    if plain in "_&%#${} ":
+        return f"\\{plain}"
+    return plain if plain.isascii() and plain not in "\\^~" else f"u{ord(character):04X}"
 
 
 def _word(word: str, font: str) -> str:
@@ -39,6 +42,9 @@ def _word(word: str, font: str) -> str:
 
 def _symbol(name: str) -> str:
     """beta_h and S1 get subscripts; peak_bites stays one word."""
+    base, labels = split_name(name)
+    if labels:
+        return f"{{{_symbol(base)}}}_{{{', '.join(_word(label, 'mathrm') for label in labels)}}}"
     parts = re.fullmatch(r"([^_]+)_([^_]+)", name) or re.fullmatch(r"(\D+)(\d+)", name)
     if parts and (len(parts[1]) == 1 or _GREEK.fullmatch(parts[1])):
         return f"{_word(parts[1], 'mathit')}_{{{_word(parts[2], 'mathrm')}}}"
@@ -66,7 +72,8 @@ class Latex(Notation):
         return self._symbols.get(name) or _symbol(name)
 
     def flow(self, key: str) -> str:
-        return r" \to ".join(self.name(end.strip()) if end.strip() else "{}" for end in key.split("->"))
+        ends = key.removesuffix(" (pulse)").split("->")
+        return r" \to ".join(self.name(end.strip()) if end.strip() else "{}" for end in ends)
 
     def digits(self, value: float) -> str:
         mantissa, _, exponent = super().digits(value).replace("inf", r"\infty").partition("e")

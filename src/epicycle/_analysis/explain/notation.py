@@ -124,5 +124,7 @@ class Notation:
                 return _single(self.power(self._written(a), self._written(b)), POWER)
             case "curve":
                 return _single(self.call("curve", ["t"]))
+            case "impulse":
+                return _single(self.call("pulse_at", [self._written(args[1]).text]))
         shown = {"window": args[1:3], "step": args[1:]}.get(node.op, args)
         return _single(self.call(node.op, [self._written(term).text for term in shown]))

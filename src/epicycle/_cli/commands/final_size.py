@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any
 
 import epicycle
@@ -5,7 +6,7 @@ import epicycle
 from ..question import question
 
 
-@question
+@partial(question, has_tidy=True)
 def command(model: Any) -> epicycle.Result:
     """The share infected by the very end of the epidemic, and its waves."""
     return epicycle.final_size(model)

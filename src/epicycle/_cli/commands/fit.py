@@ -19,7 +19,8 @@ from ..options import (
     loaded,
     ranges,
 )
-from ..output import check_destinations, progress_bar, show
+from ..output import check_destinations, show
+from ..progress import progress_bar
 from ..reading import FileArgument, with_reading_options
 
 

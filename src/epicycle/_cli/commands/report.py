@@ -7,6 +7,7 @@ import epicycle
 
 from ..options import JsonOption, ModelArgument, SetOption, assignments, introductions, loaded
 from ..output import show
+from ..progress import progress_bar
 
 if TYPE_CHECKING:
     from ..._model.setup import Setup
@@ -34,7 +35,9 @@ def command(
     base, cases = loaded(model, settings), introductions(introduce) or None
     if fit and settings:
         _check_settings(base, fit, settings)
-    show(epicycle.report(base, out=out, fit=fit, introduce=cases, reduce=reduce), as_json)
+    with progress_bar("Writing the report"):
+        result = epicycle.report(base, out=out, fit=fit, introduce=cases, reduce=reduce)
+    show(result, as_json)
 
 
 def _check_settings(model: "Setup", path: Path, settings: list[str]) -> None:

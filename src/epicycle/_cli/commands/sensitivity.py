@@ -5,7 +5,7 @@ import typer
 import epicycle
 
 from ..options import ranges
-from ..output import progress_bar
+from ..progress import progress_bar
 from ..question import question
 
 

@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -7,7 +8,7 @@ import epicycle
 from ..question import question
 
 
-@question
+@partial(question, has_tidy=True)
 def command(
     model: Any,
     until: Annotated[

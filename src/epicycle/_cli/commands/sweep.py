@@ -29,7 +29,8 @@ from ..options import (
     joined,
     loaded,
 )
-from ..output import check_destinations, progress_bar
+from ..output import check_destinations
+from ..progress import progress_bar
 
 if TYPE_CHECKING:
     from ..._batch.plan import Plan

@@ -29,7 +29,9 @@ def paired(
         while left:
             others = {k: gain for k, gain in waiting.items() if gains[k][0] != source}
             real = {k: gain for k, gain in others.items() if gains[k][0] not in counters}
-            chosen = _exact_match(source, left, pieces, real, gains, infected)
+            # A table of travel may list those who stay.
+            chosen = _all_with_own(source, left, pieces, waiting, gains) if len(others) < len(waiting) else ()
+            chosen = chosen or _exact_match(source, left, pieces, real, gains, infected)
             if not chosen and len(real) < len(others):
                 chosen = _exact_match(source, left, pieces, others, gains, infected)
             chosen = chosen or _partial_match(source, left, others, gains, infected)
@@ -37,7 +39,7 @@ def paired(
                 break
             left = added([(1, left), *((-1, waiting.pop(k)) for k in chosen)])
             fed += chosen
-        flows += [((source, gains[k][0]), gains[k][1]) for k in fed]
+        flows += [((source, gains[k][0]), gains[k][1]) for k in fed if gains[k][0] != source]
         if left:
             rest = total(value * product(monomial) for monomial, value in left.items())
             flows.append(((source, None), rest if fed else total(losses[source])))
@@ -84,6 +86,19 @@ def _exact_match(
                 raise ambiguous(f"a loss from {source} matches gains in each of {' and '.join(targets)}")
             return best
     return ()
+
+
+def _all_with_own(
+    source: str,
+    left: Polynomial,
+    pieces: list[Polynomial],
+    waiting: Mapping[int, Polynomial],
+    gains: list[Gain],
+) -> tuple[int, ...]:
+    """All the gains, if with that of the source itself they add up to its loss, or to a term as written."""
+    together = added((1, gain) for gain in waiting.values())
+    fits = any(not added([(1, together), (-1, piece)]) for piece in (*pieces, left))
+    return tuple(waiting) if fits and any(gains[k][0] != source for k in waiting) else ()
 
 
 def _covers(loss: Polynomial, gain: Polynomial) -> bool:

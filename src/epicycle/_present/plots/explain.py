@@ -8,7 +8,7 @@ from ..._analysis.seasons import Seasonal, seasonal_rates
 from ..._arrays import Floats
 from ..._model.setup import Setup
 from . import canvas
-from .time_axis import season_axis
+from .time_axis import mark_pulses, season_axis
 
 
 def draw(result: Explanation, ax: Axes) -> Axes:
@@ -37,6 +37,7 @@ def draw_rates(model: Setup, times: Floats, rates: list[Seasonal], ax: Axes) -> 
     if all(rate.relative.min() >= 0 for rate in shown):
         canvas.from_zero(ax)
     season_axis(ax, model.structure)
+    mark_pulses(ax, model)
     canvas.as_numbers(ax.yaxis)
     ax.set_ylabel("Multiple of its own mean")
     subject = "Seasonal rates" + f", the strongest {len(shown)} of {len(rates)}" * (len(rates) > len(shown))

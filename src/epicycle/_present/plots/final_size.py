@@ -10,7 +10,7 @@ from ..._outbreak.size.waves import Course, WaveFinder
 from ..text.layout import figure, percent
 from . import canvas
 from .canvas import BLUE, RED
-from .time_axis import season_axis, time_axis
+from .time_axis import mark_pulses, season_axis, time_axis
 
 _MOST_LABELS = 4
 _DEEPEST = 1e-100
@@ -39,6 +39,7 @@ def draw(result: FinalSize, ax: Axes) -> Axes:
     ax.plot(course.times, course.infected, color=BLUE, linewidth=1.8)
     ax.fill_between(course.times, course.infected, color=BLUE, alpha=0.12, linewidth=0)
     time_axis(ax, model.structure.clock, course.times[0], course.times[-1])
+    mark_pulses(ax, model)
     largest = sorted(result.waves, key=lambda wave: -wave.share)[:_MOST_LABELS]
     for k, wave in enumerate(sorted(largest, key=lambda wave: wave.peak_time)):
         label = f"{model.structure.clock.moment(wave.peak_time)}: wave of {percent(wave.share)}"

@@ -9,7 +9,7 @@ from ..._threshold.frozen import frozen_r0
 from ..text.layout import beside_one, figure
 from . import canvas
 from .canvas import BLUE, GREY, RED, finish
-from .time_axis import season_axis
+from .time_axis import mark_pulses, season_axis
 
 
 def draw(result: R0, ax: Axes) -> Axes:
@@ -38,6 +38,7 @@ def _against_shortcuts(result: R0, ax: Axes) -> Axes:
     ax.fill_between(times, 1, np.maximum(shown, 1), color=RED, alpha=0.08, linewidth=0)
     canvas.threshold(ax)
     season_axis(ax, structure)
+    mark_pulses(ax, result._model)
     canvas.from_zero(ax, top)
     canvas.as_numbers(ax.yaxis)
     ax.set_ylabel("Reproduction number")

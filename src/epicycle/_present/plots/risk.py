@@ -9,7 +9,7 @@ from ..text.layout import percent
 from ..text.risk import cases_by_kind, has_season, is_flat, season_dates, shortcut_formula
 from . import canvas
 from .canvas import BLUE, line_style, literal
-from .time_axis import season_axis
+from .time_axis import mark_pulses, season_axis
 
 
 def draw(result: Risk, ax: Axes) -> Axes:
@@ -32,6 +32,7 @@ def draw(result: Risk, ax: Axes) -> Axes:
     for k, values in enumerate(marked if year is not result else ()):
         ax.plot(asked, values, "o", color=canvas.INK, markersize=4, label=None if k else "Dates asked for")
     season_axis(ax, structure, "Date of arrival")
+    mark_pulses(ax, result._model)
     canvas.from_zero(ax)
     arriving = " and ".join(f"{count:,} in {name}" for name, count in result.introduce.items())
     return canvas.finish(ax, structure.name, f"{subject}, from {arriving}")

@@ -4,7 +4,8 @@ from matplotlib.axes import Axes
 
 from ..._analysis.simulate import Simulation
 from . import canvas
-from .time_axis import time_axis
+from .groups import draw_by_group, main_group
+from .time_axis import mark_pulses, time_axis
 
 _WIDEST_RATIO = 30  # of two peaks that can share a linear axis
 
@@ -12,6 +13,8 @@ _WIDEST_RATIO = 30  # of two peaks that can share a linear axis
 def draw(result: Simulation, ax: Axes) -> Axes:
     structure, columns = result._model.structure, result._columns
     times, curves = columns["t"], {name: columns[name] for name in structure.infected}
+    if group := main_group(structure):
+        return draw_by_group(result._model, group, times, columns, ax)
     if len(curves) > canvas.MOST_LINES:
         curves = {f"Sum of the {len(curves)} infected compartments": sum(curves.values(), 0 * times)}
     for k, (name, values) in enumerate(curves.items()):
@@ -27,4 +30,5 @@ def draw(result: Simulation, ax: Axes) -> Axes:
     ax.set_ylabel(f"Infected ({canvas.unit_of(everyone)}{', log scale' * int(logarithmic)})")
     canvas.as_numbers(ax.yaxis)
     time_axis(ax, structure.clock, times[0], times[-1])
+    mark_pulses(ax, result._model)
     return canvas.finish(ax, structure.name, "Simulated course of the infection")

@@ -4,24 +4,19 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.stochastic import QUANTILES, StochasticRuns
+from ..._model.naming import hosts, shortest_names
 from ..text.layout import percent
 from . import canvas
 from .canvas import BLUE
-from .time_axis import time_axis
+from .time_axis import mark_pulses, time_axis
 
 _SINGLE_RUNS = 8
 
 
 def draw(result: StochasticRuns, ax: Axes) -> Axes:
     structure, times, columns = result._model.structure, np.array(result.times), list(result.bands)
-    # Vectors and reservoirs enter from outside, and are not added to the people who are infected.
-    entering = {flow.target for flow in structure.flows if flow.source is None}
-    for _ in structure.infected:
-        entering |= {
-            flow.target for flow in structure.flows if flow.source in entering & {*structure.infected}
-        }
-    names = [name for name in structure.infected if name not in entering] or list(structure.infected)
-    infected = result._counts[:, :, [columns.index(name) for name in names]].sum(axis=2)
+    place, names = {name: k for k, name in enumerate(columns)}, shortest_names(structure, hosts(structure))
+    infected = result._counts[:, :, [place[name] for name in hosts(structure)]].sum(axis=2)
     low, lower, median, upper, high = np.quantile(infected, QUANTILES, axis=0)
     if result.runs > _SINGLE_RUNS:
         ax.plot(times, median, color=BLUE, linewidth=2.2, zorder=3, label="Median")
@@ -35,5 +30,6 @@ def draw(result: StochasticRuns, ax: Axes) -> Axes:
     canvas.from_zero(ax)
     canvas.as_numbers(ax.yaxis)
     time_axis(ax, structure.clock, times[0], times[-1])
+    mark_pulses(ax, result._model)
     runs = f"{result.runs:,} simulated run{'s' * (result.runs > 1)}"
     return canvas.finish(ax, structure.name, f"{runs}; {percent(result.died_out_early)} died out early")

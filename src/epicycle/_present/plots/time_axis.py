@@ -9,10 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter, Locator, MaxNLocator
 
 from ..._calendar.clock import DAYS_IN, MONTHS, Clock
+from ..._formulas.program import Program
+from ..._model.setup import Setup
 from ..._model.structure import Structure
-from .canvas import as_numbers, width_in_letters
+from .canvas import GREEN, as_numbers, width_in_letters
 
 _DAYS_BEFORE = (0, *accumulate((31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30)))
+_MOST_PULSES = 40
 _DAYS_MARKED = {1: range(1, 29), 2: range(1, 29, 2), 7: (1, 8, 15, 22), 15: (1, 15)}
 
 
@@ -41,6 +44,18 @@ def season_axis(ax: Axes, structure: Structure, label: str = "Date") -> None:
     time_axis(
         ax, clock, 0, period, label=label, years=bool(clock.unit) and period > 1.1 * clock.length("year")
     )
+
+
+def mark_pulses(ax: Axes, model: Setup) -> None:
+    """A line at each pulse in view, unless they are too many to tell apart."""
+    instants = list(dict.fromkeys(x for pulse in model.structure.pulses for x in pulse.instants))
+    (first, last), period, shown = ax.get_xlim(), model.period, set[float]()
+    times = Program([x.time for x in instants]).values(model.batch())[:, 0].tolist() if instants else []
+    for instant, time in zip(instants, times, strict=True):
+        turns = range(math.ceil((first - time) / period), math.floor((last - time) / period) + 1)
+        shown |= {time + k * period for k in turns[: _MOST_PULSES + 1] if not (instant.once and k)}
+    for k, time in enumerate(sorted(shown) if len(shown) <= _MOST_PULSES else ()):
+        ax.axvline(time, color=GREEN, linewidth=1, linestyle="-.", zorder=1.5, label=None if k else "Pulse")
 
 
 def interval_name(clock: Clock, span: float) -> str:

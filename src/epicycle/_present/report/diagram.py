@@ -4,12 +4,13 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
+from ..._model.naming import in_words
 from ..._model.structure import Structure
-from ..plots.canvas import BLUE, GREY, INK, RED
+from ..plots.canvas import BLUE, GREEN, GREY, INK, RED
 from .layout import HEIGHT, Curve, Layout
 from .network import Network, network
 
-_LONGEST_NAME = 14
+_LONGEST_NAME = 18
 _HEAD = np.array([0, -9 + 4j, -9 - 4j])
 
 
@@ -41,6 +42,8 @@ def diagram(structure: Structure) -> tuple[str, str]:
     for arrow in order:
         curve = curves[arrow] if arrow in curves else layout.arrow(arrow)
         _arrow(svg, curve, RED if arrow.infection else GREY, 2.2 if arrow.infection else 1.4, not arrow.moves)
+        if arrow.pulse:
+            _path(svg, curve[len(curve) // 3] + 6 * np.array([1, 1j, -1, -1j]), fill=GREEN)
     for joint in dict.fromkeys(joints):
         SubElement(svg, "circle", _numbers(cx=joint.real, cy=joint.imag, r=3.5), fill=BLUE)
     for name, centre in layout.centres.items():
@@ -68,6 +71,9 @@ def _key(shown: Network) -> str:
         "An arrow with a loose end enters or leaves the model.": any(
             not (x.source and x.target) for x in shown.arrows
         ),
+        "A green diamond marks a pulse, which acts at once on its date.": any(x.pulse for x in shown.arrows),
+        "A box with brackets stands for every label of its groups.": any("[" in x for x in shown.boxes),
+        f"People also move between labels within {in_words(shown.between_labels)}.": shown.between_labels,
         "Compartments of a kind share a box, with their number after the ×.": shown.merged,
     }
     return " ".join(sentence for sentence, applies in said.items() if applies)

@@ -2,12 +2,16 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 from ..._formulas.graph import STATES, ZERO, symbols
+from ..._model.groups import split_name
 from ..._model.linearisation import infected_from, linearisation
-from ..._model.structure import Structure
+from ..._model.naming import bare_key
+from ..._model.structure import Flow, Structure
+from ..._networks import successors_of
 
 _MOST_BOXES = 16
 _MOST_ARROWS = 48
@@ -20,6 +24,7 @@ class Arrow:
     target: str | None
     infection: bool
     moves: bool = True  # or else the source makes new members of the target, and stays
+    pulse: bool = False
 
 
 @dataclass(frozen=True)
@@ -27,10 +32,13 @@ class Network:
     boxes: dict[str, bool]  # whether each is infected
     arrows: dict[Arrow, list[str]]  # each with the infected boxes that drive it from aside
     merged: bool = False
+    between_labels: tuple[str, ...] = ()  # the boxes within which people move from label to label
 
 
 def network(structure: Structure) -> Network:
-    whole, roles = _whole(structure), _roles(structure)
+    if structure.groups.labels and len((found := _by_bare_name(structure)).boxes) <= _MOST_BOXES:
+        return found
+    whole, roles = _whole(structure, structure.flows), _roles(structure)
     for found in (whole, _merged(whole, _stems(roles)), _merged(whole, roles)):
         if len(found.boxes) <= _MOST_BOXES and len(found.arrows) <= _MOST_ARROWS:
             break
@@ -39,18 +47,30 @@ def network(structure: Structure) -> Network:
     return found
 
 
-def _whole(structure: Structure) -> Network:
-    boxes = {name: name in structure.infected for name in structure.compartments}
+def _by_bare_name(structure: Structure) -> Network:
+    groups, examples = structure.groups, successors_of((bare_key(flow), flow) for flow in structure.flows)
+    bases = {name: split_name(name)[0] for name in structure.compartments}
+    kinds = {name: groups.general(x) if x in groups.shapes else x for name, x in bases.items()}
+    some = [flow for flows in examples.values() for flow in flows[:: 1 + len(flows) // 20]]
+    within = [kinds[x.source] for x in some if x.source and kinds[x.source] == kinds.get(x.target or "")]
+    merged = _merged(_whole(structure, some), kinds, counted=False)
+    return Network(merged.boxes, merged.arrows, between_labels=tuple(dict.fromkeys(within)))
+
+
+def _whole(structure: Structure, flows: Sequence[Flow]) -> Network:
+    boxes = {name: name in structure.infected_set for name in structure.compartments}
     arrows: dict[Arrow, list[str]] = {Arrow(x.source, x.target, True, False): [] for x in structure.kernel}
-    transfers = () if structure.kernel else linearisation(structure).transfers
-    for flow in structure.flows:
-        driving = [x.source for x in transfers if not x.leaves and x.place == f'the flow "{flow.key}"']
+    transfers = () if structure.kernel else linearisation(structure).singles
+    drivers = successors_of((x.place, x.source) for x in transfers if not x.leaves)
+    for flow in flows:
         # A rate such as S * I^2 has no linear part.
         used = [x.name for x in symbols([flow.rate], STATES) if boxes.get(x.name)] * flow.new_infection
-        arrows.setdefault(Arrow(flow.source, flow.target, flow.new_infection), []).extend(driving or used)
+        arrow = Arrow(flow.source, flow.target, flow.new_infection, pulse=flow.rate.has_pulse)
+        arrows.setdefault(arrow, []).extend(drivers.get(flow.place) or used)
     for transfer in transfers if structure.matrices else ():
         if transfer.rate is not ZERO:
-            arrows[Arrow(transfer.source, transfer.target, transfer.new_infection, transfer.leaves)] = []
+            ends = transfer.source, transfer.target
+            arrows[Arrow(*ends, transfer.new_infection, transfer.leaves, transfer.rate.has_pulse)] = []
     return Network(boxes, arrows)
 
 
@@ -71,13 +91,14 @@ def _stems(roles: dict[str, str]) -> dict[str, str]:
     return stems if len(kinds) == len(set(stems.values())) else roles
 
 
-def _merged(whole: Network, kinds: dict[str, str]) -> Network:
+def _merged(whole: Network, kinds: dict[str, str], *, counted: bool = True) -> Network:
     sizes = Counter(kinds.values())
     group = {name: f"{kind} ×{sizes[kind]}" if sizes[kind] > 1 else name for name, kind in kinds.items()}
+    group = group if counted else kinds
     arrows: dict[Arrow, list[str]] = {}
     for arrow, causes in whole.arrows.items():
         source, target = (end and group[end] for end in (arrow.source, arrow.target))
         if source != target or arrow.infection:
-            known = arrows.setdefault(Arrow(source, target, arrow.infection, arrow.moves), [])
+            known = arrows.setdefault(replace(arrow, source=source, target=target), [])
             known[:] = dict.fromkeys([*known, *(group[cause] for cause in causes)])
     return Network({group[name]: infected for name, infected in whole.boxes.items()}, arrows, merged=True)

@@ -2,7 +2,7 @@
 
 from ..._analysis.control import Control
 from ..._analysis.control.factor import MEASURES
-from ..._model.naming import listed
+from ..._model.naming import in_words
 from .layout import beside_one, figure, page, paragraph, percent
 
 
@@ -55,7 +55,7 @@ def _peak(result: Control) -> str:
     if not result.introduce:
         return ""
     return (
-        f"A case introduced in {listed(list(result.introduce), 'or')} on the worst date leads directly to "
+        f"A case introduced in {in_words(list(result.introduce), 'or')} on the worst date leads directly to "
         f"{beside_one(result._before)} new ones, on average. That is the peak case reproduction number."
     )
 

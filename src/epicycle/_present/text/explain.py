@@ -1,14 +1,18 @@
 """A model in words and formulas. Long lists are cut short; JSON and LaTeX have everything."""
 
+import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..._analysis.explain import ExplainedFlow, Explanation
 from ..._analysis.explain.levels import Level
+from ..._errors import listed
+from ..._model.naming import shortest_names
 from ..._threshold.papers.second_order import Expansion
 from .layout import WIDTH, beside_one, figure, page, paragraph, table
 
 _MOST_LINES = 24
+_MOST_GROUPED = 4
 _LONGEST_LINE = 4 * WIDTH
 
 
@@ -41,21 +45,38 @@ def _flow(flow: ExplainedFlow) -> str:
         said = f"those still there after a time {delay['mean']}{spread * (delay['law'] != 'dated')}"
         if "rate" in delay:
             said = f"those still there when the integral of {delay['rate']} since they entered reaches 1"
+    if flow.at:
+        return f"{said}, at t = {' and '.join(flow.at)}{', once' if flow.once else ' of every period'}"
     if flow.ages:
         return f"{said}, at ages {flow.ages[0]} to {flow.ages[1]}"
     return said
+
+
+def on_indices(equations: Mapping[str, str]) -> str:
+    text = " ".join(equations.values())
+    said = {
+        "Each equation holds for every label.": True,
+        "A term in square brackets is that flow, and acts only on the labels that it names.": "->" in text,
+        "Nothing moves beyond the first label or the last.": re.search(r"\w [-+] \d+[],]", text),
+    }
+    return " ".join(sentence for sentence, applies in said.items() if applies)
 
 
 def dynamics(result: Explanation) -> str:
     values = [(name, x if isinstance(x, str) else f"{x:.10g}") for name, x in result.parameters.items()]
     new = [(flow.flow, _flow(flow)) for flow in result.flows if flow.new_infection]
     others = [(flow.flow, _flow(flow)) for flow in result.flows if not flow.new_infection]
-    derivative = "'" if result.F else "(t)"
-    title = "Equations" if result.F else "New cases per unit of time, with each integral over age"
+    structure = result._model.structure
+    derivative, title = "'", "Equations" + ", between the pulses" * bool(structure.pulses)
+    if structure.kernel:
+        derivative, title = "(t)", "New cases per unit of time, with each integral over age"
+    groups = [(name, f"{listed(x, 8)} ({len(x):,} labels)") for name, x in structure.groups.labels.items()]
     return page(
+        _section("Groups", groups, ": "),
         _section(title, [(name + derivative, x) for name, x in result.equations.items()]),
+        paragraph(on_indices(result.equations) * bool(groups)),
         _section("Parameters", values),
-        _section("New infections" if result.F else "Kernel", new, "   "),
+        _section("Kernel" if structure.kernel else "New infections", new, "   "),
         _section("Other flows", others, "   "),
     )
 
@@ -84,15 +105,18 @@ def _matrix(title: str, letter: str, rows: list[list[str]], names: list[str]) ->
 
 
 def linearisation(result: Explanation) -> str:
-    if not (result.F and result.V):
-        return ""
+    structure = result._model.structure
     levels = [(f"{name}*", _level(level)) for name, level in (result.disease_free or {}).items()]
+    if not (result.F and result.V) or (structure.groups.labels and len(result.F) > _MOST_GROUPED):
+        there = "F and V have a row for each label; --json and --latex have them." * bool(result.F)
+        return page(_section("Disease-free state", levels), there)
     delayed = any(flow.delay and flow.flow.split()[0] in result.infected for flow in result.flows)
     return page(
         _section("Disease-free state", levels),
         paragraph(
             "With few infected, x' = (F(t) - V(t)) x, from the column's compartment to the row's.",
             "The flows with a delay act as well, and are in neither matrix." * delayed,
+            "A term with pulse_at(T) acts at once, at that time." * bool(structure.pulses),
         ),
         _matrix("F(t), new infections", "F", result.F, result.infected),
         _matrix("V(t), every other change", "V", result.V, result.infected),
@@ -164,9 +188,12 @@ def seasons(result: Explanation) -> str:
 def describe(result: Explanation) -> str:
     structure = result._model.structure
     unit = f"Time is in {structure.clock.unit}s. " if structure.clock.unit else ""
-    infected = textwrap.shorten(", ".join(result.infected), 2 * WIDTH, placeholder=" ...")
+    infected = textwrap.shorten(
+        ", ".join(shortest_names(structure, result.infected)), 2 * WIDTH, placeholder=" ..."
+    )
     return page(
         structure.name,
+        paragraph(structure.description),
         paragraph(f"{unit}The seasons have period {structure.period:g}. Infected: {infected}."),
         paragraph(f"R0 is refused: {result.refusal}") if result.refusal else "",
         dynamics(result),

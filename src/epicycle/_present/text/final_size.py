@@ -1,6 +1,7 @@
 """The final size in words."""
 
 from ..._analysis.final_size import FinalSize
+from .groups import leading
 from .layout import beside_one, figure, page, paragraph, percent, table
 
 _MOST_WAVES = 20
@@ -15,8 +16,7 @@ def headline(result: FinalSize) -> str:
 def populations(result: FinalSize) -> str:
     if len(result.by_population) == 1:
         return ""
-    rows = [(name, "empty" if x is None else percent(x)) for name, x in result.by_population.items()]
-    return table([("Population of", "Infected by the end"), *rows])
+    return leading(("Population of", "Infected by the end"), result.by_population)
 
 
 def contrast(result: FinalSize) -> str:

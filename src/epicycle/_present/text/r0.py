@@ -2,11 +2,15 @@
 
 import math
 
+from ..._analysis.by_group import by_label
 from ..._analysis.r0 import R0
 from ..._model.dependence import has_seasons
+from ..._model.groups import split_name
+from ..._model.naming import in_words, shortest_names
 from ..._model.transmission import parts
 from ..._threshold.answer import SCALAR_METHODS
-from .layout import beside_one, figure, page, paragraph, table
+from .groups import leading
+from .layout import beside_one, figure, page, paragraph, percent, table
 
 
 def is_seasonal(result: R0) -> bool:
@@ -103,6 +107,37 @@ def steps(result: R0) -> str:
     )
 
 
+def burden_by_group(result: R0) -> dict[str, dict[str, float]]:
+    """For each group of the first compartment that has any, the share of its new cases by label."""
+    structure = result._model.structure
+    base = next((split_name(name)[0] for name in result.burden), "")
+    names = [name for name in result.burden if split_name(name)[0] == base]
+    return {
+        group: {label: float(x) for label, x in by_label(structure, group, result.burden, names).items()}
+        for group in dict.fromkeys(structure.groups.shapes.get(base, ()))
+    }
+
+
+def burden(result: R0) -> str:
+    shares = burden_by_group(result)
+    tables = [leading((group, "share of new cases"), x, parts=True) for group, x in shares.items()]
+    lead = "Once the pattern has settled, and while few are infected, the new cases fall as follows."
+    return page(paragraph(lead), *tables) if tables else ""
+
+
+def among(result: R0) -> str:
+    if result.among is None:
+        return ""
+    names = in_words(shortest_names(result._model.structure, result.among))
+    if result.type_r0 is None:
+        return f"Protecting {names} alone cannot be enough: the others sustain the infection without them."
+    said = f"The type reproduction number for {names} is {beside_one(result.type_r0)}."
+    if result.type_r0 <= 1:
+        return said
+    cut = percent(1 - 1 / result.type_r0)
+    return f"{said} Preventing {cut} of the new infections there, and no others, would reach the threshold."
+
+
 def coefficients(result: R0) -> str:
     if not result.coefficients:
         return ""
@@ -148,6 +183,8 @@ def describe(result: R0) -> str:
         paragraph(verdict(result), growth(result)),
         paragraph(steps(result), meaning(result) if result.r0 > 1 else ""),
         paragraph(shortcut(result)),
+        paragraph(among(result)),
+        burden(result),
         f"Method: {result.method}. The error in R0 is {sure} {result.r0_error:.1g}.",
         coefficients(result),
         comparison(result),

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._analysis.risk import Risk
 from ..._arrays import Floats
-from ..._model.naming import listed
+from ..._model.naming import in_words
 from .layout import beside_one, figure, page, paragraph, percent, table
 
 _ROWS = 12
@@ -49,7 +49,7 @@ def question(result: Risk) -> str:
 
 
 def _counted(result: Risk) -> str:
-    return listed(result.counted)
+    return in_words(result.counted)
 
 
 def at_least(result: Risk) -> str:

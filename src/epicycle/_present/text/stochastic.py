@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from ..._analysis.by_group import elements
 from ..._analysis.stochastic import QUANTILES, StochasticRuns
+from ..._model.groups import split_name
+from ..._model.naming import shortest_names
 from .layout import figure, page, paragraph, percent, table
 
 _ROWS = 13
@@ -38,14 +41,18 @@ def fates(result: StochasticRuns) -> str:
 
 def bands(result: StochasticRuns) -> str:
     structure = result._model.structure
-    names = [*structure.infected, *(x for x in structure.compartments if x not in structure.infected)]
-    names = names[: max(_COLUMNS, min(len(structure.infected), _COLUMNS + 1))]
+    infected = list(dict.fromkeys(split_name(name)[0] for name in structure.infected))
+    names = list(dict.fromkeys([*infected, *shortest_names(structure, structure.compartments)]))
+    names = names[: max(_COLUMNS, min(len(infected), _COLUMNS + 1))]
+    columns = dict(zip(result.bands, np.moveaxis(result._counts, 2, 0), strict=True))
+    sums = {x: np.sum([columns[key] for key in elements(structure)[x]], axis=0) for x in names}
+    quantiles = {name: np.quantile(counts, QUANTILES, axis=0) for name, counts in sums.items()}
     dated = bool(structure.clock.unit)
     rows = [["date"] * dated + ["t", *names]]
     for k in np.unique(np.linspace(0, len(result.times) - 1, _ROWS).round().astype(int)):
         row = [structure.clock.moment(result.times[k])] * dated + [figure(result.times[k])]
         for name in names:
-            low, _, median, _, high = (figure(round(band[k])) for band in result.bands[name].values())
+            low, _, median, _, high = (figure(round(band[k])) for band in quantiles[name])
             row.append(f"{median} ({low}-{high})")
         rows.append(row)
     return table(rows)
