@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._formulas.graph import Node
 from ..._model.groups import split_name
+from ..._model.linearisation import MOST_IN_MATRICES
 from ..._model.model import ModelLike, setup_of
 from ..._model.naming import bare_key
 from ..._model.setup import Setup
@@ -115,7 +116,14 @@ def explain(model: ModelLike) -> Explanation:
         r0=found.r0,
         refusal=found.refusal,
         latex=latex(formulas, written, found),
-        notes=[*model.notes, *(() if found.refusal else loop_notes(structure, found.members or None))],
+        notes=[
+            *model.notes,
+            *(
+                ()
+                if found.refusal or len(structure.infected) > MOST_IN_MATRICES
+                else loop_notes(structure, found.members or None)
+            ),
+        ],
         _model=model,
     )
 

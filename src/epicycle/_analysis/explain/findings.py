@@ -7,6 +7,7 @@ import numpy as np
 from ..._arrays import Floats
 from ..._errors import EpicycleError
 from ..._formulas.batch import Batch
+from ..._model.linearisation import MOST_IN_MATRICES
 from ..._model.setup import Setup
 from ..._model.structure import Structure
 from ..._model.transmission import parts
@@ -49,6 +50,9 @@ def findings(model: Setup, times: Floats) -> Findings:
 
 
 def _add_threshold(found: Findings, structure: Structure, point: Batch) -> None:
+    if len(structure.infected) > MOST_IN_MATRICES:
+        found.equation = "it is too large"
+        return
     leading = auto.general_method(structure).averaged_thresholds(structure, point)
     point.raise_failure()
     lengths = {part.cycle_length for part in parts(structure)} - {0}

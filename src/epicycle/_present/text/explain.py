@@ -116,7 +116,8 @@ def linearisation(result: Explanation) -> str:
         paragraph(
             "With few infected, x' = (F(t) - V(t)) x, from the column's compartment to the row's.",
             "The flows with a delay act as well, and are in neither matrix." * delayed,
-            "A term with pulse_at(T) acts at once, at that time." * bool(structure.pulses),
+            "A term with pulse_at(T) acts at once, at that time."
+            * ("pulse_at(" in str([result.F, result.V])),
         ),
         _matrix("F(t), new infections", "F", result.F, result.infected),
         _matrix("V(t), every other change", "V", result.V, result.infected),
