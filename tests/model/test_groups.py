@@ -12,6 +12,7 @@ import epicycle
 from epicycle import InputError, Model
 from epicycle._model import structure
 from epicycle._threshold import large
+from epicycle._threshold.large_tangent import Tangent
 
 CONTACTS = np.array([[1.5, 2.0], [0.5, 4.0]])
 
@@ -89,11 +90,11 @@ def test_a_grouped_model_agrees_with_the_same_written_out(seed, ages, places, ki
 
 
 def test_even_steps_are_taken_and_agree_with_adaptive_ones(monkeypatch):
-    model, taken, fast = Model.from_dict(pair(7, 2, 8)[0]), [], large._Multiplier.on_even_steps
-    monkeypatch.setattr(large._Multiplier, "on_even_steps", lambda *x: taken.append(fast(*x)) or taken[-1])
+    model, taken, fast = Model.from_dict(pair(7, 2, 8)[0]), [], large.Multiplier.on_even_steps
+    monkeypatch.setattr(large.Multiplier, "on_even_steps", lambda *x: taken.append(fast(*x)) or taken[-1])
     quick = epicycle.r0(model)
     assert len(taken) == 2 and all(taken)
-    monkeypatch.setattr(large._Multiplier, "on_even_steps", lambda *_: None)
+    monkeypatch.setattr(large.Multiplier, "on_even_steps", lambda *_: None)
     slow = epicycle.r0(model, tolerance=1e-10)
     assert abs(quick.r0 - slow.r0) <= quick.r0_error + slow.r0_error
     assert abs(quick.growth_rate - slow.growth_rate) <= quick.growth_rate_error + slow.growth_rate_error
@@ -350,3 +351,61 @@ def test_a_large_model_whose_susceptibles_are_all_vaccinated_in_the_end():
     }
     found = epicycle.risk(Model.from_dict(description), introduce={"I[2, 1]": 1}, at=[0.2])
     assert (found.r0, found.outbreak_probability, found.expected_cases) == (0, [0], {})
+
+
+@pytest.mark.parametrize("kind", [{}, {"births": True, "pulses": True}])
+def test_slopes_from_the_two_eigenvectors_are_those_from_differences(kind, monkeypatch):
+    model, taken, fast = Model.from_dict(pair(3, 2, 7, **kind)[0]), [], Tangent.at
+    monkeypatch.setattr(Tangent, "at", lambda *x: taken.append(fast(*x)) or taken[-1])
+    found = epicycle.sensitivity(model)
+    assert len(taken) == 1 and taken[0]
+    assert [found.elasticities["b"], sum(found.weekly_elasticities)] == approx([1, 1], abs=1e-5)
+    value = model.parameters["C[age, age']"][0][1]
+    low, high = (
+        epicycle.r0(model.with_values(**{"C[1, 2]": value * x}), tolerance=1e-9).r0 for x in (0.999, 1.001)
+    )
+    assert found.elasticities["C[1, 2]"] == approx(np.log(high / low) / np.log(1.001 / 0.999), abs=1e-6)
+
+
+def test_explain_prints_indices_for_ageing_and_travel():
+    flows = {
+        "I[g] -> I[g + 1]": "g * I[g]",
+        "I[g] -> J[g']": "C[g, g'] * I[g]",
+        "J[g] ->": "J[g]",
+        "-> I[old]": "J[young]",
+    }
+    found = epicycle.explain(Model.from_dict(two(flows=flows, infected=["I", "J"])))
+    assert found.equations == {
+        "I[g]": "sum(C[g, g'] * I[g']) + (g - 1) * I[g - 1] + [-> I[old]]"
+        " - rate[g] * I[g] - g * I[g] - sum(C[g, g'] * I[g])",
+        "J[g]": "sum(C[g', g] * I[g']) - J[g]",
+    }
+    assert r"\frac{d {I}_{g}}{dt}" in found.latex
+
+
+def test_output_stays_short_and_adds_up(cli, tmp_path):
+    for command in ("r0", "explain", "final-size", "simulate"):
+        assert len(cli(command, "towns", "--plot", tmp_path / "p.png").out.splitlines()) < 90
+    run = epicycle.simulate("school_holidays", until=300)
+    tidy = run.to_frame(tidy=True)
+    assert list(tidy.columns) == ["t", "quantity", "age", "value"]
+    children = tidy[(tidy["quantity"] == "S -> E") & (tidy["age"] == "5-17")]
+    assert children["value"].tolist() == [row["S[5-17] -> E[5-17]"] for row in run.rows]
+    assert [line.get_label() for line in run.plot().lines] == ["0-4", "5-17", "18-64", "65+"]
+    assert epicycle.r0("school_holidays").to_frame()["burden"].sum() == approx(1)
+
+
+def test_the_cut_among_children_reaches_the_threshold(cli):
+    said = cli("r0", "school_holidays", "--among", "E[5-17]").out
+    cut = float(re.search(r"Preventing ([\d.]+)%", said)[1]) / 100
+    description = tomllib.loads(epicycle.examples("school_holidays"))
+    description["flows"]["S[5-17] -> E[5-17]"] = f"{1 - cut} * force[5-17] * S[5-17]"
+    assert r0(description).r0 == approx(1, abs=1e-3)
+
+
+def test_a_table_of_travel_may_list_those_who_stay():
+    top = two(parameters={"m[g, g']": [[0.3, 0.2], [0.7, 0.4]]}, flows={"I[g] -> I[g']": "m[g, g'] * I[g]"})
+    change = "g * S * I[g] - rate[g] * I[g] + sum(m[g', g] * I[g']) - sum(m[g, g']) * I[g]"
+    top["flows"]["-> I[g]"], others = "g * I[g]", {"flows": {}, "initial": {"S": 1}}
+    equations = {"S": "-S * sum(g * I[g])", "I[g]": change}
+    assert r0(top | others | {"equations": equations}).r0 == approx(r0(top).r0)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from .._model.linearisation import linearisation
-from .._model.structure import Structure
+from .._model.structure import MOST_INFECTED_IN_LANES, Structure
 from .._threshold import sinusoidal
 from .quantities import RISK_KEYS, SIZE_KEYS, THRESHOLD_KEYS, Quantities
 
@@ -15,7 +15,9 @@ def is_pointwise(structure: Structure) -> bool:
 
 def is_slow(structure: Structure) -> bool:
     """Whether its R0 costs so much that a search should ask for few."""
-    return (is_pointwise(structure) and not sinusoidal.applies(structure)) or len(structure.infected) > 40
+    return (is_pointwise(structure) and not sinusoidal.applies(structure)) or len(
+        structure.infected
+    ) > MOST_INFECTED_IN_LANES
 
 
 def chunk_size(structure: Structure, asked: Quantities, columns: Iterable[str], rows: int) -> int:
@@ -23,6 +25,8 @@ def chunk_size(structure: Structure, asked: Quantities, columns: Iterable[str], 
     closed_form = set(asked.keys) <= set(THRESHOLD_KEYS) and sinusoidal.applies(structure)
     if is_pointwise(structure):
         return 1024 if closed_form and structure.baked.isdisjoint(columns) else 2
+    if len(structure.compartments) > 80 and structure.is_large:
+        return 4
     size, moving = 16384.0, len(linearisation(structure).moving)
     if set(asked.keys) - set(SIZE_KEYS):
         size /= max(1, len(structure.infected) / 4 + moving) ** 2 * (1 if closed_form else 4 if moving else 2)

@@ -1,17 +1,28 @@
 """R0 at the points that a search asks for."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import AnyArray, Floats
 from .._errors import AccuracyError
+from .._formulas.batch import Batch
 from .._model.arguments import usable_cores
 from .._model.setup import Setup
+from .._model.structure import Structure
+from .._solve.disease_free import disease_free
 from .._threshold.estimates import TOLERANCE
 from .job import Job
 from .quantities import Answers, Quantities
 from .runners import answers_at
+
+if TYPE_CHECKING:
+    from .._threshold.large_tangent import Tangent
+
+Nearby = Callable[[Setup, Mapping[str, Floats]], Answers]
 
 
 def r0_at(model: Setup, columns: Mapping[str, Floats], tolerance: float = TOLERANCE) -> Answers:
@@ -28,6 +39,32 @@ def r0_at(model: Setup, columns: Mapping[str, Floats], tolerance: float = TOLERA
 
 def values_at(model: Setup, asked: Quantities, columns: Mapping[str, Floats]) -> Answers:
     return answers_at(Job(model, asked), columns, usable_cores())
+
+
+@dataclass(frozen=True)
+class _FirstOrder(Quantities):
+    tangent: "Tangent | None" = None
+
+    def _near_disease_free(self, structure: Structure, free: Batch) -> dict[str, AnyArray]:
+        assert self.tangent
+        return dict(zip(self.keys, self.tangent.near(structure, free), strict=True))
+
+
+def r0_nearby(model: Setup, tolerance: float) -> Nearby:
+    """`r0_at` for slopes alone: at points near the model's own, and perhaps only right to first order."""
+    if model.structure.is_large:
+        from .._threshold.large_tangent import Tangent
+
+        point = disease_free(model.structure, model.batch())
+        point.raise_failure()
+        if tangent := Tangent.at(model.structure, point):
+            asked = _FirstOrder(("r0", "r0_error"), tangent=tangent)
+            return lambda dialled, columns: (
+                values_at(dialled, asked, columns)
+                if dialled.structure.baked.isdisjoint(columns)
+                else r0_at(dialled, columns, tolerance)
+            )
+    return partial(r0_at, tolerance=tolerance)
 
 
 def own_r0(model: Setup) -> tuple[float, float]:

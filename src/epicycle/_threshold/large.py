@@ -28,7 +28,7 @@ from .estimates import Thresholds
 from .floquet.method import default_cycle_length
 from .large_means import LargeMeans
 
-_SCALE = parameter("#scale")
+SCALE = parameter("#scale")
 _LEVELS = 6
 
 
@@ -36,11 +36,11 @@ _LEVELS = 6
 def _system(structure: Structure, members: tuple[str, ...]) -> tuple[System, Shares]:
     group = Shares(members)
     new, other = new_infections(structure, group.of), other_changes(structure, group.of)
-    slopes = group.slopes({name: _SCALE * new[name] + other[name] for name in members})
+    slopes = group.slopes({name: SCALE * new[name] + other[name] for name in members})
     return System(structure, slopes | carried(structure), absolute=[group.log]), group
 
 
-class _Multiplier:
+class Multiplier:
     """Keeps the latest eigenvector, from which the next evaluation starts."""
 
     def __init__(self, structure: Structure, members: tuple[str, ...], point: Batch) -> None:
@@ -51,7 +51,7 @@ class _Multiplier:
     def run(self, scale: float, logs: Floats, times: ArrayLike, tolerance: float, steps: float = 1) -> Floats:
         """The logarithms at the stops, on at least so many steps a period."""
         start = np.append(self.group.packed(logs), orbit_start(self.structure, self.point))[None]
-        point, self.steps = self.point.with_values({_SCALE.name: scale}), np.zeros(1)
+        point, self.steps = self.point.with_values({SCALE.name: scale}), np.zeros(1)
         longest = min(self.schedule.longest_step, self.schedule.period / steps)
         schedule = replace(self.schedule, longest_step=longest)
         states = self.system.solve(point, schedule, start, times, max(tolerance, 2e-15), work=self.steps)[0]
@@ -131,8 +131,8 @@ class _Multiplier:
         return value, error
 
 
-def _multiplier(structure: Structure, members: tuple[str, ...], point: Batch) -> _Multiplier:
-    return point.remembered((_Multiplier, structure, members), lambda: _Multiplier(structure, members, point))
+def _multiplier(structure: Structure, members: tuple[str, ...], point: Batch) -> Multiplier:
+    return point.remembered((Multiplier, structure, members), lambda: Multiplier(structure, members, point))
 
 
 def _means(structure: Structure, point: Batch) -> LargeMeans:
@@ -168,7 +168,7 @@ def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Threshol
     return found
 
 
-def _balance(multiplier: _Multiplier, guess: float, response: float, allowed: float) -> tuple[Floats, Floats]:
+def _balance(multiplier: Multiplier, guess: float, response: float, allowed: float) -> tuple[Floats, Floats]:
     """`response` is about the slope of the multiplier's logarithm against that of the scale."""
 
     if quick := multiplier.on_even_steps(-math.log(guess), response, allowed):
@@ -187,7 +187,7 @@ def growth_rates(structure: Structure, batch: Batch, tolerance: float) -> tuple[
 
     def solve(at: Ints, point: Batch) -> None:
         _means(structure, point)
-        multiplier = _Multiplier(structure, structure.infected, point)
+        multiplier = Multiplier(structure, structure.infected, point)
         multiplier.logs = _multiplier(structure, structure.infected, point).logs
         if multiplier.is_emptied():
             values[at], errors[at] = -np.inf, 0
@@ -242,7 +242,7 @@ def log_multipliers(structure: Structure, batch: Batch, sets: Sequence[tuple[str
     found = np.full((batch.size, len(sets)), np.nan)
 
     def solve(at: Ints, point: Batch) -> None:
-        each = [_Multiplier(structure, members, point) for members in sets]
+        each = [Multiplier(structure, members, point) for members in sets]
         found[at] = [2 * EMPTIED if x.is_emptied() else x(1.0, 1e-10, 1e-3)[0] for x in each]
 
     _each_point(structure, batch, solve)

@@ -10,7 +10,7 @@ import numpy as np
 from ..._batch.cost import is_slow
 from ..._batch.designs import Ranges, checked_ranges
 from ..._batch.plan import idle_notes
-from ..._batch.searching import own_r0
+from ..._batch.searching import own_r0, r0_nearby
 from ..._errors import InputError
 from ..._model.arguments import Progress, checked_seed, whole_number
 from ..._model.dials import checked_scalable, scalable_names, with_columns
@@ -20,6 +20,7 @@ from ..readings import state_notes
 from ..result import Result, finite_or_none
 from .local import elasticities, week_edges, weekly_elasticities
 from .ranges import Estimates, indices
+from .slopes import TOLERANCE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,8 +84,10 @@ def sensitivity(
         nothing = dict.fromkeys(scalable_names(model))
         return Sensitivity(r0, nothing, 0.0, weekly, [], [], prcc, first, total, notes, model)
     edges = week_edges(model)
-    weeks = weekly_elasticities(model, weekly, edges, r0)
-    by_name, error, special = elasticities(model)
+    nearby = r0_nearby(model, TOLERANCE)
+    for_weeks = nearby if model.structure.is_large else r0_nearby(model, 10 * TOLERANCE)
+    weeks = weekly_elasticities(model, weekly, edges, r0, for_weeks)
+    by_name, error, special = elasticities(model, nearby)
     if weeks.causes:
         special.append(
             f"{len(weeks.causes)} of the weeks have no elasticity: {weeks.causes[min(weeks.causes)]}"

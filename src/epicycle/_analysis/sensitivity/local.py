@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._batch.quantities import Answers
-from ..._batch.searching import r0_at
+from ..._batch.searching import Nearby, r0_nearby
 from ..._errors import InputError
 from ..._model.dependence import names_in_use
 from ..._model.dials import CHANGE, CLOSES, OPENS, in_window, scalable_names, with_factor
@@ -14,9 +14,11 @@ from ..._model.setup import Setup
 from .slopes import TOLERANCE, Slopes, gentle_slopes, slopes
 
 
-def elasticities(model: Setup) -> tuple[dict[str, float | None], float, list[str]]:
+def elasticities(
+    model: Setup, nearby: Nearby | None = None
+) -> tuple[dict[str, float | None], float, list[str]]:
     """By parameter and forcing; the largest error among them; and notes on those that are special."""
-    structure, numbers = model.structure, model.numbers
+    structure, numbers, nearby = model.structure, model.numbers, nearby or r0_nearby(model, TOLERANCE)
     found: dict[str, float | None] = dict.fromkeys(scalable_names(model), 0.0)
     acting = [
         name for name in found if name not in numbers or (numbers[name] and name in names_in_use(structure))
@@ -24,7 +26,7 @@ def elasticities(model: Setup) -> tuple[dict[str, float | None], float, list[str
     together = [name for name in acting if name in numbers and name not in structure.baked]
     largest, notes = 0.0, []
     for names in filter(None, [together, *([name] for name in acting if name not in together)]):
-        result = _to_parameters(model, names)
+        result = _to_parameters(model, names, nearby)
         for k, name in enumerate(names):
             found[name] = None if k in result.causes else float(result.values[k])
         largest = float(np.fmax.reduce(result.errors, initial=largest))
@@ -37,7 +39,7 @@ def elasticities(model: Setup) -> tuple[dict[str, float | None], float, list[str
     return found, largest, notes
 
 
-def _to_parameters(model: Setup, names: Sequence[str]) -> Slopes:
+def _to_parameters(model: Setup, names: Sequence[str], nearby: Nearby) -> Slopes:
     """Several plain numbers, or one name of any kind."""
     try:
         dials = [with_factor(model, name) for name in names]
@@ -47,7 +49,7 @@ def _to_parameters(model: Setup, names: Sequence[str]) -> Slopes:
 
     def evaluate(chosen: Ints, factors: Floats) -> Answers:
         columns = {column: x * np.where(chosen == k, factors, 1) for k, (_, column, x) in enumerate(dials)}
-        return r0_at(dials[0][0], columns, TOLERANCE)
+        return nearby(dials[0][0], columns)
 
     return slopes(evaluate, len(names))
 
@@ -59,13 +61,11 @@ def week_edges(model: Setup) -> Floats:
     return np.linspace(0, model.period, (weeks if 4 <= weeks <= 220 else 52) + 1)
 
 
-def weekly_elasticities(model: Setup, name: str | None, edges: Floats, r0: float) -> Slopes:
+def weekly_elasticities(model: Setup, name: str | None, edges: Floats, r0: float, nearby: Nearby) -> Slopes:
     """To a parameter, or with None to all transmission, when it is scaled in one week of every cycle."""
     windowed = in_window(model, name)
 
     def evaluate(weeks: Ints, factors: Floats) -> Answers:
-        return r0_at(
-            windowed, {CHANGE: factors - 1, OPENS: edges[weeks], CLOSES: edges[weeks + 1]}, 10 * TOLERANCE
-        )
+        return nearby(windowed, {CHANGE: factors - 1, OPENS: edges[weeks], CLOSES: edges[weeks + 1]})
 
     return gentle_slopes(evaluate, edges.size - 1, r0)

@@ -75,6 +75,8 @@ class _Marks(Locator):
         marks = [mark for mark in marks if low - 1e-9 * (high - low) <= mark[0] <= high]
         by_day, by_year = any(mark[3] > 1 for mark in marks), all(mark[2:] == (1, 1) for mark in marks)
         self.labels, year_before = {}, None
+        if len(marks) > 2 and marks[0][1] != marks[1][1] and not by_year:  # the two years would collide
+            year_before = marks[0][1]
         for time, year, month, day in marks:
             of_year = str(year) if self.clock.origin else f"year {year}"
             label = (
