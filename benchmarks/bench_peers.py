@@ -10,6 +10,7 @@ from importlib.resources import files
 from importlib.util import find_spec
 
 import numpy as np
+from further_models import FURTHER
 from harness import best_time, show
 from peers import Equations, Heyoka, SciPy, final_size_solver, r0_solver
 
@@ -120,6 +121,8 @@ RACES = [
         SCHOOL,
         Equations(3, whole_seir(school_rates), SCHOOL_YEAR, lambda _: (0, 1 - 1e-5, np.log(1e-5), 1), 36.5),
     ),
+    *(Race("r0", name, ranges, linear) for name, (_, ranges, linear, _) in FURTHER.items()),
+    *(Race("final_size", name, ranges, whole) for name, (_, ranges, _, whole) in FURTHER.items()),
 ]
 
 
@@ -139,7 +142,8 @@ def race_peer(race, library, points):
 
 
 def run(race, peers):
-    model = school_model() if race.model == "school_terms" else epicycle.load(race.model)
+    written = {"school_terms": school_model()} | {name: model for name, (model, *_) in FURTHER.items()}
+    model = written.get(race.model) or epicycle.load(race.model)
     uniform = np.random.default_rng(1).uniform
     columns = {name: uniform(*ends, POINTS["epicycle"]) for name, ends in race.ranges.items()}
     seconds, frame = best_time(lambda: epicycle.sweep(model, columns, get=race.quantity, threads=1))
