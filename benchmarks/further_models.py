@@ -96,7 +96,12 @@ _CONTACTS = {"b": (0.2, 0.4), "eps": (0.1, 0.6)}
 _VECTOR_START = (0, 1 - FIRST_CASES, np.log(FIRST_CASES), 0, 0, 0)
 # The model, the ranges of its parameters, and the peers' equations for R0 and for the final size.
 FURTHER = {
-    "three infected": (SILENT_CASES, _CONTACTS, _linear(3, _silent_cases, lambda p: 6 * p[0]), _whole(3, _silent_cases)),
+    "three infected": (
+        SILENT_CASES,
+        _CONTACTS,
+        _linear(3, _silent_cases, lambda p: 6 * p[0]),
+        _whole(3, _silent_cases),
+    ),
     "six infected": (HOSPITAL, _CONTACTS, _linear(6, _hospital, lambda p: 7.3 * p[0]), _whole(6, _hospital)),
     "a vector": (
         VECTOR,

@@ -10,7 +10,7 @@ from epicycle._formulas.curves import Curve
 from epicycle._formulas.graph import SIDE, TIME, apply, parameter, state
 from epicycle._formulas.program import TimeProgram
 from epicycle._model.timing import Schedule
-from epicycle._outbreak.size import sizes
+from epicycle._outbreak.size import economy, sizes
 from epicycle._solve.ode import System
 from epicycle._solve.unrolled import steps
 
@@ -52,6 +52,11 @@ def test_every_operation_gives_the_same_bits(monkeypatch):
         assert bool(step.address(0)) == (worthwhile == 0)
     assert np.isfinite(found[0]).all()
     np.testing.assert_array_equal(*found)
+    pair = system.solve(batch.take([3, 20]), schedule, np.ones((2, 2)), [0, 1, 2], 1e-8)
+    assert steps.step_of(system.program.tape, 2) is not step and steps.step_of(
+        system.program.tape, 2
+    ).address(0)
+    np.testing.assert_array_equal(pair, found[0][[3, 20]])
 
 
 def test_only_much_work_is_compiled():
@@ -60,12 +65,10 @@ def test_only_much_work_is_compiled():
     schedule = Schedule(1.0, np.empty((1, 0)), np.empty((1, 0)), 0.25)
     for periods, compiled in ((10, False), (10_000, True)):
         system.solve(MODEL.batch(), schedule, np.ones((1, 1)), [0, periods], 1e-8)
-        assert bool(steps.step_of(system.program.tape).address(0)) == compiled
+        assert bool(steps.step_of(system.program.tape, 1).address(0)) == compiled
 
 
-@pytest.mark.parametrize(
-    "seed", [x for x in range(18) if KINDS[x % len(KINDS)] in ("chain", "branches", "two groups")]
-)
+@pytest.mark.parametrize("seed", [x for x in range(12) if KINDS[x % len(KINDS)] != "vector"])
 def test_single_runs_agree_with_checked_ones(seed):
     model, points = random_model(seed), {"strength": np.linspace(1.3, 3, 8)}
     quick, checked = (
@@ -80,6 +83,20 @@ def test_only_an_amplified_run_is_checked(monkeypatch):
     monkeypatch.setattr(
         sizes, "_checked_ending", lambda x, batch: checked.append(batch.size) or check(x, batch)
     )
-    monkeypatch.setattr(sizes, "_MOST_AMPLIFICATION", 2)
+    monkeypatch.setattr(economy, "_MOST_AMPLIFICATION", 2)
     epicycle.sweep("sir", {"R0": np.linspace(1.05, 2, 50)}, get="final_size")  # a few have several waves
     assert len(checked) == 1 and 0 < checked[0] < 25
+
+
+def test_a_wave_after_what_seemed_the_tail_is_checked(monkeypatch):
+    """While the susceptibles hide, infections fall as if they would end. Then come second waves."""
+    flows = {"S -> I": "b * S * I * (1 + 0.3 * cos(2 * pi * t))", "I -> R": "20 * I", "H -> S": "H / 9"}
+    source = {"time_unit": "year", "infected": ["I"], "parameters": {"b": 60}, "flows": flows}
+    model = epicycle.Model.from_dict(source | {"initial": {"S": 0.4, "H": 0.6, "I": 1e-3}})
+    runs, start = [], economy.ThriftyRun.__init__
+    monkeypatch.setattr(economy.ThriftyRun, "__init__", lambda *args: runs.append(args[0]) or start(*args))
+    quick, checked = (
+        epicycle.sweep(model, {"b": np.linspace(70, 150, 8)}, get=keys)["final_size"]
+        for keys in ("final_size", "final_size,final_size_error")
+    )
+    assert (runs[0].eased_error > 100).any() and np.abs(quick - checked).to_numpy().max() < 1e-8

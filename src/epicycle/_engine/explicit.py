@@ -16,8 +16,8 @@ from .simd import WIDTH, absolute, call, if_less, load, maximum, minimum, muladd
 from .tape import Tape, aligned_zeros, new_registers, run, set_point
 
 # Rows of the lanes' clocks. WISH is the step that accuracy allows, TAKEN the one that reaches no further
-# than TARGET, and SHORTEST the one that is never refused.
-_TIME, _TARGET, _WISH, _TAKEN, _SHORTEST, _STEPS = range(6)
+# than TARGET, and SHORTEST the one that is never refused. The slack of each state follows.
+_TIME, _TARGET, _WISH, _TAKEN, _SHORTEST, _STEPS, _SLACK = range(7)
 _IDLE = -1
 
 
@@ -81,7 +81,8 @@ def finish_step(jobs: Jobs, lanes: int, clock: Floats, y: Floats, slopes: Floats
             # Time itself is rounded, so no state is known better than its change over the shortest step.
             blur = absolute(step) * load(clock, _SHORTEST * lanes + k)
             allowed = muladd(magnitude, jobs.tolerance, blur) * jobs.relative[state]
-            weight = taken / (allowed + jobs.floor[state] * jobs.tolerance)
+            slack = load(clock, _SLACK * lanes + at)
+            weight = taken / ((allowed + jobs.floor[state] * jobs.tolerance) * slack)
             roughness = absolute(third) / (absolute(third) + absolute(step) + 1e-300)
             fifth, third = fifth * weight, third * weight
             fifth_squares = muladd(fifth, fifth, fifth_squares)
@@ -115,7 +116,7 @@ def solve(
     """`unrolled` is 0, or the address of one step as machine code for this tape and WIDTH lanes."""
     states = jobs.floor.size
     registers = new_registers(tape, lanes)
-    clock, y = aligned_zeros(6 * lanes), aligned_zeros(states * lanes)
+    clock, y = aligned_zeros((_SLACK + states) * lanes), aligned_zeros(states * lanes)
     slopes = aligned_zeros(STAGES * states * lanes)
     job_of, stop_of = np.zeros(lanes, np.int64), np.zeros(lanes, np.int64)
     _drive(tape, curves, constants, jobs, unrolled, results, (registers, clock, y, slopes, job_of, stop_of))
@@ -164,6 +165,8 @@ def _drive(
                 set_point(tape, registers, lanes, lane, constants, jobs.point[job])
                 for state in range(states):
                     y[state * lanes + lane] = jobs.state[job, state]
+                    slack = jobs.slack[jobs.point[job], state] if jobs.slack.size else 1.0
+                    clock[(_SLACK + state) * lanes + lane] = slack
                 time = clock[_TIME * lanes + lane] = jobs.times[job, 0]
                 clock[_WISH * lanes + lane] = min(jobs.longest_step, jobs.period / 32)
                 clock[_STEPS * lanes + lane] = 0.0

@@ -29,6 +29,7 @@ class Jobs(NamedTuple):
     period: float
     longest_step: float
     most_steps: int
+    slack: Floats  # [point or none, state] how many times as much a solver may let it err
 
 
 class Results(NamedTuple):

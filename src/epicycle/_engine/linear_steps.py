@@ -19,7 +19,7 @@ _LANES = 4 * WIDTH
 
 
 class Steps(NamedTuple):
-    lengths: Floats  # [step], covering one period
+    lengths: Floats  # [step], covering one period; 0 for a pulse, which adds A x at its first stage
     curves: Floats  # [step, stage, curve]
     lead: int  # the steps that are run twice, first only to forget the start
     row_ends: Ints  # [state] where its terms end
@@ -29,6 +29,11 @@ class Steps(NamedTuple):
 @inner
 def _step(steps: Steps, step: int, factors: Floats, x: Floats, trial: Floats, slopes: Floats) -> None:
     size, length = x.size, steps.lengths[step]
+    if length == 0:
+        _slopes(steps, steps.curves[step, 0], factors, x, slopes, 0)
+        for at in range(0, size, WIDTH):
+            store(x, at, load(x, at) + load(slopes, at))
+        return
     for stage in range(STAGES + 1):
         target = x if stage == STEP else trial
         first_used = 1 if stage < 3 else 2 if stage < 5 else 3 if stage < STEP else 5

@@ -19,7 +19,6 @@ Vector = Any  # what annotations call the type; it exists in compiled code alone
 EMITTERS: dict[Any, Callable[..., Any]] = {}  # what emits the code of each function of vectors
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
@@ -66,8 +65,9 @@ def lanewise(emit: Callable[..., Any]) -> Any:
 
 
 def _llvm(builder: Any, name: str, *vectors: Any) -> Any:
-    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(vectors))
-    function = builder.module.declare_intrinsic(f"llvm.{name}.v{WIDTH}f64", fnty=kind)
+    doubles = vectors[0].type
+    kind = ir.FunctionType(doubles, [doubles] * len(vectors))
+    function = builder.module.declare_intrinsic(f"llvm.{name}.v{doubles.count}f64", fnty=kind)
     return builder.call(function, vectors)
 
 
@@ -130,13 +130,13 @@ def _least(typing: Any, vector: Any) -> Any:
 
 
 def _shifted(builder: Any, vector: Any, bits: int) -> Any:
-    return builder.shl(builder.bitcast(vector, _INTEGERS), _INTEGERS([bits] * WIDTH))
+    integers = ir.VectorType(ir.IntType(64), vector.type.count)
+    return builder.shl(builder.bitcast(vector, integers), integers([bits] * integers.count))
 
 
 def _flipped(builder: Any, vector: Any, rounded: Any) -> Any:
-    return builder.bitcast(
-        builder.xor(builder.bitcast(vector, _INTEGERS), _shifted(builder, rounded, 63)), _DOUBLES
-    )
+    signs = _shifted(builder, rounded, 63)
+    return builder.bitcast(builder.xor(builder.bitcast(vector, signs.type), signs), vector.type)
 
 
 load: Any = intrinsic(_load)
@@ -149,7 +149,9 @@ sqrt = lanewise(lambda builder, a: _llvm(builder, "sqrt", a))
 floor = lanewise(lambda builder, a: _llvm(builder, "floor", a))
 absolute = lanewise(lambda builder, a: _llvm(builder, "fabs", a))
 # These two read a whole number from the low bits of a double, where adding 1.5 * 2^52 leaves it.
-with_exponent = lanewise(lambda builder, rounded: builder.bitcast(_shifted(builder, rounded, 52), _DOUBLES))
+with_exponent = lanewise(
+    lambda builder, rounded: builder.bitcast(_shifted(builder, rounded, 52), rounded.type)
+)
 negated_if_odd = lanewise(_flipped)
 # if_less(a, b, yes, no) is `yes` where a < b, and `no` elsewhere, so also where either is NaN.
 if_less = lanewise(lambda builder, a, b, yes, no: builder.select(builder.fcmp_ordered("<", a, b), yes, no))

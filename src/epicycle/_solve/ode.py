@@ -70,13 +70,14 @@ class System:
         points: Ints | None = None,
         floor: Floats | None = None,
         relative: Floats | None = None,
+        slack: Floats | None = None,
         work: Floats | None = None,
     ) -> Floats:
         """The states [job, stop, state] from `state` [job, state] at `times` [job or 1, start and stops].
 
         There is a job for each point, or for each entry of `points`. `tolerance` bounds the error of each
         step, not of the result. A job that fails gives NaN, and its point is marked in the batch.
-        A state may err by `tolerance` * (`floor` + `relative` * its size).
+        A state may err by `tolerance` * (`floor` + `relative` * its size), times its `slack` [point, state].
         Each job's steps are added to `work`.
         """
         points = np.arange(batch.size) if points is None else points
@@ -98,6 +99,7 @@ class System:
             period=schedule.period,
             longest_step=schedule.longest_step,
             most_steps=int(min(allowance, 1e7)) + 4 * stops,
+            slack=np.empty((0, 0)) if slack is None else slack,
         )
         status, steps = np.empty(count, np.int64), np.zeros(count, np.int64)
         results = Results(np.empty((count, stops, size)), status, np.empty(count), steps)
@@ -124,7 +126,7 @@ class System:
             wide.solve(self.program.wide, curves, constants, jobs, results)
             return
         tape, count = self.program.tape, jobs.point.size
-        step = step_of(tape)
+        step = step_of(tape, count)
         address = step.address(
             expected=max(count, WIDTH) * (periods * _USUAL_STEPS_A_PERIOD + jobs.times.shape[1])
         )

@@ -78,7 +78,8 @@ class Pursuit:
 
     def follow(self, run: Run, lead: Floats) -> None:
         """`lead` is the number of periods after which the rates repeat."""
-        ending, active, skipped, periods = self.ending, np.arange(self.batch.size), lead, 0
+        ending, active, skipped = self.ending, np.arange(self.batch.size), lead
+        periods = skip = 0
         if self.recycles.any():
             self.anchor = self._limit(active, beginning(self.structure, self.batch)[1], self.batch.sound)
         while active.size:
@@ -89,8 +90,10 @@ class Pursuit:
             going = ~(remaining * self.per_head[active] <= REMAINDER).all(axis=1)
             self._give_up(active, going & ((stretch.effort > 1) | (periods > _MOST_PERIODS)))
             active = active[going & self.batch.sound[active]]
-            periods += 1 + periods // 4
-            skipped = np.full(active.size, float(periods // 4))
+            periods += 1 + skip
+            # For the last few of many points, a round costs more than the periods that it may overshoot.
+            skip = max(periods // 4, min(periods // 2, 8) * (8 * active.size < self.batch.size))
+            skipped = np.full(active.size, float(skip))
 
     def _remaining(self, points: Ints, stretch: Stretch) -> Floats:
         latest = 2 * np.abs(stretch.latest) + 1e-15 * self.ending.sizes[points]
@@ -104,12 +107,16 @@ class Pursuit:
         )
         shrink = np.where(quiet & self.was_quiet[points], stretch.log_shrink, np.inf)
         if self.census.drifts or self.recycles.any():
-            limit = self._limit(points, stretch.values, (shrink < 0) | (self.recycles.any() & ~quiet))
+            # The limit is dear, and can only raise q, so it waits until it could show the end.
+            least = _geometric_tail(_REFILL * np.abs(stretch.latest), 0.5 * shrink) * self.per_head[points]
+            near = (shrink < 0) & (np.minimum(least, left * self.per_head[points]) <= REMAINDER).all(axis=1)
+            near |= (shrink < 0) & (self.recycles.any() | (stretch.effort > 1))
+            limit = self._limit(points, stretch.values, near | (self.recycles.any() & ~quiet))
             self._refuse_endemic(points, limit)
         if self.census.drifts:
             with np.errstate(invalid="ignore"):
                 rising = shrink > self.last_shrink[points] * (1 - 1e-6)
-            shrink = np.where(rising & ~(shrink <= limit), np.inf, np.fmax(shrink, limit))
+            shrink = np.where(~near | rising & ~(shrink <= limit), np.inf, np.fmax(shrink, limit))
             latest = _REFILL * np.abs(stretch.latest)
         self.last_shrink[points], self.was_quiet[points] = stretch.log_shrink, quiet
         if self.structure.delays and not self.census.drifts:

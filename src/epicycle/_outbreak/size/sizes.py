@@ -4,25 +4,25 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ..._arrays import Floats, Ints
+from ..._arrays import Flags, Floats, Ints
 from ..._errors import AccuracyError, InputError
 from ..._formulas.batch import Batch
 from ..._model.checks import check_for_simulation, check_for_threshold
 from ..._model.structure import Structure
 from ..._model.variants import after_steps, periods_of_change, without_closed_flows
-from ..._solve.epidemic import beginning, by_coordinates, groups, imported, set_off
+from ..._solve.epidemic import beginning, by_coordinates, groups, imported, places, set_off
 from ..._solve.trajectory import Trajectory
 from ..._threshold.floquet.method import default_cycle_length
 from .census import census, summed
+from .economy import TOLERANCE, ThriftyRun
 from .ending import ACCURACY, ENDEMIC_ADVICE, Ending, Pursuit
-from .runs import LaneRun, SingleRun
+from .runs import LaneRun
 from .tracing import Tracer
 
 Trace = Callable[[Floats, Sequence[str]], Trajectory]  # every compartment and some flows, at some times
 _STEP_TOLERANCES = (1e-10, 1e-12, 1e-13, 1e-14)
-# Under mass action one run errs by a few times its tolerance, unless wave after wave amplifies that.
-_SINGLE_RUN = ACCURACY / 40
-_MOST_AMPLIFICATION = 1e4
+_THRIFTY = 1e-12  # a point that needs a finer tolerance is sensitive, and gets it in every state
+_SETTLING = 1 / 32  # of a period; a stage that starts empty cannot be seen to shrink until it has filled
 
 
 def final_sizes(
@@ -45,9 +45,11 @@ def final_sizes(
 def _pooled(structure: Structure, batch: Batch, with_error: bool) -> tuple[Floats, Floats]:
     sizes, errors = np.empty(batch.size), np.full(batch.size, np.nan)
     rest = np.ones(batch.size, bool)
-    if not with_error and census(structure).mass_action:
-        ending = _ending(structure, batch, _SINGLE_RUN, amplification := np.zeros(batch.size))
-        sizes[:], rest = ending.pooled(ending.cases), (amplification > _MOST_AMPLIFICATION) & batch.sound
+    if not with_error and not structure.delays and all(x.once for x in census(structure).populations):
+        # A rough run can take a compartment below 0, which is for the checked runs to judge.
+        trial = batch if census(structure).mass_action else batch.alone()
+        ending = _ending(structure, trial, TOLERANCE, rest)
+        sizes[:], rest = ending.pooled(ending.cases), (rest | ~trial.sound) & batch.sound
     if rest.any():
         ending, error = _checked_ending(structure, batch.take(rest))
         sizes[rest], errors[rest] = ending.pooled(ending.cases), ending.pooled(error)
@@ -169,22 +171,24 @@ def _with_delays(structure: Structure, batch: Batch) -> tuple[Ending, Floats]:
     return ending, error
 
 
-def _ending(
-    structure: Structure, batch: Batch, tolerance: float, amplification: Floats | None = None
-) -> Ending:
-    """A run that is to stand alone writes how far it may have amplified its errors."""
+def _ending(structure: Structure, batch: Batch, tolerance: float, doubtful: Flags | None = None) -> Ending:
+    """A run that is to stand alone writes where it is `doubtful`."""
     ending, values, lead = _at_start(structure, batch)
     if lead.any():
         _run_past_imports(structure, batch, ending, values, lead, tolerance)
+    if doubtful is not None:
+        unfilled = (values[:, places(structure, census(structure).watched)] == 0).any(axis=1)
+        lead = np.maximum(lead, _SETTLING * unfilled)
     unfed = np.zeros((batch.size, len(groups(structure))), bool)
     for chosen, empty in by_coordinates(structure, values, unfed):
         part, points = ending.take(chosen), batch.take(chosen)
-        kind = LaneRun if amplification is None else SingleRun
-        run = kind(structure, points, part.time, values[chosen], empty, tolerance)
+        run = (ThriftyRun if tolerance >= _THRIFTY else LaneRun)(
+            structure, points, part.time, values[chosen], empty, tolerance
+        )
         Pursuit(structure, points, part, frozenset().union(*empty)).follow(run, lead[chosen])
         ending.put(chosen, part)
-        if amplification is not None and isinstance(run, SingleRun):
-            amplification[chosen] = run.amplification
+        if doubtful is not None and isinstance(run, ThriftyRun):
+            doubtful[chosen] = run.doubtful
     return ending
 
 

@@ -38,7 +38,7 @@ class Tracer:
         structure = self.structure
 
         def solve(point: Batch, spared: set[str]) -> Trajectory:
-            tolerance = 1e-12 if np.ptp(times) < _LONG * structure.period else 1e-10
+            tolerance = 1e-12 if np.ptp(times) < _LONG * structure.period else 1e-9
             names = structure.compartments
             return trajectories(
                 structure,

@@ -23,34 +23,36 @@ from ..._engine.tape import CURVE, Tape, run, run_from_machine_code, run_lane_by
 from .tracing import ARRAY, NUMBER, WHOLE, Array, Trace
 
 WORTHWHILE_STEPS = 2e6
+_NARROW = 2  # lanes; code for so few jobs leaves the others out
 _USUAL_TERMS = 4  # those of a cubic; a longer series is left to the interpreter
 _LONGEST = 1500  # instructions, counting ten for each state; longer code gains little
 
 
 class Step:
-    def __init__(self, code: bytes, outputs: bytes, steady: int) -> None:
+    def __init__(self, code: bytes, outputs: bytes, steady: int, width: int) -> None:
         self._tape = SimpleNamespace(
             code=np.frombuffer(code, np.int64).reshape(-1, 5),
             outputs=np.frombuffer(outputs, np.int64),
             steady=steady,
         )
-        self.taken, self._address = 0.0, 0
+        self.taken, self._address, self._width = 0.0, 0, width
         self._untried = threading.Semaphore(len(self._tape.code) + 10 * self._tape.outputs.size <= _LONGEST)
 
     def address(self, expected: float) -> int:
         """Of the machine code, or 0 to interpret, as other threads do while one compiles."""
         if self.taken + expected >= WORTHWHILE_STEPS and self._untried.acquire(blocking=False):
             with contextlib.suppress(RuntimeError):  # LLVM cannot describe every processor
-                self._engine, self._address = _unrolled(self._tape)
+                self._engine, self._address = _unrolled(self._tape, self._width)
         return self._address
 
 
 _steps = functools.lru_cache(maxsize=128)(Step)
 
 
-def step_of(tape: Tape) -> Step:
+def step_of(tape: Tape, jobs: int = WIDTH) -> Step:
     """The same for all tapes with these instructions, whatever their numbers. Keep it while its code runs."""
-    return _steps(tape.code.tobytes(), tape.outputs.tobytes(), tape.steady)
+    width = _NARROW if jobs <= _NARROW else WIDTH
+    return _steps(tape.code.tobytes(), tape.outputs.tobytes(), tape.steady, width)
 
 
 @functools.cache
@@ -60,7 +62,7 @@ def _lane_by_lane() -> Any:
 
 def _subroutine(caller: Trace, code: Ints, wanted: Ints) -> Any:
     """Some instructions as a function of the registers and the curves, which writes the wanted registers."""
-    trace = Trace([ARRAY] * 2, caller)
+    trace = Trace([ARRAY] * 2, caller.width, caller)
     registers, curves = (Array(trace, pointer) for pointer in trace.arguments)
 
     def call_back(operation: int, r: Array, to: int, a: int, b: int, c: int, *_: Any) -> None:
@@ -85,8 +87,8 @@ def _subroutine(caller: Trace, code: Ints, wanted: Ints) -> Any:
     return trace.finished()
 
 
-def _unrolled(tape: Any) -> tuple[Any, int]:
-    trace = Trace([ARRAY] * 6 + [NUMBER] * 2)
+def _unrolled(tape: Any, width: int) -> tuple[Any, int]:
+    trace = Trace([ARRAY] * 6 + [NUMBER] * 2, width)
     curves, registers, clock, y, floor, relative = (
         Array(trace, x, tape.outputs.size) for x in trace.arguments[:6]
     )

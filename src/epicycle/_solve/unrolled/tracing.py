@@ -17,7 +17,6 @@ from ..._engine import simd
 
 NUMBER, WHOLE = ir.DoubleType(), ir.IntType(64)
 ARRAY = NUMBER.as_pointer()
-_VECTOR = ir.VectorType(NUMBER, simd.WIDTH)
 _MOST_NUMBERS = 256  # in the kernels' source; those of a model are in its registers
 
 
@@ -51,7 +50,7 @@ class Array:
         return self.trace.builder.gep(self.pointer, [WHOLE(int(index))])
 
     def _vector_address(self, index: int) -> Any:
-        return self.trace.builder.bitcast(self._address(index), _VECTOR.as_pointer())
+        return self.trace.builder.bitcast(self._address(index), self.trace.vector.as_pointer())
 
     def __getitem__(self, index: int) -> Value:
         return self.trace.repeated(self.trace.builder.load(self._address(index)))
@@ -80,11 +79,12 @@ class Array:
 
 
 class Trace:
-    """One function of machine code, with arguments of the given kinds."""
+    """One function of machine code, for the first `width` lanes, with arguments of the given kinds."""
 
     builder: Any
 
-    def __init__(self, kinds: Sequence[Any], caller: Trace | None = None) -> None:
+    def __init__(self, kinds: Sequence[Any], width: int, caller: Trace | None = None) -> None:
+        self.width, self.vector = width, ir.VectorType(NUMBER, width)
         module = caller.builder.module if caller else ir.Module()
         function = ir.Function(
             module, ir.FunctionType(ir.VoidType(), kinds), module.get_unique_name("unrolled")
@@ -99,8 +99,8 @@ class Trace:
         self._table = self.builder.bitcast(self._global, ARRAY)
 
     def repeated(self, number: Any) -> Value:
-        first = self.builder.insert_element(_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
-        everywhere = ir.VectorType(ir.IntType(32), simd.WIDTH)(None)
+        first = self.builder.insert_element(self.vector(ir.Undefined), number, ir.IntType(32)(0))
+        everywhere = ir.VectorType(ir.IntType(32), self.width)(None)
         return Value(self, self.builder.shuffle_vector(first, first, everywhere))
 
     def apply(self, emit: Callable[..., Any], *operands: Value | float) -> Value:
@@ -118,8 +118,8 @@ class Trace:
 
     def unless(self, flags: Value) -> Any:
         """A context for code that runs only if a lane is 0, which is rare. It may not compute vectors."""
-        lanes = self.builder.fcmp_ordered("==", flags.code, _VECTOR(None))
-        bits = self.builder.bitcast(lanes, ir.IntType(simd.WIDTH))
+        lanes = self.builder.fcmp_ordered("==", flags.code, self.vector(None))
+        bits = self.builder.bitcast(lanes, ir.IntType(self.width))
         return self.builder.if_then(self.builder.icmp_unsigned("!=", bits, bits.type(0)), likely=False)
 
     def of(self, kernel: Any, replaced: Mapping[Any, Any]) -> Callable[..., Any]:
