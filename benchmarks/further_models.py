@@ -1,4 +1,4 @@
-"""Models with more infected compartments, each written for epicycle and again for the peers. The values are made up."""
+"""Made-up models with more infected compartments, each written for epicycle and again for the peers."""
 
 import numpy as np
 from peers import Equations
@@ -33,7 +33,11 @@ def _whole(size, moves):
         S, log, *shares = x
         force, slopes = moves([1.0 - sum(shares[1:], shares[0]), *shares], t, p, maths)
         growth = sum(slopes, S * force)
-        return [-S * force * maths.exp(log), growth, *(y - growth * u for u, y in zip(shares, slopes[1:]))]
+        return [
+            -S * force * maths.exp(log),
+            growth,
+            *(y - growth * u for u, y in zip(shares, slopes[1:], strict=True)),
+        ]
 
     start = (0, 1 - FIRST_CASES, np.log(FIRST_CASES), *[0] * (size - 1))
     return Equations(size + 1, slope, [(YEAR,)], lambda _: start, YEAR / 10)
@@ -68,7 +72,7 @@ def _whole_vector(x, t, p, _, maths):
     E, scale = 1.0 - I - J - K, maths.exp(log)
     slopes = [E / 6.0 - I / 5.0, bites * I * (1.0 - scale * (J + K)) - (0.1 + death) * J, 0.1 * J - death * K]
     growth = sum(slopes, bites * S * K - E / 6.0)
-    return [-bites * S * K * scale, growth, *(y - growth * u for u, y in zip((I, J, K), slopes))]
+    return [-bites * S * K * scale, growth, *(y - growth * u for u, y in zip((I, J, K), slopes, strict=True))]
 
 
 SILENT_CASES = _model(

@@ -66,3 +66,18 @@ def test_each_point_has_its_own_kinks(cycles):
     first = np.arccos(levels)[:, None] / (2 * np.pi)
     wanted = np.sort(np.hstack([first + np.arange(cycles), np.arange(1, cycles + 1) - first])) / cycles
     np.testing.assert_allclose(breaks[:, 1:], wanted, atol=1e-12)
+
+
+@pytest.mark.parametrize("dates", [[0.3, 0.8], [0, 0.125], [1 - 1e-15, 0.1 + 0.2]])
+def test_pulses_on_a_shared_mesh(monkeypatch, dates):
+    flows = {"S -> E": "b * (1.2 - window(0.3, 0.5)) * S * I", "E -> I": "9 * E", "I -> R": "6 * I"}
+    pulses = {
+        "I -> R": {"at": dates, "amount": "cover * (1 - window(0.3, 0.4) / 2) * I"},
+        "E -> I": {"at": 0.3, "amount": "E / 2"},
+        "S -> E": {"at": 0.6, "amount": "b / 20 * S * I"},
+    }
+    source = {"time_unit": "year", "infected": ["E", "I"], "initial": {"S": 1, "I": 1e-6}, "flows": flows}
+    model = epicycle.Model.from_dict(source | {"parameters": {"b": 20, "cover": 0.5}, "pulses": pulses})
+    general = spy(monkeypatch, method, "Monodromy")
+    agree(model, {"cover": np.linspace(0, 1, 256), "b": np.linspace(10, 30, 256)})
+    assert general[0].batch.values["cover"].tolist() == [1]  # only where I is emptied

@@ -69,7 +69,6 @@ class System:
         *,
         points: Ints | None = None,
         floor: Floats | None = None,
-        relative: Floats | None = None,
         slack: Floats | None = None,
         work: Floats | None = None,
     ) -> Floats:
@@ -77,7 +76,8 @@ class System:
 
         There is a job for each point, or for each entry of `points`. `tolerance` bounds the error of each
         step, not of the result. A job that fails gives NaN, and its point is marked in the batch.
-        A state may err by `tolerance` * (`floor` + `relative` * its size), times its `slack` [point, state].
+        A state may err by `tolerance` * (`floor` + its size, unless it is absolute),
+        times its `slack` [point, state], which only the explicit solver in lanes makes use of.
         Each job's steps are added to `work`.
         """
         points = np.arange(batch.size) if points is None else points
@@ -92,7 +92,7 @@ class System:
             times=np.array(np.broadcast_to(times, (count, stops + 1)), order="C"),
             tolerance=float(tolerance),
             floor=self.floor if floor is None else floor,
-            relative=self.relative if relative is None else relative,
+            relative=self.relative,
             first_counter=self._first_counter,
             breaks=np.ascontiguousarray(schedule.breaks),
             once=np.ascontiguousarray(schedule.once),

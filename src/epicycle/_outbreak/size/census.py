@@ -53,10 +53,15 @@ def census(structure: Structure) -> Census:
     followed = needed(structure, wanted, [key for population in populations for key in population.infections])
     lingering = set(followed) & set(structure.infected) - set(watched)
     drifts = bool(linearisation(after_steps(structure)).moving or lingering)
-    mass_action = all(population.depleted for population in populations) and _is_mass_action(
-        structure, watched
-    )
-    return Census(populations, watched, followed, mass_action and not (drifts or structure.delays), drifts)
+    falling = (all(x.depleted for x in populations) and not drifts) or _never_refilled(structure, watched)
+    mass_action = falling and not structure.delays and _is_mass_action(structure, watched)
+    return Census(populations, watched, followed, mass_action, drifts)
+
+
+def _never_refilled(structure: Structure, watched: tuple[str, ...]) -> bool:
+    """Whether nothing enters the compartments that feed the watched, whatever else leaves them."""
+    sources = {flow.source for flow in structure.flows_of(watched) if flow.source}.difference(watched)
+    return not any(flow.target in sources and _is_open(flow) for flow in structure.flows)
 
 
 @prepared_once

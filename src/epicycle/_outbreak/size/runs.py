@@ -77,7 +77,7 @@ class LaneRun:
             slack=self._slack(points),
         )
         self.steps[points] += steps
-        if not self.census.mass_action:
+        if not (self.census.mass_action and self.depleted):
             spared = uncounted_infected(self.structure)
             refuse_negative(model, batch, solved, times[:, 1:], self.tolerance, spared)
         before, last = solved[:, 0] if skipped.any() else first, solved[:, -1]

@@ -47,7 +47,7 @@ def _pooled(structure: Structure, batch: Batch, with_error: bool) -> tuple[Float
     rest = np.ones(batch.size, bool)
     if not with_error and not structure.delays and all(x.once for x in census(structure).populations):
         # A rough run can take a compartment below 0, which is for the checked runs to judge.
-        trial = batch if census(structure).mass_action else batch.alone()
+        trial = batch if census(structure).mass_action and not census(structure).drifts else batch.alone()
         ending = _ending(structure, trial, TOLERANCE, rest)
         sizes[:], rest = ending.pooled(ending.cases), (rest | ~trial.sound) & batch.sound
     if rest.any():

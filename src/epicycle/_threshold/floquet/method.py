@@ -60,23 +60,24 @@ def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Threshol
     schedule = timing(structure).schedule(batch)
     found = Thresholds.zeros(batch.size, default_cycle_length(structure), "floquet")
     for points, part, averages in _open_parts(structure, batch, schedule, 1e-4):
-        if structure.pulses:
-            alive = ~emptied(structure, part.members, batch.take(points), schedule.take(points))
-            points, averages = points[alive], Means(averages.F[alive], averages.V[alive])
-        if part.cycle_length and points.size:
+        if part.cycle_length:
             length = part_with(structure, part.members[0]).cycle_length
             guess, allowed = -np.log(averages.per_step()), 0.99 * tolerance / length
             log_scale, error = shared_seasons.balancing_scales(
                 structure, part.members, batch.take(points), schedule.take(points), guess, allowed
             )
-            if (rest := np.isnan(log_scale)).any():
+            rest, alive = np.isnan(log_scale), np.ones(points.size, bool)
+            if structure.pulses and rest.any():
+                some = points[rest]
+                alive[rest] = ~emptied(structure, part.members, batch.take(some), schedule.take(some))
+            if (rest := rest & alive).any():
                 monodromy = Monodromy(
                     structure, part.members, batch.take(points[rest]), schedule.take(points[rest])
                 )
                 log_scale[rest], error[rest] = _balancing_scales(
                     monodromy, averages.V[rest], guess[rest], allowed
                 )
-            found.offer(points, np.exp(-log_scale), error, length, part.members)
+            found.offer(points[alive], np.exp(-log_scale[alive]), error[alive], length, part.members)
     return found
 
 
@@ -88,14 +89,14 @@ def _balancing_scales(
     response = float(np.clip(monodromy.schedule.period / abs(lifetime), 1e-6, 1))
 
     def evaluate(points: Ints, log_scale: Floats, level: int) -> tuple[Floats, Floats]:
-        step_tolerance = max(_step_tolerance(tolerance, level) * response, 2e-15)
+        step_tolerance = min(max(_step_tolerance(tolerance, level) * response, 2e-15), 1e-5)
         scale = np.exp(np.minimum(log_scale, 700))
         value, spread = monodromy.log_multiplier(points, scale, step_tolerance, searching=level == 0)
         return value, spread + 10 * step_tolerance
 
     start, hint = piloted(evaluate, monodromy.batch, guess)
     if hint is not None:  # and where it is seen to respond strongly, less so
-        response = max(response, min(float(hint.min()) / 2, 8)) if response == 1 else response
+        response = max(response, min(3 * float(hint.min()), 300)) if response == 1 else response
     return increasing_root(evaluate, start, np.ones(guess.size), lambda x: 0 * x + tolerance, _LEVELS, hint)
 
 

@@ -21,7 +21,7 @@ from ..._solve.periodic import leading_vectors
 from ..._solve.shares import EMPTIED, NEGLIGIBLE, Shares
 
 SCALE = parameter("#scale")
-_PHASES = 8  # an evaluation first runs for one or two of these parts of a period, to forget its start
+_PHASES = 8  # an evaluation first runs for up to three of these parts of a period, to forget its start
 _MANY_POINTS = 32
 
 
@@ -81,7 +81,7 @@ class Monodromy:
                 slow & (spread[active] > before / 2) & (before < 1e3 * enough)
             )
             if not attempt and 2 * unsettled.sum() > active.size >= _MANY_POINTS:
-                self.lead = min(self.lead + 1, 2)
+                self.lead = min(self.lead + 1, 3)
             if attempt:
                 periods_left = np.log(spread[active] / enough + 1e-300) / np.log1p(
                     np.maximum(before / (spread[active] + 1e-300) - 1, 1e-9)
