@@ -10,7 +10,7 @@ Counts are taken as independent given m. A point at which the model is refused h
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import gammaln
@@ -97,6 +97,7 @@ class Likelihood:
     counts: Counts
     unknowns: Unknowns
     pool: Executor
+    _known_r0: dict[bytes, float] = field(default_factory=dict)  # by the model's own coordinates
 
     @property
     def is_costly(self) -> bool:
@@ -137,7 +138,10 @@ class Likelihood:
                 found[batch.rows] = thresholds(structure, batch).r0
             return found
 
-        return self._in_pieces(solve, cube)
+        keys = [point.tobytes() for point in cube[:, : self.unknowns.free]]
+        if new := {key: row for row, key in enumerate(keys) if key not in self._known_r0}:
+            self._known_r0.update(zip(new, self._in_pieces(solve, cube[list(new.values())]), strict=True))
+        return np.array([self._known_r0[key] for key in keys])
 
     def _in_pieces(self, solve: Callable[[Floats], Floats], cube: Floats) -> Floats:
         def quietly(piece: Floats) -> Floats:

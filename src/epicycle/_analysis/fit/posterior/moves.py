@@ -1,5 +1,6 @@
 """Two moves for emcee's walkers, beside its own: a jump to anywhere, and a shuffle that solves only once."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,29 +9,43 @@ from ...._arrays import Floats
 from .mixture import Mixture
 from .space import Space
 
-_SWEEPS = 3
+_SWEEPS = 4
 
 
-def inside(space: Space, mixture: Mixture, count: int, random: np.random.Generator) -> Floats:
-    """Draws from the mixture cut to the ranges, which changes its density only by a constant factor."""
-    found = np.empty((0, space.moving.size))
-    for attempt in range(12):
-        points = mixture.draw(count << min(attempt + 1, 6), random)
-        found = np.vstack([found, points[space.may_be_inside(points)]])
-        if len(found) >= count:
-            break
-    return np.vstack([found, points])[:count]
+@dataclass(frozen=True)
+class Jump:
+    """To a place that does not depend on the present one, so that walkers pass from one peak to another.
 
+    A mixture of the model's parameters alone moves only those.
+    """
 
-def jump(space: Space, mixture: Mixture, random: np.random.Generator) -> Any:
-    """To a place that does not depend on the present one, so that walkers pass from one peak to another."""
-    import emcee
+    space: Space
+    mixture: Mixture
+    random: np.random.Generator
+    unstretched: bool = False  # whether the mixture is in those coordinates
 
-    def propose(points: Floats, _: object) -> tuple[Floats, Floats]:
-        offered = inside(space, mixture, len(points), random)
-        return offered, mixture.log_density(points) - mixture.log_density(offered)
+    def draw(self, count: int) -> Floats:
+        """From the mixture cut to the ranges, which changes its density only by a constant factor."""
+        found = np.empty((0, self.mixture.centres.shape[1]))
+        for attempt in range(12):
+            points = self.mixture.draw(count << min(attempt + 1, 6), self.random)
+            points = self.space.stretched(points) if self.unstretched else points
+            found = np.vstack([found, points[self.space.may_be_inside(points)]])
+            if len(found) >= count:
+                break
+        return np.vstack([found, points])[:count]
 
-    return emcee.moves.MHMove(propose)
+    def log_density(self, points: Floats) -> Floats:
+        points = points[:, : self.mixture.centres.shape[1]]
+        if self.unstretched:
+            return self.mixture.log_density(self.space.unstretched(points)) + self.space.log_prior(points)
+        return self.mixture.log_density(points)
+
+    def __call__(self, points: Floats, _: object) -> tuple[Floats, Floats]:
+        """The places offered and their Hastings factors, as emcee's MHMove asks for them."""
+        drawn = self.draw(len(points))
+        offered = np.hstack([drawn, points[:, drawn.shape[1] :]])
+        return offered, self.log_density(points) - self.log_density(offered)
 
 
 class Shuffle:

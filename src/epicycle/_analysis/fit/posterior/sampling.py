@@ -17,7 +17,7 @@ from ..climbing import Points
 from ..likelihood import Likelihood
 from .mixing import MOST_R_HAT, Mixing, mixing
 from .mixture import Mixture
-from .moves import Shuffle, inside, jump
+from .moves import Jump, Shuffle
 from .space import Space
 
 DEEPEST = 25  # of log-likelihood: an optimum further below the best would need an impossible width to count
@@ -44,17 +44,16 @@ def walk(
     least = effective or (_COSTLY_SAMPLE if likelihood.is_costly else _LEAST_SAMPLE)
     wanted, size = least if effective or likelihood.is_costly else _USUAL_SAMPLE, space.moving.size
     walkers = max(32 if likelihood.is_costly else 128 if wanted < 2000 else 256, 4 * size)
-    mixture = peaks = _peaks(space, optima)
+    peaks = _peaks(space, optima)
     state = emcee.State(*_first_places(space, peaks, walkers, random))
     state.random_state = np.random.RandomState(random.integers(2**32)).get_state()
     chain, most = state.coords[None].copy(), max(_MOST_STEPS, 60 * least // walkers)
-    jumps, shuffles = 0.6, 0.12 * (size > space.unknowns.free)
+    jumps = [(Jump(space, peaks, random), 0.3)]
     while True:
-        moves = [
-            (jump(space, mixture, random), jumps),
-            (emcee.moves.DEMove(sigma=0.5), 0.85 - jumps),
-            (Shuffle(space, chain[len(chain) // 2 :].std(axis=(0, 1)), random), shuffles),
-        ]
+        shuffle = Shuffle(space, chain[len(chain) // 2 :].std(axis=(0, 1)), random)
+        moves = [(emcee.moves.MHMove(jump), weight) for jump, weight in jumps]
+        moves += [(emcee.moves.DEMove(sigma=0.5), 0.1 if _is_wide(space) else 0.25)]
+        moves += [(shuffle, 0.4 if _is_wide(space) else 0.12)] * (size > space.unknowns.free)
         sampler = emcee.EnsembleSampler(walkers, size, space.log_posterior, moves=moves, vectorize=True)
         steps, taken = max(10, int(0.4 * len(chain))), []
         walking = sampler.sample(state, iterations=steps, store=False, skip_initial_state_check=True)
@@ -74,11 +73,32 @@ def walk(
                 return result
         if len(chain) > most:
             raise _not_mixed(space, found, least, len(chain) - 1)
-        visited = chain[len(chain) // 2 :].reshape(-1, size)
-        visited = visited[random.permutation(len(visited))[:_MOST_FITTED]]
-        distinct = len(np.unique(visited[:, 0]))
-        parts = int(np.clip(distinct // (30 * size), 2, 12))
-        mixture = Mixture.fitted(visited, min(parts, distinct), random).beside(peaks, 0.08)
+        jumps = _jumps(space, peaks, chain[len(chain) // 2 :].reshape(-1, size), random)
+
+
+def _jumps(
+    space: Space, peaks: Mixture, visited: Floats, random: np.random.Generator
+) -> list[tuple[Jump, float]]:
+    """Mixtures like the places visited, each with how often it is used: the closer one the more."""
+    visited = visited[random.permutation(len(visited))[:_MOST_FITTED]]
+    distinct = len(np.unique(visited[:, 0]))
+
+    def like(points: Floats) -> Mixture:
+        parts = np.clip(distinct // (30 * points.shape[1]), 2, 12)
+        return Mixture.fitted(points, min(distinct, int(parts)), random)
+
+    whole = Jump(space, like(visited).beside(peaks, 0.1), random)
+    visited = visited[:, : space.unknowns.free] if _is_wide(space) else visited
+    usual = Jump(space, like(visited), random) if _is_wide(space) else whole
+    other = Jump(space, like(space.unstretched(visited)), random, unstretched=True)
+    gain = float(np.mean(other.log_density(visited) - usual.log_density(visited)))
+    share = 0.45 / (1 + math.exp(np.clip(-4 * gain, -30, 30)))
+    return [(whole, 0.12), (usual, 0.48 - share), (other, share)]
+
+
+def _is_wide(space: Space) -> bool:
+    """Whether the series have so many unknowns of their own that a jump in all at once is rarely taken."""
+    return space.moving.size - space.unknowns.free > 12
 
 
 def _thinned(chain: Floats, most: int) -> Floats:
@@ -106,7 +126,7 @@ def _first_places(
         if not (refused := np.isinf(values)).any():
             return points, values
         nearer = Mixture(peaks.weights, peaks.centres, peaks.covariances / 2**attempt)
-        points[refused] = inside(space, nearer, int(refused.sum()), random)
+        points[refused] = Jump(space, nearer, random).draw(int(refused.sum()))
         values[refused] = space.log_posterior(points[refused])
     raise AccuracyError(
         f"{space.likelihood.model.structure.label}: the posterior cannot be sampled, since the model is "

@@ -38,9 +38,9 @@ class Space:
         self._weights = weights * (self._sheared / self._information)[counts.series]
 
     def whole(self, points: Floats) -> Floats:
-        """With a column for each unknown, also for those that are fixed."""
+        """With a column for each unknown; one that is fixed, or is not given, has its lowest value."""
         found = np.tile(self._lows, (len(points), 1))
-        found[:, self.moving] = points
+        found[:, self.moving[: points.shape[1]]] = points
         return found
 
     def may_be_inside(self, points: Floats) -> Flags:
@@ -77,6 +77,15 @@ class Space:
         """Of the model's parameters: the cube stretches their small values."""
         free = self.unknowns.free
         return np.asarray(points[:, :free] @ self.unknowns.spans[:free])
+
+    def unstretched(self, points: Floats) -> Floats:
+        """With the parameters in proportion to their values, where a ridge such as a + b = 1 is straight."""
+        free, spans = self.unknowns.free, self.unknowns.spans[: self.unknowns.free]
+        return np.hstack([np.expm1(points[:, :free] * spans) / spans, points[:, free:]])
+
+    def stretched(self, points: Floats) -> Floats:
+        free, spans = self.unknowns.free, self.unknowns.spans[: self.unknowns.free]
+        return np.hstack([np.log1p(np.maximum(points[:, :free] * spans, -0.5)) / spans, points[:, free:]])
 
     def round_optima(self, optima: Points) -> tuple[Floats, Floats]:
         """A centre and a covariance for each optimum, from the curvature there."""

@@ -43,10 +43,7 @@ def summary(
     }
     number, of_r0, of_likelihood = DRAW_COLUMNS
     if has_r0:
-        distinct, back = np.unique(cube[:, : unknowns.free], axis=0, return_index=True, return_inverse=True)[
-            1:
-        ]
-        r0 = columns[of_r0] = likelihood.r0(cube[distinct])[back.ravel()]
+        r0 = columns[of_r0] = likelihood.r0(cube)
         if (lost := np.isnan(r0)).any():
             notes.append(
                 f"{lost.sum():,} of the {r0.size:,} draws have no computable R0; its interval omits them."
@@ -77,5 +74,5 @@ def _on_peaks(likelihood: Likelihood, optima: Points, cube: Floats) -> Iterator[
             values = ", ".join(f"{x} = {unknowns.named(peak)[x]:.4g}" for x in unknowns.parameters)
             yield (
                 f"{share:.0%} of the draws lie nearest to another optimum, at {values}. The posterior holds "
-                "it with that weight, so a median may fall between the peaks: look at the draws."
+                "it with that weight, and a median may fall between the two: look at the draws."
             )
