@@ -1,4 +1,7 @@
-"""The fit to the dengue counts of Fiji's Central Division, intervals included. The target is 20 s."""
+"""The fit to the dengue counts of Fiji's Central Division, intervals included, and its posterior.
+
+The targets are 20 s for the fit, and 20 times the fit for an effective sample of 1,000.
+"""
 
 import subprocess
 import sys
@@ -28,6 +31,15 @@ def main() -> None:
         )
         show(
             f"from Python, threads={threads} (log-likelihood {found.log_likelihood:.3f})", f"{seconds:.2f} s"
+        )
+    asked = {"value": "Central", "observe": "E -> I", "free": FREE, "threads": 1}
+    alone, _ = best_time(lambda: epicycle.fit("dengue_fiji", COUNTS, **asked))
+    for name, options in {"effective=1000": {"effective": 1000}, "by default": {"posterior": True}}.items():
+        seconds, found = best_time(lambda x=options: epicycle.fit("dengue_fiji", COUNTS, **asked, **x), 1)
+        least = min(x.effective_sample for x in found.posterior.values())
+        show(
+            f"with the posterior, {name} (least effective sample {least:,})",
+            f"{seconds:.2f} s, {seconds / alone:.1f} times the fit",
         )
 
 
