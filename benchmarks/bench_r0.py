@@ -1,10 +1,11 @@
-"""R0 of large models, and how long the command takes to start."""
+"""R0 of large models and in sweeps that share no seasons, and how long the command takes to start."""
 
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +56,16 @@ def python(*arguments: str, **environment: str) -> str:
     return done.stdout.strip()
 
 
+def unshared_seasons() -> None:
+    uniform = np.random.default_rng(0).uniform
+    for name, ranges in {"malaria": {"eps": (0, 0.9)}, "climate": {"warming": (-4, 6)}}.items():
+        points = {key: uniform(*ends, 4096) for key, ends in ranges.items()}
+        seconds, _ = best_time(partial(epicycle.sweep, epicycle.load(name), points, get="r0", threads=1))
+        show(f"R0 of {name} in a sweep", f"{seconds / 4096 * 1e6:.0f} µs a point")
+
+
 def main() -> None:
+    unshared_seasons()
     if sys.platform != "win32":
         for groups in (16, 100):
             show(

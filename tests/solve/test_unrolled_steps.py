@@ -76,6 +76,8 @@ def test_single_runs_agree_with_checked_ones(seed):
         for keys in ("final_size", "final_size,final_size_error")
     )
     assert np.abs(quick - checked).to_numpy().max() < 1e-8
+    rough = epicycle.sweep(model, points, get="final_size", tolerance=1e-4)["final_size"]
+    assert (rough != quick).any() and np.abs(rough - checked).to_numpy().max() < 1e-4
 
 
 def test_only_an_amplified_run_is_checked(monkeypatch):

@@ -95,6 +95,7 @@ class Quantities:
                 batch,
                 with_error="final_size_error" in self.keys,
                 needed=set(self.keys) <= set(SIZE_KEYS),
+                accuracy=self.tolerance,
             )
             keep(batch, dict(zip(SIZE_KEYS, sizes, strict=True)))
         if set(self.keys) - set(SIZE_KEYS):

@@ -25,6 +25,7 @@ SMALLEST = 1e-280  # a state is accurate relative to its size down to here
 _EXPLICIT_STEPS_A_PERIOD = 20_000
 _MOST_STATES_IN_LANES, _MOST_STIFF_STATES = 100, 400
 _USUAL_STEPS_A_PERIOD = 100
+_COST_ALONE = 20  # of interpreting the step of one job, in steps of a job among many
 
 
 def backwards(formulas: Sequence[Node]) -> list[Node]:
@@ -132,7 +133,7 @@ class System:
         )
         lanes = WIDTH if address else lane_count(count, tape.registers + 13 * len(self.states))
         explicit.solve(tape, curves, constants, jobs, lanes, address, results)
-        step.taken += max(results.steps.sum(), WIDTH * results.steps.max(initial=0))
+        step.taken += max(results.steps.sum(), _COST_ALONE * results.steps.max(initial=0))
 
     def _failure(self, results: Results, job: int) -> EpicycleError:
         when = self.structure.when(abs(float(results.reached[job])))

@@ -14,12 +14,17 @@ from .census import summed
 from .ending import ACCURACY
 from .runs import LaneRun, Stretch
 
-TOLERANCE = ACCURACY / 40  # a run errs by a few times this, unless wave after wave amplifies that
+_TOLERANCE = ACCURACY / 40  # a run errs by a few times this, unless wave after wave amplifies that
 _MOST_AMPLIFICATION, _MOST_EASED_ERROR = 1e4, 4
 # The slack of a share, of the logarithm of a group that has shares, and of any other state. An error in the
 # mix of a group fades, and it is most of what the solver sees in that logarithm, while other errors add up.
 # All count for more where sudden changes of the rates keep stirring the shares.
 _SMOOTH, _STIRRED = (600, 20, 3), (20, 1, 1)
+
+
+def step_tolerance(accuracy: float) -> float:
+    """For a run that stands alone. Long steps judge their own errors less well, so the margin grows."""
+    return _TOLERANCE * float(np.clip(accuracy / ACCURACY, 1, 1e4) ** 0.75)
 
 
 @prepared_once
@@ -79,7 +84,8 @@ class ThriftyRun(LaneRun):
         fall = np.minimum(np.fmax(-stretch.log_shrink, 0), 30)
         q = np.exp(-fall)
         # The proof of the end needs log q too, so the error stays far below that.
-        self.ease[points] = 1 + np.fmin((1 - q) ** 2 / (2 * latest * q + 1e-300), 3e3 * fall)
+        most = 3e3 * min(_TOLERANCE / self.tolerance, 1) * fall
+        self.ease[points] = 1 + np.fmin((1 - q) ** 2 / (2 * latest * q + 1e-300), most)
         return stretch
 
     def _slack(self, points: Ints) -> Floats:

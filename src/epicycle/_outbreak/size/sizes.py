@@ -14,7 +14,7 @@ from ..._solve.epidemic import beginning, by_coordinates, groups, imported, plac
 from ..._solve.trajectory import Trajectory
 from ..._threshold.floquet.method import default_cycle_length
 from .census import census, summed
-from .economy import TOLERANCE, ThriftyRun
+from .economy import ThriftyRun, step_tolerance
 from .ending import ACCURACY, ENDEMIC_ADVICE, Ending, Pursuit
 from .runs import LaneRun
 from .tracing import Tracer
@@ -26,29 +26,30 @@ _SETTLING = 1 / 32  # of a period; a stage that starts empty cannot be seen to s
 
 
 def final_sizes(
-    structure: Structure, batch: Batch, *, with_error: bool, needed: bool = True
+    structure: Structure, batch: Batch, *, with_error: bool, needed: bool = True, accuracy: float = ACCURACY
 ) -> tuple[Floats, Floats]:
     """The pooled final sizes, and their errors if asked for. A point that fails is NaN and marked.
 
     Several species have no pooled size, which counts as a failure only if one is `needed`.
+    A looser `accuracy`, as a share of the population, saves work where no error is asked for.
     """
     sizes, errors = np.full(batch.size, np.nan), np.full(batch.size, np.nan)
     for chosen, variant in sound_variants(structure, batch):
         part = batch.take(chosen)
         if can_be_pooled(structure, variant):
-            sizes[chosen], errors[chosen] = _pooled(variant, part, with_error)
+            sizes[chosen], errors[chosen] = _pooled(variant, part, with_error, accuracy)
         elif needed:
             part.refuse(_several_species(structure))
     return np.where(batch.sound, sizes, np.nan), np.where(batch.sound, errors, np.nan)
 
 
-def _pooled(structure: Structure, batch: Batch, with_error: bool) -> tuple[Floats, Floats]:
+def _pooled(structure: Structure, batch: Batch, with_error: bool, accuracy: float) -> tuple[Floats, Floats]:
     sizes, errors = np.empty(batch.size), np.full(batch.size, np.nan)
     rest = np.ones(batch.size, bool)
     if not with_error and not structure.delays and all(x.once for x in census(structure).populations):
         # A rough run can take a compartment below 0, which is for the checked runs to judge.
         trial = batch if census(structure).mass_action and not census(structure).drifts else batch.alone()
-        ending = _ending(structure, trial, TOLERANCE, rest)
+        ending = _ending(structure, trial, step_tolerance(accuracy), rest)
         sizes[:], rest = ending.pooled(ending.cases), (rest | ~trial.sound) & batch.sound
     if rest.any():
         ending, error = _checked_ending(structure, batch.take(rest))
