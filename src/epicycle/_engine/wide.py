@@ -20,12 +20,13 @@ from .tape import ADD, CURVE, DIV, MUL, MULADD, OPERATIONS, SUB, aligned_zeros, 
 
 WIDE_OPERATIONS = (*OPERATIONS, "copy", "dot", "matrix")
 COPY, DOT, MATRIX = range(len(OPERATIONS), len(WIDE_OPERATIONS))
+IN_RUNS = (MUL, MULADD, ADD, SUB, DIV, COPY)
 PANEL = 2 * WIDTH  # a matrix is stored in panels of so many rows, each column by column
 _LANES = 4 * WIDTH  # the rarer operations are gathered into lanes, and left to `run`
 
 
 class WideTape(NamedTuple):
-    code: Ints  # a row is: operation, first target register, first row of `places`, count
+    code: Ints  # a row is: operation, first target register, first row of `places`, count, 1 for a run
     places: AnyArray  # [row, 3] of the arguments; for a dot or a panel, two starts and a padded length
     outputs: AnyArray
     registers: Floats  # at first: the literals, and zeros elsewhere
@@ -74,13 +75,40 @@ def _panel_times(r: Floats, to: int, panel: int, x: Floats, length: int) -> None
     store(r, to + WIDTH, b + d)
 
 
+@inlined
+def _along_run(r: Floats, operation: int, to: int, count: int, at: AnyArray) -> None:
+    """Each argument is a row of registers, or one for all. That one is repeated in the last registers."""
+    spare = r.size - 3 * WIDTH
+    for argument in range(3):
+        store(r, spare + argument * WIDTH, splat(r[at[0, argument]]))
+    i, j, k = np.int64(at[1, 0] != at[0, 0]), np.int64(at[1, 1] != at[0, 1]), np.int64(at[1, 2] != at[0, 2])
+    a = np.int64(at[0, 0]) if i else spare
+    b = np.int64(at[0, 1]) if j else spare + WIDTH
+    c = np.int64(at[0, 2]) if k else spare + 2 * WIDTH
+    for n in range(0, count, WIDTH):
+        x, y = load(r, a + i * n), load(r, b + j * n)
+        if operation == MUL:
+            x = x * y
+        elif operation == MULADD:
+            x = muladd(x, y, load(r, c + k * n))
+        elif operation == ADD:
+            x = x + y
+        elif operation == SUB:
+            x = x - y
+        elif operation == DIV:
+            x = x / y
+        store(r, to + n, x)
+
+
 @inner
 def _run(tape: WideTape, work: _Work, curves: Floats) -> None:
     r, lanes = work.r, work.lanes
     for row in range(tape.code.shape[0]):
         operation, count = tape.code[row, 0], tape.code[row, 3]
         to, at = r[tape.code[row, 1] :], tape.places[tape.code[row, 2] :]
-        if operation == MUL:
+        if tape.code[row, 4]:
+            _along_run(r, operation, tape.code[row, 1], count, at)
+        elif operation == MUL:
             for k in range(count):
                 to[k] = r[at[k, 0]] * r[at[k, 1]]
         elif operation == MULADD:

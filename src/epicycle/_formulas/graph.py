@@ -6,6 +6,7 @@ one node, the `dot` of two `vector`s, so that rows which share a vector cost no 
 
 from __future__ import annotations
 
+import functools
 import gc
 import hashlib
 import itertools
@@ -137,6 +138,7 @@ def parameter(name: str) -> Node:
     return symbol(name, PARAMETERS)
 
 
+@functools.lru_cache(maxsize=1 << 16)
 def state(name: str) -> Node:
     return symbol(name, STATES)
 
@@ -226,9 +228,21 @@ def total(terms: Iterable[Node]) -> Node:
 
 def walk(roots: Iterable[Node], enter: Callable[[Node], object] | None = None) -> list[Node]:
     """Every node below the roots, each after its arguments. Those that `enter` rejects count as leaves."""
-    order: list[Node] = []
-    fold(list(roots), lambda node, _: order.append(node), enter)
-    return order
+    order: dict[Node, None] = {}  # as `fold` would find it, which takes twice as long
+    parents, waiting = list[Node](), [iter(roots)]
+    while True:
+        for node in waiting[-1]:
+            if node not in order:
+                if node.args and (enter is None or enter(node)):
+                    parents.append(node)
+                    waiting.append(iter(node.args))
+                    break
+                order[node] = None
+        else:
+            if not parents:
+                return list(order)
+            order[parents.pop()] = None
+            waiting.pop()
 
 
 def fold(

@@ -1,5 +1,6 @@
 """From formulas to tapes, and their values over a batch of parameter points."""
 
+import itertools
 from collections import Counter
 from collections.abc import Collection, Sequence
 from functools import cached_property
@@ -40,8 +41,11 @@ class Program:
     def __init__(self, outputs: Sequence[Node], inputs: Sequence[Node] = ()) -> None:
         outputs = steady(outputs)
         self.has_dot, self._inputs = any(node.has_dot for node in outputs), inputs
-        self._outputs = fold(outputs, _lowered_in_time if self.has_dot else _lowered)
-        below = walk(self._outputs, _stays_on_tape)
+        self._outputs = outputs
+        below = walk(outputs, _stays_on_tape) if self.has_dot else []
+        if not self.has_dot or any(x.op in ("step", "window", "pow") and _varies(x) for x in below):
+            self._outputs = fold(outputs, _lowered_in_time if self.has_dot else _lowered)
+            below = walk(self._outputs, _stays_on_tape)
         self._constants = [x for x in below if (x.args or x.uses) and not _stays_on_tape(x)]
         self._parameters = symbols(self._constants, PARAMETERS)
         self._hoisted = _assemble(unrolled(self._constants), self._parameters, [])
@@ -149,7 +153,7 @@ def _steps(outputs: Sequence[Node], given: Collection[Node]) -> tuple[list[Node]
     """The literals, the operations with products fused into sums, and how often each node is read."""
     nodes = [node for node in walk(outputs, lambda node: node not in given) if node not in given]
     literals = list(dict.fromkeys([_MINUS_ONE, *(x for x in nodes if x.op in ("number", "numbers"))]))
-    readers = Counter([*outputs, *(arg for node in nodes for arg in node.args)])
+    readers = Counter(itertools.chain(outputs, *(node.args for node in nodes)))
     steps: Steps = {}
     for node in nodes:
         if node.op == "symbol":

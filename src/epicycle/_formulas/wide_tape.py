@@ -2,14 +2,14 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from .._engine.simd import WIDTH
-from .._engine.wide import COPY, DOT, MATRIX, PANEL, WIDE_OPERATIONS, WideTape
+from .._engine.wide import COPY, DOT, IN_RUNS, MATRIX, PANEL, WIDE_OPERATIONS, WideTape
 from .._networks import successors_of
 from .graph import Node
 
@@ -32,7 +32,7 @@ class _Builder:
         return first
 
     def emit(self, operation: int, first: int, count: int, places: Iterable[int]) -> None:
-        self.code.append([operation, first, len(self.places) // 3, count])
+        self.code.append([operation, first, len(self.places) // 3, count, 0])
         self.places += places
 
     def targets(self, nodes: Sequence[Node], size: int) -> int:
@@ -42,7 +42,8 @@ class _Builder:
 
     def elementwise(self, op: str, nodes: list[Node]) -> None:
         register, arguments = self.register, [self.steps[node][1] for node in nodes]
-        places = [register[x] for args in arguments for x in (args * 3)[:3]]
+        given = np.array(list(map(register.__getitem__, itertools.chain(*arguments)))).reshape(len(nodes), -1)
+        places = np.tile(given, 3)[:, :3].ravel().tolist()
         self.emit(WIDE_OPERATIONS.index(op), self.targets(nodes, len(nodes)), len(nodes), places)
 
     def vectors(self, nodes: list[Node]) -> None:
@@ -80,6 +81,25 @@ class _Builder:
         self.emit(DOT, self.targets(singles, len(singles)), len(singles), places)
 
 
+def _with_runs(instruction: list[int], places: Ints) -> Iterator[list[int]]:
+    """The instruction in parts. In a run, each argument stays on one register or goes along a row."""
+    operation, target, first, count, _ = instruction
+    done = 0
+    if operation in IN_RUNS and count >= WIDTH:
+        strides = np.diff(places[first : first + count], axis=0)
+        kinds = np.where(((strides == 0) | (strides == 1)).all(axis=1), strides @ [1, 2, 4], -1)
+        edges = np.flatnonzero(np.diff(kinds, prepend=-2, append=-2))
+        long = (np.diff(edges) >= WIDTH - 1) & (kinds[edges[:-1]] >= 0)
+        for begin, end in zip(edges[:-1][long].tolist(), edges[1:][long].tolist(), strict=True):
+            if (begin := max(begin, done)) > done:
+                yield [operation, target + done, first + done, begin - done, 0]
+            if length := (end + 1 - begin) // WIDTH * WIDTH:
+                yield [operation, target + begin, first + begin, length, 1]
+            done = begin + length
+    if done < count:
+        yield [operation, target + done, first + done, count - done, 0]
+
+
 def wide_tape(
     outputs: Sequence[Node], given: Sequence[Node], inputs: int, literals: Sequence[Node], steps: Steps
 ) -> WideTape:
@@ -92,12 +112,15 @@ def wide_tape(
         alike[level, op].append(node)
     for level, op in sorted(alike):
         {"vector": built.vectors, "dot": built.dots}.get(op, partial(built.elementwise, op))(alike[level, op])
-    registers = np.zeros(built.count)
+    built.reserved(3 * WIDTH)
+    registers, places = np.zeros(built.count), np.array(built.places, np.int64).reshape(-1, 3)
     for first, values in built.literals:
         registers[first : first + values.size] = values
     return WideTape(
-        code=np.array(built.code, np.int64).reshape(-1, 4),
-        places=np.array(built.places, np.uint32).reshape(-1, 3),
+        code=np.array([part for row in built.code for part in _with_runs(row, places)], np.int64).reshape(
+            -1, 5
+        ),
+        places=places.astype(np.uint32),
         outputs=np.array([built.register[node] for node in outputs], np.uint32),
         registers=registers,
         inputs=inputs,

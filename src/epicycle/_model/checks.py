@@ -207,7 +207,10 @@ def _from_empty(structure: Structure) -> Rates:
     ]
     emptied = [substitute([flow.rate], {state(str(flow.source)): ZERO})[0] for flow in flows]
     places = [f'the flow "{flow.key}" out of {flow.source}' for flow in flows]
-    return Rates(structure, dict(zip(places, substitute(emptied, probe_state(structure)), strict=True)))
+    return Rates(
+        structure,
+        dict(zip(places, substitute(emptied, probe_state(structure) if emptied else {}), strict=True)),
+    )
 
 
 @prepared_once

@@ -72,6 +72,7 @@ class LargeMeans:
         self._others = np.vstack(
             [orbit_at(structure, point, orbit_times[order])[0, np.argsort(order)].T, flags]
         )
+        self._latest: dict[tuple[str, ...], Floats] = {}  # eigenvectors, from which a finer search starts
         self._constants = self._new.constants(point)
         self.entries = entries.at(point, times, *self._others)[:, 0] @ weights
 
@@ -134,11 +135,12 @@ class LargeMeans:
             x[inside] = factors.solve(entering)
             return np.asarray(self.new(x)[inside])
 
-        vector = np.abs(generation(np.ones(inside.size)))
+        vector = np.abs(generation(self._latest.get(tuple(members), np.ones(inside.size))))
         for _ in range(50 if vector.any() else 0):
             root, vector, error = leading_pair(generation, vector, tolerance)
             if error < tolerance:
                 break
+        self._latest[tuple(members)] = np.abs(vector) / (np.abs(vector).max() or 1) + 1e-9
         lifetime = float(np.abs(factors.solve(np.ones(inside.size), "T")).max())
         return max(root.real, 0.0) if vector.any() else 0.0, lifetime
 

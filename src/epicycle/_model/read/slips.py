@@ -34,8 +34,8 @@ def _no_susceptibles(structure: Structure) -> Iterator[str]:
 def _stray_compartments(structure: Structure) -> Iterator[str]:
     """A misspelt end of a flow makes a new compartment, and leaves the real one unfed."""
     fed = {flow.target for flow in structure.flows}
-    read = {node.name for node in symbols([flow.rate for flow in structure.flows], STATES)}
     unfed = [name for name in structure.infected if name not in fed] if structure.flows else []
+    read = {node.name for node in symbols([flow.rate for flow in structure.flows if unfed], STATES)}
     strays = [name for name in fed if name and name not in read and name not in structure.infected_set]
     for name in unfed[:5]:
         twin = next((stray for stray in strays if stray.casefold() == name.casefold()), None)
