@@ -14,11 +14,13 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md", "docs/groups.md"])
 def test_commands_print_what_is_shown(name, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for model in blocks(ROOT / name, "toml"):
         Path("zika.toml").write_text(model, encoding="utf-8")
+    for file, text in re.findall(r"^```\w+ (\S+)\n(.*?)^```$", (ROOT / name).read_text("utf-8"), re.M | re.S):
+        Path(file).write_text(text, encoding="utf-8")
     sessions = re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", "".join(blocks(ROOT / name, "console")), re.M)
     assert sessions
     for command, shown in sessions:
