@@ -33,7 +33,7 @@ def differences(model):
     """Of R0, relative, and of the final size, from sweeps that take no fast path."""
     few = {name: values[COMPARED] for name, values in POINTS.items()}
     r0 = epicycle.sweep(model, POINTS, get="r0", threads=1)["r0"].to_numpy()[COMPARED]
-    r0 = r0 / epicycle.sweep(model, few, get="r0", tolerance=1e-10, threads=1)["r0"].to_numpy() - 1
+    r0 = r0 / epicycle.sweep(model, few, get="r0", tolerance=1e-9, threads=1)["r0"].to_numpy() - 1
     if "K -> M" in [flow.key for flow in model._setup.structure.flows]:  # two species have no single size
         return np.abs(r0).max(), 0.0
     quick, checked = (

@@ -1,6 +1,7 @@
 """Searches for zeros: of an increasing function from a guess, and of any function within a bracket."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +12,18 @@ Evaluate = Callable[[Ints, Floats, int], tuple[Floats, Floats]]
 _ROUNDING = 2e-14
 
 
+class Hint(NamedTuple):
+    slope: Floats
+    close: bool  # it was seen to be within 1%, so it may stand wherever the guess proves close too
+
+
 def increasing_root(
     evaluate: Evaluate,
     guess: Floats,
     scale: Floats,
     allowed: Callable[[Floats], Floats],
     levels: int,
-    hint: Floats | None = None,
+    hint: Hint | None = None,
 ) -> tuple[Floats, Floats]:
     """The zeros and their errors, NaN where none was found. The function bends little over `scale`.
 
@@ -52,7 +58,7 @@ def increasing_root(
 
 
 def rough_root(
-    evaluate: Evaluate, guess: Floats, scale: Floats, hint: Floats | None = None
+    evaluate: Evaluate, guess: Floats, scale: Floats, hint: Hint | None = None
 ) -> tuple[Floats, Floats]:
     """The zeros at level 0, and the slopes there."""
     x, size = guess.copy(), guess.size
@@ -80,13 +86,17 @@ def rough_root(
             fresh = usable & ((np.abs(moved) > 1e-5 * scale[active]) | np.isnan(slope[active]))
             slope[active] = np.where(fresh, secant, slope[active])
             step = np.where(usable, -value / slope[active], np.where(value > 0, -np.inf, np.inf))
-            if hint is not None and not attempt:  # far enough for the secant to rise above the noise
-                step = np.sign(step) * np.maximum(np.abs(value) / hint[active], 1e-4 * scale[active])
             done = (
                 usable
                 & (np.abs(step * moved) < 1e-7 * scale[active] ** 2)
                 & (np.abs(moved) < 0.1 * scale[active])
             )
+            if hint is not None and not attempt:
+                move, least = -value / hint.slope[active], 1e-4 * scale[active]
+                done = (np.abs(move) < least) & hint.close
+                slope[active[done]] = hint.slope[active[done]]
+                # Otherwise far enough for the secant to rise above the noise.
+                step = np.where(done, move, np.sign(step) * np.maximum(np.abs(move), least))
             trial = here + np.clip(step, -stride[active], stride[active])
             outside = (
                 ~done

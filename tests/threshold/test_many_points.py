@@ -45,6 +45,7 @@ def test_a_pilot_comes_near_on_a_shared_mesh(monkeypatch):
     pilots = spy(monkeypatch, shared_seasons, "piloted")
     found = epicycle.sweep("seir", {"b": np.linspace(60, 150, 256)}, get="r0")["r0"]
     np.testing.assert_allclose(np.exp(-pilots[0][0]), found, rtol=1e-4)
+    assert pilots[0][1].close
 
 
 def test_intervals_clear_only_the_sound_points(monkeypatch):

@@ -92,7 +92,7 @@ class Pursuit:
             active = active[going & self.batch.sound[active]]
             periods += 1 + skip
             # For the last few of many points, a round costs more than the periods that it may overshoot.
-            skip = max(periods // 4, min(periods // 2, 8) * (8 * active.size < self.batch.size))
+            skip = max(periods // 4, min(periods, 8) * (4 * active.size < self.batch.size))
             skipped = np.full(active.size, float(skip))
 
     def _remaining(self, points: Ints, stretch: Stretch) -> Floats:

@@ -96,7 +96,7 @@ def _balancing_scales(
 
     start, hint = piloted(evaluate, monodromy.batch, guess)
     if hint is not None:  # and where it is seen to respond strongly, less so
-        response = max(response, min(3 * float(hint.min()), 300)) if response == 1 else response
+        response = max(response, min(3 * float(hint.slope.min()), 300)) if response == 1 else response
     return increasing_root(evaluate, start, np.ones(guess.size), lambda x: 0 * x + tolerance, _LEVELS, hint)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._formulas.batch import Batch
-from ..._roots import Evaluate, rough_root
+from ..._roots import Evaluate, Hint, rough_root
 
 _FEWEST_POINTS = 256
 _MOST_PARAMETERS = 8
@@ -17,17 +17,20 @@ _STRIDE = (5**0.5 - 1) / 2  # spreads the chosen points over any grid
 def _powers(columns: list[Floats], most: int) -> Floats:
     """The products of the columns as [term, point], up to the highest degree that has few enough."""
     scaled = [(2 * x - x.min() - x.max()) / np.ptp(x) for x in columns]
-    terms: dict[tuple[int, ...], Floats] = {(): np.ones(columns[0].size)}
+    rows: dict[tuple[int, ...], int] = {(): 0}
     for degree in range(1, 8):
         added = list(combinations_with_replacement(range(len(scaled)), degree))
-        if len(terms) + len(added) > most:
+        if len(rows) + len(added) > most:
             break
-        terms |= {key: terms[key[:-1]] * scaled[key[-1]] for key in added}
-    return np.array(list(terms.values()))
+        rows |= {key: row for row, key in enumerate(added, len(rows))}
+    powers = np.ones((len(rows), columns[0].size))
+    for key, row in list(rows.items())[1:]:
+        np.multiply(powers[rows[key[:-1]]], scaled[key[-1]], out=powers[row])
+    return powers
 
 
-def piloted(evaluate: Evaluate, batch: Batch, guess: Floats) -> tuple[Floats, Floats | None]:
-    """Where the searches should start, and the slopes there if they are known. Nothing rests on either."""
+def piloted(evaluate: Evaluate, batch: Batch, guess: Floats) -> tuple[Floats, Hint | None]:
+    """Where the searches should start, and the slopes there if they are known."""
     # Our own parameters, such as the start of an orbit, follow from the user's.
     given = [x for name, x in batch.values.items() if isinstance(x, np.ndarray) and name[0] != "#"]
     columns = [x for x in given if 0 < np.ptp(x) < np.inf] if batch.size >= _FEWEST_POINTS else []
@@ -48,4 +51,5 @@ def piloted(evaluate: Evaluate, batch: Batch, guess: Floats) -> tuple[Floats, Fl
     shift, log_slope = np.clip(
         np.einsum("tk,tp->kp", weights, powers), low - (high - low) / 2, high + (high - low) / 2
     )
-    return guess + shift, np.exp(log_slope)
+    close = bool(np.abs(log_slope[tried] - wanted[1]).max() < 0.01)
+    return guess + shift, Hint(np.exp(log_slope), close)
