@@ -112,12 +112,15 @@ def _by_group(
 
 
 def notes_on(read: Read) -> tuple[list[str], list[str]]:
-    """What the reader remarked, and its routine notes. A remark names its series, unless all have it."""
+    """What the reader remarked, and its routine notes. A remark names its series, unless all have it.
+
+    A level may well rise throughout, and is no running total for that.
+    """
     routine = list(dict.fromkeys(note for _, series in read for note in series.routine))
     remarks = [
         note if all(note in other.notes for _, other in read) else f"{observed.name}: {note}"
         for observed, series in read
         for note in series.notes
-        if note not in routine
+        if note not in routine and not (observed.is_level and "--cumulative" in note)
     ]
     return list(dict.fromkeys(remarks)), routine

@@ -27,27 +27,26 @@ def draw(result: Fit, ax: Axes) -> Axes:
         return draw_series(result, result.series[0], ax)
     shown = result.series[:_MOST_PANELS]
     first, *others = _panels(ax, len(shown))
+    subject = f"Fit of {len(result.series)} series" + f" (the first {len(shown)})" * (shown != result.series)
+    subject, whole = _subject(result, subject), ax.figure
+    is_alone = len(whole.axes) == len(shown)
     for panel, each in zip([first, *others], shown, strict=True):
         _curves(result, each, panel)
+        if is_alone and panel is first:
+            title = f"{canvas.literal(result.model.name, 70)}\n{subject}"
+            whole.suptitle(title, x=0.02, ha="left", fontsize="medium", fontweight="bold")
+            place: Any = "outside lower center" if whole.get_constrained_layout() else "lower center"
+            whole.legend(
+                *first.get_legend_handles_labels(), loc=place, ncols=4, frameon=False, fontsize="small"
+            )
+        if is_alone or panel is not first:
+            for drawn in [*panel.lines, *panel.collections]:
+                drawn.set_label("_")
+            canvas.finish(panel, "", "")
+        else:
+            canvas.finish(panel, result.model.name, subject)
         panel.set_xlabel("")
-    for panel, each in zip(others, shown[1:], strict=True):
-        for drawn in [*panel.lines, *panel.collections]:
-            drawn.set_label("_")
-        canvas.finish(panel, "", "")
-        panel.set_title(canvas.literal(each.name, 30), loc="right", fontsize="small", y=1)
-    canvas.finish(first, "", "")
-    handles, labels = first.get_legend_handles_labels()
-    if legend := first.get_legend():
-        legend.remove()
-    first.set_title("", loc="left")
-    first.set_title(canvas.literal(shown[0].name, 30), loc="right", fontsize="small", y=1)
-    subject = f"Fit of {len(result.series)} series" + f" (the first {len(shown)})" * (shown != result.series)
-    title = f"{canvas.literal(result.model.name, 70)}\n{_subject(result, subject)}"
-    whole = ax.figure
-    if len(whole.axes) == len(shown):
-        whole.suptitle(title, x=0.02, ha="left", fontsize="medium", fontweight="bold")
-        place: Any = "outside lower center" if whole.get_constrained_layout() else "lower center"
-        whole.legend(handles, labels, loc=place, ncols=4, frameon=False, fontsize="small")
+        panel.text(1, 1, canvas.literal(each.name, 30), transform=panel.transAxes, ha="right", va="bottom")
     return first
 
 

@@ -28,13 +28,21 @@ def fit_sections(fit: Fit) -> dict[str, Callable[[object], Section]]:
     curves = [partial(plots.draw_series, replace(fit, forecast=None), each) for each in fit.series]
     found = {"The counts and the fit": Section(words, text.estimate_rows(fit), curves)}
     if fit.posterior:
-        drawing = partial(plots.draw_posterior, fit)
-        found["The posterior"] = Section([text.how_it_was_sampled(fit)], text.posterior_rows(fit), [drawing])
+        least = min(x.effective_sample for x in fit.posterior.values())
+        most = max(x.r_hat for x in fit.posterior.values())
+        words = [
+            text.how_it_was_sampled(fit),
+            f"It is at most {most:.3f}, and the effective sample at least {least:,}.",
+        ]
+        rows = [row[:3] for row in text.posterior_rows(fit)]
+        found["The posterior"] = Section(words, rows, [partial(plots.draw_posterior, fit)])
     if fit.forecast:
         fans = [partial(plots.draw_series, fit, each) for each in fit.series]
-        found["The forecast"] = Section(
-            [forecast.CAUTION, forecast.rows_left_off(fit)], forecast.forecast_rows(fit), fans
-        )
+        # The page has room for four columns.
+        rows = forecast.forecast_rows(fit)
+        median = rows[0].index("median")
+        rows = [[", ".join(row[:median]), row[median], *row[median + 2 :]] for row in rows]
+        found["The forecast"] = Section([forecast.CAUTION, forecast.rows_left_off(fit)], rows, fans)
     if fit.scores:
         found["How the forecast did"] = Section([forecast.how_it_did(fit)], forecast.score_rows(fit))
     return {title: partial(_given, section) for title, section in found.items()}
