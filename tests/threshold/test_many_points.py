@@ -82,3 +82,12 @@ def test_pulses_on_a_shared_mesh(monkeypatch, dates):
     general = spy(monkeypatch, method, "Monodromy")
     agree(model, {"cover": np.linspace(0, 1, 256), "b": np.linspace(10, 30, 256)})
     assert general[0].batch.values["cover"].tolist() == [1]  # only where I is emptied
+
+
+def test_the_finest_mesh_is_spared_where_the_coarsest_is_exact(monkeypatch):
+    sizes, run = set(), shared_seasons.once_round
+    monkeypatch.setattr(shared_seasons, "once_round", lambda *x: sizes.add(x[0].lengths.size) or run(*x))
+    model, b = epicycle.load("seir"), np.linspace(100, 101, 4096)
+    found = epicycle.sweep(model, {"b": b}, get="r0", threads=1)["r0"]
+    assert max(sizes) < 2 * min(sizes)
+    np.testing.assert_allclose(found, epicycle.r0(model, tolerance=1e-10).r0 * b / 80, rtol=1e-8)

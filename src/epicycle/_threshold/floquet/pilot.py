@@ -14,6 +14,10 @@ _TRIED = (48, 128)  # the fewest and the most
 _STRIDE = (5**0.5 - 1) / 2  # spreads the chosen points over any grid
 
 
+def spread_over(points: int, count: int) -> Ints:
+    return np.unique((np.arange(count) * _STRIDE % 1 * points).astype(np.int64))
+
+
 def _powers(columns: list[Floats], most: int) -> Floats:
     """The products of the columns as [term, point], up to the highest degree that has few enough."""
     scaled = [(2 * x - x.min() - x.max()) / np.ptp(x) for x in columns]
@@ -37,7 +41,7 @@ def piloted(evaluate: Evaluate, batch: Batch, guess: Floats) -> tuple[Floats, Hi
     if not 0 < len(columns) <= _MOST_PARAMETERS:
         return guess, None
     count = int(np.clip(batch.size // 16, *_TRIED))
-    tried: Ints = np.unique((np.arange(count) * _STRIDE % 1 * batch.size).astype(np.int64))
+    tried = spread_over(batch.size, count)
     root, slope = rough_root(
         lambda k, x, level: evaluate(tried[k], x, level), guess[tried], np.ones(tried.size)
     )

@@ -6,7 +6,7 @@ adaptive solver.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from ..._model.structure import Structure, prepared_once
 from ..._model.timing import Schedule
 from ..._roots import increasing_root
 from ..._solve.pulses import Pulses
-from .pilot import piloted
+from .pilot import piloted, spread_over
 
 _FEWEST_POINTS = 32
 _MOST_STATES = 40
@@ -30,6 +30,7 @@ _MOST_STEPS = 1500  # on the coarsest mesh
 _STABLE_STEP = 3.5  # times one over the fastest rate
 _LEAD = 1 / 8  # of a period
 _LEVELS = 7
+_PROBED = 64  # points
 _LEAST_KEPT = 1e-5  # the share of a compartment that a pulse leaves; less would be lost in rounding
 
 
@@ -104,25 +105,32 @@ def balancing_scales(
         )
     shares = np.full((batch.size, len(members)), 1 / len(members))
 
-    def evaluate(points: Ints, log_scale: Floats, level: int) -> tuple[Floats, Floats]:
+    def evaluate(points: Ints, log_scale: Floats, level: int, back: int = 0) -> tuple[Floats, Floats]:
+        steps = steps_at(max(level - back, 0))
         scaled = factors.take(points, axis=0)
         scaled.T[new] *= np.exp(np.minimum(log_scale, 700))
         value, spread = np.empty(points.size), np.empty(points.size)
         active = np.arange(points.size)
         for _ in range(4):
             start, found = shares.take(points[active], axis=0), np.empty((2, active.size))
-            once_round(steps_at(level), scaled.take(active, axis=0), start, *found)
+            once_round(steps, scaled.take(active, axis=0), start, *found)
             shares[points[active]], (value[active], spread[active]) = start, found
             enough = tolerance / 4 if level else 1e-6 + 0.003 * np.abs(found[0])
             active = active[~(found[1] <= enough)]
             if not active.size:
                 break
         value[active] = np.nan
-        return value, spread + 1e-16 * steps_at(level).lengths.size
+        return value, spread + 1e-16 * steps.lengths.size
 
     start, hint = piloted(evaluate, batch, guess)
+    back = 0
+    if hint is not None and batch.size >= 16 * _PROBED:
+        # Where even the coarsest mesh is exact enough at points all over, the two coarsest check each other.
+        some = spread_over(batch.size, _PROBED)
+        coarse, fine = (evaluate(some, start[some], 1, back)[0] for back in (1, 0))
+        back = int((np.abs(coarse - fine) < tolerance / 2 * hint.slope[some]).all())
     root, error = increasing_root(
-        evaluate, start, np.ones(guess.size), lambda x: 0 * x + tolerance, _LEVELS, hint
+        partial(evaluate, back=back), start, np.ones(guess.size), lambda x: 0 * x + tolerance, _LEVELS, hint
     )
     return np.where(error <= tolerance, root, np.nan), error
 
