@@ -20,6 +20,7 @@ from .._solve.disease_free import disease_free
 from .._threshold import auto
 from .._threshold.among import type_r0
 from .._threshold.answer import Answer, check_choice, verified
+from .._threshold.by_year import r0_by_year
 from .._threshold.estimates import TOLERANCE, checked_tolerance
 from .by_group import shares_frame
 from .readings import r0_without_shedding, state_notes
@@ -40,6 +41,12 @@ class Compared:
     r0_error: float | None = None
     growth_rate: float | None = None  # None also where the method does not find one
     reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Year:
+    year: int
+    r0: float | None  # if that year came back for ever
 
 
 @dataclass(frozen=True)
@@ -69,9 +76,14 @@ class R0(Result):
     _model: Setup = field(repr=False, compare=False)
     # R0 and R0 for each step with the likely reservoirs taken as such
     _without_shedding: tuple[float, float] | None = field(default=None, repr=False, compare=False)
+    by_year: list[Year] | None = field(default=None, repr=False)  # for a record that does not repeat
 
     def to_frame(self) -> "pd.DataFrame":
-        """The `burden`, with a column for each index."""
+        """For a record, `by_year`; else the `burden`, with a column for each index."""
+        import pandas as pd
+
+        if self.by_year:
+            return pd.DataFrame(map(vars, self.by_year))
         return shares_frame(self._model.structure, self.burden, "burden")
 
 
@@ -90,8 +102,12 @@ def r0(
     four give exactly that truncation, which has no error figure. `compare` adds the answer of every method.
     `among` names compartments, and adds the number by which new infections into them alone must be divided.
     """
-    model, tolerance = setup_of(model), checked_tolerance(tolerance)
+    dated, tolerance = setup_of(model), checked_tolerance(tolerance)
     check_choice(method, terms)
+    model = dated.as_periodic()
+    if model is not dated and (compare or method not in ("auto", "floquet")):
+        raise model.structure.refusal("with a record that does not repeat, the one method is floquet.")
+    first = model.structure.stretch.first if model.structure.stretch else 0.0
     structure, point = model.structure, disease_free_point(model)
     types = None if among is None else checked_entered(structure, among, "--among")
     if method != "auto" or compare:
@@ -136,7 +152,7 @@ def r0(
         terms=found.terms,
         coefficients=found.coefficients,
         comparison=[_compared(*row) for row in methods.compared().items()] if compare else None,
-        profile_times=times.tolist(),
+        profile_times=(first + times).tolist(),
         profile={name: (x / x.mean()).tolist() for name, x in cases.items() if x.mean() > 0},
         burden=_burden(cases),
         among=types,
@@ -151,6 +167,9 @@ def r0(
         ],
         _model=model,
         _without_shedding=otherwise,
+        by_year=None
+        if model is dated
+        else [Year(*x) for x in r0_by_year(dated.structure, dated.batch(), tolerance).items()],
     )
 
 

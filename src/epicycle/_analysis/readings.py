@@ -36,6 +36,8 @@ def r0_without_shedding(model: Setup) -> tuple[float, float] | None:
 def state_notes(model: Setup, point: Batch | None = None) -> list[str]:
     """Which disease-free state the answer is for. Give the `point` that has it, if it is at hand."""
     structure = model.structure
+    if structure.records or structure.stretch:
+        return []
     if (point is None and not is_small(structure)) or not linearisation(structure).moving:
         return []
     point = disease_free(structure, model.batch()) if point is None else replace(point, failures={})

@@ -1,6 +1,7 @@
 """The chance of an outbreak and the reproductive value, by the date of introduction."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import TYPE_CHECKING, Any
@@ -8,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import Floats
+from .._batch.searching import own_r0
 from .._errors import EpicycleError, InputError
 from .._formulas.batch import Batch
 from .._model.arguments import Time
 from .._model.model import ModelLike, setup_of
 from .._model.naming import in_words, shortest_names
 from .._model.setup import Setup
+from .._model.stretches import whole_years
 from .._model.structure import Structure
 from .._outbreak.chains.introduction import (
     check_deaths,
@@ -22,8 +25,10 @@ from .._outbreak.chains.introduction import (
     unit_warnings,
 )
 from .._outbreak.chains.kinds import of_own_population
+from .._outbreak.chains.on_record import OnRecord
 from .._outbreak.chains.season import Counting
 from .._outbreak.chains.summaries import chains_from
+from .._solve.summits import Course
 from .._threshold import auto
 from .._threshold.estimates import TOLERANCE
 from .._threshold.frozen import frozen_r0
@@ -81,7 +86,7 @@ class Risk(Result):
 
     def _over_period(self) -> "Risk":
         """The same question for every date of the period."""
-        if self._whole_period:
+        if self._whole_period or self._model.structure.records:
             return self
         count = self._count or None
         return risk(self._model, introduce=self.introduce, within=self.within, cases=self.cases, count=count)
@@ -115,6 +120,8 @@ def risk(
     span = None if within is None else _checked_span(model, within)
     cases, count = checked_counting(structure, cases, count)
     counting = Counting(structure, counts, count, TOLERANCE)
+    if structure.records:
+        return _on_record(model, counting, times, span, cases, at is None)
     point = disease_free_point(model)
     check_deaths(structure, point)
     point.raise_failure()
@@ -147,13 +154,62 @@ def risk(
                 "The expected number of cases is too large, or R0 too near 1, to be found accurately."
             )
     found_by_date = times.tolist(), chances.tolist(), values.tolist(), expected
-    season = _season(counting, point, times, notes)
+    alone = point.alone()
+    season = _season(counting, alone, times, notes, lambda: _course(counting, alone))
     return Risk(*found_by_date, counts, span, r0, notes, model, at is None, cases, _count=count, **season)
 
 
-def _season(counting: Counting, point: Batch, times: Floats, notes: list[str]) -> dict[str, Any]:
-    """The fields of a `Risk` that concern the case reproduction number. It may add to the notes."""
-    structure, point = counting.structure, point.alone()
+def _on_record(
+    model: Setup, counting: Counting, times: Floats, span: float | None, cases: int | None, whole: bool
+) -> Risk:
+    structure, point = model.structure, model.batch()
+    record = OnRecord(counting, point)
+    notes = [*model.notes, *unit_warnings(structure, point)]
+    chances = record.chances(times, span, cases).tolist()
+    if cases and not all(chances) and span != 0:
+        notes.append("A chance shown as 0 is only known to be below about 1e-11.")
+    r0 = own_r0(model)[0] if whole_years(structure) else math.nan
+
+    def course() -> tuple[Course, Course, float]:
+        found, first = record.case_course(times)
+        return found, found.only(record.first - first, record.last - first), first
+
+    season = _season(counting, point, times, notes, course)
+    if season.get("season_length"):
+        season["season_length"] *= structure.period / (record.last - record.first)
+    by_date = times.tolist(), chances, [math.nan] * times.size, None
+    return Risk(
+        *by_date,
+        dict(counting.introduce),
+        span,
+        r0,
+        notes,
+        model,
+        whole,
+        cases,
+        _count=counting.count,
+        **season,
+    )
+
+
+def _course(counting: Counting, point: Batch) -> tuple[Course, Course, float]:
+    ((_, course),) = counting.courses(point)
+    point.raise_failure()
+    return course, course, 0.0
+
+
+def _season(
+    counting: Counting,
+    point: Batch,
+    times: Floats,
+    notes: list[str],
+    solve: Callable[[], tuple[Course, Course, float]],
+) -> dict[str, Any]:
+    """The fields of a `Risk` that concern the case reproduction number. It may add to the notes.
+
+    `solve` gives its course, the part of that in which seasons are sought, and the time at which they start.
+    """
+    structure = counting.structure
     ((_, kinds),) = counting.kinds(point)
     counted = frozenset[str]().union(*kinds)
     names = shortest_names(structure, counted)
@@ -167,10 +223,9 @@ def _season(counting: Counting, point: Batch, times: Floats, notes: list[str]) -
             f'{in_words(names)}. To count only some, add --count "{",".join(own)}".'
         )
     try:
-        ((_, course),) = counting.courses(point)
-        point.raise_failure()
-        (when,), (peak,), spans = *course.peaks(), course.spans_above(1)
-        by_date = course.at(np.zeros(times.size, np.int64), times)
+        course, sought, first = solve()
+        (when,), (peak,), spans = *sought.peaks(), sought.spans_above(1)
+        by_date = course.at(np.zeros(times.size, np.int64), times - first)
         point.raise_failure()
     except EpicycleError as error:
         notes.append(f"There is no season to give, as {structure.cause(error)}")
@@ -179,14 +234,21 @@ def _season(counting: Counting, point: Batch, times: Floats, notes: list[str]) -
         "counted": names,
         "case_r": by_date.tolist(),
         "peak_case_r": float(peak),
-        "peak_time": float(when),
+        "peak_time": float(first + when),
         "season_length": float((spans.end - spans.start).sum()),
-        "seasons": list(map(Season, spans.start.tolist(), spans.end.tolist())),
+        "seasons": list(map(Season, (first + spans.start).tolist(), (first + spans.end).tolist())),
     }
 
 
 def dates_of_period(structure: Structure) -> Floats:
-    """Even steps from t = 0, one in each day, or 360 where days are too few, too many or unknown."""
+    """Even steps from t = 0, one in each day, or 360 where days are too few, too many or unknown.
+
+    For a model with records, every day that they cover.
+    """
+    if structure.records:
+        first, last = min(x.first for x in structure.records), max(x.last for x in structure.records)
+        step = structure.clock.length("day") if structure.clock.unit else structure.period / 360
+        return first + step * np.arange(max(1, round((last - first) / step)))
     days = int(structure.period / structure.clock.length("day") + 1e-6) if structure.clock.unit else 0
     count = days if 28 <= days <= 4000 else 360
     return np.arange(count, dtype=np.float64) * (structure.period / count)

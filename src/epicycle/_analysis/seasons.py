@@ -1,6 +1,6 @@
 """What changes with the seasons in a model, while few are infected."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .._formulas.graph import AGES, ONE, STATES, TIME_OF_YEAR, ZERO, Node, state
 from .._formulas.program import TimeProgram
 from .._model.linearisation import Transfer, linearisation
 from .._model.setup import Setup
+from .._model.stretches import folded
 from .._model.structure import Structure
 from .._solve.averaged import timing
 from .._solve.disease_free import on_orbit, with_orbit_curves
@@ -40,6 +41,7 @@ def times_to_show(structure: Structure, point: Batch) -> Floats:
 
 def seasonal_rates(model: Setup) -> tuple[Floats, list[Seasonal]]:
     """Times, and the rates for each infected that vary; with no disease-free state, the parameters."""
+    model = replace(model, structure=folded(model.structure))
     structure = model.structure
     named = {
         name: node

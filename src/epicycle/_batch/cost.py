@@ -15,6 +15,8 @@ def is_pointwise(structure: Structure) -> bool:
 
 def is_slow(structure: Structure) -> bool:
     """Whether its R0 costs so much that a search should ask for few."""
+    if structure.records:
+        return True
     return (is_pointwise(structure) and not sinusoidal.applies(structure)) or len(
         structure.infected
     ) > MOST_INFECTED_IN_LANES
@@ -34,6 +36,8 @@ def chunk_size(structure: Structure, asked: Quantities, columns: Iterable[str], 
         size = min(size, 16384 / len(structure.compartments))
     if asked.any_of(RISK_KEYS):
         size = min(size, 256)
+    if structure.records:
+        size = min(size, 8)
     if structure.forcings:
         size = min(size, 2048)
     if not structure.baked.isdisjoint(columns):

@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import AnyArray, Floats
 from .._errors import EpicycleError, InputError, suggestion
 from .._formulas.batch import Batch
+from .._model.stretches import as_periodic
 from .._model.structure import Structure
 from .._solve.disease_free import disease_free
 from .._threshold import auto
@@ -99,6 +100,7 @@ class Quantities:
             )
             keep(batch, dict(zip(SIZE_KEYS, sizes, strict=True)))
         if set(self.keys) - set(SIZE_KEYS):
+            structure = as_periodic(structure)
             free = disease_free(structure, batch.take(batch.sound))
             if free.size:
                 keep(free, self._near_disease_free(structure, free))

@@ -52,7 +52,7 @@ class _FirstOrder(Quantities):
 
 def r0_nearby(model: Setup, tolerance: float) -> Nearby:
     """`r0_at` for slopes alone: at points near the model's own, and perhaps only right to first order."""
-    if model.structure.is_large:
+    if model.structure.is_large and not model.structure.records:
         from .._threshold.large_tangent import Tangent
 
         point = disease_free(model.structure, model.batch())

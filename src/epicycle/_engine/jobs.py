@@ -25,7 +25,7 @@ class Jobs(NamedTuple):
     relative: Floats
     first_counter: int  # the states from this one on restart from zero at each stop
     breaks: Floats  # [point or 1, break] ascending times in [0, period) at which rates jump or kink
-    once: Floats  # [point or 1, break] such times that do not repeat
+    once: Floats  # [point or 1, break] such times that do not repeat, also ascending
     period: float
     longest_step: float
     most_steps: int
@@ -64,7 +64,10 @@ def next_target(jobs: Jobs, job: int, stop: int, time: float) -> float:
                 low = middle + 1
         nearest = shift + (jobs.breaks[row, low] if low < count else jobs.breaks[row, 0] + jobs.period)
     row = min(jobs.point[job], jobs.once.shape[0] - 1)
-    for k in range(jobs.once.shape[1]):
-        if after < jobs.once[row, k] < nearest:
-            nearest = jobs.once[row, k]
+    low, high = 0, jobs.once.shape[1]
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if jobs.once[row, middle] <= after else (low, middle)
+    if low < jobs.once.shape[1] and jobs.once[row, low] < nearest:
+        nearest = jobs.once[row, low]
     return nearest if nearest < target - margin else target

@@ -46,9 +46,28 @@ def through_bins(values: Floats, period: float, interpolation: str) -> Curve:
     before = np.roll(rise, 1)
     monotone = before * rise > 0
     left = np.where(monotone, 2 * before * rise / np.where(monotone, before + rise, 1), 0)
-    right = np.roll(left, -1)
+    return Curve(centres, _cubics(middle, rise, left, np.roll(left, -1)))
+
+
+def _cubics(middle: Floats, rise: Floats, left: Floats, right: Floats) -> Floats:
+    """From the slopes at the two ends of each piece, in units of its length."""
     bend, twist = (right - left) / 16, (left + right - 2 * rise) / 32
-    return Curve(centres, np.column_stack([middle - bend, rise / 2 - twist, bend, twist]))
+    return np.column_stack([middle - bend, rise / 2 - twist, bend, twist])
+
+
+def through_record(edges: Floats, values: Floats, interpolation: str) -> Curve:
+    """The same for bins of any lengths that do not go round. It is level in the outer half of each end."""
+    if interpolation == "step":
+        return Curve(edges, values[:, None].copy())
+    times = np.concatenate([edges[:1], (edges[:-1] + edges[1:]) / 2, edges[-1:]])
+    heights = np.pad(values, 1, "edge")
+    middle, rise = (heights[:-1] + heights[1:]) / 2, np.diff(heights)
+    if interpolation == "linear":
+        return Curve(times, np.column_stack([middle, rise / 2]))
+    from scipy.interpolate import PchipInterpolator
+
+    slopes, lengths = PchipInterpolator(times, heights)(times, 1), np.diff(times)
+    return Curve(times, _cubics(middle, rise, slopes[:-1] * lengths, slopes[1:] * lengths))
 
 
 def tabulate(
@@ -81,7 +100,7 @@ def tabulate(
         kept.append((lefts[~rough], series[:, ~rough]))
         middles = (lefts + rights)[rough] / 2
         lefts, rights = np.concatenate([lefts[rough], middles]), np.concatenate([middles, rights[rough]])
-        if lefts.size + sum(done.size for done, _ in kept) > _MOST_PIECES:
+        if lefts.size + sum(done.size for done, _ in kept) > _MOST_PIECES + 4 * edges.size:
             raise AccuracyError(f"{what} is too rough to tabulate in {_MOST_PIECES} pieces.")
     starts = np.concatenate([done for done, _ in kept])
     order = np.argsort(starts)

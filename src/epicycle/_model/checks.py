@@ -27,7 +27,8 @@ from .._formulas.program import Program
 from .dependence import rates_of
 from .linearisation import Spread, linearisation, symbolic_terms
 from .sampled_rates import ROUNDING, Rates
-from .structure import Structure, prepared_once, probe_state
+from .stretches import folded
+from .structure import STRETCH_START, Structure, prepared_once, probe_state
 from .susceptibles import missing_susceptibles
 
 _MOST_PERIODS = 5e6
@@ -41,6 +42,19 @@ def check_for_simulation(structure: Structure, batch: Batch, span: tuple[float, 
             structure.refusal(f"{cause}; the most is {_MOST_PERIODS:,.0f}. Check `period` and its unit.")
         )
         return
+    for record in structure.records if span else ():
+        if (
+            span
+            and not record.has_cycle
+            and not record.first - 1e-9 <= span[0] <= span[1] <= record.last + 1e-9
+        ):
+            ends = [structure.clock.date_at(x) or f"t = {x:g}" for x in (record.first, record.last)]
+            message = (
+                f"[forcing.{record.name}] runs from {ends[0]} until {ends[1]}, and this question reaches "
+                "outside it. The record is too short to fold into a cycle for other dates, so give a longer "
+                "one, or simulate within those dates."
+            )
+            batch.refuse(structure.refusal(message))
     _check_constants(structure, batch)
     _signed_rates(structure).check_sign(batch, span)
     _from_empty(structure).check_zero(
@@ -56,6 +70,10 @@ def check_for_simulation(structure: Structure, batch: Batch, span: tuple[float, 
 
 def check_for_threshold(structure: Structure, batch: Batch) -> None:
     """Beside that, the rates repeat with the period, and no infection arises from none."""
+    if structure.stretch:
+        first, dated = float(batch.values[STRETCH_START.name]), structure.stretch.dated
+        check_for_simulation(dated, batch, (first, first + structure.period))
+        structure = folded(dated)
     if absent := missing_susceptibles(structure):
         cause = f"there is no one to infect: {', '.join(absent[:4])} would be 0 for ever"
         batch.refuse(structure.refusal(f"{cause}. Give the number of susceptibles under [initial]."))

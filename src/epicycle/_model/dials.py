@@ -14,6 +14,7 @@ from .._formulas.graph import PARAMETERS, SIDE, ZERO, apply, parameter, substitu
 from .._formulas.program import Program
 from .dependence import names_in
 from .groups import element_name, split_name
+from .read.forcings import RECORD_KEYS
 from .read.group_values import is_listed
 from .setup import Setup
 from .structure import Structure
@@ -166,7 +167,8 @@ def with_columns(model: Setup, names: Iterable[str], bins: Mapping[str, int] | N
     """The model with these parameters as plain numbers, and these forcings cut into so many bins."""
     model, tables = as_numbers(model, {name: _own_value(model, name) for name in names}), model.forcings
     for name, count in (bins or {}).items():
-        tables[name] = {**tables[name], "values": [float(np.mean(tables[name]["values"]))] * count}
+        shape = {key: x for key, x in tables[name].items() if key not in RECORD_KEYS}
+        tables[name] = {**shape, "values": [float(np.mean(tables[name]["values"]))] * count}
     return model.edited(forcing=tables) if bins else model
 
 

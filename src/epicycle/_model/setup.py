@@ -16,12 +16,13 @@ from .._calendar.amounts import split_span
 from .._calendar.clock import ISO_DATE
 from .._errors import InputError, suggestion
 from .._formulas.batch import Batch
-from .._formulas.expression import PERIOD, as_typed
+from .._formulas.expression import as_typed
 from .._formulas.graph import TIME_OF_YEAR, number, with_numbers
 from .groups import element_name, split_name
 from .read.build import build
 from .read.forcings import file_of
 from .read.scope import Scope, at, checked_name, plain_number
+from .stretches import as_periodic
 from .structure import Structure
 
 
@@ -107,6 +108,10 @@ class Setup:
     def _is_seasonal(self, name: str) -> bool:
         return bool(self.structure.meaning(name).uses & TIME_OF_YEAR)
 
+    def as_periodic(self) -> Setup:
+        """The model that has the threshold: itself, or the whole years of its records as one period."""
+        return replace(self, structure=as_periodic(self.structure)) if self.structure.records else self
+
     def edited(self, **replaced: Any) -> Setup:
         """The model built again with some top-level keys or tables replaced."""
         # An origin may have come from a date that is now replaced, and the other times still count from it.
@@ -134,7 +139,7 @@ class Setup:
 
     def batch(self, columns: Mapping[str, Floats] | None = None, size: int = 1) -> Batch:
         """The model's own point, or `size` points with columns for some of its plain numbers."""
-        values: dict[str, float | Floats] = {**self.numbers, **(columns or {}), PERIOD.name: self.period}
+        values: dict[str, float | Floats] = {**self.numbers, **self.structure.constants, **(columns or {})}
         curves = {name: [forcing.curve] for name, forcing in self.structure.forcings.items()}
         batch = Batch(size, values, np.empty(0), np.arange(size))
         return batch.with_curves(curves) if curves else batch

@@ -9,7 +9,8 @@ from .._arrays import Floats
 from .._calendar.clock import Clock
 from .._errors import InputError
 from .._formulas.curves import Curve
-from .._formulas.graph import ZERO, Node, making_many_nodes, number, state, total
+from .._formulas.expression import PERIOD
+from .._formulas.graph import SIDE, ZERO, Node, apply, making_many_nodes, number, parameter, state, total
 from .._formulas.impulses import Instant
 from .._networks import joined_parts, successors_of
 from .groups import Groups
@@ -79,9 +80,32 @@ class KernelEntry:
 
 
 @dataclass(frozen=True)
+class Record:
+    """A forcing that keeps its own dates. Outside them its folded cycle takes over."""
+
+    name: str
+    first: float
+    last: float
+    has_cycle: bool
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A span of a model with records, which another structure takes as one long period from t = 0."""
+
+    dated: "Structure"
+    first: float  # the usual value of STRETCH_START
+    inside: bool  # of every record
+
+
+STRETCH_START = parameter("#stretch start")
+
+
+@dataclass(frozen=True)
 class Forcing:
     curve: Curve
     breaks: Floats  # the times in the period at which it jumps or kinks
+    record: Record | None = None  # then the curve and its breaks do not repeat
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +131,7 @@ class Structure:
     may_be_reservoirs: tuple[str, ...] = ()  # what enters them looks like shedding, and counts as infection
     description: str = ""
     labels: Mapping[str, str] = field(default_factory=dict)  # words for some names
+    stretch: Stretch | None = None
     prepared: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @functools.cached_property
@@ -116,6 +141,22 @@ class Structure:
             len(self.infected) > MOST_INFECTED_IN_LANES or len(self.compartments) > 8 * MOST_INFECTED_IN_LANES
         )
         return many and not (self.delays or self.kernel)
+
+    @functools.cached_property
+    def records(self) -> list[Record]:
+        """Those on whose own dates this structure runs."""
+        return [] if self.stretch else [x.record for x in self.forcings.values() if x.record]
+
+    @functools.cached_property
+    def constants(self) -> dict[str, float]:
+        """The values of our own parameters."""
+        found = {PERIOD.name: self.period}
+        for record in self.records:
+            ends = (step.args[1].name for step in record_steps(record.name))
+            found |= zip(ends, (record.first, record.last), strict=True)
+        return (
+            self.stretch.dated.constants | {STRETCH_START.name: self.stretch.first} if self.stretch else found
+        )
 
     @functools.cached_property
     def place(self) -> dict[str, int]:
@@ -186,6 +227,15 @@ class Structure:
 
 def curve_parameter(name: str) -> str:
     return f"#curve {name}"
+
+
+def record_parameter(name: str) -> str:
+    return f"#record {name}"
+
+
+def record_steps(name: str) -> list[Node]:
+    """1 once a record has begun, and 1 once it has ended."""
+    return [apply("step", SIDE, parameter(f"#{end} of {name}")) for end in ("start", "end")]
 
 
 def flow_key(source: str | None, target: str | None) -> str:

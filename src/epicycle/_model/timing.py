@@ -10,13 +10,14 @@ import numpy as np
 from .._arrays import AnyArray, Flags, Floats
 from .._engine.crossings import crossings
 from .._formulas.batch import Batch
-from .._formulas.graph import PARAMETERS, TIME, TIME_OF_YEAR, Node, symbols, walk
-from .._formulas.impulses import impulses_in
+from .._formulas.graph import PARAMETERS, TIME, TIME_OF_YEAR, Node, substitute, symbols, walk
+from .._formulas.impulses import impulses_in, steady
 from .._formulas.program import Program, TimeProgram
 from .._formulas.sinusoid import phase_and_frequency
 from .drift import Drift
 from .narrows import narrows, sharpening
-from .structure import Structure, prepared_once
+from .stretches import dated_times
+from .structure import STRETCH_START, Structure, prepared_once
 
 FOUND_BREAK = "#break "  # with a number, a value of a batch: where its disease-free orbit was found to jump
 _SAMPLES = 128
@@ -43,7 +44,14 @@ class Schedule:
 
 class Timing:
     def __init__(self, structure: Structure, roots: Sequence[Node]) -> None:
-        self.period = structure.period
+        self.period, self._dated, self._samples = structure.period, None, _SAMPLES
+        if structure.stretch:
+            own = {dated: plain for plain, dated in dated_times(self.period).items()}
+            self._dated = Timing(structure.stretch.dated, substitute(steady(roots), own))
+            roots, self._samples = (
+                list(impulses_in(roots)),
+                round(_SAMPLES * self.period / self._dated.period) + 1,
+            )
         nodes = [node for node in walk(roots, _timed) if _timed(node)]
         instants = impulses_in(roots).values()
         self._edges = Program(
@@ -56,7 +64,10 @@ class Timing:
             [*(node.args[1] for node in nodes if node.op == "step"), *(x.time for x in instants if x.once)]
         )
         curves = [structure.forcings.get(node.args[2].name) for node in nodes if node.op == "curve"]
-        self._knots = np.unique(np.concatenate([[], *(forcing.breaks for forcing in curves if forcing)]))
+        self._knots, self._dated_knots = (
+            np.unique(np.concatenate([[], *(x.breaks for x in curves if x and bool(x.record) == dated)]))
+            for dated in (False, True)
+        )
         waves = {node: wave for node in nodes if (wave := phase_and_frequency(node))}
         self._waves = Program([part for wave in waves.values() for part in wave])
         seasonal = [node for node in nodes if node.uses & ~PARAMETERS == TIME_OF_YEAR]
@@ -72,6 +83,7 @@ class Timing:
         self._longest_step = self.period / (64 if pulsed else 4)
         outside = walk(roots, lambda node: _timed(node) and node not in waves and node.op != "curve")
         self._may_drift = TIME in outside or any(node.op == "step" for node in outside)
+        self._may_drift |= bool(self._dated_knots.size)
         sharp = sharpening(seasonal)
         self._narrows = narrows(structure, sharp) if sharp else None
         self._start = structure.start
@@ -84,6 +96,10 @@ class Timing:
     def schedule(self, batch: Batch, span: tuple[float, float] | None = None) -> Schedule:
         """The breaks. Give a `span` to find kinks that do not repeat as well."""
         found = self._jumps_and_kinks(batch, span)
+        if self._dated:
+            found = batch.remembered((Timing, self), lambda: self._unfolded(batch, found.breaks))
+        if self._dated_knots.size:
+            found = replace(found, once=beside(found.once, self._dated_knots[None]))
         if f"{FOUND_BREAK}0" in batch.values:
             more = np.column_stack([x for name, x in batch.values.items() if name.startswith(FOUND_BREAK)])
             found = replace(found, breaks=np.sort(beside(found.breaks, more)))
@@ -98,6 +114,21 @@ class Timing:
         if span and (cuts := self._narrows.cuts(batch, *span)) is not None:
             found = replace(found, once=beside(found.once, cuts))
         return found
+
+    def _unfolded(self, batch: Batch, pulses: Floats) -> Schedule:
+        """For a stretch: the breaks of the model on its own dates, as breaks of the one long period."""
+        assert self._dated
+        first, period = float(batch.values[STRETCH_START.name]), self._dated.period
+        dated = self._dated.schedule(batch, (first, first + self.period))
+        cycles = np.arange(first // period, (first + self.period) / period) * period
+        times = (
+            beside((dated.breaks[:, None] + cycles[:, None]).reshape(len(dated.breaks), -1), dated.once)
+            - first
+        )
+        inside = (times > 0) & (times < self.period)
+        times = np.where(inside, times, 0)[:, inside.any(axis=0)]
+        breaks = np.sort(beside(beside(np.zeros((1, 1)), times), pulses))
+        return Schedule(self.period, breaks, np.empty((1, 0)), dated.longest_step)
 
     @cached_property
     def _drift(self) -> tuple[Drift, Program]:
@@ -162,7 +193,7 @@ class Timing:
         phases, frequencies = waves[0::2].T[:, :, None], waves[1::2].T[:, :, None]
         with np.errstate(all="ignore"):
             extremes = (np.arange(4) * (np.pi / 2) - phases) / frequencies % self.period
-        even = np.linspace(0, self.period, _SAMPLES + 1)[None]
+        even = np.linspace(0, self.period, self._samples + 1)[None]
         hair = _HAIR * self.period
         parts = [even, extremes.reshape(batch.size, -1), (breaks - hair) % self.period, breaks + hair]
         times = np.hstack([np.broadcast_to(part, (batch.size, part.shape[1])) for part in parts])

@@ -31,7 +31,8 @@ from .._formulas.program import Program
 from .._model.checks import check_for_threshold
 from .._model.linearisation import linearisation
 from .._model.scaling import free_growth, settling_slopes
-from .._model.structure import Structure, curve_parameter, prepared_once
+from .._model.stretches import folded
+from .._model.structure import STRETCH_START, Structure, curve_parameter, prepared_once
 from .._model.timing import Schedule, Timing
 from .ode import System
 from .periodic import fixed_point
@@ -52,6 +53,8 @@ def _start_parameter(name: str) -> str:
 
 def disease_free(structure: Structure, batch: Batch) -> Batch:
     """The points that have a threshold, each with its disease-free state. The others are marked as failed."""
+    if structure.stretch and STRETCH_START.name not in batch.values:
+        batch = batch.with_values({STRETCH_START.name: structure.stretch.first})
     check_for_threshold(structure, batch)
     batch = batch.take(batch.sound)
     moving = linearisation(structure).moving
@@ -62,7 +65,7 @@ def disease_free(structure: Structure, batch: Batch) -> Batch:
 
         batch = with_delayed_orbit(structure, batch)
     else:
-        orbit = _settled(structure, batch)
+        orbit = _followed(structure.stretch.dated, batch) if structure.stretch else _settled(structure, batch)
         batch = batch.with_values(
             {_start_parameter(name): orbit[:, k].copy() for k, name in enumerate(moving)}
         )
@@ -168,6 +171,16 @@ def _orbit_system(structure: Structure) -> tuple[System, Timing, Program]:
         System(structure, carried(structure), guards=guards),
         Timing(structure, list(linear.moving.values())),
         start,
+    )
+
+
+def _followed(dated: Structure, batch: Batch) -> Floats:
+    """At the start of a stretch, after following the records from the orbit of their folded cycles."""
+    (system, timing, _), end = _orbit_system(dated), float(batch.values[STRETCH_START.name])
+    begin = min(end, *(record.first for record in dated.records)) // dated.period * dated.period
+    orbit = np.nan_to_num(_settled(folded(dated), batch))
+    return np.asarray(
+        system.solve(batch, timing.schedule(batch, (begin, end)), orbit, [begin, end], _TOLERANCE)[:, 0]
     )
 
 

@@ -96,7 +96,7 @@ class System:
             relative=self.relative,
             first_counter=self._first_counter,
             breaks=np.ascontiguousarray(schedule.breaks),
-            once=np.ascontiguousarray(schedule.once),
+            once=np.ascontiguousarray(np.sort(schedule.once)),
             period=schedule.period,
             longest_step=schedule.longest_step,
             most_steps=int(min(allowance, 1e7)) + 4 * stops,

@@ -45,6 +45,26 @@ class Course:
         kept = ~((gaps < _SAME_TIME * period) & alike) & np.isfinite(self.highest)[:, None]
         self._keep(np.nonzero(kept)[0], times[kept], values[kept])
 
+    def only(self, first: float, last: float) -> "Course":
+        """For a single point: the same from one time to another within [0, period), and 0 elsewhere."""
+
+        def at(points: Ints, times: Floats) -> Floats:
+            return np.where(
+                (first <= times % self.period) & (times % self.period <= last), self.at(points, times), 0
+            )
+
+        times = self.time[(self.time > first) & (self.time < last)]
+        inside = np.concatenate([[first], times, [last]])
+        hair = 1e-12 * self.period
+        values = np.pad(at(np.zeros(inside.size, np.int64), inside), 1)
+        return Course(
+            self.period,
+            np.concatenate([[first - hair], inside, [last + hair]])[None],
+            values[None],
+            at,
+            self.tolerance,
+        )
+
     def _keep(self, point: Ints, time: Floats, value: Floats) -> None:
         self.point, self.time, self.value = point, time, value
         self.after, self.before = _neighbours(point)
@@ -131,7 +151,8 @@ def _neighbours(point: Ints) -> tuple[Ints, Ints]:
 def sample_times(structure: Structure, batch: Batch, schedule: Schedule, tolerance: float) -> Floats:
     """Ascending times [point or 1, sample] in [0, period): even ones, breaks, and both sides of pulses."""
     period, times = structure.period, schedule.breaks
-    count = max(24 if tolerance > 1e-6 else 192, math.ceil(1.01 * period / schedule.longest_step))
+    cycles = round(period / structure.stretch.dated.period) if structure.stretch else 1
+    count = max(cycles * (24 if tolerance > 1e-6 else 192), math.ceil(1.01 * period / schedule.longest_step))
     if instants := [x.time for pulse in structure.pulses for x in pulse.instants]:
         sides = Program(instants).values(batch).T[:, :, None] + period * np.array([-1e-4, -1e-11, 1e-4])
         times = beside(times, sides.reshape(batch.size, -1) % period)

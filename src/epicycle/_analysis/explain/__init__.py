@@ -9,6 +9,7 @@ from ..._model.groups import split_name
 from ..._model.linearisation import MOST_IN_MATRICES
 from ..._model.model import ModelLike, setup_of
 from ..._model.naming import bare_key
+from ..._model.read.forcings import is_record
 from ..._model.setup import Setup
 from ..._model.structure import Flow, KernelEntry, Matrix, Pulse
 from ..._model.transmission import links
@@ -100,7 +101,10 @@ def explain(model: ModelLike) -> Explanation:
         parameters={
             name: _parameter(model, name, node, plain) for name, node in written.structure.definitions.items()
         }
-        | dict.fromkeys((split_name(name)[0] for name in model.forcings), "a periodic curve"),
+        | {
+            split_name(name)[0]: "a record on its own dates" if is_record(x) else "a periodic curve"
+            for name, x in model.forcings.items()
+        },
         equations=equations or {name: _renewal(name, flows) for name in structure.infected},
         flows=flows,
         new_infections=new or [flow.flow for flow in flows if flow.new_infection],

@@ -40,6 +40,9 @@ class Findings:
 def findings(model: Setup, times: Floats) -> Findings:
     structure = model.structure
     found = Findings(floquet.default_cycle_length(structure))
+    if structure.records:
+        found.equation = "it has a record that does not repeat"
+        return found
     try:
         point = with_orbit_curves(structure, disease_free_point(model))
         found.disease_free = levels(structure, point, model.batch(), times) if structure.flows else {}

@@ -85,8 +85,11 @@ class _Writer:
         return rf"\int_{{{first}}}^{{{last}}} " + r" \, ".join(factors)
 
     def definitions(self) -> str:
+        records = {record.name for record in self.structure.records}
         named = {
-            x: node for x, node in self.structure.definitions.items() if node.args and node.op != "curve"
+            x: node
+            for x, node in self.structure.definitions.items()
+            if node.args and node.op != "curve" and x not in records
         }
         return _display(
             "where", [(self.plain.name(x), self.plain.definition(node)) for x, node in named.items()]

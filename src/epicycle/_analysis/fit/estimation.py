@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._errors import AccuracyError, EpicycleError
+from ..._model.stretches import as_periodic
 from ..._solve.disease_free import disease_free
 from ..._threshold.auto import thresholds
 from ..result import Estimate, finite_or_none
@@ -85,8 +86,8 @@ def _first_sample(likelihood: Likelihood, random: np.random.Generator) -> Points
 
 
 def _why_no_r0(likelihood: Likelihood, best: Points) -> EpicycleError | None:
-    structure = likelihood.model.structure
     try:
+        structure = as_periodic(likelihood.model.structure)
         point = disease_free(structure, likelihood.batch(best.cube))
         point.raise_failure()
         thresholds(structure, point)

@@ -21,6 +21,7 @@ from ..._formulas.batch import Batch
 from ..._formulas.program import Program
 from ..._model.checks import check_for_simulation
 from ..._model.setup import Setup
+from ..._model.stretches import as_periodic, whole_years
 from ..._model.structure import Structure, prepared_once
 from ..._solve.disease_free import disease_free
 from ..._solve.trajectory import trajectories
@@ -133,6 +134,9 @@ class Likelihood:
 
         def solve(piece: Floats) -> Floats:
             structure, found = self.model.structure, np.full(len(piece), np.nan)
+            if structure.records and not whole_years(structure):
+                return found
+            structure = as_periodic(structure)
             batch = disease_free(structure, self.batch(piece))
             if batch.size:
                 found[batch.rows] = thresholds(structure, batch).r0

@@ -1,23 +1,28 @@
 """The [forcing.NAME] tables."""
 
+import contextlib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._arrays import Floats
 from ..._calendar.clock import Clock
 from ..._errors import InputError, suggestion
-from ..._formulas.curves import INTERPOLATIONS, Curve, through_bins
+from ..._formulas.curves import INTERPOLATIONS, Curve, through_bins, through_record
 from ..._tables.decoding import user_path
 from ..._tables.options import ReadOptions
-from ..structure import Forcing
+from ..structure import Forcing, Record, curve_parameter, record_parameter
 from .scope import checked_keys, plain_number
 
+if TYPE_CHECKING:
+    from ..._tables.series import Series
+
 _SHAPE_KEYS = ("interpolation", "normalize")
+RECORD_KEYS = ("repeat", "edges", "cycle")
 
 
 def number_list(values: object, key: str) -> Floats:
@@ -45,7 +50,11 @@ def with_values_inline(
 ) -> tuple[dict[str, Any], tuple[str, ...]]:
     """The table with its file, if it has one, folded into `values`; and the reader's notes."""
     if not isinstance(table, Mapping) or "file" not in table:
-        entry = checked_keys(table, ("values", "file", *_SHAPE_KEYS), "forcing")
+        entry = checked_keys(table, ("values", "file", *_SHAPE_KEYS, *RECORD_KEYS), "forcing")
+        if is_record(entry) != ("edges" in entry):
+            raise InputError(
+                "repeat = false takes a `file`, or `values` with the `edges` in time of their bins."
+            )
         if "values" not in entry:
             raise InputError("give `values = [...]`, or `file` and `value`.")
         return {**entry, "values": number_list(entry["values"], "values").tolist()}, ()
@@ -55,10 +64,15 @@ def with_values_inline(
     reading = [field.name for field in fields(ReadOptions)]
     if "values" in table:
         raise InputError("give `values` or `file`, not both.")
-    checked_keys(table, ("file", *_SHAPE_KEYS, *reading), "forcing")
+    checked_keys(table, ("file", *_SHAPE_KEYS, "repeat", "fill", *reading), "forcing")
     options = {key: table[key] for key in reading if key in table}
     series = read_series(file_of(table, folder), ReadOptions(**options))
-    first = series.starts[0]
+    first, shape = series.starts[0], {key: table[key] for key in _SHAPE_KEYS if key in table}
+    if is_record(table):
+        record, notes = _record(series, table.get("fill", 0), clock, period)
+        return record | shape, notes
+    if "fill" in table:
+        raise InputError("`fill` is for a record with repeat = false. Folding takes what other years have.")
     if not isinstance(first, date):
         series = series.in_unit(clock.unit)
     elif clock.origin is None:
@@ -68,7 +82,59 @@ def with_values_inline(
             clock.unit, first.replace(month=1, day=1) + (clock.origin - date(clock.origin.year, 1, 1))
         )
     values = fold(series, clock.time_of, period).tolist()
-    return {"values": values} | {key: table[key] for key in _SHAPE_KEYS if key in table}, series.notes
+    return {"values": values} | shape, (*series.notes, *_years_folded(series))
+
+
+def _years_folded(series: "Series") -> list[str]:
+    known = np.flatnonzero(~np.isnan(series.values))
+    if series.yearless or not known.size:
+        return []
+    first, last = series.starts[known[0]], series.starts[known[-1]]
+    if not isinstance(first, date) or not isinstance(last, date) or (last - first).days < 366:
+        return []
+    return [
+        f"The years {first.year} to {last.year} were folded into one mean cycle. "
+        "To keep them on their own dates, add repeat = false."
+    ]
+
+
+def is_record(table: object) -> bool:
+    repeat = table.get("repeat", True) if isinstance(table, Mapping) else True
+    if not isinstance(repeat, bool):
+        raise InputError("repeat is true or false, without quotes.")
+    return not repeat
+
+
+def _record(
+    series: "Series", fill: object, clock: Clock, period: float
+) -> tuple[dict[str, Any], tuple[str, ...]]:
+    from ..._tables.folding import fold
+    from ..._tables.record import unbroken
+
+    first = series.starts[0]
+    if isinstance(fill, bool) or not isinstance(fill, int) or fill < 0:
+        raise InputError(f"fill is a whole number of rows, not {fill!r}.")
+    if series.yearless:
+        raise InputError(
+            f"{series.source} has no years, so its values can only repeat. Remove repeat = false."
+        )
+    if isinstance(first, date) and clock.unit and clock.origin is None:
+        raise InputError(
+            f"a record needs the model on the calendar. Add origin = {first.year}-01-01 at the top of the "
+            "file, or give `start` as a date with its year."
+        )
+    series = series.in_unit(clock.unit)
+    edges, values, bridged = unbroken(series, clock.time_of, fill)
+    table = {"repeat": False, "edges": edges.tolist(), "values": values.tolist()}
+    with contextlib.suppress(InputError):
+        table["cycle"] = fold(series, clock.time_of, period).tolist()
+    notes = [f"{bridged:,} missing row(s) were filled in by straight lines."] * bool(bridged)
+    if "cycle" in table:
+        notes.append(
+            f"The record runs from {clock.moment(edges[0])} until {clock.moment(edges[-1])}. Outside it, the "
+            "mean cycle folded from those years takes over."
+        )
+    return table, (*(x for x in series.notes if "missing" not in x or not bridged), *notes)
 
 
 def curve_of(table: Mapping[str, Any], values: Floats, period: float) -> Curve:
@@ -88,6 +154,26 @@ def curve_of(table: Mapping[str, Any], values: Floats, period: float) -> Curve:
     return through_bins(values, period, interpolation)
 
 
-def forcing_of(table: Mapping[str, Any], period: float) -> Forcing:
-    curve = curve_of(table, np.array(table["values"]), period)
+def forcings_of(name: str, table: Mapping[str, Any], period: float) -> dict[str, Forcing]:
+    """By the parameter of each curve: the cycle, and the record if there is one."""
+    values, own = np.array(table["values"]), curve_parameter(name)
+    if not is_record(table):
+        return {own: _cycle(curve_of(table, values, period), period)}
+    edges = number_list(table["edges"], "edges")
+    if edges.size != values.size + 1 or not (np.diff(edges) > 0).all():
+        raise InputError(f"`edges` must rise, and have one more entry than the {values.size:,} `values`.")
+    curve_of(table, values, period)  # checks the keys
+    mean = float(np.average(values, weights=np.diff(edges)))
+    unit, shape = mean if table.get("normalize") else 1.0, table.get("interpolation", "smooth")
+    record = through_record(edges, values / unit, shape)
+    cycle = number_list(table.get("cycle", [mean]), "cycle") / unit
+    return {
+        own: _cycle(through_bins(cycle, period, shape), period),
+        record_parameter(name): Forcing(
+            record, record.edges, Record(name, edges[0], edges[-1], "cycle" in table)
+        ),
+    }
+
+
+def _cycle(curve: Curve, period: float) -> Forcing:
     return Forcing(curve, np.sort(curve.edges[:-1] % period))

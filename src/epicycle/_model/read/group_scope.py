@@ -98,7 +98,7 @@ class GroupScope(Scope):
                 parts = forcing_for_each(tables[key], self._axes(indices)) if indices else [tables[key]]
                 found |= zip(names, parts, strict=True)
         for name in found:
-            self.define_forcing(name)
+            self.define_forcing(name, found[name])
         for base in self.groups.shapes.keys() & bases:
             for name in set(self.groups.elements(base)) - found.keys():
                 raise InputError(f"[forcing] {name} has no values.")

@@ -28,7 +28,7 @@ from ..._formulas.graph import (
     walk,
 )
 from ..groups import Groups, element_name, split_name
-from ..structure import curve_parameter
+from ..structure import curve_parameter, record_parameter, record_steps
 
 TOP_LEVEL_KEYS = ("name", "description", "time_unit", "period", "origin", "start", "infected", "reservoirs")
 _LARGEST_FORMULA = 5_000_000
@@ -149,16 +149,20 @@ class Scope:
         self.meanings[place.name] = place
         return apply("curve", TIME, SIDE, place)
 
-    def define_forcing(self, name: object) -> str:
+    def define_forcing(self, name: object, table: object) -> None:
         checked = self.claim(name)
-        self.meanings[checked] = self.definitions[checked] = self.add_curve(checked)
-        return checked
+        meaning = self.add_curve(checked)
+        if isinstance(table, Mapping) and table.get("repeat") is False:
+            begun, ended = record_steps(checked)
+            record = apply("curve", TIME, SIDE, parameter(record_parameter(checked)))
+            meaning = (begun - ended) * record + (1 - (begun - ended)) * meaning
+        self.meanings[checked] = self.definitions[checked] = meaning
 
     def define_forcings(self, tables: Mapping[str, Any]) -> dict[str, Any]:
         """Define them, and give the table of each."""
         for key in tables:
             with at(f"[forcing.{key}]"):
-                self.define_forcing(key)
+                self.define_forcing(key, tables[key])
         return dict(tables)
 
     def expanded(self, table: dict[str, Any], kind: str) -> dict[str, Any]:

@@ -76,6 +76,8 @@ class Counting:
             if length:
                 spans = course.spans_above(1)
                 found[1, points] = np.bincount(spans.point, spans.end - spans.start, points.size)
+        stretch = self.structure.stretch
+        found[1] *= stretch.dated.period / self.structure.period if stretch else 1
         return found
 
     def _generating(self, batch: Batch, tolerance: float) -> Iterator[tuple[Ints, Any]]:

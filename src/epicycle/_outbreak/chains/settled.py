@@ -91,10 +91,12 @@ class Settled:
 
     def at(self, points: Ints, times: Floats) -> Floats:
         """The states [job, state] at a time for each of the points."""
-        stops = self._stops[points]
-        wanted = -times - self.period * np.floor((-times - stops[:, 0]) / self.period)
-        last = np.maximum((stops <= wanted[:, None]).sum(axis=1) - 1, 0)
-        since = stops[np.arange(points.size), last]
+        wanted = -times - self.period * np.floor((-times - self._stops[points, 0]) / self.period)
+        last, count = np.zeros(points.size, np.int64), self._stops.shape[1]
+        while count > 1:  # bisection in every row at once
+            last += count // 2 * (self._stops[points, last + count // 2] <= wanted)
+            count -= count // 2
+        since = self._stops[points, last]
         found = self._states[points, last - 1]
         if (moved := (wanted > since) & np.isfinite(found[:, 0])).any():
             found[moved] = self._run(points[moved], found[moved], np.column_stack([since, wanted])[moved])[

@@ -45,12 +45,15 @@ class Chains:
         ((_, reach),) = reaches(self.structure, self.point, self.schedule, self.introduce)
         return reach
 
-    def chances_and_values(self, can_last: bool) -> tuple[Floats, Floats]:
+    def chances(self) -> Floats:
+        return self.chances_and_values(True, with_values=False)[0]
+
+    def chances_and_values(self, can_last: bool, *, with_values: bool = True) -> tuple[Floats, Floats]:
         """The chance of going on for ever, which is 0 unless `can_last`, and the reproductive value."""
         where = self.structure, self.point, self.schedule, self.reach
         # The two share their steps where they concern the same compartments.
         kinds = {members: [False] for _, members in lasting(*where)} if can_last else {}
-        if members := valued(*where):
+        if with_values and (members := valued(*where)):
             kinds.setdefault(members, []).append(True)
         chances, values = np.zeros_like(self.times), np.zeros_like(self.times)
         for members, linear in kinds.items():

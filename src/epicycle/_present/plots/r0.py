@@ -2,8 +2,9 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
-from ..._analysis.r0 import R0, disease_free_point
+from ..._analysis.r0 import R0, Year, disease_free_point
 from ..._analysis.seasons import times_to_show
 from ..._threshold.frozen import frozen_r0
 from ..text.layout import beside_one, figure
@@ -13,6 +14,8 @@ from .time_axis import mark_pulses, season_axis
 
 
 def draw(result: R0, ax: Axes) -> Axes:
+    if result.by_year:
+        return _by_year(result, result.by_year, ax)
     return _methods(result, ax) if result.comparison else _against_shortcuts(result, ax)
 
 
@@ -43,6 +46,25 @@ def _against_shortcuts(result: R0, ax: Axes) -> Axes:
     canvas.as_numbers(ax.yaxis)
     ax.set_ylabel("Reproduction number")
     return finish(ax, structure.name, "R0 under seasons, and two shortcuts")
+
+
+def _by_year(result: R0, years: list[Year], ax: Axes) -> Axes:
+    ax.plot(
+        [x.year for x in years],
+        np.array([x.r0 for x in years], float),
+        "o-",
+        color=GREY,
+        lw=1,
+        ms=4,
+        label="Each year alone",
+    )
+    ax.axhline(result.r0, color=BLUE, linewidth=2.4, label=f"The whole record, {beside_one(result.r0)}")
+    canvas.threshold(ax)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.ticklabel_format(axis="x", useOffset=False)
+    canvas.as_numbers(ax.yaxis)
+    ax.set(xlabel="Year", ylabel="R0")
+    return finish(ax, result._model.name, "R0 by year of the record")
 
 
 def _methods(result: R0, ax: Axes) -> Axes:

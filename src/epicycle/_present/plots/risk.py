@@ -9,11 +9,13 @@ from ..text.layout import percent
 from ..text.risk import cases_by_kind, has_season, is_flat, season_dates, shortcut_formula
 from . import canvas
 from .canvas import BLUE, line_style, literal
-from .time_axis import mark_pulses, season_axis
+from .time_axis import mark_pulses, season_axis, time_axis
 
 
 def draw(result: Risk, ax: Axes) -> Axes:
     """The whole period, with dots at the times that were asked for."""
+    if result._model.structure.records:
+        return _on_record(result, ax)
     year, structure = result._over_period(), result._model.structure
     asked = np.array(result.times) % structure.period
     if not year.cases and year.seasons and not any(year.outbreak_probability):
@@ -36,6 +38,30 @@ def draw(result: Risk, ax: Axes) -> Axes:
     canvas.from_zero(ax)
     arriving = " and ".join(f"{count:,} in {name}" for name, count in result.introduce.items())
     return canvas.finish(ax, structure.name, f"{subject}, from {arriving}")
+
+
+def _on_record(result: Risk, ax: Axes) -> Axes:
+    style = (
+        {"color": BLUE, "linewidth": 1} if result._whole_period else {"color": BLUE, "marker": "o", "ls": ""}
+    )
+    if any(result.outbreak_probability):
+        ax.plot(result.times, result.outbreak_probability, **style)
+        ax.set_ylabel(f"Chance of {result.cases:,} or more cases" if result.cases else "Risk")
+        canvas.as_percent(ax.yaxis)
+    else:
+        ax.plot(result.times, result.case_r, label="Case reproduction number", **style)
+        ax.set_ylabel("New cases from each introduced case")
+        canvas.threshold(ax)
+    canvas.from_zero(ax)
+    margin = 0.02 * max(np.ptp(result.times), result._model.period)
+    time_axis(
+        ax,
+        result._model.structure.clock,
+        min(result.times) - margin,
+        max(result.times) + margin,
+        label="Date of arrival",
+    )
+    return canvas.finish(ax, result._model.name, "Risk by date of arrival, in the record")
 
 
 def _closed(year: Risk, values: Floats) -> tuple[Floats, Floats]:

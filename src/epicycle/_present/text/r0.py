@@ -125,6 +125,26 @@ def burden(result: R0) -> str:
     return page(paragraph(lead), *tables) if tables else ""
 
 
+def years(result: R0) -> str:
+    if not result.by_year:
+        return ""
+    first, last = result.by_year[0].year, result.by_year[-1].year
+    said = (
+        f"This takes the record's years {first} to {last} as one long cycle."
+        if first < last
+        else f"This is for the year {first} of the record."
+    )
+    known = sorted((x.r0, x.year) for x in result.by_year if x.r0 is not None)
+    if len(known) < 2:
+        return said
+    (low, weakest), (high, strongest) = known[0], known[-1]
+    return (
+        f"{said} If one year came back for ever, R0 would run from {beside_one(low)} ({weakest}) to "
+        f"{beside_one(high)} ({strongest}); it is above 1 for {sum(r0 > 1 for r0, _ in known)} "
+        f"of the {len(known)} years."
+    )
+
+
 def among(result: R0) -> str:
     if result.among is None:
         return ""
@@ -183,6 +203,7 @@ def describe(result: R0) -> str:
         paragraph(verdict(result), growth(result)),
         paragraph(steps(result), meaning(result) if result.r0 > 1 else ""),
         paragraph(shortcut(result)),
+        paragraph(years(result)),
         paragraph(among(result)),
         burden(result),
         f"Method: {result.method}. The error in R0 is {sure} {result.r0_error:.1g}.",

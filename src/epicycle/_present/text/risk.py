@@ -1,5 +1,7 @@
 """The risk by date in words."""
 
+import math
+
 import numpy as np
 
 from ..._analysis.risk import Risk
@@ -8,6 +10,10 @@ from ..._model.naming import in_words
 from .layout import beside_one, figure, page, paragraph, percent, table
 
 _ROWS = 12
+_CASE_R = (
+    "Case R, the case reproduction number, is the mean number of new cases one generation after each "
+    "introduced one."
+)
 _MOST_KINDS = 3  # of expected cases, each in its own column
 
 
@@ -18,7 +24,8 @@ def arrival(result: Risk, index: int | np.intp) -> str:
 
 def _many_years(result: Risk) -> bool:
     structure = result._model.structure
-    return bool(structure.clock.unit) and structure.period > 1.1 * structure.clock.length("year")
+    long = bool(structure.clock.unit) and structure.period > 1.1 * structure.clock.length("year")
+    return long or bool(structure.records)
 
 
 def cycle_name(result: Risk) -> str:
@@ -45,7 +52,8 @@ def question(result: Risk) -> str:
         meaning = f"The risk is the chance that someone is still infected after {span}."
     else:
         meaning = "An outbreak is a chain of infections that never dies out by chance."
-    return f"Cases introduced: {cases}. R0 = {beside_one(result.r0)}. {meaning}"
+    r0 = f" R0 = {beside_one(result.r0)}." * math.isfinite(result.r0)
+    return f"Cases introduced: {cases}.{r0} {meaning}"
 
 
 def _counted(result: Risk) -> str:
@@ -178,7 +186,62 @@ def by_date(result: Risk, daily: Floats, suggested: Floats) -> str:
     return table([list(columns), *([cells[k] for cells in columns.values()] for k in _shown(result))])
 
 
+def record_summary(result: Risk) -> str:
+    if result.peak_case_r is None or result.peak_time is None:
+        return ""
+    clock, length = result._model.structure.clock, result.season_length or 0
+    mean = (
+        f"for {clock.duration(length, most_days=367)} of a {cycle_name(result)} on average"
+        if length
+        else "on no date"
+    )
+    return (
+        f"In the record, an introduced case leads directly to more than one new case (in {_counted(result)}) "
+        f"{mean}. The most is {beside_one(result.peak_case_r, 3)}, "
+        f"for an arrival on {clock.moment(result.peak_time)}."
+    )
+
+
+def by_year(result: Risk) -> list[list[str]]:
+    """For every day of a record. The first row is the head."""
+    structure, times = result._model.structure, np.array(result.times)
+    clock, risks, case_r = structure.clock, np.array(result.outbreak_probability), np.array(result.case_r)
+    years = np.array(
+        [x.year if (x := clock.date_at(t)) else int(t // structure.period) + 1 for t in times.tolist()]
+    )
+    rows = [["year", "days with case R above 1", "first", "last", "highest case R", "highest risk"]]
+    for year in np.unique(years):
+        own = years == year
+        days = times[own & (case_r > 1)]
+        ends = [clock.season(x) for x in days[[0, -1]]] if days.size else ["-", "-"]
+        rows.append(
+            [str(year), str(days.size), *ends, figure(case_r[own].max(), 3), percent(risks[own].max())]
+        )
+    return rows
+
+
+def _on_record(result: Risk) -> str:
+    rows = [["arrival", "risk", "case R"]]
+    for k, (chance, case_r) in enumerate(zip(result.outbreak_probability, result.case_r, strict=True)):
+        rows += [] if result._whole_period else [[arrival(result, k), percent(chance), figure(case_r, 3)]]
+    ends = not (any(result.outbreak_probability) or result.cases or result.within is not None)
+    return page(
+        result._model.name,
+        paragraph(question(result)),
+        paragraph(record_summary(result)),
+        paragraph(
+            "After the record the folded cycle ends every chain. "
+            "Add --cases 10 for the chance of ten or more cases." * ends
+        ),
+        table(by_year(result) if result._whole_period else rows),
+        paragraph(_CASE_R),
+        notes=result.notes,
+    )
+
+
 def describe(result: Risk) -> str:
+    if result._model.structure.records:
+        return _on_record(result)
     year = result._over_period()
     daily, suggested = year._shortcut()
     can_last = result.within is None and not result.cases and any(year.outbreak_probability)
@@ -190,11 +253,11 @@ def describe(result: Risk) -> str:
         paragraph(shortcut(year, suggested) if can_last else "" if result.cases else expected(year)),
         by_date(result, *((daily, suggested) if year is result else result._shortcut())),
         paragraph(
-            "Case R, the case reproduction number, is the mean number of new cases one generation after "
-            "each introduced one. R(t) is the R0 of that day's rates held constant. The reproductive value "
+            _CASE_R,
+            "R(t) is the R0 of that day's rates held constant. The reproductive value "
             "compares the dates by the cases that follow in the long run: 2 means twice as many as for an "
             "average date. Unlike R0, the risk depends on units: "
-            "the infected compartments must count individuals, on one common scale."
+            "the infected compartments must count individuals, on one common scale.",
         ),
         notes=result.notes,
     )

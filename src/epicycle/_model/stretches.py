@@ -1,0 +1,112 @@
+"""A model with records, made periodic: folded, or with a stretch of its dates as one long period.
+
+The solvers of thresholds and risks know only periodic models. A stretch gives them real weather: its time t
+stands for the date first + (t modulo its length).
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+from .._formulas.graph import ONE, SIDE, TIME, ZERO, Node, apply, state, substitute, total
+from .._formulas.impulses import Instant, impulses_in, with_impulses
+from .structure import STRETCH_START, Stretch, Structure, prepared_once, record_steps
+
+_NEARLY = 1e-9
+
+
+def _with_formulas(structure: Structure, change: Callable[[Sequence[Node]], list[Node]]) -> Structure:
+    def in_rates(entries: Sequence[Any]) -> tuple[Any, ...]:
+        rates = change([entry.rate for entry in entries])
+        return tuple(replace(entry, rate=rate) for entry, rate in zip(entries, rates, strict=True))
+
+    def in_values(table: Mapping[Any, Node]) -> dict[Any, Node]:
+        return dict(zip(table, change(list(table.values())), strict=True))
+
+    structure = structure.with_courses(change(list(structure.courses.values())))
+    F, V = structure.matrices or ({}, {})
+    return replace(
+        structure,
+        flows=in_rates(structure.flows),
+        kernel=in_rates(structure.kernel),
+        matrices=structure.matrices and (in_values(F), in_values(V)),
+        definitions=in_values(structure.definitions),
+    )
+
+
+@prepared_once
+def folded(structure: Structure) -> Structure:
+    """The model as it is outside its records."""
+    outside = {step: ZERO for record in structure.records for step in record_steps(record.name)}
+    return _with_formulas(structure, lambda nodes: substitute(nodes, outside)) if outside else structure
+
+
+def dated_times(length: float) -> dict[Node, Node]:
+    """What the model's own time is in a stretch of that length."""
+    shift = STRETCH_START - length * apply("floor", SIDE / length)
+    return {TIME: TIME + shift, SIDE: SIDE + shift}
+
+
+def stretch_of(structure: Structure, first: float, last: float) -> Structure:
+    if any(entry.function for entry in structure.kernel):
+        raise structure.refusal("a kernel that is a Python function cannot go with repeat = false.")
+    length, period, clock = last - first, structure.period, structure.clock
+    inside = all(x.first - _NEARLY <= first and last <= x.last + _NEARLY for x in structure.records)
+    known = {
+        x: y
+        for record in structure.records
+        for x, y in zip(record_steps(record.name), (ONE, ZERO), strict=True)
+    }
+
+    def each_time(instant: Instant) -> list[tuple[Node, Instant]]:
+        """Its times in the stretch, each with 1 unless it falls beyond the end."""
+        since = instant.time - STRETCH_START
+        earliest = since - period * apply("floor", since / period + _NEARLY)
+        times = [earliest + k * period for k in range(math.ceil(length / period))]
+        return [(apply("if_positive", length - x - _NEARLY * period, 1, 0), Instant(x, False)) for x in times]
+
+    def change(nodes: Sequence[Node]) -> list[Node]:
+        # Impulses keep the plain time, by which the solvers know their direction.
+        held = {node: state(f"#held {k}") for k, node in enumerate(impulses_in(nodes))}
+        tiled = with_impulses(list(held), lambda x: total(acts * y.impulse for acts, y in each_time(x)))
+        moved = substitute(substitute(nodes, held | (known if inside else {})), dated_times(length))
+        return substitute(moved, dict(zip(held.values(), tiled, strict=True)))
+
+    return replace(
+        _with_formulas(structure, change),
+        period=length,
+        clock=replace(clock, origin=clock.date_at(first)),
+        pulses=tuple(
+            replace(x, instants=tuple(y for instant in x.instants for _, y in each_time(instant)))
+            for x in structure.pulses
+        ),
+        stretch=Stretch(structure, first, inside),
+    )
+
+
+def whole_years(structure: Structure) -> dict[int, tuple[float, float]]:
+    """The calendar years that every record covers, with their ends. Without dates, periods counted from 1."""
+    clock, period = structure.clock, structure.period
+    first, last = max(x.first for x in structure.records), min(x.last for x in structure.records)
+    if (begins := clock.date_at(first)) and (ends := clock.date_at(last)):
+        times = {year: clock.time_of(date(year, 1, 1)) for year in range(begins.year, ends.year + 1)}
+    else:
+        times = {k + 1: k * period for k in range(math.floor(first / period), math.ceil(last / period) + 1)}
+    spans = {year: (time, times[year + 1]) for year, time in times.items() if year + 1 in times}
+    return {year: x for year, x in spans.items() if x[0] >= first - _NEARLY and x[1] <= last + _NEARLY}
+
+
+@prepared_once
+def as_periodic(structure: Structure) -> Structure:
+    """The model that has the threshold: itself, or the whole years of its records as one period."""
+    if not structure.records:
+        return structure
+    if not (years := list(whole_years(structure).values())):
+        names = " and ".join(record.name for record in structure.records[:3])
+        raise structure.refusal(
+            f"the record of {names} holds no whole calendar year, which a threshold needs. Use a longer one, "
+            "or remove repeat = false to fold it."
+        )
+    return stretch_of(structure, years[0][0], years[-1][1])

@@ -1,0 +1,105 @@
+"""Chains of infections under records that do not repeat.
+
+Each answer is found on a stretch of dates that goes on after the last arrival. The solvers take its end to
+be followed by its beginning, so it is lengthened until that no longer matters.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._errors import AccuracyError
+from ..._formulas.batch import Batch
+from ..._model.checks import check_for_simulation
+from ..._model.stretches import folded, stretch_of
+from ..._solve.disease_free import disease_free
+from ..._solve.summits import Course
+from ..._threshold import auto
+from .introduction import check_deaths
+from .season import Counting
+from .summaries import chains_from
+
+_MOST_PERIODS_AFTER = 130
+_AGREEMENT = 1e-7
+
+
+class OnRecord:
+    def __init__(self, counting: Counting, point: Batch) -> None:
+        self.counting, self.point, self.dated = counting, point, counting.structure
+        self.first, self.last = (
+            min(x.first for x in self.dated.records),
+            max(x.last for x in self.dated.records),
+        )
+
+    def _stretch(self, first: float, last: float) -> tuple[Counting, Batch]:
+        """With the disease-free point. Its time is counted from `first`."""
+        structure = stretch_of(self.dated, first, last)
+        free = disease_free(structure, self.point.alone())
+        check_deaths(structure, free)
+        free.raise_failure()
+        return replace(self.counting, structure=structure), free
+
+    def _for_ever(
+        self, first: float, last: float, answer: Callable[[Counting, Batch], Floats], noise: float = 0
+    ) -> Floats:
+        before, periods = None, 1
+        while periods <= _MOST_PERIODS_AFTER:
+            counting, free = self._stretch(first, last + periods * self.dated.period)
+            found = answer(counting, free)
+            free.raise_failure()
+            if before is not None and np.allclose(found, before, rtol=_AGREEMENT, atol=noise):
+                return found
+            before, periods = found, 2 * periods
+        raise AccuracyError(
+            f"{self.dated.label}: the answer still depends on what happens {periods // 2} periods after the "
+            "last arrival. Limit the time with --within."
+        )
+
+    def chances(self, times: Floats, within: float | None, cases: int | None) -> Floats:
+        first, last, introduce = float(times.min()), float(times.max()), self.counting.introduce
+
+        def of_cases(counting: Counting, free: Batch) -> Floats:
+            return counting.chances(free, cases or 0, times - first, within)[0]
+
+        def of_lasting(counting: Counting, free: Batch) -> Floats:
+            # Too short a tail of the folded cycle would not make up for a weak record.
+            if not auto.thresholds(counting.structure, free).r0[0] > 1:
+                return np.full(times.size, np.nan)
+            return np.asarray(chains_from(counting.structure, free, introduce, times - first).chances())
+
+        if within == 0:
+            return np.full(times.size, float(not cases))
+        if within is not None:
+            counting, free = self._stretch(first, last + within * (1 + 1e-9))
+            chains = chains_from(counting.structure, free, introduce, times - first)
+            found = of_cases(counting, free) if cases else np.asarray(chains.survival(within))
+            free.raise_failure()
+            return found
+        if cases:
+            return self._for_ever(first, last, of_cases, 1e-11)
+        return self._for_ever(first, max(last, self.last), of_lasting) if self.folded_r0() > 1 else 0 * times
+
+    def folded_r0(self) -> float:
+        """The least that it can be. The folded cycle decides whether any chain can go on for ever."""
+        check_for_simulation(self.dated, self.point, (self.first, self.last + self.dated.period))
+        free = disease_free(folded(self.dated), self.point)
+        self.point.raise_failure()
+        found = auto.thresholds(folded(self.dated), free)
+        self.point.raise_failure()
+        return float(found.r0[0] - found.r0_error[0])
+
+    def case_course(self, times: Floats) -> tuple[Course, float]:
+        """The case reproduction number from the record's start or the first time, and that start."""
+        first, last, found = min(self.first, times.min()), max(self.last, times.max()), []
+
+        def near_the_end(counting: Counting, free: Batch) -> Floats:
+            ((_, course),) = counting.courses(free)
+            found.append(course)
+            return course.at(
+                np.zeros(3, np.int64), last - first - self.dated.period * np.array([0, 0.01, 0.3])
+            )
+
+        self._for_ever(first, last, near_the_end)
+        return found[-1], first
