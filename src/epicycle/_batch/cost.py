@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from .._model.linearisation import linearisation
 from .._model.structure import MOST_INFECTED_IN_LANES, Structure
 from .._threshold import sinusoidal
@@ -26,7 +28,10 @@ def chunk_size(structure: Structure, asked: Quantities, columns: Iterable[str], 
     """Rows for a fraction of a second. Only the work decides it, so chunks are the same everywhere."""
     closed_form = set(asked.keys) <= set(THRESHOLD_KEYS) and sinusoidal.applies(structure)
     if is_pointwise(structure):
-        return 1024 if closed_form and structure.baked.isdisjoint(columns) else 2
+        batched = set(asked.keys) <= {*THRESHOLD_KEYS, "r0_averaged", "growth_rate"} and not structure.pulses
+        if not (batched and structure.baked.isdisjoint(columns)):
+            return 2
+        return 1024 if closed_form else int(np.clip(rows / 4, 16, max(16, 2048 / len(structure.infected))))
     if len(structure.compartments) > 80 and structure.is_large:
         return 4
     size, moving = 16384.0, len(linearisation(structure).moving)

@@ -31,6 +31,11 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.njit(**_INNER)(function))
 
 
+def allocating(function: Function) -> Function:
+    """An `inner` function that may make arrays."""
+    return cast(Function, numba.njit(**_INNER | {"_nrt": True})(function))
+
+
 def inlined(function: Function) -> Function:
     """An `inner` function for which passing large tuples would cost more than its work."""
     return cast(Function, numba.njit(forceinline=True, **_INNER)(function))

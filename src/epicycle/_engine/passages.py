@@ -143,18 +143,26 @@ def carried(passages: Passages, k: int, origin: float, times: Floats, backwards:
 
 
 @inner
-def _cut(edges: Floats, time: float) -> tuple[int, float]:
-    """The element of a time and the place in it, so that no cohort is split and rounding leaves no sliver."""
+def element_of(edges: Floats, time: float) -> int:
+    """Counted on through the cycles."""
     size, cycles = edges.size - 1, np.floor(time)
     low, high = 0, size - 1
     while low < high:
         middle = (low + high + 1) // 2
         low, high = (middle, high) if edges[middle] <= time - cycles else (low, middle - 1)
-    length, inside = edges[low + 1] - edges[low], time - cycles - edges[low]
+    return int(cycles) * size + low
+
+
+@inner
+def _cut(edges: Floats, time: float) -> tuple[int, float]:
+    """The element of a time and the place in it, so that no cohort is split and rounding leaves no sliver."""
+    element = element_of(edges, time)
+    cycle, place = divmod(element, edges.size - 1)
+    length, inside = edges[place + 1] - edges[place], time - cycle - edges[place]
     margin = length / 2 if length < BRIEF else INSTANT / 16
     if inside >= length - margin:
-        return int(cycles) * size + low + 1, 0.0
-    return int(cycles) * size + low, inside / length if inside > margin else 0.0
+        return element + 1, 0.0
+    return element, inside / length if inside > margin else 0.0
 
 
 @inner

@@ -84,7 +84,7 @@ class History(NamedTuple):
 
 
 @inner
-def _apply(matrix: Floats, at: int, values: Floats, first: int) -> Vector:
+def apply_block(matrix: Floats, at: int, values: Floats, first: int) -> Vector:
     total = splat(0.0)
     for k in range(WIDTH):
         total = muladd(load(matrix, at + k * WIDTH), values.flat[first + k], total)
@@ -119,7 +119,7 @@ def _recall(
                     store(own, at + k, muladd(load(layout.weights, block + k), factor, load(own, at + k)))
             if implicit < 1:
                 rescale = (history.log_scale[slot] - history.log_scale[last]) * layout.scaled[source]
-                part = _apply(layout.weights, block, history.entry, (source * slots + slot) * WIDTH)
+                part = apply_block(layout.weights, block, history.entry, (source * slots + slot) * WIDTH)
                 total = muladd(part, (1 - implicit) * math.exp(min(rescale - drained, 700.0)), total)
         elif back and lasting:
             rescale = (history.log_scale[slot] - history.log_scale[last]) * layout.scaled[source]
@@ -166,13 +166,13 @@ def _iterate(
     """
     stores = layout.scaled.size
     for source in range(stores):
-        kept = exp(_apply(INTEGRALS, 0, registers, tape.outputs[stores + source] * WIDTH) * -length)
+        kept = exp(apply_block(INTEGRALS, 0, registers, tape.outputs[stores + source] * WIDTH) * -length)
         store(work, source * WIDTH, (load(registers, tape.outputs[source] * WIDTH) + pulse[source]) / kept)
         store(work, (stores + source) * WIDTH, kept)
     worst = 0.0
     for channel in range(layout.store.size):
         source, at, spare = layout.store[channel], (FIRST_CHANNEL + channel) * WIDTH, 2 * stores * WIDTH
-        value = load(past, channel * WIDTH) + _apply(own, channel * BLOCK, work, source * WIDTH)
+        value = load(past, channel * WIDTH) + apply_block(own, channel * BLOCK, work, source * WIDTH)
         store(work, spare, value * load(work, (stores + source) * WIDTH))
         change, size = 0.0, 1e-290
         for k in range(WIDTH):

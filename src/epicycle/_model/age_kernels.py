@@ -31,7 +31,8 @@ def time_and_age_factors(rate: Node) -> tuple[Node, Node]:
 
 
 @prepared_once
-def _entry_programs(structure: Structure, index: int) -> tuple[TimeProgram, Program, Timing, bool]:
+def entry_programs(structure: Structure, index: int) -> tuple[TimeProgram, Program, Timing, bool]:
+    """The two factors, the first and the last age, the breaks, and whether the profile changes with time."""
     entry = structure.kernel[index]
     factor, by_age = time_and_age_factors(entry.rate)
     seasonal = bool(entry.function or by_age.uses & TIME_OF_YEAR)
@@ -49,7 +50,7 @@ def kernel_profile(structure: Structure, point: Batch, index: int) -> Profile:
     Refuses an entry that is negative, diverges, or does not repeat with the period.
     """
     entry, period = structure.kernel[index], structure.period
-    program, bounds, timing, seasonal = _entry_programs(structure, index)
+    program, bounds, timing, seasonal = entry_programs(structure, index)
 
     def parts(time: Floats, age: Floats) -> Floats:
         values = program.at(point, time.ravel(), age.ravel()).reshape(2, *age.shape)

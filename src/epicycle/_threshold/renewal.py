@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import Flags, Floats, Ints
 from .._errors import AccuracyError, EpicycleError
 from .._formulas.batch import Batch
 from .._model.structure import Structure
@@ -23,14 +23,17 @@ from .._solve.memory.mesh import SPLITS
 from .._solve.memory.periodic import TooCoarse
 from .._solve.memory.refining import refined, relative_gap
 from .._solve.memory.system import STAYING, MemorySystem
+from . import renewal_batch
 from .estimates import Thresholds
 from .floquet.method import default_cycle_length
 
 _CUT_OFF = 3e-13  # what the ages that are left out can weigh
 
 
-def _each_point(structure: Structure, batch: Batch, solve: Callable[[Ints, WithAges], None]) -> None:
-    for k in range(batch.size):
+def _each_point(
+    structure: Structure, batch: Batch, left: Flags, solve: Callable[[Ints, WithAges], None]
+) -> None:
+    for k in np.flatnonzero(left & batch.sound):
         point = batch.point(k)
         try:
             solve(np.array([k]), WithAges(structure, point))
@@ -99,18 +102,27 @@ def part_thresholds(model: WithAges, tolerance: float) -> Iterator[tuple[Part, f
 
 def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Thresholds:
     found = Thresholds.zeros(batch.size, default_cycle_length(structure), "renewal")
+    left = np.ones(batch.size, bool)
+    if renewal_batch.applies(structure):
+        renewal_batch.offer_thresholds(structure, batch, tolerance, found)
+        left = np.isnan(found.per_step)
+        found.put(left, Thresholds.zeros(int(left.sum()), default_cycle_length(structure), "renewal"))
 
     def solve(at: Ints, model: WithAges) -> None:
         for part, per_step, error in part_thresholds(model, tolerance):
             length = part_with(structure, part.members[0]).cycle_length
             found.offer(at, np.array([per_step]), np.array([error]), length, part.members)
 
-    _each_point(structure, batch, solve)
+    _each_point(structure, batch, left, solve)
     return found
 
 
 def averaged_thresholds(structure: Structure, batch: Batch) -> Thresholds:
     found = Thresholds.zeros(batch.size, default_cycle_length(structure), "averaged")
+    closed = all(x.delay and x.delay.law not in ("lognormal", "weibull") for x in structure.delays.values())
+    if closed and not structure.kernel:
+        renewal_batch.offer_thresholds(structure, batch, None, found)
+        return found
 
     def solve(at: Ints, model: WithAges) -> None:
         for part, averages in model.parts():
@@ -118,19 +130,21 @@ def averaged_thresholds(structure: Structure, batch: Batch) -> Thresholds:
                 length = part_with(structure, part.members[0]).cycle_length
                 found.offer(at, averages.per_step(), np.zeros(1), length, part.members)
 
-    _each_point(structure, batch, solve)
+    _each_point(structure, batch, np.ones(batch.size, bool), solve)
     return found
 
 
 def growth_rates(structure: Structure, batch: Batch, tolerance: float) -> tuple[Floats, Floats]:
     rates, errors = np.full(batch.size, np.nan), np.zeros(batch.size)
+    if renewal_batch.applies(structure):
+        rates, errors = renewal_batch.growth_rates(structure, batch, tolerance)
 
     def solve(at: Ints, model: WithAges) -> None:
         found = [_growth_of_part(model, part, averages, tolerance) for part, averages in model.parts()]
         rate, error = max(found, key=lambda pair: math.inf if math.isnan(pair[0]) else pair[0])
         rates[at], errors[at] = rate, error
 
-    _each_point(structure, batch, solve)
+    _each_point(structure, batch, np.isnan(rates), solve)
     return rates, errors
 
 

@@ -21,7 +21,7 @@ from ..._networks import reachable, successors_of
 from .courses import Cycle, courses_of, slowings, stalls
 from .mesh import Carry, Mesh, Seasons, echoes, in_ticks
 from .system import LEAVING, STAYING, Marcher, MemorySystem, ProfileKey, pulse_offset
-from .weights import Reach, remembered_weights
+from .weights import Reach, law_weights, remembered_weights
 
 _MOST_ELEMENTS = 60_000
 _MOST_REMEMBERED = 3_000_000  # elements
@@ -176,7 +176,12 @@ class Ages:
                 self.profiles[key], mesh, reach._replace(horizon=horizon), system.backwards
             )
             for key, reach in reaches.items()
+            if key[0] == "kernel" or reach.folded_at_decay is not None
         }
+        for key in reaches.keys() - weights.keys():
+            weights[key] = law_weights(
+                self.laws[str(key[1])], key[0] == STAYING, mesh, reaches[key].age, horizon
+            )
         for name in {key[1] for key in system.profiles if key and key not in self.profiles}:
             weights[STAYING, name], weights[LEAVING, name] = self._passing(
                 str(name), mesh, horizon, system.backwards

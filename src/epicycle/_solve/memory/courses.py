@@ -5,10 +5,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev, polynomial
+from numpy.polynomial import polynomial
 
 from ..._arrays import Flags, Floats, Ints
 from ..._engine.passages import COUNT, DATED, FIRST, HIGH, LEFT, LOW, RIGHT, RISE, SERIES, SHIFT, Passages
+from ..._engine.spreads import TERMS
 from ..._engine.volterra import INSTANT
 from ..._errors import InputError
 from ..._formulas.batch import Batch
@@ -17,14 +18,9 @@ from ..._model.sampled_rates import Rates
 from ..._model.structure import Structure, prepared_once
 from ..._model.timing import beside
 from .mesh import in_ticks
+from .tables import MEANS, TO_POWERS, tabulate_each
 
-_TERMS = 14
-# The outermost two show a jump between the last node and the edge.
-_SAMPLES = np.append(chebyshev.chebpts1(_TERMS), [-1 + 1e-9, 1 - 1e-9])
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_SAMPLES[:_TERMS], _TERMS - 1)).T
-_AT_RIMS = chebyshev.chebvander(_SAMPLES[_TERMS:], _TERMS - 1).T
-_TO_POWERS = np.array([np.pad(chebyshev.cheb2poly(np.eye(k + 1)[k]), (0, _TERMS - k)) for k in range(_TERMS)])
-_TO_INTEGRAL = polynomial.polyint(_TO_POWERS[:, :-1], lbnd=-1, axis=1)
+_TO_POWERS, _TO_INTEGRAL = np.pad(TO_POWERS, [(0, 0), (0, 1)]), polynomial.polyint(TO_POWERS, lbnd=-1, axis=1)
 _LEAD = 3 * INSTANT  # a delay that ends at the time of a pulse ends before it
 
 
@@ -62,7 +58,7 @@ def courses_of(structure: Structure, batch: Batch, cycle: Cycle | None = None) -
     cycle = cycle or Cycle(0.0, structure.period)
     durations = np.maximum(delay_values(structure).values(batch)[::2].T, 0)
     heads = np.zeros((*durations.shape, DATED + 1))
-    tables: list[Floats] = [np.empty((0, SERIES + _TERMS + 1))]
+    tables: list[Floats] = [np.empty((0, SERIES + TERMS + 1))]
     lead = _LEAD * bool(structure.pulses)
     heads[:, :, SHIFT] = np.maximum(in_ticks(durations / cycle.length) - lead, 0)
     for k, name in enumerate(structure.delays):
@@ -72,7 +68,7 @@ def courses_of(structure: Structure, batch: Batch, cycle: Cycle | None = None) -
             counts = np.bincount(owners, minlength=batch.size)
             firsts = np.cumsum(counts) - counts
             widths = table[:, RIGHT] - table[:, LEFT]
-            means = np.bincount(owners, widths * (series @ _TO_INTEGRAL.sum(axis=1)) / 2, batch.size)
+            means = np.bincount(owners, widths * (series @ MEANS), batch.size)
             if develops:
                 _integrate(table, series, owners, firsts)
             else:
@@ -98,35 +94,16 @@ def _tabulated(structure: Structure, batch: Batch, name: str, cycle: Cycle) -> t
     times = (each[:, None] + period * np.arange(round(cycle.length / period))[:, None]).reshape(len(each), -1)
     edges = beside((times / cycle.length - first) % 1, np.clip(schedule.once / cycle.length - first, 0, 1))
     edges = first + np.sort(beside(np.broadcast_to([0.0, 1.0], (batch.size, 2)), np.nan_to_num(edges)))
-    owners, places = np.nonzero(np.diff(edges) > 0)
-    lefts, rights = edges[owners, places], edges[owners, places + 1]
-    unit, sizes, kept = cycle.length ** (1 if structure.develops(name) else -1), np.zeros(batch.size), []
-    constants = rates.program.constants(batch)
-    while owners.size:
-        middles, widths = (lefts + rights) / 2, rights - lefts
-        inputs = np.empty((2, owners.size, _SAMPLES.size))
-        inputs[:] = (middles[:, None] + widths[:, None] / 2 * _SAMPLES) * cycle.length
-        found = rates.program.of_arrays(batch.curves, constants[owners], inputs)
+    unit, constants = cycle.length ** (1 if structure.develops(name) else -1), rates.program.constants(batch)
+
+    def sample(owners: Ints, times: Floats) -> Floats:
+        found = rates.program.of_arrays(batch.curves, constants[owners], np.stack([times * cycle.length] * 2))
         # What is negative or undefined has been refused wherever it is needed.
-        values = (
-            np.where(found[0] < np.inf, np.maximum(found[0], 0), 0) * unit if len(found) else 0 * inputs[0]
-        )
-        series = values[:, :_TERMS] @ _TO_SERIES
-        np.maximum.at(sizes, owners, values.max(axis=1))
-        errors = (
-            np.abs(series[:, -2:]).sum(axis=1)
-            + np.abs(series @ _AT_RIMS - values[:, _TERMS:]).sum(axis=1) / 10
-        )
-        rough = errors * widths > 1e-13 * sizes[owners]
-        kept.append((owners[~rough], lefts[~rough], rights[~rough], series[~rough]))
-        owners = np.tile(owners[rough], 2)
-        lefts, rights = np.append(lefts[rough], middles[rough]), np.append(middles[rough], rights[rough])
-        if owners.size > 100_000 * batch.size:
-            raise structure.refusal(f'the delay of "{structure.delays[name].key}" is too rough to tabulate.')
-    owners, lefts, rights, series = (np.concatenate(parts) for parts in zip(*kept, strict=True))
-    order, table = np.lexsort((lefts, owners)), np.empty((owners.size, SERIES + _TERMS + 1))
-    table[:, LEFT], table[:, RIGHT] = lefts[order], rights[order]
-    return owners[order], table, series[order]
+        return np.where(found[0] < np.inf, np.maximum(found[0], 0), 0) * unit if len(found) else 0 * times
+
+    what = f'{structure.label}: the delay of "{structure.delays[name].key}"'
+    owners, ends, series = tabulate_each(sample, edges, what, 1e-13, 0.0)
+    return owners, np.pad(ends, [(0, 0), (0, SERIES + TERMS - 1)]), series
 
 
 def _integrate(table: Floats, series: Floats, owners: Ints, firsts: Ints) -> None:
@@ -140,7 +117,7 @@ def _integrate(table: Floats, series: Floats, owners: Ints, firsts: Ints) -> Non
 
 def _subtract_from_time(table: Floats, series: Floats) -> None:
     powers, halves = -series @ _TO_POWERS, (table[:, RIGHT] - table[:, LEFT]) / 2
-    at_left = powers @ (-1.0) ** np.arange(_TERMS + 1)
+    at_left = powers @ (-1.0) ** np.arange(TERMS + 1)
     table[:, LOW], table[:, HIGH] = table[:, LEFT] + at_left, table[:, RIGHT] + powers.sum(axis=1)
     powers[:, 0] += halves - at_left
     powers[:, 1] += halves
@@ -151,7 +128,7 @@ def _check_order(
     structure: Structure, batch: Batch, name: str, table: Floats, owners: Ints, cycle: Cycle
 ) -> None:
     places = np.linspace(-1, 1, 65)
-    levels = table[:, SERIES:] @ polynomial.polyvander(places, _TERMS).T + table[:, LOW, None]
+    levels = table[:, SERIES:] @ polynomial.polyvander(places, TERMS).T + table[:, LOW, None]
     first = np.diff(owners, prepend=-1) > 0
     before = np.roll(table[:, HIGH], 1)
     before[first] = table[np.roll(first, -1), HIGH] - 1 if math.isinf(cycle.needed_until) else -np.inf
@@ -194,7 +171,7 @@ def slowings(passages: Passages, k: int, shortest: float) -> Floats:
     rows, lefts, width, found = np.arange(len(table)), np.full(len(table), -1.0), 2.0, [np.empty(0)]
     while rows.size:
         places = lefts[:, None] + width * np.linspace(0.1, 0.9, 5)
-        values = np.einsum("rqp,rp->rq", polynomial.polyvander(places, _TERMS - 1), slopes[rows])
+        values = np.einsum("rqp,rp->rq", polynomial.polyvander(places, TERMS - 1), slopes[rows])
         halves = (table[rows, RIGHT] - table[rows, LEFT]) / 2
         uneven = (values.max(axis=1) > 2 * values.min(axis=1)) & (halves * width > shortest)
         rows, lefts, width = rows[uneven], lefts[uneven], width / 2

@@ -1,7 +1,7 @@
 """A linearised model with delays or a kernel at one parameter point: what its solvers share."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -43,13 +43,13 @@ def kernel_factors(structure: Structure) -> list[Node]:
 
 
 @prepared_once
-def _timing(structure: Structure) -> Timing:
+def linear_timing(structure: Structure) -> Timing:
     rates = substitute([entry.rate for entry in structure.kernel], {AGE: number(0.382 * structure.period)})
     return Timing(structure, [*linearisation(structure).formulas, *rates, *structure.courses.values()])
 
 
 @prepared_once
-def _rates(structure: Structure) -> TimeProgram:
+def linear_rates(structure: Structure) -> TimeProgram:
     return TimeProgram([*on_orbit(structure, entries(structure)), *kernel_factors(structure)])
 
 
@@ -71,6 +71,23 @@ def fixed_stay(duration: Floats, hazard: Floats) -> tuple[Floats, Floats]:
     with np.errstate(all="ignore"):
         stay = np.where(hazard > 0, -np.expm1(-hazard * duration) / hazard, duration)
         return stay, np.where(duration < np.inf, np.exp(-hazard * duration), 0.0)
+
+
+def without_delays(
+    structure: Structure, rates: Means, passing: Callable[[str, Floats], tuple[Floats, Floats]]
+) -> Means:
+    """Matrices with the same next generation. `passing` gives what `fixed_stay` does, for a compartment."""
+    F, V, place = rates.F.copy(), rates.V.copy(), {name: k for k, name in enumerate(structure.infected)}
+    for name, flow in structure.delays.items():
+        if (k := place.get(name)) is not None:
+            stay, leave = passing(name, rates.V[:, k, k])
+            F[stay == 0, :, k] = V[stay == 0, :, k] = 0  # no time in which to do anything else
+            stay = np.maximum(stay, 1e-100 * structure.period)
+            V[:, k, k] = 1 / stay
+            if flow.target in place:
+                sign = 1 if flow.new_infection else -1
+                (F if flow.new_infection else V)[:, place[flow.target], k] += sign * leave / stay
+    return Means(F, V)
 
 
 @prepared_once
@@ -109,9 +126,9 @@ class WithAges:
         self.structure, self.period = structure, structure.period
         self.point = with_orbit_curves(structure, point).with_values({SCALE.name: 1.0, DISCOUNT.name: 0.0})
         self.ages = Ages(structure, self.point)
-        self.schedule = _timing(structure).schedule(self.point)
+        self.schedule = linear_timing(structure).schedule(self.point)
         breaks = np.append(self.schedule.breaks, [jump for entry in structure.kernel for jump in entry.jumps])
-        self.seasons = Seasons.of(_rates(structure), self.point, breaks, self.period)
+        self.seasons = Seasons.of(linear_rates(structure), self.point, breaks, self.period)
         self.place = {name: k for k, name in enumerate(structure.infected)}
 
     @cached_property
@@ -134,31 +151,20 @@ class WithAges:
         if not self.structure.kernel:
             courses = _durations(self.structure).at(self.point, times)[:, 0]
             return self._without_delays(daily, times, dict(zip(self.structure.courses, courses, strict=True)))
-        values, F = iter(_rates(self.structure).at(self.point, times)[:, 0]), daily.F
+        values, F = iter(linear_rates(self.structure).at(self.point, times)[:, 0]), daily.F
         for index, entry in enumerate(self.structure.kernel):
             offspring = next(values) * self.ages.profiles["kernel", index].integral(times)
             F[:, self.place[entry.target], self.place[entry.source]] = offspring
         return Means(F, daily.V + np.eye(len(self.place)))
 
     def _without_delays(self, rates: Means, times: Floats, durations: Mapping[str, Floats]) -> Means:
-        F, V = rates.F.copy(), rates.V.copy()
-        for name, flow in self.structure.delays.items():
-            if (k := self.place.get(name)) is not None:
-                hazard = rates.V[:, k, k]
-                if name in self.ages.sharp:
-                    stay, leave = fixed_stay(durations.get(name, np.array(self.ages.laws[name].mean)), hazard)
-                else:
-                    stay, leave = (
-                        self.ages.profiles[x, name].integral(times, hazard) for x in (STAYING, LEAVING)
-                    )
-                F[stay == 0, :, k] = V[stay == 0, :, k] = 0  # no time in which to do anything else
-                stay = np.maximum(stay, 1e-100 * self.period)
-                V[:, k, k] = 1 / stay
-                if flow.target in self.place:
-                    (F if flow.new_infection else V)[:, self.place[flow.target], k] += (
-                        (2 * flow.new_infection - 1) * leave / stay
-                    )
-        return Means(F, V)
+        def passing(name: str, hazard: Floats) -> tuple[Floats, Floats]:
+            if name in self.ages.sharp:
+                return fixed_stay(durations.get(name, np.array(self.ages.laws[name].mean)), hazard)
+            staying, leaving = (self.ages.profiles[kind, name] for kind in (STAYING, LEAVING))
+            return staying.integral(times, hazard), leaving.integral(times, hazard)
+
+        return without_delays(self.structure, rates, passing)
 
     def parts(self) -> Iterator[tuple[Part, Means]]:
         """The parts into which the open links split the model, each with its averaged matrices."""
@@ -203,12 +209,15 @@ class WithAges:
     @cached_property
     def elements(self) -> int:
         """How many a period needs at least, by the fastest loss or renewal."""
-        times = _timing(self.structure).samples(self.point)[0]
+        times = linear_timing(self.structure).samples(self.point)[0]
         fastest = max(8 / self.period, 0.5 / self.schedule.longest_step)
         for index in range(len(self.structure.kernel)):
             fastest = max(fastest, 1 / (3 * self.mean_age(("kernel", index))))
         if not self.structure.kernel:
-            linear, rates = linearisation(self.structure), _rates(self.structure).at(self.point, times)[:, 0]
+            linear, rates = (
+                linearisation(self.structure),
+                linear_rates(self.structure).at(self.point, times)[:, 0],
+            )
             losses = [rates[len(linear.F) + k].max() for k, (i, j) in enumerate(linear.V) if i == j]
             fastest = max(fastest, max([*losses, self.ages.turnover()]) / 3)
         return math.ceil(min(fastest * self.period, 1e6))

@@ -3,6 +3,7 @@
 The integrals are cut wherever the profile or the mesh has an edge, so a delay need not fall on the mesh.
 """
 
+import functools
 import math
 import threading
 from typing import NamedTuple
@@ -10,10 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Ints
+from ..._engine.spreads import Spreads, spread_weights
 from ..._engine.volterra import NODE_WEIGHTS, NODES, Weights
 from ..._errors import AccuracyError
 from ..._model.age_profiles import GAUSS_NODES, GAUSS_WEIGHTS, Profile
+from ..._model.laws import Law
 from .mesh import Mesh, in_ticks, lagrange
+from .tables import law_tables
 
 _MOST_BLOCKS = 600_000  # 300 MB
 _BLOCKS_AT_ONCE = 8192
@@ -47,6 +51,20 @@ def weights_of(profile: Profile, mesh: Mesh, reach: float, horizon: float, *, ba
         values[some] = _blocks(profile, cuts, mesh, readers[some], sources[some], backwards)
     rows = (np.resize(part, mesh.size) for part in (elements - newest, blocks, offset))
     return Weights(next(rows), next(rows), next(rows), values, False)
+
+
+@functools.lru_cache(maxsize=32)
+def _law_table(law: Law, staying: bool, period: float) -> Spreads:
+    return law_tables(law.spread, period, 1e-300, staying=staying).spreads
+
+
+def law_weights(law: Law, staying: bool, mesh: Mesh, reach: float, horizon: float) -> Weights:
+    """The same for a law's survival or density, in compiled code."""
+    table = _law_table(law, staying, mesh.period)
+    weights = spread_weights(table, 0, mesh.edges, reach / mesh.period, horizon, _MOST_BLOCKS)
+    if weights.blocks.any() and not weights.values.size:
+        raise AccuracyError(f"the delays need over {_MOST_BLOCKS:,} pairs of time steps at this accuracy.")
+    return weights
 
 
 def _blocks(

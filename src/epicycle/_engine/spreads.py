@@ -1,0 +1,182 @@
+"""Galerkin's weights for a delay with a spread, or a kernel, from a table of its profile by age.
+
+For two elements, the overlap of their polynomials is a polynomial in the age on each of three spans. So a
+block needs only the profile's moments there, however narrow or singular it is. Ages are in periods.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .._arrays import Floats, Ints
+from .elementary import exp
+from .jit import inner, kernel
+from .passages import basis, element_of
+from .simd import WIDTH, Vector, if_less, load, maximum, minimum, muladd, splat, store
+from .volterra import BLOCK, NODE_WEIGHTS, NODES, Weights
+
+TERMS = 2 * WIDTH
+_points, _weights = legendre.leggauss(TERMS)
+_FINE, _FINE_WEIGHTS = (_points + 1) / 2, _weights / 2
+# [moment, node]: from Legendre moments to the weights of the fine nodes
+_TO_WEIGHTS = np.linalg.inv(legendre.legvander(_points, TERMS - 1)).copy()
+_GROWS, _FADES = np.array([((2 * k + 1) / (k + 1), k / (k + 1)) for k in range(TERMS)]).T.copy()
+_WORK = (TERMS + 4) * WIDTH
+
+
+class Spreads(NamedTuple):
+    heads: Ints  # [profile] its first piece, how many it has, and 1 if their series give its logarithm
+    pieces: Floats  # [piece] its youngest and oldest age, and a series in powers of a place from -1 to 1
+
+
+@inner
+def _values(spreads: Spreads, k: int, row: int, ages: Vector) -> Vector:
+    pieces = spreads.pieces
+    x = muladd(ages - pieces[row, 0], 2 / (pieces[row, 1] - pieces[row, 0]), -1.0)
+    x, value = minimum(maximum(x, -1.0), 1.0), splat(0.0)
+    for column in range(TERMS + 1, 1, -1):
+        value = muladd(value, x, pieces[row, column])
+    return exp(value) if spreads.heads[k, 2] else value
+
+
+@inner
+def _first_past(spreads: Spreads, k: int, age: float) -> int:
+    low, high = spreads.heads[k, 0], spreads.heads[k, 0] + spreads.heads[k, 1]
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if spreads.pieces[middle, 1] <= age else (low, middle)
+    return int(low)
+
+
+@inner
+def _smooth_block(spreads: Spreads, k: int, gap: float, source: float, reader: float, block: Floats) -> bool:
+    """By the nodes themselves, where the profile changes little over both elements."""
+    pieces, row, span = spreads.pieces, _first_past(spreads, k, gap), source + reader
+    end = spreads.heads[k, 0] + spreads.heads[k, 1]
+    if row == end or pieces[row, 0] > gap or pieces[row, 1] - pieces[row, 0] < span or gap < span:
+        return False
+    straddles = gap + span > pieces[row, 1]
+    if straddles and (
+        row + 1 == end or not spreads.heads[k, 2] or pieces[row + 1, 1] - pieces[row, 1] < span
+    ):
+        return False
+    for j in range(WIDTH):
+        ages = muladd(load(NODES, 0), reader, gap + (1 - NODES[j]) * source)
+        values = _values(spreads, k, row, ages)
+        if straddles:
+            values = if_less(ages, pieces[row, 1], values, _values(spreads, k, row + 1, ages))
+        store(block, j * WIDTH, values * (NODE_WEIGHTS[j] * source))
+    return True
+
+
+@inner
+def _fine_weights(spreads: Spreads, k: int, young: float, span: float, work: Floats) -> bool:
+    """Those that integrate the profile times a polynomial over a span, after the moments in `work`."""
+    pieces, found = spreads.pieces, False
+    for row in range(_first_past(spreads, k, young), spreads.heads[k, 0] + spreads.heads[k, 1]):
+        low, high = max(pieces[row, 0] - young, 0.0), min(pieces[row, 1] - young, span)
+        if low >= span:
+            break
+        for half in range(0, TERMS, WIDTH):
+            inside = muladd(load(_FINE, half), high - low, low)
+            now = _values(spreads, k, row, inside + young) * load(_FINE_WEIGHTS, half) * (high - low)
+            x, before = muladd(inside, 2 / span, -1.0), splat(0.0)
+            for m in range(TERMS):
+                store(work, m * WIDTH, load(work, m * WIDTH) + now if found else now)
+                now, before = muladd(x * _GROWS[m], now, before * -_FADES[m]), now
+            found = True
+    first = second = splat(0.0)
+    for m in range(TERMS if found else 0):
+        moment = 0.0
+        for lane in range(WIDTH):
+            moment += work[m * WIDTH + lane]
+        first = muladd(load(_TO_WEIGHTS, m * TERMS), moment, first)
+        second = muladd(load(_TO_WEIGHTS, m * TERMS + WIDTH), moment, second)
+    store(work, TERMS * WIDTH, first)
+    store(work, (TERMS + 1) * WIDTH, second)
+    return found
+
+
+@inner
+def _overlaps(source: float, reader: float, part: int, overlaps: Floats) -> None:
+    """[fine node, source node, reader node] for one of the three spans."""
+    ratio, spare = min(source, reader) / max(source, reader), 3 * TERMS * BLOCK
+    for node in range(TERMS):
+        x, at = _FINE[node], (part * TERMS + node) * BLOCK
+        low, high = x if part == 2 else 0.0, x if part == 0 else 1.0
+        age = x * ratio if part == 0 else ratio + x * (1 - ratio) if part == 1 else 1 + x * ratio
+        for j in range(WIDTH):
+            store(overlaps, at + j * WIDTH, splat(0.0))
+        for q in range(WIDTH):
+            short = low + (high - low) * NODES[q]
+            back, on = (short, age - short * ratio) if source < reader else (age - short * ratio, short)
+            store(overlaps, spare, basis(1 - back) * ((high - low) * NODE_WEIGHTS[q]))
+            read = basis(on)
+            for j in range(WIDTH):
+                store(
+                    overlaps,
+                    at + j * WIDTH,
+                    muladd(read, overlaps[spare + j], load(overlaps, at + j * WIDTH)),
+                )
+
+
+@inner
+def _rough_block(
+    spreads: Spreads,
+    k: int,
+    gap: float,
+    source: float,
+    reader: float,
+    block: Floats,
+    work: Floats,
+    kept: Floats,
+) -> None:
+    """`kept` holds the overlaps, and at its end the ratio of lengths that each part was made for."""
+    short, long = min(source, reader), max(source, reader)
+    for part in range(3):
+        young = gap if part == 0 else gap + short if part == 1 else gap + long
+        span = long - short if part == 1 else short
+        if span <= 0 or not _fine_weights(spreads, k, young, span, work):
+            continue
+        if abs(kept[kept.size - 1 - part] * reader - source) > 1e-11 * source:
+            kept[kept.size - 1 - part] = source / reader
+            _overlaps(source, reader, part, kept)
+        for j in range(WIDTH):
+            total = splat(0.0)
+            for node in range(TERMS):
+                overlap = load(kept, (part * TERMS + node) * BLOCK + j * WIDTH)
+                total = muladd(overlap, work[TERMS * WIDTH + node], total)
+            store(block, j * WIDTH, load(block, j * WIDTH) + total * (short / reader) / load(NODE_WEIGHTS, 0))
+
+
+@kernel
+def spread_weights(
+    spreads: Spreads, k: int, edges: Floats, oldest: float, horizon: float, most: int
+) -> Weights:
+    """Up to an age, and to a `horizon` of the march. Over the `most` blocks, there are no values."""
+    size, first = edges.size - 1, spreads.heads[k, 0]
+    oldest = min(oldest, spreads.pieces[first + spreads.heads[k, 1] - 1, 1], horizon)
+    nearest, blocks, offset = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
+    alike, count = True, 0
+    for x in range(size):
+        alike = alike and abs(edges[x + 1] - edges[x] - edges[1]) < 1e-13
+    oldest = min(oldest, 2.0 * most)
+    for x in range(size):
+        reader = 0 if alike else x
+        newest = min(element_of(edges, edges[reader + 1] - spreads.pieces[first, 0]), reader)
+        last = element_of(edges, edges[reader] - oldest)
+        if horizon < 1 and not alike:
+            last = max(last, 0) if edges[x] <= horizon else newest + 1
+        nearest[x], blocks[x], offset[x] = reader - newest, max(newest - last + 1, 0), 0 if alike else count
+        count = blocks[x] if alike else count + blocks[x]
+    values = np.zeros((count if count <= most else 0, WIDTH, WIDTH))
+    work, kept = np.empty(_WORK), np.zeros(3 * TERMS * BLOCK + 2 * WIDTH)
+    for x in range((1 if alike else size) if len(values) else 0):
+        for back in range(blocks[x]):
+            cycle, place = divmod(x - nearest[x] - back, size)
+            gap, block = edges[x] - (cycle + edges[place + 1]), values[offset[x] + back]
+            source, reader_length = edges[place + 1] - edges[place], edges[x + 1] - edges[x]
+            if not _smooth_block(spreads, k, gap, source, reader_length, block):
+                _rough_block(spreads, k, gap, source, reader_length, block, work, kept)
+    return Weights(nearest, blocks, offset, values, False)

@@ -1,0 +1,88 @@
+"""Tables for many points at once: of any function, and of profiles by age for `_engine.spreads`."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..._arrays import Floats, Ints
+from ..._engine.spreads import TERMS, Spreads
+from ..._errors import AccuracyError
+from ..._model.laws import Laws
+
+NODES = (chebyshev.chebpts1(TERMS) + 1) / 2
+TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, TERMS - 1)).T
+TO_POWERS = np.array(
+    [np.pad(chebyshev.cheb2poly(np.eye(k + 1)[k]), (0, TERMS - 1 - k)) for k in range(TERMS)]
+)
+MEANS = chebyshev.chebval(1.0, chebyshev.chebint(np.eye(TERMS), lbnd=-1)) / 2  # of each term
+_RIMS = np.array([1e-9, 1 - 1e-9])  # they show a jump between the last node and the edge
+_AT_RIMS = chebyshev.chebvander(2 * _RIMS - 1, TERMS - 1).T
+
+
+class Pieces(NamedTuple):
+    owners: Ints  # [piece] its point, ascending
+    ends: Floats  # [piece, left and right]
+    series: Floats  # [piece, Chebyshev term]
+
+
+def tabulate_each(
+    sample: Callable[[Ints, Floats], Floats], edges: Floats, what: str, absolute: float, relative: float
+) -> Pieces:
+    """From `edges` [point, edge], halving each piece whose error is beyond both tolerances.
+
+    The absolute one is for its integral, as a share of the point's largest value.
+    """
+    owners, places = np.nonzero(np.diff(edges) > 0)
+    lefts, rights, sizes, kept = edges[owners, places], edges[owners, places + 1], np.zeros(len(edges)), []
+    while owners.size:
+        middles, widths = (lefts + rights) / 2, rights - lefts
+        values = sample(owners, lefts[:, None] + widths[:, None] * np.append(NODES, _RIMS))
+        series, largest = values[:, :TERMS] @ TO_SERIES, values.max(axis=1)
+        np.maximum.at(sizes, owners, largest)
+        errors = (
+            np.abs(series[:, -2:]).sum(axis=1)
+            + np.abs(series @ _AT_RIMS - values[:, TERMS:]).sum(axis=1) / 10
+        )
+        rough = (errors * widths > absolute * sizes[owners]) & (errors > relative * largest)
+        rough &= widths > 1e-13 * np.maximum(np.abs(rights), 1)
+        kept.append((owners[~rough], lefts[~rough], rights[~rough], series[~rough]))
+        owners = np.tile(owners[rough], 2)
+        lefts, rights = np.append(lefts[rough], middles[rough]), np.append(middles[rough], rights[rough])
+        if owners.size > 4 * edges.size + 200_000:
+            raise AccuracyError(f"{what} is too rough to tabulate.")
+    owners, lefts, rights, series = (np.concatenate(parts) for parts in zip(*kept, strict=True))
+    order = np.lexsort((lefts, owners))
+    return Pieces(owners[order], np.column_stack([lefts, rights])[order], series[order])
+
+
+class Tables(NamedTuple):
+    spreads: Spreads
+    left_out: Floats  # [profile] its integral beyond the table
+
+
+def tables_of(owners: Ints, ends: Floats, series: Floats, left_out: Floats, *, logarithms: bool) -> Tables:
+    """From each piece's profile, its youngest and oldest age in periods, and its Chebyshev series."""
+    counts = np.bincount(owners, minlength=left_out.size)
+    heads = np.column_stack([np.cumsum(counts) - counts, counts, np.full(counts.size, int(logarithms))])
+    return Tables(Spreads(heads, np.hstack([ends, series @ TO_POWERS])), left_out)
+
+
+def law_tables(laws: Laws, period: float, surviving: float, *, staying: bool) -> Tables:
+    """The survival or the density, up to the age that a share is `surviving`."""
+    owners, ends = laws.pieces(surviving)
+    ages, each = ends[:, :1] + np.diff(ends) * NODES, laws.take(owners)
+    logs = np.log(np.maximum(each.survival(ages), 1e-305)) if staying else each.log_density(ages)
+    oldest = ends[np.diff(owners, append=-1) != 0, 1]
+    left_out = surviving * (oldest if staying else np.ones(oldest.size))
+    return tables_of(owners, ends / period, (logs + np.log(period)) @ TO_SERIES, left_out, logarithms=True)
+
+
+def joined(tables: Sequence[Tables]) -> Tables:
+    heads, pieces = [np.empty((0, 3), np.int64)], [np.empty((0, TERMS + 2))]
+    for table in tables:
+        heads.append(table.spreads.heads + np.array([sum(map(len, pieces)), 0, 0]))
+        pieces.append(table.spreads.pieces)
+    left_out = np.concatenate([[], *(table.left_out for table in tables)])
+    return Tables(Spreads(np.concatenate(heads), np.concatenate(pieces)), left_out)

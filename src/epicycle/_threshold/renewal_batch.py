@@ -1,0 +1,200 @@
+"""R0 and the growth rate with delays or a kernel, for a whole batch in compiled code (`_engine.renewal`).
+
+A point at which that cannot verify its answer gets NaN, and is left to `renewal`: where a season ends every
+chain, a tail is heavy, or a rate is singular.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._arrays import Flags, Floats, Ints
+from .._engine.renewal import STAYS, Points, roots, survey
+from .._engine.volterra import ORDINARY
+from .._formulas.batch import Batch
+from .._model.age_profiles import delay_values
+from .._model.laws import Laws, closed_transforms, is_sharp
+from .._model.structure import Structure
+from .._model.transmission import Part, part_with
+from .._solve.averaged import check_exits, means
+from .._solve.disease_free import with_orbit_curves
+from .._solve.matrices import Means, dense
+from .._solve.memory.courses import courses_of
+from .._solve.memory.kernel_tables import is_separable, kernel_table
+from .._solve.memory.linear import fixed_stay, linear_rates, linear_timing, without_delays
+from .._solve.memory.networks import Channel, network_of
+from .._solve.memory.tables import Tables, joined, law_tables
+from .estimates import Thresholds
+
+_DEPTHS = (1e-18, 1e-70)  # the share that outlasts a table; the second is for a deep trough or a fast decline
+_MOST_CELLS = 4_000_000  # of F, at once
+
+
+def applies(structure: Structure) -> bool:
+    return not structure.pulses and is_separable(structure)
+
+
+def pieces(structure: Structure, batch: Batch) -> list[Ints]:
+    """The points in sets that fit in memory."""
+    size = int(np.clip(_MOST_CELLS // len(structure.infected) ** 2, 1, 2048))
+    return np.split(np.arange(batch.size), range(size, batch.size, size))
+
+
+class Renewals:
+    def __init__(self, structure: Structure, batch: Batch) -> None:
+        self.structure, self.period = structure, structure.period
+        self.batch = batch = with_orbit_curves(structure, batch)
+        self.schedule = linear_timing(structure).schedule(batch)
+        self.passages, self.durations = courses_of(structure, batch)
+        self.sds = np.maximum(delay_values(structure).values(batch)[1::2].T, 0)
+        self.kernel = [x for k in range(len(structure.kernel)) if (x := kernel_table(structure, batch, k))]
+        self.serves = np.full(batch.size, len(self.kernel) == len(structure.kernel))
+        for table in self.kernel:
+            self.serves &= np.isfinite(table.total)
+        self.delay = {name: k for k, name in enumerate(structure.delays)}
+        self.place = {name: k for k, name in enumerate(structure.infected)}
+        rates, breaks = linear_rates(structure), self.schedule.breaks / self.period
+        self.constants, self.breaks = rates.constants(batch), breaks * np.ones((batch.size, 1))
+        self.surveyed = max(8, round(self.period / self.schedule.longest_step / 2))
+        found = np.empty((2, batch.size, rates.tape.outputs.size))
+        survey(rates.tape, batch.curves, self.constants, self.breaks, self.period, self.surveyed, found)
+        self.mean, self.largest = np.nan_to_num(found, posinf=0)
+
+    def _averaged(self, exactly: bool) -> Means:
+        """With each delay as a stay of the same length. Any law with a spread is taken as a gamma law."""
+        structure = self.structure
+
+        def passing(name: str, hazard: Floats) -> tuple[Floats, Floats]:
+            mean, sd = self.durations[:, self.delay[name]], self.sds[:, self.delay[name]]
+            if not sd.any():
+                return fixed_stay(mean, hazard)
+            leaving, staying = closed_transforms("gamma", mean, sd, hazard + 0j)
+            return staying.real, leaving.real
+
+        if not structure.kernel:
+            rates = self._exact_means() if exactly else dense(structure, self.mean.T)
+            return without_delays(structure, rates, passing)
+        F = np.zeros((self.batch.size, len(self.place), len(self.place)))
+        for entry, table, factor in zip(structure.kernel, self.kernel, self.mean.T, strict=False):
+            F[:, self.place[entry.target], self.place[entry.source]] = np.nan_to_num(table.total) * factor
+        return Means(F, 0 * F + np.eye(len(self.place)))
+
+    def _exact_means(self) -> Means:
+        return self.batch.remembered(means, lambda: means(self.structure, self.batch, self.schedule, 1e-12))
+
+    def parts(self, *, exactly: bool = False) -> Iterator[tuple[Ints, Part, Means]]:
+        """Sets of points, each with a part of the model and its averaged matrices."""
+        averaged = self._averaged(exactly)
+        for points, found in averaged.patterns(self.structure.infected):
+            for part in found:
+                members, some = [self.place[name] for name in part.members], self.batch.take(points)
+                check_exits(self.structure, some, part.members, averaged.within(points, members).V)
+                if (sound := points[some.sound & self.serves[points]]).size:
+                    yield sound, part, averaged.within(sound, members)
+
+    def _laws(self, name: str, points: Ints) -> tuple[Flags, Laws | None, Ints]:
+        """Which points have a spread, the different laws among them, and which each has."""
+        delay, k = self.structure.delays[name].delay, self.delay[name]
+        mean, sd = self.durations[points, k], self.sds[points, k]
+        spread = ~is_sharp(mean, sd)
+        pairs, which = np.unique(mean[spread] + 1j * sd[spread], return_inverse=True)
+        return spread, Laws.of(delay.law, pairs.real, pairs.imag) if delay and pairs.size else None, which
+
+    def slowest_decay(self, points: Ints, name: str) -> Floats:
+        """The rate at which what has entered a compartment dwindles in the end."""
+        if self.structure.kernel:
+            own = zip(self.structure.kernel, self.kernel, strict=True)
+            return np.full(
+                points.size, min((y.tail_rate for x, y in own if x.source == name), default=np.inf)
+            )
+        tails = np.zeros(points.size)
+        if name in self.delay:
+            spread, laws, which = self._laws(name, points)
+            tails[self.durations[points, self.delay[name]] < np.inf] = np.inf
+            tails[spread] = laws.tail_rate[which, 0] if laws else 0
+        return np.asarray(tails + self._exact_means().V[points, self.place[name], self.place[name]])
+
+    def _points(self, points: Ints, channels: list[Channel], depth: float, needs: Floats) -> Points:
+        passage_of, spread_of = np.full((2, points.size, len(channels)), -1)
+        tables: list[Tables] = []
+        for k, (name, kind, entry) in enumerate(channels):
+            before = sum(table.left_out.size for table in tables)
+            if entry >= 0:
+                spread_of[:, k] = before + self.kernel[entry].which[points]
+                tables.append(self.kernel[entry].cut(depth))
+            elif kind != ORDINARY:
+                passage_of[:, k] = points * len(self.delay) + self.delay[name]
+                spread, laws, which = self._laws(name, points)
+                spread_of[spread, k] = before + which
+                tables += [law_tables(laws, self.period, depth, staying=kind == STAYS)] if laws else []
+        spreads, left_out = joined(tables)
+        return Points(
+            self.batch.curves, self.constants[points], self.breaks[points], self.passages, passage_of,
+            spreads, spread_of, np.append(left_out, 0)[spread_of], self.mean[points], self.surveyed,
+            *needs.copy(),
+        )  # fmt: skip
+
+    def roots(self, points: Ints, part: Part, averaged: Means, tolerance: float, *, growth: bool) -> Floats:
+        """The unknowns of `_engine.sweeps` and their errors, as [2, point]."""
+        network, channels = network_of(self.structure, part.members)
+        per_step, found = averaged.per_step(), np.full((2, points.size), np.nan)
+        timed = [self.durations[points, self.delay[x.source]] for x in channels if x.source in self.delay]
+        stays = [self.durations[points, self.delay[x.source]] for x in channels if x.kind == STAYS]
+        stays += [self.kernel[x.entry].mean_age[points] for x in channels if x.entry >= 0]
+        with np.errstate(all="ignore"):
+            paces = [*self.largest[points].T[network.hazards[network.hazards >= 0]], *(1 / x for x in stays)]
+            fastest = np.max([0 * per_step, *paces], axis=0) * np.sqrt(np.maximum(per_step * growth, 1))
+            needs = np.array([np.maximum(fastest * self.period / 4, 4), -np.log(per_step) * (not growth)])
+        brief = np.max([0 * per_step, *timed], axis=0) < 100 * self.period
+        active = np.flatnonzero(brief & (needs[0] < 4000) & np.isfinite(needs[1]))
+        for depth in _DEPTHS:
+            if active.size:
+                some = np.full((2, active.size), np.nan)
+                given = self._points(points[active], channels, depth, needs[:, active])
+                roots(network._replace(growth=growth), given, 0.9 * tolerance, some)
+                allowed = tolerance * np.maximum(np.abs(some[0]) * growth, 1)
+                found[:, active] = np.where(some[1] <= allowed, some, np.nan)
+                active = active[some[1] > allowed]
+        return found
+
+
+def offer_thresholds(structure: Structure, batch: Batch, tolerance: float | None, found: Thresholds) -> None:
+    """Without a tolerance, those of the averaged rates; they are exact for laws that are fixed or gamma."""
+    for rows in pieces(structure, batch):
+        model = Renewals(structure, batch.take(rows))
+        found.per_step[rows[~model.serves]] = np.nan
+        for points, part, averaged in model.parts(exactly=not tolerance):
+            if part.cycle_length:
+                length = part_with(structure, part.members[0]).cycle_length
+                if tolerance:
+                    unknown, error = model.roots(
+                        points, part, averaged, 0.99 * tolerance / length, growth=False
+                    )
+                    found.offer(rows[points], np.exp(-unknown), error, length, part.members)
+                else:
+                    found.offer(
+                        rows[points], averaged.per_step(), np.zeros(points.size), length, part.members
+                    )
+
+
+def growth_rates(structure: Structure, batch: Batch, tolerance: float) -> tuple[Floats, Floats]:
+    rates, errors = np.full(batch.size, -math.inf), np.zeros(batch.size)
+    for rows in pieces(structure, batch):
+        model = Renewals(structure, batch.take(rows))
+        rates[rows[~model.serves]] = np.nan
+        for points, part, averaged in model.parts():
+            decay, error = np.full(points.size, np.inf), np.zeros(points.size)
+            if part.cycle_length or len(part.members) > 1:
+                decay, error = (
+                    model.roots(points, part, averaged, 0.99 * tolerance, growth=True) / model.period
+                )
+                # A table ends, and so cannot show that a tail outlasts the decline.
+                for name in (x for x in part.members if structure.kernel or x in structure.delays):
+                    decay[~(decay < 0.9 * model.slowest_decay(points, name))] = np.nan
+            elif not structure.kernel:
+                decay = model.slowest_decay(points, part.members[0])
+            at = rows[points]
+            errors[at] = np.where(-decay > rates[at], error, errors[at])
+            rates[at] = np.maximum(rates[at], 0.0 - decay)
+    return rates, errors
