@@ -271,7 +271,7 @@ def _cut_off(network: Network, points: Points, point: int, system: Linear, unkno
 def roots(network: Network, points: Points, tolerance: float, found: Floats) -> None:
     """Fill `found` with the unknowns that converge, and their errors. Growth has a relative tolerance."""
     registers = new_registers(network.tape, WIDTH)
-    coarse = np.empty(0), np.empty((0, 0, 0)), np.empty((0, 0, 0))
+    coarse: tuple[Floats, Floats, Floats] = np.empty(0), np.empty((0, 0, 0)), np.empty((0, 0, 0))
     for point in range(len(points.constants)):
         for lane in range(WIDTH):
             set_point(network.tape, registers, WIDTH, lane, points.constants, point)

@@ -135,7 +135,8 @@ def averaged_thresholds(structure: Structure, batch: Batch) -> Thresholds:
 
 
 def growth_rates(structure: Structure, batch: Batch, tolerance: float) -> tuple[Floats, Floats]:
-    rates, errors = np.full(batch.size, np.nan), np.zeros(batch.size)
+    rates: Floats = np.full(batch.size, np.nan)
+    errors: Floats = np.zeros(batch.size)
     if renewal_batch.applies(structure):
         rates, errors = renewal_batch.growth_rates(structure, batch, tolerance)
 

@@ -69,7 +69,7 @@ class Renewals:
             mean, sd = self.durations[:, self.delay[name]], self.sds[:, self.delay[name]]
             if not sd.any():
                 return fixed_stay(mean, hazard)
-            leaving, staying = closed_transforms("gamma", mean, sd, hazard + 0j)
+            leaving, staying = closed_transforms("gamma", mean, sd, hazard.astype(np.complex128))
             return staying.real, leaving.real
 
         if not structure.kernel:

@@ -19,6 +19,7 @@ from .reach import leading_to_cases, reaches
 from .settled import Settled, SettledComplex
 from .tails import any_of
 
+NOISE = 1e-13  # relative, in the generating function
 _MOST_NUMBERS = 4e6  # complex ones, solved for at once
 
 

@@ -11,7 +11,7 @@ expected cases. Each function returns, for every infected compartment, its value
 """
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
@@ -29,15 +29,22 @@ from ..._solve.ode import backwards
 from ..._threshold import auto
 from ..._threshold.estimates import TOLERANCE
 from ..._threshold.renewal import eigenfunction, part_thresholds
+from .kinds import Counted
 from .process import at_least_one
 
+Periodic = Callable[[Floats], Floats]  # from times to [member, time]
 _HORIZON = parameter("#horizon")  # in reversed time; before it, every new case counts as a success
 _GAP = 2e-7  # between two meshes; the finer one is far nearer than this
 
 
 @prepared_once
-def _system(structure: Structure, members: tuple[str, ...], quantity: str) -> MemorySystem:
-    """It observes each member's "chance", reproductive "value" or expected "cases"."""
+def backward_system(
+    structure: Structure, members: tuple[str, ...], quantity: str, counted: Counted | None = None
+) -> MemorySystem:
+    """It observes each member's "chance", reproductive "value" or expected "cases".
+
+    New infections that are `counted` are not followed further, and no others are cases.
+    """
     scaled, stores = quantity == "value", dict[Hashable, Store]()
     values = {name: state(name) for name in members}
     for name in members:
@@ -50,7 +57,9 @@ def _system(structure: Structure, members: tuple[str, ...], quantity: str) -> Me
             values[name] += channel((LEAVING, name))
 
     def worth(target: str | None, new_infection: bool) -> Node:
-        return values.get(str(target), ZERO) + float(quantity == "cases" and new_infection)
+        is_case = new_infection and (counted is None or target in counted)
+        later = ZERO if counted and is_case else values.get(str(target), ZERO)
+        return later + float(quantity == "cases" and is_case)
 
     for k, (entry, factor) in enumerate(
         zip(structure.kernel, backwards(kernel_factors(structure)), strict=True)
@@ -100,11 +109,14 @@ def _model(structure: Structure, point: Batch) -> WithAges:
     return WithAges(structure, point.with_values({_HORIZON.name: -1e300}))
 
 
-def _periodic(model: WithAges, members: tuple[str, ...], quantity: str, times: Floats) -> dict[str, Floats]:
-    system, linear = _system(model.structure, members, quantity), quantity != "chance"
+def periodic_solution(
+    model: WithAges, members: tuple[str, ...], quantity: str, times: Floats, counted: Counted | None = None
+) -> Periodic:
+    """Its accuracy is checked at the times."""
+    system, linear = backward_system(model.structure, members, quantity, counted), quantity != "chance"
     reaches = model.ages.reaches(system, model.decays(system, 0), fold=linear or bool(model.structure.kernel))
 
-    def solve(level: int) -> Floats:
+    def solve(level: int) -> tuple[Floats, Periodic]:
         marcher = model.ages.marcher(
             system, model.mesh(model.elements, level, backwards=True), periodic=True, reaches=reaches
         )
@@ -112,40 +124,44 @@ def _periodic(model: WithAges, members: tuple[str, ...], quantity: str, times: F
         marcher.history.content[...] = float(quantity == "chance")
         if not settle(marcher, _GAP / 100) or not (observed := marcher.advance()):
             raise TooCoarse
-        return observed.periodic(marcher.mesh, -times).T
+        mesh = marcher.mesh
+        return observed.periodic(mesh, -times).T, lambda at: observed.periodic(mesh, -at)
 
-    found = dict(zip(members, refined(model.ages, solve, relative_gap, _GAP)[0].T, strict=True))
-    return {name: found.get(name, np.zeros(times.size)) for name in model.structure.infected}
+    return refined(model.ages, solve, lambda first, second: relative_gap(first[0], second[0]), _GAP)[0][1]
 
 
-def outbreak_chances(structure: Structure, point: Batch, times: Floats) -> dict[str, Floats]:
-    """That the chain never dies out. Only for R0 above 1."""
+def outbreak_chances(
+    structure: Structure, point: Batch, times: Floats
+) -> Callable[[Floats], dict[str, Floats]]:
+    """That the chain never dies out, as a function of time that was checked at these. Only for R0 above 1."""
     model = _model(structure, point)
-    growing = [
-        part.members[0]
-        for part, per_step, error in part_thresholds(model, TOLERANCE)
-        if math.log(per_step) > error
-    ]
+    growing = [part.members[0] for part, _ in model.parts() if part.cycle_length]
+    if len(growing) > 1:
+        found = part_thresholds(model, TOLERANCE)
+        growing = [part.members[0] for part, per_step, error in found if math.log(per_step) > error]
     is_open = np.argwhere((model.averaged.F[0] > 0) | (model.averaged.V[0] < 0)).tolist()
     leading_there = reachable(
         growing, successors_of((structure.infected[i], structure.infected[j]) for i, j in is_open)
     )
     members = tuple(name for name in structure.infected if name in leading_there)
-    if not members:
-        return {name: np.zeros(times.size) for name in structure.infected}
-    return {
-        name: np.minimum(chance, 1) for name, chance in _periodic(model, members, "chance", times).items()
-    }
+    solution = periodic_solution(model, members, "chance", times) if members else None
+
+    def chances(at: Floats) -> dict[str, Floats]:
+        found = dict(zip(members, np.minimum(solution(at), 1), strict=True)) if solution else {}
+        return {name: found.get(name, np.zeros(at.size)) for name in structure.infected}
+
+    return chances
 
 
 def expected_cases(structure: Structure, point: Batch, times: Floats) -> dict[str, Floats]:
     """All the new infections that follow. Only for R0 below 1."""
-    return _periodic(_model(structure, point), structure.infected, "cases", times)
+    solution = periodic_solution(_model(structure, point), structure.infected, "cases", times)
+    return dict(zip(structure.infected, solution(times), strict=True))
 
 
 def reproductive_values(structure: Structure, point: Batch, times: Floats) -> dict[str, Floats]:
     """On a common scale; NaN where no periodic adjoint solution exists, as when every chain ends."""
-    model, system = _model(structure, point), _system(structure, structure.infected, "value")
+    model, system = _model(structure, point), backward_system(structure, structure.infected, "value")
     (rate,), _ = auto.growth_rates(structure, point, TOLERANCE / 10)
     point.raise_failure()
     if rate <= -min((whole for whole, _ in model.tails(system)), default=math.inf):
@@ -163,7 +179,7 @@ def survival_chances(
     Only the named compartments are given, since another's chance can be too small to settle.
     """
     wanted = [structure.infected.index(name) for name in names]
-    model, system = _model(structure, point), _system(structure, structure.infected, "chance")
+    model, system = _model(structure, point), backward_system(structure, structure.infected, "chance")
     reaches = model.ages.reaches(system, model.decays(system, 0), share=1e-10)
     # A kernel has no one to be still infected, so its history is filled with successes first.
     # Whole periods of them put the horizon on an edge of the mesh.

@@ -102,7 +102,7 @@ class Counting:
 
     def chances(self, point: Batch, cases: int, times: Floats, within: float | None) -> tuple[Floats, Floats]:
         """Of at least so many cases, for an arrival at each time, and the size under which one is 0."""
-        tail = Tail(cases, self.tolerance)
+        tail = Tail(cases, self.tolerance, self._solver.NOISE)
         phases, place = np.unique(times % self.structure.period, return_inverse=True)
         found: Floats = np.zeros(phases.size)
         noise = found
@@ -116,12 +116,14 @@ class Counting:
 
     def chance_summaries(self, batch: Batch, cases: int) -> Floats:
         """The mean of that chance over the period, and its peak."""
-        found, tail = np.zeros((2, batch.size)), Tail(cases, self.tolerance)
+        found, tail = np.zeros((2, batch.size)), Tail(cases, self.tolerance, self._solver.NOISE)
         size = max(1, int(_NUMBERS_AT_ONCE / (tail.used * 1000 * len(self.structure.infected))))
         for some in np.split(np.arange(batch.size), range(size, batch.size, size)):
             for chosen, function in self._generating(batch.take(some), tail.step_tolerance):
                 points = some[chosen]
-                found[:, points] = self._summaries(batch.take(points), Tail(cases, self.tolerance), function)
+                found[:, points] = self._summaries(
+                    batch.take(points), Tail(cases, self.tolerance, self._solver.NOISE), function
+                )
         return found
 
     def _summaries(self, batch: Batch, tail: Tail, function: Any) -> Floats:

@@ -63,13 +63,14 @@ def _of_process(structure: Structure, process: Process, batch: Batch, schedule: 
 
 
 def _with_ages(structure: Structure, point: Batch, introduce: Introduction) -> Floats:
-    from .with_ages import Chains
+    from .renewal import outbreak_chances
 
     def risk_at(_: object, times: Floats) -> Floats:
-        return Chains(structure, point, introduce, times).chances()
+        return chance_of_any(introduce, chances(times))
 
     try:
         times, weights = quadrature(structure, point, timing(structure).schedule(point), TOLERANCE)
+        chances = outbreak_chances(structure, point, times[0])
         risks = risk_at(0, times[0])[None]
         return np.array(
             [risks @ weights[0], Course(structure.period, times, risks, risk_at, 10 * TOLERANCE).peaks()[1]]

@@ -21,8 +21,8 @@ _TAPER = 11.0  # its width, in points
 
 
 class Tail:
-    def __init__(self, cases: int, tolerance: float) -> None:
-        self.tolerance, self.step_tolerance = tolerance, max(tolerance / 1e5, 1e-13)
+    def __init__(self, cases: int, tolerance: float, noise: float) -> None:
+        self.tolerance, self.step_tolerance = tolerance, max(tolerance / 1e5, noise)
         self.power, self.points = cases - 1, _POINTS_A_CASE * cases
         self.half, self.used = self.points // 2 + 1, min(self.points // 2 + 1, int(11 * _TAPER))
 

@@ -30,7 +30,7 @@ class Chains:
 
     def chances(self) -> Floats:
         found = renewal.outbreak_chances(self.structure, self.point, self.times)
-        return chance_of_any(self.introduce, found)
+        return chance_of_any(self.introduce, found(self.times))
 
     def chances_and_values(self, can_last: bool) -> tuple[Floats, Floats]:
         nodes, weights = quadrature(self.structure, self.point)

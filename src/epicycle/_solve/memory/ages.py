@@ -164,6 +164,7 @@ class Ages:
         periodic: bool,
         reaches: Mapping[ProfileKey, Reach] | None = None,
         until: float = math.inf,
+        point: Batch | None = None,
     ) -> Marcher:
         if mesh.size > _MOST_ELEMENTS:
             raise AccuracyError(
@@ -187,7 +188,7 @@ class Ages:
                 str(name), mesh, horizon, system.backwards
             )
         marcher = Marcher(system, mesh, weights, periodic=periodic)
-        marcher.set_point(self.point)
+        marcher.set_point(point or self.point)
         return marcher
 
     def _passing(self, name: str, mesh: Mesh, horizon: float, backwards: bool) -> tuple[Weights, Weights]:

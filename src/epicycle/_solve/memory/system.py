@@ -134,6 +134,11 @@ class Marcher:
         found = np.zeros((acting.size, program.tape.outputs.size))
         return Kicks(program.tape, program.constants(self._point), rows, given, found)
 
+    def restart(self) -> None:
+        for part in self.history[:-1]:
+            np.asarray(part)[...] = 0
+        self.elements_done = 0
+
     def begin_with(self, amounts: Mapping[Hashable, float]) -> None:
         """Members of ordinary stores, and cohorts that enter the others in the first element."""
         for k, name in enumerate(self.system.names):

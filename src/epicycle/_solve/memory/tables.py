@@ -80,7 +80,8 @@ def law_tables(laws: Laws, period: float, surviving: float, *, staying: bool) ->
 
 
 def joined(tables: Sequence[Tables]) -> Tables:
-    heads, pieces = [np.empty((0, 3), np.int64)], [np.empty((0, TERMS + 2))]
+    heads: list[Ints] = [np.empty((0, 3), np.int64)]
+    pieces: list[Floats] = [np.empty((0, TERMS + 2))]
     for table in tables:
         heads.append(table.spreads.heads + np.array([sum(map(len, pieces)), 0, 0]))
         pieces.append(table.spreads.pieces)
