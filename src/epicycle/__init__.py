@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ._model.model import Model, load
     from ._present.report import report
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AccuracyError",
     "EpicycleError",

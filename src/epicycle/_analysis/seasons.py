@@ -11,6 +11,7 @@ from .._formulas.batch import Batch
 from .._formulas.graph import AGES, ONE, STATES, TIME_OF_YEAR, ZERO, Node, state, substitute
 from .._formulas.program import TimeProgram
 from .._model.linearisation import Transfer, linearisation
+from .._model.naming import label_of, worded
 from .._model.setup import Setup
 from .._model.stretches import folded
 from .._model.structure import Structure
@@ -54,12 +55,15 @@ def seasonal_rates(model: Setup) -> tuple[Floats, list[Seasonal]]:
         even = np.linspace(0, structure.period, 733)
         return even, _grouped(even, _values(named, model.batch(), even))
     times, linear = times_to_show(structure, point), linearisation(structure)
-    formulas = {f"disease-free {name}": state(name) for name in linear.moving}
+    formulas = {f"{worded(structure, name)} without infection": state(name) for name in linear.moving}
     each_one = dict.fromkeys(map(state, structure.infected), ONE)
     spread = substitute([x.amount for x in linear.spreads[:_MOST_RATES]], each_one)
-    formulas |= {f"new {x.target}": rate for x, rate in zip(linear.spreads, spread, strict=False)}
+    formulas |= {
+        f"new {worded(structure, x.target)}": rate for x, rate in zip(linear.spreads, spread, strict=False)
+    }
     for transfer in linear.singles:
-        formulas[_in_words(transfer)] = formulas.get(_in_words(transfer), ZERO) + transfer.rate
+        words = _in_words(structure, transfer)
+        formulas[words] = formulas.get(words, ZERO) + transfer.rate
     curves = _values(
         dict(zip(formulas, on_orbit(structure, list(formulas.values())), strict=True)), point, times
     )
@@ -68,14 +72,19 @@ def seasonal_rates(model: Setup) -> tuple[Floats, list[Seasonal]]:
     groups = _grouped(times, curves)
     for parameter in _grouped(times, _values(named, point, times)):
         if alike := _alike(groups, parameter.relative):
-            alike.names.insert(0, parameter.names[0])
+            name = parameter.names[0]
+            alike.names[:] = [label] if (label := label_of(structure, name)) else [name, *alike.names]
     return times, groups
 
 
-def _in_words(transfer: Transfer) -> str:
+def _in_words(structure: Structure, transfer: Transfer) -> str:
+    source, target = (name and worded(structure, name) for name in (transfer.source, transfer.target))
     if not transfer.leaves:
-        return f"new {transfer.target} per {transfer.source}"
-    return f"{transfer.source} -> {transfer.target}" if transfer.target else f"exit from {transfer.source}"
+        return (
+            f"{'infection by' if transfer.new_infection else 'shedding by'} {source}"
+            + f" into {target}" * (not structure.labels)
+        )
+    return f"{source} -> {target}" if target else f"exit from {source}"
 
 
 def _values(formulas: dict[str, Node], point: Batch, times: Floats) -> dict[str, Floats]:

@@ -49,7 +49,10 @@ def fingerprint(plan: Plan, chunk_size: int = 0) -> str:
     tolerance = 1e-8 if asked.tolerance == TOLERANCE else asked.tolerance
     drawn = f", size={design.size}, seed={design.seed}" if isinstance(design, Sample) else ""
     described = [
-        *("0.1.0", plan.job.model.source),
+        *(
+            "0.1.0",
+            {key: x for key, x in plan.job.model.source.items() if key not in ("description", "labels")},
+        ),
         f"Quantities(keys={asked.keys}, introduce={dict(asked.introduce)}, tolerance={tolerance})",
         f"{'Sample' if drawn else 'Grid'}(ranges={dict(design.ranges)}{drawn})",
         *(plan.size, chunk_size, [*plan.rows.parameters], [*plan.rows.forcings]),

@@ -15,6 +15,7 @@ from .. import __version__
 from .._errors import AccuracyError, InputError
 from .._plain import printable
 from . import commands
+from .catalogue import EXAMPLES, GroupedCommands
 from .strict import StrictCommand
 
 
@@ -35,6 +36,8 @@ def _root(
 def _application(first_argument: str) -> typer.Typer:
     app = typer.Typer(
         callback=_root,
+        cls=GroupedCommands,
+        epilog="`epicycle COMMAND --help` shows a command's options, and an example.",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -44,7 +47,9 @@ def _application(first_argument: str) -> typer.Typer:
     names = [module.name.replace("_", "-") for module in pkgutil.iter_modules(commands.__path__)]
     for name in [first_argument] if first_argument in names else names:
         module = import_module(f".{name.replace('-', '_')}", commands.__name__)
-        app.command(name, cls=StrictCommand)(module.command)
+        app.command(name, cls=StrictCommand, epilog=f"\b\nExample:\n  epicycle {EXAMPLES[name]}")(
+            module.command
+        )
     return app
 
 

@@ -40,3 +40,21 @@ def hosts(structure: Structure) -> list[str]:
     )
     entering = reachable([None], onward)
     return [name for name in structure.infected if name not in entering] or list(structure.infected)
+
+
+def label_of(structure: Structure, name: str) -> str | None:
+    """The model's own words for a name, or for the table that it is an element of."""
+    base, labels = split_name(name)
+    if name in structure.labels or base not in structure.labels:
+        return structure.labels.get(name)
+    return ", ".join([structure.labels[base], *labels])
+
+
+def explained(structure: Structure, name: str) -> str:
+    """A name as it is typed, followed by its words."""
+    return f"{name} ({words})" if (words := label_of(structure, name)) else name
+
+
+def worded(structure: Structure, name: str) -> str:
+    """For a picture, where nothing is typed: the words, or else the name."""
+    return label_of(structure, name) or name

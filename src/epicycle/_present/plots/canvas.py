@@ -119,7 +119,7 @@ def threshold(ax: Axes) -> None:
 
 def named_rows(ax: Axes, names: Iterable[str]) -> None:
     """Label the heights 0, 1, ... from the top down."""
-    labels = [literal(name, 24) for name in names]
+    labels = [literal(name, 38) for name in names]
     ax.set_yticks(range(len(labels)), labels)
     spare = 0.6 + max(0, 5 - len(labels)) / 2  # keeps a few bars from growing thick
     ax.set_ylim(len(labels) - 1 + spare, -spare)

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.control import Control
+from ..._model.naming import explained
 from ..text.control import change_in_words
 from ..text.layout import beside_one
 from . import canvas
@@ -65,5 +66,8 @@ def _by_factor(result: Control, ax: Axes) -> str:
             ax.set_xlim(low, high)
         canvas.from_zero(ax, max(1, before, *np.interp(np.linspace(low, high, 50), factors, r0)))
     canvas.as_numbers(ax.xaxis)
-    ax.set_xlabel(canvas.literal(f"Factor on {result.reduce}") + " (log scales)" * bool(wide))
+    ax.set_xlabel(
+        canvas.literal(f"Factor on {explained(result._model.structure, result.reduce)}", 70)
+        + " (log scales)" * bool(wide)
+    )
     return f"{_measure(result)} with {result.reduce} scaled at all times"

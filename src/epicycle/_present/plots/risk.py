@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from ..._analysis.risk import Risk
 from ..._arrays import Floats
 from ..text.layout import percent
-from ..text.risk import cases_by_kind, has_season, is_flat, season_dates, shortcut_formula
+from ..text.risk import cases_by_kind, has_season, introduced, is_flat, season_dates, shortcut_formula
 from . import canvas
 from .canvas import BLUE, line_style, literal
 from .time_axis import mark_pulses, season_axis, time_axis
@@ -36,7 +36,7 @@ def draw(result: Risk, ax: Axes) -> Axes:
     season_axis(ax, structure, "Date of arrival")
     mark_pulses(ax, result._model)
     canvas.from_zero(ax)
-    arriving = " and ".join(f"{count:,} in {name}" for name, count in result.introduce.items())
+    arriving = introduced(result)
     return canvas.finish(ax, structure.name, f"{subject}, from {arriving}")
 
 

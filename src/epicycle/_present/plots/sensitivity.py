@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.sensitivity import Sensitivity
+from ..._model.naming import worded
 from ..text.sensitivity import ranked
 from . import canvas
 from .canvas import BLUE, INK, RED
@@ -25,7 +26,7 @@ def draw_elasticities(result: Sensitivity, ax: Axes) -> Axes:
     values = list(shown.values())
     bars = ax.barh(range(len(shown)), values, 0.65, color=[RED if x > 0 else BLUE for x in values])
     ax.bar_label(bars, [f"{x:+.2g}".replace("-", "−") for x in values], padding=3, fontsize=9)
-    canvas.named_rows(ax, shown)
+    canvas.named_rows(ax, [worded(result._model.structure, x) for x in shown])
     if values:
         low, high = min(0, *values), max(0, *values)
         ax.set_xlim(low - 0.22 * (high - low) * (low < 0), high + 0.22 * (high - low) * (high > 0))
@@ -65,7 +66,7 @@ def _indices(result: Sensitivity, ax: Axes) -> Axes:
         ax.hlines(
             heights, [found[x].low for x in names], [found[x].high for x in names], color=INK, linewidth=1
         )
-    canvas.named_rows(ax, names)
+    canvas.named_rows(ax, [worded(result._model.structure, x) for x in names])
     canvas.as_percent(ax.xaxis)
     ax.set_xlabel("Share of the variance of R0, with its 95% interval")
     return canvas.finish(ax, result._model.name, "Sobol indices over the ranges", grid="x")

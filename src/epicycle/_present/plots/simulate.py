@@ -3,6 +3,7 @@
 from matplotlib.axes import Axes
 
 from ..._analysis.simulate import Simulation
+from ..._model.naming import worded
 from . import canvas
 from .groups import draw_by_group, main_group
 from .time_axis import mark_pulses, time_axis
@@ -18,7 +19,7 @@ def draw(result: Simulation, ax: Axes) -> Axes:
     if len(curves) > canvas.MOST_LINES:
         curves = {f"Sum of the {len(curves)} infected compartments": sum(curves.values(), 0 * times)}
     for k, (name, values) in enumerate(curves.items()):
-        ax.plot(times, values, label=canvas.literal(name), **canvas.line_style(k))
+        ax.plot(times, values, label=canvas.literal(worded(structure, name)), **canvas.line_style(k))
     peaks = [values.max() for values in curves.values() if values.any()] or [1]
     if logarithmic := max(peaks) > _WIDEST_RATIO * min(peaks):
         ax.set_yscale("log")

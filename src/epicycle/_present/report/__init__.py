@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Report(Result):
     path: str
-    answers: dict[str, Answer]  # establish, timing, size and control
+    answers: dict[str, Answer]  # establish, timing, size and control; and season, where that leads
     notes: list[str]
     _model: Setup = field(repr=False, compare=False)
     _html: str = field(repr=False, compare=False)

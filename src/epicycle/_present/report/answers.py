@@ -1,10 +1,15 @@
-"""The four questions with which a report opens, each answered in a few words and then in a sentence."""
+"""The questions with which a report opens, each answered in a few words and then in a sentence."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..._analysis.control import Control
+from ..._analysis.final_size import FinalSize
 from ..._analysis.readings import state_notes
+from ..._analysis.risk import Risk
+from ..._model.groups import split_name
+from ..._model.naming import explained
 from ..._outbreak.chains.introduction import unit_warnings
 from ..plots.time_axis import interval_name
 from ..text import control as control_text
@@ -12,6 +17,12 @@ from ..text import r0 as r0_text
 from ..text import risk as risk_text
 from ..text.layout import beside_one, figure, percent
 from .findings import Findings, Missing, without_commands
+
+_NOT_FOR_GOOD = (
+    "R0 is for the whole cycle of seasons, and each chain of infections ends in an off season. "
+    "So an outbreak can be large while R0 is below 1, but it needs a new introduction to come back."
+)
+_FADES = "That is for the years of the record. In the mean cycle that follows them, every chain ends."
 
 
 @dataclass(frozen=True)
@@ -22,16 +33,71 @@ class Answer:
 
 
 def answers(found: Findings) -> dict[str, Answer]:
-    when, chance = _timing(found)
+    when, chance = _timing(found) if found.local is None else _local(found.local)
     if not isinstance(found.risk, Missing):
         doubts = [*unit_warnings(found.model.structure, found.model.batch()), *state_notes(found.model)]
         chance = " ".join([chance, *map(without_commands, doubts)])
+    if found.local and not isinstance(found.risk, Missing):
+        word, _ = _establish(found)
+        size, course = _size(found)
+        return {
+            "season": Answer("When can an imported case spread?", *_season(found.risk)),
+            "timing": Answer("How likely is a local outbreak?", when, chance),
+            "size": Answer("How large could it get?", size, course),
+            "control": Answer("How much control would close the season?", *_closing(found, found.risk)),
+            "establish": Answer(
+                "Can it stay for good?", word, _NOT_FOR_GOOD if found.risk.r0 <= 1 else _FADES
+            ),
+        }
     return {
         "establish": Answer("Can it establish itself?", *_establish(found)),
         "timing": Answer("When is an introduction most dangerous?", when, chance),
         "size": Answer("How large would it get?", *_size(found)),
         "control": Answer("How much control would stop it?", *_control(found)),
     }
+
+
+def _season(result: Risk) -> tuple[str, str]:
+    clock = result._model.structure.clock
+    length = clock.duration(result.season_length or 0, most_days=367)
+    if result._model.structure.records:
+        return f"For {length} of a year, on average.", risk_text.record_summary(result)
+    dates = risk_text.season_dates(result) if len(result.seasons) == 1 else f"for {length} in all"
+    return f"{dates[0].upper()}{dates[1:]}.", risk_text.season(result)
+
+
+def _local(result: Risk | Missing) -> tuple[str, str]:
+    if isinstance(result, Missing):
+        return "Not known.", why_not(result)
+    risks = np.array(result.outbreak_probability)
+    return (
+        f"Up to {percent(risks.max())}, around {risk_text.arrival(result, risks.argmax())}.",
+        f"That is the chance that the arrival of {risk_text.introduced(result)} leads to at least "
+        f"{result.cases} more cases. For an arrival on a random date it is {percent(risks.mean())}.",
+    )
+
+
+def _closing(found: Findings, result: Risk) -> tuple[str, str]:
+    """The case reproduction number is proportional to the new infections of any one step."""
+    chosen = None if isinstance(found.controls, Missing) else found.controls[0]
+    if found.reduce or found.model.structure.may_be_reservoirs:
+        if isinstance(found.controls, Missing):
+            return "Not known.", why_not(found.controls)
+        return _by_parameter(found.controls[0])
+    steps = not isinstance(found.r0, Missing) and found.r0.cycle_length > 1
+    said = "Then no case leads to more than one, on any date."
+    said += " The cut is in the new infections of one step, such as those of people." * steps
+    if chosen and chosen.factor:
+        name = explained(found.model.structure, chosen.reduce)
+        said += f" The same is achieved by {control_text.change_in_words(chosen.factor)} in {name}."
+    return f"A cut of {percent(1 - 1 / (result.peak_case_r or 1))} in transmission.", said
+
+
+def _by_parameter(chosen: Control) -> tuple[str, str]:
+    if chosen.factor is None:
+        return f"More than {chosen.reduce} alone can give.", control_text.constant(chosen)
+    change = control_text.change_in_words(chosen.factor)
+    return f"A{change[1:]} in {chosen.reduce}.", control_text.constant(chosen)
 
 
 def why_not(missing: Missing) -> str:
@@ -60,9 +126,9 @@ def _establish(found: Findings) -> tuple[str, str]:
 def _timing(found: Findings) -> tuple[str, str]:
     if isinstance(result := found.risk, Missing):
         return "Not known.", why_not(result)
-    cases = " and ".join(f"{n:,} case{'s' * (n > 1)} in {name}" for name, n in result.introduce.items())
+    structure, cases = found.model.structure, risk_text.introduced(result)
     risks, clock = np.array(result.outbreak_probability), found.model.structure.clock
-    yearly = risk_text.cycle_name(result) == "year" or not clock.unit
+    yearly = risk_text.cycle_name(result) == "year" or not clock.unit or structure.records
     again = "" if yearly else f", and again every {interval_name(clock, found.model.period)}"
     if risks.any():
         chance = f"The chance that {cases} start{'s' * (sum(result.introduce.values()) == 1)} an outbreak is"
@@ -99,10 +165,31 @@ def _size(found: Findings) -> tuple[str, str]:
     if not isinstance(found.by_start, Missing):
         low, high = (percent(x) for x in np.nanquantile(found.by_start[1], [0, 1]))
         said.append(f"Other start dates give {low} to {high}." * (low != high))
+    said += [_by_group(result), _reconciled(found, result)]
     if result.final_size is not None:
         return f"{percent(result.final_size)} of the population.", " ".join(filter(None, said))
     shares = [f"{percent(x)} in that of {name}" for name, x in result.by_population.items() if x is not None]
     return "It differs by species.", " ".join([f"By population: {', '.join(shares[:6])}.", *said])
+
+
+def _by_group(result: FinalSize) -> str:
+    shares = {name: x for name, x in result.by_population.items() if x is not None and "[" in name}
+    if len(shares) < 2 or result.final_size is None:
+        return ""
+    ends = [
+        f"{percent(shares[x])} ({', '.join(split_name(x)[1])})"
+        for x in (min(shares, key=shares.__getitem__), max(shares, key=shares.__getitem__))
+    ]
+    return f"By group it runs from {ends[0]} to {ends[1]}."
+
+
+def _reconciled(found: Findings, result: FinalSize) -> str:
+    """Why a final size can stand beside a small risk, or beside an R0 below 1."""
+    if not result.waves or isinstance(found.r0, Missing):
+        return ""
+    if found.r0.r0 < 1 and found.local is None and (result.final_size or 0) > 0.05:
+        return "It is this large, with R0 below 1, because of the first cases or of one favourable season."
+    return "This follows the equations, in which the first cases never die out by chance."
 
 
 def _highest_levels(found: Findings) -> str:
@@ -121,11 +208,8 @@ def _control(found: Findings) -> tuple[str, str]:
         if isinstance(found.controls, Missing):
             return "Not known.", why_not(found.controls)
         chosen = found.controls[0]
-        if result.r0 > 1 and chosen.factor is None:
-            return f"More than {chosen.reduce} alone can give.", control_text.constant(chosen)
-        if result.r0 > 1 and chosen.factor not in (None, 1):
-            change = control_text.change_in_words(chosen.factor or 0)
-            return f"A{change[1:]} in {chosen.reduce}.", control_text.constant(chosen)
+        if result.r0 > 1 and chosen.factor != 1:
+            return _by_parameter(chosen)
     if result.r0 <= 1 + (result.r0_error or 0):
         first = " It may first spread in a favourable season, and control then limits the outbreak."
         return "None, in the long run.", "It dies out by itself." + first * r0_text.is_seasonal(result)

@@ -30,13 +30,16 @@ from ..._model.setup import Setup
 from ..._outbreak.chains.introduction import checked_introduction
 from ..._outbreak.size.sizes import final_sizes
 from ..._solve.epidemic import beginning
+from ..text.risk import has_season
 from ..text.sensitivity import ranked
 
 if TYPE_CHECKING:
     from ..._analysis.fit.record import Fit
 
 Found = TypeVar("Found")
+LOCAL_CASES = 10
 _PERIODS_SIMULATED = 5
+_MOST_FOR_STARTS = 200  # compartments
 _STRONG = 0.4  # an elasticity that makes a parameter worth trying for control
 
 
@@ -58,6 +61,8 @@ class Findings:
     sensitivity: Sensitivity | Missing
     controls: list[Control] | Missing
     reduce: str | None  # the parameter that the user chose for control
+    local: Risk | Missing | None = None  # of some local cases, where only a season supports the infection
+    by_group: Simulation | Missing | None = None
 
     @property
     def notes(self) -> list[str]:
@@ -102,18 +107,23 @@ def findings(
     def given_r0(work: Callable[[], Found]) -> Found | Missing:
         return Missing("it needs R0.") if isinstance(threshold, Missing) else attempt(model, work)
 
-    slopes = given_r0(lambda: _sensitivity(model))
+    slopes, chances = given_r0(lambda: _sensitivity(model)), given_r0(lambda: risk(model, introduce=cases))
+    seasonal = isinstance(chances, Risk) and has_season(chances) and not any(chances.outbreak_probability)
     return Findings(
         model=model,
         fit=fitted,
         r0=threshold,
-        risk=given_r0(lambda: risk(model, introduce=cases)),
+        risk=chances,
         size=size,
         course=course,
         by_start=attempt(model, lambda: _by_start(model, size)),
         sensitivity=slopes,
-        controls=given_r0(lambda: _controls(model, reduce, slopes)),
+        controls=given_r0(lambda: _controls(model, reduce, slopes, cases if seasonal else None)),
         reduce=reduce,
+        local=attempt(model, lambda: risk(model, introduce=cases, cases=LOCAL_CASES)) if seasonal else None,
+        by_group=attempt(model, lambda: _during(model, size))
+        if structure.groups.labels and isinstance(size, FinalSize)
+        else None,
     )
 
 
@@ -145,15 +155,31 @@ def _course(model: Setup) -> Simulation:
     return simulate(model, until=start + span, every=span / 1000)
 
 
+def _during(model: Setup, size: FinalSize | Missing) -> Simulation:
+    """The course until nearly all infections are over."""
+    assert isinstance(size, FinalSize)
+    times, cases = size._course.times, size._course.cases
+    span = 1.1 * (times[max(1, int(np.searchsorted(cases, 0.999 * cases[-1])))] - times[0])
+    return simulate(model, until=times[0] + span, every=span / 200)
+
+
 def _by_start(model: Setup, size: FinalSize | Missing) -> tuple[Floats, Floats]:
     if isinstance(size, Missing) or size.final_size is None:
         raise InputError("there is no single final size.")
     if size.r0 is None:
         raise InputError("the rates do not repeat from one period to the next.")
+    if len(model.structure.compartments) > _MOST_FOR_STARTS:
+        raise InputError("a model this large would take long for each date.")
     name = unused_name(model, "first_cases_at")
     moved = with_start(model, name, 0.0)
     starts = np.linspace(
-        0, model.period, 13 if is_pointwise(model.structure) else 53 if is_slow(model.structure) else 183
+        0,
+        model.period,
+        13
+        if is_pointwise(model.structure) or model.structure.is_large
+        else 53
+        if is_slow(model.structure)
+        else 183,
     )
     batch = moved.batch({name: starts[:-1]}, starts.size - 1)
     sizes = final_sizes(moved.structure, batch, with_error=False)[0]
@@ -170,9 +196,13 @@ def _sensitivity(model: Setup) -> Sensitivity:
     return Sensitivity(value, by_name, error, None, [], [], None, None, None, notes, model)
 
 
-def _controls(model: Setup, reduce: str | None, slopes: Sensitivity | Missing) -> list[Control]:
+def _controls(
+    model: Setup, reduce: str | None, slopes: Sensitivity | Missing, cases: Mapping[str, int] | None
+) -> list[Control]:
+    """With `cases`, those that close their season."""
+    reducing = partial(control, model, season=bool(cases), introduce=cases)
     if reduce:
-        return [control(model, reduce=reduce)]
+        return [reducing(reduce=reduce)]
     sizes = {} if isinstance(slopes, Missing) else {name: abs(x) for name, x in ranked(slopes).items()}
     strong = [name for name, size in sizes.items() if size >= _STRONG * min(1, max(sizes.values()))]
     # Plain numbers are preferred, since a derived parameter often repeats one of them.
@@ -180,8 +210,7 @@ def _controls(model: Setup, reduce: str | None, slopes: Sensitivity | Missing) -
     if not names:
         raise InputError("no parameter is known to change R0.")
     tried = [
-        attempt(model, partial(control, model, reduce=x))
-        for x in names[: 1 if is_slow(model.structure) else 3]
+        attempt(model, partial(reducing, reduce=x)) for x in names[: 1 if is_slow(model.structure) else 3]
     ]
     if isinstance(tried[0], Missing) and all(isinstance(x, Missing) for x in tried):
         raise InputError(tried[0].reason)

@@ -21,6 +21,7 @@ def rendered(found: Findings, answers: dict[str, Answer]) -> str:
     template, style = (files(__package__).joinpath(x).read_text("utf-8") for x in ("page.html", "page.css"))
     return environment.from_string(template).render(
         name=found.model.name,
+        description=found.model.structure.description,
         style=style,
         basis=_basis(found.fit is not None, bool(found.fit and found.fit.simulated)),
         answers=answers.values(),

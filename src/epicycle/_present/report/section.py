@@ -12,4 +12,5 @@ class Section:
     table: Sequence[Sequence[str]] = ()  # the first row is the head
     drawings: Sequence[Drawing] = ()
     pictures: list[tuple[str, str]] = field(default_factory=list)  # markup, and a caption
+    formulas: str = ""
     absent: str = ""  # why there is nothing to show

@@ -5,15 +5,20 @@ from functools import partial
 
 import numpy as np
 
+from ..._analysis.explain import as_written, equations_of
 from ..._analysis.seasons import seasonal_rates
-from ..plots import control, explain, final_size, sensitivity
+from ..._model.groups import split_name
+from ..._model.naming import in_words, shortest_names
+from ..plots import control, explain, final_size, risk, sensitivity
 from ..plots.embedding import Drawing, inline_svg
+from ..plots.groups import draw_shares
 from ..plots.time_axis import interval_name
 from ..text import control as control_text
 from ..text import final_size as size_text
 from ..text import r0 as r0_text
 from ..text import risk as risk_text
 from ..text import sensitivity as sensitivity_text
+from ..text.explain import on_indices
 from ..text.layout import beside_one, figure, percent
 from .answers import why_not
 from .diagram import diagram
@@ -22,15 +27,18 @@ from .fit import fit_sections
 from .section import Section
 
 _MOST_WAVES = 8
+_UNITS = "Unlike R0, the risk depends on units: the infected must be counted as individuals, on one scale."
 
 
 def sections(found: Findings) -> dict[str, Section]:
     makers: dict[str, Callable[[Findings], Section | Missing]] = {
         **(fit_sections(found.fit) if found.fit else {}),
+        **({"The season": _season, "The chance of a local outbreak": _local} if found.local else {}),
         "The model": _model,
         "The seasons": _seasons,
         "The true R0": _threshold,
-        "The risk calendar": _risk,
+        **({} if found.local else {"The risk calendar": _risk}),
+        **({"Who is infected": _groups} if found.model.structure.groups.labels else {}),
         "The epidemic and its waves": _epidemic,
         "Final size by start date": _by_start,
         "What R0 depends on": _elasticities,
@@ -52,14 +60,64 @@ def _drawn(make: Callable[[Findings], Section | Missing], found: Findings, numbe
 def _model(found: Findings) -> Section:
     structure = found.model.structure
     markup, key = diagram(structure)
-    count, infected = len(structure.compartments), structure.infected
-    named = ", ".join(infected[:12]) + f" and {len(infected) - 12} more" * (len(infected) > 12)
+    count, named = len(structure.compartments), in_words(shortest_names(structure, structure.infected))
+    groups = [f"{name} ({len(labels):,} labels)" for name, labels in structure.groups.labels.items()]
+    bases = dict.fromkeys(split_name(name)[0] for name in structure.compartments)
+    names = [f"{name}: {structure.labels[name]}" for name in bases if name in structure.labels]
+    equations = equations_of(as_written(found.model)) if groups else {}
     words = [
         f"It has {count:,} compartment{'s' * (count > 1)}. Infected: {named}. "
         f"The seasons repeat every {interval_name(structure.clock, structure.period)}.",
+        f"{'; '.join(names)}." * bool(names),
         key,
+        f"The groups are by {in_words(groups)}. {on_indices(equations)}" * bool(groups),
     ]
-    return Section(words, pictures=[(markup, "Flow diagram")])
+    formulas = "\n".join(f"{name}' = {slope}" for name, slope in equations.items())
+    return Section(words, pictures=[(markup, "Flow diagram")], formulas=formulas)
+
+
+def _season(found: Findings) -> Section | Missing:
+    if isinstance(result := found.risk, Missing):
+        return result
+    meaning = (
+        "The case reproduction number is the mean number of new cases one generation after a case that "
+        "arrives on that date. The season is when it is above 1."
+    )
+    if found.model.structure.records:
+        return Section([meaning, risk_text.record_summary(result)], drawings=[result.plot])
+    return Section([meaning, risk_text.season(result)], drawings=[partial(risk.draw_season, result)])
+
+
+def _local(found: Findings) -> Section | Missing:
+    assert found.local
+    if isinstance(result := found.local, Missing):
+        return result
+    words = [
+        risk_text.question(result),
+        "" if found.model.structure.records else risk_text.extremes(result),
+        "A case that arrives just before the season can still start an outbreak, and one near its end leaves "
+        "too little time. " + _UNITS,
+    ]
+    return Section(words, drawings=[result.plot])
+
+
+def _groups(found: Findings) -> Section | Missing:
+    if isinstance(found.r0, Missing):
+        return found.r0
+    drawings: list[Drawing] = [
+        partial(draw_shares, found.model.name, group, shares, f"Share of the new cases, by {group}")
+        for group, shares in r0_text.burden_by_group(found.r0).items()
+    ]
+    words = [
+        "The bars show where the new cases fall while few are infected, once the pattern has settled."
+    ] * bool(drawings)
+    course = found.by_group or found.course
+    if not isinstance(course, Missing):
+        words.append("The course over time follows the model's own first cases.")
+        drawings.append(course.plot)
+    return (
+        Section(words, drawings=drawings) if drawings else Missing("no infections come round in its groups.")
+    )
 
 
 def _seasons(found: Findings) -> Section | Missing:
@@ -74,6 +132,7 @@ def _seasons(found: Findings) -> Section | Missing:
         for x in explain.strongest(rates)
     ]
     words = ["These change with the seasons while few are infected. Each is shown as a multiple of its mean."]
+    words += ["This is the mean cycle, folded from the record."] * bool(found.model.structure.records)
     drawing = partial(explain.draw_rates, found.model, times, rates)
     return Section(words, [["Rate", "Lowest", "Highest"], *rows], [drawing])
 
@@ -90,10 +149,10 @@ def _threshold(found: Findings) -> Section | Missing:
     words = [
         f"R0 is {beside_one(result.r0)}. {r0_text.verdict(result)} {r0_text.growth(result)}",
         r0_text.steps(result),
-        f"{r0_text.shortcut(result)} The grey curve is the R0 that the rates of one moment would give "
-        "if they held for ever."
-        + " It shows the favourable season, but is no threshold."
-        * r0_text.is_seasonal(result),
+        r0_text.shortcut(result),
+        r0_text.years(result)
+        or "The grey curve is the R0 that the rates of one moment would give if they held for ever."
+        + " It shows when conditions are favourable, but is no threshold." * r0_text.is_seasonal(result),
     ]
     return Section(words, drawings=[result.plot])
 
@@ -101,6 +160,10 @@ def _threshold(found: Findings) -> Section | Missing:
 def _risk(found: Findings) -> Section | Missing:
     if isinstance(result := found.risk, Missing):
         return result
+    if found.model.structure.records:
+        return Section(
+            [risk_text.question(result), risk_text.record_summary(result), _UNITS], drawings=[result.plot]
+        )
     suggested = result._shortcut()[1]
     words = [
         risk_text.question(result),
@@ -108,7 +171,7 @@ def _risk(found: Findings) -> Section | Missing:
         risk_text.shortcut(result, suggested)
         if any(result.outbreak_probability)
         else risk_text.expected(result),
-        "Unlike R0, the risk depends on units: the infected must be counted as individuals, on one scale.",
+        _UNITS,
     ]
     return Section(words, drawings=[result.plot])
 

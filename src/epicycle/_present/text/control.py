@@ -2,7 +2,7 @@
 
 from ..._analysis.control import Control
 from ..._analysis.control.factor import MEASURES
-from ..._model.naming import in_words
+from ..._model.naming import explained, in_words
 from .layout import beside_one, figure, page, paragraph, percent
 
 
@@ -13,7 +13,7 @@ def change_in_words(factor: float) -> str:
 
 
 def constant(result: Control) -> str:
-    name, factor = result.reduce, result.factor
+    name, factor = explained(result._model.structure, result.reduce), result.factor
     measure = MEASURES[result._key]
     subject = measure[0].upper() + measure[1:]
     if factor == 1:

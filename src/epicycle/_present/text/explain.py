@@ -72,6 +72,7 @@ def dynamics(result: Explanation) -> str:
         derivative, title = "(t)", "New cases per unit of time, with each integral over age"
     groups = [(name, f"{listed(x, 8)} ({len(x):,} labels)") for name, x in structure.groups.labels.items()]
     return page(
+        _section("Names", list(structure.labels.items()), "   "),
         _section("Groups", groups, ": "),
         _section(title, [(name + derivative, x) for name, x in result.equations.items()]),
         paragraph(on_indices(result.equations) * bool(groups)),

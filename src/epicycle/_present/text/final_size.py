@@ -1,6 +1,8 @@
 """The final size in words."""
 
 from ..._analysis.final_size import FinalSize
+from ..._model.groups import split_name
+from ..._model.naming import explained
 from .groups import leading
 from .layout import beside_one, figure, page, paragraph, percent, table
 
@@ -16,7 +18,24 @@ def headline(result: FinalSize) -> str:
 def populations(result: FinalSize) -> str:
     if len(result.by_population) == 1:
         return ""
-    return leading(("Population of", "Infected by the end"), result.by_population)
+    structure = result._model.structure
+    grouped = _one_kind(result)
+    shares = {
+        ", ".join(split_name(x)[1]) if grouped else explained(structure, x): share
+        for x, share in result.by_population.items()
+    }
+    head = (
+        ", ".join(structure.groups.shapes[split_name(next(iter(result.by_population)))[0]])
+        if grouped
+        else "Population of"
+    )
+    return leading((head, "Infected by the end"), shares)
+
+
+def _one_kind(result: FinalSize) -> bool:
+    """Whether the populations are the elements of one compartment with groups."""
+    bases = {split_name(name)[0] for name in result.by_population}
+    return len(bases) == 1 and bases <= result._model.structure.groups.shapes.keys()
 
 
 def contrast(result: FinalSize) -> str:

@@ -3,7 +3,7 @@
 import textwrap
 
 from ..report import Report
-from .layout import WIDTH, page
+from .layout import WIDTH, page, paragraph
 
 
 def describe(result: Report) -> str:
@@ -12,6 +12,7 @@ def describe(result: Report) -> str:
     )
     return page(
         result._model.name,
+        paragraph(result._model.structure.description),
         *(f"{x.question} {x.answer}\n{indented.fill(x.detail)}" for x in result.answers.values()),
         page(notes=result.notes),
         f"The evidence is in {result.path}. Open it in a browser.",

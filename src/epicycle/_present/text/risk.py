@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._analysis.risk import Risk
 from ..._arrays import Floats
-from ..._model.naming import in_words
+from ..._model.naming import explained, in_words, label_of
 from .layout import beside_one, figure, page, paragraph, percent, table
 
 _ROWS = 12
@@ -42,9 +42,17 @@ def is_flat(values: Floats) -> bool:
     return bool(np.ptp(values) <= 1e-6 * values.max())
 
 
+def introduced(result: Risk) -> str:
+    structure = result._model.structure
+    return " and ".join(
+        f"{count:,} case{'s' * (count > 1)} in {explained(structure, name)}"
+        for name, count in result.introduce.items()
+    )
+
+
 def question(result: Risk) -> str:
     structure = result._model.structure
-    cases = " and ".join(f"{count:,} in {name}" for name, count in result.introduce.items())
+    cases = introduced(result)
     span = None if result.within is None else structure.clock.duration(result.within)
     if result.cases:
         meaning = f"The risk is the chance of {at_least(result)}{f' within {span}' if span else ''}."
@@ -53,11 +61,17 @@ def question(result: Risk) -> str:
     else:
         meaning = "An outbreak is a chain of infections that never dies out by chance."
     r0 = f" R0 = {beside_one(result.r0)}." * math.isfinite(result.r0)
-    return f"Cases introduced: {cases}.{r0} {meaning}"
+    return f"Introduced: {cases}.{r0} {meaning}"
 
 
 def _counted(result: Risk) -> str:
-    return in_words(result.counted)
+    structure = result._model.structure
+    return in_words(
+        [
+            f"{x}, {words}" if (words := label_of(structure, x)) and len(result.counted) == 1 else x
+            for x in result.counted
+        ]
+    )
 
 
 def at_least(result: Risk) -> str:

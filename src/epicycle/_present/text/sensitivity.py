@@ -5,6 +5,7 @@ import numpy as np
 from ..._analysis.result import Estimate
 from ..._analysis.sensitivity import Sensitivity
 from ..._arrays import Floats
+from ..._model.naming import explained
 from .layout import beside_one, page, paragraph, percent, table
 
 _MOST_ROWS = 40
@@ -23,7 +24,11 @@ def by_parameter(result: Sensitivity) -> list[str]:
     known = list(ranked(result).items())
     idle = [name for name, x in result.elasticities.items() if x == 0]
     formulas = result._model.parameters.keys() - result._model.numbers.keys()
-    rows = [[name, _signed(x), "derived" * (name in formulas)] for name, x in known[:_MOST_ROWS]]
+    structure = result._model.structure
+    rows = [
+        [explained(structure, name), _signed(x), "derived" * (name in formulas)]
+        for name, x in known[:_MOST_ROWS]
+    ]
     derived = "A derived parameter is scaled as a whole." * any(row[2] for row in rows)
     return [
         paragraph("An elasticity is the % change in R0 when a parameter rises by 1%.", derived) * bool(rows),
