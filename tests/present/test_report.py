@@ -150,3 +150,32 @@ def test_a_fit_gives_its_values_and_its_picture(cli, tmp_path, monkeypatch):
 def test_an_endless_kernel_can_be_reproduced(quick):
     source = {"infected": ["x"], "kernel": {"x -> x": {"rate": "2 * exp(-age)", "ages": [0, np.inf]}}}
     assert model_in(read(epicycle.report(Model.from_dict(source)).path))._setup.source == source
+
+
+def test_a_season_leads_where_the_infection_cannot_stay(quick):
+    found = epicycle.report("climate")
+    said, page = found.answers, read(found.path)
+    assert list(said) == ["season", "timing", "size", "control", "establish"] and absent(page) == {}
+    assert said["season"].answer == "From 2 May to 12 Sep." and "off season" in said["establish"].detail
+    kept = 1 - float(re.search(r"[\d.]+", said["control"].answer)[0]) / 100
+    description = tomllib.loads(epicycle.examples("climate"))
+    description["flows"]["S -> I"] += f" * {kept}"
+    assert epicycle.risk(Model.from_dict(description), introduce={"I": 1}, at=0).peak_case_r == approx(
+        1, abs=0.006
+    )
+
+
+def test_a_report_by_group_shows_indices_and_words(quick):
+    found = epicycle.report("school_holidays")
+    page = html.unescape(read(found.path))
+    assert "36.7% (5-17)" in found.answers["size"].detail
+    assert all(
+        x in page for x in ("E[age]' = force[age] * S[age]", "Who is infected", "S: susceptible people")
+    )
+
+
+@pytest.mark.parametrize("name", epicycle.examples())
+def test_every_example_says_what_it_is(name):
+    structure = epicycle.load(name)._setup.structure
+    assert structure.description.endswith(".")
+    assert {x.partition("[")[0] for x in structure.compartments} <= structure.labels.keys()

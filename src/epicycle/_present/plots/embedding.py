@@ -13,8 +13,8 @@ from .saving import blank_figure
 
 Drawing = Callable[[Axes], object]
 # At this width in inches, text of 10 points is still 11 pixels high on a phone.
-_NARROW = (4.4, 3.2)
-_AXES = (0.17, 0.15, 0.8, 0.66)
+_NARROW = (4.4, 4.0)
+_AXES = (0.17, 0.12, 0.8, 0.528)  # with room above for a tall legend; what is left is cut off
 
 
 def png_address(draw: Drawing) -> str:

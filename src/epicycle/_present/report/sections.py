@@ -33,7 +33,11 @@ _UNITS = "Unlike R0, the risk depends on units: the infected must be counted as 
 def sections(found: Findings) -> dict[str, Section]:
     makers: dict[str, Callable[[Findings], Section | Missing]] = {
         **(fit_sections(found.fit) if found.fit else {}),
-        **({"The season": _season, "The chance of a local outbreak": _local} if found.local else {}),
+        **(
+            {"When a case can spread": _season, "The chance of a local outbreak": _local}
+            if found.local
+            else {}
+        ),
         "The model": _model,
         "The seasons": _seasons,
         "The true R0": _threshold,

@@ -129,6 +129,14 @@ def shortcut(year: Risk, suggested: Floats) -> str:
 
 
 def season(result: Risk) -> str:
+    weak = result.r0 > 1 and (result.peak_case_r or 1) < 1
+    return (
+        _season(result)
+        + " R0 is above 1 all the same, as later generations reach others who spread more." * weak
+    )
+
+
+def _season(result: Risk) -> str:
     if result.peak_case_r is None or result.peak_time is None:
         return ""
     clock, peak = result._model.structure.clock, beside_one(result.peak_case_r, 3)
