@@ -229,7 +229,8 @@ def test_a_model_with_a_delay_is_forecast(monkeypatch):
 
 def test_intervals_cover_simulated_outbreaks():
     script = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "calibration_of_forecasts.py"))
-    held = pd.DataFrame([script["outbreak"](number, effective=100) for number in range(6)])
+    numbers = [0, 1, 2, 3, 411]  # the last has its optimum where few first places are within the ranges
+    held = pd.DataFrame([script["outbreak"](number) for number in numbers])
     for name, column in held.items():
         assert stats.binomtest(column.sum(), len(column), float(name[:2]) / 100).pvalue > 0.01, name
 

@@ -128,6 +128,9 @@ def _first_places(
         nearer = Mixture(peaks.weights, peaks.centres, peaks.covariances / 2**attempt)
         points[refused] = Jump(space, nearer, random).draw(int(refused.sum()))
         values[refused] = space.log_posterior(points[refused])
+    if (taken := np.flatnonzero(np.isfinite(values))).size:  # as in a corner of the ranges
+        chosen = np.resize(taken, walkers)
+        return points[chosen], values[chosen]
     raise AccuracyError(
         f"{space.likelihood.model.structure.label}: the posterior cannot be sampled, since the model is "
         "refused all round the estimates. Narrow the ranges of --free to values that it takes."
