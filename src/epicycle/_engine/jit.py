@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import ccallback, event, sigutils
 
 from .cache import KernelCache
@@ -14,6 +15,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba has no public option that stops the counting of references.
 _INNER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# A literal argument would have its function compiled once more, for that very value.
+any_int: Any = np.int64
+any_bool: Any = np.bool_
 
 
 def kernel(function: Function) -> Function:

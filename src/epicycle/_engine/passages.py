@@ -59,10 +59,12 @@ def areas(place: float) -> Vector:
 
 @inner
 def _polynomial(pieces: Floats, row: int, x: float) -> tuple[float, float]:
-    value = slope = 0.0
-    for column in range(pieces.shape[1] - 1, SERIES - 1, -1):
-        value, slope = value * x + pieces[row, column], slope * x + value
-    return value, slope
+    """Its value and slope. The terms are an odd number; the even and the odd ones run side by side."""
+    square, even, odd, even_slope, odd_slope = x * x, pieces[row, -1], 0.0, 0.0, 0.0
+    for column in range(pieces.shape[1] - 3, SERIES - 1, -2):
+        even, even_slope = even * square + pieces[row, column], even_slope * square + even
+        odd, odd_slope = odd * square + pieces[row, column + 1], odd_slope * square + odd
+    return even + x * odd, odd + 2 * x * (even_slope + x * odd_slope)
 
 
 @inner
@@ -98,6 +100,8 @@ def _time_of(passages: Passages, k: int, level: float) -> float:
     if wanted <= 0 or pieces[row, HIGH] <= pieces[row, LOW]:
         return float(cycles + pieces[row, LEFT])
     x = min(2 * wanted / (pieces[row, HIGH] - pieces[row, LOW]) - 1, 1.0)
+    bend = 2 * pieces[row, SERIES + 2] / (pieces[row, HIGH] - pieces[row, LOW])
+    x += min(max(bend, -0.4), 0.4) * (1 - x * x)
     for _ in range(60):
         value, slope = _polynomial(pieces, row, x)
         low, high = (x, high) if value < wanted else (low, x)

@@ -11,17 +11,16 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .elementary import exp
-from .jit import allocating, inner, kernel
-from .passages import Passages, basis, element_of, entry_of, exit_of, passage_weights
+from .jit import allocating, any_int, inner, kernel
+from .layouts import Delays, echo, insert, layout_of, split
+from .passages import basis, element_of
 from .simd import WIDTH, load, muladd, splat, store
-from .spreads import Spreads, spread_weights
 from .sweeps import DEPTH, Linear, approach, converge, is_positive, recalled
 from .tape import Tape, aligned_zeros, new_registers, run, set_point
-from .volterra import INTEGRALS, NODE_WEIGHTS, NODES, ORDINARY, Layout, Weights, apply_block
+from .volterra import INTEGRALS, NODE_WEIGHTS, NODES, ORDINARY, Layout, apply_block
 
-STAYS, LEAVES = 0, 1  # the kinds of channel, beside ORDINARY
 _FINER = np.array([1, 1.5, 2.3, 3.5, 5.2, 8, 12])
-_MOST_ELEMENTS, _MOST_BLOCKS, _MOST_ECHOES = 6000, 100_000, 100
+_MOST_ELEMENTS, _MOST_ECHOES = 6000, 100
 
 
 class Network(NamedTuple):
@@ -39,37 +38,11 @@ class Points(NamedTuple):
     curves: Floats
     constants: Floats  # [point, constant]
     breaks: Floats  # [point, break] in periods
-    passages: Passages
-    passage_of: Ints  # [point, channel] or -1
-    spreads: Spreads
-    spread_of: Ints  # [point, channel] or -1; it goes before the passage
-    left_out: Floats  # [point, channel] the integral of the profile beyond its table
+    delays: Delays
     means: Floats  # [point, output] from a `survey`
     surveyed: int  # with at least so many elements
     elements: Floats  # [point] how many the first mesh needs
     guess: Floats  # [point] of the unknown (see `sweeps`)
-
-
-@allocating
-def _split(breaks: Floats, elements: float, finer: float) -> Floats:
-    """Edges through the breaks, with at least so many elements, and then each stretch finer."""
-    fixed, count = np.zeros(breaks.size + 2), 1
-    for time in breaks:
-        time, place = np.round(time % 1 * 2.0**48) / 2.0**48, count
-        while fixed[place - 1] > time:
-            place -= 1
-        if time - fixed[place - 1] > 1e-10 and (fixed[place] if place < count else 1) - time > 1e-10:
-            for k in range(count, place, -1):
-                fixed[k] = fixed[k - 1]
-            fixed[place], count = time, count + 1
-    fixed[count] = 1.0
-    edges, size = np.ones(int((elements + count) * finer) + 2 * count + 1), 0
-    for k in range(count):
-        length = fixed[k + 1] - fixed[k]
-        parts = math.ceil(math.ceil(length * elements) * finer) if length > 1e-7 else 1
-        for part in range(parts):
-            edges[size], size = np.round((fixed[k] + length * part / parts) * 2.0**48) / 2.0**48, size + 1
-    return edges[: size + 1]
 
 
 @allocating
@@ -112,7 +85,10 @@ def survey(
     for point in range(len(constants)):
         for lane in range(WIDTH):
             set_point(tape, registers, WIDTH, lane, constants, point)
-        edges = _split(breaks[point], float(elements), 1.0)
+        fixed, count = np.zeros(breaks.shape[1] + 2), any_int(1)
+        for time in breaks[point]:
+            count = insert(fixed, count, time, 1e-10)
+        edges = split(fixed, count, float(elements), 1.0)
         values = _sampled(tape, registers, curves, edges, period)
         for output in range(tape.outputs.size):
             largest = 0.0
@@ -122,72 +98,26 @@ def survey(
 
 
 @allocating
-def _echoes(points: Points, point: int, generations: int) -> Floats:
-    """The breaks, and where the delays without a spread carry them."""
-    breaks, passages = points.breaks[point], points.passages
-    found, count, broken = np.empty(breaks.size + 8 * _MOST_ECHOES), breaks.size, False
-    for k in range(count):
-        found[k], broken = breaks[k], broken or breaks[k] != 0
-    if not broken and generations <= 3:  # a break at 0 alone is most likely mere padding
-        return found[:0]
+def _mesh(points: Points, point: int, level: int) -> Floats:
+    breaks, generations, room = points.breaks[point], 3 + level // 2, _MOST_ECHOES * (1 + level // 2)
+    edges, padding = np.zeros(breaks.size + 2 * room + 2), level < 2
+    count = any_int(1)
+    for time in breaks:
+        padding = padding and time == 0  # a break at 0 alone is most likely no real one
     for backwards in (False, True):
-        first, last, room = 0, breaks.size, count + _MOST_ECHOES * max(generations - 2, 1)
-        for _ in range(generations):
-            begun, before = count, -1
-            for channel in range(points.passage_of.shape[1]):
-                k = points.passage_of[point, channel]
-                if k >= 0 and k != before and points.spread_of[point, channel] < 0:
-                    for time in found[first : min(last, first + room - count)]:
-                        found[count] = (
-                            entry_of(passages, k, 0.0, time) if backwards else exit_of(passages, k, 0.0, time)
-                        )
-                        count += 1
-                    before = k
-            first, last = begun, count
-    return found[:count]
-
-
-@allocating
-def _layout(network: Network, points: Points, point: int, edges: Floats, tolerance: float) -> Layout:
-    """It has no channels if the weights are too many."""
-    size, channels, period = edges.size - 1, len(network.channels), network.period
-    places, lasting = np.zeros((3, channels, size), np.int64), np.zeros(channels, np.int64)
-    none = Weights(lasting, lasting, lasting, np.empty((0, WIDTH, WIDTH)), False)
-    tables, count, passing, passed, fits = [none.values], 0, (none, none), -1, True
-    for channel in range(channels):
-        kind, k = network.channels[channel, 1], points.passage_of[point, channel]
-        if kind == ORDINARY:
-            for x in range(size):
-                places[0, channel, x] = ORDINARY
-            continue
-        if points.spread_of[point, channel] >= 0:
-            spread = points.spread_of[point, channel]
-            weights = spread_weights(points.spreads, spread, edges, math.inf, math.inf, _MOST_BLOCKS)
-        else:
-            if k != passed:
-                passing, passed = (
-                    passage_weights(points.passages, k, edges, 0.0, period, math.inf, False, tolerance),
-                    k,
-                )
-            weights = passing[0] if kind == STAYS else passing[1]
-        fits = (
-            fits
-            and len(weights.values) > 0
-            and (weights.nearest[0] + weights.blocks[0]) * size < 30 * _MOST_BLOCKS
+        count = echo(
+            points.delays,
+            point,
+            0.0,
+            breaks,
+            0 if padding else generations,
+            backwards,
+            room,
+            1e-10,
+            edges,
+            count,
         )
-        for x in range(size):
-            places[0, channel, x], places[1, channel, x] = weights.nearest[x], weights.blocks[x]
-            places[2, channel, x] = weights.offset[x] + count
-        lasting[channel], count = weights.lasting, count + len(weights.values)
-        tables.append(weights.values)
-    joined, at = aligned_zeros(count * WIDTH * WIDTH), 0
-    for table in tables:
-        for k in range(0, table.size, WIDTH):
-            store(joined, at + k, load(table, k))
-        at += table.size
-    stores = network.channels[: channels * fits, 0].copy()
-    blocks = joined.reshape(count, WIDTH, WIDTH)
-    return Layout(edges, 0.0, period, stores[:0], stores, places[0], places[1], places[2], blocks, lasting)
+    return split(edges, count, points.elements[point], _FINER[level])
 
 
 @allocating
@@ -250,9 +180,9 @@ def _cut_off(network: Network, points: Points, point: int, system: Linear, unkno
     """The most that the ages beyond the tables could add to a channel, as a share of it."""
     edges, worst, trend = system.layout.edges, 0.0, unknown if network.growth else 0.0
     for channel in range(len(network.channels)):
-        k = points.spread_of[point, channel]
-        if k >= 0 and points.left_out[point, channel]:
-            source, spreads, most, least = network.channels[channel, 0], points.spreads, 0.0, math.inf
+        k = points.delays.spread_of[point, channel]
+        if k >= 0 and points.delays.left_out[point, channel]:
+            source, spreads, most, least = network.channels[channel, 0], points.delays.spreads, 0.0, math.inf
             for x in range(edges.size - 1):
                 store(system.work, WIDTH, recalled(system, channel, x, math.exp(trend)))
                 level = math.exp(trend * edges[x])
@@ -263,7 +193,7 @@ def _cut_off(network: Network, points: Points, point: int, system: Linear, unkno
             hazard = points.means[point, network.hazards[source]] if network.hazards[source] >= 0 else 0.0
             oldest = spreads.pieces[spreads.heads[k, 0] + spreads.heads[k, 1] - 1, 1]
             kept = math.exp(trend * oldest - hazard * network.period * math.floor(oldest))
-            worst += points.left_out[point, channel] * kept * most / (least + 1e-300)
+            worst += points.delays.left_out[point, channel] * kept * most / (least + 1e-300)
     return worst
 
 
@@ -277,10 +207,19 @@ def roots(network: Network, points: Points, tolerance: float, found: Floats) -> 
             set_point(network.tape, registers, WIDTH, lane, points.constants, point)
         unknown, slope, step, solved = points.guess[point], math.nan, 0.0, False
         for level in range(_FINER.size):
-            edges = _split(_echoes(points, point, 3 + level // 2), points.elements[point], _FINER[level])
+            edges = _mesh(points, point, level)
             if edges.size > _MOST_ELEMENTS:
                 break
-            layout = _layout(network, points, point, edges, math.sqrt(tolerance) / 100)
+            layout = layout_of(
+                network.channels,
+                points.delays,
+                point,
+                edges,
+                0.0,
+                network.period,
+                math.inf,
+                math.sqrt(tolerance) / 100,
+            )
             if not layout.store.size:
                 break
             values = _sampled(network.tape, registers, points.curves, edges, network.period)

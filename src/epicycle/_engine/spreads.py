@@ -31,13 +31,13 @@ class Spreads(NamedTuple):
 
 
 @inner
-def _values(spreads: Spreads, k: int, row: int, ages: Vector) -> Vector:
+def _series(spreads: Spreads, row: int, ages: Vector) -> Vector:
     pieces = spreads.pieces
     x = muladd(ages - pieces[row, 0], 2 / (pieces[row, 1] - pieces[row, 0]), -1.0)
     x, value = minimum(maximum(x, -1.0), 1.0), splat(0.0)
     for column in range(TERMS + 1, 1, -1):
         value = muladd(value, x, pieces[row, column])
-    return exp(value) if spreads.heads[k, 2] else value
+    return value
 
 
 @inner
@@ -52,20 +52,32 @@ def _first_past(spreads: Spreads, k: int, age: float) -> int:
 @inner
 def _smooth_block(spreads: Spreads, k: int, gap: float, source: float, reader: float, block: Floats) -> bool:
     """By the nodes themselves, where the profile changes little over both elements."""
-    pieces, row, span = spreads.pieces, _first_past(spreads, k, gap), source + reader
-    end = spreads.heads[k, 0] + spreads.heads[k, 1]
-    if row == end or pieces[row, 0] > gap or pieces[row, 1] - pieces[row, 0] < span or gap < span:
+    pieces, first, span, logarithm = (
+        spreads.pieces,
+        _first_past(spreads, k, gap),
+        source + reader,
+        spreads.heads[k, 2],
+    )
+    last, end = first, spreads.heads[k, 0] + spreads.heads[k, 1]
+    if first == end or pieces[first, 0] > gap or gap < span:
         return False
-    straddles = gap + span > pieces[row, 1]
-    if straddles and (
-        row + 1 == end or not spreads.heads[k, 2] or pieces[row + 1, 1] - pieces[row, 1] < span
-    ):
-        return False
+    while True:
+        # A law is smooth from one piece to the next, and a kernel need not be.
+        if (
+            last == end
+            or (last > first and not logarithm)
+            or span > 2.5 * (pieces[last, 1] - pieces[last, 0])
+        ):
+            return False
+        if gap + span <= pieces[last, 1]:
+            break
+        last += 1
     for j in range(WIDTH):
         ages = muladd(load(NODES, 0), reader, gap + (1 - NODES[j]) * source)
-        values = _values(spreads, k, row, ages)
-        if straddles:
-            values = if_less(ages, pieces[row, 1], values, _values(spreads, k, row + 1, ages))
+        values = _series(spreads, first, ages)
+        for row in range(first + 1, last + 1):
+            values = if_less(ages, pieces[row, 0], values, _series(spreads, row, ages))
+        values = exp(values) if logarithm else values
         store(block, j * WIDTH, values * (NODE_WEIGHTS[j] * source))
     return True
 
@@ -80,7 +92,8 @@ def _fine_weights(spreads: Spreads, k: int, young: float, span: float, work: Flo
             break
         for half in range(0, TERMS, WIDTH):
             inside = muladd(load(_FINE, half), high - low, low)
-            now = _values(spreads, k, row, inside + young) * load(_FINE_WEIGHTS, half) * (high - low)
+            now = _series(spreads, row, inside + young)
+            now = (exp(now) if spreads.heads[k, 2] else now) * load(_FINE_WEIGHTS, half) * (high - low)
             x, before = muladd(inside, 2 / span, -1.0), splat(0.0)
             for m in range(TERMS):
                 store(work, m * WIDTH, load(work, m * WIDTH) + now if found else now)
@@ -150,6 +163,15 @@ def _rough_block(
             store(block, j * WIDTH, load(block, j * WIDTH) + total * (short / reader) / load(NODE_WEIGHTS, 0))
 
 
+@inner
+def _repeats(edges: Floats, reader: int, source: int) -> bool:
+    """Whether two elements lie as the two before them do."""
+    length, same = edges[reader + 1] - edges[reader], source > 0
+    for x in (reader - 1, source, max(source - 1, 0)):
+        same = same and abs(edges[x + 1] - edges[x] - length) < 1e-11 * length
+    return same
+
+
 @kernel
 def spread_weights(
     spreads: Spreads, k: int, edges: Floats, oldest: float, horizon: float, most: int
@@ -158,25 +180,35 @@ def spread_weights(
     size, first = edges.size - 1, spreads.heads[k, 0]
     oldest = min(oldest, spreads.pieces[first + spreads.heads[k, 1] - 1, 1], horizon)
     nearest, blocks, offset = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
-    alike, count = True, 0
-    for x in range(size):
-        alike = alike and abs(edges[x + 1] - edges[x] - edges[1]) < 1e-13
-    oldest = min(oldest, 2.0 * most)
-    for x in range(size):
-        reader = 0 if alike else x
-        newest = min(element_of(edges, edges[reader + 1] - spreads.pieces[first, 0]), reader)
-        last = element_of(edges, edges[reader] - oldest)
-        if horizon < 1 and not alike:
-            last = max(last, 0) if edges[x] <= horizon else newest + 1
-        nearest[x], blocks[x], offset[x] = reader - newest, max(newest - last + 1, 0), 0 if alike else count
-        count = blocks[x] if alike else count + blocks[x]
+    oldest, count, even = min(oldest, 2.0 * most), 0, 0
+    for x in range(-size, size):
+        # How many elements before this one are as long; a row within them is the row before.
+        length = edges[x % size + 1] - edges[x % size]
+        even = (
+            even + 1
+            if abs(edges[(x - 1) % size + 1] - edges[(x - 1) % size] - length) < 1e-11 * length
+            else 0
+        )
+        if x < 0:
+            continue
+        newest = min(element_of(edges, edges[x + 1] - spreads.pieces[first, 0]), x)
+        last = element_of(edges, edges[x] - oldest) if edges[x] <= horizon else newest + 1
+        nearest[x], blocks[x], offset[x] = x - newest, max(newest - last + 1, 0), count
+        alike = x > 0 and even > min(x - last, size - 1) and nearest[x] == nearest[x - 1]
+        if alike and 0 < blocks[x] <= blocks[x - 1]:
+            offset[x] = offset[x - 1]
+        else:
+            count += blocks[x]
     values = np.zeros((count if count <= most else 0, WIDTH, WIDTH))
     work, kept = np.empty(_WORK), np.zeros(3 * TERMS * BLOCK + 2 * WIDTH)
-    for x in range((1 if alike else size) if len(values) else 0):
-        for back in range(blocks[x]):
+    for x in range(size if len(values) else 0):
+        for back in range(0 if x and blocks[x - 1] and offset[x] == offset[x - 1] else blocks[x]):
             cycle, place = divmod(x - nearest[x] - back, size)
             gap, block = edges[x] - (cycle + edges[place + 1]), values[offset[x] + back]
             source, reader_length = edges[place + 1] - edges[place], edges[x + 1] - edges[x]
-            if not _smooth_block(spreads, k, gap, source, reader_length, block):
+            if x and _repeats(edges, x, place) and nearest[x] == nearest[x - 1] and back < blocks[x - 1]:
+                for j in range(0, BLOCK, WIDTH):
+                    store(block, j, load(values, (offset[x - 1] + back) * BLOCK + j))
+            elif not _smooth_block(spreads, k, gap, source, reader_length, block):
                 _rough_block(spreads, k, gap, source, reader_length, block, work, kept)
     return Weights(nearest, blocks, offset, values, False)

@@ -46,8 +46,14 @@ def trajectories(
     )
     sound = np.flatnonzero(batch.sound)
     if structure.delays:
+        from .memory.curves import batched_trajectories
         from .memory.epidemic import delayed_trajectories
 
+        if sound.size > 1:
+            found.states[sound], found.totals[sound], solved = batched_trajectories(
+                structure, batch.take(sound), times, compartments, flows, tolerance
+            )
+            sound = sound[~solved & batch.sound[sound]]
         for k in sound:
             found.states[k], found.totals[k] = delayed_trajectories(
                 structure, batch.point(k), times, compartments, flows, tolerance

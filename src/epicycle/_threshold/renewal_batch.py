@@ -9,22 +9,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._arrays import Flags, Floats, Ints
-from .._engine.renewal import STAYS, Points, roots, survey
-from .._engine.volterra import ORDINARY
+from .._arrays import Floats, Ints
+from .._engine.layouts import STAYS
+from .._engine.renewal import Points, roots, survey
 from .._formulas.batch import Batch
-from .._model.age_profiles import delay_values
-from .._model.laws import Laws, closed_transforms, is_sharp
+from .._model.laws import closed_transforms
 from .._model.structure import Structure
 from .._model.transmission import Part, part_with
 from .._solve.averaged import check_exits, means
 from .._solve.disease_free import with_orbit_curves
 from .._solve.matrices import Means, dense
-from .._solve.memory.courses import courses_of
-from .._solve.memory.kernel_tables import is_separable, kernel_table
+from .._solve.memory.delays import BatchOfDelays
+from .._solve.memory.kernel_tables import is_separable
 from .._solve.memory.linear import fixed_stay, linear_rates, linear_timing, without_delays
-from .._solve.memory.networks import Channel, network_of
-from .._solve.memory.tables import Tables, joined, law_tables
+from .._solve.memory.networks import network_of
 from .estimates import Thresholds
 
 _DEPTHS = (1e-18, 1e-70)  # the share that outlasts a table; the second is for a deep trough or a fast decline
@@ -41,18 +39,13 @@ def pieces(structure: Structure, batch: Batch) -> list[Ints]:
     return np.split(np.arange(batch.size), range(size, batch.size, size))
 
 
-class Renewals:
+class Renewals(BatchOfDelays):
     def __init__(self, structure: Structure, batch: Batch) -> None:
-        self.structure, self.period = structure, structure.period
-        self.batch = batch = with_orbit_curves(structure, batch)
+        super().__init__(structure, batch := with_orbit_curves(structure, batch))
         self.schedule = linear_timing(structure).schedule(batch)
-        self.passages, self.durations = courses_of(structure, batch)
-        self.sds = np.maximum(delay_values(structure).values(batch)[1::2].T, 0)
-        self.kernel = [x for k in range(len(structure.kernel)) if (x := kernel_table(structure, batch, k))]
         self.serves = np.full(batch.size, len(self.kernel) == len(structure.kernel))
         for table in self.kernel:
             self.serves &= np.isfinite(table.total)
-        self.delay = {name: k for k, name in enumerate(structure.delays)}
         self.place = {name: k for k, name in enumerate(structure.infected)}
         rates, breaks = linear_rates(structure), self.schedule.breaks / self.period
         self.constants, self.breaks = rates.constants(batch), breaks * np.ones((batch.size, 1))
@@ -93,14 +86,6 @@ class Renewals:
                 if (sound := points[some.sound & self.serves[points]]).size:
                     yield sound, part, averaged.within(sound, members)
 
-    def _laws(self, name: str, points: Ints) -> tuple[Flags, Laws | None, Ints]:
-        """Which points have a spread, the different laws among them, and which each has."""
-        delay, k = self.structure.delays[name].delay, self.delay[name]
-        mean, sd = self.durations[points, k], self.sds[points, k]
-        spread = ~is_sharp(mean, sd)
-        pairs, which = np.unique(mean[spread] + 1j * sd[spread], return_inverse=True)
-        return spread, Laws.of(delay.law, pairs.real, pairs.imag) if delay and pairs.size else None, which
-
     def slowest_decay(self, points: Ints, name: str) -> Floats:
         """The rate at which what has entered a compartment dwindles in the end."""
         if self.structure.kernel:
@@ -110,30 +95,10 @@ class Renewals:
             )
         tails = np.zeros(points.size)
         if name in self.delay:
-            spread, laws, which = self._laws(name, points)
+            spread, laws, which = self.laws(name, points)
             tails[self.durations[points, self.delay[name]] < np.inf] = np.inf
             tails[spread] = laws.tail_rate[which, 0] if laws else 0
         return np.asarray(tails + self._exact_means().V[points, self.place[name], self.place[name]])
-
-    def _points(self, points: Ints, channels: list[Channel], depth: float, needs: Floats) -> Points:
-        passage_of, spread_of = np.full((2, points.size, len(channels)), -1)
-        tables: list[Tables] = []
-        for k, (name, kind, entry) in enumerate(channels):
-            before = sum(table.left_out.size for table in tables)
-            if entry >= 0:
-                spread_of[:, k] = before + self.kernel[entry].which[points]
-                tables.append(self.kernel[entry].cut(depth))
-            elif kind != ORDINARY:
-                passage_of[:, k] = points * len(self.delay) + self.delay[name]
-                spread, laws, which = self._laws(name, points)
-                spread_of[spread, k] = before + which
-                tables += [law_tables(laws, self.period, depth, staying=kind == STAYS)] if laws else []
-        spreads, left_out = joined(tables)
-        return Points(
-            self.batch.curves, self.constants[points], self.breaks[points], self.passages, passage_of,
-            spreads, spread_of, np.append(left_out, 0)[spread_of], self.mean[points], self.surveyed,
-            *needs.copy(),
-        )  # fmt: skip
 
     def roots(self, points: Ints, part: Part, averaged: Means, tolerance: float, *, growth: bool) -> Floats:
         """The unknowns of `_engine.sweeps` and their errors, as [2, point]."""
@@ -151,7 +116,12 @@ class Renewals:
         for depth in _DEPTHS:
             if active.size:
                 some = np.full((2, active.size), np.nan)
-                given = self._points(points[active], channels, depth, needs[:, active])
+                chosen = points[active]
+                delays = self.read_by(channels, chosen, depth)
+                given = Points(
+                    self.batch.curves, self.constants[chosen], self.breaks[chosen], delays,
+                    self.mean[chosen], self.surveyed, *needs[:, active].copy(),
+                )  # fmt: skip
                 roots(network._replace(growth=growth), given, 0.9 * tolerance, some)
                 allowed = tolerance * np.maximum(np.abs(some[0]) * growth, 1)
                 found[:, active] = np.where(some[1] <= allowed, some, np.nan)

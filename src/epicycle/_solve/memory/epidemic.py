@@ -5,7 +5,7 @@ and by its density for those who leave. The error is the difference between two 
 """
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Container, Hashable, Mapping, Sequence
 
 import numpy as np
 
@@ -45,7 +45,7 @@ def _hazards(structure: Structure) -> dict[str, Node]:
 
 
 @prepared_once
-def _system(structure: Structure, scaled: bool) -> MemorySystem:
+def epidemic_system(structure: Structure, scaled: bool) -> MemorySystem:
     """It observes each compartment, then each flow, then what enters each infected compartment."""
     infected = set(structure.infected) if scaled else set()
     true_size = {state(name): UNIT * state(name) for name in infected}
@@ -77,7 +77,7 @@ def _system(structure: Structure, scaled: bool) -> MemorySystem:
 
 
 @prepared_once
-def _initial_hazards(structure: Structure) -> TimeProgram:
+def initial_hazards(structure: Structure) -> TimeProgram:
     probe = {state(name): value for name, value in structure.initial.items()}
     return TimeProgram(substitute(list(_hazards(structure).values()), probe | {SIDE: TIME}))
 
@@ -96,8 +96,8 @@ class DelayedRun:
     ) -> None:
         """It starts from [initial], or from `amounts`, and is good up to the time `until`."""
         structure, point = self.structure, self.point = ages.structure, ages.point
-        _check_loops_of_fixed_delays(ages)
-        timing, hazards = flow_timing(structure), _initial_hazards(structure)
+        check_loops_of_fixed_delays(structure, ages.sharp)
+        timing, hazards = flow_timing(structure), initial_hazards(structure)
         start, sizes = (values[0].tolist() for values in beginning(structure, point))
         self.start, amounts = start, amounts or dict(zip(structure.compartments, sizes, strict=True))
         schedule = timing.schedule(point, (start, until) if until < math.inf else None)
@@ -113,7 +113,7 @@ class DelayedRun:
             start, [name for name, size in amounts.items() if size], seasons, elements, level
         )
         scaled = not (imports_infection(structure, point) or _takes_set_numbers(structure))
-        self.marcher = ages.marcher(_system(structure, scaled), mesh, periodic=False, until=until)
+        self.marcher = ages.marcher(epidemic_system(structure, scaled), mesh, periodic=False, until=until)
         self.marcher.begin_with(dict(amounts.items()))
         self.periods: list[Observed] = []
         self.until = until
@@ -212,9 +212,8 @@ class DelayedRun:
         return float(np.max(values[32:] / np.maximum(values[:-32], 1e-280), initial=0))
 
 
-def _check_loops_of_fixed_delays(ages: Ages) -> None:
-    structure = ages.structure
-    steps = [(name, str(structure.delays[name].target)) for name, law in ages.laws.items() if law.is_fixed]
+def check_loops_of_fixed_delays(structure: Structure, sharp: Container[Hashable]) -> None:
+    steps = [(name, str(flow.target)) for name, flow in structure.delays.items() if name in sharp]
     for part in strong_parts(structure.compartments, steps):
         if len(part) > 1:
             raise structure.refusal(

@@ -1,21 +1,15 @@
 """A part of a linearised model with delays or a kernel, in the arrays that `_engine.renewal` reads."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..._engine.renewal import LEAVES, STAYS, Network
+from ..._engine.layouts import LEAVES, STAYS
+from ..._engine.renewal import Network
 from ..._engine.volterra import ORDINARY
 from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
 from ..._networks import reachable, successors_of
+from .delays import Channel
 from .linear import linear_rates
-
-
-class Channel(NamedTuple):
-    source: str
-    kind: int
-    entry: int = -1  # of a kernel
 
 
 @prepared_once
