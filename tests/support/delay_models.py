@@ -38,7 +38,8 @@ def random_delay_model(seed):
     if rng.random() < 0.6:
         flows |= {"S -> E": f"b * {_season(rng)} * S * I / {duration}"}
     else:
-        flows |= {"-> V": f"b * {_season(rng)} * I / {duration}", "V ->": "12 * V", "S -> E": "12 * b * S * V"}
+        flows |= {"-> V": f"b * {_season(rng)} * I / {duration}", "V ->": "12 * V"}
+        flows |= {"S -> E": "12 * b * S * V"}
     return Model.from_dict(
         {
             "period": 1,

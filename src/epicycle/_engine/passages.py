@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from .._arrays import Floats, Ints
-from .jit import inner, kernel
+from .jit import inlined, inner, kernel
 from .simd import WIDTH, Vector, load, muladd, splat, store
 from .volterra import BLOCK, INSTANT, INTEGRALS, NODE_WEIGHTS, NODES, TO_LEGENDRE, Weights
 
@@ -40,7 +40,7 @@ class Passages(NamedTuple):
     pieces: Floats  # [piece, column]; the series gives the level above LOW
 
 
-@inner
+@inlined
 def basis(place: float) -> Vector:
     """Each node's polynomial at a place from 0 to 1."""
     value = load(_BASIS, (WIDTH - 1) * WIDTH)
@@ -49,7 +49,7 @@ def basis(place: float) -> Vector:
     return value
 
 
-@inner
+@inlined
 def areas(place: float) -> Vector:
     value = load(_AREAS, WIDTH * WIDTH)
     for power in range(WIDTH - 1, -1, -1):
@@ -57,17 +57,17 @@ def areas(place: float) -> Vector:
     return value
 
 
-@inner
+@inlined
 def _polynomial(pieces: Floats, row: int, x: float) -> tuple[float, float]:
     """Its value and slope. The terms are an odd number; the even and the odd ones run side by side."""
-    square, even, odd, even_slope, odd_slope = x * x, pieces[row, -1], 0.0, 0.0, 0.0
+    square, even, odd, even_slope, odd_slope = x * x, pieces[row, pieces.shape[1] - 1], 0.0, 0.0, 0.0
     for column in range(pieces.shape[1] - 3, SERIES - 1, -2):
         even, even_slope = even * square + pieces[row, column], even_slope * square + even
         odd, odd_slope = odd * square + pieces[row, column + 1], odd_slope * square + odd
     return even + x * odd, odd + 2 * x * (even_slope + x * odd_slope)
 
 
-@inner
+@inlined
 def _first_reaching(passages: Passages, k: int, column: int, value: float) -> int:
     low, high = int(passages.heads[k, FIRST]), int(passages.heads[k, FIRST] + passages.heads[k, COUNT]) - 1
     while low < high:
@@ -76,7 +76,7 @@ def _first_reaching(passages: Passages, k: int, column: int, value: float) -> in
     return low
 
 
-@inner
+@inlined
 def _level(passages: Passages, k: int, time: float) -> float:
     pieces = passages.pieces
     cycles = np.floor(time - pieces[int(passages.heads[k, FIRST]), LEFT])
@@ -86,7 +86,7 @@ def _level(passages: Passages, k: int, time: float) -> float:
     return float(level + cycles * passages.heads[k, RISE])
 
 
-@inner
+@inlined
 def _time_of(passages: Passages, k: int, level: float) -> float:
     """When the level is first reached, by Newton's method within a bracket."""
     pieces, rise = passages.pieces, passages.heads[k, RISE]
@@ -268,11 +268,17 @@ def passage_weights(
             store(work, 2 * BLOCK, rest * length if high < 1 else splat(0.0))
             reader = size - 1 - place if backwards else x
             block = offset[reader] + x - e - nearest[reader]
-            for j in range(WIDTH):
+            for j in range(0 if backwards else WIDTH):
+                weights, at = load(NODE_WEIGHTS, 0), block * BLOCK + j * WIDTH
+                stays = load(work, BLOCK + j * WIDTH) / weights + work[2 * BLOCK + j]
+                stays -= (NODE_WEIGHTS[j] - load(INTEGRALS, j * WIDTH)) * (length if e == x else 0.0)
+                store(staying, at, stays * period)
+                store(leaving, at, load(work, j * WIDTH) / (weights * exit_length))
+            for j in range(WIDTH if backwards else 0):
                 for i in range(WIDTH):
                     stay = work[BLOCK + j * WIDTH + i] + work[2 * BLOCK + j] * NODE_WEIGHTS[i]
-                    source, node = (WIDTH - 1 - i, WIDTH - 1 - j) if backwards else (j, i)
-                    scale = 1 / (NODE_WEIGHTS[node] * (length if backwards else exit_length))
+                    source, node = WIDTH - 1 - i, WIDTH - 1 - j
+                    scale = 1 / (NODE_WEIGHTS[node] * length)
                     unborn = length * (NODE_WEIGHTS[source] - INTEGRALS[source, node]) if e == x else 0.0
                     leaving[block, source, node] = work[j * WIDTH + i] * scale
                     staying[block, source, node] = (stay * exit_length * scale - unborn) * period

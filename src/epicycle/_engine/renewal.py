@@ -241,8 +241,11 @@ def roots(network: Network, points: Points, tolerance: float, found: Floats) -> 
                 if level >= 3:
                     break
                 continue
-            # Two meshes can agree by chance, so a little of the change before counts too.
-            error, step = 2 * abs(unknown - before) + step / 1000, abs(unknown - before) if solved else 0.0
+            # Two meshes can agree by chance, so the change before counts too, or else a wider margin.
+            error, step = (
+                (2 if step else 5) * abs(unknown - before) + step / 100,
+                abs(unknown - before) if solved else 0.0,
+            )
             error += (3 * residual + 1e-15 * edges.size) / slope + 1e-14 * (1 + abs(unknown))
             for output in range(len(values) if edges.size <= points.surveyed else 0):
                 # A coarse mesh could step over a peak.

@@ -221,6 +221,13 @@ def check_loops_of_fixed_delays(structure: Structure, sharp: Container[Hashable]
             )
 
 
+def _gap_of_curves(first: Floats, second: Floats) -> float:
+    """The first few to leave after a spread delay rise too steeply to be known to all their digits."""
+    ahead = second[np.minimum(np.arange(len(second)) + 4, len(second) - 1)]
+    floor = np.where(np.maximum.accumulate(second) < 1e-3 * ahead, 1e-3 * ahead, 0)
+    return relative_gap(first + floor, second + floor)
+
+
 def delayed_trajectories(
     structure: Structure,
     point: Batch,
@@ -249,7 +256,7 @@ def delayed_trajectories(
     try:
         ages = Ages(structure, point, cycle_of(structure, point, start, float(times[-1])))
         # `tolerance` is meant for one step. The coarser mesh's error is far above that of the result.
-        table, _ = refined(ages, solve, relative_gap, max(1e3 * tolerance, 1e-7))
+        table, _ = refined(ages, solve, _gap_of_curves, max(1e3 * tolerance, 1e-7))
     except EpicycleError as error:
         point.refuse(error)
         table = np.full((times.size, len(compartments) + len(flows)), np.nan)
