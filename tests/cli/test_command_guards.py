@@ -74,10 +74,12 @@ def test_a_repeated_option_is_refused_or_adds_up(cli):
     for arguments in [
         ("control", "m.toml", "--reduce", "b", "--by", "0.5", "--by=0.6", "--length", "9"),
         ("data", "cases.csv", "--value", "t", "--value", "cases"),
-        (*FIT, "--observe", "I -> R"),
+        (*FIT, "--until", "5", "--until", "6"),
     ]:
         run = cli(*arguments)
         assert run.status == 2 and "is given 2 times" in run.err
+    run = cli(*FIT, "--observe", "I -> R")
+    assert run.status == 2 and "name the column of each" in run.err
     run = cli("sweep", "m.toml", "--vary", "b=0.5:1:2", "--get", "r0", "--get", "growth_rate", "--json")
     assert [run.json["rows"][0][key] for key in ("r0", "growth_rate")] == approx([2, 0.25])
 

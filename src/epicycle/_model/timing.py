@@ -108,7 +108,9 @@ class Timing:
         if (cuts := self._narrows.cuts(batch, 0, self.period)) is not None:
             found = replace(found, breaks=np.sort(beside(found.breaks, cuts % self.period)))
         if self._may_drift:
-            span = span or self._span_of_change(batch)
+            # A change is judged by its whole range, which a late span alone would not show.
+            start = np.nan_to_num(self._drift[1].values(batch), posinf=0, neginf=0).min()
+            span = (min(float(start), span[0]), span[1]) if span else self._span_of_change(batch)
         elif span and self._waves_fit(batch, np.pi).all():
             span = None
         if span and (cuts := self._narrows.cuts(batch, *span)) is not None:
