@@ -6,6 +6,9 @@ from pathlib import Path
 
 import pytest
 
+import epicycle
+from epicycle._cli.catalogue import EXAMPLES
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -49,3 +52,21 @@ def test_links_lead_somewhere(page):
 def test_ci_runs_the_test_command_of_the_readme():
     (command,) = blocks(ROOT / "README.md", "sh")
     assert command in (ROOT / ".ci" / "run").read_text(encoding="utf-8")
+
+
+GALLERY = re.findall(
+    r"^\| `(\w+)` .* `epicycle (.*)` \|$", (ROOT / "docs" / "gallery.md").read_text("utf-8"), re.M
+)
+
+
+def test_the_gallery_has_every_example_and_the_help_every_command(cli):
+    assert {name for name, _ in GALLERY} == epicycle.examples().keys()
+    assert set(re.findall(r"^  ([a-z][\w-]+)  ", cli("--help").out, re.M)) == EXAMPLES.keys()
+    assert all(f"epicycle {example}" in cli(name, "--help").out for name, example in EXAMPLES.items())
+
+
+@pytest.mark.parametrize("command", dict.fromkeys([*(x for _, x in GALLERY), *EXAMPLES.values()]))
+def test_the_commands_of_the_gallery_and_of_the_help_run(command, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run = cli(*shlex.split(command))
+    assert run.status == 0 and run.out, run.err

@@ -218,6 +218,6 @@ def test_the_cut_that_closes_the_season_does(cli):
 def test_words(cli):
     said = " ".join(cli("risk", "climate", "--introduce", "I=1").out.split())
     assert "from 2 May to 12 Sep: a season of 133 days" in said
-    assert "at least 10 more cases (in I)" in " ".join(
+    assert "at least 10 more cases (in I, infectious people)" in " ".join(
         cli("risk", "climate", "--introduce", "I=1", "--cases", 10).out.split()
     )

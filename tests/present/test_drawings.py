@@ -45,7 +45,7 @@ def test_r0_is_drawn_against_the_rates_of_each_day():
 
 
 def test_a_jump_of_one_day_is_drawn_with_its_height():
-    t, rate = line(epicycle.explain("school_terms").plot(axes()), "beta")
+    t, rate = line(epicycle.explain("school_terms").plot(axes()), "transmission")
     mean = 0.3 * (1 - 0.6 * (16 + 15 + 51 + 7) / 365) + 4 / 365
     assert rate.max() == approx(4.3 / mean, rel=1e-5)
     assert t[rate > 2][[0, -1]] == approx([150, 151], abs=1e-3)
@@ -93,7 +93,7 @@ def test_missing_values_and_gaps_stay_empty():
     [
         (lambda _: epicycle.r0("chikungunya", compare=True), "each method"),
         (lambda m: epicycle.simulate(m, until=100), "Simulated"),
-        (lambda m: epicycle.risk(m, introduce={"I": 2}, within=30), "2 in I"),
+        (lambda m: epicycle.risk(m, introduce={"I": 2}, within=30), "2 cases in I"),
         (lambda m: epicycle.sensitivity(m), "Elasticities"),
         (lambda m: epicycle.sensitivity(m, weekly="beta"), "sensitive to beta"),
         (lambda m: epicycle.control(m, reduce="beta", by=0.5, length=60), "60 days"),
@@ -104,7 +104,7 @@ def test_missing_values_and_gaps_stay_empty():
 def test_each_picture_has_a_subject_and_labelled_axes(analysis, subject):
     ax = analysis(sir()).plot(axes())
     assert subject in ax.get_title("left")
-    assert ax.get_xlabel() and (ax.get_ylabel() or ax.get_yticklabels()[0].get_text().isidentifier())
+    assert ax.get_xlabel() and (ax.get_ylabel() or ax.get_yticklabels()[0].get_text()[0].isalpha())
     assert ax.has_data()
 
 

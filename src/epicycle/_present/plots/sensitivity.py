@@ -10,7 +10,7 @@ from . import canvas
 from .canvas import BLUE, INK, RED
 from .time_axis import interval_name, season_axis
 
-_MOST_BARS = 12
+_MOST_BARS, _MOST_WORDED = 12, 8
 
 
 def draw(result: Sensitivity, ax: Axes) -> Axes:
@@ -22,7 +22,7 @@ def draw(result: Sensitivity, ax: Axes) -> Axes:
 
 def draw_elasticities(result: Sensitivity, ax: Axes) -> Axes:
     known = ranked(result)
-    shown = dict(list(known.items())[:_MOST_BARS])
+    shown = dict(list(known.items())[: _MOST_WORDED if result._model.structure.labels else _MOST_BARS])
     values = list(shown.values())
     bars = ax.barh(range(len(shown)), values, 0.65, color=[RED if x > 0 else BLUE for x in values])
     ax.bar_label(bars, [f"{x:+.2g}".replace("-", "−") for x in values], padding=3, fontsize=9)

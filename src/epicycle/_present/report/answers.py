@@ -38,16 +38,15 @@ def answers(found: Findings) -> dict[str, Answer]:
         doubts = [*unit_warnings(found.model.structure, found.model.batch()), *state_notes(found.model)]
         chance = " ".join([chance, *map(without_commands, doubts)])
     if found.local and not isinstance(found.risk, Missing):
-        word, _ = _establish(found)
+        word, averaged = _establish(found)
+        why = _NOT_FOR_GOOD if found.risk.r0 <= 1 else _FADES
         size, course = _size(found)
         return {
             "season": Answer("When can an imported case spread?", *_season(found.risk)),
             "timing": Answer("How likely is a local outbreak?", when, chance),
             "size": Answer("How large could it get?", size, course),
             "control": Answer("How much control would close the season?", *_closing(found, found.risk)),
-            "establish": Answer(
-                "Can it stay for good?", word, _NOT_FOR_GOOD if found.risk.r0 <= 1 else _FADES
-            ),
+            "establish": Answer("Can it stay for good?", word, f"{why} {averaged}"),
         }
     return {
         "establish": Answer("Can it establish itself?", *_establish(found)),
