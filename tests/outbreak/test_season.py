@@ -221,3 +221,12 @@ def test_words(cli):
     assert "at least 10 more cases (in I, infectious people)" in " ".join(
         cli("risk", "climate", "--introduce", "I=1", "--cases", 10).out.split()
     )
+
+
+@pytest.mark.parametrize("cases", [10, 300])
+def test_slow_generations_settle_where_a_long_span_does(cases):
+    ever, long = (
+        epicycle.risk("averaging_fails", introduce={"E": 1}, at=[1, 4], cases=cases, within=span)
+        for span in (None, 6000)
+    )
+    assert ever.outbreak_probability == pytest.approx(long.outbreak_probability, rel=1e-7)

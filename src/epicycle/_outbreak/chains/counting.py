@@ -11,8 +11,11 @@ of `process`, but a counted birth is worth 1 - z (1 - p[i]). Here z is complex, 
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from ..._arrays import Complexes, Floats
 from ..._formulas.graph import ONE, ZERO, Node, apply, parameter, state
-from ..._formulas.impulses import kicks, reset
+from ..._formulas.impulses import kicks, reset, steady
 from ..._model.linear_system import worths
 from ..._model.structure import Structure, prepared_once
 from ..._solve.disease_free import on_orbit
@@ -42,8 +45,12 @@ def next_cases(structure: Structure, members: tuple[str, ...], counted: Counted)
 
 @prepared_once
 def all_cases(structure: Structure, members: tuple[str, ...], counted: Counted) -> System:
-    """The states are the real and the imaginary part of each member's p in turn."""
-    own = {name: (state(name), state(f"#imaginary {name}")) for name in members}
+    """For each member's p = x + i y in turn, the states are x and x - y.
+
+    Unlike y, those have about the size of p, so that their relative accuracy is the one that p needs.
+    """
+    states = {name: (state(name), state(f"#x - y {name}")) for name in members}
+    own = {name: (x, x - difference) for name, (x, difference) in states.items()}
 
     def worth(name: str, new_infection: bool) -> tuple[Node, Node]:
         x, y = own.get(name, (ZERO, ZERO))
@@ -53,16 +60,17 @@ def all_cases(structure: Structure, members: tuple[str, ...], counted: Counted) 
     rates = [*real, *imaginary[:2]]
     at_pulses = [kicks(part) for part in rates] if structure.pulses else rates
     slopes = {}
-    for k, (x, y) in enumerate(own.values()):
+    for k, ((x, y), (_, difference)) in enumerate(zip(own.values(), states.values(), strict=True)):
         born_x, moved_x, left, born_y, moved_y = (part[k] for part in rates)
         slopes[x] = born_x * (1 - x) + born_y * y + moved_x - left * x
-        slopes[y] = born_y * (1 - x) - born_x * y + moved_y - left * y
+        slopes[difference] = slopes[x] - (born_y * (1 - x) - born_x * y + moved_y - left * y)
         if slopes[x].has_pulse:
             born_x, moved_x, left, born_y, moved_y = (part[k] for part in at_pulses)
             after = either(
                 (x * (1 - left) + moved_x, y * (1 - left) + moved_y), any_of_poisson(born_x, born_y)
             )
-            slopes[x], slopes[y] = slopes[x] + reset(after[0]), slopes[y] + reset(after[1])
+            slopes[x] = steady([slopes[x]])[0] + reset(after[0])
+            slopes[difference] = steady([slopes[difference]])[0] + reset(after[0] - after[1])
     return System(structure, slopes)
 
 
@@ -76,3 +84,8 @@ def any_of_poisson(x: Node, y: Node) -> tuple[Node, Node]:
     """1 - exp(-x - i y), also for a tiny mean."""
     none, half = apply("exp", -x), apply("sin", y / 2)
     return at_least_one(x) + 2 * none * half * half, none * apply("sin", y)
+
+
+def as_complex(states: Floats) -> Complexes:
+    """Each member's p, from the states of `all_cases` on the last axis."""
+    return np.asarray(states[..., 0::2] + 1j * (states[..., 0::2] - states[..., 1::2]))

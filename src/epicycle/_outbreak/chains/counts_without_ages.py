@@ -12,7 +12,7 @@ from ..._solve.averaged import timing
 from ..._solve.disease_free import with_orbit_curves
 from ..._solve.ode import System
 from ..._solve.summits import Course, sample_times
-from .counting import GAP, all_cases, next_cases
+from .counting import GAP, all_cases, as_complex, next_cases
 from .introduction import Introduction
 from .kinds import Counted
 from .reach import leading_to_cases, reaches
@@ -84,11 +84,11 @@ class Generating:
 
     def _of_all(self, states: Floats) -> Complexes:
         (own,) = np.nonzero(self.counts)
-        return any_of(states[..., 2 * own] + 1j * states[..., 2 * own + 1], self.counts[own])
+        return any_of(as_complex(states)[..., own], self.counts[own])
 
     def ever(self, times: Floats, gaps: Complexes, *, keep: bool = False) -> Complexes:
         """As [z, point, sample], from 1 - z and `sample_times`. What is kept serves `at`."""
-        found, start = [], np.tile([1.0, 0.0], self.counts.size)
+        found, start = [], np.ones(2 * self.counts.size)
         for points, batch in self._pieces(gaps, times.shape[1]):
             stops = times if len(times) == 1 else times[points]
             solution = SettledComplex(

@@ -11,6 +11,7 @@ from ..._formulas.batch import Batch
 from ..._model.timing import Schedule
 from ..._solve.ode import SMALLEST, System
 from ..._solve.periodic import Anderson
+from .counting import as_complex
 
 _STRETCHES = 6
 _ROUNDS = 80
@@ -76,7 +77,9 @@ class Settled:
             for row in np.flatnonzero((np.abs(image) < 1e100).all(axis=1)).tolist():
                 k = active[row]
                 mixed[row] = units[k] * mixers[k].next(now[k] / units[k], image[row] / units[k])
-            step, now[active] = self._gap(now[active], mixed), mixed
+            step, possible = self._gap(now[active], mixed), self._is_possible(mixed)
+            now[active] = np.where(possible[:, None], mixed, image)
+            step[~possible] = np.inf
             # Slow forgetting magnifies the solver's noise, and the steps then stop falling.
             done = (step < self.accuracy) | ((step < 1e3 * self.accuracy) & (step > before[active] / 2))
             lost = ~(np.abs(mixed) < 1e100).all(axis=1)
@@ -106,11 +109,11 @@ class Settled:
 
 
 class SettledComplex(Settled):
-    """Its states are real and imaginary parts in turn."""
+    """Its states are those of `all_cases`."""
 
     def _sizes(self, states: Floats) -> Floats:
-        return super()._sizes(np.repeat(np.hypot(states[:, 0::2], states[:, 1::2]), 2, axis=1))
+        return super()._sizes(np.repeat(np.abs(as_complex(states)), 2, axis=1))
 
     def _is_possible(self, states: Floats) -> Flags:
         """A generating function lies in the unit disc, and only one solution does."""
-        return np.asarray((np.hypot(1 - states[:, 0::2], states[:, 1::2]) <= 1 + 1e-9).all(axis=1))
+        return np.asarray((np.abs(1 - as_complex(states)) <= 1 + 1e-9).all(axis=1))

@@ -14,6 +14,7 @@ from .saving import blank_figure
 Drawing = Callable[[Axes], object]
 # At this width in inches, text of 10 points is still 11 pixels high on a phone.
 _NARROW = (4.4, 4.0)
+_BESIDE_WORDS = (0.36, 0.12, 0.61, 0.6)
 _AXES = (0.17, 0.12, 0.8, 0.528)  # with room above for a tall legend; what is left is cut off
 
 
@@ -33,6 +34,8 @@ def inline_svg(draw: Drawing, key: str) -> tuple[str, str]:
         figure.set_dpi(72)
         canvas = FigureCanvasSVG(figure)
         draw(ax := figure.add_axes(_AXES))
+        if any(len(x) > 12 for label in ax.get_yticklabels() for x in label.get_text().splitlines()):
+            ax.set_position(_BESIDE_WORDS)
         subject = ax.get_title("left").partition("\n")[2].replace("\n", " ").replace(r"\$", "$")
         ax.set_title("", loc="left")
         legends = [legend] if (legend := ax.get_legend()) else []
