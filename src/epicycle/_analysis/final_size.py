@@ -131,7 +131,7 @@ def _size_notes(structure: Structure, size: float, first_cases: float, r0: float
         )
     if not all(population.once for population in census(structure).populations):
         notes.append("People can be infected more than once in this model, and every infection is counted.")
-    if after_steps(structure) is not structure:
+    if after_steps(structure) is not structure and not structure.records:
         notes.append("With a one-off change the rates do not repeat, so there is no R0 to compare with.")
     return notes
 

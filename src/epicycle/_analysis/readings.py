@@ -65,7 +65,10 @@ def _distance_notes(structure: Structure, names: list[str], given: Floats, settl
     sizes = np.maximum(np.bincount(homes, given), np.bincount(homes, settled))[homes]
     gaps, notes = np.abs(settled - given) / np.maximum(sizes, 1e-300), []
     if far := [k for k in np.argsort(-gaps.round(6), kind="stable")[:2] if gaps[k] > _FAR]:
-        moves = " and ".join(f"{names[k]} goes from {given[k]:,.6g} to {settled[k]:,.4g}" for k in far)
+        moves = " and ".join(
+            f"{names[k]} goes from {float(f'{given[k]:.6g}'):,.10g} to {float(f'{settled[k]:.4g}'):,.10g}"
+            for k in far
+        )
         notes.append(
             f"This is for the state on which the model settles with no one infected, which is far from "
             f"[initial]: {moves}. An outbreak before then can go otherwise. "

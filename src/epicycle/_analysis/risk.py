@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -88,6 +89,10 @@ class Risk(Result):
         """The same question for every date of the period."""
         if self._whole_period or self._model.structure.records:
             return self
+        return self._whole
+
+    @cached_property
+    def _whole(self) -> "Risk":
         count = self._count or None
         return risk(self._model, introduce=self.introduce, within=self.within, cases=self.cases, count=count)
 

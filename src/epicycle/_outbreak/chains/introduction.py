@@ -14,6 +14,7 @@ from ..._formulas.program import Program, TimeProgram
 from ..._model.arguments import checked_entered, whole_number
 from ..._model.groups import element_name, split_name
 from ..._model.linearisation import linearisation
+from ..._model.naming import in_words, shortest_names
 from ..._model.structure import Structure, prepared_once
 from ..._solve.averaged import timing
 
@@ -136,7 +137,8 @@ def unit_warnings(structure: Structure, point: Batch) -> list[str]:
     warnings = []
     if shed := _reservoirs(structure):
         warnings.append(
-            f"{', '.join(shed[:6])} is produced by the infected, and may be a concentration or a dose rather "
+            f"What is in {in_words(shortest_names(structure, shed))} is produced by the infected, "
+            "and may be a concentration or a dose rather "
             "than a head count. The risk treats each unit of it as one individual, so it changes with the "
             "unit chosen. R0 does not."
         )
