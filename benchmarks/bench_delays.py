@@ -3,11 +3,12 @@
 import tomllib
 
 import numpy as np
+import pandas as pd
 from harness import best_time, show
 
 import epicycle
 
-POINTS = 1024
+POINTS = 2048
 HOLIDAY = "window(355, 6) + window(100, 115) + window(200, 251) + window(300, 307)"
 
 
@@ -85,3 +86,12 @@ def main() -> None:
         f"{swept(terms, draw(L=(3, 14), a=(0.2, 1)))[0] * 1e6:.0f} µs a point",
     )
     show("sensitivity of that model", f"{best_time(lambda: epicycle.sensitivity(terms))[0]:.2f} s")
+
+    weeks = epicycle.simulate(terms, until=364, every=7).to_frame()[1:]
+    cases = np.random.default_rng(0).poisson(1e4 * weeks["E -> I"])
+    counts = pd.DataFrame({"date": pd.date_range("2001-01-01", periods=52, freq="7D"), "cases": cases})
+    people = {"initial": {"S": 99_900, "I": 100}, "origin": "2001-01-01"}
+    town = seir(f"a / 1e5 * (1 - 0.6 * ({HOLIDAY}))", {"after": "L"}, "0.2", **days, **people)
+    free = {"L": (3, 14), "a": (0.25, 0.8)}
+    seconds, found = best_time(lambda: epicycle.fit(town, counts, observe="E -> I", free=free, threads=1), 1)
+    show(f"its fit to 52 simulated weeks (log-likelihood {found.log_likelihood:.3f})", f"{seconds:.2f} s")

@@ -9,7 +9,7 @@ from epicycle import Model
 from epicycle._model.model import setup_of
 from epicycle._solve.memory import epidemic
 from epicycle._solve.trajectory import trajectories
-from epicycle._threshold import renewal, renewal_batch
+from epicycle._threshold import renewal, renewal_batch, renewal_waves
 
 
 def refuse(*_):
@@ -28,6 +28,26 @@ def test_batches_agree_with_single_points_within_their_errors(seed, monkeypatch)
     assert (abs(fast["r0"] - slow["r0"]) <= fast["r0_error"] + slow["r0_error"]).all()
     wanted = epicycle.sweep(model, {"b": [2.5]}, get=["growth_rate"], tolerance=1e-9)["growth_rate"]
     assert_allclose(rate, wanted, rtol=1e-8, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "delays",
+    [
+        {"E -> I": {"after": "L", "sd": 0.1}},
+        {"E -> I": {"after": 0.7}, "I -> R": {"after": "L", "sd": 0.3}},
+        {"E -> I": {"after": "L", "sd": 0.05, "new_infection": True}},
+    ],
+)
+def test_gamma_delays_under_smooth_seasons_need_no_mesh(delays, monkeypatch):
+    flows = {"S -> E": "9 * exp(0.5 * cos(2 * pi * t)) * S * I", "E ->": "(1 + sin(2 * pi * t)) * E"}
+    flows |= {"E -> I": "7 * E", "I -> R": "5 * I"} | delays
+    tables = {"parameters": {"L": 0.1}, "flows": flows, "initial": {"S": 1}}
+    model, points = Model.from_dict({"infected": ["E", "I"], **tables}), np.linspace(0.2, 0.4, 40)
+    meshed = epicycle.sweep(model, {"L": points[::8]}, get=["r0", "r0_error"], tolerance=1e-11)
+    monkeypatch.setattr(renewal_batch, "roots", refuse)
+    monkeypatch.setattr(renewal_waves, "_FEWEST", 1)
+    found = epicycle.sweep(model, {"L": points}, get=["r0", "r0_error"])[::8].reset_index()
+    assert (abs(found["r0"] - meshed["r0"]) <= found["r0_error"] + meshed["r0_error"]).all()
 
 
 def test_kernels_of_many_shapes_against_their_fourier_matrix(monkeypatch):

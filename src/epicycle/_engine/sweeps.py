@@ -183,7 +183,7 @@ def _add(target: Floats, kept: float, other: Floats, factor: float) -> None:
 @inner
 def approach(system: Linear, unknown: float, space: Floats) -> tuple[float, float]:
     """From a rough state to a u at which a sweep hardly grows, and the slope of that growth in u."""
-    here, sizes, slope = space[0], space[1], math.nan
+    here, sizes, slope, step, caution = space[0], space[1], math.nan, 0.0, 1.0
     sizes[:] = 1.0
     total = sweep(system, unknown, 1e-2, False)
     for attempt in range(60):
@@ -196,7 +196,10 @@ def approach(system: Linear, unknown: float, space: Floats) -> tuple[float, floa
         total = sweep(system, unknown, 1e-5, False)
         if not (0 < total < math.inf and 0 < nudged < math.inf):
             break
-        slope = max(math.log(nudged / total) / 0.01, 1e-4)
+        slope = max(math.log(nudged / total) / 0.01, 1e-4) * caution
+        # One sweep shows too little of the slope where most of the state is early in the period.
+        if math.log(total) / slope * step < -0.3 * step * step:
+            caution, slope = 1.5 * caution, 1.5 * slope
         step = math.log(total) / slope
         unknown -= step if system.growth and slope > 0.9 else min(max(step, -2.0), 2.0)
         if abs(math.log(total)) < 0.2 and abs(step) < 0.2 and attempt:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._engine.layouts import STAYS
-from .._engine.renewal import Points, roots, survey
+from .._engine.renewal import Points, roots
 from .._formulas.batch import Batch
 from .._model.laws import closed_transforms
 from .._model.structure import Structure
@@ -19,13 +19,13 @@ from .._model.transmission import Part, part_with
 from .._solve.averaged import check_exits, means
 from .._solve.disease_free import with_orbit_curves
 from .._solve.matrices import Means, dense
-from .._solve.memory.delays import BatchOfDelays
 from .._solve.memory.kernel_tables import is_separable
-from .._solve.memory.linear import fixed_stay, linear_rates, linear_timing, without_delays
-from .._solve.memory.networks import network_of
+from .._solve.memory.linear import fixed_stay, without_delays
+from .._solve.memory.networks import Surveyed, network_of
 from .estimates import Thresholds
+from .renewal_waves import Waves
 
-_DEPTHS = (1e-18, 1e-70)  # the share that outlasts a table; the second is for a deep trough or a fast decline
+_DEPTHS = (1e-16, 1e-70)  # the share that outlasts a table; the second is for a deep trough or a fast decline
 _MOST_CELLS = 4_000_000  # of F, at once
 
 
@@ -39,20 +39,13 @@ def pieces(structure: Structure, batch: Batch) -> list[Ints]:
     return np.split(np.arange(batch.size), range(size, batch.size, size))
 
 
-class Renewals(BatchOfDelays):
+class Renewals(Surveyed):
     def __init__(self, structure: Structure, batch: Batch) -> None:
         super().__init__(structure, batch := with_orbit_curves(structure, batch))
-        self.schedule = linear_timing(structure).schedule(batch)
         self.serves = np.full(batch.size, len(self.kernel) == len(structure.kernel))
         for table in self.kernel:
             self.serves &= np.isfinite(table.total)
         self.place = {name: k for k, name in enumerate(structure.infected)}
-        rates, breaks = linear_rates(structure), self.schedule.breaks / self.period
-        self.constants, self.breaks = rates.constants(batch), breaks * np.ones((batch.size, 1))
-        self.surveyed = max(8, round(self.period / self.schedule.longest_step / 2))
-        found = np.empty((2, batch.size, rates.tape.outputs.size))
-        survey(rates.tape, batch.curves, self.constants, self.breaks, self.period, self.surveyed, found)
-        self.mean, self.largest = np.nan_to_num(found, posinf=0)
 
     def _averaged(self, exactly: bool) -> Means:
         """With each delay as a stay of the same length. Any law with a spread is taken as a gamma law."""
@@ -112,7 +105,9 @@ class Renewals(BatchOfDelays):
             fastest = np.max([0 * per_step, *paces], axis=0) * np.sqrt(np.maximum(per_step * growth, 1))
             needs = np.array([np.maximum(fastest * self.period / 4, 4), -np.log(per_step) * (not growth)])
         brief = np.max([0 * per_step, *timed], axis=0) < 100 * self.period
-        active = np.flatnonzero(brief & (needs[0] < 4000) & np.isfinite(needs[1]))
+        if not growth:
+            found = Waves(self, network, channels, points, per_step).solve(tolerance)
+        active = np.flatnonzero(np.isnan(found[0]) & brief & (needs[0] < 4000) & np.isfinite(needs[1]))
         for depth in _DEPTHS:
             if active.size:
                 some = np.full((2, active.size), np.nan)

@@ -3,13 +3,28 @@
 import numpy as np
 
 from ..._engine.layouts import LEAVES, STAYS
-from ..._engine.renewal import Network
+from ..._engine.renewal import Network, survey
 from ..._engine.volterra import ORDINARY
+from ..._formulas.batch import Batch
 from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
 from ..._networks import reachable, successors_of
-from .delays import Channel
-from .linear import linear_rates
+from .delays import BatchOfDelays, Channel
+from .linear import linear_rates, linear_timing
+
+
+class Surveyed(BatchOfDelays):
+    """A batch with its orbit curves, and the mean and the largest value of each of its `linear_rates`."""
+
+    def __init__(self, structure: Structure, batch: Batch) -> None:
+        super().__init__(structure, batch)
+        self.schedule, rates = linear_timing(structure).schedule(batch), linear_rates(structure)
+        self.constants = rates.constants(batch)
+        self.breaks = self.schedule.breaks / self.period * np.ones((batch.size, 1))
+        self.surveyed = max(8, round(self.period / self.schedule.longest_step / 2))  # elements
+        found = np.empty((2, batch.size, rates.tape.outputs.size))
+        survey(rates.tape, batch.curves, self.constants, self.breaks, self.period, self.surveyed, found)
+        self.mean, self.largest = np.nan_to_num(found, posinf=0)
 
 
 @prepared_once
