@@ -8,6 +8,7 @@ from ._errors import AccuracyError, EpicycleError, InputError
 if TYPE_CHECKING:
     from ._analysis.control import control
     from ._analysis.data import data
+    from ._analysis.endemic import endemic
     from ._analysis.examples import examples
     from ._analysis.explain import explain
     from ._analysis.final_size import final_size
@@ -31,6 +32,7 @@ __all__ = [
     "Result",
     "control",
     "data",
+    "endemic",
     "examples",
     "explain",
     "final_size",

@@ -74,6 +74,18 @@ def check_for_threshold(structure: Structure, batch: Batch) -> None:
         first, dated = float(batch.values[STRETCH_START.name]), structure.stretch.dated
         check_for_simulation(dated, batch, (first, first + structure.period))
         structure = folded(dated)
+    check_repeating(structure, batch)
+    _imports(structure).check_zero(
+        batch,
+        lambda place, when: (
+            f"{place} brings infection at {when} with no one infected, so there is no "
+            f"disease-free state. {_advice_on_imports(structure, place)}"
+        ),
+    )
+
+
+def check_repeating(structure: Structure, batch: Batch) -> None:
+    """It can be simulated, has someone to infect, and its rates repeat with the period."""
     if absent := missing_susceptibles(structure):
         cause = f"there is no one to infect: {', '.join(absent[:4])} would be 0 for ever"
         batch.refuse(structure.refusal(f"{cause}. Give the number of susceptibles under [initial]."))
@@ -86,13 +98,6 @@ def check_for_threshold(structure: Structure, batch: Batch) -> None:
             )
         )
     _signed_rates(structure).check_period(batch)
-    _imports(structure).check_zero(
-        batch,
-        lambda place, when: (
-            f"{place} brings infection at {when} with no one infected, so there is no "
-            f"disease-free state. {_advice_on_imports(structure, place)}"
-        ),
-    )
 
 
 def _advice_on_imports(structure: Structure, place: str) -> str:

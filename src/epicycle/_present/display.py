@@ -12,8 +12,10 @@ if TYPE_CHECKING:
 
 
 PRESENTERS = {  # NAME, by the class of the result
+    "Bifurcations": "bifurcations",
     "Control": "control",
     "Data": "data",
+    "Endemic": "endemic",
     "Explanation": "explain",
     "FinalSize": "final_size",
     "Fit": "fit",

@@ -1,0 +1,203 @@
+"""Where an infection settles when susceptibles are renewed, and how that changes along a parameter."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+
+from .._batch.designs import Grid, Ranges, checked_ranges
+from .._errors import InputError
+from .._model.arguments import checked_seed, whole_number
+from .._model.dials import as_numbers
+from .._model.model import ModelLike, setup_of
+from .._model.naming import in_words, shortest_names
+from .._model.setup import Setup
+from .._outbreak.endemic.branches import Doubling
+from .._outbreak.endemic.long_run import LongRun, long_run
+from .._outbreak.endemic.natural import MOST_COMPARTMENTS, period_of
+from .._outbreak.endemic.portrait import Attractor
+from .._outbreak.endemic.scope import has_seasons
+from .._outbreak.endemic.settling import DIES_OUT, MANY_POINTS, THOROUGH, UNSETTLED, Allowance
+from .._plain import plain
+from .._solve.epidemic import beginning, places
+from .result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_VALUES, _MOST_STARTS, _MOST_JOBS = 5000, 5000, 100_000
+_HEAD_COUNT = 10  # a population smaller than this is taken to be written in shares
+_RARE = 1e-7  # a share that is less than one person in most places
+_NEAR_MULTIPLE = 0.15  # of the seasons' period
+
+
+@dataclass(frozen=True)
+class Endemic(Result):
+    attractors: list[Attractor]  # first the one that [initial] reaches
+    natural_period: float | None
+    starts: int  # how many scattered ones were tried
+    counted: list[str]  # the compartments whose infections and infected are given
+    notes: list[str]
+    _model: Setup = field(repr=False, compare=False)
+    _everyone: float = field(repr=False, compare=False)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each attractor."""
+        return _frame([{"attractor": k, **plain(x)} for k, x in enumerate(self.attractors)])
+
+
+@dataclass(frozen=True)
+class Bifurcations(Result):
+    parameter: str
+    rows: list[dict[str, Any]]  # for each value and attractor; attractor 0 is the one that [initial] reaches
+    doublings: list[Doubling]
+    starts: int  # at each value
+    counted: list[str]
+    notes: list[str]
+    _model: Setup = field(repr=False, compare=False)
+    _everyone: float = field(repr=False, compare=False)
+    _found: list[tuple[float, list[Attractor]]] = field(repr=False, compare=False)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each value and attractor."""
+        return _frame(self.rows)
+
+
+def _frame(rows: list[dict[str, Any]]) -> "pd.DataFrame":
+    """With a column for each entry of a list, and for each compartment's mean."""
+    import pandas as pd
+
+    frame = pd.DataFrame(rows).astype({"cycle": "Int64"})
+    means = pd.DataFrame(frame.pop("mean").tolist(), dtype=float).add_prefix("mean_of_")
+    lists = [
+        pd.DataFrame([dict(enumerate(x or (), 1)) for x in frame.pop(key)], dtype=float).add_prefix(prefix)
+        for key, prefix in (("infections", "infections_"), ("peak_times", "peak_time_"))
+    ]
+    return pd.concat([frame, means, *lists], axis=1)
+
+
+@overload
+def endemic(model: ModelLike, *, vary: None = None, starts: int | None = None, seed: int = 0) -> Endemic: ...
+@overload
+def endemic(model: ModelLike, *, vary: Ranges, starts: int | None = None, seed: int = 0) -> Bifurcations: ...
+def endemic(
+    model: ModelLike, *, vary: Ranges | None = None, starts: int | None = None, seed: int = 0
+) -> Endemic | Bifurcations:
+    """The cycles, or the chaos, in which the infection settles when susceptibles are renewed.
+
+    Args:
+        vary: One parameter and its (LO, HI, N), along which to follow the attractors.
+        starts: How many scattered starts look for other attractors than the one that [initial] reaches.
+        seed: Decides those starts.
+    """
+    model, seed = setup_of(model), checked_seed(seed)
+    starts = None if starts is None else whole_number(starts, "--starts", 0, _MOST_STARTS)
+    return _along(model, vary, starts, seed) if vary else within(model, THOROUGH, starts, seed)
+
+
+def within(model: Setup, allowed: Allowance, starts: int | None = None, seed: int = 0) -> Endemic:
+    point = model.batch()
+    found = long_run(model.structure, point, allowed, starts=starts, seed=seed, with_mode=True)
+    point.raise_failure()
+    (attractors,), everyone = found.attractors, _everyone(model, found)
+    notes = [*_notes(model, found), *_resonance(model, found.mode), *_fade_out(attractors, everyone)]
+    if model.structure.delays or len(model.structure.compartments) > MOST_COMPARTMENTS and not found.mode:
+        notes.append("The natural period is not worked out for a model with delays, or a very large one.")
+    return Endemic(
+        attractors, period_of(found.mode), found.starts, list(found.infected), notes, model, everyone
+    )
+
+
+def _along(model: Setup, vary: Ranges, starts: int | None, seed: int) -> Bifurcations:
+    ranges = checked_ranges(model, vary, "LO:HI:N")
+    if len(ranges) > 1:
+        raise InputError("--vary follows one parameter here. For more, use `epicycle sweep --get cycle`.")
+    grid, (name,) = Grid(ranges), ranges
+    if grid.size > _MOST_VALUES or grid.size * (starts or 0) > _MOST_JOBS:
+        raise InputError(
+            f"--vary {name}: the most is {_MOST_VALUES:,} values, and {_MOST_JOBS:,} starts in all."
+        )
+    values = grid.reader()(np.arange(grid.size))[name]
+    model = as_numbers(model, {name: float(values[-1])}, "--vary")
+    if name in model.structure.baked:
+        raise model.structure.refusal(
+            f"--vary {name}: the period depends on it, so cycles cannot be followed along it. "
+            "Use `epicycle sweep --get cycle`."
+        )
+    batch = model.batch({name: values}, grid.size)
+    found = long_run(model.structure, batch, MANY_POINTS, starts=starts, seed=seed, along=name)
+    if not batch.sound.any():
+        batch.raise_failure()
+    notes, everyone = _notes(model, found), _everyone(model, found)
+    for row, error in sorted(batch.failures.items())[:1]:
+        notes.append(
+            f"{len(batch.failures):,} of the values gave no answer. At {name} = {values[row]:g}, "
+            + model.structure.cause(error)
+        )
+    by_value = [(x, some) for x, some in zip(values.tolist(), found.attractors, strict=True) if some]
+    rows = [{"attractor": k, **plain(x)} for _, some in by_value for k, x in enumerate(some)]
+    column = name if name not in rows[0] else f"{name}_value"
+    each = [value for value, some in by_value for _ in some]
+    rows = [{column: value, **row} for value, row in zip(each, rows, strict=True)]
+    if everyone >= _HEAD_COUNT and (fading := [x for x, some in by_value if _fade_out(some[:1], everyone)]):
+        notes.append(
+            f"At {len(fading):,} of the values, between {min(fading):g} and {max(fading):g}, the trough reached "
+            "from [initial] is below one person. A real infection would fade out there."
+        )
+    return Bifurcations(
+        name, rows, found.doublings, found.starts, list(found.infected), notes, model, everyone, by_value
+    )
+
+
+def _everyone(model: Setup, found: LongRun) -> float:
+    """The size at the start of the populations whose infections are counted."""
+    structure = model.structure
+    members = [
+        x for k in {structure.population_of[x] for x in found.infected} for x in structure.populations[k]
+    ]
+    return float(beginning(structure, model.batch())[1][0, places(structure, members)].sum())
+
+
+def _notes(model: Setup, found: LongRun) -> list[str]:
+    structure, notes = model.structure, list(model.notes)
+    if len(found.infected) < len(structure.infected):
+        names = in_words(shortest_names(structure, found.infected))
+        notes.append(f"Infections and the infected are those of {names}, without vectors or reservoirs.")
+    if structure.delays:
+        notes.append(
+            "With delays only [initial] is followed, so there may be other attractors, and a cycle is "
+            "recognised by its repeating and not by its multipliers."
+        )
+    return notes
+
+
+def _resonance(model: Setup, mode: complex | None) -> list[str]:
+    if not (mode and has_seasons(model.structure)) or abs(mode.real) > mode.imag / 4:
+        return []
+    ratio = 2 * math.pi / mode.imag / model.period
+    if not (1 <= (multiple := round(ratio)) <= 4 and abs(ratio - multiple) <= _NEAR_MULTIPLE):
+        return []
+    times = ("", "twice ", "three times ", "four times ")[multiple - 1]
+    return [
+        f"The natural period is near {times}that of the seasons, so even weak seasons can drive large epidemics."
+    ]
+
+
+def _fade_out(attractors: list[Attractor], everyone: float) -> list[str]:
+    notes, least = [], 1 if everyone >= _HEAD_COUNT else _RARE
+    fading = [
+        k
+        for k, x in enumerate(attractors)
+        if x.kind not in (DIES_OUT, UNSETTLED) and x.lowest_infected < least
+    ]
+    if fading:
+        which = in_words([str(k) for k in fading])
+        where = f" of attractor{'s' * (len(fading) > 1)} {which}" * (len(attractors) > 1)
+        among = "" if everyone >= _HEAD_COUNT else " in ten million"
+        notes.append(
+            f"In the trough{where} fewer than one person{among} is infected. A real infection would fade out "
+            f"there{'' if everyone >= _HEAD_COUNT else ' in all but the largest populations'}, and come back "
+            "only when it is brought in again."
+        )
+    return notes

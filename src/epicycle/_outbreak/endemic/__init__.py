@@ -1,0 +1,1 @@
+"""The long run: where an infection settles when susceptibles are renewed."""

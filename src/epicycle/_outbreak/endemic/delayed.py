@@ -1,0 +1,129 @@
+"""The attractor that [initial] reaches in a model with delays.
+
+The state is then a whole history, so there is no Newton's method here. A cycle must be seen to repeat, and
+chaos is shown by a twin that parts from the run and stays apart.
+"""
+
+import math
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._formulas.batch import Batch
+from ..._model.checks import imports_infection
+from ..._model.structure import Structure
+from ..._model.timing import flow_timing
+from ..._solve.disease_free import disease_free
+from ..._solve.epidemic import beginning, places
+from ..._solve.memory.ages import Ages
+from ..._solve.memory.courses import cycle_of
+from ..._solve.memory.epidemic import DelayedRun
+from ..._solve.memory.refining import refined
+from ..._solve.summits import quadrature
+from ..._threshold import auto
+from .irregular import is_regular
+from .portrait import Attractor, attractor, summits
+from .scope import infection_keys
+from .settling import CHAOS, CYCLE, DIES_OUT, LONGEST_CYCLE, QUASI_PERIODIC, UNSETTLED
+
+_REPEATS, _ACCURACY, _APART = 1e-6, 1e-4, 1e-9
+_SHOWN = 64
+
+
+def delayed_attractor(structure: Structure, point: Batch, infected: tuple[str, ...], most: int) -> Attractor:
+    """Within `most` periods."""
+    period, ((start,), (initial,)) = structure.period, beginning(structure, point)
+    first, keys = math.floor(start / period) + 1, infection_keys(structure, infected)
+    end = (first + most) * period
+    ages, growth = Ages(structure, point, cycle_of(structure, point, start, end)), _growth(structure, point)
+
+    def each_period(run: DelayedRun, count: int) -> Floats:
+        """The logarithm of the infections in it."""
+        edges = period * (first + np.arange(count + 1))
+        run.advance(edges[-1])
+        return np.log(np.maximum(run.totals(keys, edges)[1:].sum(axis=1), 1e-300))
+
+    def solve(level: int) -> Attractor:
+        run, count = DelayedRun(ages, level, until=end), min(32, most)
+        while True:
+            logs = each_period(run, count)
+            kind, length, rate = _classified(logs, growth * period)
+            if kind != UNSETTLED or count == most:
+                break
+            count = min(2 * count, most)
+        if kind == UNSETTLED:
+            nudged = initial * np.where(np.isin(structure.compartments, structure.infected), 1 + _APART, 1)
+            twin = DelayedRun(ages, level, dict(zip(structure.compartments, nudged, strict=True)), end)
+            kind, rate = _by_twin(logs, np.abs(each_period(twin, count) - logs))
+        within, weights = quadrature(structure, point, flow_timing(structure).schedule(point), 1e-8)
+        times = np.repeat(within, length, axis=0)
+        edges = period * (first + np.arange(count - length, count))
+        values = run.states(structure.compartments, (times + edges[:, None]).ravel()).reshape(
+            *times.shape, -1
+        )
+        course = np.log(np.maximum(values[:, :, places(structure, infected)].sum(axis=2), 1e-300))
+        means = (values * weights[:, :, None]).sum(axis=1)
+        before = weights[0] @ run.states(structure.compartments, within[0] + edges[0] - period * length)
+        # A compartment that no infection depends on may be slower than the infection, or never settle.
+        steady = (np.abs(means[0] - before) <= _ACCURACY / 10 * means[0]) | (kind not in (CYCLE, DIES_OUT))
+        mean = {
+            x: float(y) if z else None
+            for x, y, z in zip(structure.compartments, means.mean(axis=0), steady, strict=True)
+        }
+        mean |= dict.fromkeys(structure.infected if kind == DIES_OUT else (), 0.0)
+        peaks = summits(times, course, period)[1][1, 1:] if np.ptp(course) > _ACCURACY else np.empty(0)
+        return attractor(
+            kind,
+            period,
+            np.exp(logs[-length:]),
+            times,
+            course,
+            peaks,
+            float(course.min()),
+            lyapunov=rate / period,
+            error=math.nan,
+            mean=mean,
+            share=None,
+            periods=count,
+        )
+
+    return refined(ages, solve, _differ, _ACCURACY)[0]
+
+
+def _growth(structure: Structure, point: Batch) -> float:
+    """Of a rare infection; NaN where that has no meaning."""
+    if imports_infection(structure, point) or not (free := disease_free(structure, point.alone())).size:
+        return math.nan
+    return float(auto.growth_rates(structure, free, 1e-6)[0][0])
+
+
+def _classified(logs: Floats, growth: float) -> tuple[str, int, float]:
+    """The kind, the periods to look at, and the exponent for one period."""
+    if growth < 0 and (logs[-1] < -600 or (logs[-1] < logs.max() - 16 and logs[-1] < logs[-2])):
+        return DIES_OUT, 1, math.nan
+    for lag in range(1, min(logs.size // 4, LONGEST_CYCLE) + 1):
+        gaps, recent = np.abs(logs[lag:] - logs[:-lag]), logs[-2 * max(lag, 4) :]
+        if gaps[-max(lag, 8) :].max() < _REPEATS and recent.min() > -600:
+            # A swing that is still dying down repeats first at a multiple of the true length.
+            shorter = (np.abs(recent[k:] - recent[:-k]).max() for k in range(1, lag) if lag % k == 0)
+            if min(shorter, default=1) > 1e-2:
+                return CYCLE, lag, math.nan
+    return UNSETTLED, min(_SHOWN, logs.size // 2), math.nan
+
+
+def _by_twin(logs: Floats, distances: Floats) -> tuple[str, float]:
+    late = distances[-distances.size // 4 :]
+    if (
+        np.median(late) > 1e-2
+        and logs[-late.size :].min() > -600
+        and not is_regular(logs[-2 * late.size :, None])
+    ):
+        parted = int(np.argmax(distances > 1e-2))
+        return CHAOS, math.log(distances[parted] / _APART) / (parted + 1)
+    return (QUASI_PERIODIC, 0.0) if is_regular(logs[logs.size // 3 :, None]) else (UNSETTLED, math.nan)
+
+
+def _differ(first: Attractor, second: Attractor) -> float:
+    if (first.kind, first.cycle) != (second.kind, second.cycle):
+        return 1.0
+    return float(np.abs(first._each - second._each).max() / second._each.max()) if first.cycle else 0.0

@@ -1,0 +1,67 @@
+"""Orbits that do not repeat: their largest exponent, and what tells chaos from a regular motion."""
+
+import numpy as np
+
+from ..._arrays import Floats, Ints
+from .period_map import PeriodMap
+
+AT_ONCE = 2  # periods between two rescalings of a twin's distance
+_APART, _TOLERANCE = 1e-5, 1e-9
+_BLOCKS = 16
+
+
+def with_twins(f: PeriodMap, points: Ints, z: Floats, periods: int, work: Floats) -> tuple[Floats, Floats]:
+    """The orbits [job, period, column], and by how much a twin parts from each, as logarithms [job, leg]."""
+    count, legs = points.size, periods // AT_ONCE
+    orbits, growth = np.empty((count, legs, AT_ONCE, f.size)), np.empty((count, legs))
+    away, both, steps = np.cos(np.arange(f.size)) / np.sqrt(f.size), np.tile(points, 2), np.zeros(2 * count)
+    for leg in range(legs):
+        pair = f.run(both, np.vstack([z, z + _APART * away]), np.arange(AT_ONCE + 1), _TOLERANCE, work=steps)
+        orbits[:, leg], z = pair[:count], pair[:count, -1]
+        away = pair[count:, -1] - z
+        away[:, f.logs] *= z[:, f.logs] > -1e3  # a strain that has gone would keep any distance for ever
+        distance = np.linalg.norm(away, axis=1, keepdims=True) + 1e-300
+        away, growth[:, leg] = away / distance, np.log(distance[:, 0] / _APART)
+    work += steps[:count]
+    return orbits.reshape(count, -1, f.size), growth[:, legs // _BLOCKS :]  # once the twin has lined up
+
+
+def exponent(growth: Floats) -> tuple[float, float]:
+    """The mean for one period and its standard error, from the means of blocks."""
+    blocks = [block.mean() for block in np.array_split(growth, _BLOCKS)]
+    return float(growth.mean()) / AT_ONCE, float(np.std(blocks, ddof=1)) / np.sqrt(_BLOCKS) / AT_ONCE
+
+
+def is_chaotic(growth: Floats) -> bool:
+    """Twins part beyond doubt, and still do at the end, which they would not after a transient."""
+    mean, error = exponent(growth)
+    last = growth[-growth.size // 4 :]
+    return bool(mean > 3 * error and growth.sum() > 15 and last.mean() > growth.mean() / 4)
+
+
+def is_regular(orbit: Floats) -> bool:
+    """Whether it keeps moving on one smooth closed curve or surface.
+
+    Smoothly weighted means converge faster than any power on such an orbit (Das and others 2017), so its two
+    halves agree to many digits. They do not in chaos, nor while a transient shrinks however slowly.
+    """
+    half = len(orbit) // 2
+    orbit = orbit[:, orbit.min(axis=0) > -1e3]
+    places = (np.arange(half) + 0.5) / half
+    weights = np.exp(-1 / (places * (1 - places)))
+    centred = orbit - orbit.mean(axis=0)
+    first, second = (weights @ x**2 / weights.sum() for x in (centred[:half], centred[-half:]))
+    nearest_return = np.abs(orbit[:-1] - orbit[-1]).max(axis=1, initial=0)[-half:].min()
+    moving = second.sum() > 1e-6 and nearest_return > 1e-7
+    return bool(moving and np.abs(first - second).sum() < 1e-4 * second.sum())
+
+
+def overlap(first: Floats, second: Floats) -> bool:
+    """Whether two orbits lie on one attractor: one comes as near to the other as that does to itself."""
+
+    def gap(some: Floats, others: Floats) -> float:
+        some, others = np.maximum(some, -1e3), np.maximum(others, -1e3)
+        return float(np.median(np.abs(some[:, None] - others).max(axis=2).min(axis=1)))
+
+    earlier = second[-288:-32]
+    return gap(first[-32:], earlier) <= 4 * gap(second[-32:], earlier) + 0.02

@@ -1,0 +1,67 @@
+"""The attractors at each point of a batch, by whichever means suit the model."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._errors import EpicycleError
+from ..._formulas.batch import Batch
+from ..._model.structure import Structure
+from .branches import Doubling, follow
+from .natural import MOST_COMPARTMENTS, natural_mode
+from .portrait import Attractor, portraits
+from .scope import check_long_run, counted
+from .search import add_scattered, from_initial, period_maps
+from .settling import DIES_OUT, THOROUGH, Allowance
+
+_SMALL_MODEL = 16  # compartments; a larger one gets fewer starts
+
+
+@dataclass
+class LongRun:
+    attractors: list[list[Attractor]]  # by point; none where it has failed and is marked
+    infected: tuple[str, ...] = ()  # those that are counted
+    starts: int = 0
+    doublings: list[Doubling] = field(default_factory=list)
+    mode: complex | None = None  # the natural one, for a single point
+
+
+def long_run(
+    structure: Structure,
+    batch: Batch,
+    allowed: Allowance,
+    *,
+    starts: int | None = None,
+    seed: int = 0,
+    along: str | None = None,
+    with_mode: bool = False,
+) -> LongRun:
+    """The points are in the order of the parameter `along`, if cycles are to be followed along one."""
+    found = LongRun([[] for _ in range(batch.size)])
+    check_long_run(structure, batch)
+    if not batch.sound.any():
+        return found
+    found.infected = counted(structure, batch.take(batch.sound))
+    if structure.delays:
+        from .delayed import delayed_attractor
+
+        most = 2 * allowed.twinned[0] if allowed is THOROUGH else allowed.twinned[0]
+        for k in np.flatnonzero(batch.sound):
+            try:
+                found.attractors[k] = [delayed_attractor(structure, batch.point(k), found.infected, most)]
+            except EpicycleError as error:
+                batch.point(k).refuse(error)
+        return found
+    usual = max(2, min(allowed.starts, allowed.starts * _SMALL_MODEL // len(structure.compartments)))
+    found.starts = usual if starts is None else starts
+    for points, f in period_maps(structure, batch):
+        known = from_initial(f, allowed)
+        add_scattered(f, known, found.starts, seed, allowed)
+        found.doublings += follow(f, along, known, allowed) if along else []
+        drawn = portraits(f, known, found.infected, 256 if batch.size == 1 else 96)
+        for point, attractors, sound in zip(points, drawn, f.batch.sound, strict=True):
+            found.attractors[point] = attractors if sound else []
+        lasting = [x for x in found.attractors[0] if x.kind != DIES_OUT]
+        if with_mode and lasting and f.size <= MOST_COMPARTMENTS:
+            found.mode = natural_mode(f, lasting[0])
+    return found

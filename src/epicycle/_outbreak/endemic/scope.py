@@ -1,0 +1,99 @@
+"""Which models have a long run, and whose infections are counted in it."""
+
+import math
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._formulas.batch import Batch
+from ..._formulas.graph import TIME_OF_YEAR, state, substitute, total
+from ..._formulas.program import TimeProgram
+from ..._model.checks import check_repeating
+from ..._model.naming import hosts
+from ..._model.structure import Structure, prepared_once, probe_state
+from ..._model.transmission import links, parts_of
+from ..._model.variants import without_closed_flows
+from ..._solve.epidemic import imported, places, set_off
+from ..._threshold.floquet.method import default_cycle_length
+from ..size.census import census
+
+_SHORTER_LIFE = 10  # times; a species that lives so much less long than another is its vector
+_GENERATIONS = 30
+
+
+def check_long_run(structure: Structure, batch: Batch) -> None:
+    """Marks the points that have none."""
+    if not structure.flows:
+        cause = f"a [{structure.kind}] model has no susceptibles to run short of, so it settles nowhere."
+        batch.refuse(structure.refusal(f"{cause} Write it as [flows]."))
+        return
+    if structure.records:
+        cause = f"[forcing.{structure.records[0].name}] keeps its own dates, so the rates do not repeat."
+        advice = "Take out `repeat = false` to fold it into a cycle, or use `epicycle simulate`."
+        batch.refuse(structure.refusal(f"{cause} {advice}"))
+        return
+    for chosen, variant in without_closed_flows(structure, batch):
+        part = batch.take(chosen)
+        if not renews(variant):
+            cause = "no births or loss of immunity renew the susceptibles, so the infection cannot stay."
+            part.refuse(structure.refusal(f"{cause} `epicycle final-size` says how many it infects."))
+        check_repeating(variant, part)
+    if (batch := batch.take(batch.sound)).size:
+        seeded = set_off(structure, batch)[1][:, places(structure, structure.infected)].any(axis=1)
+        cause = "no one is infected at the start. Put the first cases under [initial]."
+        fed = imported(structure, batch, (0, structure.period)).any(axis=1)
+        batch.fail(~seeded & ~fed, lambda _: structure.refusal(cause))
+
+
+@prepared_once
+def renews(structure: Structure) -> bool:
+    """Whether infection can come round without the populations that it uses up."""
+    spent = {name for x in census(structure).populations if not x.recycles for name in x.members}
+    left = [link for link in links(structure) if not (link[2] and link[1] in spent)]
+    return not spent or any(part.cycle_length for part in parts_of(structure.infected, left))
+
+
+def has_seasons(structure: Structure) -> bool:
+    rates = [*(flow.rate for flow in structure.flows), *structure.courses.values()]
+    return bool(structure.pulses) or any(rate.uses & TIME_OF_YEAR for rate in rates)
+
+
+@prepared_once
+def _exits(structure: Structure) -> TimeProgram:
+    """For each infected compartment the rate of leaving it, and then for each that of dying in it."""
+    rates = [
+        total(x.rate for x in structure.flows_of([name]) if x.source == name and not (dying and x.target))
+        / state(name)
+        for dying in (False, True)
+        for name in structure.infected
+    ]
+    return TimeProgram(substitute(rates, probe_state(structure)))
+
+
+def _mean_exits(structure: Structure, batch: Batch) -> Floats:
+    rates = _exits(structure).at(batch, np.arange(12) * structure.period / 12).mean(axis=2)
+    return np.nan_to_num(rates).reshape(2, len(structure.infected), batch.size)
+
+
+def periods_at_once(structure: Structure, batch: Batch) -> int:
+    """Without seasons the period is arbitrary, and may be far too short to show any change."""
+    fastest = 0 if has_seasons(structure) else _mean_exits(structure, batch)[0].max() * structure.period
+    return min(math.ceil(_GENERATIONS / fastest), 1000) if fastest > 0 else 1
+
+
+def counted(structure: Structure, batch: Batch) -> tuple[str, ...]:
+    """The infected compartments without reservoirs and vectors."""
+    names = hosts(structure)
+    if default_cycle_length(structure) <= 1:
+        return tuple(names)
+    deaths = dict(zip(structure.infected, _mean_exits(structure, batch)[1].mean(axis=1), strict=True))
+    least: dict[int, float] = {}
+    for name in names:
+        population = structure.population_of[name]
+        least[population] = min(least.get(population, math.inf), deaths[name])
+    most = _SHORTER_LIFE * min(least.values())
+    return tuple(name for name in names if least[structure.population_of[name]] <= most)
+
+
+def infection_keys(structure: Structure, infected: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(x.key for x in structure.flows if x.new_infection and x.target in infected)

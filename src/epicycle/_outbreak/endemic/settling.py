@@ -1,0 +1,155 @@
+"""Where each of many starts ends up. They run in rounds of growing length, and leave as they are classified."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Flags, Floats, Ints
+from . import irregular
+from .cycles import SAME, Cycle, converged
+from .period_map import PeriodMap
+
+DIES_OUT, CYCLE, QUASI_PERIODIC, CHAOS, UNSETTLED = (
+    "dies out",
+    "cycle",
+    "quasi-periodic",
+    "chaos",
+    "unsettled",
+)
+LONGEST_CYCLE = 64
+_NEAR, _IN_SIGHT = 0.03, 0.5  # distances from a stable cycle
+_RARE = -16.0  # the logarithm of a share of the population
+_KEPT = 320  # periods of an orbit that does not repeat
+
+
+@dataclass(frozen=True)
+class Allowance:
+    starts: int  # scattered ones, for a small model
+    plain: tuple[int, ...]  # the periods in each round
+    twinned: tuple[int, ...]  # and in those that then measure the exponent
+    chaos_after: int  # of those periods
+    work: float  # steps times states, for one start
+
+
+THOROUGH = Allowance(32, (32, 64, 128, 256, 512), (1024, 3072, 4096), 4096, 3e7)
+MANY_POINTS = Allowance(8, (32, 64, 128, 256), (512, 1024), 512, 1e7)
+QUICK = Allowance(8, (32, 64, 128, 256), (512,), 512, 1e6)
+
+
+@dataclass
+class Fate:
+    point: int
+    kind: str
+    orbit: Floats  # [period, column]: a cycle, or the last periods
+    periods: int  # how many were run
+    cycle: Cycle | None = None
+    exponent: float = np.nan  # for one period, where there is no cycle
+    error: float = np.nan
+    starts: int = 0  # how many of the scattered ones share it
+
+    @classmethod
+    def on(cls, point: int, cycle: Cycle, periods: int = 0) -> "Fate":
+        return cls(int(point), DIES_OUT if cycle.is_free else CYCLE, cycle.orbit, periods, cycle)
+
+    def is_like(self, other: "Fate") -> bool:
+        if self.kind != other.kind or self.kind in (DIES_OUT, UNSETTLED):
+            return self.kind == other.kind
+        if not self.cycle:
+            return irregular.overlap(self.orbit, other.orbit)
+        gap = np.abs(other.orbit - self.orbit[0]).max(axis=1).min()
+        return len(self.orbit) == len(other.orbit) and gap < 100 * SAME
+
+
+def settle(f: PeriodMap, points: Ints, z: Floats, tolerance: float, allowed: Allowance) -> list[Fate | None]:
+    """None for a start from which the equations could not be solved."""
+    fates, active = list[Fate | None]([None] * points.size), np.arange(points.size)
+    growths, spent, periods = [np.empty(0)] * points.size, np.zeros(points.size), 0
+    rounds = [*allowed.plain, *allowed.twinned]
+    for number, length in enumerate(rounds):
+        if not active.size:
+            break
+        work, twinned = np.zeros(active.size), number >= len(allowed.plain)
+        if twinned:
+            orbits, growth = irregular.with_twins(f, points[active], z, length, work)
+            for job, more in zip(active, growth, strict=True):
+                growths[job] = np.append(growths[job], more)
+        else:
+            stops = np.append(0, np.arange(max(length - LONGEST_CYCLE, 0), length) + 1)
+            orbits = f.run(points[active], z, stops, tolerance, work=work)
+        periods, spent[active] = periods + length, spent[active] + work
+        sound = np.isfinite(orbits).all(axis=(1, 2))
+        active, orbits = active[sound], orbits[sound]
+        last = (spent[active] > allowed.work / 2) | (number == len(rounds) - 1)
+        cycles = _cycles_reached(f, points[active], orbits, last | twinned)
+        for job, orbit, cycle, ends in zip(active.tolist(), orbits, cycles, last, strict=True):
+            if cycle:
+                fates[job] = Fate.on(points[job], cycle, periods)
+                continue
+            kind, measured = UNSETTLED, (np.nan, np.nan)
+            if twinned and np.isfinite(growths[job]).all():
+                measured = irregular.exponent(growths[job])
+                if irregular.is_chaotic(growths[job]):
+                    enough = ends or periods - sum(allowed.plain) >= allowed.chaos_after
+                    kind = CHAOS if enough else UNSETTLED
+                elif irregular.is_regular(orbit):
+                    kind, measured = QUASI_PERIODIC, (0.0, 0.0)
+            if ends or kind != UNSETTLED:
+                fates[job] = Fate(int(points[job]), kind, orbit[-_KEPT:].copy(), periods, None, *measured)
+        going = np.array([fates[job] is None for job in active], bool)
+        active, z = active[going], orbits[going, -1]
+    return fates
+
+
+def _cycles_reached(f: PeriodMap, points: Ints, orbits: Floats, late: Flags) -> list[Cycle | None]:
+    """The stable cycle on which each orbit [job, period, column] is closing in."""
+    found, logs = list[Cycle | None]([None] * points.size), orbits[:, :, f.logs]
+    half = orbits.shape[1] // 2
+    falling = logs[:, half:].max(axis=1) < logs[:, :half].max(axis=1)
+    fading = falling & ((logs[:, half:].max(axis=1) < f.log_scales[points] + _RARE) | late[:, None])
+    fading |= logs[:, -1] < -1e20  # a pulse has left no one
+    for gone, tried in ((fading, fading.any(axis=1)), (fading & False, np.ones(points.size, bool))):
+        jobs = np.array([job for job in np.flatnonzero(tried) if not found[job]], np.int64)
+        live = ~f.columns_of(gone[jobs])
+        gaps = _gaps(orbits[jobs, -2 * LONGEST_CYCLE :] * live[:, None])
+        best = np.minimum.accumulate(gaps, axis=1)
+        hopeful = gaps < np.where(late[jobs], _IN_SIGHT, 2 * _NEAR)[:, None]
+        hopeful[:, 1:] &= (gaps[:, 1:] < best[:, :-1] / 2) & (best[:, :-1] > SAME / 10)
+        hopeful[:, 0] |= gone[jobs].all(axis=1) & gone[jobs].any(axis=1)
+        for _ in range(3):
+            if not (some := np.flatnonzero(hopeful.any(axis=1))).size:
+                break
+            lengths, at = hopeful[some].argmax(axis=1) + 1, jobs[some]
+            hopeful[some, lengths - 1] = False
+            cycles = converged(f, points[at], orbits[at, -1], lengths, gone[at])
+            for k, job, cycle in zip(some, at, cycles, strict=True):
+                if cycle and cycle.is_stable and _closes_in(f, points[job], orbits[job], cycle, late[job]):
+                    found[job], hopeful[k] = cycle, False
+    return found
+
+
+def _gaps(orbits: Floats) -> Floats:
+    """How far the last periods are from those 1, 2, ... periods before, as [job, lag]."""
+    count = orbits.shape[1]
+    recent = min(count // 2, 24)
+    return np.column_stack(
+        [
+            np.abs(orbits[:, -recent:] - orbits[:, -recent - lag : -lag]).max(axis=(1, 2))
+            for lag in range(1, count // 2 + 1)
+        ]
+    )
+
+
+def _closes_in(f: PeriodMap, point: int, orbit: Floats, cycle: Cycle, late: bool) -> bool:
+    """It is near the cycle, or after a long run in sight of it and nearing about as the multipliers say."""
+    logs = orbit[:, f.logs[cycle.gone]]
+    rare = logs[len(orbit) // 2 :] < f.log_scales[point, cycle.gone] + _RARE
+    if not (rare.all() or (np.diff(logs[:: len(cycle.orbit)], axis=0) < 0).all()):
+        return False
+    if cycle.is_free:
+        return True
+    live = ~f.columns_of(cycle.gone)
+    distances = np.abs(orbit[:: -len(cycle.orbit), live] - cycle.orbit[0, live]).max(axis=1)
+    half = max(distances.size // 2, 1)
+    now, before = distances[:half].max(), distances[-half:].max()
+    nearing = now <= before * cycle.modulus ** (half / 3)
+    return bool(distances[:8].max() < _NEAR or (late and nearing and now < _IN_SIGHT))

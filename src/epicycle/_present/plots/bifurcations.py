@@ -1,0 +1,72 @@
+"""The bifurcation diagram: the infections in each period of each attractor, along the parameter."""
+
+from collections import defaultdict
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..._analysis.endemic import Bifurcations
+from ..._outbreak.endemic.settling import CHAOS, CYCLE, DIES_OUT, QUASI_PERIODIC, UNSETTLED
+from ..text.endemic import period_name
+from . import canvas
+
+_OWN, _OTHER = "Cycle from [initial]", "Other cycles"
+_COLOURS = {
+    _OWN: canvas.BLUE,
+    _OTHER: canvas.RED,
+    CHAOS: canvas.INK,
+    QUASI_PERIODIC: canvas.GREEN,
+    UNSETTLED: canvas.ORANGE,
+    DIES_OUT: canvas.PURPLE,
+}
+_DEEPEST = 1e-6  # of the largest
+
+
+def draw(result: Bifurcations, ax: Axes) -> Axes:
+    dots = defaultdict[str, list[tuple[float, float]]](list)
+    for value, attractors in result._found:
+        for k, x in enumerate(attractors):
+            dots[x.kind if x.kind != CYCLE else _OTHER if k else _OWN] += [(value, y) for y in x._each]
+    heights = np.array([y for some in dots.values() for _, y in some])
+    logarithmic = DIES_OUT not in dots and heights.max() > 100 * np.quantile(heights, 0.02)
+    size = float(np.clip(400 / len(result._found), 1.6, 5))
+    for kind, colour in _COLOURS.items():
+        if kind in dots:
+            cloud = kind in (CHAOS, QUASI_PERIODIC, UNSETTLED)
+            style = {"color": colour, "markeredgewidth": 0, "linestyle": "", "marker": "o"}
+            across, up = np.transpose(dots[kind])
+            order = 2 if cloud else 4 if kind == _OWN else 3
+            ax.plot(
+                across,
+                up,
+                markersize=size / (1 + cloud),
+                alpha=1 - 0.4 * cloud,
+                zorder=order,
+                rasterized=cloud,
+                **style,
+            )  # type: ignore[arg-type]
+            ax.plot([], [], markersize=5, label=kind[0].upper() + kind[1:], **style)  # type: ignore[arg-type]
+    if values := [x.value for x in result.doublings]:
+        edge = ax.get_xaxis_transform()
+        ax.plot(
+            values,
+            [0] * len(values),
+            "^",
+            color=canvas.GREY,
+            markersize=5,
+            transform=edge,
+            clip_on=False,
+            label="Period doubling",
+        )
+    if logarithmic:
+        ax.set_yscale("log")
+        ax.set_ylim(max(heights.min() / 2, heights.max() * _DEEPEST), 2 * heights.max())
+        ax.minorticks_off()
+    else:
+        canvas.from_zero(ax)
+        ax.set_ylim(bottom=-0.02 * ax.get_ylim()[1])
+    canvas.as_numbers(ax.xaxis)
+    canvas.as_numbers(ax.yaxis)
+    ax.set_xlabel(canvas.literal(result.parameter))
+    ax.set_ylabel(f"New infections in a {period_name(result._model)} ({canvas.unit_of(result._everyone)})")
+    return canvas.finish(ax, result._model.name, f"The long run, by {result.parameter}")

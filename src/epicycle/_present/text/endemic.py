@@ -1,0 +1,122 @@
+"""The long run in words."""
+
+from ..._analysis.endemic import Endemic
+from ..._model.setup import Setup
+from ..._outbreak.endemic.portrait import Attractor
+from ..._outbreak.endemic.scope import has_seasons
+from ..._outbreak.endemic.settling import CHAOS, DIES_OUT, QUASI_PERIODIC, UNSETTLED
+from .layout import figure, page, paragraph, percent, table
+
+_MOST_LISTED = 8
+
+
+def period_name(model: Setup) -> str:
+    clock = model.structure.clock
+    return "year" if clock.unit and abs(model.period / clock.length("year") - 1) < 0.02 else "period"
+
+
+def is_steady(attractor: Attractor) -> bool:
+    return attractor.cycle == 1 and not attractor.peak_times
+
+
+def name_of(model: Setup, attractor: Attractor) -> str:
+    if is_steady(attractor):
+        return "steady state"
+    if attractor.kind == QUASI_PERIODIC and not has_seasons(model.structure):
+        return "own oscillation"
+    return f"{attractor.cycle}-{period_name(model)} cycle" if attractor.cycle else attractor.kind
+
+
+def headline(result: Endemic) -> str:
+    model, first = result._model, result.attractors[0]
+    unit = period_name(model)
+    if first.kind == DIES_OUT:
+        return "The infection dies out."
+    if first.kind == CHAOS:
+        return "The infection stays, and its epidemics are chaotic: they never repeat."
+    if first.kind == QUASI_PERIODIC:
+        pace = (
+            "that does not lock on to the seasons" if has_seasons(model.structure) else "without any seasons"
+        )
+        return f"The infection stays, and swings for ever in a rhythm of its own, {pace}."
+    if first.kind == UNSETTLED:
+        return f"The infection had not settled after {first.periods_run:,} {unit}s."
+    if is_steady(first):
+        return "The infection settles at a steady level."
+    every = f"every {unit}" if first.cycle == 1 else f"every {first.cycle} {unit}s"
+    return f"The infection settles into a cycle that repeats {every}."
+
+
+def details(result: Endemic) -> str:
+    model, first = result._model, result.attractors[0]
+    unit, clock = period_name(model), model.structure.clock
+    if first.kind == DIES_OUT:
+        return ""
+    mean, lowest = figure(first.mean_infections), amount(first.lowest_infected)
+    if is_steady(first):
+        return f"There are {mean} new infections a {unit}, and {lowest} are infected at any time."
+    if first.cycle:
+        return f"There are {mean} new infections a {unit}{' on average' * (first.cycle > 1)}, and {lowest} are infected in the deepest trough."
+    seen = clock.duration(float(first._times[-1]))
+    said = f"Over the last {seen} of the run there were {mean} new infections a {unit} on average, and {lowest} were infected in the deepest trough."
+    if first.kind == CHAOS and first.lyapunov:
+        said += f" A small difference in the state doubles in about {clock.duration(0.693 / first.lyapunov)}."
+    return said
+
+
+def amount(value: float) -> str:
+    return figure(value, 3) if value > 1e-299 else "below 1e-299"
+
+
+def cycle_rows(result: Endemic) -> list[list[str]]:
+    """The periods of the first attractor."""
+    model, first = result._model, result.attractors[0]
+    if not first.infections or is_steady(first):
+        return []
+    clock, unit = model.structure.clock, period_name(model)
+    when = clock.season if unit == "year" or not clock.unit else lambda time: f"after {clock.duration(time)}"
+    peaks = {int(time // model.period): when(time % model.period) for time in first.peak_times}
+    rows = [[str(k + 1), figure(x), peaks.get(k, "-")] for k, x in enumerate(first.infections)]
+    return [[unit.title(), "New infections", "Peak"], *rows[: 2 * _MOST_LISTED]]
+
+
+def others(result: Endemic) -> str:
+    if not result.starts:
+        return ""
+    if len(result.attractors) == 1:
+        same = "had not settled either" if result.attractors[0].kind == UNSETTLED else "end the same way"
+        return f"The scattered starts, {result.starts} in all, {same}."
+    return f"Where it ends depends on where it starts. Attractor 0 is the one above, and {result.starts} scattered starts gave:"
+
+
+def attractor_rows(result: Endemic) -> list[list[str]]:
+    rows = [
+        [
+            f"{k}: {name_of(result._model, x)}",
+            percent(x.share_of_starts or 0),
+            figure(x.mean_infections),
+            "-" if x.kind == DIES_OUT else amount(x.lowest_infected),
+        ]
+        for k, x in enumerate(result.attractors)
+    ]
+    head = ["Attractor", "Starts", f"Infections a {period_name(result._model)}", "Trough"]
+    return [head, *rows] if len(rows) > 1 else []
+
+
+def natural(result: Endemic) -> str:
+    if result.natural_period is None:
+        return ""
+    structure = result._model.structure
+    opening = "With its rates averaged, it" if has_seasons(structure) else "It"
+    return f"{opening} would swing about its equilibrium with a natural period of {structure.clock.duration(result.natural_period)}."
+
+
+def describe(result: Endemic) -> str:
+    periods, attractors = cycle_rows(result), attractor_rows(result)
+    return page(
+        paragraph(headline(result), details(result)),
+        table(periods) if periods else "",
+        paragraph(natural(result), others(result)),
+        table(attractors) if attractors else "",
+        notes=result.notes,
+    )
