@@ -142,8 +142,8 @@ def _along(model: Setup, vary: Ranges, starts: int | None, seed: int) -> Bifurca
     rows = [{column: value, **row} for value, row in zip(each, rows, strict=True)]
     if everyone >= _HEAD_COUNT and (fading := [x for x, some in by_value if _fade_out(some[:1], everyone)]):
         notes.append(
-            f"At {len(fading):,} of the values, between {min(fading):g} and {max(fading):g}, the trough reached "
-            "from [initial] is below one person. A real infection would fade out there."
+            f"At {len(fading):,} of the values, between {min(fading):g} and {max(fading):g}, the trough "
+            "reached from [initial] is below one person. A real infection would fade out there."
         )
     return Bifurcations(
         name, rows, found.doublings, found.starts, list(found.infected), notes, model, everyone, by_value
@@ -180,7 +180,8 @@ def _resonance(model: Setup, mode: complex | None) -> list[str]:
         return []
     times = ("", "twice ", "three times ", "four times ")[multiple - 1]
     return [
-        f"The natural period is near {times}that of the seasons, so even weak seasons can drive large epidemics."
+        f"The natural period is near {times}that of the seasons, "
+        "so even weak seasons can drive large epidemics."
     ]
 
 

@@ -41,7 +41,7 @@ def delayed_attractor(structure: Structure, point: Batch, infected: tuple[str, .
         """The logarithm of the infections in it."""
         edges = period * (first + np.arange(count + 1))
         run.advance(edges[-1])
-        return np.log(np.maximum(run.totals(keys, edges)[1:].sum(axis=1), 1e-300))
+        return np.asarray(np.log(np.maximum(run.totals(keys, edges)[1:].sum(axis=1), 1e-300)))
 
     def solve(level: int) -> Attractor:
         run, count = DelayedRun(ages, level, until=end), min(32, most)

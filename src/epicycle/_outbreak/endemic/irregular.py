@@ -7,7 +7,7 @@ from .period_map import PeriodMap
 
 AT_ONCE = 2  # periods between two rescalings of a twin's distance
 _APART, _TOLERANCE = 1e-5, 1e-9
-_BLOCKS = 16
+_BLOCKS, _LONGEST_RETURN = 16, 64
 
 
 def with_twins(f: PeriodMap, points: Ints, z: Floats, periods: int, work: Floats) -> tuple[Floats, Floats]:
@@ -45,23 +45,21 @@ def is_regular(orbit: Floats) -> bool:
     Smoothly weighted means converge faster than any power on such an orbit (Das and others 2017), so its two
     halves agree to many digits. They do not in chaos, nor while a transient shrinks however slowly.
     """
-    half = len(orbit) // 2
     orbit = orbit[:, orbit.min(axis=0) > -1e3]
+    # The change over the closest return leaves out a cycle's pattern, which would hide thin bands of chaos.
+    lags = range(1, min(len(orbit) // 8, _LONGEST_RETURN) + 1)
+    squares = min(((orbit[lag:] - orbit[:-lag]) ** 2 for lag in lags), key=np.mean).sum(axis=1)
+    half = squares.size // 2
     places = (np.arange(half) + 0.5) / half
     weights = np.exp(-1 / (places * (1 - places)))
-    centred = orbit - orbit.mean(axis=0)
-    first, second = (weights @ x**2 / weights.sum() for x in (centred[:half], centred[-half:]))
-    nearest_return = np.abs(orbit[:-1] - orbit[-1]).max(axis=1, initial=0)[-half:].min()
-    moving = second.sum() > 1e-6 and nearest_return > 1e-7
-    return bool(moving and np.abs(first - second).sum() < 1e-4 * second.sum())
+    first, second = (weights @ x / weights.sum() for x in (squares[:half], squares[-half:]))
+    return bool(second > 1e-12 and orbit.var(axis=0).sum() > 1e-6 and abs(first - second) < 1e-4 * second)
 
 
 def overlap(first: Floats, second: Floats) -> bool:
     """Whether two orbits lie on one attractor: one comes as near to the other as that does to itself."""
-
-    def gap(some: Floats, others: Floats) -> float:
-        some, others = np.maximum(some, -1e3), np.maximum(others, -1e3)
-        return float(np.median(np.abs(some[:, None] - others).max(axis=2).min(axis=1)))
-
-    earlier = second[-288:-32]
-    return gap(first[-32:], earlier) <= 4 * gap(second[-32:], earlier) + 0.02
+    earlier = np.maximum(second[:-64], -1e3)
+    theirs, own = (
+        np.abs(np.maximum(x[-64:, None], -1e3) - earlier).max(axis=2).min(axis=1) for x in (first, second)
+    )
+    return bool(np.quantile(theirs, 0.25) <= 2 * np.median(own) + 1e-3)

@@ -11,8 +11,8 @@ from .branches import Doubling, follow
 from .natural import MOST_COMPARTMENTS, natural_mode
 from .portrait import Attractor, portraits
 from .scope import check_long_run, counted
-from .search import add_scattered, from_initial, period_maps
-from .settling import DIES_OUT, THOROUGH, Allowance
+from .search import add_scattered, from_initial, outlast_transients, period_maps
+from .settling import DIES_OUT, QUICK, THOROUGH, Allowance
 
 _SMALL_MODEL = 16  # compartments; a larger one gets fewer starts
 
@@ -58,6 +58,12 @@ def long_run(
         known = from_initial(f, allowed)
         add_scattered(f, known, found.starts, seed, allowed)
         found.doublings += follow(f, along, known, allowed) if along else []
+        if allowed is not QUICK:
+            outlast_transients(f, known)
+        for fates in known:
+            fates[1:] = sorted(fates[1:], key=lambda fate: -fate.starts)
+        if batch.size == 1:  # a start from which the equations could not be solved does not count
+            found.starts = sum(fate.starts for fate in known[0])
         drawn = portraits(f, known, found.infected, 256 if batch.size == 1 else 96)
         for point, attractors, sound in zip(points, drawn, f.batch.sound, strict=True):
             found.attractors[point] = attractors if sound else []

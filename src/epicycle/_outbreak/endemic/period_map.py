@@ -37,7 +37,7 @@ class PeriodMap:
         self.failures: dict[int, EpicycleError] = {}  # the latest at each point
         self.start, self.initial, _ = set_off(structure, batch)
         sizes = summed(structure, self.initial, structure.populations)
-        sizes = np.where(sizes > 0, sizes, sizes.max(axis=1, keepdims=True) + ~sizes.any(axis=1)[:, None])
+        sizes = np.where(sizes > 0, sizes, np.where((top := sizes.max(axis=1, keepdims=True)) > 0, top, 1))
         self.scales = sizes[:, [structure.population_of[name] for name in structure.compartments]]
         self.logs = np.array([model.column[x.log] for x in model.scaled.values()], np.int64)
         self.strains = np.zeros((self.logs.size, self.size), bool)  # the columns of each

@@ -135,7 +135,7 @@ def attractor(
     share: float | None,
     periods: int,
 ) -> Attractor:
-    """From `logs` [period, sample] of the infected at `times` in each period; a cycle is turned to its start."""
+    """From `logs` [period, sample] of the infected at `times`. A cycle is turned to its largest period."""
     count, repeats = len(infections), kind == CYCLE
     turn = int(infections.argmax()) if repeats else 0
     infections = np.roll(infections, -turn) * (kind != DIES_OUT)

@@ -72,7 +72,7 @@ def _exits(structure: Structure) -> TimeProgram:
 
 def _mean_exits(structure: Structure, batch: Batch) -> Floats:
     rates = _exits(structure).at(batch, np.arange(12) * structure.period / 12).mean(axis=2)
-    return np.nan_to_num(rates).reshape(2, len(structure.infected), batch.size)
+    return np.asarray(np.nan_to_num(rates)).reshape(2, len(structure.infected), batch.size)
 
 
 def periods_at_once(structure: Structure, batch: Batch) -> int:

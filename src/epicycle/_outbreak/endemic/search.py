@@ -10,7 +10,7 @@ from ..._formulas.graph import state
 from ..._model.structure import Structure
 from ..._solve.epidemic import by_coordinates, imported, set_off
 from .period_map import FINE, PeriodMap
-from .settling import DIES_OUT, Allowance, Fate, settle
+from .settling import DIES_OUT, LONGER, Allowance, Fate, settle
 
 _ROUGH = 1e-7  # a scattered start need not be followed exactly, since any other would do as well
 
@@ -33,7 +33,7 @@ def from_initial(f: PeriodMap, allowed: Allowance) -> list[list[Fate]]:
 
 
 def add_scattered(f: PeriodMap, known: list[list[Fate]], count: int, seed: int, allowed: Allowance) -> None:
-    """Add what so many starts reach at each point, the most often reached first."""
+    """Add what so many starts reach at each point."""
     firsts = [fates[0] for fates in known if fates]
     if not (firsts and count):
         return
@@ -41,8 +41,24 @@ def add_scattered(f: PeriodMap, known: list[list[Fate]], count: int, seed: int, 
     for fate in settle(f, points, _scattered(f, firsts, count, seed), _ROUGH, allowed):
         if fate:
             merged(known[fate.point], fate).starts += 1
-    for fates in known:
-        fates[1:] = sorted(fates[1:], key=lambda fate: -fate.starts)
+
+
+def outlast_transients(f: PeriodMap, known: list[list[Fate]]) -> None:
+    """Chaos can go on for centuries and then fall on another attractor, so beside one it is run on."""
+    doubtful = [fate for fates in known if len(fates) > 1 for fate in fates if not fate.cycle]
+    if not doubtful:
+        return
+    points, z = np.array([x.point for x in doubtful]), np.array([x.orbit[-1] for x in doubtful])
+    for fate, later in zip(doubtful, settle(f, points, z, _ROUGH / 10, LONGER), strict=True):
+        if later and (later.cycle or len(later.orbit) >= len(fate.orbit)):
+            fate.orbit, fate.periods = later.orbit, fate.periods + later.periods
+            fate.kind, fate.cycle = later.kind if later.cycle else fate.kind, later.cycle
+            fate.error = np.nan if later.cycle else fate.error
+    for point in set(points.tolist()):
+        before, known[point] = known[point], []
+        for fate in before:
+            if (same := merged(known[point], fate)) is not fate:
+                same.starts += fate.starts
 
 
 def merged(fates: list[Fate], new: Fate) -> Fate:

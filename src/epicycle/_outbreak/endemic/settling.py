@@ -1,4 +1,4 @@
-"""Where each of many starts ends up. They run in rounds of growing length, and leave as they are classified."""
+"""Where each of many starts ends up. They run in ever longer rounds, and leave once they are classified."""
 
 from dataclasses import dataclass
 
@@ -19,6 +19,7 @@ DIES_OUT, CYCLE, QUASI_PERIODIC, CHAOS, UNSETTLED = (
 LONGEST_CYCLE = 64
 _NEAR, _IN_SIGHT = 0.03, 0.5  # distances from a stable cycle
 _RARE = -16.0  # the logarithm of a share of the population
+_SHEAR = 8.0  # the logarithm of how far twins may drift apart, or together, on a regular orbit
 _KEPT = 320  # periods of an orbit that does not repeat
 
 
@@ -34,6 +35,9 @@ class Allowance:
 THOROUGH = Allowance(32, (32, 64, 128, 256, 512), (1024, 3072, 4096), 4096, 3e7)
 MANY_POINTS = Allowance(8, (32, 64, 128, 256), (512, 1024), 512, 1e7)
 QUICK = Allowance(8, (32, 64, 128, 256), (512,), 512, 1e6)
+
+
+LONGER = Allowance(0, (256, 512, 1024, 2048), (), 0, 1e7)
 
 
 @dataclass
@@ -71,10 +75,12 @@ def settle(f: PeriodMap, points: Ints, z: Floats, tolerance: float, allowed: All
         work, twinned = np.zeros(active.size), number >= len(allowed.plain)
         if twinned:
             orbits, growth = irregular.with_twins(f, points[active], z, length, work)
-            for job, more in zip(active, growth, strict=True):
+            for job, more in zip(active.tolist(), growth, strict=True):
                 growths[job] = np.append(growths[job], more)
         else:
-            stops = np.append(0, np.arange(max(length - LONGEST_CYCLE, 0), length) + 1)
+            stops = np.append(
+                0, np.arange(max(length - (_KEPT if length > 1000 else LONGEST_CYCLE), 0), length) + 1
+            )
             orbits = f.run(points[active], z, stops, tolerance, work=work)
         periods, spent[active] = periods + length, spent[active] + work
         sound = np.isfinite(orbits).all(axis=(1, 2))
@@ -91,7 +97,7 @@ def settle(f: PeriodMap, points: Ints, z: Floats, tolerance: float, allowed: All
                 if irregular.is_chaotic(growths[job]):
                     enough = ends or periods - sum(allowed.plain) >= allowed.chaos_after
                     kind = CHAOS if enough else UNSETTLED
-                elif irregular.is_regular(orbit):
+                elif abs(growths[job].sum()) < _SHEAR and irregular.is_regular(orbit):
                     kind, measured = QUASI_PERIODIC, (0.0, 0.0)
             if ends or kind != UNSETTLED:
                 fates[job] = Fate(int(points[job]), kind, orbit[-_KEPT:].copy(), periods, None, *measured)

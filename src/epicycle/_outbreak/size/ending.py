@@ -32,7 +32,10 @@ _FEW = 1e-7  # a share infected in one period at which the equations count as li
 _REFILL = 1e3  # how many times more each infected may come to infect, where the uninfected move
 _UNEVEN = 1e6  # how far separate generations may stray from the limit of q
 _MOST_PERIODS = 200_000
-ENDEMIC_ADVICE = "There is no final size; use `epicycle simulate` to follow the epidemic over time."
+ENDEMIC_ADVICE = (
+    "There is no final size. `epicycle endemic` says where it settles, and `epicycle simulate` follows it "
+    "over time."
+)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The bifurcation diagram: the infections in each period of each attractor, along the parameter."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ _COLOURS = {
     UNSETTLED: canvas.ORANGE,
     DIES_OUT: canvas.PURPLE,
 }
-_DEEPEST = 1e-6  # of the largest
+_DEEPEST = 1e-8  # of the largest
 
 
 def draw(result: Bifurcations, ax: Axes) -> Axes:
@@ -33,7 +34,7 @@ def draw(result: Bifurcations, ax: Axes) -> Axes:
     for kind, colour in _COLOURS.items():
         if kind in dots:
             cloud = kind in (CHAOS, QUASI_PERIODIC, UNSETTLED)
-            style = {"color": colour, "markeredgewidth": 0, "linestyle": "", "marker": "o"}
+            style: dict[str, Any] = {"color": colour, "markeredgewidth": 0, "linestyle": "", "marker": "o"}
             across, up = np.transpose(dots[kind])
             order = 2 if cloud else 4 if kind == _OWN else 3
             ax.plot(
@@ -44,8 +45,8 @@ def draw(result: Bifurcations, ax: Axes) -> Axes:
                 zorder=order,
                 rasterized=cloud,
                 **style,
-            )  # type: ignore[arg-type]
-            ax.plot([], [], markersize=5, label=kind[0].upper() + kind[1:], **style)  # type: ignore[arg-type]
+            )
+            ax.plot([], [], markersize=5, label=kind[0].upper() + kind[1:], **style)
     if values := [x.value for x in result.doublings]:
         edge = ax.get_xaxis_transform()
         ax.plot(

@@ -10,7 +10,7 @@ from . import canvas
 from .time_axis import mark_pulses, time_axis
 
 _IRREGULAR, _MOST_PERIODS = 20, 24  # periods shown
-_DEEPEST = 1e-30  # of the highest peak
+_DEEPEST = 1e-100  # of the highest peak
 
 
 def draw(result: Endemic, ax: Axes) -> Axes:
@@ -37,15 +37,19 @@ def draw(result: Endemic, ax: Axes) -> Axes:
             if len(result.attractors) > 1
             else None
         )
-        style = canvas.line_style(line) | {"linewidth": 1.2 if line else 2, "zorder": 3 - line / 10}
+        style = canvas.line_style(line)
+        style.update(linewidth=1.2 if line else 2, zorder=3 - line / 10)
         ax.plot(times[times <= span], np.tile(np.exp(x._logs), laps)[times <= span], label=label, **style)
     low, high = ax.dataLim.intervaly
     if high > 30 * low:
         ax.set_yscale("log")
-        ax.set_ylim(max(low / 2, high * _DEEPEST), 2 * high)
+        ax.set_ylim(
+            bottom=max(ax.get_ylim()[0], high * _DEEPEST),
+            top=2 * high * max(high / max(low, high * _DEEPEST), 1) ** 0.02,
+        )
         ax.minorticks_off()
         if low < 1 and canvas.unit_of(result._everyone) == "number":
-            ax.axhline(1, **canvas.THRESHOLD | {"label": "One person"})
+            ax.axhline(1, color=canvas.INK, linewidth=1, linestyle=":", label="One person")
     else:
         canvas.from_zero(ax)
     canvas.as_numbers(ax.yaxis)

@@ -7,7 +7,7 @@ from ..._outbreak.endemic.scope import has_seasons
 from ..._outbreak.endemic.settling import CHAOS, DIES_OUT, QUASI_PERIODIC, UNSETTLED
 from .layout import figure, page, paragraph, percent, table
 
-_MOST_LISTED = 8
+_MOST_LISTED = 12
 
 
 def period_name(model: Setup) -> str:
@@ -56,9 +56,12 @@ def details(result: Endemic) -> str:
     if is_steady(first):
         return f"There are {mean} new infections a {unit}, and {lowest} are infected at any time."
     if first.cycle:
-        return f"There are {mean} new infections a {unit}{' on average' * (first.cycle > 1)}, and {lowest} are infected in the deepest trough."
-    seen = clock.duration(float(first._times[-1]))
-    said = f"Over the last {seen} of the run there were {mean} new infections a {unit} on average, and {lowest} were infected in the deepest trough."
+        average = " on average" * (first.cycle > 1)
+        return f"There are {mean} new infections a {unit}{average}. At the lowest, {lowest} are infected."
+    said = (
+        f"Over the last {clock.duration(float(first._times[-1]))} of the run there were {mean} new "
+        f"infections a {unit} on average. At the lowest, {lowest} were infected."
+    )
     if first.kind == CHAOS and first.lyapunov:
         said += f" A small difference in the state doubles in about {clock.duration(0.693 / first.lyapunov)}."
     return said
@@ -77,7 +80,8 @@ def cycle_rows(result: Endemic) -> list[list[str]]:
     when = clock.season if unit == "year" or not clock.unit else lambda time: f"after {clock.duration(time)}"
     peaks = {int(time // model.period): when(time % model.period) for time in first.peak_times}
     rows = [[str(k + 1), figure(x), peaks.get(k, "-")] for k, x in enumerate(first.infections)]
-    return [[unit.title(), "New infections", "Peak"], *rows[: 2 * _MOST_LISTED]]
+    more = [[f"and {len(rows) - _MOST_LISTED} more", "", ""]] * (len(rows) > _MOST_LISTED)
+    return [[unit.title(), "New infections", "Peak"], *rows[:_MOST_LISTED], *more]
 
 
 def others(result: Endemic) -> str:
@@ -86,7 +90,7 @@ def others(result: Endemic) -> str:
     if len(result.attractors) == 1:
         same = "had not settled either" if result.attractors[0].kind == UNSETTLED else "end the same way"
         return f"The scattered starts, {result.starts} in all, {same}."
-    return f"Where it ends depends on where it starts. Attractor 0 is the one above, and {result.starts} scattered starts gave:"
+    return f"Not all of {result.starts} scattered starts end that way. The one above is attractor 0:"
 
 
 def attractor_rows(result: Endemic) -> list[list[str]]:
@@ -108,7 +112,8 @@ def natural(result: Endemic) -> str:
         return ""
     structure = result._model.structure
     opening = "With its rates averaged, it" if has_seasons(structure) else "It"
-    return f"{opening} would swing about its equilibrium with a natural period of {structure.clock.duration(result.natural_period)}."
+    span = structure.clock.duration(result.natural_period)
+    return f"{opening} would swing about its equilibrium with a natural period of {span}."
 
 
 def describe(result: Endemic) -> str:
