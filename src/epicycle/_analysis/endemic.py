@@ -18,7 +18,7 @@ from .._outbreak.endemic.long_run import LongRun, long_run
 from .._outbreak.endemic.natural import MOST_COMPARTMENTS, period_of
 from .._outbreak.endemic.portrait import Attractor
 from .._outbreak.endemic.scope import has_seasons
-from .._outbreak.endemic.settling import DIES_OUT, MANY_POINTS, THOROUGH, UNSETTLED, Allowance
+from .._outbreak.endemic.settling import DIES_OUT, MANY_POINTS, QUICK, THOROUGH, UNSETTLED, Allowance
 from .._plain import plain
 from .._solve.epidemic import beginning, places
 from .result import Result
@@ -93,16 +93,21 @@ def endemic(
     """
     model, seed = setup_of(model), checked_seed(seed)
     starts = None if starts is None else whole_number(starts, "--starts", 0, _MOST_STARTS)
-    return _along(model, vary, starts, seed) if vary else within(model, THOROUGH, starts, seed)
+    return _along(model, vary, starts, seed) if vary else _within(model, THOROUGH, starts, seed)
 
 
-def within(model: Setup, allowed: Allowance, starts: int | None = None, seed: int = 0) -> Endemic:
+def briefly(model: Setup) -> Endemic:
+    """Within the few seconds that a report has."""
+    return _within(model, QUICK, 0 if model.structure.is_large else None, 0)
+
+
+def _within(model: Setup, allowed: Allowance, starts: int | None, seed: int) -> Endemic:
     point = model.batch()
     found = long_run(model.structure, point, allowed, starts=starts, seed=seed, with_mode=True)
     point.raise_failure()
     (attractors,), everyone = found.attractors, _everyone(model, found)
     notes = [*_notes(model, found), *_resonance(model, found.mode), *_fade_out(attractors, everyone)]
-    if model.structure.delays or len(model.structure.compartments) > MOST_COMPARTMENTS and not found.mode:
+    if not found.mode and (model.structure.delays or len(model.structure.compartments) > MOST_COMPARTMENTS):
         notes.append("The natural period is not worked out for a model with delays, or a very large one.")
     return Endemic(
         attractors, period_of(found.mode), found.starts, list(found.infected), notes, model, everyone

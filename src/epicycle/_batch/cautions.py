@@ -4,7 +4,7 @@ from .._formulas.graph import STATES, TIME_OF_YEAR, symbols
 from .._model.groups import split_name
 from .._model.linearisation import linearisation
 from .._model.structure import Structure
-from .quantities import SIZE_KEYS, Quantities
+from .quantities import NONLINEAR_KEYS, SIZE_KEYS, Quantities
 
 
 def sweep_notes(structure: Structure, quantities: Quantities) -> list[str]:
@@ -15,7 +15,7 @@ def sweep_notes(structure: Structure, quantities: Quantities) -> list[str]:
             "The final sizes are those of the equations as written. "
             "`epicycle final-size` with a row's values says whether it happens there."
         )
-    if set(quantities.keys) - set(SIZE_KEYS) and linearisation(structure).moving:
+    if set(quantities.keys) - set(NONLINEAR_KEYS) and linearisation(structure).moving:
         notes.append(
             "R0, growth and risk are for the state on which each row settles with no one infected, "
             "which may be far from [initial]."

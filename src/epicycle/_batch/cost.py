@@ -7,7 +7,7 @@ import numpy as np
 from .._model.linearisation import linearisation
 from .._model.structure import MOST_INFECTED_IN_LANES, Structure
 from .._threshold import sinusoidal
-from .quantities import RISK_KEYS, SIZE_KEYS, THRESHOLD_KEYS, Quantities
+from .quantities import LONG_RUN_KEYS, RISK_KEYS, SIZE_KEYS, THRESHOLD_KEYS, Quantities
 
 
 def is_pointwise(structure: Structure) -> bool:
@@ -39,6 +39,8 @@ def chunk_size(structure: Structure, asked: Quantities, columns: Iterable[str], 
         size /= max(1, len(structure.infected) / 4 + moving) ** 2 * (1 if closed_form else 4 if moving else 2)
     if asked.any_of(SIZE_KEYS):
         size = min(size, 16384 / len(structure.compartments))
+    if asked.any_of(LONG_RUN_KEYS):
+        size = min(size, 128)
     if asked.any_of(RISK_KEYS):
         size = min(size, 256)
     if structure.records:

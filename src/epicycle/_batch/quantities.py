@@ -19,7 +19,9 @@ THRESHOLD_KEYS = ("r0", "r0_error", "r0_per_step", "cycle_length")
 SIZE_KEYS = ("final_size", "final_size_error")
 RISK_KEYS = ("mean_risk", "peak_risk")
 SEASON_KEYS = ("peak_case_r", "season_length")
-KEYS = (*THRESHOLD_KEYS, "r0_averaged", "growth_rate", *SIZE_KEYS, *RISK_KEYS, *SEASON_KEYS)
+LONG_RUN_KEYS = ("cycle", "mean_infections")
+NONLINEAR_KEYS = (*SIZE_KEYS, *LONG_RUN_KEYS)  # the others need only the disease-free state
+KEYS = (*THRESHOLD_KEYS, "r0_averaged", "growth_rate", *SIZE_KEYS, *RISK_KEYS, *SEASON_KEYS, *LONG_RUN_KEYS)
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,11 @@ class Quantities:
                 accuracy=self.tolerance,
             )
             keep(batch, dict(zip(SIZE_KEYS, sizes, strict=True)))
-        if set(self.keys) - set(SIZE_KEYS):
+        if self.any_of(LONG_RUN_KEYS) and (sound := batch.take(batch.sound)).size:
+            from .._outbreak.endemic.long_run import cycles_and_infections
+
+            keep(sound, dict(zip(LONG_RUN_KEYS, cycles_and_infections(structure, sound), strict=True)))
+        if set(self.keys) - set(NONLINEAR_KEYS):
             structure = as_periodic(structure)
             free = disease_free(structure, batch.take(batch.sound))
             if free.size:

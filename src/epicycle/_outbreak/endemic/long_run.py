@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._errors import EpicycleError
+from ..._arrays import Floats
+from ..._errors import AccuracyError, EpicycleError
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure
 from .branches import Doubling, follow
@@ -12,7 +13,7 @@ from .natural import MOST_COMPARTMENTS, natural_mode
 from .portrait import Attractor, portraits
 from .scope import check_long_run, counted
 from .search import add_scattered, from_initial, outlast_transients, period_maps
-from .settling import DIES_OUT, QUICK, THOROUGH, Allowance
+from .settling import DIES_OUT, QUICK, THOROUGH, UNSETTLED, Allowance
 
 _SMALL_MODEL = 16  # compartments; a larger one gets fewer starts
 
@@ -45,10 +46,10 @@ def long_run(
     if structure.delays:
         from .delayed import delayed_attractor
 
-        most = 2 * allowed.twinned[0] if allowed is THOROUGH else allowed.twinned[0]
         for k in np.flatnonzero(batch.sound):
             try:
-                found.attractors[k] = [delayed_attractor(structure, batch.point(k), found.infected, most)]
+                point, most = batch.point(k), allowed.with_delays
+                found.attractors[k] = [delayed_attractor(structure, point, found.infected, most)]
             except EpicycleError as error:
                 batch.point(k).refuse(error)
         return found
@@ -70,4 +71,18 @@ def long_run(
         lasting = [x for x in found.attractors[0] if x.kind != DIES_OUT]
         if with_mode and lasting and f.size <= MOST_COMPARTMENTS:
             found.mode = natural_mode(f, lasting[0])
+    return found
+
+
+def cycles_and_infections(structure: Structure, batch: Batch) -> Floats:
+    """Those of the attractor that [initial] reaches, as [2, point]. A point that has not settled fails."""
+    found, firsts = (
+        np.full((2, batch.size), np.nan),
+        long_run(structure, batch, THOROUGH, starts=0).attractors,
+    )
+    for k, (first, *_) in ((k, some) for k, some in enumerate(firsts) if some):
+        found[:, k] = first.cycle or np.nan, first.mean_infections
+        if first.kind == UNSETTLED:
+            cause = f"the infection had not settled after {first.periods_run:,} periods."
+            batch.point(k).refuse(AccuracyError(f"{structure.label}: {cause}"))
     return found

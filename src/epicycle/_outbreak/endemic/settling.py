@@ -30,11 +30,12 @@ class Allowance:
     twinned: tuple[int, ...]  # and in those that then measure the exponent
     chaos_after: int  # of those periods
     work: float  # steps times states, for one start
+    with_delays: int = 0  # periods
 
 
-THOROUGH = Allowance(32, (32, 64, 128, 256, 512), (1024, 3072, 4096), 4096, 3e7)
-MANY_POINTS = Allowance(8, (32, 64, 128, 256), (512, 1024), 512, 1e7)
-QUICK = Allowance(8, (32, 64, 128, 256), (512,), 512, 1e6)
+THOROUGH = Allowance(32, (32, 64, 128, 256, 512), (1024, 3072, 4096), 4096, 3e7, 2048)
+MANY_POINTS = Allowance(8, (32, 64, 128, 256), (512, 1024), 512, 1e7, 512)
+QUICK = Allowance(8, (32, 64, 128, 256), (512,), 512, 1e6, 512)
 
 
 LONGER = Allowance(0, (256, 512, 1024, 2048), (), 0, 1e7)

@@ -13,6 +13,7 @@ from ..._model.naming import explained
 from ..._outbreak.chains.introduction import unit_warnings
 from ..plots.time_axis import interval_name
 from ..text import control as control_text
+from ..text import endemic as endemic_text
 from ..text import r0 as r0_text
 from ..text import risk as risk_text
 from ..text.layout import beside_one, figure, percent
@@ -152,7 +153,8 @@ def _timing(found: Findings) -> tuple[str, str]:
 def _size(found: Findings) -> tuple[str, str]:
     if isinstance(result := found.size, Missing):
         word, why = ("No final size.", _reason(result)) if result.refused else ("Not known.", why_not(result))
-        return word, why + _highest_levels(found)
+        stays = "" if isinstance(found.endemic, Missing) else f" {endemic_text.headline(found.endemic)}"
+        return word, why + _highest_levels(found) + stays
     clock, count = found.model.structure.clock, len(result.waves)
     said = [f"From the model's first cases ({clock.moment(result._course.times[0])}),"]
     if count:

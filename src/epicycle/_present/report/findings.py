@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from ..._analysis.control import Control, control
+from ..._analysis.endemic import Endemic, briefly
 from ..._analysis.final_size import FinalSize, final_size
 from ..._analysis.r0 import R0, r0
 from ..._analysis.risk import Risk, risk
@@ -57,6 +58,7 @@ class Findings:
     risk: Risk | Missing
     size: FinalSize | Missing
     course: Simulation | Missing  # of an epidemic that has no final size
+    endemic: Endemic | Missing  # and where that settles
     by_start: tuple[Floats, Floats] | Missing  # times of the first cases, and final sizes
     sensitivity: Sensitivity | Missing
     controls: list[Control] | Missing
@@ -116,6 +118,9 @@ def findings(
         risk=chances,
         size=size,
         course=course,
+        endemic=attempt(model, lambda: briefly(model))
+        if isinstance(size, Missing)
+        else Missing("not needed."),
         by_start=attempt(model, lambda: _by_start(model, size)),
         sensitivity=slopes,
         controls=given_r0(lambda: _controls(model, reduce, slopes, cases if seasonal else None)),

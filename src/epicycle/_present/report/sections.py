@@ -22,6 +22,7 @@ from ..text.explain import on_indices
 from ..text.layout import beside_one, figure, percent
 from .answers import why_not
 from .diagram import diagram
+from .endemic import long_run_section
 from .findings import Findings, Missing, attempt, without_commands
 from .fit import fit_sections
 from .section import Section
@@ -44,6 +45,7 @@ def sections(found: Findings) -> dict[str, Section]:
         **({} if found.local else {"The risk calendar": _risk}),
         **({"Who is infected": _groups} if found.model.structure.groups.labels else {}),
         "The epidemic and its waves": _epidemic,
+        **({} if isinstance(found.endemic, Missing) else {"The long run": _long_run}),
         "Final size by start date": _by_start,
         "What R0 depends on": _elasticities,
         "Control": _control,
@@ -198,6 +200,10 @@ def _epidemic(found: Findings) -> Section | Missing:
     compared = result.classical_final_size is not None or result.lower_bound is not None
     words = [size_text.headline(result), size_text.contrast(result) * compared]
     return Section(words, table if rows else (), drawings)
+
+
+def _long_run(found: Findings) -> Section | Missing:
+    return found.endemic if isinstance(found.endemic, Missing) else long_run_section(found.endemic)
 
 
 def _by_start(found: Findings) -> Section | Missing:

@@ -90,7 +90,7 @@ def others(result: Endemic) -> str:
     if len(result.attractors) == 1:
         same = "had not settled either" if result.attractors[0].kind == UNSETTLED else "end the same way"
         return f"The scattered starts, {result.starts} in all, {same}."
-    return f"Not all of {result.starts} scattered starts end that way. The one above is attractor 0:"
+    return f"Not all of {result.starts} scattered starts end that way. That one is attractor 0 in the table."
 
 
 def attractor_rows(result: Endemic) -> list[list[str]]:
