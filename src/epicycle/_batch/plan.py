@@ -108,8 +108,8 @@ class Plan:
 
         columns: dict[str, Any] = {name: cells[rows].copy() for name, cells in self.rows.shown.items()}
         columns |= varied | dict(zip(self.job.quantities.keys, answers.values, strict=True))
-        if "cycle_length" in self.job.quantities.keys:
-            columns["cycle_length"] = pd.array(columns["cycle_length"], "Int64")
+        for key in {"cycle_length", "cycle"}.intersection(self.job.quantities.keys):
+            columns[key] = pd.array(columns[key], "Int64")
         errors = np.empty(answers.values.shape[1], object)
         errors[list(answers.failures)] = [str(error) for error in answers.failures.values()]
         return pd.DataFrame(columns | {"error": pd.Series(errors, dtype=object, copy=False)}, copy=False)
