@@ -1,14 +1,15 @@
-"""The bundled example models, and the simulated counts that go with one of them."""
+"""The bundled example models, and the simulated counts and made-up grid that go with them."""
 
 import os
 import tomllib
 from pathlib import Path
-from typing import TypeVar, overload
+from typing import Any, TypeVar, overload
 
 from .._errors import InputError, suggestion
 from .._model.read.file import EXAMPLES, example_names
 
 Source = TypeVar("Source")
+GRIDS = {"made_up_island.nc": "Made-up monthly temperatures on an imaginary island, for sweep --grid"}
 
 
 @overload
@@ -19,6 +20,8 @@ def examples(name: str | None = None) -> dict[str, str] | str:
     """The title of each example model by its name; or, given a name, the text of that model or table."""
     if name is None:
         return {known: tomllib.loads(examples(known))["name"] for known in example_names()}
+    if name in GRIDS:
+        raise InputError(f"{name} is a grid, and has no text. Name it in: epicycle sweep MODEL --grid {name}")
     files = {known: EXAMPLES / f"{known}.toml" for known in example_names()} | _tables()
     if name not in files:
         raise InputError(f"there is no example {name!r}. {suggestion(name, sorted(files))}")
@@ -35,6 +38,17 @@ def table_or_example(source: Source) -> Source | Path:
     if isinstance(source, str | os.PathLike) and not os.path.isfile(source):  # noqa: PTH113 (never raises)
         return _tables().get(f"{str(source).removesuffix('.csv')}.csv", source)
     return source
+
+
+def grids_or_examples(grid: Any) -> list[Any]:
+    """The same for a grid, or for each of several."""
+
+    def found(source: Any) -> Any:
+        named = isinstance(source, str | os.PathLike) and not os.path.isfile(source)  # noqa: PTH113
+        name = f"{str(source).removesuffix('.nc')}.nc" if named else ""
+        return EXAMPLES / name if name in GRIDS else source
+
+    return [found(x) for x in (grid if isinstance(grid, list | tuple) else [grid])]
 
 
 def _tables() -> dict[str, Path]:

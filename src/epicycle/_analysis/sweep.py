@@ -6,6 +6,7 @@ import functools
 import os
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
@@ -17,6 +18,7 @@ from .._model.arguments import Progress
 from .._model.model import ModelLike, setup_of
 from .._tables.writing import check_not_input
 from .._threshold.estimates import TOLERANCE
+from .examples import grids_or_examples
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +30,8 @@ class _Options(TypedDict, total=False):
     samples: int | None
     seed: int
     forcing: ForcingColumns | None
+    grid: Any
+    select: Mapping[str, object] | None
     introduce: Mapping[str, float] | None
     cases: int | None
     count: str | Iterable[str] | None
@@ -64,6 +68,8 @@ def sweep(
     samples: int | None = None,
     seed: int = 0,
     forcing: ForcingColumns | None = None,
+    grid: Any = None,
+    select: Mapping[str, object] | None = None,
     introduce: Mapping[str, float] | None = None,
     cases: int | None = None,
     count: str | Iterable[str] | None = None,
@@ -82,38 +88,46 @@ def sweep(
     `points` is a mapping of equal columns, a DataFrame or a file. `vary` maps parameters to
     (low, high, count) for a grid, or to (low, high) with `samples`; each row of `points` is crossed with
     those. `forcing` maps a forcing to its columns, as a list or "FIRST:LAST". `client` is a Dask client.
+    `grid` is a NetCDF file, an xarray Dataset or a list of those. Each cell is then a row, `forcing` maps
+    a forcing to a variable, and `select` maps a dimension to the level or member to use.
     `introduce`, `cases` and `count` are as in `risk`. A larger relative `tolerance` saves time.
     `sheet`, `decimal` and `encoding` say how to read a file of points, as in `epicycle.data`.
     With `out` the rows go to that file and nothing is returned; `resume` goes on after an interruption.
     The frame's `attrs["notes"]` says what was inferred in reading the model and the table.
     """
     model, path = setup_of(model), None if out is None else Path(out)
+    grids = [] if grid is None else grids_or_examples(grid)
     if path:
-        check_not_input(path, [*model.files, points])
-    plan = plan_of(
-        model,
-        points,
-        get=get,
-        vary=vary,
-        samples=samples,
-        seed=seed,
-        forcing=forcing,
-        introduce=introduce,
-        cases=cases,
-        count=count,
-        tolerance=tolerance,
-        sheet=sheet,
-        decimal=decimal,
-        encoding=encoding,
-    )
-    for doubt in plan.doubts:
-        warnings.warn(doubt, stacklevel=2)
-    say = functools.partial(warnings.warn, stacklevel=4)  # past `finished` and its context manager
-    with finished(
-        plan, threads=threads, client=client, out=path, resume=resume, progress=progress, say=say
-    ) as answers:
-        if path:
-            return None
-        frame = next(plan.frames(answers(), plan.size))
+        opened = [getattr(x, "encoding", {}).get("source") for x in grids if hasattr(x, "dims")]
+        check_not_input(path, [*model.files, points, *grids, *opened])
+    with ExitStack() as closing:
+        plan = plan_of(
+            model,
+            points,
+            get=get,
+            vary=vary,
+            samples=samples,
+            seed=seed,
+            forcing=forcing,
+            grids=grids,
+            select=select,
+            closing=closing,
+            introduce=introduce,
+            cases=cases,
+            count=count,
+            tolerance=tolerance,
+            sheet=sheet,
+            decimal=decimal,
+            encoding=encoding,
+        )
+        for doubt in plan.doubts:
+            warnings.warn(doubt, stacklevel=2)
+        say = functools.partial(warnings.warn, stacklevel=4)  # past `finished` and its context manager
+        with finished(
+            plan, threads=threads, client=client, out=path, resume=resume, progress=progress, say=say
+        ) as answers:
+            if path:
+                return None
+            frame = next(plan.frames(answers(), plan.size))
     frame.attrs["notes"] = [*model.notes, *plan.rows.notes]
     return frame

@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._errors import EpicycleError, InputError
 from .._formulas.batch import Batch
-from .._model.read.forcings import curve_of
+from .._model.read.forcings import NOT_NORMALIZED, curve_of
 from .._model.setup import Setup
 from .._model.structure import curve_parameter
 from .cost import chunk_size
@@ -62,15 +62,13 @@ class Job:
 
 def _batch_of(model: Setup, chunk: Chunk, rows: Ints, failures: dict[int, EpicycleError]) -> Batch:
     """The rows as a batch, without those whose forcing is refused; these join the `failures`."""
-    batch = model.batch({name: values[rows] for name, values in chunk.columns.items()}, rows.size)
     for name, values in chunk.forcings.items():
-        table, own = model.forcings[name], model.structure.forcings[curve_parameter(name)].curve
-        curves = []
-        for row in rows.tolist():
-            try:
-                curves.append(curve_of(table, values[row], model.period))
-            except InputError as error:
-                failures.setdefault(row, InputError(f"--forcing {name}: {error}"))
-                curves.append(own)
-        batch = batch.with_curves({curve_parameter(name): curves})
-    return batch.take(~np.isin(rows, list(failures)))
+        if model.forcings[name].get("normalize"):
+            for row in rows[~(values[rows].mean(axis=1) > 0)].tolist():
+                failures.setdefault(row, InputError(f"--forcing {name}: {NOT_NORMALIZED}"))
+    batch = model.batch({name: values[rows] for name, values in chunk.columns.items()}, rows.size)
+    batch = batch.take(~np.isin(rows, list(failures)))
+    for name, values in chunk.forcings.items():
+        stack = curve_of(model.forcings[name], values[rows[batch.rows]], model.period)
+        batch = batch.with_stack(curve_parameter(name), stack)
+    return batch

@@ -62,7 +62,7 @@ def fingerprint(plan: Plan, chunk_size: int = 0) -> str:
     digest = hashlib.sha256(text.encode())
     curves = [forcing.curve.table for forcing in plan.job.model.structure.forcings.values()]
     for values in (*plan.rows.parameters.values(), *plan.rows.forcings.values(), *curves):
-        digest.update(np.ascontiguousarray(values, "<f8").tobytes())
+        digest.update(values.astype("<f8").tobytes() if isinstance(values, np.ndarray) else values.digest)
     return digest.hexdigest()
 
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import AnyArray, Ints
+from .._arrays import AnyArray, Floats, Ints
 from .._errors import InputError
 from .._model.dependence import names_in_use
 from .._model.dials import with_columns
@@ -20,10 +21,12 @@ from .._threshold.estimates import TOLERANCE, checked_tolerance
 from .designs import MOST_POINTS, Columns, Grid, Ranges, Sample, design_of
 from .job import Chunk, Job
 from .quantities import RISK_KEYS, SEASON_KEYS, Answers, Quantities, checked_keys
-from .table import ForcingColumns, Rows, read_rows
+from .table import NO_DATA, ForcingColumns, Rows, read_rows
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_BINS_IN_A_CHUNK = 100_000  # each is a break, at which a row is sampled
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,9 @@ class Plan:
 
     @cached_property
     def chunk_size(self) -> int:
-        return self.job.chunk_size(self.inputs, self.size)
+        size = self.job.chunk_size(self.inputs, self.size)
+        bins = sum(values.shape[1] for values in self.rows.forcings.values())
+        return min(size, max(16, _BINS_IN_A_CHUNK // bins)) if bins else size
 
     def _span(self, read: Callable[[Ints], Columns], begin: int, end: int) -> tuple[slice | Ints, Columns]:
         """For a run of points, the rows of the table and the design's columns."""
@@ -58,18 +63,28 @@ class Plan:
     def chunks(self, first: int = 0, last: int | None = None) -> Iterator[Chunk]:
         """The points from `first` up to `last`."""
         table, read, last = self.rows, self.design.reader(), last or self.size
-        unread = np.zeros(table.size, bool)
-        unread[list(table.faults)] = True
-        numbers = np.arange(table.size)
+        unread = np.array(list(table.faults), np.int64)
         for begin in range(first, last, self.chunk_size):
             rows, varied = self._span(read, begin, end := min(begin + self.chunk_size, last))
-            bad = np.flatnonzero(unread[rows])
-            yield Chunk(
-                end - begin,
-                {name: values[rows] for name, values in table.parameters.items()} | varied,
-                {name: values[rows] for name, values in table.forcings.items()},
-                {int(k): table.faults[int(row)] for k, row in zip(bad, numbers[rows][bad], strict=True)},
-            )
+            forcings = {name: values[rows] for name, values in table.forcings.items()}
+            faults = self._holes(forcings) if table.cells else {}
+            if unread.size:
+                numbers = np.arange(begin, end) // self.design.size
+                faults = {int(k): table.faults[numbers[k]] for k in np.flatnonzero(np.isin(numbers, unread))}
+            columns = {name: values[rows] for name, values in table.parameters.items()}
+            yield Chunk(end - begin, columns | varied, forcings, faults)
+
+    def _holes(self, forcings: Mapping[str, Floats]) -> dict[int, str]:
+        """The cells that lack all of a forcing, or part of its cycle."""
+        model, faults = self.job.model, {}
+        for name, values in forcings.items():
+            bare = np.isnan(values)
+            for row in np.flatnonzero(bare.any(axis=1) & ~bare.all(axis=1)).tolist():
+                date = model.structure.clock.season((bare[row].argmax() + 0.5) * model.period / bare.shape[1])
+                faults[row] = f"The cell has no {name} for part of the cycle, first around {date}."
+        for values in forcings.values():
+            faults |= dict.fromkeys(np.flatnonzero(np.isnan(values).all(axis=1)).tolist(), NO_DATA)
+        return faults
 
     def frames(self, answers: Iterable[Answers], at_least: int) -> Iterator[pd.DataFrame]:
         """The output, in frames of as many whole chunks as hold `at_least` rows."""
@@ -87,7 +102,7 @@ class Plan:
 
         sample = isinstance(self.design, Sample)
         shape = [
-            self.rows.size,
+            *(self.rows.cells.sizes.values() if self.rows.cells else [self.rows.size]),
             *([self.design.size] if sample else (int(x[2]) for x in self.design.ranges.values())),
         ]
         counts = list(shape)
@@ -124,21 +139,34 @@ def plan_of(
     samples: int | None = None,
     seed: int = 0,
     forcing: ForcingColumns | None = None,
+    grids: Sequence[Any] = (),
+    select: Mapping[str, object] | None = None,
+    closing: ExitStack | None = None,
     introduce: Mapping[str, float | str] | None = None,
     cases: int | None = None,
     count: str | Iterable[str] | None = None,
     tolerance: float = TOLERANCE,
     **reading: Any,
 ) -> Plan:
+    """The files of `grids` are read as the sweep goes, and stay open until `closing` ends."""
     quantities = quantities_of(model, get, introduce, cases, count, tolerance)
     design = design_of(model, vary, samples, seed)
-    if points is None and (forcing or not design.ranges):
+    if grids:
+        from .grid import read_cells
+
+        if points is not None or any(reading.values()):
+            raise InputError("--grid takes the place of a table. Leave out one of them.")
+        rows = read_cells(model, grids, forcing or {}, select or {}, closing or ExitStack())
+    elif select:
+        raise InputError("--select chooses a level or member of a grid. Add --grid FILE.nc.")
+    elif points is None and (forcing or not design.ranges):
         raise InputError(
-            "--forcing takes its columns from a table. Add --table FILE."
+            "--forcing takes its columns from a table. Add --table FILE, or --grid FILE.nc."
             if forcing
             else "a sweep needs points. Give --vary NAME=LO:HI:N or --table FILE."
         )
-    rows = Rows() if points is None else read_rows(model, points, forcing or {}, **reading)
+    else:
+        rows = Rows() if points is None else read_rows(model, points, forcing or {}, **reading)
     _check_columns(model, rows, design, quantities)
     names = [*rows.parameters, *design.ranges]
     varied = with_columns(model, names, {name: values.shape[1] for name, values in rows.forcings.items()})
@@ -187,6 +215,8 @@ def _check_columns(model: Setup, rows: Rows, design: Grid | Sample, quantities: 
         if name in (*quantities.keys, "error"):
             kind = "parameter" if name in model.parameters else "column"
             raise InputError(f"the {kind} {name!r} has the name of a column of the output. Rename it.")
+    for name in rows.shown.keys() & design.ranges.keys() if rows.cells else ():
+        raise InputError(f"{name} is both a coordinate of the grid and in --vary. Rename the parameter.")
     for name in rows.parameters.keys() & design.ranges.keys():
         raise InputError(f"{name} is both a column of the table and in --vary. Leave out one.")
     if not (rows.parameters or rows.forcings or design.ranges):

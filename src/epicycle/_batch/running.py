@@ -6,19 +6,18 @@ import functools
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._errors import InputError
 from .._model.arguments import Progress, checked_threads
-from .._tables.writing import check_writable, replace_atomically, write_table
+from .._tables.grids.files import library
+from .._tables.writing import check_destination, check_writable, replace_atomically, write_table
 from .job import Chunk
 from .journal import TABLE, Journal
+from .netcdf import write_netcdf
 from .plan import Plan
 from .quantities import Answers
 from .runners import on_dask, on_threads
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 ROWS_IN_A_FRAME = 50_000
 
@@ -48,7 +47,7 @@ def finished(
             raise refusal
         yield lambda: iter(kept)
         return
-    check_writable(out)
+    check_out(out)
     with _refusing_disk_errors(out):
         journal = Journal(plan, out, resume)
     spent = False
@@ -62,7 +61,7 @@ def finished(
         if refusal := _refusal_of_all(plan, journal.answers()):
             spent = True
             raise refusal
-        _write(plan.frames(journal.answers(), ROWS_IN_A_FRAME), journal.folder, out)
+        _write(plan, journal.answers(), journal.folder, out)
         spent = True
         yield journal.answers
     finally:
@@ -98,9 +97,24 @@ def _refusal_of_all(plan: Plan, answers: Iterator[Answers]) -> InputError | None
     return own if isinstance(own, InputError) and messages == {str(own)} else None
 
 
-def _write(frames: Iterator[pd.DataFrame], folder: Path, out: Path) -> None:
+def check_out(out: Path) -> None:
+    """Refuse now what could not be written after the work is done."""
+    if out.suffix.lower() == ".nc":
+        library("netCDF4")
+        check_destination(out)
+    elif out.suffix.lower() in (".csv", ".parquet"):
+        check_writable(out)
+    else:
+        raise InputError(f"Cannot write a table to {out}: the name must end in .csv or .parquet, or in .nc.")
+
+
+def _write(plan: Plan, answers: Iterator[Answers], folder: Path, out: Path) -> None:
     table = folder / f"{TABLE}{out.suffix}"
-    write_table(frames, table)
+    if out.suffix.lower() == ".nc":
+        with _refusing_disk_errors(out):
+            write_netcdf(plan, answers, table)
+    else:
+        write_table(plan.frames(answers, ROWS_IN_A_FRAME), table)
     with replace_atomically(out) as temporary:
         table.replace(temporary)
 

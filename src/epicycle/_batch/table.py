@@ -1,10 +1,12 @@
 """A user's table, sorted into parameters, forcings and columns that only pass through."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,21 +24,27 @@ from .._tables.spellings import read_spelling
 from .._tables.suspicions import missing_codes
 from .._tables.words import listed
 
+if TYPE_CHECKING:
+    from .._tables.grids.cells import Cells, Spread
+    from .._tables.grids.field import Field
+
 ForcingColumns = Mapping[str, str | Sequence[str]]
+NO_DATA = "The cell has no data."
 
 
 @dataclass
 class Rows:
-    """Without a table there is one row, with nothing in it."""
+    """Without a table there is one row, with nothing in it. A grid's columns are read when indexed."""
 
     size: int = 1
-    shown: dict[str, AnyArray] = field(default_factory=dict)  # by column, for the output
+    shown: dict[str, AnyArray | Spread] = field(default_factory=dict)  # by column, for the output
     parameters: dict[str, Floats] = field(default_factory=dict)
-    forcings: dict[str, Floats] = field(default_factory=dict)  # [row, bin]
+    forcings: dict[str, Floats | Field] = field(default_factory=dict)  # [row, bin]
     forcing_columns: set[str] = field(default_factory=set)
     faults: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # how the table was read
     doubts: list[str] = field(default_factory=list)  # what may be a mistake
+    cells: Cells | None = None  # if the rows are those of a grid
 
 
 def read_rows(model: Setup, source: Any, forcing: ForcingColumns, **reading: Any) -> Rows:
@@ -60,11 +68,11 @@ def read_rows(model: Setup, source: Any, forcing: ForcingColumns, **reading: Any
             rows.shown[column] = points.passthrough(column)
     for name, columns in bins.items():
         read = [points.numbers(column) for column in columns]
-        rows.forcings[name] = np.column_stack([values for values, _ in read])
+        rows.forcings[name] = table = np.column_stack([values for values, _ in read])
         for column, (values, faults) in zip(columns, read, strict=True):
             rows.shown[column], rows.faults = values, faults | rows.faults
-        for row, k in np.argwhere(missing_codes(rows.forcings[name])).tolist():
-            cause = f"{rows.forcings[name][row, k]:g} is the mark of a missing value"
+        for row, k in np.argwhere(missing_codes(table)).tolist():
+            cause = f"{table[row, k]:g} is the mark of a missing value"
             rows.faults.setdefault(row, f"Row {points.lines[row]}, column {columns[k]!r}: {cause}.")
     unset = [name for name in known if name not in rows.parameters]
     others = [x for x in points.columns if as_typed(x).strip() not in known and x not in in_forcings]
@@ -83,12 +91,16 @@ def _elements(model: Setup, columns: Sequence[str]) -> list[str]:
     return found
 
 
-def _forcing_columns(
-    model: Setup, points: Points, name: str, columns: str | Sequence[str], notes: list[str]
-) -> Sequence[str]:
+def check_forcing(model: Setup, name: str) -> None:
     if name not in (known := model.forcings):
         fix = suggestion(name, known) or f"Give the model a [forcing.{name}] table."
         raise model.structure.refusal(f"--forcing: {name!r} is not a forcing. {fix}")
+
+
+def _forcing_columns(
+    model: Setup, points: Points, name: str, columns: str | Sequence[str], notes: list[str]
+) -> Sequence[str]:
+    check_forcing(model, name)
     spanned = isinstance(columns, str) and columns not in points.columns
     named = [columns] if isinstance(columns, str) else [str(column) for column in columns]
     if spanned:

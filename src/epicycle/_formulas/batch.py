@@ -59,6 +59,12 @@ class Batch:
         }
         return replace(self, values={**self.values, **values}, curves=np.concatenate(tables))
 
+    def with_stack(self, name: str, stack: Curve) -> Self:
+        """The same from a stack that has a curve for each point."""
+        places = self.curves.size + stack.table.shape[1] * np.arange(self.size, dtype=np.float64)
+        values = {**self.values, name: places[0].item() if self.size == 1 else places}
+        return replace(self, values=values, curves=np.append(self.curves, stack.table))
+
     def fail(self, failed: ArrayLike, error: Callable[[int], EpicycleError]) -> None:
         """Record `error(index)` for each failed point that has none yet."""
         for index in np.flatnonzero(failed).tolist():

@@ -18,12 +18,16 @@ _MOST_PIECES = 20_000
 @dataclass(frozen=True)
 class Curve:
     edges: Floats  # [piece + 1], spanning one period
-    series: Floats  # [piece, term]
+    series: Floats  # [piece, term]; or [curve, piece, term] for a stack with the same edges
 
     @cached_property
     def table(self) -> Floats:
-        """The layout that the tape reads."""
-        return np.concatenate([self.series.shape, self.edges, self.series.ravel()])
+        """The layout that the tape reads, with a row for each curve of a stack."""
+        *stack, pieces, terms = self.series.shape
+        head = np.concatenate([[pieces, terms], self.edges])
+        if stack:
+            return np.hstack([np.tile(head, (*stack, 1)), self.series.reshape(*stack, pieces * terms)])
+        return np.concatenate([head, self.series.ravel()])
 
     @property
     def mean(self) -> float:
@@ -32,27 +36,27 @@ class Curve:
 
 
 def through_bins(values: Floats, period: float, interpolation: str) -> Curve:
-    """The curve through values that cut the period into equal bins."""
-    edges = np.linspace(0, period, values.size + 1)
+    """The curve through values that cut the period into equal bins; a stack, for values [curve, bin]."""
+    edges = np.linspace(0, period, values.shape[-1] + 1)
     if interpolation == "step":
-        return Curve(edges, values[:, None].copy())
-    following = np.roll(values, -1)
+        return Curve(edges, values[..., None].copy())
+    following = np.roll(values, -1, -1)
     middle, rise = (values + following) / 2, following - values
-    centres = edges + period / values.size / 2
+    centres = edges + period / values.shape[-1] / 2
     if interpolation == "linear":
-        return Curve(centres, np.column_stack([middle, rise / 2]))
+        return Curve(centres, np.stack([middle, rise / 2], -1))
     # PCHIP on equal bins: the harmonic mean of the two slopes, or zero at a turning point. It is written
     # out because a sweep builds one for each row, and importing SciPy's would double the start-up time.
-    before = np.roll(rise, 1)
+    before = np.roll(rise, 1, -1)
     monotone = before * rise > 0
     left = np.where(monotone, 2 * before * rise / np.where(monotone, before + rise, 1), 0)
-    return Curve(centres, _cubics(middle, rise, left, np.roll(left, -1)))
+    return Curve(centres, _cubics(middle, rise, left, np.roll(left, -1, -1)))
 
 
 def _cubics(middle: Floats, rise: Floats, left: Floats, right: Floats) -> Floats:
     """From the slopes at the two ends of each piece, in units of its length."""
     bend, twist = (right - left) / 16, (left + right - 2 * rise) / 32
-    return np.column_stack([middle - bend, rise / 2 - twist, bend, twist])
+    return np.stack([middle - bend, rise / 2 - twist, bend, twist], -1)
 
 
 def through_record(edges: Floats, values: Floats, interpolation: str) -> Curve:

@@ -1,12 +1,13 @@
 """Several years of a series folded into the equal bins of one cycle."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Floats
+from .._arrays import Flags, Floats
 from .._errors import InputError
 from .series import Series
 from .words import listed
@@ -22,14 +23,14 @@ def fold(series: Series, to_time: Callable[[date], float], period: float) -> Flo
         np.array([to_time(time) if isinstance(time, date) else time for time in times], float)
         for times in (series.starts, series.ends)
     )
-    count = _count_bins(series, ends - starts, period)
+    try:
+        count = _count_bins(ends - starts, period)
+    except InputError as error:
+        raise InputError(f"{series.source}: {error}") from None
     known = ~np.isnan(series.values)
-    starts, ends = starts[known] * (count / period), ends[known] * (count / period)  # now in bins
-    middles = (starts + ends) / 2
-    if _is_by_calendar_month(series) and (np.abs(middles % 1 - 0.5) < 0.2).all():
-        starts, ends = np.floor(middles), np.floor(middles) + 1
-
-    rows, bins, lows, highs = _cut_at_bin_edges(starts, ends, count)
+    rows, bins, lows, highs = _pieces(
+        starts[known], ends[known], count, period, _is_by_calendar_month(series)
+    )
     cover = _cover(bins, lows, highs, count)
     bare = cover < _LEAST_COVER
     if bare.any() and series.missing is None:
@@ -44,12 +45,52 @@ def fold(series: Series, to_time: Callable[[date], float], period: float) -> Flo
     return np.where(bare, cover * means + (1 - cover) * (series.missing or 0), means)
 
 
-def _count_bins(series: Series, lengths: Floats, period: float) -> int:
+class Folding:
+    """The same for many series over the same intervals, such as the cells of a grid."""
+
+    def __init__(self, starts: Floats, ends: Floats, period: float, by_calendar_month: bool) -> None:
+        from scipy.sparse import csc_array
+
+        self.count = _count_bins(ends - starts, period)
+        self._rows, self.bins, self._lows, self._highs = _pieces(
+            starts, ends, self.count, period, by_calendar_month
+        )
+        self.weights = csc_array(
+            (self._highs - self._lows, (self.bins, self._rows)), (self.count, starts.size)
+        )
+
+    def bare(self, known: Flags | None = None) -> Flags:
+        """The bins that too little covers, of the `known` intervals or of all."""
+        kept = slice(None) if known is None else known[self._rows]
+        return _cover(self.bins[kept], self._lows[kept], self._highs[kept], self.count) < _LEAST_COVER
+
+    def means(self, runs: Iterable[tuple[int, Floats]]) -> Floats:
+        """[series, bin], NaN where bare, from successive runs: a first interval, and [interval, series]."""
+        sums: Any = 0.0
+        totals: Any = 0.0
+        holes = []  # a bit for each value
+        for first, values in runs:
+            weights, missing = self.weights[:, first : first + len(values)], np.isnan(values)
+            sums += weights @ np.where(missing, 0, values)
+            totals += weights @ (~missing).astype(float)
+            holes.append((np.packbits(missing, axis=0), len(values)))
+        means: Floats = np.divide(sums, totals, out=np.full_like(sums, np.nan), where=totals > 0).T
+        patchy = np.any([bits.any(axis=0) for bits, _ in holes], axis=0) & totals.any(axis=0)
+        found: dict[bytes, Flags] = {}
+        for k in np.flatnonzero(patchy).tolist():
+            missing = np.concatenate([np.unpackbits(bits[:, k], count=size) for bits, size in holes])
+            if (pattern := np.packbits(missing).tobytes()) not in found:
+                found[pattern] = self.bare(missing == 0)
+            means[k, found[pattern]] = np.nan
+        return means
+
+
+def _count_bins(lengths: Floats, period: float) -> int:
     middle = np.sort(lengths)[len(lengths) // 2]
     length = float(lengths[np.abs(lengths - middle) <= middle / 4].mean())
     if not 1.5 * length <= period <= _MOST_BINS * length:
         raise InputError(
-            f"{series.source}: each row covers {length:.6g} in model time, too "
+            f"each row covers {length:.6g} in model time, too "
             f"{'long' if period < 1.5 * length else 'short'} for the seasons of a period of {period:.6g}. "
             "Check the time column, and the model's time unit and period."
         )
@@ -60,10 +101,14 @@ def _is_by_calendar_month(series: Series) -> bool:
     return all(isinstance(time, date) and time.day == 1 for time in (*series.starts, *series.ends))
 
 
-def _cut_at_bin_edges(
-    starts: Floats, ends: Floats, count: int
+def _pieces(
+    starts: Floats, ends: Floats, count: int, period: float, by_calendar_month: bool
 ) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats, Floats]:
     """For each piece of an interval within one bin: its row, its bin, and its ends as shares of the bin."""
+    starts, ends = starts * (count / period), ends * (count / period)  # now in bins
+    middles = (starts + ends) / 2
+    if by_calendar_month and (np.abs(middles % 1 - 0.5) < 0.2).all():
+        starts, ends = np.floor(middles), np.floor(middles) + 1
     firsts = np.floor(starts).astype(np.intp)
     pieces = np.ceil(ends).astype(np.intp) - firsts
     rows = np.repeat(np.arange(len(starts)), pieces)

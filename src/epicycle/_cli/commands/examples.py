@@ -4,7 +4,7 @@ import typer
 
 import epicycle
 
-from ..._analysis.examples import example_tables
+from ..._analysis.examples import GRIDS, example_tables
 from ..._present.text.layout import table
 from ..options import JsonOption, SetOption
 from ..output import print_json
@@ -24,8 +24,8 @@ def command(
         text = epicycle.examples(name)
         print_json({"name": name, "text": text}) if as_json else print(text, end="")
     elif as_json:
-        print_json({"examples": epicycle.examples(), "tables": example_tables()})
+        print_json({"examples": epicycle.examples(), "tables": example_tables(), "grids": GRIDS})
     else:
-        print(table((epicycle.examples() | example_tables()).items(), left=2))
+        print(table((epicycle.examples() | example_tables() | GRIDS).items(), left=2))
         print("\nTry one: epicycle r0 chikungunya\nStart from one: epicycle examples sir > mine.toml")
         print("See the counts, and how to fit them: epicycle examples chikungunya_simulated.csv")

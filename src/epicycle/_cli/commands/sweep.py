@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..._analysis.examples import grids_or_examples
 from ..._analysis.result import rows_of
 from ..._batch.quantities import KEYS
 from ..._errors import InputError
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
     from ..._batch.quantities import Answers
     from ..._model.setup import Setup
 
-_MOST_DRAWN = 250_000
+_MOST_DRAWN, _MOST_MAPPED = 250_000, 1_500_000
 _KEYS = ", ".join(KEYS)
 
 
@@ -57,9 +58,19 @@ def command(
     table: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A row for each place or scenario.")
     ] = None,
+    grid: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE.nc", help="Weather on a map: a row for each cell.")
+    ] = None,
     forcing: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=FIRST:LAST", help="The columns of the table that hold a forcing."),
+        typer.Option(
+            metavar="NAME=FIRST:LAST",
+            help="The columns of the table that hold a forcing. For a grid, NAME=VARIABLE.",
+        ),
+    ] = None,
+    select: Annotated[
+        list[str] | None,
+        typer.Option(metavar="DIMENSION=VALUE", help="The level or member of a grid to use."),
     ] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet, if the table is a workbook.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The table's decimal mark, if it is unclear.")] = None,
@@ -80,35 +91,45 @@ def command(
     plot: PlotOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """R0, final size or risk at many points: a grid, a sample, or the rows of a table."""
+    """R0, final size or risk at many points: ranges of parameters, the rows of a table, or a map."""
     from ..._batch.plan import plan_of
     from ..._batch.runners import connected
-    from ..._batch.running import finished
+    from ..._batch.running import check_out, finished
+    from ..._tables.writing import check_not_input
 
     if table is None and (sheet or decimal or encoding):
         raise InputError("--sheet and --decimal, like --encoding, say how to read a table. Add --table FILE.")
     base = loaded(model, settings)
-    check_destinations([*base.files, table], out, plot)
-    plan = plan_of(
-        base,
-        table,
-        get=",".join(get or ["r0"]),
-        vary={name: text.split(":") for name, text in assignments(vary, "--vary", "NAME=LO:HI:N").items()},
-        samples=samples,
-        seed=seed,
-        forcing=assignments(forcing, "--forcing", "NAME=FIRST:LAST"),
-        introduce=introductions(introduce),
-        cases=cases,
-        count=joined(count),
-        tolerance=tolerance,
-        sheet=sheet,
-        decimal=decimal,
-        encoding=encoding,
-    )
-    _check(plan, settings)
-    for note in _notes(plan):
-        _note(note)
+    grids = grids_or_examples(grid or [])
+    check_destinations(inputs := [*base.files, table, *grids], plot=plot)
+    if out:
+        check_not_input(out, inputs)
+        check_out(out)
     with ExitStack() as stack:
+        plan = plan_of(
+            base,
+            table,
+            get=",".join(get or ["r0"]),
+            vary={
+                name: text.split(":") for name, text in assignments(vary, "--vary", "NAME=LO:HI:N").items()
+            },
+            samples=samples,
+            seed=seed,
+            forcing=assignments(forcing, "--forcing", "NAME=VARIABLE" if grid else "NAME=FIRST:LAST"),
+            grids=grids,
+            select=assignments(select, "--select", "DIMENSION=VALUE"),
+            closing=stack,
+            introduce=introductions(introduce),
+            cases=cases,
+            count=joined(count),
+            tolerance=tolerance,
+            sheet=sheet,
+            decimal=decimal,
+            encoding=encoding,
+        )
+        _check(plan, settings)
+        for note in _notes(plan):
+            _note(note)
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
         if client and not client.nthreads():
             _say("The scheduler has no workers yet; waiting for one.")
@@ -129,10 +150,17 @@ def command(
 
 
 def _draw(plan: Plan, answers: Iterator[Answers], model: Setup, path: Path) -> None:
+    from ..._present.plots.maps import can_map, save_map
     from ..._present.plots.sweep import save_sweep_picture
 
-    frame = plan.thinned(answers, _MOST_DRAWN)
-    save_sweep_picture(frame, plan.inputs, list(plan.job.quantities.keys), model, path)
+    cells, asked = plan.rows.cells, plan.job.quantities
+    if cells and can_map(cells):
+        frame = plan.thinned(answers, _MOST_MAPPED)
+        if left_out := save_map(frame, cells, plan.inputs, asked, model, path):
+            _note(left_out)
+    else:
+        frame = plan.thinned(answers, _MOST_DRAWN)
+        save_sweep_picture(frame, plan.inputs, list(asked.keys), model, path)
     if len(frame) < plan.size:
         _note(f"The picture shows {len(frame):,} of the {plan.size:,} rows.")
 
@@ -155,6 +183,7 @@ def _check(plan: Plan, settings: list[str] | None) -> None:
 
 
 def _show(plan: Plan, answers: Callable[[], Iterator[Answers]], as_json: bool, out: Path | None) -> None:
+    from ..._batch.table import NO_DATA
     from ..._present.text.sweep import MOST_ROWS, describe_failures, describe_rows
 
     if as_json:
@@ -164,11 +193,14 @@ def _show(plan: Plan, answers: Callable[[], Iterator[Answers]], as_json: bool, o
     else:
         head = next(plan.frames(answers(), MOST_ROWS))
         print(printable(describe_rows(plan.job.model.name, head, plan.size, plan.rows.forcing_columns)))
-    failed, first = 0, ""
+    failed, empty, first = 0, 0, ""
     for part in answers():
-        if part.failures and not failed:
-            first = f"The first: {part.failures[min(part.failures)]}"
-        failed += len(part.failures)
+        causes = [cause for _, x in sorted(part.failures.items()) if (cause := str(x)) != NO_DATA]
+        if causes and not failed:
+            first = f"The first: {causes[0]}"
+        failed, empty = failed + len(causes), empty + len(part.failures) - len(causes)
+    if empty:
+        _note(f"There are no data for {empty // plan.design.size:,} of the {plan.rows.size:,} cells.")
     if failed:
         _say(describe_failures(failed, plan.size, first if out else ""))
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _SHAPE_KEYS = ("interpolation", "normalize")
 RECORD_KEYS = ("repeat", "edges", "cycle")
+NOT_NORMALIZED = "values whose mean is not above 0 cannot be normalized."
 
 
 def number_list(values: object, key: str) -> Floats:
@@ -138,7 +139,7 @@ def _record(
 
 
 def curve_of(table: Mapping[str, Any], values: Floats, period: float) -> Curve:
-    """The curve through some values, in the shape that the forcing's table asks for."""
+    """The curve through some values, or a stack of curves, in the shape that the forcing's table asks for."""
     interpolation, normalize = table.get("interpolation", "smooth"), table.get("normalize", False)
     if interpolation not in INTERPOLATIONS:
         raise InputError(
@@ -148,9 +149,9 @@ def curve_of(table: Mapping[str, Any], values: Floats, period: float) -> Curve:
         raise InputError("normalize is true or false, without quotes.")
     if normalize:
         # Each of the interpolations keeps the mean of equal bins.
-        if not values.mean() > 0:
-            raise InputError("values whose mean is not above 0 cannot be normalized.")
-        values = values / values.mean()
+        if not ((means := values.mean(axis=-1, keepdims=True)) > 0).all():
+            raise InputError(NOT_NORMALIZED)
+        values = values / means
     return through_bins(values, period, interpolation)
 
 

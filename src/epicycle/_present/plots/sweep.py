@@ -11,6 +11,8 @@ from matplotlib import patheffects
 from matplotlib.axes import Axes
 
 from ..._arrays import Floats
+from ..._batch.meanings import SHARES, THRESHOLDS, label_of
+from ..._model.naming import worded
 from ..._model.setup import Setup
 from . import canvas
 from .canvas import BLUE, INK, as_numbers, as_percent, finish, line_style, literal
@@ -19,13 +21,6 @@ from .saving import save_drawing
 if TYPE_CHECKING:
     import pandas as pd
 
-_SHARES = {"final_size": "Final size", "mean_risk": "Mean risk", "peak_risk": "Peak risk"}
-_THRESHOLDS = {
-    "r0": "R0",
-    "r0_per_step": "R0 per step",
-    "r0_averaged": "R0 of averaged rates",
-    "peak_case_r": "Peak case reproduction number",
-}
 _MOST_NAMED, _MOST_DOTS = 25, 20_000
 
 
@@ -41,17 +36,18 @@ def draw_sweep(
     """Draw the first of the outputs, and where there is room those of the same kind."""
     keys = [key for key in outputs if not key.endswith("_error") and key != "cycle_length"] or [*outputs]
     keys = next(
-        ([k for k in keys if k in kind] for kind in (_SHARES, _THRESHOLDS) if keys[0] in kind), keys[:1]
+        ([k for k in keys if k in kind] for kind in (SHARES, THRESHOLDS) if keys[0] in kind), keys[:1]
     )
     varied = [name for name in inputs if name in frame and frame[name].nunique() > 1]
+    words = [worded(model.structure, name) for name in varied]
     others = [name for name in frame.columns if name not in (*inputs, *outputs, "error")]
     names = next((x for x in others if frame[x].dtype.kind not in "fiub" and frame[x].nunique() > 1), None)
     failed, grid = int(np.isnan(_numbers(frame, keys[0])).sum()), "y"
-    subject = _label(keys[0], model) + (f" by {' and '.join(varied)}" if 0 < len(varied) < 3 else "")
+    subject = _label(keys[0], model) + (f" by {' and '.join(words)}" if 0 < len(varied) < 3 else "")
     if failed == len(frame):
         canvas.remark(ax, "No row has a value.")
     elif names and varied and _is_grid(frame, names, varied[-1]):
-        subject = f"{_label(keys[0], model)} by {names} and {varied[-1]}"
+        subject = f"{_label(keys[0], model)} by {names} and {words[-1]}"
         _family(ax, frame, varied[-1], names, keys[0], model)
     elif (names and frame[names].is_unique) or not varied:
         grid, subject = (
@@ -74,9 +70,7 @@ def _numbers(frame: pd.DataFrame, name: str) -> Floats:
 
 
 def _label(key: str, model: Setup) -> str:
-    if key == "growth_rate":
-        return f"Growth rate (per {model.structure.clock.unit or 'unit of time'})"
-    return (_SHARES | _THRESHOLDS).get(key, key)
+    return label_of(key, model.structure.clock)
 
 
 def _is_grid(frame: pd.DataFrame, first: str, second: str) -> bool:
@@ -89,12 +83,12 @@ def _is_grid(frame: pd.DataFrame, first: str, second: str) -> bool:
 
 
 def _label_axes(ax: Axes, across: str, key: str, model: Setup) -> None:
-    ax.set(xlabel=literal(across), ylabel=_label(key, model))
+    ax.set(xlabel=literal(worded(model.structure, across)), ylabel=_label(key, model))
     as_numbers(ax.xaxis)
-    (as_percent if key in _SHARES else as_numbers)(ax.yaxis)
-    if key in _THRESHOLDS:
+    (as_percent if key in SHARES else as_numbers)(ax.yaxis)
+    if key in THRESHOLDS:
         canvas.threshold(ax)
-    elif key in _SHARES:
+    elif key in SHARES or key == "season_length":
         canvas.from_zero(ax)
     elif key == "growth_rate":
         ax.axhline(0, color=INK, linewidth=0.9)
@@ -134,10 +128,10 @@ def _ranked(ax: Axes, frame: pd.DataFrame, names: str | None, keys: list[str], m
         style = {"color": line_style(k)["color"], "label": _label(key, model) if len(keys) > 1 else None}
         ax.plot(_numbers(frame, key)[order], range(len(frame)), "oDs"[k], markersize=6 - k, **style)
     canvas.named_rows(ax, [str(frame[names].iloc[k]) if names else f"row {k + 1}" for k in order])
-    if keys[0] in _THRESHOLDS:
+    if keys[0] in THRESHOLDS:
         ax.axvline(1, **canvas.THRESHOLD)
     ax.set_xlabel(_label(keys[0], model))
-    (as_percent if keys[0] in _SHARES else as_numbers)(ax.xaxis)
+    (as_percent if keys[0] in SHARES else as_numbers)(ax.xaxis)
     return "x"
 
 
@@ -163,8 +157,8 @@ def _map(ax: Axes, frame: pd.DataFrame, varied: list[str], key: str, model: Setu
             ax.plot([], [], "o", color=INK, markerfacecolor="white", markeredgewidth=2, label="R0 below 1")
     bar = ax.figure.colorbar(colours, ax=ax, label=_label(key, model))
     bar.ax.tick_params(labelsize="small")
-    (as_percent if key in _SHARES else as_numbers)(bar.ax.yaxis)
-    ax.set(xlabel=literal(across), ylabel=literal(up))
+    (as_percent if key in SHARES else as_numbers)(bar.ax.yaxis)
+    ax.set(xlabel=literal(worded(model.structure, across)), ylabel=literal(worded(model.structure, up)))
     as_numbers(ax.xaxis)
     as_numbers(ax.yaxis)
     return ""

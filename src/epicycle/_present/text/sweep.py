@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ..._batch.table import NO_DATA
 from .layout import figure, page, paragraph, table
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ def describe_rows(title: str, head: pd.DataFrame, total: int, hidden: set[str]) 
     head = head.iloc[: total if total <= MOST_ROWS else 20]
     shown = head.drop(columns=[*hidden, "error"])
     cells = zip(*([_cell(value) for value in column.tolist()] for _, column in shown.items()), strict=True)
-    failed = [(row, error) for row, error in enumerate(head["error"], 1) if error]
+    failed = [(row, error) for row, error in enumerate(head["error"], 1) if error and error != NO_DATA]
     return page(
         title,
         table([list(shown.columns), *cells], left=int(shown.dtypes.iloc[0].kind == "O")),

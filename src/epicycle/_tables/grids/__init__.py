@@ -1,0 +1,1 @@
+"""Gridded weather in NetCDF files: its variables, their calendars, and their cells."""

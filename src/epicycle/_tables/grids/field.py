@@ -1,0 +1,109 @@
+"""One variable of a grid, folded into a cycle for each cell, a block of cells at a time."""
+
+import hashlib
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._arrays import Floats, Ints
+from ..._calendar.clock import Clock
+from ..._errors import InputError
+from ..folding import Folding
+from .calendars import Steps, in_model_time
+from .files import reading
+
+NUMBERS_IN_A_BLOCK = 4_000_000
+_LARGEST = 1e30  # holes are filled with 9.97e36 where no attribute says otherwise
+_CODES = np.array([-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -32767, -32768, -99999], np.float32)
+
+
+class Part(NamedTuple):
+    """The stretch of time that one file holds."""
+
+    label: str
+    variable: Any  # [time, *cells]
+    steps: Steps
+
+
+class Field:
+    """Indexed like an array [cell, bin]. A bin without enough values is NaN."""
+
+    def __init__(self, parts: Sequence[Part], clock: Clock, period: float) -> None:
+        self.parts, self.shifts = parts, [0.0] * len(parts)  # what is added to the values of each part
+        starts, ends = in_model_time([part.steps for part in parts], clock)
+        self._firsts = np.cumsum([0, *(len(part.steps.starts) for part in parts)]).tolist()
+        self._check_apart(starts)
+        if len({part.steps.monthly for part in parts}) > 1:
+            raise InputError("some of the files hold months, and some do not.")
+        self.folding = Folding(starts, ends, period, parts[0].steps.monthly)
+        self._check_whole(clock, period)
+        _, self._lines, *inner = parts[0].variable.shape
+        self._width = math.prod(inner)
+        self.shape = (self._lines * self._width, self.folding.count)
+        self._lines_at_once = max(1, NUMBERS_IN_A_BLOCK // max(1, self._width * self.folding.count))
+        self._kept: tuple[int, Floats] | None = None
+
+    def _check_apart(self, starts: Floats) -> None:
+        owners: dict[float, Part] = {}
+        for part, own in zip(self.parts, np.split(starts, self._firsts[1:-1]), strict=True):
+            for time in own.tolist():
+                if (other := owners.setdefault(time, part)) is not part:
+                    raise InputError(
+                        f"{other.label} and {part.label} both have it for the same dates. "
+                        f"Say which to use, as in {part.label}:{part.variable.name}."
+                    )
+
+    def _check_whole(self, clock: Clock, period: float) -> None:
+        if (bare := self.folding.bare()).any():
+            first, step = int(np.argmax(bare & ~np.roll(bare, 1))), period / bare.size
+            last = first + int(np.argmin(np.roll(bare, -first)))
+            inset = min(step / 2, clock.length("day") / 2 + step * self.parts[0].steps.monthly / 2)
+            name = (lambda t: clock.season(t).split()[1]) if self.parts[0].steps.monthly else clock.season
+            span = dict.fromkeys(name(t % period) for t in (first * step + inset, last * step - inset))
+            whole = "a year" if abs(period / clock.length("year") - 1) < 0.02 else "the model's period"
+            raise InputError(
+                f"it has less than {whole} of data: there is none for {' to '.join(span)}. "
+                "Add a file with the rest, by repeating --grid."
+            )
+
+    def __getitem__(self, cells: slice | Ints) -> Floats:
+        cells = np.arange(*cells.indices(self.shape[0])) if isinstance(cells, slice) else cells
+        blocks, places = np.divmod(cells, self._lines_at_once * self._width)
+        found = np.empty((cells.size, self.shape[1]))
+        for block in np.unique(blocks).tolist():
+            if not self._kept or self._kept[0] != block:
+                self._kept = None  # so that two are never held
+                lines = slice(block * self._lines_at_once, (block + 1) * self._lines_at_once)
+                self._kept = block, self.folding.means(self._read(lines))
+            found[blocks == block] = self._kept[1][places[blocks == block]]
+        return found
+
+    def _read(self, lines: slice) -> Iterator[tuple[int, Floats]]:
+        """Runs of time steps as [step, cell], each with the number of its first."""
+        count = max(1, NUMBERS_IN_A_BLOCK // 2 // (len(range(self._lines)[lines]) * self._width))
+        for part, shift, first in zip(self.parts, self.shifts, self._firsts, strict=False):
+            for begin in range(0, len(part.steps.starts), count):
+                yield first + begin, values_of(part, (slice(begin, begin + count), lines)) + shift
+
+    @cached_property
+    def digest(self) -> bytes:
+        """Of all that decides the folded values."""
+        digest = hashlib.sha256(self.folding.weights.data.astype("<f8").tobytes())
+        digest.update(self.folding.bins.astype("<i8").tobytes())
+        for _, values in self._read(slice(None)):
+            digest.update(np.nan_to_num(values, nan=_LARGEST).astype("<f8").tobytes())
+        return digest.digest()
+
+
+def values_of(part: Part, where: tuple[slice, ...]) -> Floats:
+    """As [step, cell], with NaN for what is missing."""
+    with reading(part.label):
+        values = np.array(part.variable.variable[where].values, float, order="C")
+    values = values.reshape(len(values), -1)
+    values[~(np.abs(values) < _LARGEST)] = np.nan
+    low = values <= _CODES.max() + 1e-3
+    values[low] = np.where(np.isin(values[low].astype(np.float32), _CODES), np.nan, values[low])
+    return values
