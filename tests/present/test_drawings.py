@@ -13,6 +13,7 @@ from pytest import approx
 
 import epicycle
 from epicycle._calendar.clock import Clock
+from epicycle._model.model import setup_of
 from epicycle._present.plots.sweep import draw_sweep
 from epicycle._present.plots.time_axis import time_axis
 
@@ -130,7 +131,7 @@ def test_without_a_unit_there_are_no_months():
 
 def test_the_contour_of_a_heat_map_is_the_threshold():
     frame = epicycle.sweep(SIR, vary={"R0": (0.8, 3, 23), "r": (0, 0.6, 13)}).sample(frac=1, random_state=1)
-    ax = draw_sweep(frame, ["R0", "r"], ["r0"], SIR, axes())
+    ax = draw_sweep(frame, ["R0", "r"], ["r0"], setup_of(SIR), axes())
     mesh, contour = ax.collections
     assert mesh.get_array()[-1, 0] == approx(0.8 * 0.4)
     x, y = contour.get_paths()[0].vertices.T
@@ -139,7 +140,7 @@ def test_the_contour_of_a_heat_map_is_the_threshold():
 
 def test_places_are_ranked_and_failures_counted():
     places = pd.DataFrame({"place": ["low", "$high$", "broken"], "R0": [1, 2, 3], "eps": [0, 0, 5]})
-    ax = draw_sweep(epicycle.sweep(SIR, places), ["R0", "eps"], ["r0"], SIR, axes())
+    ax = draw_sweep(epicycle.sweep(SIR, places), ["R0", "eps"], ["r0"], setup_of(SIR), axes())
     assert [x.get_text() for x in ax.get_yticklabels()] == [r"\$high\$", "low", "broken"]
     assert "1 without a value" in ax.get_title("left")
 
@@ -147,7 +148,9 @@ def test_places_are_ranked_and_failures_counted():
 def test_samples_are_drawn_against_the_parameter_that_matters():
     vary = {"eps": (0, 1), "R0": (1, 2), "gamma": (10, 50)}
     assert (
-        draw_sweep(epicycle.sweep(SIR, vary=vary, samples=32), [*vary], ["r0"], SIR, axes()).get_xlabel()
+        draw_sweep(
+            epicycle.sweep(SIR, vary=vary, samples=32), [*vary], ["r0"], setup_of(SIR), axes()
+        ).get_xlabel()
         == "R0"
     )
 
