@@ -129,5 +129,5 @@ def sweep(
             if path:
                 return None
             frame = next(plan.frames(answers(), plan.size))
-    frame.attrs["notes"] = [*model.notes, *plan.rows.notes]
+    frame.attrs["notes"] = [*plan.job.model.notes, *plan.rows.notes]
     return frame

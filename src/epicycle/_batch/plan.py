@@ -170,6 +170,8 @@ def plan_of(
     _check_columns(model, rows, design, quantities)
     names = [*rows.parameters, *design.ranges]
     varied = with_columns(model, names, {name: values.shape[1] for name, values in rows.forcings.items()})
+    replaced = tuple(f"[forcing.{name}]" for name in rows.forcings)  # how these were read no longer matters
+    varied = replace(varied, notes=[note for note in varied.notes if not note.startswith(replaced)])
     plan = Plan(
         Job(varied, quantities),
         rows,

@@ -141,7 +141,7 @@ def _in_one_piece(longitudes: Floats) -> Floats:
 
 
 def _scale(key: str, values: Floats, model: Setup, legend: dict[str, str]) -> dict[str, Any]:
-    """Pale to blue below a threshold and warm above it, or warm from 0. Adds any colour apart to the `legend`."""
+    """Blue below a threshold and warm above it, or warm from 0. Other colours join the `legend`."""
     known, warm = values[np.isfinite(values)], colormaps["YlOrRd"](np.linspace(0.12, 1, 128))
     if known.size < values.size:
         legend["No data, or no answer"] = MISSING
