@@ -126,6 +126,17 @@ def test_the_final_size_follows_a_course_that_does_not_repeat():
     assert epicycle.final_size(model).final_size == approx((found + 10) / 1e4, rel=1e-7)
 
 
+def test_development_follows_daily_weather_on_its_dates():
+    warmth = np.maximum(np.random.default_rng(0).normal(0.02, 0.03, 730), 0)
+    days = {"values": warmth.tolist(), "edges": list(range(731)), "cycle": [0.02], "repeat": False}
+    flows = {"-> E": 1, "E -> I": {"development": "warmth"}, "I ->": "I"}
+    tables = {"forcing": {"warmth": days | {"interpolation": "step"}}, "flows": flows}
+    model = Model.from_dict({"time_unit": "day", "period": 365, "infected": ["E", "I"], **tables})
+    found, level = curves(model, until=700, every=50), np.append(0, np.cumsum(warmth))
+    entered = np.interp(level[found.t.astype(int)] - 1, level + 1e-14 * np.arange(731), np.arange(731))
+    assert_allclose(found.E, found.t - entered, rtol=1e-7)
+
+
 def test_development_that_never_starts_keeps_everyone():
     model = seir({"development": "(pace - 1) * (2 + sin(2 * pi * t))"})
     assert curves(model, until=1, every=1)["E -> I"].sum() == 0

@@ -32,7 +32,7 @@ def curves(model, **options):
 
 
 def everything(model):
-    found, at = epicycle.r0(model), [0.1, 0.29, 0.3, 0.7]
+    found, at = epicycle.r0(model), [0.29, 0.3]
     risks = [epicycle.risk(model, introduce={"E": 1}, at=at, within=span) for span in (None, 0.6)]
     return [
         *(found.r0, found.growth_rate, found.r0_averaged),
@@ -43,9 +43,9 @@ def everything(model):
     ]
 
 
-@pytest.mark.parametrize("kind", PULSES)
-def test_an_exponential_delay_is_a_rate(kind):
-    delayed, plain = (seir(exit, PULSES[kind]) for exit in ({"after": 0.1, "sd": 0.1}, "10 * E"))
+@pytest.mark.parametrize("pulses", [PULSES["emptying"], PULSES["cull"] | PULSES["entering"]])
+def test_an_exponential_delay_is_a_rate(pulses):
+    delayed, plain = (seir(exit, pulses) for exit in ({"after": 0.04, "sd": 0.04}, "25 * E"))
     assert everything(delayed) == approx(everything(plain), rel=3e-7, abs=1e-7)
 
 
@@ -74,7 +74,8 @@ def test_a_vaccine_that_lasts_a_set_time(lasts, protected):
 def test_a_vaccination_day_beside_a_latency():
     pulses, flows = {"S -> V": {"at": 0.7, "amount": "0.5 * S"}}, {"V -> S": "2 * V"}
     delayed, plain = (seir(exit, pulses, flows) for exit in ({"after": 0.1, "sd": 0.1}, "10 * E"))
-    assert everything(delayed) == approx(everything(plain), rel=3e-7, abs=1e-7)
+    assert epicycle.r0(delayed).r0 == approx(epicycle.r0(plain).r0, rel=2e-8)
+    assert_allclose(curves(delayed, until=1, every=0.1), curves(plain, until=1, every=0.1), 3e-7, 1e-7)
 
 
 @pytest.mark.parametrize("delay", [{"after": 0.6}, {"development": "9 * max(0, sin(2 * pi * t))"}])

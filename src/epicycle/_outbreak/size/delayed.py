@@ -55,7 +55,9 @@ class _Run:
         )
         infections, self.counted = totals.sum(axis=1) - self.counted, totals.sum(axis=1)
         shrink = run.shrink() if math.isinf(run.until) else run.shrink_in_spans(float(times[1]))
-        work = len(run.periods) * run.marcher.mesh.size * len(structure.compartments)
+        # A mesh for delays that do not repeat is as long as their record, which is no sign of lingering.
+        steps = run.marcher.mesh.size * len(run.periods) / (1 if math.isinf(run.until) else 20)
+        work = steps * len(structure.compartments)
         return Stretch(
             infections[None],
             totals[None, :, 1],

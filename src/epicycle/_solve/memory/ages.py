@@ -23,7 +23,7 @@ from .mesh import Carry, Mesh, Seasons, echoes, in_ticks
 from .system import LEAVING, STAYING, Marcher, MemorySystem, ProfileKey, pulse_offset
 from .weights import Reach, law_weights, remembered_weights
 
-_MOST_ELEMENTS = 60_000
+_MOST_ELEMENTS = 60_000  # in a period; a run with a delay that does not repeat may have four times as many
 _MOST_REMEMBERED = 3_000_000  # elements
 
 
@@ -97,12 +97,18 @@ class Ages:
             for generations, shortest in ((0, 2.0 ** -(10 + level)), (1, 2.0 ** -(6 + level))):
                 slow = sign * slowings(self.passages, k, shortest * structure.period / self.period) - zero
                 edges.append(echoes(through(slow), carries, generations, 400))
-        middles = echoes(cohorts + INSTANT / 2, carries, len(self.laws), 2000)
+        room = _MOST_ELEMENTS // (1 if self.cycle.needed_until < math.inf else 20)
+        middles = echoes(cohorts + INSTANT / 2, carries, len(self.laws), 2000 + 2 * cohorts.size)
         return [
             *edges,
             *((middles + side * INSTANT / 2) % 1 for side in (-1, 1)),
-            echoes(cohorts, carries),
-            echoes(np.concatenate(breaks), carries),
+            echoes(cohorts, carries, most=160 + 3 * cohorts.size),
+            # Daily weather has many breaks, and a delay that follows it takes each to a new place.
+            echoes(
+                np.concatenate(breaks),
+                carries,
+                most=160 + min(3 * breaks[0].size, room) * bool(self._changing),
+            ),
             echoes((seasons.bends - origin) / self.period, ()),
         ], cohorts
 
@@ -166,9 +172,9 @@ class Ages:
         until: float = math.inf,
         point: Batch | None = None,
     ) -> Marcher:
-        if mesh.size > _MOST_ELEMENTS:
+        if mesh.size > (most := _MOST_ELEMENTS * (4 if self.cycle.needed_until < math.inf else 1)):
             raise AccuracyError(
-                f"the rates are too fast for the delays: they need over {_MOST_ELEMENTS:,} steps a period."
+                f"the rates are too fast or too rough for the delays: they need over {most:,} steps."
             )
         reaches = reaches or self.reaches(system, {}, share=1e-10)
         horizon = round((until - mesh.origin) / self.period + 1e-6, 7)

@@ -64,7 +64,8 @@ class _Runs(BatchOfDelays):
             course_rates(structure, name).check_period(batch)
         timing, (self.starts, self.initial) = flow_timing(structure), beginning(structure, batch)
         schedule = timing.schedule(batch, (float(self.starts.min()), max(until, float(self.starts.max()))))
-        self.breaks = beside(schedule.breaks, schedule.once) * np.ones((batch.size, 1))
+        once = schedule.once[:, ((schedule.once >= self.starts.min()) & (schedule.once <= until)).any(axis=0)]
+        self.breaks = beside(schedule.breaks, once) * np.ones((batch.size, 1))
         hazards = np.nan_to_num(initial_hazards(structure).at(batch, timing.samples(batch)), posinf=0)
         infecting = [self.delay[name] for name, _, new in links(structure) if new and name in self.delay]
         with np.errstate(divide="ignore"):

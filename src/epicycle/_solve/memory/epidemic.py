@@ -108,7 +108,8 @@ class DelayedRun:
         )
         seasons = Seasons.of(hazards, point, schedule.breaks[0], structure.period)
         seasons = seasons.repeated(structure.period, round(ages.period / structure.period))
-        seasons = seasons._replace(breaks=np.append(seasons.breaks, schedule.once))
+        once = schedule.once[(schedule.once >= start) & (schedule.once <= until)]
+        seasons = seasons._replace(breaks=np.append(seasons.breaks, once))
         mesh = ages.starting_mesh(
             start, [name for name, size in amounts.items() if size], seasons, elements, level
         )
