@@ -28,7 +28,9 @@ def seconds_of_scipy(row, method, tolerance):
         "atol": [1e-3 * tolerance, tolerance, tolerance, 1e-12],
     }
     while len(each) < (1000 if row["cycle"] else row["periods_run"]):
-        years = solve_ivp(slopes, (0, 16), [*y[:3], 0], method, np.arange(17), first_step=1e-3, **options).y
+        years = solve_ivp(
+            slopes, (0, 16), [*y[:3], 0], method, np.arange(17), first_step=1e-3, max_step=0.05, **options
+        ).y
         y, each = years[:, -1], [*each, *np.diff(years[3])]
         if row["cycle"] and np.allclose(
             sorted(each[-row["cycle"] :]), sorted(row["infections"]), ACCURACY, 0

@@ -165,9 +165,9 @@ def test_dying_out_and_the_exclusion_of_a_strain():
 
 
 def test_an_oscillation_that_ignores_the_seasons_is_quasi_periodic():
-    stages = {f"R{k} -> {f'R{k + 1}' if k < 5 else 'S'}": f"9 * R{k}" for k in range(6)}
-    flows = {"S -> I": "150 * (1 + 0.002 * cos(2 * pi * t)) * S * I", "I -> R0": "50 * I"} | stages
-    result = epicycle.endemic(model(flows, {"S": 0.6, "I": 0.01, "R0": 0.39}), starts=0)
+    stages = {f"R{k} -> {f'R{k + 1}' if k < 5 else 'S'}": f"2.2 * R{k}" for k in range(6)}
+    flows = {"S -> I": "60 * (1 + 0.002 * cos(2 * pi * t)) * S * I", "I -> R0": "50 * I"} | stages
+    result = epicycle.endemic(model(flows, {"S": 0.85, "I": 0.01, "R0": 0.14}), starts=0)
     assert (result.attractors[0].kind, result.attractors[0].lyapunov) == ("quasi-periodic", 0)
 
 
@@ -253,5 +253,5 @@ def test_the_command_and_the_pointers_to_it(cli, tmp_path):
 
 
 def test_the_report_has_the_long_run(tmp_path):
-    epicycle.report(flu(), out=tmp_path / "flu.html")
+    assert epicycle.report(flu(), out=tmp_path / "flu.html").answers["size"].answer == "In a cycle of 1 year."
     assert "repeats every year" in (tmp_path / "flu.html").read_text("utf-8").partition("The long run")[2]

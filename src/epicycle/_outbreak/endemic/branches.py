@@ -29,8 +29,8 @@ def follow(f: PeriodMap, name: str, known: list[list[Fate]], allowed: Allowance)
             break
         # What takes over from a cycle that has ended may be reached from few other starts.
         points, z = np.array([point for _, point in lost]), np.array([fate.orbit[0] for fate, _ in lost])
-        heirs = [x for x in settle(f, points, z, 1e-8, allowed) if x and x.kind != UNSETTLED]
-        fresh = [fate for fate in heirs if merged(known[fate.point], fate) is fate]
+        heirs = [x for x in settle(f, points, z, 1e-8, allowed, known) if x and x.kind != UNSETTLED]
+        fresh = [x for x in heirs if x not in known[x.point] and merged(known[x.point], x) is x]
     _continue(f, known, fresh if lost else [], flips)
     return _located(f, name, flips)
 

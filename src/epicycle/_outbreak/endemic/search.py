@@ -38,7 +38,7 @@ def add_scattered(f: PeriodMap, known: list[list[Fate]], count: int, seed: int, 
     if not (firsts and count):
         return
     points = np.repeat([fate.point for fate in firsts], count)
-    for fate in settle(f, points, _scattered(f, firsts, count, seed), _ROUGH, allowed):
+    for fate in settle(f, points, _scattered(f, firsts, count, seed), _ROUGH, allowed, known):
         if fate:
             merged(known[fate.point], fate).starts += 1
 
@@ -64,7 +64,7 @@ def outlast_transients(f: PeriodMap, known: list[list[Fate]]) -> None:
 def merged(fates: list[Fate], new: Fate) -> Fate:
     """The fate among these that is the same, after adding it if there was none."""
     for fate in fates:
-        if new.is_like(fate):
+        if new is fate or new.is_like(fate):
             return fate
     fates.append(new)
     return new

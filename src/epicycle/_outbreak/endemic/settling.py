@@ -1,5 +1,6 @@
 """Where each of many starts ends up. They run in ever longer rounds, and leave once they are classified."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,7 +42,7 @@ QUICK = Allowance(8, (32, 64, 128, 256), (512,), 512, 1e6, 512)
 LONGER = Allowance(0, (256, 512, 1024, 2048), (), 0, 1e7)
 
 
-@dataclass
+@dataclass(eq=False)
 class Fate:
     point: int
     kind: str
@@ -56,6 +57,15 @@ class Fate:
     def on(cls, point: int, cycle: Cycle, periods: int = 0) -> "Fate":
         return cls(int(point), DIES_OUT if cycle.is_free else CYCLE, cycle.orbit, periods, cycle)
 
+    def draws_in(self, orbit: Floats, late: bool) -> bool:
+        """Whether another orbit has joined it. For chaos that is judged only `late`."""
+        if self.kind == CHAOS:
+            return late and irregular.overlap(orbit, self.orbit)
+        if not self.cycle or self.cycle.gone.any():
+            return False
+        distances = np.abs(orbit[:: -len(self.orbit), None][:8] - self.orbit).max(axis=(0, 2))
+        return bool(distances.min() < _NEAR)
+
     def is_like(self, other: "Fate") -> bool:
         if self.kind != other.kind or self.kind in (DIES_OUT, UNSETTLED):
             return self.kind == other.kind
@@ -65,8 +75,18 @@ class Fate:
         return len(self.orbit) == len(other.orbit) and gap < 100 * SAME
 
 
-def settle(f: PeriodMap, points: Ints, z: Floats, tolerance: float, allowed: Allowance) -> list[Fate | None]:
-    """None for a start from which the equations could not be solved."""
+def settle(
+    f: PeriodMap,
+    points: Ints,
+    z: Floats,
+    tolerance: float,
+    allowed: Allowance,
+    known: Sequence[list[Fate]] = (),
+) -> list[Fate | None]:
+    """None for a start from which the equations could not be solved.
+
+    One that joins an attractor that is `known` at its point is given that very fate.
+    """
     fates, active = list[Fate | None]([None] * points.size), np.arange(points.size)
     growths, spent, periods = [np.empty(0)] * points.size, np.zeros(points.size), 0
     rounds = [*allowed.plain, *allowed.twinned]
@@ -85,6 +105,12 @@ def settle(f: PeriodMap, points: Ints, z: Floats, tolerance: float, allowed: All
             orbits = f.run(points[active], z, stops, tolerance, work=work)
         periods, spent[active] = periods + length, spent[active] + work
         sound = np.isfinite(orbits).all(axis=(1, 2))
+        for k in np.flatnonzero(sound) if known else ():
+            joined = (
+                x for x in known[points[active[k]]] if x.draws_in(orbits[k], number + 1 >= len(allowed.plain))
+            )
+            fates[active[k]] = fate = next(joined, None)
+            sound[k] = fate is None
         active, orbits = active[sound], orbits[sound]
         last = (spent[active] > allowed.work / 2) | (number == len(rounds) - 1)
         cycles = _cycles_reached(f, points[active], orbits, last | twinned)

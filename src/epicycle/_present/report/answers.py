@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._analysis.control import Control
+from ..._analysis.endemic import Endemic
 from ..._analysis.final_size import FinalSize
 from ..._analysis.readings import state_notes
 from ..._analysis.risk import Risk
@@ -52,7 +53,9 @@ def answers(found: Findings) -> dict[str, Answer]:
     return {
         "establish": Answer("Can it establish itself?", *_establish(found)),
         "timing": Answer("When is an introduction most dangerous?", when, chance),
-        "size": Answer("How large would it get?", *_size(found)),
+        "size": Answer("How large would it get?", *_size(found))
+        if isinstance(found.endemic, Missing)
+        else Answer("Where would it settle?", *_settling(found, found.endemic)),
         "control": Answer("How much control would stop it?", *_control(found)),
     }
 
@@ -153,8 +156,7 @@ def _timing(found: Findings) -> tuple[str, str]:
 def _size(found: Findings) -> tuple[str, str]:
     if isinstance(result := found.size, Missing):
         word, why = ("No final size.", _reason(result)) if result.refused else ("Not known.", why_not(result))
-        stays = "" if isinstance(found.endemic, Missing) else f" {endemic_text.headline(found.endemic)}"
-        return word, why + _highest_levels(found) + stays
+        return word, why + _highest_levels(found)
     clock, count = found.model.structure.clock, len(result.waves)
     said = [f"From the model's first cases ({clock.moment(result._course.times[0])}),"]
     if count:
@@ -171,6 +173,13 @@ def _size(found: Findings) -> tuple[str, str]:
         return f"{percent(result.final_size)} of the population.", " ".join(filter(None, said))
     shares = [f"{percent(x)} in that of {name}" for name, x in result.by_population.items() if x is not None]
     return "It differs by species.", " ".join([f"By population: {', '.join(shares[:6])}.", *said])
+
+
+def _settling(found: Findings, result: Endemic) -> tuple[str, str]:
+    first, others = result.attractors[0], len(result.attractors) > 1
+    said = [endemic_text.headline(result), endemic_text.details(result), _highest_levels(found).strip()]
+    said.append("Other starts can end differently." * others)
+    return endemic_text.verdict(result._model, first), " ".join(filter(None, said))
 
 
 def _by_group(result: FinalSize) -> str:

@@ -27,6 +27,15 @@ def name_of(model: Setup, attractor: Attractor) -> str:
     return f"{attractor.cycle}-{period_name(model)} cycle" if attractor.cycle else attractor.kind
 
 
+def verdict(model: Setup, attractor: Attractor) -> str:
+    """In a few words."""
+    if attractor.cycle:
+        length = f"{attractor.cycle} {period_name(model)}{'s' * (attractor.cycle > 1)}"
+        return "At a steady level." if is_steady(attractor) else f"In a cycle of {length}."
+    words = {DIES_OUT: "It dies out.", CHAOS: "In chaos.", QUASI_PERIODIC: "In a rhythm of its own."}
+    return words.get(attractor.kind, "Not known.")
+
+
 def headline(result: Endemic) -> str:
     model, first = result._model, result.attractors[0]
     unit = period_name(model)
