@@ -9,8 +9,8 @@ from scipy.integrate import solve_ivp
 
 import epicycle
 
-VALUES, ACCURACY = 300, 1e-6
-SOLVERS = [(method, tolerance) for method in ("LSODA", "DOP853") for tolerance in (1e-7, 1e-8, 1e-9, 1e-10)]
+VALUES, ACCURACY = 300, 1e-8
+SOLVERS = [(method, tolerance) for method in ("LSODA", "DOP853") for tolerance in (1e-9, 1e-10, 1e-11)]
 
 
 def slopes(t, y, eps):
@@ -20,12 +20,12 @@ def slopes(t, y, eps):
 
 
 def seconds_of_scipy(row, method, tolerance):
-    """It is told the answer, and stops once a cycle matches it. Chaos gets as many years as ours."""
+    """And whether it matched the cycle, which it is told, within 1,000 years. Chaos gets our years."""
     y, begin, each = [0.0556, math.log(0.00053), math.log(0.00019), 0], time.process_time(), []
     options = {
         "args": (row["eps"],),
         "rtol": tolerance,
-        "atol": [1e-3 * tolerance, tolerance, tolerance, 1e-12],
+        "atol": [1e-3 * tolerance, tolerance, tolerance, 1e-3 * tolerance],
     }
     while len(each) < (1000 if row["cycle"] else row["periods_run"]):
         years = solve_ivp(
@@ -35,8 +35,8 @@ def seconds_of_scipy(row, method, tolerance):
         if row["cycle"] and np.allclose(
             sorted(each[-row["cycle"] :]), sorted(row["infections"]), ACCURACY, 0
         ):
-            return time.process_time() - begin
-    return math.inf if row["cycle"] else time.process_time() - begin
+            return time.process_time() - begin, True
+    return time.process_time() - begin, not row["cycle"]
 
 
 def main():
@@ -50,8 +50,10 @@ def main():
         f"{seconds:.1f} s, {ours * 1e3:.1f} ms a start",
     )
     rows = [row for row in diagram.rows if row["attractor"] == 0][15::30]
-    best = min(SOLVERS, key=lambda solver: seconds_of_scipy(rows[5], *solver))
-    theirs = np.array([seconds_of_scipy(row, *best) for row in rows])
-    mean = theirs[np.isfinite(theirs)].mean()
-    what = f"solve_ivp ({best[0]} at {best[1]:g}) on {np.isfinite(theirs).sum()} of {len(rows)} values"
-    show(what, f"{mean:.2f} s a start; we are {mean / ours:.0f} times as fast")
+    trials = {solver: seconds_of_scipy(rows[5], *solver) for solver in SOLVERS}
+    best = min((solver for solver in SOLVERS if trials[solver][1]), key=trials.get)
+    theirs, matched = np.transpose([seconds_of_scipy(row, *best) for row in rows])
+    show(
+        f"solve_ivp ({best[0]} at {best[1]:g}), which reached {matched.sum():.0f} of {len(rows)} of them",
+        f"{theirs.mean():.2f} s a start; we are {theirs.mean() / ours:.0f} times as fast",
+    )

@@ -41,8 +41,13 @@ class Cycle:
         return 1 + float(self.multipliers.real.min())
 
 
-def converged(f: PeriodMap, points: Ints, z: Floats, lengths: Ints, gone: Flags) -> list[Cycle | None]:
-    """The cycle of each length near each state, at its least period; None where there is none."""
+def converged(
+    f: PeriodMap, points: Ints, z: Floats, lengths: Ints, gone: Flags, most: float = np.inf
+) -> list[Cycle | None]:
+    """The cycle of each length near each state, at its least period; None where there is none.
+
+    A search is given up where the multipliers have passed `most` in size.
+    """
     z, live, found = z.copy(), ~f.columns_of(gone), list[Cycle | None]([None] * points.size)
     spans, active = np.column_stack([0 * lengths, lengths]), np.arange(points.size)
     done, before = dict[int, tuple[Complexes, float]](), np.full(points.size, np.inf)
@@ -64,9 +69,10 @@ def converged(f: PeriodMap, points: Ints, z: Floats, lengths: Ints, gone: Flags)
         growths = np.where(gone[active], (image - here)[:, f.logs], -np.inf).max(axis=1, initial=-np.inf)
         roots = slopes.multipliers(active[close], here[close])
         done |= zip(active[close].tolist(), zip(roots, growths[close].tolist(), strict=True), strict=True)
-        if not (active := active[~close]).size:
+        if not (active := active[~close & (slopes.moduli[active] <= most)]).size:
             break
     z[:, f.logs] = np.where(gone, GONE, z[:, f.logs])
+    shorter = dict[int, int]()
     for length in {int(lengths[job]) for job in done}:
         jobs = np.array([job for job in done if lengths[job] == length])
         orbits = f.run(points[jobs], z[jobs], np.arange(length + 1), FINE)
@@ -77,7 +83,11 @@ def converged(f: PeriodMap, points: Ints, z: Floats, lengths: Ints, gone: Flags)
             if least == length:
                 found[job] = Cycle(np.roll(orbit, 1, axis=0), gone[job], *done[job])
             elif gap[least - 1] < SAME:
-                (found[job],) = converged(f, points[[job]], z[[job]], np.array([least]), gone[[job]])
+                shorter[job] = least
+    if shorter:
+        jobs, lengths = np.array([*shorter.items()]).T
+        for job, cycle in zip(shorter, converged(f, points[jobs], z[jobs], lengths, gone[jobs]), strict=True):
+            found[job] = cycle
     return found
 
 

@@ -36,12 +36,13 @@ class Dense:
     def __init__(self, f: PeriodMap, points: Ints, spans: Floats, live: Flags) -> None:
         self.f, self.points, self.spans, self.live = f, points, spans, live
         self.matrices = np.zeros((points.size, f.size, f.size))
-        self.taken_at = np.full((points.size, f.size), np.inf)
+        self.taken_at, self.moduli = np.full((points.size, f.size), np.inf), np.zeros(points.size)
 
     def _renew(self, jobs: Ints, z: Floats) -> None:
         if jobs.size:
             found = jacobians(self.f, self.points[jobs], z, self.spans[jobs], self.live[jobs])
             self.matrices[jobs], self.taken_at[jobs] = np.nan_to_num(found, nan=1e30), z
+            self.moduli[jobs] = np.abs(np.linalg.eigvals(self.matrices[jobs])).max(axis=1)
 
     def steps(self, jobs: Ints, z: Floats, residuals: Floats, slow: Flags) -> Floats:
         stale = slow | np.isinf(self.taken_at[jobs, 0])
@@ -58,6 +59,7 @@ class Dense:
 class Applied:
     def __init__(self, f: PeriodMap, points: Ints, spans: Floats, live: Flags) -> None:
         self.f, self.points, self.spans, self.live = f, points, spans, live
+        self.moduli = np.zeros(points.size)  # not known before the end
 
     def _at(self, job: int, z: Floats, less: float = 0) -> Map:
         """The derivative minus a multiple of the identity."""

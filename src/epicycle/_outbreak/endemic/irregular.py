@@ -6,7 +6,7 @@ from ..._arrays import Floats, Ints
 from .period_map import PeriodMap
 
 AT_ONCE = 2  # periods between two rescalings of a twin's distance
-_APART, _TOLERANCE = 1e-5, 1e-9
+_APART, _TOLERANCE = 1e-5, 1e-8
 _BLOCKS, _LONGEST_RETURN = 16, 64
 
 

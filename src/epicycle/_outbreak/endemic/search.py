@@ -26,7 +26,7 @@ def period_maps(structure: Structure, batch: Batch) -> Iterator[tuple[Ints, Peri
 
 def from_initial(f: PeriodMap, allowed: Allowance) -> list[list[Fate]]:
     """For each point a list of one, or an empty one where it has failed and is marked."""
-    fates = settle(f, np.arange(f.batch.size), f.first, FINE, allowed)
+    fates = settle(f, np.arange(f.batch.size), f.first, 10 * FINE, allowed)
     vague = f.structure.refusal("the equations become infinite or undefined in the long run.")
     f.batch.fail([fate is None for fate in fates], lambda point: f.failures.get(point, vague))
     return [[fate] if fate else [] for fate in fates]

@@ -19,6 +19,7 @@ DIES_OUT, CYCLE, QUASI_PERIODIC, CHAOS, UNSETTLED = (
 )
 LONGEST_CYCLE = 64
 _NEAR, _IN_SIGHT = 0.03, 0.5  # distances from a stable cycle
+_HOPELESS = 2.0  # a multiplier near the orbit that shows the cycle there to be unstable
 _RARE = -16.0  # the logarithm of a share of the population
 _SHEAR = 8.0  # the logarithm of how far twins may drift apart, or together, on a regular orbit
 _KEPT = 320  # periods of an orbit that does not repeat
@@ -104,7 +105,7 @@ def settle(
             )
             orbits = f.run(points[active], z, stops, tolerance, work=work)
         periods, spent[active] = periods + length, spent[active] + work
-        sound = np.isfinite(orbits).all(axis=(1, 2))
+        sound = np.asarray(np.isfinite(orbits).all(axis=(1, 2)))
         for k in np.flatnonzero(sound) if known else ():
             joined = (
                 x for x in known[points[active[k]]] if x.draws_in(orbits[k], number + 1 >= len(allowed.plain))
@@ -153,7 +154,7 @@ def _cycles_reached(f: PeriodMap, points: Ints, orbits: Floats, late: Flags) -> 
                 break
             lengths, at = hopeful[some].argmax(axis=1) + 1, jobs[some]
             hopeful[some, lengths - 1] = False
-            cycles = converged(f, points[at], orbits[at, -1], lengths, gone[at])
+            cycles = converged(f, points[at], orbits[at, -1], lengths, gone[at], _HOPELESS)
             for k, job, cycle in zip(some, at, cycles, strict=True):
                 if cycle and cycle.is_stable and _closes_in(f, points[job], orbits[job], cycle, late[job]):
                     found[job], hopeful[k] = cycle, False
