@@ -210,3 +210,22 @@ def test_refusals(cli, arguments, message):
 def test_refused_tables(points, options, message):
     with pytest.raises(InputError, match=message):
         epicycle.sweep("climate", points, **options)
+
+
+def test_a_sweep_keeps_the_cautions_of_a_single_answer(cli):
+    run = cli("sweep", "chikungunya", "--vary", "trough=0.1:0.2:2", "--get", "final_size", "--json")
+    assert "can become negative" in run.err and "can become negative" in run.out
+    for key, said in (("final_size", True), ("r0", False)):
+        notes = epicycle.sweep("chikungunya", {"trough": [0.1]}, get=key).attrs["notes"]
+        assert any("can become negative" in note for note in notes) == said
+
+
+def test_pictures_use_the_labels_of_the_model():
+    from matplotlib.figure import Figure
+
+    from epicycle._model.model import setup_of
+    from epicycle._present.plots.sweep import draw_sweep
+
+    frame = epicycle.sweep("climate", {"warming": [0, 1]}, get="season_length", introduce={"I": 1})
+    ax = draw_sweep(frame, ["warming"], ["season_length"], setup_of("climate"), Figure().add_subplot())
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("warming in °C", "Length of the season (days)")

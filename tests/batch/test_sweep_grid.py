@@ -297,3 +297,18 @@ def test_the_map_runs_from_west_to_east_and_tells_missing_from_zero(cli, monkeyp
     assert days[1] == 365.25 and days.mask[2] and days[3] == 0
     assert len({tuple(x) for x in mesh.to_rgba(days)}) == 4
     assert mesh.colorbar.ax.get_ylabel() == "Length of the season (days)"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TEXT.replace('"I / 10"', "{ after = 10 }"),
+        TEXT + '[pulses]\n"I -> R" = { at = 100, amount = "I / 2" }',
+        TEXT.replace('interpolation = "step"', "normalize = true"),
+    ],
+    ids=["delay", "pulse", "normalized"],
+)
+def test_a_cell_is_the_model_with_its_values(text):
+    Path("m.toml").write_text(text)
+    Path("one.toml").write_text(text.replace("[10, 20]", str(MONTHS[:, 0, 1].tolist())))
+    assert sweep(grid().isel(lat=[0])).r0[1] == pytest.approx(epicycle.r0("one.toml").r0, rel=1e-6)

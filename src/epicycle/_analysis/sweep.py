@@ -93,7 +93,7 @@ def sweep(
     `introduce`, `cases` and `count` are as in `risk`. A larger relative `tolerance` saves time.
     `sheet`, `decimal` and `encoding` say how to read a file of points, as in `epicycle.data`.
     With `out` the rows go to that file and nothing is returned; `resume` goes on after an interruption.
-    The frame's `attrs["notes"]` says what was inferred in reading the model and the table.
+    The frame's `attrs["notes"]` says what was inferred in reading the model and the points, and any caution.
     """
     model, path = setup_of(model), None if out is None else Path(out)
     grids = [] if grid is None else grids_or_examples(grid)
@@ -129,5 +129,5 @@ def sweep(
             if path:
                 return None
             frame = next(plan.frames(answers(), plan.size))
-    frame.attrs["notes"] = [*plan.job.model.notes, *plan.rows.notes]
+    frame.attrs["notes"] = plan.notes
     return frame

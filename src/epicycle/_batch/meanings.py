@@ -17,6 +17,8 @@ _WORDS = {
     "r0_error": "Error of R0",
     "final_size_error": "Error of the final size",
     "cycle_length": "Steps in the cycle of transmission",
+    "cycle": "Periods in the long-run cycle",
+    "mean_infections": "Mean infections in a period",
 }
 
 

@@ -30,8 +30,8 @@ def write_netcdf(plan: Plan, answers: Iterable[Answers], path: Path) -> None:
             )
             if places.source:
                 file.input_data = places.source
-            if notes := [*plan.job.model.notes, *plan.rows.notes]:
-                file.comment = "\n".join(notes)
+            if plan.notes:
+                file.comment = "\n".join(plan.notes)
             _fill(_variables(file, plan, places, points), answers, places, points)
     except RuntimeError as error:  # the library's word for a full disk, or a name that it forbids
         raise InputError(f"Cannot write the NetCDF file: {error}. Try .csv, with --resume.") from error

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import AnyArray, Floats, Ints
-from .._errors import InputError
+from .._errors import EpicycleError, InputError
 from .._model.dependence import names_in_use
 from .._model.dials import with_columns
 from .._model.setup import Setup
 from .._model.structure import curve_parameter
 from .._threshold.estimates import TOLERANCE, checked_tolerance
+from .cautions import sweep_notes
 from .designs import MOST_POINTS, Columns, Grid, Ranges, Sample, design_of
 from .job import Chunk, Job
 from .quantities import RISK_KEYS, SEASON_KEYS, Answers, Quantities, checked_keys
@@ -46,6 +47,14 @@ class Plan:
     def inputs(self) -> list[str]:
         """The parameters that change from row to row."""
         return [*self.rows.parameters, *self.design.ranges]
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """How the model and the points were read, and what holds for every answer."""
+        notes = [*self.job.model.notes, *self.rows.notes]
+        with suppress(EpicycleError):  # the rows will give that refusal
+            notes += sweep_notes(self.job.model.structure, self.job.quantities)
+        return notes
 
     @cached_property
     def chunk_size(self) -> int:

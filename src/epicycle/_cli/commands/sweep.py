@@ -174,7 +174,7 @@ def _note(text: str) -> None:
 
 
 def _notes(plan: Plan) -> list[str]:
-    return [*plan.job.model.notes, *plan.rows.notes, *plan.doubts]
+    return [*plan.notes, *plan.doubts]
 
 
 def _check(plan: Plan, settings: list[str] | None) -> None:

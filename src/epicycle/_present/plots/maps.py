@@ -85,6 +85,8 @@ def draw_map(
     lines = math.ceil(count / columns)
     each = min(4.8, tall * (_WIDTH / columns - (1.7 if len(parts) == 1 else 0.9)))
     figure.set_size_inches(_WIDTH, lines * (each + 0.75) + 0.75)
+    # The layout alone can cut off the labels beside maps of a fixed shape.
+    figure.set_layout_engine("constrained", rect=(0.015, 0, 0.975, 1))
     panels = iter(figure.add_subplot(lines, columns, k + 1) for k in range(count))
     legend: dict[str, str] = {}
     for key in drawn:
