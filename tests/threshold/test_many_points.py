@@ -7,7 +7,7 @@ from random_models import KINDS, random_model
 import epicycle
 from epicycle._model import rate_bounds
 from epicycle._model.timing import flow_timing
-from epicycle._solve import disease_free
+from epicycle._solve import orbits as search
 from epicycle._threshold.floquet import method, shared_seasons
 
 
@@ -30,13 +30,13 @@ def test_random_models(seed):
 
 
 def test_an_orbit_that_attracts_strongly(monkeypatch):
-    orbits, pilots = spy(monkeypatch, disease_free, "_quickly_settled"), spy(monkeypatch, method, "piloted")
+    orbits, pilots = spy(monkeypatch, search, "_quickly_settled"), spy(monkeypatch, method, "piloted")
     agree(epicycle.load("malaria"), {"eps": np.linspace(0, 0.9, 256)})
     assert orbits[0][1].all() and pilots[0][1] is not None
 
 
 def test_an_orbit_that_attracts_weakly_is_left_to_the_general_search(monkeypatch):
-    orbits = spy(monkeypatch, disease_free, "_quickly_settled")
+    orbits = spy(monkeypatch, search, "_quickly_settled")
     agree(epicycle.load("malaria").with_values(eps=0.01), {"mu": np.geomspace(0.1, 50, 256)})
     assert orbits[0][1][-1] and not orbits[0][1][0]
 

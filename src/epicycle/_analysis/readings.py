@@ -13,7 +13,8 @@ from .._model.scaling import free_growth
 from .._model.setup import Setup
 from .._model.shedding import without_shedding
 from .._model.structure import MOST_INFECTED_IN_LANES, Structure, prepared_once
-from .._solve.disease_free import carried, disease_free, on_orbit, orbit_at, orbit_start
+from .._solve.disease_free import disease_free, on_orbit, orbit_at, orbit_start
+from .._solve.orbits import carried
 from .._threshold import auto
 
 _FAR = 0.2  # of a population

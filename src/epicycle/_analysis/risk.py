@@ -1,7 +1,7 @@
 """The chance of an outbreak and the reproductive value, by the date of introduction."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -12,10 +12,8 @@ import numpy as np
 from .._arrays import Floats
 from .._batch.searching import own_r0
 from .._errors import EpicycleError, InputError
-from .._formulas.batch import Batch
 from .._model.arguments import Time
 from .._model.model import ModelLike, setup_of
-from .._model.naming import in_words, shortest_names
 from .._model.setup import Setup
 from .._model.stretches import whole_years
 from .._model.structure import Structure
@@ -25,30 +23,21 @@ from .._outbreak.chains.introduction import (
     checked_introduction,
     unit_warnings,
 )
-from .._outbreak.chains.kinds import of_own_population
 from .._outbreak.chains.on_record import OnRecord
 from .._outbreak.chains.season import Counting
 from .._outbreak.chains.summaries import chains_from
-from .._solve.summits import Course
 from .._threshold import auto
 from .._threshold.estimates import TOLERANCE
 from .._threshold.frozen import frozen_r0
 from .r0 import disease_free_point
 from .readings import state_notes
 from .result import Result
+from .season_fields import Season, season_fields
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _FARTHEST = 1e6  # periods; beyond it a double no longer holds the time of year
-
-
-@dataclass(frozen=True)
-class Season:
-    """A span in which the case reproduction number is above 1. Its end may lie in the next period."""
-
-    start: float
-    end: float
 
 
 @dataclass(frozen=True)
@@ -159,8 +148,7 @@ def risk(
                 "The expected number of cases is too large, or R0 too near 1, to be found accurately."
             )
     found_by_date = times.tolist(), chances.tolist(), values.tolist(), expected
-    alone = point.alone()
-    season = _season(counting, alone, times, notes, lambda: _course(counting, alone))
+    season = season_fields(counting, point, times, notes)
     return Risk(*found_by_date, counts, span, r0, notes, model, at is None, cases, _count=count, **season)
 
 
@@ -168,20 +156,12 @@ def _on_record(
     model: Setup, counting: Counting, times: Floats, span: float | None, cases: int | None, whole: bool
 ) -> Risk:
     structure, point = model.structure, model.batch()
-    record = OnRecord(counting, point)
     notes = [*model.notes, *unit_warnings(structure, point)]
-    chances = record.chances(times, span, cases).tolist()
+    chances = OnRecord(counting, point).chances(times, span, cases).tolist()
     if cases and not all(chances) and span != 0:
         notes.append("A chance shown as 0 is only known to be below about 1e-11.")
     r0 = own_r0(model)[0] if whole_years(structure) else math.nan
-
-    def course() -> tuple[Course, Course, float]:
-        found, first = record.case_course(times)
-        return found, found.only(record.first - first, record.last - first), first
-
-    season = _season(counting, point, times, notes, course)
-    if season.get("season_length"):
-        season["season_length"] *= structure.period / (record.last - record.first)
+    season = season_fields(counting, point, times, notes)
     by_date = times.tolist(), chances, [math.nan] * times.size, None
     return Risk(
         *by_date,
@@ -195,54 +175,6 @@ def _on_record(
         _count=counting.count,
         **season,
     )
-
-
-def _course(counting: Counting, point: Batch) -> tuple[Course, Course, float]:
-    ((_, course),) = counting.courses(point)
-    point.raise_failure()
-    return course, course, 0.0
-
-
-def _season(
-    counting: Counting,
-    point: Batch,
-    times: Floats,
-    notes: list[str],
-    solve: Callable[[], tuple[Course, Course, float]],
-) -> dict[str, Any]:
-    """The fields of a `Risk` that concern the case reproduction number. It may add to the notes.
-
-    `solve` gives its course, the part of that in which seasons are sought, and the time at which they start.
-    """
-    structure = counting.structure
-    ((_, kinds),) = counting.kinds(point)
-    counted = frozenset[str]().union(*kinds)
-    names = shortest_names(structure, counted)
-    if (
-        not counting.count
-        and len(kinds) == 1
-        and (own := of_own_population(structure, counted, counting.introduce))
-    ):
-        notes.append(
-            f"Infection can pass in one step here, so all new infections count as cases, in "
-            f'{in_words(names)}. To count only some, add --count "{",".join(own)}".'
-        )
-    try:
-        course, sought, first = solve()
-        (when,), (peak,), spans = *sought.peaks(), sought.spans_above(1)
-        by_date = course.at(np.zeros(times.size, np.int64), times - first)
-        point.raise_failure()
-    except EpicycleError as error:
-        notes.append(f"There is no season to give, as {structure.cause(error)}")
-        return {"counted": names, "case_r": [np.nan] * times.size}
-    return {
-        "counted": names,
-        "case_r": by_date.tolist(),
-        "peak_case_r": float(peak),
-        "peak_time": float(first + when),
-        "season_length": float((spans.end - spans.start).sum()),
-        "seasons": list(map(Season, (first + spans.start).tolist(), (first + spans.end).tolist())),
-    }
 
 
 def dates_of_period(structure: Structure) -> Floats:

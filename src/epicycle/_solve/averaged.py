@@ -14,9 +14,10 @@ from .._model.linearisation import linearisation
 from .._model.structure import Structure, prepared_once
 from .._model.timing import Schedule, Timing
 from .._networks import strong_parts
-from .disease_free import carried, on_orbit, orbit_start
+from .disease_free import on_orbit, orbit_start
 from .matrices import Means, dense, entries
 from .ode import System
+from .orbits import carried
 
 
 @prepared_once

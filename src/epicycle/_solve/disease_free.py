@@ -1,23 +1,15 @@
-"""The periodic orbit on which the uninfected compartments settle when no one is infected.
-
-With P the map over one period, each round solves ((1 + 1/span) I - P') step = P(x) - x. That is an
-implicit step of `span` periods, so it keeps conserved totals, and it turns into Newton's method as the
-span grows, so that an approach over decades takes a few rounds.
-"""
+"""The state without infection: found for a batch of points, and read off at any time."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Flags, Floats
-from .._errors import InputError
+from .._arrays import Floats
 from .._formulas.batch import Batch
 from .._formulas.curves import Curve, tabulate
 from .._formulas.graph import (
     ONE,
     SIDE,
-    STATES,
     TIME,
     ZERO,
     Node,
@@ -25,26 +17,12 @@ from .._formulas.graph import (
     parameter,
     state,
     substitute,
-    symbols,
 )
-from .._formulas.program import Program
 from .._model.checks import check_for_threshold
 from .._model.linearisation import linearisation
-from .._model.scaling import free_growth, settling_slopes
-from .._model.stretches import folded
 from .._model.structure import STRETCH_START, Structure, curve_parameter, prepared_once
-from .._model.timing import Schedule, Timing
-from .ode import System
-from .periodic import fixed_point
+from .orbits import ORBIT_TOLERANCE, carried, followed_orbit, orbit_system, settled_orbit
 from .pulses import Pulses, guards_of
-
-_TOLERANCE = 1e-13
-_LONGEST_SPAN = 1e5  # periods; beyond it rounding would shift a conserved total
-_ROUNDS = 120
-_EXTINCT = 1e-14
-_MOST_IN_JACOBIAN = 48
-_MANY_POINTS = 32
-ORBIT_ERROR = 1e-10  # relative; what the search and a tabulation of the orbit leave
 
 
 def _start_parameter(name: str) -> str:
@@ -65,7 +43,11 @@ def disease_free(structure: Structure, batch: Batch) -> Batch:
 
         batch = with_delayed_orbit(structure, batch)
     else:
-        orbit = _followed(structure.stretch.dated, batch) if structure.stretch else _settled(structure, batch)
+        orbit = (
+            followed_orbit(structure.stretch.dated, batch)
+            if structure.stretch
+            else settled_orbit(structure, batch)
+        )
         batch = batch.with_values(
             {_start_parameter(name): orbit[:, k].copy() for k, name in enumerate(moving)}
         )
@@ -81,7 +63,7 @@ def _with_possible_pulses(structure: Structure, batch: Batch) -> Batch:
     for time in np.where(times > pulses.margin(times), times, structure.period).T:
         before, stops = orbit, np.column_stack([0 * time, np.maximum(time - 10 * pulses.margin(time), 0)])
         if orbit.size:
-            system, timing, _ = _orbit_system(structure)
+            system, timing, _ = orbit_system(structure)
             before = system.solve(batch, timing.schedule(batch), orbit, stops, 1e-9)[:, 0]
         pulses.at(batch, time, pulses.acting(times, time), np.nan_to_num(before))
     return batch.take(batch.sound)
@@ -108,23 +90,17 @@ def _guarded(structure: Structure) -> Pulses:
     return Pulses(structure, [], list(carried(structure)), guards)
 
 
-def carried(structure: Structure) -> dict[Node, Node]:
-    """The uninfected states that a system running forwards takes along, with their derivatives."""
-    moving = linearisation(structure).moving
-    return {} if moving.keys() & structure.delays.keys() else settling_slopes(structure)
-
-
 def orbit_start(structure: Structure, batch: Batch) -> Floats:
     """The carried states at t = 0, as [point, state]."""
     columns = [batch.values[_start_parameter(node.name)] for node in carried(structure)]
     return np.array(columns, np.float64).reshape(len(columns), batch.size).T
 
 
-def orbit_at(structure: Structure, batch: Batch, times: Floats, tolerance: float = _TOLERANCE) -> Floats:
+def orbit_at(structure: Structure, batch: Batch, times: Floats, tolerance: float = ORBIT_TOLERANCE) -> Floats:
     """The carried states at ascending times from 0 on, as [point, time, state]."""
     if not carried(structure):
         return np.empty((batch.size, times.size, 0))
-    system, timing, _ = _orbit_system(structure)
+    system, timing, _ = orbit_system(structure)
     return system.solve(
         batch, timing.schedule(batch), orbit_start(structure, batch), np.append(0, times), tolerance
     )
@@ -153,193 +129,6 @@ def _orbit_curves(structure: Structure, point: Batch) -> Sequence[Curve]:
         return np.asarray(orbit_at(structure, point, times[order])[0, np.argsort(order)].T)
 
     edges = np.union1d(
-        np.linspace(0, structure.period, 9), _orbit_system(structure)[1].schedule(point).breaks[0]
+        np.linspace(0, structure.period, 9), orbit_system(structure)[1].schedule(point).breaks[0]
     )
     return tabulate(sample, edges, f"{structure.label}: the disease-free state", 1e-11)
-
-
-@prepared_once
-def _orbit_system(structure: Structure) -> tuple[System, Timing, Program]:
-    linear = linearisation(structure)
-    start = Program([structure.start, *(linear.cases_put_back[name] for name in linear.moving)])
-    flows = [flow for flow in structure.flows_of(linear.moving) if flow.rate.has_pulse]
-    still = {state(name): x for name, x in linear.cases_put_back.items() if name not in linear.moving}
-    rates = substitute([linear.background[flow.key] for flow in flows], still)
-    amounts = [(flow.place, flow.source, rate) for flow, rate in zip(flows, rates, strict=True)]
-    guards = guards_of(amounts, {name: state(name) for name in linear.moving})
-    return (
-        System(structure, carried(structure), guards=guards),
-        Timing(structure, list(linear.moving.values())),
-        start,
-    )
-
-
-def _followed(dated: Structure, batch: Batch) -> Floats:
-    """At the start of a stretch, after following the records from the orbit of their folded cycles."""
-    (system, timing, _), end = _orbit_system(dated), float(batch.values[STRETCH_START.name])
-    begin = min(end, *(record.first for record in dated.records)) // dated.period * dated.period
-    orbit = np.nan_to_num(_settled(folded(dated), batch))
-    return np.asarray(
-        system.solve(batch, timing.schedule(batch, (begin, end)), orbit, [begin, end], _TOLERANCE)[:, 0]
-    )
-
-
-def _settled(structure: Structure, batch: Batch) -> Floats:
-    system, timing, start = _orbit_system(structure)
-    schedule, values = timing.schedule(batch), start.values(batch)
-    first, phase = values[1:].T.copy(), values[0] % structure.period
-    # Where births only balance deaths over a whole period, the orbit depends on the season of the start.
-    to_new_period = np.column_stack([phase, np.where(phase > 0, structure.period, 0)])
-    x = np.nan_to_num(system.solve(batch, schedule, first, to_new_period, _TOLERANCE)[:, 0])
-    if x.shape[1] > _MOST_IN_JACOBIAN:
-        return _settled_in_krylov_spaces(structure, batch, x, first)
-    size, span = np.abs(x), np.ones(batch.size)
-    active = np.arange(batch.size)
-    if batch.size >= _MANY_POINTS:
-        orbit, found = _quickly_settled(system, replace(batch, failures={}), schedule, x)
-        x[found], active = orbit[found], active[~found]
-        first[found] = np.maximum(first, orbit)[found]
-    for attempt in range(_ROUNDS if active.size else 0):
-        part, here = batch.take(active), x[active]
-        image, jacobian = _period_map(system, part, schedule.take(active), here)
-        if not attempt:
-            first[active] = np.maximum(first[active], image)
-        size[active] = np.maximum(size[active], np.abs(image))
-        alive = part.sound & (np.abs(image).max(axis=1) <= 1e40 * first[active].max(axis=1))
-        active, here, image, jacobian = active[alive], here[alive], image[alive], jacobian[alive]
-        # A long implicit step would also settle on a state that repels, such as an empty habitat.
-        repelling = np.maximum(np.abs(np.linalg.eigvals(jacobian)).max(axis=1) - 1 - 1e-6, 1e-300)
-        span[active] = np.minimum(span[active] * 6, np.minimum(0.5 / repelling, _LONGEST_SPAN))
-        step = _implicit_step(here, image, jacobian, span[active])
-        plain = (span[active] < 2) | ((here + step < -1e-9 * size[active]) & (image >= 0)).any(axis=1)
-        x[active] = np.where(plain[:, None], image, np.where(image >= 0, np.maximum(here + step, 0), image))
-        span[active[plain]] = 1
-        unmoved = np.abs(x[active] - here) <= 2 * ORBIT_ERROR * np.abs(here) + _EXTINCT * size[active] / 100
-        ready = (span[active] == _LONGEST_SPAN) | (image == here).all(axis=1)
-        active = active[~(unmoved.all(axis=1) & ready)]
-        if not active.size:
-            break
-    unsettled = np.isin(np.arange(batch.size), active) | (np.abs(x).max(axis=1) > 1e30 * first.max(axis=1))
-    return _vetted(structure, batch, x, first, unsettled, np.abs(x) <= _EXTINCT * size)
-
-
-def _settled_in_krylov_spaces(structure: Structure, batch: Batch, x: Floats, first: Floats) -> Floats:
-    """These spaces are made of changes over a period, so they keep conserved totals too."""
-    (system, timing, _), steps, size = _orbit_system(structure), np.empty(batch.size), np.abs(x).max(axis=1)
-    for k in range(batch.size):
-        point = batch.point(k)
-
-        def run(here: Floats, point: Batch = point) -> Floats:
-            ends = system.solve(point, timing.schedule(point), here[None], [0, structure.period], _TOLERANCE)
-            return np.asarray(np.nan_to_num(ends[0, 0]))
-
-        x[k], steps[k], _ = fixed_point(run, x[k], ORBIT_ERROR, _EXTINCT / ORBIT_ERROR / 100)
-    return _vetted(structure, batch, x, first, ~(steps < ORBIT_ERROR), np.abs(x) <= _EXTINCT * size[:, None])
-
-
-def _quickly_settled(system: System, batch: Batch, schedule: Schedule, x: Floats) -> tuple[Floats, Flags]:
-    """The orbits that attract strongly, as those of short-lived vectors do, and which points have one.
-
-    Such an orbit forgets the solver's errors too, so rough runs lead to it and one derivative serves.
-    """
-    year = [0, schedule.period]
-    x = np.nan_to_num(system.solve(batch, schedule, x, year, 1e-4)[:, 0])
-    image, jacobian = _period_map(system, batch, schedule, x, 1e-8)
-    with np.errstate(all="ignore"):
-        pull = np.abs(jacobian * x[:, None] / x[:, :, None]).sum(axis=2).max(axis=1)
-    near = (np.abs(image - x) < 1e-2 * x).all(axis=1)
-    found, active = np.zeros(batch.size, bool), np.flatnonzero(near & (pull < 0.1))
-    inverse = np.zeros_like(jacobian)
-    inverse[active] = np.linalg.inv(np.eye(x.shape[1]) - jacobian[active])
-    for attempt in range(5):
-        here = x[active]
-        ends = image[active]
-        if attempt:
-            ends = system.solve(batch.take(active), schedule.take(active), here, year, ORBIT_ERROR / 10)[:, 0]
-        step = np.einsum("pij,pj->pi", inverse[active], ends - here)
-        x[active] += step
-        # The derivative is known to its own size, and to the noise of the rough runs.
-        left = np.abs(step / here).max(axis=1) * (pull[active] + 1e-3)
-        found[active] = (left < ORBIT_ERROR / 4) & (attempt > 0)
-        if not (active := active[~found[active] & np.isfinite(left)]).size:
-            break
-    return x, found
-
-
-def _implicit_step(here: Floats, image: Floats, jacobian: Floats, span: Floats) -> Floats:
-    damped = np.eye(here.shape[1]) * (1 + 1 / span)[:, None, None] - jacobian
-    step = np.linalg.solve(damped, (image - here)[:, :, None])
-    # This is the part along a total that nothing restores. If it is only the solver's error, it is dropped.
-    drift = np.linalg.solve(damped, step)[:, :, 0] / span[:, None]
-    noise = (np.abs(drift) <= 10 * _TOLERANCE * span[:, None] * np.abs(here).max(axis=1, keepdims=True)).all(
-        axis=1
-    )
-    return np.asarray(step[:, :, 0] - drift * (noise & (span > 100))[:, None])
-
-
-def _period_map(
-    system: System, batch: Batch, schedule: Schedule, x: Floats, tolerance: float = _TOLERANCE
-) -> tuple[Floats, Floats]:
-    """The state a period later, and its derivative [point, to, from] by differences."""
-    count = x.shape[1]
-    # Large nudges, since rounding noise here would shift a conserved total, while a bias only costs a round.
-    nudges = 1e-3 * np.maximum(np.abs(x), 1e-3 * np.abs(x).max(axis=1, keepdims=True))
-    nudges = np.where(nudges > 1e-200, nudges, 1e-6)
-    starts = x[:, None] + np.vstack([np.zeros(count), np.eye(count)]) * nudges[:, None]
-    points = np.repeat(np.arange(batch.size), count + 1)
-    ends = system.solve(
-        batch, schedule, starts.reshape(-1, count), [0, schedule.period], tolerance, points=points
-    )
-    ends = ends.reshape(starts.shape)
-    return ends[:, 0], ((ends[:, 1:] - ends[:, :1]) / nudges[:, :, None]).transpose(0, 2, 1)
-
-
-def _vetted(
-    structure: Structure, batch: Batch, x: Floats, first: Floats, unsettled: Flags, gone: Flags
-) -> Floats:
-    names = list(linearisation(structure).moving)
-
-    def missing(cause: str) -> InputError:
-        return structure.refusal(f"the disease-free state does not exist: with no one infected, {cause}")
-
-    def restless(point: int) -> InputError:
-        growth = np.abs(x[point]) / np.maximum(first[point], 1e-300)
-        if growth.max() > 100:
-            return missing(f"{names[np.argmax(growth)]} grows without bound. Balance its births with deaths.")
-        return missing(f"{', '.join(names[:5])} did not settle on a cycle with the period of the seasons.")
-
-    batch.fail(unsettled, restless)
-    negative = (x < 0) & ~gone
-    batch.fail(negative.any(axis=1), lambda k: missing(f"{names[np.argmax(negative[k])]} goes negative."))
-    for members in _closed_populations(structure):
-        died = gone[:, members].all(axis=1) & (first[:, members].sum(axis=1) > 0)
-        cause = f"{names[members[0]]} dies out. Add births, or leave out the deaths of the uninfected."
-        if free_growth(structure):
-            cause = f"{names[members[0]]} dwindles beside the others. Balance the births and deaths of each."
-        batch.fail(died, lambda _, cause=cause: missing(cause))  # type: ignore[misc]
-    return np.where(gone, 0.0, x)
-
-
-@prepared_once
-def _closed_populations(structure: Structure) -> list[list[int]]:
-    """For each population that could vanish and must not, its members' places among the moving states."""
-    linear = linearisation(structure)
-    needed = {
-        node.name
-        for node in symbols(
-            [*(x.amount for x in linear.spreads), *(x.rate for x in linear.singles if x.new_infection)],
-            STATES,
-        )
-    }
-    closed, place = [], {name: k for k, name in enumerate(linear.moving)}
-    for members in (members for members in structure.populations if needed.intersection(members)):
-        flows = structure.flows_of(members)
-        born = any(flow.source is None for flow in flows)
-        followed = all(
-            flow.target in linear.moving or flow.target is None or flow.target in structure.infected_set
-            for flow in flows
-            if flow.source in linear.moving
-        )
-        if free_growth(structure) or (not born and followed):
-            closed.append(sorted(place[name] for name in members if name in place))
-    return closed

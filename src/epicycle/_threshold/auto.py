@@ -12,7 +12,7 @@ from .._formulas.batch import Batch
 from .._model.linearisation import linearisation
 from .._model.structure import Structure
 from .._model.transmission import parts
-from .._solve.disease_free import ORBIT_ERROR
+from .._solve.orbits import ORBIT_ERROR
 from . import sinusoidal
 from .estimates import TOLERANCE, Thresholds, fail_inaccurate
 from .floquet import method as floquet

@@ -20,8 +20,9 @@ from .._model.structure import Structure, prepared_once
 from .._model.transmission import loops
 from .._roots import increasing_root
 from .._solve.averaged import never_leave, timing
-from .._solve.disease_free import carried, orbit_start
+from .._solve.disease_free import orbit_start
 from .._solve.ode import System
+from .._solve.orbits import carried
 from .._solve.periodic import Anderson, perron
 from .._solve.shares import EMPTIED, Shares
 from .estimates import Thresholds

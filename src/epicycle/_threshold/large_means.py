@@ -17,7 +17,8 @@ from .._model.structure import Structure, prepared_once
 from .._model.timing import Schedule
 from .._networks import reachable, successors_of
 from .._solve.averaged import timing
-from .._solve.disease_free import carried, orbit_at
+from .._solve.disease_free import orbit_at
+from .._solve.orbits import carried
 from .._solve.periodic import leading_pair
 from .._solve.pulses import Pulses
 

@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from ..._analysis.risk import Risk
 from ..._arrays import Floats
 from ..text.layout import percent
-from ..text.risk import cases_by_kind, has_season, introduced, is_flat, season_dates, shortcut_formula
+from ..text.risk import cases_by_kind, introduced, shortcut_formula
+from ..text.season import has_season, is_flat, season_dates
 from . import canvas
 from .canvas import BLUE, line_style, literal
 from .time_axis import mark_pulses, season_axis, time_axis

@@ -31,7 +31,7 @@ from ..._model.setup import Setup
 from ..._outbreak.chains.introduction import checked_introduction
 from ..._outbreak.size.sizes import final_sizes
 from ..._solve.epidemic import beginning
-from ..text.risk import has_season
+from ..text.season import has_season
 from ..text.sensitivity import ranked
 
 if TYPE_CHECKING:

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..._analysis.risk import Risk
 from ..._arrays import Floats
-from ..._model.naming import explained, in_words, label_of
+from ..._model.naming import explained
 from .layout import beside_one, figure, page, paragraph, percent, table
+from .season import by_year, counted, cycle_name, has_season, is_flat, many_years, record_summary, season
 
 _ROWS = 12
 _CASE_R = (
@@ -19,27 +20,11 @@ _MOST_KINDS = 3  # of expected cases, each in its own column
 
 def arrival(result: Risk, index: int | np.intp) -> str:
     structure, time = result._model.structure, result.times[index]
-    return structure.clock.moment(time) if _many_years(result) else structure.clock.season(time)
-
-
-def _many_years(result: Risk) -> bool:
-    structure = result._model.structure
-    long = bool(structure.clock.unit) and structure.period > 1.1 * structure.clock.length("year")
-    return long or bool(structure.records)
-
-
-def cycle_name(result: Risk) -> str:
-    structure = result._model.structure
-    yearly = structure.clock.unit and abs(structure.period / structure.clock.length("year") - 1) < 0.02
-    return "year" if yearly else "period"
+    return structure.clock.moment(time) if many_years(result) else structure.clock.season(time)
 
 
 def _on(year: Risk, index: np.intp) -> str:
     return f"{'on' if year._model.structure.clock.unit else 'at'} {arrival(year, index)}"
-
-
-def is_flat(values: Floats) -> bool:
-    return bool(np.ptp(values) <= 1e-6 * values.max())
 
 
 def introduced(result: Risk) -> str:
@@ -64,30 +49,8 @@ def question(result: Risk) -> str:
     return f"Introduced: {cases}.{r0} {meaning}"
 
 
-def _counted(result: Risk) -> str:
-    structure = result._model.structure
-    return in_words(
-        [
-            f"{x}, {words}" if (words := label_of(structure, x)) and len(result.counted) == 1 else x
-            for x in result.counted
-        ]
-    )
-
-
 def at_least(result: Risk) -> str:
-    return f"at least {result.cases:,} more case{'s' * (result.cases != 1)} (in {_counted(result)})"
-
-
-def has_season(result: Risk) -> bool:
-    """Whether cases multiply for a part of the period, and not for the rest."""
-    return 0 < (result.season_length or 0) < result._model.period
-
-
-def season_dates(result: Risk) -> str:
-    clock = result._model.structure.clock
-    date = clock.moment if _many_years(result) else clock.season
-    spells = [f"from {date(x.start)} to {date(x.end)}" for x in result.seasons]
-    return " and ".join(spells[:4]) + (f" and in {len(spells) - 4} more spells" if spells[4:] else "")
+    return f"at least {result.cases:,} more case{'s' * (result.cases != 1)} (in {counted(result)})"
 
 
 def extremes(year: Risk) -> str:
@@ -125,34 +88,6 @@ def shortcut(year: Risk, suggested: Floats) -> str:
     return (
         f"{name} would put the peak {_on(year, suggested.argmax())} ({percent(suggested.max())}) and the "
         f"mean at {percent(suggested.mean())}. It ignores the seasons that the chain has to get through."
-    )
-
-
-def season(result: Risk) -> str:
-    weak = result.r0 > 1 and (result.peak_case_r or 1) < 1
-    return (
-        _season(result)
-        + " R0 is above 1 all the same, as later generations reach others who spread more." * weak
-    )
-
-
-def _season(result: Risk) -> str:
-    if result.peak_case_r is None or result.peak_time is None:
-        return ""
-    clock, peak = result._model.structure.clock, beside_one(result.peak_case_r, 3)
-    opening = f"On average an introduced case leads directly to {{}} (in {_counted(result)})"
-    if is_flat(np.append(result.case_r, result.peak_case_r)) and result._whole_period:
-        return f"{opening.format(f'{peak} new cases')}, on any date."
-    when = clock.moment(result.peak_time) if _many_years(result) else clock.season(result.peak_time)
-    most = f"The most is {peak}, for an arrival {'on' if clock.unit else 'at'} {when}."
-    if not result.seasons:
-        return f"{opening.format('fewer than one new case')} on every date, so there is no season. {most}"
-    if not has_season(result):
-        return f"{opening.format('more than one new case')} on every date. {most}"
-    length = clock.duration(result.season_length or 0, most_days=367)
-    return (
-        f"{opening.format('more than one new case')} if it arrives {season_dates(result)}: "
-        f"a season of {length}{' in all' * (len(result.seasons) > 1)}. {most}"
     )
 
 
@@ -206,40 +141,6 @@ def by_date(result: Risk, daily: Floats, suggested: Floats) -> str:
         columns[shortcut_formula(result)] = [percent(chance) for chance in suggested]
     columns["reproductive value"] = [figure(value, 3) for value in result.reproductive_value]
     return table([list(columns), *([cells[k] for cells in columns.values()] for k in _shown(result))])
-
-
-def record_summary(result: Risk) -> str:
-    if result.peak_case_r is None or result.peak_time is None:
-        return ""
-    clock, length = result._model.structure.clock, result.season_length or 0
-    mean = (
-        f"for {clock.duration(length, most_days=367)} of a {cycle_name(result)} on average"
-        if length
-        else "on no date"
-    )
-    return (
-        f"In the record, an introduced case leads directly to more than one new case (in {_counted(result)}) "
-        f"{mean}. The most is {beside_one(result.peak_case_r, 3)}, "
-        f"for an arrival on {clock.moment(result.peak_time)}."
-    )
-
-
-def by_year(result: Risk) -> list[list[str]]:
-    """For every day of a record. The first row is the head."""
-    structure, times = result._model.structure, np.array(result.times)
-    clock, risks, case_r = structure.clock, np.array(result.outbreak_probability), np.array(result.case_r)
-    years = np.array(
-        [x.year if (x := clock.date_at(t)) else int(t // structure.period) + 1 for t in times.tolist()]
-    )
-    rows = [["year", "days with case R above 1", "first", "last", "highest case R", "highest risk"]]
-    for year in np.unique(years):
-        own = years == year
-        days = times[own & (case_r > 1)]
-        ends = [clock.season(x) for x in days[[0, -1]]] if days.size else ["-", "-"]
-        rows.append(
-            [str(year), str(days.size), *ends, figure(case_r[own].max(), 3), percent(risks[own].max())]
-        )
-    return rows
 
 
 def _on_record(result: Risk) -> str:

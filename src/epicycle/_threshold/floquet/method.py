@@ -19,8 +19,8 @@ from ..._model.timing import Schedule
 from ..._model.transmission import Part, part_with, parts
 from ..._roots import increasing_root
 from ..._solve.averaged import check_exits, means, running_forwards, timing
-from ..._solve.disease_free import carried
 from ..._solve.matrices import Means
+from ..._solve.orbits import carried
 from ..._solve.shares import EMPTIED
 from ..estimates import Thresholds
 from . import shared_seasons

@@ -15,8 +15,9 @@ from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
 from ..._model.timing import Schedule
 from ..._solve.averaged import running_forwards
-from ..._solve.disease_free import ORBIT_ERROR, carried, orbit_at, orbit_start
+from ..._solve.disease_free import orbit_at, orbit_start
 from ..._solve.ode import System
+from ..._solve.orbits import ORBIT_ERROR, carried
 from ..._solve.periodic import leading_vectors
 from ..._solve.shares import EMPTIED, NEGLIGIBLE, Shares
 
