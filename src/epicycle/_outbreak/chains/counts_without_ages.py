@@ -17,7 +17,7 @@ from .introduction import Introduction
 from .kinds import Counted
 from .reach import leading_to_cases, reaches
 from .settled import Settled, SettledComplex
-from .tails import any_of
+from .tails import NO_CHANCE, any_of
 
 NOISE = 1e-13  # relative, in the generating function
 _MOST_NUMBERS = 4e6  # complex ones, solved for at once
@@ -99,6 +99,7 @@ class Generating:
                 stops,
                 self.tolerance,
                 10 * self.tolerance,
+                NO_CHANCE,
             )
             found.append(self._of_all(solution.states))
             self._solutions += [solution] * keep

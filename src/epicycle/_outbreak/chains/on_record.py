@@ -6,6 +6,7 @@ be followed by its beginning, so it is lengthened until that no longer matters.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -43,14 +44,15 @@ class OnRecord:
 
     def _for_ever(
         self, first: float, last: float, answer: Callable[[Counting, Batch], Floats], noise: float = 0
-    ) -> Floats:
+    ) -> tuple[Floats, float]:
+        """The answer, and the end of the shortest stretch that gave it."""
         before, periods = None, 1
         while periods <= _MOST_PERIODS_AFTER:
             counting, free = self._stretch(first, last + periods * self.dated.period)
             found = answer(counting, free)
             free.raise_failure()
             if before is not None and np.allclose(found, before, rtol=_AGREEMENT, atol=noise):
-                return found
+                return found, last + periods // 2 * self.dated.period
             before, periods = found, 2 * periods
         raise AccuracyError(
             f"{self.dated.label}: the answer still depends on what happens {periods // 2} periods after the "
@@ -60,8 +62,10 @@ class OnRecord:
     def chances(self, times: Floats, within: float | None, cases: int | None) -> Floats:
         first, last, introduce = float(times.min()), float(times.max()), self.counting.introduce
 
-        def of_cases(counting: Counting, free: Batch) -> Floats:
-            return counting.chances(free, cases or 0, times - first, within)[0]
+        def of_cases(counting: Counting, free: Batch, times: Floats = times) -> Floats:
+            found = counting.chances(free, cases or 0, times - times.min(), within)[0]
+            free.raise_failure()
+            return found
 
         def of_lasting(counting: Counting, free: Batch) -> Floats:
             # Too short a tail of the folded cycle would not make up for a weak record.
@@ -78,8 +82,12 @@ class OnRecord:
             free.raise_failure()
             return found
         if cases:
-            return self._for_ever(first, last, of_cases, 1e-11)
-        return self._for_ever(first, max(last, self.last), of_lasting) if self.folded_r0() > 1 else 0 * times
+            late = times[times >= last - self.dated.period]  # these feel the end most
+            found, end = self._for_ever(late.min(), last, partial(of_cases, times=late), 1e-11)
+            return found if late.size == times.size else of_cases(*self._stretch(first, end))
+        return (
+            self._for_ever(first, max(last, self.last), of_lasting)[0] if self.folded_r0() > 1 else 0 * times
+        )
 
     def folded_r0(self) -> float:
         """The least that it can be. The folded cycle decides whether any chain can go on for ever."""

@@ -17,6 +17,7 @@ from ..._arrays import Complexes, Floats, Ints
 
 _POINTS_A_CASE = 6
 _CONFUSED = 1e-9
+NO_CHANCE = 1e-12  # below this, 1 - G is solved for with an absolute error; a winter would cost far more
 _TAPER = 11.0  # its width, in points
 
 
@@ -51,7 +52,10 @@ class Tail:
         A chance that is lost in that noise is given as 0.
         """
         weights = self.weights()
-        found, noise = (weights @ values).real, self.step_tolerance * np.abs(weights) @ np.abs(values)
+        found, noise = (
+            (weights @ values).real,
+            self.step_tolerance * np.abs(weights) @ (np.abs(values) + NO_CHANCE * (values != 0)),
+        )
         return np.where(found <= noise, 0, np.minimum(found, 1)), noise
 
     def widened(self, solve: Callable[[Complexes], Complexes]) -> tuple[Floats, Floats]:

@@ -17,6 +17,7 @@ from ..text import control as control_text
 from ..text import endemic as endemic_text
 from ..text import r0 as r0_text
 from ..text import risk as risk_text
+from ..text import season as season_text
 from ..text.layout import beside_one, figure, percent
 from .findings import Findings, Missing, without_commands
 
@@ -64,9 +65,9 @@ def _season(result: Risk) -> tuple[str, str]:
     clock = result._model.structure.clock
     length = clock.duration(result.season_length or 0, most_days=367)
     if result._model.structure.records:
-        return f"For {length} of a year, on average.", risk_text.record_summary(result)
-    dates = risk_text.season_dates(result) if len(result.seasons) == 1 else f"for {length} in all"
-    return f"{dates[0].upper()}{dates[1:]}.", risk_text.season(result)
+        return f"For {length} of a year, on average.", season_text.record_summary(result)
+    dates = season_text.season_dates(result) if len(result.seasons) == 1 else f"for {length} in all"
+    return f"{dates[0].upper()}{dates[1:]}.", season_text.season(result)
 
 
 def _local(result: Risk | Missing) -> tuple[str, str]:
@@ -131,11 +132,11 @@ def _timing(found: Findings) -> tuple[str, str]:
         return "Not known.", why_not(result)
     structure, cases = found.model.structure, risk_text.introduced(result)
     risks, clock = np.array(result.outbreak_probability), found.model.structure.clock
-    yearly = risk_text.cycle_name(result) == "year" or not clock.unit or structure.records
+    yearly = season_text.cycle_name(result) == "year" or not clock.unit or structure.records
     again = "" if yearly else f", and again every {interval_name(clock, found.model.period)}"
     if risks.any():
         chance = f"The chance that {cases} start{'s' * (sum(result.introduce.values()) == 1)} an outbreak is"
-        if risk_text.is_flat(risks):
+        if season_text.is_flat(risks):
             return "Equally at all times.", f"{chance} {percent(risks[0])}."
         best, worst = (risk_text.arrival(result, int(k)) for k in (risks.argmax(), risks.argmin()))
         least = f"{percent(risks.min())} {'on' if clock.unit else 'at'} {worst}"
@@ -147,7 +148,7 @@ def _timing(found: Findings) -> tuple[str, str]:
     ends += f" ({', '.join(result.expected_cases or ())} together)" * (
         1 < len(result.expected_cases or ()) < 5
     )
-    if risk_text.is_flat(infections):
+    if season_text.is_flat(infections):
         return "Equally at all times.", f"{ends}."
     when = risk_text.arrival(result, int(infections.argmax()))
     return f"Around {when}{again}.", f"{ends} if it starts then and susceptibles do not run out."

@@ -40,6 +40,7 @@ if TYPE_CHECKING:
 Found = TypeVar("Found")
 LOCAL_CASES = 10
 _PERIODS_SIMULATED = 5
+_MOST_YEARS_VARIED = 10
 _MOST_FOR_STARTS = 200  # compartments
 _STRONG = 0.4  # an elasticity that makes a parameter worth trying for control
 
@@ -195,6 +196,8 @@ def _by_start(model: Setup, size: FinalSize | Missing) -> tuple[Floats, Floats]:
 
 def _sensitivity(model: Setup) -> Sensitivity:
     """Without the weeks where each of them would cost a slow solution."""
+    if sum(x.last - x.first for x in model.structure.records) > _MOST_YEARS_VARIED * model.period:
+        raise InputError("each parameter would take long over so many years of weather.")
     if not (is_slow(model.structure) or is_pointwise(model.structure)) or not (value := own_r0(model)[0]):
         return sensitivity(model)
     by_name, error, notes = elasticities(model)
@@ -208,7 +211,9 @@ def _controls(
     reducing = partial(control, model, season=bool(cases), introduce=cases)
     if reduce:
         return [reducing(reduce=reduce)]
-    sizes = {} if isinstance(slopes, Missing) else {name: abs(x) for name, x in ranked(slopes).items()}
+    if isinstance(slopes, Missing):
+        raise InputError("it needs the elasticities, or a parameter to act on.")
+    sizes = {name: abs(x) for name, x in ranked(slopes).items()}
     strong = [name for name, size in sizes.items() if size >= _STRONG * min(1, max(sizes.values()))]
     # Plain numbers are preferred, since a derived parameter often repeats one of them.
     names = [name for name in strong if name in model.numbers] or strong

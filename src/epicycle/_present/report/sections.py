@@ -17,6 +17,7 @@ from ..text import control as control_text
 from ..text import final_size as size_text
 from ..text import r0 as r0_text
 from ..text import risk as risk_text
+from ..text import season as season_text
 from ..text import sensitivity as sensitivity_text
 from ..text.explain import on_indices
 from ..text.layout import beside_one, figure, percent
@@ -90,8 +91,8 @@ def _season(found: Findings) -> Section | Missing:
         "arrives on that date. The season is when it is above 1."
     )
     if found.model.structure.records:
-        return Section([meaning, risk_text.record_summary(result)], drawings=[result.plot])
-    return Section([meaning, risk_text.season(result)], drawings=[partial(risk.draw_season, result)])
+        return Section([meaning, season_text.record_summary(result)], drawings=[result.plot])
+    return Section([meaning, season_text.season(result)], drawings=[partial(risk.draw_season, result)])
 
 
 def _local(found: Findings) -> Section | Missing:
@@ -168,12 +169,12 @@ def _risk(found: Findings) -> Section | Missing:
         return result
     if found.model.structure.records:
         return Section(
-            [risk_text.question(result), risk_text.record_summary(result), _UNITS], drawings=[result.plot]
+            [risk_text.question(result), season_text.record_summary(result), _UNITS], drawings=[result.plot]
         )
     suggested = result._shortcut()[1]
     words = [
         risk_text.question(result),
-        f"{risk_text.season(result)} {risk_text.extremes(result)}",
+        f"{season_text.season(result)} {risk_text.extremes(result)}",
         risk_text.shortcut(result, suggested)
         if any(result.outbreak_probability)
         else risk_text.expected(result),
