@@ -31,6 +31,7 @@ class WideTape(NamedTuple):
     outputs: AnyArray
     registers: Floats  # at first: the literals, and zeros elsewhere
     inputs: int
+    steady: int  # the rows before this one give the same all through a step
 
 
 class _Work(NamedTuple):
@@ -101,9 +102,9 @@ def _along_run(r: Floats, operation: int, to: int, count: int, at: AnyArray) -> 
 
 
 @inner
-def _run(tape: WideTape, work: _Work, curves: Floats) -> None:
+def _run(tape: WideTape, work: _Work, curves: Floats, begin: int, end: int) -> None:
     r, lanes = work.r, work.lanes
-    for row in range(tape.code.shape[0]):
+    for row in range(begin, end):
         operation, count = tape.code[row, 0], tape.code[row, 3]
         to, at = r[tape.code[row, 1] :], tape.places[tape.code[row, 2] :]
         if tape.code[row, 4]:
@@ -158,7 +159,7 @@ def evaluate(tape: WideTape, curves: Floats, constants: Floats, inputs: Floats, 
         for sample in range(results.shape[1]):
             for k in range(tape.inputs):
                 work.r[k] = inputs[k, point, sample]
-            _run(tape, work, curves)
+            _run(tape, work, curves, 0, tape.code.shape[0])
             for k in range(tape.outputs.size):
                 results[point, sample, k] = work.r[tape.outputs[k]]
 
@@ -196,7 +197,7 @@ def _try_step(
             store(r, FIRST_STATE + at, load(new, at))
         for k in range(states // WIDTH * WIDTH, states):
             r[FIRST_STATE + k] = new[k]
-        _run(tape, work, curves)
+        _run(tape, work, curves, tape.steady if stage else 0, tape.code.shape[0])
         found = slopes[stage]
         for k in range(states):
             found[k] = r[tape.outputs[k]]

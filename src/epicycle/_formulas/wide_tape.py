@@ -11,7 +11,7 @@ from .._arrays import Floats, Ints
 from .._engine.simd import WIDTH
 from .._engine.wide import COPY, DOT, IN_RUNS, MATRIX, PANEL, WIDE_OPERATIONS, WideTape
 from .._networks import successors_of
-from .graph import Node
+from .graph import SIDE, Node
 
 Steps = dict[Node, tuple[str, tuple[Node, ...]]]  # each after its arguments
 
@@ -85,7 +85,7 @@ def _with_runs(instruction: list[int], places: Ints) -> Iterator[list[int]]:
     """The instruction in parts. In a run, each argument stays on one register or goes along a row."""
     operation, target, first, count, _ = instruction
     done = 0
-    if operation in IN_RUNS and count >= WIDTH:
+    if operation in IN_RUNS and count >= 4 * WIDTH:
         strides = np.diff(places[first : first + count], axis=0)
         kinds = np.where(((strides == 0) | (strides == 1)).all(axis=1), strides @ [1, 2, 4], -1)
         edges = np.flatnonzero(np.diff(kinds, prepend=-2, append=-2))
@@ -106,20 +106,26 @@ def wide_tape(
     """`given` are the inputs and then the constants."""
     built = _Builder([*given, *(node for node in literals if node.op == "number")], steps)
     depth = dict.fromkeys([*given, *literals], 0)
-    alike: dict[tuple[int, str], list[Node]] = defaultdict(list)
+    changing = set(given[:inputs]) - {SIDE}
+    alike: dict[tuple[bool, int, str], list[Node]] = defaultdict(list)
     for node, (op, args) in steps.items():
         depth[node] = level = 1 + max(map(depth.__getitem__, args))
-        alike[level, op].append(node)
-    for level, op in sorted(alike):
-        {"vector": built.vectors, "dot": built.dots}.get(op, partial(built.elementwise, op))(alike[level, op])
+        if changes := not changing.isdisjoint(args):
+            changing.add(node)
+        alike[changes, level, op].append(node)
+    steady = 0
+    for changes, level, op in sorted(alike):
+        emit = {"vector": built.vectors, "dot": built.dots}.get(op, partial(built.elementwise, op))
+        emit(alike[changes, level, op])
+        steady = steady if changes else len(built.code)
     built.reserved(3 * WIDTH)
     registers, places = np.zeros(built.count), np.array(built.places, np.int64).reshape(-1, 3)
     for first, values in built.literals:
         registers[first : first + values.size] = values
+    parts = [list(_with_runs(row, places)) for row in built.code]
     return WideTape(
-        code=np.array([part for row in built.code for part in _with_runs(row, places)], np.int64).reshape(
-            -1, 5
-        ),
+        code=np.array(list(itertools.chain(*parts)), np.int64).reshape(-1, 5),
+        steady=sum(map(len, parts[:steady])),
         places=places.astype(np.uint32),
         outputs=np.array([built.register[node] for node in outputs], np.uint32),
         registers=registers,
