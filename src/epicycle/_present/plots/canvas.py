@@ -104,7 +104,10 @@ def _tick(axis: Axis, value: float, scale: float = 1) -> str:
     if axis.get_scale() == "linear" and abs(value) < 1e-9 * abs(high - low):
         return "0"
     digits = 3 + max(0, round(math.log10(max(abs(low), abs(high)) / abs(high - low))))
-    return figure(scale * value, max(digits, 4)).replace("-", "−")
+    text = figure(scale * value, max(digits, 4))
+    if text.isdigit() and scale * max(low, high) >= 10_000:
+        return f"{int(text):,}"  # 5,000 beside 10,000
+    return text.replace("-", "−")
 
 
 def from_zero(ax: Axes, top: float | None = None) -> None:
