@@ -81,7 +81,7 @@ def _next_cases(
             )
             if math.inf > uncounted.log_multiplier(1.0, 0.0, 1, 1e-9)[0] > -1e-7:
                 return None
-            solution = periodic_solution(model, members, "cases", times, counted)
+            solution = periodic_solution(model, members, "cases", times, share, counted)
             parts.append((solution, np.array([share.get(name, 0.0) for name in members])))
     return parts
 

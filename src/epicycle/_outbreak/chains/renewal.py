@@ -11,7 +11,7 @@ expected cases. Each function returns, for every infected compartment, its value
 """
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Container, Hashable, Sequence
 
 import numpy as np
 
@@ -110,9 +110,15 @@ def _model(structure: Structure, point: Batch) -> WithAges:
 
 
 def periodic_solution(
-    model: WithAges, members: tuple[str, ...], quantity: str, times: Floats, counted: Counted | None = None
+    model: WithAges,
+    members: tuple[str, ...],
+    quantity: str,
+    times: Floats,
+    wanted: Container[str],
+    counted: Counted | None = None,
 ) -> Periodic:
-    """Its accuracy is checked at the times."""
+    """Its accuracy is checked at the times, for the `wanted` alone: a stall can make another's singular."""
+    checked = [name in wanted for name in members]
     system, linear = backward_system(model.structure, members, quantity, counted), quantity != "chance"
     reaches = model.ages.reaches(system, model.decays(system, 0), fold=linear or bool(model.structure.kernel))
 
@@ -125,13 +131,13 @@ def periodic_solution(
         if not settle(marcher, _GAP / 100) or not (observed := marcher.advance()):
             raise TooCoarse
         mesh = marcher.mesh
-        return observed.periodic(mesh, -times).T, lambda at: observed.periodic(mesh, -at)
+        return observed.periodic(mesh, -times)[checked].T, lambda at: observed.periodic(mesh, -at)
 
     return refined(model.ages, solve, lambda first, second: relative_gap(first[0], second[0]), _GAP)[0][1]
 
 
 def outbreak_chances(
-    structure: Structure, point: Batch, times: Floats
+    structure: Structure, point: Batch, times: Floats, wanted: Container[str]
 ) -> Callable[[Floats], dict[str, Floats]]:
     """That the chain never dies out, as a function of time that was checked at these. Only for R0 above 1."""
     model = _model(structure, point)
@@ -144,7 +150,7 @@ def outbreak_chances(
         growing, successors_of((structure.infected[i], structure.infected[j]) for i, j in is_open)
     )
     members = tuple(name for name in structure.infected if name in leading_there)
-    solution = periodic_solution(model, members, "chance", times) if members else None
+    solution = periodic_solution(model, members, "chance", times, wanted) if members else None
 
     def chances(at: Floats) -> dict[str, Floats]:
         found = dict(zip(members, np.minimum(solution(at), 1), strict=True)) if solution else {}
@@ -153,9 +159,11 @@ def outbreak_chances(
     return chances
 
 
-def expected_cases(structure: Structure, point: Batch, times: Floats) -> dict[str, Floats]:
+def expected_cases(
+    structure: Structure, point: Batch, times: Floats, wanted: Container[str]
+) -> dict[str, Floats]:
     """All the new infections that follow. Only for R0 below 1."""
-    solution = periodic_solution(_model(structure, point), structure.infected, "cases", times)
+    solution = periodic_solution(_model(structure, point), structure.infected, "cases", times, wanted)
     return dict(zip(structure.infected, solution(times), strict=True))
 
 

@@ -70,7 +70,7 @@ def _with_ages(structure: Structure, point: Batch, introduce: Introduction) -> F
 
     try:
         times, weights = quadrature(structure, point, timing(structure).schedule(point), TOLERANCE)
-        chances = outbreak_chances(structure, point, times[0])
+        chances = outbreak_chances(structure, point, times[0], introduce)
         risks = risk_at(0, times[0])[None]
         return np.array(
             [risks @ weights[0], Course(structure.period, times, risks, risk_at, 10 * TOLERANCE).peaks()[1]]

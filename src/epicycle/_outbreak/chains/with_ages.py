@@ -29,7 +29,7 @@ class Chains:
         self.structure, self.point, self.introduce, self.times = structure, point, introduce, times
 
     def chances(self) -> Floats:
-        found = renewal.outbreak_chances(self.structure, self.point, self.times)
+        found = renewal.outbreak_chances(self.structure, self.point, self.times, self.introduce)
         return chance_of_any(self.introduce, found(self.times))
 
     def chances_and_values(self, can_last: bool) -> tuple[Floats, Floats]:
@@ -46,5 +46,5 @@ class Chains:
 
     def expected_cases(self) -> dict[str, Floats]:
         entered = dict.fromkeys(target for _, target, new in links(self.structure) if new)
-        found = renewal.expected_cases(self.structure, self.point, self.times)
+        found = renewal.expected_cases(self.structure, self.point, self.times, self.introduce)
         return {" + ".join(entered): summed(self.introduce, found)} if entered else {}
