@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 import epicycle
 
 VALUES, ACCURACY = 300, 1e-8
-SOLVERS = [(method, tolerance) for method in ("LSODA", "DOP853") for tolerance in (1e-9, 1e-10, 1e-11)]
+TOLERANCES = (1e-9, 1e-10, 1e-11)
 
 
 def slopes(t, y, eps):
@@ -19,7 +19,7 @@ def slopes(t, y, eps):
     return 0.02 * (1 - susceptible) - new, new / exposed - 35.86, 35.84 * exposed / infectious - 100.02, new
 
 
-def seconds_of_scipy(row, method, tolerance):
+def seconds_of_scipy(row, tolerance):
     """And whether it matched the cycle, which it is told, within 1,000 years. Chaos gets our years."""
     y, begin, each = [0.0556, math.log(0.00053), math.log(0.00019), 0], time.process_time(), []
     options = {
@@ -29,7 +29,7 @@ def seconds_of_scipy(row, method, tolerance):
     }
     while len(each) < (1000 if row["cycle"] else row["periods_run"]):
         years = solve_ivp(
-            slopes, (0, 16), [*y[:3], 0], method, np.arange(17), first_step=1e-3, max_step=0.05, **options
+            slopes, (0, 16), [*y[:3], 0], "LSODA", np.arange(17), first_step=1e-3, max_step=0.05, **options
         ).y
         y, each = years[:, -1], [*each, *np.diff(years[3])]
         if row["cycle"] and np.allclose(
@@ -37,6 +37,12 @@ def seconds_of_scipy(row, method, tolerance):
         ):
             return time.process_time() - begin, True
     return time.process_time() - begin, not row["cycle"]
+
+
+def least_seconds(row):
+    """At the loosest tolerance that gives the accuracy. LSODA is the quickest of its methods here."""
+    runs = (seconds_of_scipy(row, tolerance) for tolerance in TOLERANCES)
+    return next((seconds for seconds, matched in runs if matched), math.nan)
 
 
 def main():
@@ -50,10 +56,9 @@ def main():
         f"{seconds:.1f} s, {ours * 1e3:.1f} ms a start",
     )
     rows = [row for row in diagram.rows if row["attractor"] == 0][15::30]
-    trials = {solver: seconds_of_scipy(rows[5], *solver) for solver in SOLVERS}
-    best = min((solver for solver in SOLVERS if trials[solver][1]), key=trials.get)
-    theirs, matched = np.transpose([seconds_of_scipy(row, *best) for row in rows])
+    theirs = np.array([least_seconds(row) for row in rows])
+    mean = np.nanmean(theirs)
     show(
-        f"solve_ivp ({best[0]} at {best[1]:g}), which reached {matched.sum():.0f} of {len(rows)} of them",
-        f"{theirs.mean():.2f} s a start; we are {theirs.mean() / ours:.0f} times as fast",
+        f"solve_ivp on {len(rows)} of them, less {np.isnan(theirs).sum()} not reached in 1,000 years",
+        f"{mean:.2f} s a start; we are {mean / ours:.0f} times as fast",
     )

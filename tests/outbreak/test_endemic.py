@@ -171,6 +171,13 @@ def test_an_oscillation_that_ignores_the_seasons_is_quasi_periodic():
     assert (result.attractors[0].kind, result.attractors[0].lyapunov) == ("quasi-periodic", 0)
 
 
+def test_a_growing_population_never_settles():
+    flows = {"-> S": "0.03 * N", "S -> I": "(100 + cos(2 * pi * t)) * S * I / N", "I -> R": "20 * I"}
+    flows |= {f"{name} ->": f"0.02 * {name}" for name in "SIR"}
+    growing = model(flows, {"S": 2000, "I": 10, "R": 8000}, parameters={"N": "S + I + R"})
+    assert epicycle.endemic(growing, starts=0).attractors[0].kind == "unsettled"
+
+
 def test_thin_bands_and_slow_transients_are_not_regular():
     n = np.arange(1024)[:, None]
     assert irregular.is_regular(np.cos(2.4 * n))

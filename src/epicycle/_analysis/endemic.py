@@ -18,7 +18,16 @@ from .._outbreak.endemic.long_run import LongRun, long_run
 from .._outbreak.endemic.natural import MOST_COMPARTMENTS, period_of
 from .._outbreak.endemic.portrait import Attractor
 from .._outbreak.endemic.scope import has_seasons
-from .._outbreak.endemic.settling import DIES_OUT, MANY_POINTS, QUICK, THOROUGH, UNSETTLED, Allowance
+from .._outbreak.endemic.settling import (
+    CHAOS,
+    CYCLE,
+    DIES_OUT,
+    MANY_POINTS,
+    QUICK,
+    THOROUGH,
+    UNSETTLED,
+    Allowance,
+)
 from .._plain import plain
 from .._solve.epidemic import beginning, places
 from .result import Result
@@ -98,7 +107,9 @@ def endemic(
 
 def briefly(model: Setup) -> Endemic:
     """Within the few seconds that a report has."""
-    return _within(model, QUICK, 0 if model.structure.is_large else None, 0)
+    if model.structure.is_large:
+        raise InputError("the long run of a model this large would take long.")
+    return _within(model, QUICK, None, 0)
 
 
 def _within(model: Setup, allowed: Allowance, starts: int | None, seed: int) -> Endemic:
@@ -169,6 +180,13 @@ def _notes(model: Setup, found: LongRun) -> list[str]:
     if len(found.infected) < len(structure.infected):
         names = in_words(shortest_names(structure, found.infected))
         notes.append(f"Infections and the infected are those of {names}, without vectors or reservoirs.")
+    if any({CHAOS, CYCLE} <= {x.kind for x in some} for some in found.attractors):
+        notes.append("Chaos that is found beside a cycle may be a very long transient that ends on it.")
+    if any(x.kind == UNSETTLED for some in found.attractors for x in some):
+        notes.append(
+            "A run stays unsettled if it closes in very slowly, as beside a period doubling, if its cycle is "
+            "very long, or if the population grows or shrinks for ever."
+        )
     if structure.delays:
         notes.append(
             "With delays only [initial] is followed, so there may be other attractors, and a cycle is "

@@ -21,7 +21,7 @@ from ..._solve.memory.epidemic import DelayedRun
 from ..._solve.memory.refining import refined
 from ..._solve.summits import quadrature
 from ..._threshold import auto
-from .irregular import is_regular
+from .irregular import drifts, is_regular
 from .portrait import Attractor, attractor, summits
 from .scope import infection_keys
 from .settling import CHAOS, CYCLE, DIES_OUT, LONGEST_CYCLE, QUASI_PERIODIC, UNSETTLED
@@ -113,6 +113,8 @@ def _classified(logs: Floats, growth: float) -> tuple[str, int, float]:
 
 def _by_twin(logs: Floats, distances: Floats) -> tuple[str, float]:
     late = distances[-distances.size // 4 :]
+    if drifts(logs[logs.size // 3 :, None]):
+        return UNSETTLED, math.nan
     if (
         np.median(late) > 1e-2
         and logs[-late.size :].min() > -600

@@ -39,6 +39,15 @@ def is_chaotic(growth: Floats) -> bool:
     return bool(mean > 3 * error and growth.sum() > 15 and last.mean() > growth.mean() / 4)
 
 
+def drifts(orbit: Floats) -> bool:
+    """Whether some column has left the range in which it began, as that of a growing population does."""
+    orbit, part = orbit[:, orbit.min(axis=0) > -1e3], len(orbit) // 3
+    early, late = orbit[:part], orbit[-part:]
+    gaps = np.maximum(late.min(axis=0) - early.max(axis=0), early.min(axis=0) - late.max(axis=0))
+    means = np.abs(late.mean(axis=0) - early.mean(axis=0))
+    return bool((gaps > 1e-3).any() or (means > 1e-3 + 1.5 * early.std(axis=0)).any())
+
+
 def is_regular(orbit: Floats) -> bool:
     """Whether it keeps moving on one smooth closed curve or surface.
 

@@ -120,7 +120,11 @@ def settle(
                 fates[job] = Fate.on(points[job], cycle, periods)
                 continue
             kind, measured = UNSETTLED, (np.nan, np.nan)
-            if twinned and np.isfinite(growths[job]).all():
+            if (
+                twinned
+                and np.isfinite(growths[job]).all()
+                and not irregular.drifts(orbit[:, ~f.strains.any(axis=0)])
+            ):
                 measured = irregular.exponent(growths[job])
                 if irregular.is_chaotic(growths[job]):
                     enough = ends or periods - sum(allowed.plain) >= allowed.chaos_after

@@ -42,10 +42,11 @@ def headline(result: Endemic) -> str:
     if first.kind == DIES_OUT:
         return "The infection dies out."
     if first.kind == CHAOS:
-        return "The infection stays, and its epidemics are chaotic: they never repeat."
+        run = f"{first.periods_run:,} {unit}s"
+        return f"The infection stays, and its epidemics are chaotic: they do not repeat in a run of {run}."
     if first.kind == QUASI_PERIODIC:
         pace = (
-            "that does not lock on to the seasons" if has_seasons(model.structure) else "without any seasons"
+            "which does not lock on to the seasons" if has_seasons(model.structure) else "without any seasons"
         )
         return f"The infection stays, and swings for ever in a rhythm of its own, {pace}."
     if first.kind == UNSETTLED:
