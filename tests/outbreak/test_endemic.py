@@ -146,7 +146,7 @@ def test_a_doubling_is_located_and_the_slow_transients_beside_it_are_not_chaos()
     assert near["cycle"].tolist() == [1, 2]
     assert diagram.to_frame()["infections_2"].notna().tolist() == [False, False, True, True]
     assert "1 to 2" in str(diagram)
-    assert diagram.plot().get_xlabel() == "eps"
+    assert diagram.plot().get_xlabel() == "strength of the seasons"
 
 
 def test_a_cycle_is_followed_to_values_at_which_no_start_reaches_it():

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.endemic import Bifurcations
+from ..._model.naming import worded
 from ..._outbreak.endemic.settling import CHAOS, CYCLE, DIES_OUT, QUASI_PERIODIC, UNSETTLED
 from ..text.endemic import period_name
 from . import canvas
@@ -68,6 +69,7 @@ def draw(result: Bifurcations, ax: Axes) -> Axes:
         ax.set_ylim(bottom=-0.02 * ax.get_ylim()[1])
     canvas.as_numbers(ax.xaxis)
     canvas.as_numbers(ax.yaxis)
-    ax.set_xlabel(canvas.literal(result.parameter))
+    name = worded(result._model.structure, result.parameter)
+    ax.set_xlabel(canvas.literal(name))
     ax.set_ylabel(f"New infections in a {period_name(result._model)} ({canvas.unit_of(result._everyone)})")
-    return canvas.finish(ax, result._model.name, f"The long run, by {result.parameter}")
+    return canvas.finish(ax, result._model.name, f"The long run, by {name}")
