@@ -2,6 +2,7 @@
 
 import math
 import re
+import tomllib
 
 import pytest
 from pytest import approx
@@ -213,3 +214,53 @@ def test_generations_that_stay_apart_still_end():
     flows = {"S -> E": "S * I / 1000", "E -> I": {"after": 400}, "I -> R": "I / 4"}
     size = epicycle.final_size(model("EI", flows=flows)).final_size
     assert 1 - size == approx(0.999 * math.exp(-4 * size), abs=1e-8)
+
+
+def by_age(labels, first, **parameters):
+    return model(
+        groups={"age": labels},
+        parameters=parameters,
+        flows={"S[age] -> I[age]": "0.25 * S[age] * sum(I[age']) / 1000", "I[age] -> R[age]": "0.2 * I[age]"},
+        initial={"S[age]": "1000 - I[age]", first: 1},
+    )
+
+
+def test_a_half_open_label_is_suggested_and_can_be_typed_as_it_is_shown():
+    labels = ["[0,5)", "[5,18)"]
+    with pytest.raises(InputError, match=re.escape("Did you mean '[5,18)'?")):
+        by_age(labels, "I[5-17]")
+    plain, quoted = by_age(labels, "I[[5,18)]"), by_age(labels, 'I["[5,18)"]')
+    assert epicycle.simulate(plain, until=7).rows == epicycle.simulate(quoted, until=7).rows
+    assert epicycle.r0(plain, among="I[[0,5)],I[[5,18)]").type_r0 == approx(2.5)
+    assert epicycle.risk(plain, introduce={"I[[0,5)]": 1}, at=0).outbreak_probability == approx([0.6])
+
+
+def test_labels_finer_than_a_files_are_told_to_take_its_own(tmp_path):
+    (file := tmp_path / "people.csv").write_text("age,people\n0-1,10\n2-3,20\n")
+    with pytest.raises(InputError, match=re.escape("Give this file's labels under [groups]")):
+        by_age(["0", "1", "2", "3"], "I[0]", **{"N[age]": {"file": str(file)}})
+
+
+def test_a_file_in_a_model_is_advised_keys_and_not_the_options_of_a_command(tmp_path):
+    rows = [
+        f"{town},2023-{month:02}-01,{x}" for town, x in (("Here", 2), ("There", 3)) for month in range(1, 13)
+    ]
+    (file := tmp_path / "towns.csv").write_text("\n".join(["town,date,x", *rows]))
+    flows = {"S -> I": "T * S * I / 1000", "I -> R": "I"}
+    with pytest.raises(InputError, match='repeats = "sum" or repeats = "mean"') as refusal:
+        model(flows=flows, forcing={"T": {"file": str(file)}})
+    keys = tomllib.loads(re.search('where = ".*?"', str(refusal.value))[0])
+    assert epicycle.r0(model(flows=flows, forcing={"T": {"file": str(file), **keys}})).r0 == approx(2)
+
+
+def test_a_table_of_countries_with_numbered_rows_is_told_how_to_keep_one():
+    days = ["2024-01-01", "2024-01-01", "2024-01-08", "2024-01-08"]
+    table = {"id": [1, 2, 3, 4], "country": ["A", "B"] * 2, "date": days, "cases": [5, 6, 7, 8]}
+    with pytest.raises(InputError, match='--where "country=A"'):
+        epicycle.data(table, value="cases")
+
+
+def test_a_day_without_a_year_ends_a_simulation_when_it_next_comes():
+    found = epicycle.simulate(model(flows=SIR, start="1 September"), until="1 June")
+    assert "1 Sep of year 1 243 999" in said(found)
+    assert 365 + 151 - 7 < found.rows[-1]["t"] < 365 + 152

@@ -101,13 +101,15 @@ def _check_form(structure: Structure) -> None:
 
 
 def _times(model: Setup, until: Time | None, every: Time | None) -> Floats:
-    structure, point = model.structure, model.batch()
+    structure, clock, point = model.structure, model.structure.clock, model.batch()
     start = float(beginning(structure, point)[0][0])
     if not math.isfinite(start):
         raise structure.refusal("start is infinite or undefined.")
-    if until is None and structure.clock.unit is None and "period" not in model.source:
+    if until is None and clock.unit is None and "period" not in model.source:
         raise structure.refusal("it has no time_unit and no period, so say when to stop with --until.")
     end = start + 3 * structure.period if until is None else model.time(until, "--until")
+    if end <= start and isinstance(until, str) and not clock.origin and clock.read_date(until):
+        end += clock.length("year") * ((start - end) // clock.length("year") + 1)  # the next such day
     if not start < end < math.inf:
         raise InputError(
             f"--until is {structure.when(end)}, which is not after the start, {structure.when(start)}. "

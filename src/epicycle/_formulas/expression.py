@@ -23,7 +23,8 @@ _PASTED = str.maketrans(
 )
 _SUPERSCRIPT = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 NAME = re.compile(r"[^\W\d][\w\u0300-\u036f]*")
-BRACKETS = re.compile(r'\[(?:"[^"]*"|[^\[\]"])*\]')
+HALF_OPEN = r"\[[0-9]+ ?, ?\w+\)"  # a label such as [5,18), which contact surveys use, needs no quotes
+BRACKETS = re.compile(rf'\[(?:"[^"]*"|{HALF_OPEN}|[^\[\]"])*\]')
 # With groups a name may be a copy of an index, as age', or have subscripts, as S[age, Paris].
 _REFERENCE = re.compile(rf"{NAME.pattern}(?:'+|\s*{BRACKETS.pattern})?")
 _TOKEN = re.compile(

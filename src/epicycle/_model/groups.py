@@ -12,10 +12,10 @@ import numpy as np
 
 from .._arrays import AnyArray, Ints
 from .._errors import InputError, suggestion
-from .._formulas.expression import NAME
+from .._formulas.expression import HALF_OPEN, NAME
 from .._formulas.graph import Node, number, symbol
 
-_SUBSCRIPT = re.compile(r'(?:"[^"]*"|[^,"])+')
+_SUBSCRIPT = re.compile(rf'(?:"[^"]*"|{HALF_OPEN}|[^,"])+')
 _INDEX = re.compile(rf"(({NAME.pattern})'*)(?:\s*([+-])\s*([0-9]{{1,9}}))?")
 LEFT_OUT = symbol(
     "#left out", 16
@@ -111,10 +111,17 @@ class Groups:
                     f"{name} has {index.name} where {group} belongs: it is {self.general(base)}."
                 )
             if not index and part not in self._positions[group]:
-                fix = suggestion(part, [*self.labels[group][:5000], group])
-                raise InputError(f"in {name}, {part!r} is not a label of {group}. {fix}")
+                raise InputError(f"in {name}, {part!r} is not a label of {group}. {self._fix(part, group)}")
             found.append(index or self._positions[group][part])
         return found
+
+    def _fix(self, part: str, group: str) -> str:
+        from .._tables.labels import by_name
+
+        labels = self.labels[group][:5000]
+        for position in by_name([part], labels).values():
+            return f"Did you mean {labels[position]!r}?"
+        return suggestion(part, [*labels, group])
 
     def is_whole(self, name: str) -> bool:
         """Whether the name has an index in every place."""

@@ -194,6 +194,12 @@ def _advice(label: str, strays: Sequence[str]) -> str:
         inside = (x for x in map(band_of, strays) if x and band[0] <= x[0] and x[1] <= band[1])
         if next(inside, None):
             return 'To add up the rows that it holds, write repeats = "sum".'
+    for stray in strays:
+        if band and (wider := band_of(stray)) and wider[0] <= band[0] and band[1] <= wider[1]:
+            return (
+                f"Its ranges are wider, such as {stray!r}, and cannot be split. "
+                "Give this file's labels under [groups]."
+            )
     if near := near_name(label, strays[:5000]):
         return f"The nearest is {near!r}. Spell them alike, or add the label to the file."
     return f"Labels that the model lacks are: {listed([repr(x) for x in strays])}."

@@ -1,7 +1,9 @@
 """What a user can say about a table of values over time."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
 from datetime import timedelta
 from numbers import Real
 
@@ -83,6 +85,30 @@ class ReadOptions:
         times = [self.time] if isinstance(self.time, str) else self.time or ()
         where = self.where or {}
         return [self.value or "", *times, *where, *map(str, where.values())]
+
+
+def as_keys(message: str) -> str:
+    """A reader's message with its options as a model file spells them: --weeks iso is weeks = "iso"."""
+
+    def key(match: re.Match[str]) -> str:
+        name, value = match[1].replace("-", "_"), (match[2] or "").strip(" '\"")
+        if name == "cumulative":
+            return f"cumulative = true{match[2] or ''}"
+        return f'{name} = "{value}"' if value else f"the key `{name}`"
+
+    names = "|".join(field.name.replace("_", "-") for field in fields(ReadOptions))
+    words = "|".join(sorted({word for choices in _CHOICES.values() for word in choices}, reverse=True))
+    return re.sub(rf"""(?<![\w-])--({names})\b( (?:"[^"]*"|'[.,]'|(?:{words})\b))?""", key, message)
+
+
+@contextmanager
+def advising_keys() -> Iterator[None]:
+    """For a table that a model file names, where the command's options do not reach."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (as_keys(str(error)),)
+        raise
 
 
 def _refuse(name: str, expected: str, given: object) -> None:

@@ -1,6 +1,7 @@
 """Putting rows in order of time, and merging or refusing those that share one."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -81,7 +82,11 @@ def _advice(table: Table, rows: NDArray[np.intp], used: Collection[str]) -> str:
     merge = "To merge such rows, give --repeats sum or --repeats mean."
     named = [c for c in table.columns if c.name not in used and _IDENTIFIERS.intersection(words_in(c.name))]
     if len(rows) < len(table) and any(len(set(column.texts.tolist())) == len(table) for column in named):
-        return f"{LINE_LIST} If the rows already hold counts, --repeats sum adds them up."
+        # An agency's table may number its rows too. Its series must not be added up unawares.
+        names = [c for c in table.columns if c not in named and not is_number(c.texts[rows[0]])]
+        apart = tuple(c for c in names if len(set(c.texts[rows].tolist())) == len(rows))
+        choice = _how_to_choose(replace(table, columns=apart), rows, used)
+        return f"{choice}{LINE_LIST} If the rows already hold counts, --repeats sum adds them up."
     return f"{choice}{merge}" if (choice := _how_to_choose(table, rows, used)) else f"{merge} {LINE_LIST}"
 
 

@@ -202,3 +202,13 @@ def test_a_summer_lull_gives_both_waves_of_geneva(real_data):
         assert wave["mean"].sum() == approx(wave["count"].sum(), rel=0.15)
         assert wave["mean"].max() > 8 * lull["mean"].min()
     assert table["count"].between(table["low"], table["high"]).mean() > 0.9
+
+
+def test_a_share_that_the_first_cases_make_up_for_does_not_blame_the_model():
+    slowing = model(flows={"-> I": "beta * I * (1 - R / 1e5)"})
+    table = {"t": DAYS[:-1], "cases": means(0.4).round()}
+    found = fit(slowing, table, free={**FREE, "first": (10, 1e4)}, dispersion=20)
+    share = found.estimates["reporting"]
+    assert share.value == approx(1) and share.low < 0.5
+    assert said(found, "give it with --reporting") and not said(found, "too few cases")
+    assert f"The counts hold {100 * share.low:.3g}% to 100% of the flow" in " ".join(str(found).split())

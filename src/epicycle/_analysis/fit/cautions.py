@@ -10,7 +10,7 @@ from ..._errors import EpicycleError, listed
 from .climbing import R0, Points
 from .likelihood import NO_CASES, Likelihood
 from .profiles import DROP, Ends
-from .unknowns import OWN_RANGES, kind_of
+from .unknowns import OWN_RANGES, Unknowns, kind_of
 
 _AT_BOUND = 1e-6
 _LEVEL = 0.02  # of log-likelihood
@@ -56,10 +56,20 @@ def on_bounds(likelihood: Likelihood, best: Points, ends: Ends) -> Iterator[str]
                 f"The data do not identify {name}: both ends of its interval fit as well as the estimate, "
                 "and only the bounds set them. Fix it, or an unknown that makes up for it."
             )
+        elif kind_of(name) == "reporting" and _far_below_all(unknowns, name, two.cube[0], best.cube[0]):
+            yield (
+                f"The data do not identify {name}: its estimate is 1, but under half of that fits about as "
+                "well. If you know the share of cases that is counted, give it with --reporting."
+            )
         else:
             places = np.append(two.cube[:, index], best.cube[0, index])
             bounds = [unknowns.named(np.full(len(unknowns.names), x))[name] for x in (0.0, 1.0)]
             yield from _on_one_range(name, bounds, *places.tolist())
+
+
+def _far_below_all(unknowns: Unknowns, name: str, low: Floats, best: Floats) -> bool:
+    """As before an epidemic's peak, when more first cases make up for a smaller share."""
+    return unknowns.named(best)[name] > 1 - _AT_BOUND and unknowns.named(low)[name] < 0.5
 
 
 def _on_one_range(name: str, bounds: list[float], low: float, high: float, best: float) -> Iterator[str]:

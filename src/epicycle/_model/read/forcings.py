@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ from ..._calendar.clock import Clock
 from ..._errors import InputError, suggestion
 from ..._formulas.curves import INTERPOLATIONS, Curve, through_bins, through_record
 from ..._tables.decoding import user_path
-from ..._tables.options import ReadOptions
+from ..._tables.options import ReadOptions, advising_keys, as_keys
 from ..structure import Forcing, Record, curve_parameter, record_parameter
 from .scope import checked_keys, plain_number
 
@@ -67,7 +67,9 @@ def with_values_inline(
         raise InputError("give `values` or `file`, not both.")
     checked_keys(table, ("file", *_SHAPE_KEYS, "repeat", "fill", *reading), "forcing")
     options = {key: table[key] for key in reading if key in table}
-    series = read_series(file_of(table, folder), ReadOptions(**options))
+    with advising_keys():
+        series = read_series(file_of(table, folder), ReadOptions(**options))
+    series = replace(series, notes=tuple(map(as_keys, series.notes)))
     first, shape = series.starts[0], {key: table[key] for key in _SHAPE_KEYS if key in table}
     if is_record(table):
         record, notes = _record(series, table.get("fill", 0), clock, period)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._errors import InputError, suggestion
 from ..._formulas.expression import as_typed
+from ..._tables.options import advising_keys, as_keys
 from ..groups import Table
 from .expansion import check_size
 from .forcings import file_of
@@ -37,7 +38,8 @@ def _checked_labels(value: Any, folder: Path, others: Collection[str]) -> list[s
     if isinstance(value, Mapping) and "file" in value:
         from ..._tables.labelled import read_labels
 
-        value = read_labels(file_of(value, folder), {key: x for key, x in value.items() if key != "file"})
+        with advising_keys():
+            value = read_labels(file_of(value, folder), _reading(value))
     counted = isinstance(value, Integral) and not isinstance(value, bool)
     if not counted and (isinstance(value, str | Mapping) or not isinstance(value, Iterable)):
         raise InputError('give a list of labels, a count, or { file = "...", column = "..." }.')
@@ -62,6 +64,10 @@ def _checked_labels(value: Any, folder: Path, others: Collection[str]) -> list[s
     return size if counted else labels
 
 
+def _reading(value: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: x for key, x in value.items() if key != "file"}
+
+
 def labels_of(group: list[str] | int) -> list[str]:
     return [str(k + 1) for k in range(group)] if isinstance(group, int) else group
 
@@ -81,12 +87,14 @@ def inline(value: Any, axes: Sequence[tuple[str, Sequence[str]]], folder: Path) 
         return value, ()
     from ..._tables.labelled import read_labelled
 
-    found = read_labelled(file_of(value, folder), axes, {key: x for key, x in value.items() if key != "file"})
+    with advising_keys():
+        found = read_labelled(file_of(value, folder), axes, _reading(value))
+    notes = [as_keys(note) for note in found.notes]
     if found.fill is not None:
-        return {"positions": found.places + 1, "values": found.values, "missing": found.fill}, found.notes
+        return {"positions": found.places + 1, "values": found.values, "missing": found.fill}, notes
     values = np.empty([len(labels) for _, labels in axes])
     values[tuple(found.places.T)] = found.values
-    return values, found.notes
+    return values, notes
 
 
 def table_of(value: Any, axes: Sequence[tuple[str, Sequence[str]]]) -> Table:

@@ -107,7 +107,8 @@ def _alternatives(result: Fit) -> str:
 
 def _share_counted(result: Fit) -> str:
     first, *others = result.series
-    share = percent(result.estimates[first.own("reporting")].value)
+    reporting = result.estimates[first.own("reporting")]
+    share = " to ".join(dict.fromkeys(map(percent, (reporting.low, reporting.high))))
     return "" if others else f"The counts hold {share} of the {'level' if first.is_level else 'flow'}."
 
 

@@ -52,10 +52,15 @@ def describe(result: Simulation) -> str:
     # Totals since a row that is not shown would mislead.
     flows, columns = _infections(structure) * (stride == 1), totals(structure, result._columns)
     names = [*shortest_names(structure, structure.compartments), *flows][:_MOST_COLUMNS]
-    dated = ["date"] if "date" in result.rows[0] and "date" not in names else []
+    clock = structure.clock
+    dated = ["date"] if clock.unit and "date" not in names else []
     shown = {k: result.rows[k] for k in sorted({*range(0, count, stride), count - 1})}
     rows = [
-        [*(row[key] or "-" for key in dated), figure(row["t"], 6), *(figure(columns[x][k]) for x in names)]
+        [
+            *(row.get(key, clock.moment(row["t"])) or "-" for key in dated),
+            figure(row["t"], 6),
+            *(figure(columns[x][k]) for x in names),
+        ]
         for k, row in shown.items()
     ]
     return page(
