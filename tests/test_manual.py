@@ -17,7 +17,9 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md", "docs/groups.md", "docs/weather.md"])
+@pytest.mark.parametrize(
+    "name", ["README.md", *(f"docs/{x}.md" for x in ("tutorial", "groups", "weather", "forecasting"))]
+)
 def test_commands_print_what_is_shown(name, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for model in blocks(ROOT / name, "toml"):

@@ -47,9 +47,9 @@ def running_totals(header: str, values: Floats) -> tuple[str, bool] | None:
         ), True
     if rises >= 5 + 2 * falls and known.min() >= 0 and -steps[steps < 0].sum() <= 0.02 * np.ptp(known):
         return (
-            f"{header!r} {'hardly ever' if falls else 'never'} falls. Are these running totals? {advice}.",
-            False,
-        )
+            f"{header!r} {'hardly ever' if falls else 'never'} falls. That is as it should be for the new "
+            f"cases of a growing epidemic. Or are these running totals? {advice} if they are."
+        ), False
     return None
 
 
