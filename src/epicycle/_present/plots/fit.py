@@ -142,7 +142,7 @@ def _fan(ax: Axes, rows: Sequence[Mapping[str, Any]], share: float) -> None:
 
     ax.plot(times, curve("0.5"), color=RED, linewidth=2, label="Forecast")
     for name, (low, high, alpha) in _FAN.items():
-        label = f"{', '.join(reversed(_FAN))} of it" if name == "50%" else "_"
+        label = f"{', '.join(reversed(_FAN))} intervals" if name == "50%" else "_"
         ax.fill_between(times, curve(low), curve(high), color=RED, alpha=alpha, linewidth=0, label=label)
 
 
