@@ -15,6 +15,7 @@ _ROUNDING = 2e-14
 class Hint(NamedTuple):
     slope: Floats
     close: bool  # it was seen to be within 1%, so it may stand wherever the guess proves close too
+    enough: bool = False  # the guess was seen to be as good as a search at level 0 would make it
 
 
 def increasing_root(
@@ -30,7 +31,10 @@ def increasing_root(
     A secant search runs at level 0. Each later level gives one more correction, which is the error of the
     level before; twice that counts as the error of its own. A `hint` of the slope aims the first move.
     """
-    x, slope = rough_root(evaluate, guess, scale, hint)
+    if hint and hint.enough:
+        x, slope = guess.copy(), hint.slope.copy()
+    else:
+        x, slope = rough_root(evaluate, guess, scale, hint)
     error, last_step = np.full(x.size, np.inf), np.zeros(x.size)
     active = np.flatnonzero(np.isfinite(x))
     for level in range(1, levels + 1):

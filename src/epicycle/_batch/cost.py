@@ -9,6 +9,8 @@ from .._model.structure import MOST_INFECTED_IN_LANES, Structure
 from .._threshold import sinusoidal
 from .quantities import LONG_RUN_KEYS, RISK_KEYS, SIZE_KEYS, THRESHOLD_KEYS, Quantities
 
+LONG_SWEEP = 4096  # points, which take about as long to solve as a solver for their model takes to compile
+
 
 def is_pointwise(structure: Structure) -> bool:
     """Whether its curves are solved one point at a time, and not side by side in lanes."""

@@ -1,7 +1,7 @@
 """The work of a sweep, cut into chunks that any thread or machine answers alike."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,10 +27,11 @@ class Chunk:
 class Job:
     model: Setup  # from `with_columns`
     quantities: Quantities
+    is_long: bool = False
 
     def answer(self, chunk: Chunk) -> Answers:
         if not chunk.faults and not chunk.forcings and self.model.structure.baked.isdisjoint(chunk.columns):
-            return self.quantities.at(self.model.structure, self.model.batch(chunk.columns, chunk.size))
+            return self._at(self.model, self.model.batch(chunk.columns, chunk.size))
         answers = Answers.blank(len(self.quantities.keys), chunk.size)
         answers.failures.update({row: InputError(fault) for row, fault in chunk.faults.items()})
         for fixed, rows in self._groups(chunk):
@@ -41,8 +42,11 @@ class Job:
                 continue
             batch = _batch_of(model, chunk, rows, answers.failures)
             if batch.size:
-                answers.put(rows[batch.rows], self.quantities.at(model.structure, batch))
+                answers.put(rows[batch.rows], self._at(model, batch))
         return answers
+
+    def _at(self, model: Setup, batch: Batch) -> Answers:
+        return self.quantities.at(model.structure, replace(batch, of_many=self.is_long))
 
     def _groups(self, chunk: Chunk) -> Iterator[tuple[dict[str, float], Ints]]:
         """The readable rows, grouped by the values that set the period."""

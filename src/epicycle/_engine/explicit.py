@@ -17,7 +17,7 @@ from .tape import Tape, aligned_zeros, new_registers, run, set_point
 
 # Rows of the lanes' clocks. WISH is the step that accuracy allows, TAKEN the one that reaches no further
 # than TARGET, and SHORTEST the one that is never refused. The slack of each state follows.
-_TIME, _TARGET, _WISH, _TAKEN, _SHORTEST, _STEPS, _SLACK = range(7)
+TIME, TARGET, WISH, TAKEN, SHORTEST, STEPS, SLACK = range(7)
 _IDLE = -1
 
 
@@ -27,17 +27,17 @@ def find_slopes(
 ) -> None:
     size = tape.outputs.size * lanes
     for k in range(0, lanes, WIDTH):
-        time = load(clock, _TIME * lanes + k)
-        taken = minimum(load(clock, _WISH * lanes + k), load(clock, _TARGET * lanes + k) - time)
-        store(clock, _TAKEN * lanes + k, taken)
+        time = load(clock, TIME * lanes + k)
+        taken = minimum(load(clock, WISH * lanes + k), load(clock, TARGET * lanes + k) - time)
+        store(clock, TAKEN * lanes + k, taken)
         store(registers, lanes + k, muladd(taken, 0.5, time))
     run(tape.code[: tape.steady], registers, lanes, curves)
     changing = tape.code[tape.steady :]
     for stage in range(STAGES):
         first_used = 1 if stage < 3 else 2 if stage < 5 else 3  # the weights between 0 and this are zero
         for k in range(0, lanes, WIDTH):
-            taken = load(clock, _TAKEN * lanes + k)
-            store(registers, k, muladd(taken, NODES[stage], load(clock, _TIME * lanes + k)))
+            taken = load(clock, TAKEN * lanes + k)
+            store(registers, k, muladd(taken, NODES[stage], load(clock, TIME * lanes + k)))
             at = k
             while at < size:
                 total = splat(0.0) if stage == 0 else load(slopes, at) * WEIGHTS[stage, 0]
@@ -62,7 +62,7 @@ def finish_step(jobs: Jobs, lanes: int, clock: Floats, y: Floats, slopes: Floats
     states = jobs.floor.size
     size = states * lanes
     for k in range(0, lanes, WIDTH):
-        taken = load(clock, _TAKEN * lanes + k)
+        taken = load(clock, TAKEN * lanes + k)
         fifth_squares = third_squares = unresolved = sizes = splat(0.0)
         for state in range(states):
             at = state * lanes + k
@@ -79,9 +79,9 @@ def finish_step(jobs: Jobs, lanes: int, clock: Floats, y: Floats, slopes: Floats
             store(slopes, at, new)
             magnitude = maximum(absolute(new), absolute(old))
             # Time itself is rounded, so no state is known better than its change over the shortest step.
-            blur = absolute(step) * load(clock, _SHORTEST * lanes + k)
+            blur = absolute(step) * load(clock, SHORTEST * lanes + k)
             allowed = muladd(magnitude, jobs.tolerance, blur) * jobs.relative[state]
-            slack = load(clock, _SLACK * lanes + at)
+            slack = load(clock, SLACK * lanes + at)
             weight = taken / ((allowed + jobs.floor[state] * jobs.tolerance) * slack)
             roughness = absolute(third) / (absolute(third) + absolute(step) + 1e-300)
             fifth, third = fifth * weight, third * weight
@@ -92,21 +92,21 @@ def finish_step(jobs: Jobs, lanes: int, clock: Floats, y: Floats, slopes: Floats
         # In Hairer's blend of the two norms, a state that moves much hides one that is only starting to.
         error = maximum(fifth_squares / sqrt(muladd(third_squares, 0.01, fifth_squares) + 1e-300), unresolved)
         error = if_less(error, 1e30, error, 1e30)
-        shortest, wish = load(clock, _SHORTEST * lanes + k), load(clock, _WISH * lanes + k)
+        shortest, wish = load(clock, SHORTEST * lanes + k), load(clock, WISH * lanes + k)
         verdict = if_less(sizes, math.inf, if_less(shortest, taken, error, 0.0), 1e30)
         for state in range(states):
             at = state * lanes + k
             store(y, at, if_less(verdict, 1.0, load(slopes, at), load(y, at)))
-        time, target = load(clock, _TIME * lanes + k), load(clock, _TARGET * lanes + k)
+        time, target = load(clock, TIME * lanes + k), load(clock, TARGET * lanes + k)
         later = if_less(taken, target - time, time + taken, target)
-        store(clock, _TIME * lanes + k, if_less(verdict, 1.0, later, time))
+        store(clock, TIME * lanes + k, if_less(verdict, 1.0, later, time))
         proposed = taken * minimum(maximum(0.85 / sqrt(sqrt(sqrt(error))), 0.1), 5.0)
         # A step cut short by a target says little about the next one.
         proposed = if_less(error, 0.25, if_less(taken, wish, maximum(proposed, wish), proposed), proposed)
         proposed = minimum(maximum(proposed, shortest), jobs.longest_step)
         stuck = if_less(shortest, taken, 1.0, if_less(verdict, 1.0, 1.0, math.inf))
-        store(clock, _WISH * lanes + k, proposed)
-        store(clock, _STEPS * lanes + k, load(clock, _STEPS * lanes + k) + stuck)
+        store(clock, WISH * lanes + k, proposed)
+        store(clock, STEPS * lanes + k, load(clock, STEPS * lanes + k) + stuck)
 
 
 @kernel
@@ -116,7 +116,7 @@ def solve(
     """`unrolled` is 0, or the address of one step as machine code for this tape and WIDTH lanes."""
     states = jobs.floor.size
     registers = new_registers(tape, lanes)
-    clock, y = aligned_zeros((_SLACK + states) * lanes), aligned_zeros(states * lanes)
+    clock, y = aligned_zeros((SLACK + states) * lanes), aligned_zeros(states * lanes)
     slopes = aligned_zeros(STAGES * states * lanes)
     job_of, stop_of = np.zeros(lanes, np.int64), np.zeros(lanes, np.int64)
     _drive(tape, curves, constants, jobs, unrolled, results, (registers, clock, y, slopes, job_of, stop_of))
@@ -140,9 +140,9 @@ def _drive(
     while True:
         for lane in range(lanes):
             job = job_of[lane]
-            time, steps = clock[_TIME * lanes + lane], clock[_STEPS * lanes + lane]
+            time, steps = clock[TIME * lanes + lane], clock[STEPS * lanes + lane]
             if job != _IDLE:
-                if time < clock[_TARGET * lanes + lane] and steps <= jobs.most_steps:
+                if time < clock[TARGET * lanes + lane] and steps <= jobs.most_steps:
                     continue
                 while stop_of[lane] < stops and time >= jobs.times[job, stop_of[lane] + 1]:
                     for state in range(states):
@@ -158,7 +158,7 @@ def _drive(
                     busy -= 1
             if job == _IDLE:
                 if waiting == jobs.point.size:
-                    clock[_TARGET * lanes + lane] = time
+                    clock[TARGET * lanes + lane] = time
                     continue
                 job = job_of[lane] = waiting
                 waiting, busy, stop_of[lane] = waiting + 1, busy + 1, 0
@@ -166,12 +166,12 @@ def _drive(
                 for state in range(states):
                     y[state * lanes + lane] = jobs.state[job, state]
                     slack = jobs.slack[jobs.point[job], state] if jobs.slack.size else 1.0
-                    clock[(_SLACK + state) * lanes + lane] = slack
-                time = clock[_TIME * lanes + lane] = jobs.times[job, 0]
-                clock[_WISH * lanes + lane] = min(jobs.longest_step, jobs.period / 32)
-                clock[_STEPS * lanes + lane] = 0.0
-            clock[_TARGET * lanes + lane] = next_target(jobs, job, stop_of[lane], time)
-            clock[_SHORTEST * lanes + lane] = shortest_step(jobs.period, time)
+                    clock[(SLACK + state) * lanes + lane] = slack
+                time = clock[TIME * lanes + lane] = jobs.times[job, 0]
+                clock[WISH * lanes + lane] = min(jobs.longest_step, jobs.period / 32)
+                clock[STEPS * lanes + lane] = 0.0
+            clock[TARGET * lanes + lane] = next_target(jobs, job, stop_of[lane], time)
+            clock[SHORTEST * lanes + lane] = shortest_step(jobs.period, time)
         if busy == 0:
             return
         if unrolled:

@@ -21,6 +21,7 @@ class Batch:
     curves: Floats  # the tables of all curves; the parameter of a curve is the place of its table
     rows: Ints  # each point's place in the batch that this one was taken from first
     failures: dict[int, EpicycleError] = field(default_factory=dict)  # by row, shared with those batches
+    of_many: bool = False  # part of a sweep so long that it pays to compile a solver for the model
     kept: dict[Hashable, Any] = field(default_factory=dict, init=False)  # by `remembered`; no copy has them
 
     def remembered(self, key: Hashable, work: Callable[[], Found]) -> Found:

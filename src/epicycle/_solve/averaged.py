@@ -38,7 +38,7 @@ def _integrals(structure: Structure) -> tuple[Program, System | None, Ints]:
     slopes = {state(f"#integral {k}"): rest for rest, k in seasonal.items() if k}
     return (
         Program([constant for constant, _ in split]),
-        System(structure, slopes | carried(structure)) if slopes else None,
+        System(structure, slopes | carried(structure), groups=()) if slopes else None,
         np.array([seasonal[rest] for _, rest in split], np.int64),
     )
 

@@ -143,7 +143,7 @@ class Epidemic:
         for k, keys in enumerate(counted):
             slopes[state(f"#total {k}")] = total(rates[key] for key in keys)
         guards = self._guards(rates) if structure.pulses else []
-        self.system = System(structure, slopes, [x.log for x in self.scaled.values()], len(counted), guards)
+        self.system = System(structure, slopes, (), len(counted), guards, self.scaled.values())
         self.column = {node: k for k, node in enumerate(slopes)}
         self.counters = slice(len(slopes) - len(counted), len(slopes))
 

@@ -19,6 +19,8 @@ from .._model.structure import Structure
 from .._model.timing import Schedule
 from .effort import effort
 from .pulses import Guard, Pulses, across_pulses
+from .shares import Shares
+from .unrolled import taylor
 from .unrolled.steps import step_of
 
 SMALLEST = 1e-280  # a state is accurate relative to its size down to here
@@ -36,7 +38,8 @@ def backwards(formulas: Sequence[Node]) -> list[Node]:
 class System:
     """y' = f(t, y). States have relative accuracy, except `absolute` ones, such as logarithms.
 
-    The last `counters` states restart from zero at each stop.
+    The last `counters` states restart from zero at each stop. Give the `groups` whose slopes are just as
+    `Shares` made them, and a long sweep takes Taylor's method if the formulas are smooth.
     """
 
     def __init__(
@@ -46,9 +49,11 @@ class System:
         absolute: Collection[Node] = (),
         counters: int = 0,
         guards: Sequence[Guard] = (),
+        groups: Collection[Shares] | None = None,
     ) -> None:
         self.structure = structure
-        self.states, absolute = list(slopes), set(absolute)
+        self.states, absolute = list(slopes), {*absolute, *(x.log for x in groups or ())}
+        self._groups = None if groups is None else tuple((self.states.index(x.log), x.count) for x in groups)
         self.program = TimeProgram(list(slopes.values()), self.states)
         self.relative = np.array([float(node not in absolute) for node in self.states])
         self.floor = np.where(self.relative > 0, SMALLEST, 1.0)
@@ -105,7 +110,7 @@ class System:
         status, steps = np.empty(count, np.int64), np.zeros(count, np.int64)
         results = Results(np.empty((count, stops, size)), status, np.empty(count), steps)
         constants = self.program.constants(batch)
-        self._run_explicit(batch.curves, constants, jobs, results, periods)
+        self._run_explicit(batch, constants, jobs, results, periods)
         if work is not None:
             work += steps
         if status.any():
@@ -121,18 +126,23 @@ class System:
         return results.state
 
     def _run_explicit(
-        self, curves: Floats, constants: Floats, jobs: Jobs, results: Results, periods: float
+        self, batch: Batch, constants: Floats, jobs: Jobs, results: Results, periods: float
     ) -> None:
         if self.program.has_dot or len(self.states) > _MOST_STATES_IN_LANES:
-            wide.solve(self.program.wide, curves, constants, jobs, results)
+            wide.solve(self.program.wide, batch.curves, constants, jobs, results)
             return
         tape, count = self.program.tape, jobs.point.size
+        if batch.of_many and self._groups is not None:
+            _kept_alive, address = taylor.address_of(tape, self._groups)
+            if address:
+                explicit.solve(tape, batch.curves, constants, jobs, WIDTH, address, results)
+                return
         step = step_of(tape, count)
         address = step.address(
             expected=max(count, WIDTH) * (periods * _USUAL_STEPS_A_PERIOD + jobs.times.shape[1])
         )
         lanes = WIDTH if address else lane_count(count, tape.registers + 13 * len(self.states))
-        explicit.solve(tape, curves, constants, jobs, lanes, address, results)
+        explicit.solve(tape, batch.curves, constants, jobs, lanes, address, results)
         step.taken += max(results.steps.sum(), _COST_ALONE * results.steps.max(initial=0))
 
     def _failure(self, results: Results, job: int) -> EpicycleError:

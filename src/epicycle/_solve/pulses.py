@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Flags, Floats, Ints
+from .._engine.stretches import Course, next_stretch, note_stretch
 from .._errors import InputError
 from .._formulas.batch import Batch
 from .._formulas.graph import SIDE, TIME_OF_YEAR, ZERO, Node, apply, state, substitute, total, walk
@@ -82,7 +83,8 @@ class Pulses:
         stacked = np.vstack([time, self.side(time), inputs.T, acting.T])[:, :, None]
         values = self.program.of_arrays(batch.curves, self.program.constants(batch), stacked)[:, :, 0].T
         count = values.shape[1] - len(self.messages)
-        broken = ~(values[:, count:] >= 0)
+        if not (broken := ~(values[:, count:] >= 0)).any():
+            return values[:, :count]
         batch.fail(broken.any(axis=1), lambda point: self.refusal(int(np.argmax(broken[point])), time[point]))
         return np.where(broken.any(axis=1, keepdims=True), np.nan, values[:, :count])
 
@@ -154,35 +156,25 @@ def _in_stretches(
     counters: slice,
 ) -> Floats:
     """The batch has a point for each job."""
-    now, stops, state = times[:, 0].copy(), times[:, 1:], np.array(state, np.float64)
-    found, instants = np.zeros((*stops.shape, state.shape[1])), pulses.times(batch)
-    others, passed = slice(counters.start), now + pulses.direction * pulses.margin(now)
-    # A stop comes after the pulses before this time. Each job has done its stops before `first`.
-    reach, first = stops + pulses.direction * pulses.margin(stops), np.zeros(len(stops), np.int64)
-    jobs = np.arange(len(stops))
+    now, stops, state = times[:, 0].copy(), np.array(times[:, 1:], order="C"), np.array(state, np.float64)
+    reach, passed = (x + pulses.direction * pulses.margin(x) for x in (stops, now))
+    instants, first = np.array(pulses.times(batch), order="C"), np.zeros(now.size, np.int64)
+    course = Course(instants, pulses.once, float(pulses.structure.period), stops, reach, now, passed, first)
+    found, jobs = np.zeros((*stops.shape, state.shape[1])), np.arange(now.size)
     while jobs.size:
-        coming = pulses.following(instants[jobs], passed[jobs])
-        pulse = coming.min(axis=1)
-        due = pulse < reach[jobs, -1]
-        end = np.maximum(np.where(due, pulse, stops[jobs, -1]), now[jobs])
-        low = int(first[jobs].min())
-        later = np.maximum(low + (reach[jobs, low:] <= pulse[:, None]).sum(axis=1), first[jobs])
-        some = slice(low, int(later.max()) + 1)
-        ends = np.clip(stops[jobs, some], now[jobs, None], end[:, None])
-        ends = np.where(np.arange(low, low + ends.shape[1]) >= later[:, None], end[:, None], ends)
-        ends = np.where(np.arange(low, low + ends.shape[1]) < first[jobs, None], now[jobs, None], ends)
-        solved = between(jobs, state[jobs], np.column_stack([now[jobs], ends]))
-        open_stops = (np.arange(low, low + ends.shape[1]) >= first[jobs, None])[:, :, None]
-        found[jobs, some, others] = np.where(open_stops, solved[:, :, others], found[jobs, some, others])
-        found[jobs, some, counters] += solved[:, :, counters]
-        acting, last = coming <= (pulse + pulses.margin(end))[:, None], solved[:, -1]
-        due &= np.isfinite(last).all(axis=1)
-        last[:, counters], jobs, end = 0, jobs[due], end[due]
-        if jobs.size:
-            state[jobs] = pulses.at(batch.take(jobs), end, acting[due], last[due])
-            now[jobs], passed[jobs], first[jobs] = end, pulse[due] + pulses.margin(end), later[due]
-            found[jobs, first[jobs], counters] += state[jobs, counters]
-            state[jobs, counters], jobs = 0, jobs[np.isfinite(state[jobs]).all(axis=1)]
+        ends, acting, met = next_stretch(course, jobs, _SAME_TIME)
+        solved = between(jobs, state, ends)
+        going = note_stretch(course, jobs, met, solved, counters.start, found)
+        if not (jobs := jobs[going]).size:
+            break
+        now[jobs], state = ends[going, -1], solved[:, -1].take(going, axis=0)
+        state[:, counters] = 0
+        state = pulses.at(batch.take(jobs), now[jobs], acting.take(going, axis=0), state)
+        if counters.start < counters.stop:
+            found[jobs, first[jobs], counters] += state[:, counters]
+            state[:, counters] = 0
+        if not (finite := np.isfinite(state)).all():
+            jobs, state = jobs[finite.all(axis=1)], state[finite.all(axis=1)]
     if batch.failures:
         found[~batch.sound] = np.nan
     return found

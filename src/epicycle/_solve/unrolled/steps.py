@@ -60,7 +60,7 @@ def _lane_by_lane() -> Any:
     return callback(run_from_machine_code, "void(i8, CPointer(f8), i8, i8, i8, i8, CPointer(f8))")
 
 
-def _subroutine(caller: Trace, code: Ints, wanted: Ints) -> Any:
+def subroutine(caller: Trace, code: Ints, wanted: Ints) -> Any:
     """Some instructions as a function of the registers and the curves, which writes the wanted registers."""
     trace = Trace([ARRAY] * 2, caller.width, caller)
     registers, curves = (Array(trace, pointer) for pointer in trace.arguments)
@@ -97,7 +97,7 @@ def _unrolled(tape: Any, width: int) -> tuple[Any, int]:
 
     # A copy of the formulas for each stage would outgrow the processor's cache of instructions.
     steady, changing = tape.code[: tape.steady], tape.code[tape.steady :]
-    subroutines = [_subroutine(trace, steady, steady[:, 1]), _subroutine(trace, changing, tape.outputs)]
+    subroutines = [subroutine(trace, steady, steady[:, 1]), subroutine(trace, changing, tape.outputs)]
     order = iter([subroutines[0], *[subroutines[1]] * STAGES])
 
     def run_next(*_: Any) -> None:

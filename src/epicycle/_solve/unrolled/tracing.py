@@ -105,12 +105,12 @@ class Trace:
 
     def apply(self, emit: Callable[..., Any], *operands: Value | float) -> Value:
         """Equal operations are done once, such as those on a season that is constant within the step."""
-        values = [x if isinstance(x, Value) else self._constant(float(x)) for x in operands]
+        values = [x if isinstance(x, Value) else self.constant(float(x)) for x in operands]
         if (key := (emit, *values)) not in self._known:
             self._known[key] = Value(self, emit(self.builder, *(value.code for value in values)))
         return self._known[key]
 
-    def _constant(self, number: float) -> Value:
+    def constant(self, number: float) -> Value:
         if (key := number.hex()) not in self._known:
             self._numbers.append(number)
             self._known[key] = Array(self, self._table)[len(self._numbers) - 1]

@@ -24,7 +24,7 @@ from ..._solve.orbits import carried
 from ..._solve.shares import EMPTIED
 from ..estimates import Thresholds
 from . import shared_seasons
-from .monodromy import Monodromy, emptied
+from .monodromy import Monodromy
 from .pilot import piloted
 
 _LEVELS = 6
@@ -67,16 +67,14 @@ def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Threshol
                 structure, part.members, batch.take(points), schedule.take(points), guess, allowed
             )
             rest, alive = np.isnan(log_scale), np.ones(points.size, bool)
-            if structure.pulses and rest.any():
-                some = points[rest]
-                alive[rest] = ~emptied(structure, part.members, batch.take(some), schedule.take(some))
-            if (rest := rest & alive).any():
+            if rest.any():
                 monodromy = Monodromy(
                     structure, part.members, batch.take(points[rest]), schedule.take(points[rest])
                 )
                 log_scale[rest], error[rest] = _balancing_scales(
                     monodromy, averages.V[rest], guess[rest], allowed
                 )
+                alive[rest] = ~monodromy.emptied
             found.offer(points[alive], np.exp(-log_scale[alive]), error[alive], length, part.members)
     return found
 
@@ -92,7 +90,7 @@ def _balancing_scales(
         step_tolerance = min(max(_step_tolerance(tolerance, level) * response, 2e-15), 1e-5)
         scale = np.exp(np.minimum(log_scale, 700))
         value, spread = monodromy.log_multiplier(points, scale, step_tolerance, searching=level == 0)
-        return value, spread + 10 * step_tolerance
+        return np.where(monodromy.emptied[points], np.nan, value), spread + 10 * step_tolerance
 
     start, hint = piloted(evaluate, monodromy.batch, guess)
     if hint is not None:  # and where it is seen to respond strongly, less so

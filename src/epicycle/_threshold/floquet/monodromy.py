@@ -8,7 +8,7 @@ running on, or where mixing is slow, by the eigenvector of the whole monodromy m
 
 import numpy as np
 
-from ..._arrays import Flags, Floats, Ints
+from ..._arrays import Floats, Ints
 from ..._formulas.batch import Batch
 from ..._formulas.graph import ONE, ZERO, parameter
 from ..._model.linearisation import linearisation
@@ -40,7 +40,7 @@ def _system(structure: Structure, members: tuple[str, ...]) -> System:
         ):
             sums[i] += rate * group.of[j]
         changes = {name: changes[name] + factor * sums[name] for name in members}
-    return System(structure, group.slopes(changes) | carried(structure), absolute=[group.log])
+    return System(structure, group.slopes(changes) | carried(structure), groups=[group])
 
 
 class Monodromy:
@@ -56,6 +56,7 @@ class Monodromy:
         self.state = np.hstack([np.zeros((batch.size, 1)), shares, orbit_start(structure, batch)])
         self.time, self.lead = np.zeros(batch.size), 1
         self.mixes_slowly = np.zeros(batch.size, bool)
+        self.emptied = np.zeros(batch.size, bool)  # where pulses end every chain of infections, so R0 is 0
         self._orbit = orbit_at(
             structure, batch, np.arange(_PHASES) * (schedule.period / _PHASES), ORBIT_ERROR / 10
         )
@@ -109,6 +110,7 @@ class Monodromy:
         states = self.run(points, scale, start, times, tolerance)
         first, last = states[:, 0] if lead else start, states[:, -1]
         value = last[:, 0] - first[:, 0]
+        self.emptied[points] |= last[:, 0] < EMPTIED
         old, new = (
             np.maximum(first[:, self.shares], NEGLIGIBLE),
             np.maximum(last[:, self.shares], NEGLIGIBLE),
@@ -136,15 +138,3 @@ class Monodromy:
         leading = leading_vectors(matrices)[1]
         shares = np.maximum(shares * np.maximum(leading, 1e-30), 1e-290)
         self.state[points, self.shares] = shares / shares.sum(axis=1, keepdims=True)
-
-
-def emptied(structure: Structure, members: tuple[str, ...], batch: Batch, schedule: Schedule) -> Flags:
-    """Where pulses end every chain of infections, so that R0 is 0."""
-    monodromy, times = (
-        Monodromy(structure, members, batch, schedule),
-        np.array([[0, 2 * structure.period]] * batch.size),
-    )
-    return (
-        monodromy.run(np.arange(batch.size), np.ones(batch.size), monodromy.state, times, 1e-2)[:, 0, 0]
-        < EMPTIED
-    )

@@ -11,6 +11,7 @@ from ..._roots import Evaluate, Hint, rough_root
 _FEWEST_POINTS = 256
 _MOST_PARAMETERS = 8
 _TRIED = (48, 128)  # the fewest and the most
+_ROUGH = 1e-6  # about the error of a search at level 0
 _STRIDE = (5**0.5 - 1) / 2  # spreads the chosen points over any grid
 
 
@@ -56,4 +57,5 @@ def piloted(evaluate: Evaluate, batch: Batch, guess: Floats) -> tuple[Floats, Hi
         np.einsum("tk,tp->kp", weights, powers), low - (high - low) / 2, high + (high - low) / 2
     )
     close = bool(np.abs(log_slope[tried] - wanted[1]).max() < 0.01)
-    return guess + shift, Hint(np.exp(log_slope), close)
+    enough = close and bool(np.abs(shift[tried] - wanted[0]).max() < _ROUGH)
+    return guess + shift, Hint(np.exp(log_slope), close, enough)
