@@ -100,6 +100,31 @@ def test_even_steps_are_taken_and_agree_with_adaptive_ones(monkeypatch):
     assert abs(quick.growth_rate - slow.growth_rate) <= quick.growth_rate_error + slow.growth_rate_error
 
 
+@pytest.mark.parametrize("days_ill", [2, 400])
+def test_school_terms_take_matrix_exponentials(days_ill, monkeypatch):
+    ages = {"groups": {"g": 20}, "time_unit": "day", "period": 365, "infected": ["E", "I"]}
+    mixing = "(1 + g * (1 - 0.2 * window(355, 6) - 0.3 * window(190, 245)) / 9) / (1 + (g - g')^2) / 4"
+    flows = {"-> E[g]": f"sum({mixing} * I[g']) / {days_ill}", "E[g] -> I[g]": f"E[g] / {days_ill}"}
+    model = Model.from_dict(ages | {"flows": flows | {"I[g] ->": f"I[g] / {days_ill}"}})
+    taken, fast = [], large.Stepwise.balance
+    monkeypatch.setattr(large.Stepwise, "balance", lambda *x: taken.append(fast(*x)) or taken[-1])
+    quick = epicycle.r0(model)
+    assert len(taken) == 1 and taken[0]
+    monkeypatch.setattr(large.Stepwise, "of", lambda *_: None)
+    slow = epicycle.r0(model, tolerance=1e-9)
+    assert abs(quick.r0 - slow.r0) <= quick.r0_error + slow.r0_error
+    assert abs(quick.growth_rate - slow.growth_rate) <= quick.growth_rate_error + slow.growth_rate_error
+    assert quick.r0_averaged == approx(slow.r0_averaged, rel=1e-8)
+    assert_allclose(quick.profile["E[3]"], slow.profile["E[3]"], rtol=1e-3, atol=1e-6)
+
+
+def test_exponentials_that_overflow_give_no_answer():
+    terms = large.Stepwise(np.array([0.0, 0.5, 1]), np.array([[[8000.0]], [[0]]]), np.full((2, 1, 1), 4000.0))
+    assert (
+        terms.balance(1, 1e-8) is None and terms.growth(1e-8) is None and terms.course(1, np.zeros(1)) is None
+    )
+
+
 @pytest.mark.parametrize("coupling", [0, 1e-9, 1e-3, 3])
 def test_places_that_barely_mix(coupling):
     """Without seasons in the movement or the recovery, R0 is that of a matrix."""

@@ -33,7 +33,7 @@ class Rates:
         self.program = TimeProgram(self.nodes)
         self.timing = Timing(structure, self.nodes)
         self._bounds_by_varying: dict[frozenset[str], RateBounds | None] = {}
-        forms = [form for form in sinusoids(self.nodes) if form]
+        forms = [form for form in sinusoids([] if structure.is_large else self.nodes) if form]
         swings = [apply("sqrt", form.cosine * form.cosine + form.sine * form.sine) for form in forms]
         lows = [form.mean * (1 + ROUNDING) - swing for form, swing in zip(forms, swings, strict=True)]
         self._lows = Program(lows) if len(forms) == len(self.nodes) else None
@@ -76,6 +76,9 @@ class Rates:
 
     def _check_sampled_sign(self, batch: Batch, span: tuple[float, float] | None) -> None:
         times = self.timing.samples(batch)
+        if self.timing.is_stepwise and len(times) == 1:
+            pieces = np.searchsorted(self.timing.schedule(batch).breaks[0], times[0], side="right")
+            times = times[:, np.unique(pieces, return_index=True)[1]]
         if span and not self.timing.evidently_periodic(batch).all():
             period = self.structure.period
             cycles = np.unique(np.floor(np.linspace(*span, 200) / period)) * period

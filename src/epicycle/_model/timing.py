@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import AnyArray, Flags, Floats
 from .._engine.crossings import crossings
 from .._formulas.batch import Batch
-from .._formulas.graph import PARAMETERS, TIME, TIME_OF_YEAR, Node, substitute, symbols, walk
+from .._formulas.graph import PARAMETERS, SIDE, TIME, TIME_OF_YEAR, Node, substitute, symbols, walk
 from .._formulas.impulses import impulses_in, steady
 from .._formulas.program import Program, TimeProgram
 from .._formulas.sinusoid import phase_and_frequency
@@ -54,6 +54,10 @@ class Timing:
             )
         nodes = [node for node in walk(roots, _timed) if _timed(node)]
         instants = impulses_in(roots).values()
+        # Whether the formulas are constant between their breaks.
+        self.is_stepwise = not structure.stretch and not any(
+            TIME in (node, *node.args) or (SIDE in node.args and node.op != "window") for node in nodes
+        )
         self._edges = Program(
             [
                 *(x for node in nodes if node.op == "window" for x in node.args[1:3]),

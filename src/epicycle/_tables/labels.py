@@ -1,5 +1,6 @@
 """Matching a file's labels to a group's: by name, and as ranges such as 0-4, [0,5) and 75+."""
 
+import functools
 import math
 import re
 from bisect import bisect_right
@@ -28,6 +29,7 @@ _FORMS: dict[str, Callable[..., Band]] = {
 _ANY_AGE = 99  # a label that reaches this age also takes a row such as 85+
 
 
+@functools.lru_cache(maxsize=4096)
 def band_of(label: str) -> Band | None:
     text = _UNITS.sub("", folded(label)).replace(" ", "")
     for form, make in _FORMS.items():

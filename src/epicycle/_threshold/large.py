@@ -7,6 +7,7 @@ memory grow with the couplings that are written. Parts with the same length of c
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +29,7 @@ from .._solve.shares import EMPTIED, Shares
 from .estimates import Thresholds
 from .floquet.method import default_cycle_length
 from .large_means import LargeMeans
+from .large_stepwise import Stepwise
 
 SCALE = parameter("#scale")
 _LEVELS = 6
@@ -46,18 +48,23 @@ class Multiplier:
 
     def __init__(self, structure: Structure, members: tuple[str, ...], point: Batch) -> None:
         self.structure, self.point, self.schedule = structure, point, timing(structure).schedule(point)
-        self.system, self.group = _system(structure, members)
+        self.members = members
         self.logs: Floats = np.zeros(len(members))
+
+    @cached_property
+    def stepwise(self) -> Stepwise | None:
+        return Stepwise.of(self.structure, self.members, self.point)
 
     def run(self, scale: float, logs: Floats, times: ArrayLike, tolerance: float, steps: float = 1) -> Floats:
         """The logarithms at the stops, on at least so many steps a period."""
-        start = np.append(self.group.packed(logs), orbit_start(self.structure, self.point))[None]
+        system, group = _system(self.structure, self.members)
+        start = np.append(group.packed(logs), orbit_start(self.structure, self.point))[None]
         point, self.steps = self.point.with_values({SCALE.name: scale}), np.zeros(1)
         longest = min(self.schedule.longest_step, self.schedule.period / steps)
         schedule = replace(self.schedule, longest_step=longest)
-        states = self.system.solve(point, schedule, start, times, max(tolerance, 2e-15), work=self.steps)[0]
+        states = system.solve(point, schedule, start, times, max(tolerance, 2e-15), work=self.steps)[0]
         point.raise_failure()
-        return self.group.logs(states)
+        return group.logs(states)
 
     def is_emptied(self) -> bool:
         """Whether pulses end every chain of infections."""
@@ -158,10 +165,10 @@ def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Threshol
     def solve(at: Ints, point: Batch) -> None:
         means = _means(structure, point)
         for length, members in loops(structure).items():
-            guess, lifetime = means.per_step(members, 1e-3)
-            if guess > 0 and not _multiplier(structure, members, point).is_emptied():
+            multiplier = _multiplier(structure, members, point)
+            guess, lifetime = (multiplier.stepwise or means).per_step(members, 1e-3)
+            if guess > 0 and not multiplier.is_emptied():
                 response = float(np.clip(structure.period / lifetime, 1e-6, 100))
-                multiplier = _multiplier(structure, members, point)
                 log_scale, error = _balance(multiplier, guess, response, 0.99 * tolerance / length)
                 found.offer(at, np.exp(-log_scale), error, length, members)
 
@@ -171,7 +178,8 @@ def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Threshol
 
 def _balance(multiplier: Multiplier, guess: float, response: float, allowed: float) -> tuple[Floats, Floats]:
     """`response` is about the slope of the multiplier's logarithm against that of the scale."""
-
+    if multiplier.stepwise and (exact := multiplier.stepwise.balance(guess, allowed)):
+        return exact
     if quick := multiplier.on_even_steps(-math.log(guess), response, allowed):
         return np.array(quick[:1]), np.array(quick[1:])
 
@@ -189,11 +197,13 @@ def growth_rates(structure: Structure, batch: Batch, tolerance: float) -> tuple[
     def solve(at: Ints, point: Batch) -> None:
         _means(structure, point)
         multiplier = Multiplier(structure, structure.infected, point)
-        multiplier.logs = _multiplier(structure, structure.infected, point).logs
+        balanced = _multiplier(structure, structure.infected, point)
+        multiplier.logs = balanced.logs
         if multiplier.is_emptied():
             values[at], errors[at] = -np.inf, 0
             return
-        if quick := multiplier.on_even_steps(0.0, 0.0, tolerance):
+        quick = balanced.stepwise.growth(tolerance) if balanced.stepwise else None
+        if quick := quick or multiplier.on_even_steps(0.0, 0.0, tolerance):
             values[at], errors[at] = quick
             return
         values[at] = rough = multiplier(1.0, 1e-4, 0.003)[0]
@@ -217,7 +227,8 @@ def averaged_thresholds(structure: Structure, batch: Batch) -> Thresholds:
     def solve(at: Ints, point: Batch) -> None:
         means = _means(structure, point)
         for length, members in loops(structure).items():
-            found.offer(at, np.array(means.per_step(members, 1e-9)[:1]), np.zeros(1), length, members)
+            radius = (_multiplier(structure, members, point).stepwise or means).per_step(members, 1e-9)[0]
+            found.offer(at, np.array([radius]), np.zeros(1), length, members)
 
     _each_point(structure, batch, solve)
     return found
@@ -228,9 +239,10 @@ def new_cases(
 ) -> dict[str, Floats]:
     """The eigenfunction F x at ascending times in [0, period), by the compartment entered, on any scale."""
     multiplier = _multiplier(structure, members, point.alone())
-    if not multiplier.logs.any():
-        multiplier(1 / per_step, 1e-6)
-    logs = multiplier.run(1 / per_step, multiplier.logs, np.append(0, times), 1e-5)
+    if (logs := multiplier.stepwise.course(1 / per_step, times) if multiplier.stepwise else None) is None:
+        if not multiplier.logs.any():
+            multiplier(1 / per_step, 1e-6)
+        logs = multiplier.run(1 / per_step, multiplier.logs, np.append(0, times), 1e-5)
     x = np.zeros((len(structure.infected), times.size))
     place = {name: k for k, name in enumerate(structure.infected)}
     x[[place[name] for name in members]] = np.exp(logs - logs.max()).T

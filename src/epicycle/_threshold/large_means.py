@@ -75,7 +75,8 @@ class LargeMeans:
         )
         self._latest: dict[tuple[str, ...], Floats] = {}  # eigenvectors, from which a finer search starts
         self._constants = self._new.constants(point)
-        self.entries = entries.at(point, times, *self._others)[:, 0] @ weights
+        self._entries_in_time = entries.at(point, times, *self._others)[:, 0]
+        self.entries = self._entries_in_time @ weights
 
     @classmethod
     def over_period(cls, structure: Structure, point: Batch) -> Self:
@@ -87,6 +88,8 @@ class LargeMeans:
         count, before = 3 if schedule.longest_step > structure.period / 8 else 67, None
         while True:
             means = cls(structure, point, *_quadrature(schedule, count), pulsed=True)
+            if timing(structure).is_stepwise and not carried(structure):
+                return means
             found = np.append(means.new(probe), means.entries)
             if before and (
                 np.allclose(found, before[1], rtol=1e-10, atol=0) or means.times.size > _MOST_NODES
@@ -100,6 +103,14 @@ class LargeMeans:
             [self.times, self.times, np.broadcast_to(x, (len(x), self.times.size)), self._others]
         )
         return np.asarray(self._new.of_arrays(self.point.curves, self._constants, inputs[:, None])[:, 0])
+
+    def dense(self) -> tuple[Floats, Floats]:
+        """F and V as [time, to, from], where each time is given once for each infected compartment."""
+        count = len(self.structure.infected)
+        F = self.at_each_time(np.tile(np.eye(count), self.times.size // count))
+        V = np.zeros((self.times.size // count, count, count))
+        V[:, self._cells[0], self._cells[1]] = self._entries_in_time[:, ::count].T
+        return F.reshape(count, -1, count).transpose(1, 0, 2), V
 
     def new(self, x: Floats) -> Floats:
         return np.asarray(self.at_each_time(x[:, None]) @ self.weights)
