@@ -107,10 +107,11 @@ class Multiplier:
                 np.clip(mixed[-1] / weight, log_scale - 1, log_scale + 1) if response else 0.0,
             )
         slope = (growth_at(log_scale + 1e-3) - growth).min() / 1e-3 if response else max(abs(value), 1)
-        for finer in (1.3, 1.7):
+        # The tolerance falls too, since it alone sets the steps just after a jump.
+        for finer, tolerance in ((1.3, 1e-4), (1.7, 1e-6)):
             # A short lead lets the fast states forget the longer steps.
             times = np.array([0, 1 / 16, 17 / 16]) * self.schedule.period
-            ends = self.run(math.exp(log_scale), logs, times, 1e-4, finer * steps)
+            ends = self.run(math.exp(log_scale), logs, times, tolerance, finer * steps)
             before, growth = value, ends[1] - ends[0]
             value = float(growth.max() + growth.min()) / 2
             # The method has order 8, and still 4 where it is stiff, so the change exceeds what is left.

@@ -50,7 +50,8 @@ class Stepwise:
         from scipy.linalg import expm
 
         with np.errstate(all="ignore"):
-            return np.maximum(expm((scale * self.F - self.V)[pieces] * lengths[:, None, None]), 0)
+            maps: Floats = expm((scale * self.F - self.V)[pieces] * lengths[:, None, None])
+        return np.maximum(maps, 0)
 
     def log_multiplier(self, log_scale: float, parts: int = 1) -> tuple[float, float]:
         """The middle of its bounds by Collatz and Wielandt, and their distance from it; NaN for none."""
