@@ -33,7 +33,8 @@ class Rates:
         self.program = TimeProgram(self.nodes)
         self.timing = Timing(structure, self.nodes)
         self._bounds_by_varying: dict[frozenset[str], RateBounds | None] = {}
-        forms = [form for form in sinusoids([] if structure.is_large else self.nodes) if form]
+        few_samples = structure.is_large and self.timing.is_stepwise
+        forms = [] if few_samples else [form for form in sinusoids(self.nodes) if form]
         swings = [apply("sqrt", form.cosine * form.cosine + form.sine * form.sine) for form in forms]
         lows = [form.mean * (1 + ROUNDING) - swing for form, swing in zip(forms, swings, strict=True)]
         self._lows = Program(lows) if len(forms) == len(self.nodes) else None

@@ -21,6 +21,7 @@ from .structure import STRETCH_START, Structure, prepared_once
 
 FOUND_BREAK = "#break "  # with a number, a value of a batch: where its disease-free orbit was found to jump
 _SAMPLES = 128
+_MOST_WAVES = 200  # whose extremes are sampled; with one for each place, the work would grow as their square
 _HAIR = 1e-11  # of a period: how near to a jump its two sides are sampled
 
 
@@ -195,7 +196,7 @@ class Timing:
 
     def _landmarks(self, batch: Batch, breaks: Floats | None = None) -> Floats:
         breaks = self._jumps(batch) if breaks is None else breaks
-        waves = self._waves.values(batch)
+        waves = self._waves.values(batch)[: 2 * _MOST_WAVES]
         phases, frequencies = waves[0::2].T[:, :, None], waves[1::2].T[:, :, None]
         with np.errstate(all="ignore"):
             extremes = (np.arange(4) * (np.pi / 2) - phases) / frequencies % self.period
