@@ -133,6 +133,8 @@ def test_a_fit_gives_its_values_and_its_picture(cli, tmp_path, monkeypatch):
     page = read(found["path"])
     assert epicycle.r0(model_in(page)).r0 == approx(fit["r0"]["value"]) == approx(2, rel=0.05)
     assert "95% interval" in found["answers"]["establish"]["detail"]
+    assert "12 SIMULATED counts" in found["answers"]["fit"]["detail"]
+    assert "Each row covers" not in page and "seasons repeat" not in page
     assert all(
         words in page for words in ("a&amp;b.csv", "Simulated counts per week", "SIMULATED", "Best fit")
     )

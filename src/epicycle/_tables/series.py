@@ -32,8 +32,9 @@ from .words import folded, is_missing, listed, rows_named, time_role
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["ReadOptions", "Series", "read_series"]
+__all__ = ["ROUTINE", "ReadOptions", "Series", "read_series"]
 
+ROUTINE = ("Time is read from", "The values are those of", "Each row covers")  # notes that warn of nothing
 _ROW_NUMBER_HEADERS = {"row", "id", "index", "#", "no.", "unnamed: 0"}
 _LARGEST = 1e30  # climate files fill their holes with 9.97e36
 
@@ -52,7 +53,6 @@ class Series:
     simulated: bool = False
     unit: str | None = None  # of plain times, if their header says day, week, month or year
     yearless: bool = False  # the file names months only, so the year of the dates means nothing
-    routine: tuple[str, ...] = ()  # those of the notes that warn of nothing
     doubt: str | None = None  # the note, if any, that the values are not what each interval holds
     missing: float | None = None  # the value of whatever has none
     cumulative: bool = False  # so the first value is a total since an unknown time
@@ -114,7 +114,6 @@ def read_series(source: str | Path | pd.DataFrame, given: ReadOptions) -> Series
         simulated,
         timed.unit,
         timed.yearless,
-        tuple(routine),
         doubt,
         given.missing,
         options.cumulative,

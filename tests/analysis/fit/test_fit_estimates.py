@@ -70,6 +70,16 @@ def test_two_optima_are_both_reported_and_both_inside_the_intervals(plain):
     assert said(found, "different optimum") and "about as well:" in str(found)
 
 
+def test_a_curved_ridge_is_one_optimum():
+    found = fit(model({"a": 1, "b": 1, "beta": "a * b"}), free={"a": (0, 2), "b": (0, 2)})
+    assert not found.alternatives and not said(found, "different optimum")
+
+
+def test_a_hopeless_fit_says_so(plain):
+    assert "poorly" in fit(table={"t": DAYS[:-1], "cases": COUNTS * (DAYS[:-1] % 3 == 0)}).notes[0]
+    assert not said(plain, "poorly")
+
+
 def test_poisson_with_fixed_reporting():
     found = fit(likelihood="poisson", reporting=0.5)
     best = maximum(lambda beta: stats.poisson.logpmf(COUNTS, means(beta)).sum(), [0.4])

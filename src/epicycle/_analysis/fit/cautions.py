@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.stats import chi2
 
 from ..._arrays import Floats
 from ..._errors import EpicycleError, listed
-from .climbing import R0, Points
+from .climbing import R0, Points, Pull, climb, evaluated
 from .likelihood import NO_CASES, Likelihood
 from .profiles import DROP, Ends
 from .unknowns import OWN_RANGES, Unknowns, kind_of
@@ -15,6 +16,7 @@ from .unknowns import OWN_RANGES, Unknowns, kind_of
 _AT_BOUND = 1e-6
 _LEVEL = 0.02  # of log-likelihood
 _MOST_RIVALS = 3
+_STEPS = 24  # of a path between two optima
 
 
 def failure_at(likelihood: Likelihood, cube: Floats) -> EpicycleError | None:
@@ -98,13 +100,28 @@ def _on_one_range(name: str, bounds: list[float], low: float, high: float, best:
 
 def rivals(likelihood: Likelihood, optima: Points, drop: float = DROP) -> Points:
     """The other optima within a drop of the best, each with a valley between it and every better one."""
-    kept, shares = [0], np.linspace(0.1, 0.9, 9)[:, None]
+    kept = [0]
     for index in np.flatnonzero(optima.log_likelihood >= optima.log_likelihood[0] - drop)[1:].tolist():
-        between = np.vstack([shares * optima.cube[index] + (1 - shares) * optima.cube[k] for k in kept])
-        lowest = likelihood.value(between, likelihood.totals(between)).reshape(len(kept), -1).min(axis=1)
-        if (lowest < optima.log_likelihood[index] - 0.05).all() and len(kept) <= _MOST_RIVALS:
+        here, floor = optima.cube[index], optima.log_likelihood[index] - 0.05
+        if len(kept) <= _MOST_RIVALS and not any(
+            _joined(likelihood, here, optima.cube[k], floor) for k in kept
+        ):
             kept.append(index)
     return optima.take(np.array(kept[1:], np.int64))
+
+
+def _joined(likelihood: Likelihood, first: Floats, last: Floats, floor: float) -> bool:
+    """Whether a path stays above the floor. A ridge may curve, so points of the line may climb sideways."""
+    line = np.linspace(first, last, _STEPS + 1)
+    along = np.full(len(line), np.abs(last - first)[: likelihood.unknowns.free].argmax())
+    path = evaluated(likelihood, line, along)
+    if path.log_likelihood.min() >= floor:
+        return True
+    path = climb(likelihood, path, Pull(along, path.measure, np.full(len(line), 1e8)), 20, 1e-3)
+    # Each point may have reached another ridge than its neighbour, so look between them too.
+    between = CubicSpline(np.arange(len(line)), path.cube)(np.arange(_STEPS) + 0.5).clip(0, 1)
+    lowest = likelihood.value(between, likelihood.totals(between)).min()
+    return bool(min(lowest, path.log_likelihood.min()) >= floor)
 
 
 def check_cases_are_possible(likelihood: Likelihood, best: Points) -> None:
@@ -142,6 +159,14 @@ def on_residuals(likelihood: Likelihood, best: Points) -> Iterator[str]:
                 f"The counts{observed.within} scatter {squares / freedom:.3g} times as much (in variance) as "
                 "this likelihood allows, so the intervals are too narrow. Let the negative binomial estimate "
                 "its dispersion."
+            )
+        widest = scatter[likelihood.counts.series == index].max()
+        if not is_fixed and widest > 1 and counts[likelihood.counts.series == index].max() >= 20:
+            yield (
+                f"The model fits the counts{observed.within} poorly: with a dispersion of {1 / widest:.2g}, "
+                "their scatter round the curve is larger than the curve itself. Do not rely on the estimates "
+                "or a forecast. Look at the picture (--plot) for a wrong `start`, for waves that the model "
+                "lacks, and for zeros that stand for missing reports."
             )
         tamed = np.clip(residuals, -3, 3)
         if freedom > 5 and tamed[1:] @ tamed[:-1] > 2.6 / np.sqrt(tamed.size) * (tamed @ tamed):

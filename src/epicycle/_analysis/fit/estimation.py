@@ -65,9 +65,9 @@ def estimate(likelihood: Likelihood, seed: int, advance: Callable[[], None], not
         notes.append(
             "A different optimum fits about as well. The intervals cover it, and all that lies between."
         )
+    notes += cautions.on_residuals(likelihood, best)
     notes += cautions.on_bounds(likelihood, best, ends)
     notes += cautions.on_failures(likelihood, first, best, ends)
-    notes += cautions.on_residuals(likelihood, best)
     r0 = None if no_r0 else _spanned(likelihood.r0(np.vstack([best.cube, ends.points.cube[-2:]])).tolist())
     estimates = _estimates(likelihood, best, ends)
     return Estimation(estimates, r0, float(best.log_likelihood[0]), alternatives, optima)

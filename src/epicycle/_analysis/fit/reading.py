@@ -9,7 +9,7 @@ from ..._errors import InputError, suggestion
 from ..._model.structure import Structure
 from ..._tables.by_label import read_by_label
 from ..._tables.options import ReadOptions
-from ..._tables.series import Series, read_series
+from ..._tables.series import ROUTINE, Series, read_series
 from .observed import Observed, matches, only_gains, split_assignment
 
 By = str | Sequence[str] | Mapping[str, str] | None
@@ -116,7 +116,7 @@ def notes_on(read: Read) -> tuple[list[str], list[str]]:
 
     A level may well rise throughout, and is no running total for that.
     """
-    routine = list(dict.fromkeys(note for _, series in read for note in series.routine))
+    routine = list(dict.fromkeys(x for _, series in read for x in series.notes if x.startswith(ROUTINE)))
     remarks = [
         note if all(note in other.notes for _, other in read) else f"{observed.name}: {note}"
         for observed, series in read

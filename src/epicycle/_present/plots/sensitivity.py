@@ -24,12 +24,14 @@ def draw_elasticities(result: Sensitivity, ax: Axes) -> Axes:
     known = ranked(result)
     shown = dict(list(known.items())[: _MOST_WORDED if result._model.structure.labels else _MOST_BARS])
     values = list(shown.values())
-    bars = ax.barh(range(len(shown)), values, 0.65, color=[RED if x > 0 else BLUE for x in values])
-    ax.bar_label(bars, [f"{x:+.2g}".replace("-", "−") for x in values], padding=3, fontsize=9)
+    ax.barh(range(len(shown)), values, 0.65, color=[RED if x > 0 else BLUE for x in values])
+    for row, x in enumerate(values):  # always on the right, where no name is in the way
+        text = f"{x:+.2g}".replace("-", "−")
+        ax.annotate(text, (max(x, 0), row), (3, 0), textcoords="offset points", va="center", fontsize=9)
     canvas.named_rows(ax, [worded(result._model.structure, x) for x in shown])
     if values:
         low, high = min(0, *values), max(0, *values)
-        ax.set_xlim(low - 0.22 * (high - low) * (low < 0), high + 0.22 * (high - low) * (high > 0))
+        ax.set_xlim(low - 0.03 * (high - low), high + 0.25 * (high - low))
         ax.axvline(0, color=INK, linewidth=0.9)
     else:
         canvas.remark(ax, "No parameter changes R0.")

@@ -13,9 +13,10 @@ from ..._errors import InputError
 from ..._model.model import ModelLike, setup_of
 from ..._model.setup import Setup
 from ..._tables.writing import check_destination, check_not_input, replace_atomically
-from .answers import Answer, answers
-from .findings import findings
+from .answers import answers
+from .findings import findings, without_commands
 from .page import rendered
+from .section import Answer
 
 if TYPE_CHECKING:
     from ..._analysis.fit.record import Fit
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Report(Result):
     path: str
-    answers: dict[str, Answer]  # establish, timing, size and control; and season, where that leads
+    answers: dict[str, Answer]  # establish, timing, size, control; season, fit, forecast where they apply
     notes: list[str]
     _model: Setup = field(repr=False, compare=False)
     _html: str = field(repr=False, compare=False)
@@ -58,7 +59,8 @@ def report(
     check_destination(path)
     found = findings(model, fit, introduce, reduce)
     said = answers(found)
-    html = rendered(found, said)
+    told = " ".join(x.detail for x in said.values())
+    html = rendered(found, said, [x for x in found.notes if without_commands(x) not in told])
     with replace_atomically(path) as temporary:
         temporary.write_text(html, encoding="utf-8", errors="replace")
     return Report(str(path), said, found.notes, found.model, html)

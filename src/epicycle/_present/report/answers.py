@@ -1,7 +1,5 @@
 """The questions with which a report opens, each answered in a few words and then in a sentence."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..._analysis.control import Control
@@ -20,6 +18,8 @@ from ..text import risk as risk_text
 from ..text import season as season_text
 from ..text.layout import beside_one, figure, percent
 from .findings import Findings, Missing, without_commands
+from .fit import fit_answers
+from .section import Answer
 
 _NOT_FOR_GOOD = (
     "R0 is for the whole cycle of seasons, and each chain of infections ends in an off season. "
@@ -28,14 +28,11 @@ _NOT_FOR_GOOD = (
 _FADES = "That is for the years of the record. In the mean cycle that follows them, every chain ends."
 
 
-@dataclass(frozen=True)
-class Answer:
-    question: str
-    answer: str
-    detail: str
-
-
 def answers(found: Findings) -> dict[str, Answer]:
+    return (fit_answers(found.fit) if found.fit else {}) | _of_model(found)
+
+
+def _of_model(found: Findings) -> dict[str, Answer]:
     when, chance = _timing(found) if found.local is None else _local(found.local)
     if not isinstance(found.risk, Missing):
         doubts = [*unit_warnings(found.model.structure, found.model.batch()), *state_notes(found.model)]
@@ -47,7 +44,7 @@ def answers(found: Findings) -> dict[str, Answer]:
         return {
             "season": Answer("When can an imported case spread?", *_season(found.risk)),
             "timing": Answer("How likely is a local outbreak?", when, chance),
-            "size": Answer("How large could it get?", size, course),
+            "size": Answer("How large would it get?", size, course),
             "control": Answer("How much control would close the season?", *_closing(found, found.risk)),
             "establish": Answer("Can it stay for good?", word, f"{why} {averaged}"),
         }
@@ -234,7 +231,8 @@ def _control(found: Findings) -> tuple[str, str]:
     if one:
         return (
             f"A cut of {percent(1 - 1 / one)} in transmission.",
-            f"{kept}. It is for the new infections of one step; a cut of {each} in every step does the same.",
+            f"{kept}. The cut is in one step of the cycle, such as from vectors to hosts; a cut of {each} in "
+            "every step does the same.",
         )
     steps = "every step of " * (result.cycle_length > 1 and not aside)
     return f"A cut of {each} in {steps}transmission.", f"{kept}{aside}."

@@ -31,6 +31,7 @@ from ..._model.setup import Setup
 from ..._outbreak.chains.introduction import checked_introduction
 from ..._outbreak.size.sizes import final_sizes
 from ..._solve.epidemic import beginning
+from ..._tables.series import ROUTINE
 from ..text.season import has_season
 from ..text.sensitivity import ranked
 
@@ -71,7 +72,8 @@ class Findings:
     def notes(self) -> list[str]:
         """Those that bear on the answers."""
         results = [x for x in (self.fit, self.r0, self.risk, self.size) if x and not isinstance(x, Missing)]
-        return list(dict.fromkeys([*self.model.notes, *(note for x in results for note in x.notes)]))
+        notes = dict.fromkeys([*self.model.notes, *(note for x in results for note in x.notes)])
+        return [note for note in notes if not note.startswith(ROUTINE)]
 
 
 def attempt(model: Setup, work: Callable[[], Found]) -> Found | Missing:

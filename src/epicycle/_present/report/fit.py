@@ -8,10 +8,35 @@ from functools import partial
 from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING
 
-from .section import Section
+from ..text.layout import percent
+from .section import Answer, Section
 
 if TYPE_CHECKING:
     from ..._analysis.fit.record import Fit
+
+
+def fit_answers(fit: Fit) -> dict[str, Answer]:
+    from ..text import fit as text
+    from ..text import forecast
+
+    used = [row for row in fit.rows if row["used"]]
+    inside = sum((x["low"] or 0) <= (x["count"] or 0) <= (x["high"] or 0) for x in used)
+    total = sum(x["count"] or 0 for x in used)
+    missed = sum(abs((x["count"] or 0) - (x["mean"] or 0)) for x in used) / max(total, 1)
+    found = {
+        "fit": Answer(
+            "How closely does it follow the counts?",
+            f"It misses by {percent(missed)} of a mean count.",
+            f"{text.what_was_fitted(_without_folder(fit))} The band for 95% of counts holds {inside:,} of them.",
+        )
+    }
+    if fit.forecast:
+        found["forecast"] = Answer("What comes next?", *forecast.in_short(fit))
+    return found
+
+
+def _without_folder(fit: Fit) -> Fit:
+    return replace(fit, source=PureWindowsPath(fit.source).name)
 
 
 def fit_sections(fit: Fit) -> dict[str, Callable[[object], Section]]:
@@ -21,8 +46,8 @@ def fit_sections(fit: Fit) -> dict[str, Callable[[object], Section]]:
     from ..text import forecast
 
     words = [
-        text.what_was_fitted(replace(fit, source=PureWindowsPath(fit.source).name)),
-        text.verdict(fit.r0) if fit.r0 else "",
+        text.what_was_fitted(_without_folder(fit)),
+        f"{text.r0_with_interval(fit.r0)}. {text.verdict(fit.r0)}" if fit.r0 else "",
         "The intervals take the model and its fixed values as true.",
     ]
     curves = [partial(plots.draw_series, replace(fit, forecast=None), each) for each in fit.series]
@@ -30,10 +55,8 @@ def fit_sections(fit: Fit) -> dict[str, Callable[[object], Section]]:
     if fit.posterior:
         least = min(x.effective_sample for x in fit.posterior.values())
         most = max(x.r_hat for x in fit.posterior.values())
-        words = [
-            text.how_it_was_sampled(fit),
-            f"It is at most {most:.3f}, and the effective sample at least {least:,}.",
-        ]
+        evidence = f"Here it is at most {most:.3f}, and the draws are worth {least:,} independent ones."
+        words = [f"{text.how_it_was_sampled(fit)} {evidence}"]
         rows = [row[:3] for row in text.posterior_rows(fit)]
         found["The posterior"] = Section(words, rows, [partial(plots.draw_posterior, fit)])
     if fit.forecast:

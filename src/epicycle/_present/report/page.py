@@ -8,12 +8,12 @@ from ... import __version__
 from ..._model.setup import Setup
 from ..._model.writing import toml_of
 from ..text.layout import figure, percent
-from .answers import Answer
 from .findings import Findings, Missing
+from .section import Answer
 from .sections import sections
 
 
-def rendered(found: Findings, answers: dict[str, Answer]) -> str:
+def rendered(found: Findings, answers: dict[str, Answer], notes: list[str]) -> str:
     """Everything is escaped but the pictures, which are built as XML trees."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -25,7 +25,7 @@ def rendered(found: Findings, answers: dict[str, Answer]) -> str:
         style=style,
         basis=_basis(found.fit is not None, bool(found.fit and found.fit.simulated)),
         answers=answers.values(),
-        notes=found.notes,
+        notes=notes,
         sections=sections(found),
         accuracy=_accuracy(found),
         version=__version__,

@@ -7,6 +7,13 @@ from ..plots.embedding import Drawing
 
 
 @dataclass(frozen=True)
+class Answer:
+    question: str
+    answer: str
+    detail: str
+
+
+@dataclass(frozen=True)
 class Section:
     words: Sequence[str] = ()
     table: Sequence[Sequence[str]] = ()  # the first row is the head

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..._analysis.explain import as_written, equations_of
+from ..._analysis.r0 import R0
 from ..._analysis.seasons import seasonal_rates
 from ..._model.groups import split_name
 from ..._model.naming import in_words, shortest_names
@@ -33,6 +34,7 @@ _UNITS = "Unlike R0, the risk depends on units: the infected must be counted as 
 
 
 def sections(found: Findings) -> dict[str, Section]:
+    steady = isinstance(found.r0, R0) and not _has_seasons(found)
     makers: dict[str, Callable[[Findings], Section | Missing]] = {
         **(fit_sections(found.fit) if found.fit else {}),
         **(
@@ -47,7 +49,7 @@ def sections(found: Findings) -> dict[str, Section]:
         **({"Who is infected": _groups} if found.model.structure.groups.labels else {}),
         "The epidemic and its waves": _epidemic,
         **({} if isinstance(found.endemic, Missing) else {"The long run": _long_run}),
-        "Final size by start date": _by_start,
+        **({} if steady else {"Final size by start date": _by_start}),
         "What R0 depends on": _elasticities,
         "Control": _control,
     }
@@ -64,6 +66,10 @@ def _drawn(make: Callable[[Findings], Section | Missing], found: Findings, numbe
     return section
 
 
+def _has_seasons(found: Findings) -> bool:
+    return isinstance(found.r0, R0) and r0_text.is_seasonal(found.r0)
+
+
 def _model(found: Findings) -> Section:
     structure = found.model.structure
     markup, key = diagram(structure)
@@ -73,8 +79,9 @@ def _model(found: Findings) -> Section:
     names = [f"{name}: {structure.labels[name]}" for name in bases if name in structure.labels]
     equations = equations_of(as_written(found.model)) if groups else {}
     words = [
-        f"It has {count:,} compartment{'s' * (count > 1)}. Infected: {named}. "
-        f"The seasons repeat every {interval_name(structure.clock, structure.period)}.",
+        f"It has {count:,} compartment{'s' * (count > 1)}. Infected: {named}."
+        + f" The seasons repeat every {interval_name(structure.clock, structure.period)}."
+        * _has_seasons(found),
         f"{'; '.join(names)}." * bool(names),
         key,
         f"The groups are by {in_words(groups)}. {on_indices(equations)}" * bool(groups),
@@ -157,11 +164,14 @@ def _threshold(found: Findings) -> Section | Missing:
         f"R0 is {beside_one(result.r0)}. {r0_text.verdict(result)} {r0_text.growth(result)}",
         r0_text.steps(result),
         r0_text.shortcut(result),
-        r0_text.years(result)
-        or "The grey curve is the R0 that the rates of one moment would give if they held for ever."
-        + " It shows when conditions are favourable, but is no threshold." * r0_text.is_seasonal(result),
     ]
-    return Section(words, drawings=[result.plot])
+    if not _has_seasons(found):
+        return Section(words)
+    curve = (
+        "The grey curve is the R0 that the rates of one moment would give if they held for ever. "
+        "It shows when conditions are favourable, but is no threshold."
+    )
+    return Section([*words, r0_text.years(result) or curve], drawings=[result.plot])
 
 
 def _risk(found: Findings) -> Section | Missing:

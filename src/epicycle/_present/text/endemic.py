@@ -100,7 +100,7 @@ def others(result: Endemic) -> str:
     if len(result.attractors) == 1:
         same = "had not settled either" if result.attractors[0].kind == UNSETTLED else "end the same way"
         return f"The scattered starts, {result.starts} in all, {same}."
-    return f"Not all of {result.starts} scattered starts end that way. That one is attractor 0 in the table."
+    return f"The table shows where {result.starts} scattered starts end. The model's own ends on attractor 0."
 
 
 def attractor_rows(result: Endemic) -> list[list[str]]:

@@ -53,6 +53,10 @@ def series_rows(result: Fit) -> list[list[str]]:
     return rows
 
 
+def r0_with_interval(r0: Estimate) -> str:
+    return f"R0 = {beside_one(r0.value)} (95% interval {beside_one(r0.low)} to {beside_one(r0.high)})"
+
+
 def verdict(r0: Estimate) -> str:
     if r0.low == r0.high:
         return "R0 does not depend on what was estimated: the model's fixed values set it."
@@ -117,9 +121,7 @@ def describe(result: Fit) -> str:
     return page(
         result.model.name,
         paragraph(what_was_fitted(result)),
-        f"R0 = {beside_one(r0.value)} (95% interval {beside_one(r0.low)} to {beside_one(r0.high)})"
-        if r0
-        else "",
+        r0_with_interval(r0) if r0 else "",
         paragraph(verdict(r0)) if r0 else "",
         table(series_rows(result), left=2) if len(result.series) > 1 else "",
         table(estimate_rows(result)),

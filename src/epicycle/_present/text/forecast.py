@@ -27,6 +27,17 @@ def forecast_rows(result: Fit) -> list[list[str]]:
     return [head, *([*[str(x["series"])] * several, *_cells(x), *[_count(x["count"])] * known] for x in rows)]
 
 
+def in_short(result: Fit) -> tuple[str, str]:
+    """The first series' next count, and then its last one."""
+    assert result.forecast
+    name = result.forecast[0]["series"]
+    rows = [_cells(row) for row in result.forecast if row["series"] == name]
+    (start, median, _, band), (end, last, _, last_band) = rows[0], rows[-1]
+    said = f"That is the median{f' for {name}' * (len(result.series) > 1)}; its 95% interval is {band}."
+    said += f" For the count from {end} it is {last} ({last_band})." * (len(rows) > 1)
+    return f"A count of {median} from {start}.", f"{said} The forecast takes the model as true."
+
+
 def rows_left_off(result: Fit) -> str:
     count = len(result.forecast or ())
     return f"The table shows {_MOST_ROWS} of its {count:,} rows." * (count > _MOST_ROWS)
