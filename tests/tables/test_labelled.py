@@ -157,3 +157,31 @@ def test_real_files(read, real_data):
         real_data / "commuting-usa.csv", states, states, by=["ori", "dest"], value="amount", missing=0
     )
     assert found == expected.fillna(0).to_numpy().tolist()
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        "Moins de 5 ans|De 5 à 9 ans|10 ans ou plus",
+        "De 0 a 4 años|De 5 a 9 años|10 y más años",
+        "unter 5 Jahre|5 bis unter 10 Jahre|10 Jahre und mehr",
+        "A00-A04|A05-A09|A10+",
+        "<=4|05-Sep|>9",
+        "X0.4|X5.9|X10.",
+        "0|5|10",
+    ],
+)
+def test_ages_as_agencies_and_programs_spell_them(read, labels):
+    rows = [f"{label},{k}" for k, label in enumerate(labels.split("|"), 1)]
+    assert read("|".join(["age,n", *reversed(rows)]), AGES, repeats="sum") == [1, 2, 3]
+
+
+@pytest.mark.parametrize("both", ["Both", "T", "0"])
+def test_both_sexes_are_not_added_to_each(read, both):
+    rows = [f"{age},{sex},{n}" for age in AGES for sex, n in ((both, 700), ("1", 300), ("2", 400))]
+    assert read("|".join(["age,sex,n", *rows]), AGES, by="age", value="n", repeats="sum") == [700] * 3
+
+
+def test_adding_the_rows_of_a_matrix_is_remarked(read):
+    assert read(",0-4,5-9|0-4,1,2|5-9,3,4", ["0-9"], ["0-9"], repeats="sum") == [[10]]
+    assert "overstates contacts" in read.notes

@@ -226,3 +226,24 @@ def test_long_ids_stay_whole_beside_an_empty_one(tmp_path):
     parquet.write_table(pyarrow.table({"id": [2**60 + 1, None], "R0": [2, 3]}), tmp_path / "in.parquet")
     epicycle.sweep("sir", tmp_path / "in.parquet", out=tmp_path / "out.parquet")
     assert parquet.read_table(tmp_path / "out.parquet")["id"].to_pylist() == [2**60 + 1, None]
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["fecha_inicio,fecha_final", "data_inicio,data_fim", "Startdatum,Enddatum", "first day,last day"],
+)
+def test_a_column_of_ends_in_other_words(read, header):
+    rows = read(f"{header},n|2016-01-01,2016-01-31,4|2016-02-01,2016-02-14,5|2016-02-15,2016-02-21,6")
+    assert [end for _, end, _ in rows] == ["2016-02-01", "2016-02-15", "2016-02-22"]
+
+
+def test_monthly_means_dated_in_mid_month_cover_their_months(read):
+    table = "station,YYYYMMDD,T|7,20230116,4|7,20230215,-99|7,20230316,9|7,20230416,8"
+    assert read(table, value="T")[:2] == [("2023-01-01", "2023-02-01", 4), ("2023-02-01", "2023-03-01", None)]
+    assert read(table, value="T", date_marks="start")[0][0] == "2023-01-16"
+
+
+def test_totals_of_the_year_to_date_start_again(read):
+    table = [("date", "n"), *zip(MONDAYS, [*range(10, 90, 10), *range(10, 50, 10)], strict=True)]
+    assert read(table, cumulative=True) == weeks([10] * 12)
+    assert read(table) and "--cumulative" in read.notes

@@ -78,6 +78,12 @@ def intervals_of(
                 f"Each date was taken as the last day of its interval, as the header {columns} says. "
                 "If it is the first, give --date-marks start."
             )
+        if undecided and not (marks_end or stated) and _are_mid_month(days):
+            notes.append(
+                "Each date was taken as the middle of its month. If it starts its interval, give "
+                "--date-marks start."
+            )
+            return dated_intervals([day.replace(day=1) for day in days], Step(months=1), False)
         if timed.step and stated and marks_end:
             days = [shifted(day, timed.step, 1) - timedelta(1) for day in days]
         step = cast(Step | None, stated) or timed.step
@@ -100,6 +106,12 @@ def intervals_of(
         uneven = rows_named(lines[intervals.uneven].tolist())
         notes.append(f"The times are uneven: the interval is shorter or longer in {uneven}.")
     return intervals
+
+
+def _are_mid_month(days: list[date]) -> bool:
+    """As climate records date their monthly means."""
+    gaps = np.diff(_numbers(days))
+    return len(days) > 2 and all(14 <= day.day <= 17 for day in days) and 27 < gaps.min() < 33
 
 
 def _check_no_overlap(timed: Timed, rows: Rows, intervals: Intervals) -> None:

@@ -24,7 +24,8 @@ from .entries import (
 from .labels import band_of, by_name, into_bands
 from .numerals import is_number, read_numbers
 from .options import ReadOptions
-from .rows import labelled_totals, select
+from .repeats import sums_of_the_rest
+from .rows import is_all, labelled_totals, select
 from .sources import load_table
 from .table import Table, stacked
 from .words import is_total_label, listed
@@ -109,11 +110,11 @@ def _entries(source: Any, axes: Sequence[Axis], by: Sequence[str] | None, readin
         if len(axes) == 2 and not table.headed and len(table) != len(axes[0][1]):
             headed = header_is_a_row(table, axes[1][1])
             table = load(needs_header=True) if headed else table
-        elif len(axes) == 1 and table.headed and not (by or reading.value or reading.where):
+        elif table.headed and not (by or reading.value or reading.where):
             first, last = table.names[0], table.names[-1]  # such as "<1" and a count
-            table = (
-                with_header_as_row(table) if band_of(first) and is_number(last) and len(table) > 1 else table
-            )
+            alone = len(axes) == 1 or (not is_number(first) and len(table) + 1 == len(table.columns) - 1)
+            if band_of(first) and is_number(last) and len(table) > 1 and alone:
+                table = with_header_as_row(table)
     if not (len(table) and table.columns):
         raise InputError(f"There are no rows in {table.source}.")
     spent = [table.column(name, "where") for name in reading.where or ()]
@@ -160,11 +161,16 @@ def _places(entries: Entries, axes: Sequence[Axis], reading: ReadOptions, notes:
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
         matches.append(bands or by_name(written.texts, labels))
+    if len(axes) == 2 and reading.repeats == "sum" and len(set(matches[0].values())) < len(matches[0]):
+        notes.append(
+            f"Several labels were added into one of {axes[0][0]}. That is right for totals, such as "
+            "commuters, but overstates contacts for each person: for those, use the file's own labels."
+        )
     skipped: dict[str, None] = {}
     for (name, labels), written, found in zip(axes, entries.labels, matches, strict=True):
         strays = [text for text in written.texts if text not in found]
         skipped |= dict.fromkeys(strays)
-        strays = [text for text in strays if not is_total_label(text)]
+        strays = [text for text in strays if not is_all(text)]
         # In a sparse table a place may occur on one side only.
         alike = [x for (_, others), x in zip(axes, matches, strict=True) if list(others) == list(labels)]
         seen = {k for x in ([found] if reading.missing is None else alike) for k in x.values()}
@@ -238,10 +244,12 @@ def _merged(
                 f"{entries.place(second)} has the same labels as {entries.place(first)}. Choose rows with "
                 '`where`, or add them up with repeats = "sum".'
             )
-        totals = labelled_totals(entries.table, [column.name for column in entries.columns])[
-            chosen % len(entries.table)
-        ]
+        table, used = entries.table, [column.name for column in entries.columns]
+        totals = labelled_totals(table, used)[chosen % len(table)]
         counted = ~(totals & (np.bincount(groups, ~totals)[groups] > 0))
+        if reading.repeats == "sum" and len(used) == 1:
+            used += [x for x in table.names if any(y.where == f"column {x!r}" for y in entries.labels)]
+            counted &= ~sums_of_the_rest(table.take(chosen), values * counted, groups, used)
         notes.append(
             f"The entries of each label were {'added up' if reading.repeats == 'sum' else 'averaged'}"
             f"{', without the rows of totals' * (not counted.all())}."

@@ -9,22 +9,31 @@ from collections.abc import Callable, Hashable, Sequence
 from itertools import pairwise
 
 from .._errors import InputError
-from .words import folded
+from .words import folded, month_number
 
 Band = tuple[int, float]  # the first whole number in it, and the first beyond it
 
-_UNITS = re.compile(r"\b(?:aged?s?|years?|yrs?|old|ans|anos|jahre)\b|^y_?(?=\d|ge|lt)|(?<=\d)y\b")
+_UNITS = re.compile(
+    r"\b(?:aged?s?|years?|yrs?|old|of|de|ans?|anos?|anni|jahren?|jahr|jaar)\b|^y_?(?=\d|ge|lt)|(?<=\d)y(?:rs)?\b"
+    r"|^(?:contact\.)?age(?:\.group)?[._]|^a(?=\d\d[-+])|(?<=\d-)a(?=\d)"
+)
 _N = r"(\d{1,15})"
+_AND_MORE = "(?:and|or|&|et|ou|y|o|e|und)(?:over|older|above|more|up|plus|mas|mais|oltre|piu|mehr|alter|\\+)"
 _FORMS: dict[str, Callable[..., Band]] = {
     _N: lambda a: (a, a + 1),
     rf"{_N}(?:-|–|—|to|_|\.\.|a|bis){_N}": lambda a, b: (a, b + 1),
+    rf"{_N}(?:bisunter|tounder|to<|-<){_N}": lambda a, b: (a, b),
+    rf"x{_N}\.{_N}": lambda a, b: (a, b + 1),  # as R spoils a header
+    rf"x{_N}\.": lambda a: (a, math.inf),
     rf"\[{_N}[,;]{_N}\]": lambda a, b: (a, b + 1),
     rf"\[{_N}[,;]{_N}[)\[]": lambda a, b: (a, b),
     rf"\({_N}[,;]{_N}\]": lambda a, b: (a + 1, b + 1),
-    rf"{_N}(?:\+|plus|(?:and|or|&)(?:over|older|above|more))": lambda a: (a, math.inf),
+    rf"{_N}(?:\+|plus|{_AND_MORE})": lambda a: (a, math.inf),
     rf"(?:>=|≥|ge){_N}": lambda a: (a, math.inf),
     rf"\[{_N}[,;]\+?(?:inf|∞)[)\]\[]": lambda a: (a, math.inf),
-    rf"(?:<|under|lt){_N}": lambda a: (0, a),
+    rf"(?:<|under|lt|lessthan|unter|moins|menos|menor(?:es)?){_N}": lambda a: (0, a),
+    rf"(?:<=|≤){_N}": lambda a: (0, a + 1),
+    rf">{_N}": lambda a: (a + 1, math.inf),
 }
 _ANY_AGE = 99  # a label that reaches this age also takes a row such as 85+
 
@@ -32,6 +41,10 @@ _ANY_AGE = 99  # a label that reaches this age also takes a row such as 85+
 @functools.lru_cache(maxsize=4096)
 def band_of(label: str) -> Band | None:
     text = _UNITS.sub("", folded(label)).replace(" ", "")
+    if (word := re.fullmatch(r"(\d\d)-([a-z]{3})|([a-z]{3})-(\d\d)", text)) and (
+        month := month_number(word[2] or word[3])
+    ):  # a spreadsheet turns 5-9 into 05-Sep, and 10-14 into Oct-14
+        text = "-".join(map(str, sorted([month, int(word[1] or word[4])])))
     for form, make in _FORMS.items():
         if match := re.fullmatch(form, text):
             low, high = make(*map(int, match.groups()))
@@ -67,8 +80,9 @@ def into_bands(written: Sequence[str], labels: Sequence[str], *, whole: bool) ->
         )
     highs, found = [high for (_, high), _ in bands], {}
     parts: dict[int, dict[Band, str]] = {}
-    for text in written:
-        if not (band := band_of(text)) or (first := bisect_right(highs, band[0])) == len(bands):
+    spans = {text: band for text in written if (band := band_of(text))}
+    for text, band in (_from_lower_limits(spans) if whole else spans).items():
+        if (first := bisect_right(highs, band[0])) == len(bands):
             continue
         (low, high), position = bands[first]
         if band[1] <= low:
@@ -83,6 +97,16 @@ def into_bands(written: Sequence[str], labels: Sequence[str], *, whole: bool) ->
         if position in parts:
             _check_parts(parts[position], band, labels[position], whole)
     return found
+
+
+def _from_lower_limits(spans: dict[str, Band]) -> dict[str, Band]:
+    """In 0, 5, 10 or 0, 1, 5, 10 each number begins a range."""
+    lows = sorted({low for low, _ in spans.values()})
+    steps = [b - a for a, b in pairwise(lows)]
+    if lows[:1] != [0] or min(steps[1:], default=1) < 2 or not all(map(str.isdecimal, spans)):
+        return spans
+    highs = dict(zip(lows, [*lows[1:], math.inf], strict=True))
+    return {text: (low, highs[low]) for text, (low, _) in spans.items()}
 
 
 def _check_parts(parts: dict[Band, str], band: Band, label: str, whole: bool) -> None:

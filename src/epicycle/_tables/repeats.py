@@ -48,7 +48,7 @@ def merge_repeats(
     totals = labelled_totals(table, used)
     totals &= np.bincount(groups, ~totals)[groups] > 0
     if how == "sum":
-        totals |= _sums_of_the_rest(table, np.where(totals, 0, np.nan_to_num(values)), groups, used)
+        totals |= sums_of_the_rest(table, np.where(totals, 0, np.nan_to_num(values)), groups, used)
     if totals.any():
         notes.append(f"Skipped totals of other rows in {rows_named(table.lines[totals].tolist())}.")
     known = ~totals & ~np.isnan(values)
@@ -64,11 +64,12 @@ def merge_repeats(
     return firsts, np.where(counts == sizes, sums, np.nan)
 
 
-def _sums_of_the_rest(table: Table, values: Floats, groups: NDArray[np.intp], used: Collection[str]) -> Flags:
+def sums_of_the_rest(table: Table, values: Floats, groups: NDArray[np.intp], used: Collection[str]) -> Flags:
     """The rows of a label, such as the country among its regions, that is the sum of the others."""
     sums = np.bincount(groups, values)
+    least = 3 if sums.sum() > 1000 else 5  # small counts may add up by chance
     for column in table.columns:
-        if column.name in used or column.is_numeric or (sums > 0).sum() < 5:
+        if column.name in used or column.is_numeric or (sums > 0).sum() < least:
             continue
         labels, codes = factorised(column.texts.tolist())
         rows = codes == np.bincount(codes, values).argmax()

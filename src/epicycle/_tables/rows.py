@@ -11,6 +11,9 @@ from .options import ReadOptions
 from .table import Table
 from .words import folded, is_total, words_in
 
+_EVERYONE = {"all", "all ages", "all age groups", "both", "both sexes", "overall", "00+", "ensemble", "tous"}
+_EVERYONE |= {"tous ages", "todos", "todas las edades", "ambos sexos", "alle", "tutti"}
+
 
 def select(table: Table, options: ReadOptions) -> Table:
     for name, wanted in (options.where or {}).items():
@@ -30,8 +33,7 @@ def select(table: Table, options: ReadOptions) -> Table:
 
 def is_all(label: str) -> bool:
     """Whether it stands for all regions, ages or the like together."""
-    everyone = folded(label) in ("all", "all ages", "both sexes", "00+")
-    return everyone or (is_total(label) and len(words_in(label)) <= 2)
+    return folded(label) in _EVERYONE or (is_total(label) and len(words_in(label)) <= 2)
 
 
 def labelled_totals(table: Table, used: Collection[str]) -> NDArray[np.bool_]:

@@ -22,7 +22,7 @@ from .options import ReadOptions
 from .repeats import merge_repeats
 from .rows import select
 from .sources import load_table
-from .suspicions import missing_codes, running_totals, weekly_among_days
+from .suspicions import missing_codes, restarts, running_totals, weekly_among_days
 from .table import Table
 from .tallies import COUNT, LINE_LIST, binned, describes_a_person, with_a_time, with_ones
 from .time_columns import TimeColumns, find_time_columns, is_temperature
@@ -98,8 +98,8 @@ def read_series(source: str | Path | pd.DataFrame, given: ReadOptions) -> Series
     after_gap = _note_gaps(intervals, values, lines, notes)
     doubt = None if options.interval is not None else weekly_among_days(intervals, values)
     if options.cumulative:
-        values = _increments(values, after_gap, lines, notes)
-    elif not options.tally and (totals := running_totals(value, values)):
+        values = _increments(values, after_gap, restarts(intervals, values), lines, notes)
+    elif not options.tally and (totals := running_totals(value, values, restarts(intervals, values))):
         doubt, notes = (totals[0], notes) if totals[1] else (doubt, [*notes, totals[0]])
     simulated = any(re.search(r"(?<!not )\bsimulated\b", title, re.IGNORECASE) for title in whole.titles)
     notes = ["The file labels its values as simulated."] * simulated + [*whole.notes, *notes]
@@ -216,10 +216,14 @@ def _read_values(
     return values
 
 
-def _increments(totals: Floats, after_gap: Flags, lines: Ints, notes: list[str]) -> Floats:
+def _increments(totals: Floats, after_gap: Flags, anew: Flags, lines: Ints, notes: list[str]) -> Floats:
     """The rise over each interval. A rise that spans a gap belongs to no one interval, so it is missing."""
-    rises = np.where(after_gap, np.nan, np.diff(totals, prepend=0.0))
+    rises = np.where(after_gap, np.nan, np.where(anew, totals, np.diff(totals, prepend=0.0)))
     notes.append("Cumulative values were turned into the rise over each interval, the first from 0.")
+    if anew.any():
+        notes.append(
+            f"The totals start again from 0 with the new year, in {rows_named(lines[anew].tolist())}."
+        )
     if lost := lines[np.isnan(rises) & ~np.isnan(totals)].tolist():
         notes.append(f"The rise is unknown in {rows_named(lost)}, since the total before it is missing.")
     if falls := lines[rises < 0].tolist():

@@ -34,6 +34,7 @@ _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 _ALLOWED = re.compile(r"\w[\w ,./\-–]*")
 _BETWEEN = re.compile(r"[-–—~/]|\s(?:to|until|au|al|a|bis)\s", re.IGNORECASE)
 _FILLERS = WEEKDAYS | {"st", "nd", "rd", "th", "er", "of", "de", "del", "the", "epi", "年", "月", "日"}
+_FILLERS |= {"x"}  # which R puts before a header that begins with a digit
 _LETTER_FORMS = dict.fromkeys(WEEK_WORDS | {"w", "s", "se", "cw"}, "w") | {"m": "p", "q": "q", "t": "q"}
 # By the shape of a cell: its form, and which of its numbers are the year, the first and the second.
 _SHAPES: dict[str, tuple[Form, tuple[int, ...]]] = {
@@ -108,6 +109,7 @@ def split_dates(text: str) -> tuple[str, str] | None:
     """The two dates of a span. Either may leave out what they share: "1-7 Jan 2024", "Jan 1-7, 2024"."""
     if len(text) > 80 or read_spelling(text):
         return None
+    text = re.sub(r"^(?:du|del|from|vom) |^[^(]*\((?=.{12,}\)$)|\)$", "", text, flags=re.IGNORECASE)
     for mark in _BETWEEN.finditer(text):
         left, right = text[: mark.start()].strip(), text[mark.end() :].strip()
         ours, theirs = _TOKEN.findall(left), _TOKEN.findall(right)

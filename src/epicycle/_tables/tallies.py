@@ -19,7 +19,9 @@ LINE_LIST = (
 COUNT = "cases counted"
 _STEPS = {"day": Step(days=1), "week": Step(days=7), "month": Step(months=1)}
 _OF_A_PERSON = {"age", "edad", "idade", "alter", "eta", "leeftijd", "id", "sex", "gender", "zip", "postcode"}
+_OF_A_PERSON |= {"weight", "height", "bmi", "ageyears", "ageyrs", "caseid"}
 _BESIDE = {"in", "at", "years", "yrs", "yr", "y", "months", "onset", "patient", "case", "record", "code"}
+_BESIDE |= {"of", "ans", "anos", "anni", "jahre", "en", "kg", "cm", "nu", "n", "diagnosis", "death"}
 _UNKNOWN = {"unknown", "unk", "inconnu", "inconnue", "desconocido", "unbekannt", "nat"}
 
 

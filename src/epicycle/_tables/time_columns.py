@@ -24,11 +24,16 @@ _FINEST_FIRST = (
     (Form.WEEK_OR_MONTH, Form.MONTH, Form.MONTH_AND_TWO_DIGITS),
     (Form.QUARTER,),
 )
-_STEMS = "(?:week|wk|date|period|day)*"  # as in WEEKEND and startdate
+# As in WEEKEND and startdate.
+_STEMS = "(?:mmwr|epi|iso|week|wochen|wk|date|datum|period|day|saturday|sunday)*"
 _START = re.compile(
-    f"{_STEMS}(?:start|starting|begin|beginning|commencing){_STEMS}|from|debut|inicio|von|[sb]date"
+    f"{_STEMS}(?:start|starting|beginn?|beginning|commencing|anfangs?|firstday){_STEMS}"
+    "|from|debut|ini[cz]io|inicial|desde|von|[sb]date"
 )
-_END = re.compile(f"{_STEMS}(?:end|ending|ended){_STEMS}|to|until|through|fin|bis|ende|edate")
+_END = re.compile(
+    f"{_STEMS}(?:end|ending|ended|ende|eind|stop|lastday){_STEMS}"
+    "|to|until|through|thru|fin|final|fine|fim|hasta|terminada|bis|edate|eow"
+)
 _PART = re.compile(r"(?:[a-z]{1,8} ?)?([0-9]{1,4})(?:[.,]0+|\.)?")
 
 
@@ -91,7 +96,7 @@ def _with_end(table: Table, found: TimeColumns) -> TimeColumns:
     """With the column of last days, where the table has one of first days and one of last."""
 
     def subject(header: str) -> set[str]:
-        return {x for x in words_in(header) if not (_START.fullmatch(x) or _END.fullmatch(x) or time_role(x))}
+        return {x for x in _words(header) if not (_START.fullmatch(x) or _END.fullmatch(x) or time_role(x))}
 
     (name,) = found.names
     alike = [c for c in table.columns if c.name == name or subject(c.name) <= subject(name)]
@@ -135,12 +140,17 @@ def _recognised(table: Table, options: ReadOptions) -> TimeColumns:
 
 def names_an_end(header: str) -> bool:
     """As "Week ending" and "w/e" do."""
-    words = words_in(header)
-    return words[:2] == ["w", "e"] or (any(map(_END.fullmatch, words)) and not _names_a_start(header))
+    words = _words(header)
+    short = words[:2] == ["w", "e"] or words == ["we"]
+    return short or (any(map(_END.fullmatch, words)) and not _names_a_start(header))
+
+
+def _words(header: str) -> list[str]:
+    return re.sub(r"\b(first|last) da(?:y|te)\b", r"\1day", " ".join(words_in(header))).split()
 
 
 def _names_a_start(header: str) -> bool:
-    return any(map(_START.fullmatch, words_in(header)))
+    return any(map(_START.fullmatch, _words(header)))
 
 
 def is_temperature(header: str) -> bool:

@@ -11,7 +11,7 @@ def _words(text: str) -> frozenset[str]:
 
 _MISSING_MARKS = _words(
     "na n/a n.a. n.a #n/a #na #nv <na> nan nat null none missing nd n/d n.d. nr s/d k.a. "
-    "x - -- --- – — . .. ... … ? * :"
+    "x - -- --- – — . .. ... … ? * ** *** **** ***** :"
 ) | {""}
 _MONTHS = (
     "january janvier enero janeiro januar janner gennaio januari",
@@ -34,21 +34,23 @@ WEEKDAYS = _words(
 )
 WEEK_WORDS = _words(
     "week weeks wk ww semaine sem semana settimana woche kw kalenderwoche meldewoche epiweek epiwk ew "
-    "isoweek mmwrweek yearweek yearwk weeknum weekno"
+    "isoweek mmwrweek yearweek yearwk weeknum weekno vecka uge uke viikko tydzien hafta"
 )
 # In order of precedence: "year_week" holds weeks and "day of year" holds days.
 _ROLES = {
-    "date": _words("date dates datum fecha data datetime timestamp meldedatum dt"),
+    "date": _words("date dates datum fecha data datetime timestamp meldedatum dt tarih yyyymmdd aaaammjj"),
     "day": _words("day days dd dy jour dia giorno tag dag doy"),
     "week": WEEK_WORDS | {"se"},
-    "month": _words("month months mon mo mm mois mes mese monat maand yearmonth yyyymm"),
-    "year": _words("year years yr yyyy annee an ano anio anno jahr meldejahr jaar isoyear epiyear mmwryear"),
+    "month": _words("month months mon mo mm mois mes mese monat maand yearmonth yyyymm aaaamm"),
+    "year": _words(
+        "year years yr yyyy annee an ano anio anno jahr meldejahr jaar isoyear epiyear mmwryear vuosi rok yıl"
+    ),
     "time": _words("t time times temps tiempo tempo zeit period periode periodo"),
 }
 _QUALIFIERS = _words(
     "of the de du la del des no nr num number numero n iso mmwr cdc epi epidemiological epidemiologica "
     "epidemiologique calendar report reporting reported onset notification start starting end ending "
-    "beginning name code since index in"
+    "beginning name code since index in mess beginn ende"
 )
 _TOTALS = _words("total totals totaux totale totales totaal subtotal sum summe somme suma gesamt insgesamt")
 _SUMMARIES = _TOTALS | _words("all overall average mean median moyenne media promedio mittelwert")

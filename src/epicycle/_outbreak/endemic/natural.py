@@ -37,6 +37,8 @@ def natural_mode(f: PeriodMap, near: Attractor) -> complex | None:
     times, weights = quadrature(structure, f.batch, f.schedule, 1e-5)
     program, mean = _changes(structure, names), np.array([near.mean[name] or 0.0 for name in names])
     held, sets = np.flatnonzero(mean > 0), f.conserved_sets(0)
+    if not held.size:
+        return None
 
     def relative_changes(logs: Floats) -> Floats:
         sizes = mean.copy()

@@ -27,7 +27,8 @@ def fit_answers(fit: Fit) -> dict[str, Answer]:
         "fit": Answer(
             "How closely does it follow the counts?",
             f"It misses by {percent(missed)} of a mean count.",
-            f"{text.what_was_fitted(_without_folder(fit))} The band for 95% of counts holds {inside:,} of them.",
+            f"{text.what_was_fitted(_without_folder(fit))} "
+            f"The band for 95% of counts holds {inside:,} of them.",
         )
     }
     if fit.forecast:
