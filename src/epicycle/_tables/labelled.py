@@ -249,7 +249,9 @@ def _merged(
         counted = ~(totals & (np.bincount(groups, ~totals)[groups] > 0))
         if reading.repeats == "sum" and len(used) == 1:
             used += [x for x in table.names if any(y.where == f"column {x!r}" for y in entries.labels)]
-            counted &= ~sums_of_the_rest(table.take(chosen), values * counted, groups, used)
+            counted &= ~sums_of_the_rest(
+                table.take(np.isin(np.arange(len(table)), chosen)), values * counted, groups, used
+            )
         notes.append(
             f"The entries of each label were {'added up' if reading.repeats == 'sum' else 'averaged'}"
             f"{', without the rows of totals' * (not counted.all())}."

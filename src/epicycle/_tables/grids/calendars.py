@@ -14,6 +14,7 @@ from ..._errors import InputError
 from .files import library
 
 _REAL = ("standard", "gregorian", "proleptic_gregorian")
+_DIGITS = re.compile(r"([12]\d{3})(0[1-9]|1[0-2])([0-3]\d)?")
 _NAMES = ("time", "valid_time", "t", "date", "month", "months", "dayofyear", "doy", "day")
 
 
@@ -46,9 +47,15 @@ def _holds_dates(axis: Any) -> bool:
     return bool(axis.dtype.kind == "M" or (axis.size and hasattr(axis.values.flat[0], "calendar")))
 
 
+def _spells_dates(axis: Any) -> bool:
+    """As 20010131 and 200101 do."""
+    whole = axis.size and axis.dtype.kind in "iu" and " since " not in str(axis.attrs.get("units"))
+    return bool(whole and all(_DIGITS.fullmatch(str(x)) for x in axis.values.tolist()))
+
+
 def steps_of(dataset: Any, time: str) -> Steps:
     axis = dataset[time]
-    if not (" since " in str(axis.attrs.get("units")) or _holds_dates(axis)):
+    if not (" since " in str(axis.attrs.get("units")) or _holds_dates(axis) or _spells_dates(axis)):
         return _numbered(axis)
     if not axis.size:
         raise InputError(f"{time} is empty.")
@@ -110,6 +117,9 @@ def _dates(values: Any, axis: Any) -> list[Any]:
         values, units = values.astype("datetime64[s]").astype(np.int64), "seconds since 1970-01-01"
         calendar = "proleptic_gregorian"
     try:
+        if _spells_dates(axis):
+            parts = [_DIGITS.findall(str(x))[0] for x in values.tolist()]
+            return [cftime.datetime(int(y), int(m), int(d or 1), calendar=calendar) for y, m, d in parts]
         if since := re.match(r"months? since (\d+)-(\d+)", units):  # which cftime takes in one calendar only
             months = np.floor(values + 1e-3).astype(int) + 12 * int(since[1]) + int(since[2]) - 1
             return [cftime.datetime(k // 12, k % 12 + 1, 1, calendar="noleap") for k in months.tolist()]

@@ -16,7 +16,7 @@ from .calendars import Steps, in_model_time
 from .files import reading
 
 NUMBERS_IN_A_BLOCK = 4_000_000
-_LARGEST = 1e30  # holes are filled with 9.97e36 where no attribute says otherwise
+_LARGEST = 9e19  # holes are filled with 1e20 or 9.97e36 where no attribute says otherwise
 _CODES = np.array([-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -32767, -32768, -99999], np.float32)
 
 
@@ -94,7 +94,7 @@ class Field:
         digest = hashlib.sha256(self.folding.weights.data.astype("<f8").tobytes())
         digest.update(self.folding.bins.astype("<i8").tobytes())
         for _, values in self._read(slice(None)):
-            digest.update(np.nan_to_num(values, nan=_LARGEST).astype("<f8").tobytes())
+            digest.update(np.nan_to_num(values, nan=1e30).astype("<f8").tobytes())
         return digest.digest()
 
 
