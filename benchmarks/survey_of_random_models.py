@@ -1,16 +1,18 @@
 """Over seeded random models: the time of a single final size, and how far the fast paths of a sweep stray.
 
-`python benchmarks/survey_of_random_models.py [MODELS]`; 500 take about four minutes.
+`python benchmarks/survey_of_random_models.py [MODELS]`; 500 take about ten minutes.
 """
 
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from harness import show
 
 import epicycle
+from epicycle._batch import cost
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from random_models import random_model
@@ -29,18 +31,21 @@ def timed_final_size(model):
     return time.process_time() - begin, True
 
 
+def swept(model, points, get, *, long=False, **options):
+    """The first key. A `long` sweep takes Taylor's method, however few its points."""
+    with mock.patch.object(cost, "LONG_SWEEP", 0 if long else np.inf):
+        return epicycle.sweep(model, points, get=get, threads=1, **options)[get.split(",")[0]].to_numpy(float)
+
+
 def differences(model):
     """Of R0, relative, and of the final size, from sweeps that take no fast path."""
     few = {name: values[COMPARED] for name, values in POINTS.items()}
-    r0 = epicycle.sweep(model, POINTS, get="r0", threads=1)["r0"].to_numpy()[COMPARED]
-    r0 = r0 / epicycle.sweep(model, few, get="r0", tolerance=1e-9, threads=1)["r0"].to_numpy() - 1
+    quick = [swept(model, POINTS, "r0")[COMPARED], swept(model, few, "r0", long=True)]
+    r0 = np.abs(quick / swept(model, few, "r0", tolerance=1e-9) - 1).max()
     if "K -> M" in [flow.key for flow in model._setup.structure.flows]:  # two species have no single size
-        return np.abs(r0).max(), 0.0
-    quick, checked = (
-        epicycle.sweep(model, few, get=keys, threads=1)["final_size"].to_numpy()
-        for keys in ("final_size", "final_size,final_size_error")
-    )
-    return np.abs(r0).max(), np.abs(quick - checked).max()
+        return r0, 0.0
+    quick = [swept(model, few, "final_size", long=long) for long in (False, True)]
+    return r0, np.abs(quick - swept(model, few, "final_size,final_size_error")).max()
 
 
 def main(count):

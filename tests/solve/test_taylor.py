@@ -7,7 +7,7 @@ import pytest
 from random_models import random_model
 
 import epicycle
-from epicycle._batch import plan
+from epicycle._batch import cost
 from epicycle._formulas.graph import SIDE, TIME, apply, parameter, state
 from epicycle._model.timing import Schedule
 from epicycle._solve.ode import System
@@ -28,7 +28,7 @@ def taken(monkeypatch):
         return answer
 
     monkeypatch.setattr(taylor, "address_of", watched)
-    monkeypatch.setattr(plan, "LONG_SWEEP", 0)
+    monkeypatch.setattr(cost, "LONG_SWEEP", 0)
     return found
 
 
@@ -96,14 +96,14 @@ def test_random_models_agree_with_the_other_solver(seed, taken, monkeypatch):
     model, points = random_model(seed), {"strength": np.linspace(1.3, 3, 8)}
     found = epicycle.sweep(model, points, get="r0,final_size")
     assert taken and all(taken)
-    monkeypatch.setattr(plan, "LONG_SWEEP", np.inf)
+    monkeypatch.setattr(cost, "LONG_SWEEP", np.inf)
     wanted = epicycle.sweep(model, points, get="r0,final_size,final_size_error", tolerance=1e-10)
     np.testing.assert_allclose(found["r0"], wanted["r0"], rtol=1e-8)
     np.testing.assert_allclose(found["final_size"], wanted["final_size"], atol=1e-8, rtol=0)
 
 
 def test_only_a_long_sweep_takes_it_and_threads_change_no_digit(taken, monkeypatch):
-    monkeypatch.setattr(plan, "LONG_SWEEP", 1000)
+    monkeypatch.setattr(cost, "LONG_SWEEP", 2000)
     epicycle.sweep("seir", vary={"b": (80, 130, 999)}, get="final_size")
     assert not taken
     one, two = (

@@ -9,7 +9,12 @@ from .._model.structure import MOST_INFECTED_IN_LANES, Structure
 from .._threshold import sinusoidal
 from .quantities import LONG_RUN_KEYS, RISK_KEYS, SIZE_KEYS, THRESHOLD_KEYS, Quantities
 
-LONG_SWEEP = 4096  # points, which take about as long to solve as a solver for their model takes to compile
+LONG_SWEEP = 8192  # points with one infected compartment
+
+
+def is_long(structure: Structure, rows: int) -> bool:
+    """Whether a sweep takes about as long as it does to compile a solver for its model, or longer."""
+    return rows * min(len(structure.infected), 4) >= LONG_SWEEP
 
 
 def is_pointwise(structure: Structure) -> bool:

@@ -19,7 +19,7 @@ from .._model.setup import Setup
 from .._model.structure import curve_parameter
 from .._threshold.estimates import TOLERANCE, checked_tolerance
 from .cautions import sweep_notes
-from .cost import LONG_SWEEP
+from .cost import is_long
 from .designs import MOST_POINTS, Columns, Grid, Ranges, Sample, design_of
 from .job import Chunk, Job
 from .quantities import RISK_KEYS, SEASON_KEYS, Answers, Quantities, checked_keys
@@ -183,7 +183,7 @@ def plan_of(
     replaced = tuple(f"[forcing.{name}]" for name in rows.forcings)  # how these were read no longer matters
     varied = replace(varied, notes=[note for note in varied.notes if not note.startswith(replaced)])
     plan = Plan(
-        Job(varied, quantities, is_long=rows.size * design.size >= LONG_SWEEP),
+        Job(varied, quantities, is_long(varied.structure, rows.size * design.size)),
         rows,
         design,
         rows.doubts + idle_notes(model, varied, [*names, *rows.forcings]),
