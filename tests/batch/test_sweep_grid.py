@@ -96,6 +96,7 @@ KINDS = {
         MONTHS.repeat(120, 0) + np.tile([-3, 1, 4, -2], 360)[:, None, None],
         numbered(6 * np.arange(1440), "hours since 2050-01-01", calendar="360_day"),
     ),
+    "dates as digits": lambda: grid(time=[int(f"{x:%Y%m%d}") for x in FIRSTS]),
     "packed": packed,
     "time last": lambda: grid().transpose("lat", "lon", "time"),
     "newest first": lambda: grid().isel(time=slice(None, None, -1)),

@@ -264,3 +264,29 @@ def test_a_day_without_a_year_ends_a_simulation_when_it_next_comes():
     found = epicycle.simulate(model(flows=SIR, start="1 September"), until="1 June")
     assert "1 Sep of year 1 243 999" in said(found)
     assert 365 + 151 - 7 < found.rows[-1]["t"] < 365 + 152
+
+
+@pytest.mark.parametrize("left_out", "EF")
+def test_a_compartment_left_off_the_infected_is_named(left_out):
+    flows = {
+        "S -> E": "(0.2 * I + 0.3 * F) * S / 1000",
+        "E -> I": "E / 10",
+        "I -> F": "I / 7",
+        "F ->": "F / 2",
+    }
+    with pytest.raises(InputError, match=f"list {left_out} in `infected`"):
+        epicycle.r0(model("EIF".replace(left_out, ""), flows=flows))
+    assert epicycle.r0(model("EIF", flows=flows)).r0 == approx(0.2 * 7 + 0.3 * 2)
+
+
+def test_the_classical_size_of_an_epidemic_that_a_reservoir_begins():
+    flows = {"S -> I": "0.4 * S * W", "I -> R": "I / 5", "-> W": "I", "W ->": "W"}
+    found = epicycle.final_size(model("IW", {"S": 1, "W": 1e-8}, flows=flows, reservoirs=["W"]))
+    assert found.classical_final_size == approx(found.final_size) == approx(0.796812)
+
+
+@pytest.mark.parametrize(("season", "note"), [("pi * t / 6", "after 12 units"), ("2 * pi * t", "t / year")])
+def test_what_is_said_of_a_period_that_was_not_given(season, note):
+    source = {"infected": ["I"], "initial": {"S": 999}} | ({} if "12" in note else {"time_unit": "day"})
+    flows = SIR | {"S -> I": f"{SIR['S -> I']} * (1 + 0.2 * cos({season}))"}
+    assert note in said(epicycle.r0(Model.from_dict(source | {"flows": flows})))

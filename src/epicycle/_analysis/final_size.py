@@ -71,6 +71,8 @@ def final_size(model: ModelLike) -> FinalSize:
     waves = finder.waves(course, size)
     trough = lowest_trough(course, waves)
     r0, shares = r0_if_any(structure, point), shares_at_start(structure, point)
+    if shares and waves and not shares[1]:  # begun by vectors or a reservoir, as by a vanishing first share
+        shares = shares[0], 1e-300
     not_immune = not_immune_if_proved(structure, point)
     state, state_notes = _final_state(structure, trace, ending)
     return FinalSize(

@@ -33,6 +33,17 @@ _TOKEN = re.compile(
 _BINARY = {"+": ("add", 1), "-": ("sub", 1), "*": ("mul", 2), "/": ("div", 2), "^": ("pow", 4)}
 _BINARY["**"] = _BINARY["^"]
 _SIGN = 3  # binds more tightly than a product and less than a power
+_NO_CONDITIONS = (
+    "For a rate that changes from a to b at the time T, write a + (b - a) * step(T); for a part of each "
+    "year, use window(from, to); for a threshold, use min or max."
+)
+_NO_REMAINDER = (
+    "For what comes back each year, use cos(2 * pi * t / period), window(from, to) or a [forcing]."
+)
+_INSTEAD = dict.fromkeys(("if", "ifelse", "where", "heaviside", "piecewise"), _NO_CONDITIONS) | {
+    "mod": _NO_REMAINDER,
+    "ln": "Write log, which is the natural logarithm.",
+}
 
 
 def _briere(temperature: Node, scale: Node, low: Node, high: Node) -> Node:
@@ -92,12 +103,17 @@ class _Parser:
         token = self.ahead
         if not token:
             self.refuse("the expression stops short", "A number, a name or a ')' is missing.")
+        if token in ("if", "<", ">", "?"):
+            self.refuse(f"unexpected {token!r}", _NO_CONDITIONS)
         if token == "(" or token[0].isalnum():
             self.refuse(f"an operator is missing before {token!r}", "Write a product with *, as in 2 * pi.")
         if token in "[]":
             self.refuse(
-                f"unexpected {token!r}", "Square brackets follow a name and hold its labels, as in S[age]."
+                f"unexpected {token!r}",
+                "Group terms with round brackets. Square ones hold labels, as in S[age].",
             )
+        if token == "%" and re.search(r"\bt\s*$", self.text[: self.column]):
+            self.refuse("unexpected '%'", _NO_REMAINDER)
         if token == "%":
             self.refuse("unexpected '%'", "Write a share as a number: 30% is 0.3.")
         if token == ",":
@@ -148,7 +164,8 @@ class _Parser:
             )
         if token not in FUNCTIONS:
             fix = "A parameter takes no brackets, even if it varies in time, and a product needs *."
-            self.refuse(f"{token!r} is not a function", f"{suggestion(token, FUNCTIONS)} {fix}")
+            fix = _INSTEAD.get(token.lower(), f"{suggestion(token, FUNCTIONS)} {fix}")
+            self.refuse(f"{token!r} is not a function", fix)
         args: list[Node] = []
         while not args or self.ahead == ",":
             self.advance()

@@ -64,6 +64,8 @@ def check_for_simulation(structure: Structure, batch: Batch, span: tuple[float, 
             "negative. A rate is the whole flow: if this is the rate for each member, multiply it by the "
             "compartment. If it is a fixed number, such as doses, let it stop when no one is left, as in "
             f"min(doses, {place.rpartition(' out of ')[2]} {'/ day' if structure.clock.unit else '* 100'})."
+            + " If it is a total, such as S + I + R, define it so under [parameters] instead."
+            * place.rpartition(" out of ")[2].startswith("N")
         ),
     )
 
@@ -110,6 +112,11 @@ def _advice_on_imports(structure: Structure, place: str) -> str:
             f"If this is relapse, those in {source} still hold the infection: list {source} in `infected`. "
             "If it comes from outside, set it to 0."
         )
+    others = (causes - {source} or causes) - structure.infected_set
+    empty = sorted(x for x in others if structure.initial[x] is ZERO)[:20]
+    background = linearisation(structure).background[flow.key]
+    for name in (x for x in empty if substitute([background], {state(x): ZERO})[0] is ZERO):
+        return f"If those in {name} hold the infection, list {name} in `infected`. Otherwise set it to 0."
     return "Multiply it by the infectious compartment, or set imported cases to 0."
 
 

@@ -64,6 +64,20 @@ def test_a_flow_and_a_level_have_their_own_gaps_shares_and_scatter(tmp_path):
     assert read_fit(path, model()).to_dict() == found.to_dict()
 
 
+def test_daily_beds_beside_weekly_cases():
+    weekly = np.full(28, np.nan)
+    weekly[::7] = np.rint(means(0.4, 1, DAYS[::7]))
+    table = {
+        "date": pd.date_range("2024-01-01", periods=28),
+        "cases": weekly,
+        "beds": levels(0.4)[:28].round(),
+    }
+    observe = ["cases=I -> R", "beds=I"]
+    found = fit(table=pd.DataFrame(table), observe=observe, interval="week", until="2024-01-28", **EXACT)
+    assert values(found, "beta") == approx([0.4], rel=1e-3)
+    assert said(found, "'beds' has a spacing of its own") and said(found, "give --until 2024-01-29")
+
+
 def test_labels_of_a_long_table_leave_out_totals_and_the_unknown():
     total = long_table().groupby("t")["n"].sum().to_numpy()
     table = long_table(Total=total, Unbekannt=np.ones(30), Germany=total + 1)

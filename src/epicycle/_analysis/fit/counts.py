@@ -153,6 +153,13 @@ def _rows_to_fit(
             f"The model starts at {moment(span[0])}, long before the first count at {moment(first)}. "
             "If that is not meant, change its `start` or `origin`."
         )
+    if isinstance(series.starts[0], date) and (known & late).any():
+        row, day = int((known & late).argmax()), structure.clock.length("day")
+        if counts.starts[row] + day < span[1] and counts.ends[row] < span[1] + 1.01 * day:
+            notes.append(
+                f"--until means the start of {moment(span[1])}, so the interval whose last day that is was "
+                f"not fitted. To fit it, give --until {series.ends[row]}."
+            )
     return known & ~early & ~late, known & early
 
 

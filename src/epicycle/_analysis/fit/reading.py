@@ -39,7 +39,7 @@ def read_observed(
     elif len(asked) > 1 and not all(x.name for x in asked):
         raise InputError('with several --observe, name the column of each, as in --observe "deaths=H -> D".')
     else:
-        found = [(x, read_series(source, _options_for(x, options))) for x in asked]
+        found = _by_column(source, asked, options, notes)
     for name, times in Counter((x.labels and x.name) or (x.name, y.column) for x, y in found).items():
         if times > 1:
             shown = name if isinstance(name, str) else name[0]
@@ -47,6 +47,22 @@ def read_observed(
     for observed, series in found:
         if series.doubt and not only_gains(structure, observed):
             raise InputError(f"{series.source}: {series.doubt}")
+    return found
+
+
+def _by_column(source: Any, asked: Sequence[Observed], options: ReadOptions, notes: list[str]) -> Read:
+    """Daily beds may stand beside weekly cases, so --interval spares a column whose values are closer."""
+    found, spared = [], []
+    for each in asked:
+        own = _options_for(each, options)
+        try:
+            found.append((each, read_series(source, own)))
+        except InputError:
+            spared.append(each.name)
+            if options.interval is None or len(spared) == len(asked):
+                raise
+            found.append((each, read_series(source, replace(own, interval=None))))
+    notes += [f"{name!r} has a spacing of its own, so --interval is not applied to it." for name in spared]
     return found
 
 

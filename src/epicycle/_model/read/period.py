@@ -11,7 +11,7 @@ from ..._formulas.sinusoid import phase_and_frequency
 from .scope import Scope
 
 _DAYS_OF_A_YEAR = (365, 364, 360)
-_YEARS_WITHOUT_UNIT = (365, 365.25, 364, 360, 52, 12)
+_YEARS_WITHOUT_UNIT = (12, 52, 365, 365.25, 364, 360)
 
 
 class Period(NamedTuple):
@@ -45,6 +45,8 @@ def period_of(source: Mapping[str, Any], scope: Scope, rates: Sequence[Node]) ->
                     return Period(usual)
                 span = f"{length / clock.length('day'):g} days" if clock.unit else f"{length:g} units of time"
                 note = f"The rates repeat after {span}, so that is taken as the period."
+                if clock.unit == "day" and min(abs(x.value) for x in values) >= 2 * math.pi:
+                    note += " They swing within a day: if t is meant in years, write t / year in its place."
                 return Period(length, _names_in(frequencies) - {PERIOD.name}, (note,))
     return Period(usual)
 

@@ -65,7 +65,13 @@ def checked_name(name: object) -> str:
     ):
         return element_name(*split_name(typed))
     if not NAME.fullmatch(typed):
-        raise InputError(f"{name!r} is not a name. Use letters, digits and _, starting with a letter.")
+        plain = re.fullmatch(r"d(\w+) ?/ ?dt|(\w+)(?:'|'?\([t0]\))", typed)
+        fix = (
+            f"Write just {plain[1] or plain[2]}."
+            if plain
+            else "Use letters, digits and _, starting with a letter."
+        )
+        raise InputError(f"{name!r} is not a name. {fix}")
     if typed == "t":
         raise InputError("t is the time, and cannot be defined. Choose another name.")
     return typed

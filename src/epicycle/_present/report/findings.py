@@ -71,8 +71,9 @@ class Findings:
     @property
     def notes(self) -> list[str]:
         """Those that bear on the answers."""
-        results = [x for x in (self.fit, self.r0, self.risk, self.size) if x and not isinstance(x, Missing)]
-        notes = dict.fromkeys([*self.model.notes, *(note for x in results for note in x.notes)])
+        results = [x for x in (self.r0, self.risk, self.size) if not isinstance(x, Missing)]
+        own = [without_commands(x) if " --" in x else x for result in results for x in result.notes]
+        notes = dict.fromkeys([*self.model.notes, *(self.fit.notes if self.fit else ()), *own])
         return [note for note in notes if not note.startswith(ROUTINE)]
 
 

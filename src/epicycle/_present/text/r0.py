@@ -71,9 +71,8 @@ def growth(result: R0) -> str:
     if abs(rate) <= (result.growth_rate_error or 0):
         return "The growth rate over whole cycles is 0."
     change = f"cases {'double' if rate > 0 else 'halve'} every {clock.duration(math.log(2) / abs(rate))}"
-    return (
-        f"The growth rate is {figure(rate)} per {clock.unit or 'unit of time'}: over whole cycles, {change}."
-    )
+    change = "over whole cycles, " * is_seasonal(result) + change
+    return f"The growth rate is {figure(rate)} per {clock.unit or 'unit of time'}: {change}."
 
 
 def shortcut(result: R0) -> str:
