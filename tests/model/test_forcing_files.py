@@ -102,3 +102,25 @@ def test_the_key_west_traps_drive_a_vector_model(tmp_path, real_data):
     by_week_number = table.groupby(table["Date"].str[-2:])["Ae_aegypti"].mean().to_numpy()
     assert found.r0 == approx(exact_r0(by_week_number), rel=2e-3)
     assert found.r0 < found.r0_averaged == approx(0.3 * 0.15 / (0.1 * 0.2))
+
+
+def test_a_file_with_many_places_is_parsed_and_noted_once(tmp_path, monkeypatch):
+    from epicycle._tables import sources
+
+    rows = [f"2020-{month:02},{town},{town * month}" for town in (3, 1, 2) for month in range(1, 13)]
+    (tmp_path / "rain.csv").write_text("\n".join(["month,town,rain", *rows]))
+    parsed, parse = [], sources._from_file
+    monkeypatch.setattr(sources, "_from_file", lambda *given: parsed.append(given) or parse(*given))
+    source = {
+        "time_unit": "year",
+        "infected": ["I"],
+        "groups": {"town": 3},
+        "forcing": {"rain[town]": {"file": str(tmp_path / "rain.csv"), "by": "town"}},
+        "flows": {"-> I[town]": "rain[town] * I[town]", "I[town] ->": "6.5 * I[town]"},
+    }
+    result = epicycle.r0(epicycle.Model.from_dict(source))
+    assert result.r0 == approx(3, rel=0.01)
+    assert len(parsed) == 1
+    assert [x for x in result.notes if "Time is read" in x] == [
+        "[forcing.rain[1]] and 2 more: Time is read from 'month'."
+    ]

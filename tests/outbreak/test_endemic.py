@@ -262,3 +262,12 @@ def test_the_command_and_the_pointers_to_it(cli, tmp_path):
 def test_the_report_has_the_long_run(tmp_path):
     assert epicycle.report(flu(), out=tmp_path / "flu.html").answers["size"].answer == "In a cycle of 1 year."
     assert "repeats every year" in (tmp_path / "flu.html").read_text("utf-8").partition("The long run")[2]
+
+
+def test_chaos_is_looked_for_even_when_the_work_runs_out_early(monkeypatch):
+    from epicycle._analysis import endemic as question
+    from epicycle._outbreak.endemic.settling import Allowance
+
+    monkeypatch.setattr(question, "THOROUGH", Allowance(0, (256, 512), (1024,), 1024, work=1))
+    (found,) = epicycle.endemic(example("measles", eps=0.28), starts=0).attractors
+    assert (found.kind, found.periods_run) == ("chaos", 512)

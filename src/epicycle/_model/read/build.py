@@ -12,10 +12,10 @@ from ..._formulas.expression import as_typed
 from ..._formulas.graph import making_many_nodes
 from ..groups import Groups, split_name
 from ..shedding import declared_reservoirs, likely_reservoirs, with_reservoirs
-from ..structure import MOST_INFECTED_IN_LANES, Forcing, Structure, curve_parameter
+from ..structure import MOST_INFECTED_IN_LANES, Structure, curve_parameter
 from . import equations, flows
 from .callables import tabulated
-from .forcings import forcings_of, with_values_inline
+from .forcings import read_forcings
 from .group_scope import MOST_COMPARTMENTS, GroupScope
 from .group_values import read_groups
 from .kernel_table import read_kernel
@@ -75,14 +75,9 @@ def _build(
     for key in scope.definitions.keys() & {"period", "start"} - source.keys() - scope.used:
         raise misplaced(key, "parameters")
 
-    notes, forcings = list(dict.fromkeys([*scope.notes, *period_notes])), dict[str, Forcing]()
-    for key in tables["forcing"]:
-        with at(f"[forcing.{key}]"):
-            tables["forcing"][key], read_notes = with_values_inline(
-                tables["forcing"][key], folder, clock, period
-            )
-            forcings |= forcings_of(checked_name(key), tables["forcing"][key], period)
-        notes += [f"[forcing.{key}] {note}" for note in read_notes]
+    labels = [label for group in scope.groups.labels.values() for label in group]
+    forcings, forcing_notes = read_forcings(tables["forcing"], folder, clock, period, labels)
+    notes = [*dict.fromkeys([*scope.notes, *period_notes]), *forcing_notes]
     for place, function in scope.callables.items():
         with at(place):
             forcings[curve_parameter(place)] = tabulated(function, place, period)

@@ -1,7 +1,7 @@
 """The [forcing.NAME] tables."""
 
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from datetime import date
 from pathlib import Path
@@ -15,8 +15,9 @@ from ..._errors import InputError, suggestion
 from ..._formulas.curves import INTERPOLATIONS, Curve, through_bins, through_record
 from ..._tables.decoding import user_path
 from ..._tables.options import ReadOptions, advising_keys, as_keys
+from ..groups import split_name
 from ..structure import Forcing, Record, curve_parameter, record_parameter
-from .scope import checked_keys, plain_number
+from .scope import at, checked_keys, checked_name, plain_number
 
 if TYPE_CHECKING:
     from ..._tables.series import Series
@@ -46,8 +47,39 @@ def file_of(table: Mapping[str, Any], folder: Path) -> Any:
     return folder / user_path(str(source).replace("\\", "/")) if isinstance(source, str | Path) else source
 
 
-def with_values_inline(
-    table: object, folder: Path, clock: Clock, period: float
+def read_forcings(
+    tables: dict[str, Any], folder: Path, clock: Clock, period: float, labels: Sequence[str]
+) -> tuple[dict[str, Forcing], list[str]]:
+    """The curves and the reader's notes. Each of the `tables` gets its values inline."""
+    forcings, loaded, noted = dict[str, Forcing](), dict[object, Any](), dict[tuple[str, str], list[str]]()
+
+    def once(source: Any, options: ReadOptions) -> Any:
+        """A file that holds the curves of many labels is parsed once for all."""
+        from ..._tables.across import first_row_names_times
+        from ..._tables.sources import load_table
+
+        key = (source if isinstance(source, Path) else id(source), str(options.sheet), str(options.encoding))
+        if key not in loaded:
+            table = load_table(source, options, needs_header=False, labels=labels)
+            loaded[key] = source if first_row_names_times(table) else table
+        return loaded[key]
+
+    for key, table in tables.items():
+        with at(f"[forcing.{key}]"):
+            tables[key], notes = _with_values_inline(
+                table, folder, clock, period, once if "[" in key else None
+            )
+            forcings |= forcings_of(checked_name(key), tables[key], period)
+        for note in notes:
+            noted.setdefault((split_name(key)[0], note), []).append(key)
+    return forcings, [
+        f"[forcing.{keys[0]}]{f' and {len(keys) - 1:,} more:' * (len(keys) > 1)} {note}"
+        for (_, note), keys in noted.items()
+    ]
+
+
+def _with_values_inline(
+    table: object, folder: Path, clock: Clock, period: float, load: Callable[[Any, ReadOptions], Any] | None
 ) -> tuple[dict[str, Any], tuple[str, ...]]:
     """The table with its file, if it has one, folded into `values`; and the reader's notes."""
     if not isinstance(table, Mapping) or "file" not in table:
@@ -66,9 +98,9 @@ def with_values_inline(
     if "values" in table:
         raise InputError("give `values` or `file`, not both.")
     checked_keys(table, ("file", *_SHAPE_KEYS, "repeat", "fill", *reading), "forcing")
-    options = {key: table[key] for key in reading if key in table}
     with advising_keys():
-        series = read_series(file_of(table, folder), ReadOptions(**options))
+        source, options = file_of(table, folder), ReadOptions(**{x: table[x] for x in reading if x in table})
+        series = read_series(load(source, options) if load else source, options)
     series = replace(series, notes=tuple(map(as_keys, series.notes)))
     first, shape = series.starts[0], {key: table[key] for key in _SHAPE_KEYS if key in table}
     if is_record(table):

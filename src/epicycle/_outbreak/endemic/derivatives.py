@@ -75,7 +75,7 @@ class Applied:
 
     def steps(self, jobs: Ints, z: Floats, residuals: Floats, slow: Flags) -> Floats:
         each = zip(jobs.tolist(), z, residuals, strict=True)
-        return np.array([newton_step(self._at(job, x, 1), -y, 1e-3) if y.any() else y for job, x, y in each])
+        return np.array([newton_step(self._at(job, x, 1), -y, 1e-3) if y @ y else y for job, x, y in each])
 
     def multipliers(self, jobs: Ints, z: Floats) -> list[Complexes]:
         """Only the largest."""

@@ -22,6 +22,7 @@ _NEAR, _IN_SIGHT = 0.03, 0.5  # distances from a stable cycle
 _HOPELESS = 2.0  # a multiplier near the orbit that shows the cycle there to be unstable
 _RARE = -16.0  # the logarithm of a share of the population
 _SHEAR = 8.0  # the logarithm of how far twins may drift apart, or together, on a regular orbit
+_SHOWS_CHAOS = 128  # the fewest periods that can
 _KEPT = 320  # periods of an orbit that does not repeat
 
 
@@ -90,11 +91,11 @@ def settle(
     """
     fates, active = list[Fate | None]([None] * points.size), np.arange(points.size)
     growths, spent, periods = [np.empty(0)] * points.size, np.zeros(points.size), 0
-    rounds = [*allowed.plain, *allowed.twinned]
+    rounds, plain = [*allowed.plain, *allowed.twinned], len(allowed.plain)
     for number, length in enumerate(rounds):
         if not active.size:
             break
-        work, twinned = np.zeros(active.size), number >= len(allowed.plain)
+        work, twinned = np.zeros(active.size), number >= plain
         if twinned:
             orbits, growth = irregular.with_twins(f, points[active], z, length, work)
             for job, more in zip(active.tolist(), growth, strict=True):
@@ -107,14 +108,14 @@ def settle(
         periods, spent[active] = periods + length, spent[active] + work
         sound = np.asarray(np.isfinite(orbits).all(axis=(1, 2)))
         for k in np.flatnonzero(sound) if known else ():
-            joined = (
-                x for x in known[points[active[k]]] if x.draws_in(orbits[k], number + 1 >= len(allowed.plain))
-            )
+            joined = (x for x in known[points[active[k]]] if x.draws_in(orbits[k], number + 1 >= plain))
             fates[active[k]] = fate = next(joined, None)
             sound[k] = fate is None
         active, orbits = active[sound], orbits[sound]
         last = (spent[active] > allowed.work / 2) | (number == len(rounds) - 1)
         cycles = _cycles_reached(f, points[active], orbits, last | twinned)
+        if last.all() and not twinned and allowed.twinned and length >= _SHOWS_CHAOS:
+            rounds[number + 1 :], plain, last = [length], number + 1, ~last  # one more, to look for chaos
         for job, orbit, cycle, ends in zip(active.tolist(), orbits, cycles, last, strict=True):
             if cycle:
                 fates[job] = Fate.on(points[job], cycle, periods)
@@ -162,6 +163,8 @@ def _cycles_reached(f: PeriodMap, points: Ints, orbits: Floats, late: Flags) -> 
             for k, job, cycle in zip(some, at, cycles, strict=True):
                 if cycle and cycle.is_stable and _closes_in(f, points[job], orbits[job], cycle, late[job]):
                     found[job], hopeful[k] = cycle, False
+                elif cycle and cycle.is_free and cycle.modulus < 1:  # a longer search would only return to it
+                    hopeful[k] = False
     return found
 
 

@@ -3,11 +3,13 @@
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 
 from ..._analysis.explain import ExplainedFlow, Explanation
 from ..._analysis.explain.levels import Level
 from ..._errors import listed
 from ..._model.naming import shortest_names
+from ..._model.structure import Structure
 from ..._threshold.papers.second_order import Expansion
 from .layout import WIDTH, beside_one, figure, page, paragraph, table
 
@@ -38,7 +40,15 @@ def _section(title: str, rows: Sequence[tuple[str, str]], between: str = " = ") 
     return "\n".join([paragraph(title), *lines]) if rows else ""
 
 
-def _flow(flow: ExplainedFlow) -> str:
+def _time(written: str, structure: Structure) -> str:
+    """With its date, if it is a plain number."""
+    try:
+        return structure.when(float(Fraction(written.replace(" ", ""))))
+    except ValueError:
+        return f"t = {written}"
+
+
+def _flow(flow: ExplainedFlow, structure: Structure) -> str:
     said = flow.rate or ""
     if delay := flow.delay:
         spread = f" on average ({delay['law']}, sd {delay['sd']})" * (delay["law"] != "fixed")
@@ -46,7 +56,8 @@ def _flow(flow: ExplainedFlow) -> str:
         if "rate" in delay:
             said = f"those still there when the integral of {delay['rate']} since they entered reaches 1"
     if flow.at:
-        return f"{said}, at t = {' and '.join(flow.at)}{', once' if flow.once else ' of every period'}"
+        times = " and ".join(_time(time, structure) for time in flow.at)
+        return f"{said}, at {times}{', once' if flow.once else ' of every period'}"
     if flow.ages:
         return f"{said}, at ages {flow.ages[0]} to {flow.ages[1]}"
     return said
@@ -64,9 +75,9 @@ def on_indices(equations: Mapping[str, str]) -> str:
 
 def dynamics(result: Explanation) -> str:
     values = [(name, x if isinstance(x, str) else f"{x:.10g}") for name, x in result.parameters.items()]
-    new = [(flow.flow, _flow(flow)) for flow in result.flows if flow.new_infection]
-    others = [(flow.flow, _flow(flow)) for flow in result.flows if not flow.new_infection]
     structure = result._model.structure
+    new = [(flow.flow, _flow(flow, structure)) for flow in result.flows if flow.new_infection]
+    others = [(flow.flow, _flow(flow, structure)) for flow in result.flows if not flow.new_infection]
     derivative, title = "'", "Equations" + ", between the pulses" * bool(structure.pulses)
     if structure.kernel:
         derivative, title = "(t)", "New cases per unit of time, with each integral over age"
