@@ -80,8 +80,8 @@ def check_for_threshold(structure: Structure, batch: Batch) -> None:
     _imports(structure).check_zero(
         batch,
         lambda place, when: (
-            f"{place} brings infection at {when} with no one infected, so there is no "
-            f"disease-free state. {_advice_on_imports(structure, place)}"
+            f"{place} brings infection{f' at {when}' * place.startswith('the flow')} with no one infected, "
+            f"so there is no disease-free state. {_advice_on_imports(structure, place)}"
         ),
     )
 

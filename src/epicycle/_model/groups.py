@@ -139,6 +139,19 @@ class Groups:
         ]
         return [element_name(base, each) for each in itertools.product(*labels)]
 
+    def negative_entry(self, text: str) -> str | None:
+        """Of the numbers below 0 in the tables, the one whose labels a text about compartments names most."""
+        named = {label for name in re.findall(r"\w\[.*?\]", text) for label in split_name(name)[1]}
+        found = {}
+        for base, table in self.tables.items():
+            numbers = np.array([x.value if isinstance(x, Node) else x for x in table.values.tolist()])
+            places = np.flatnonzero(numbers < 0)[:10_000]
+            for place in places if table.keys is None else table.keys[places]:
+                positions = zip(self.shapes[base], np.unravel_index(place, table.shape), strict=True)
+                labels = [self.labels[group][k] for group, k in positions]
+                found[element_name(base, labels)] = len(named.intersection(labels))
+        return max(filter(found.get, found), key=found.__getitem__, default=None)
+
     def meaning(self, name: str) -> Node:
         """Of one element; of the first, for a name with indices."""
         positions = [0 if isinstance(x, Index) else x for x in self.subscripts(name)]

@@ -98,6 +98,8 @@ class Rates:
             names = self._negative_parameters(
                 batch.point(point), formula, times[min(point, len(times) - 1), sample]
             )
+            if not names and (entry := self.structure.groups.negative_entry(place)):
+                return f"{place} goes negative at {when}. Check the entry {entry}, which is below 0."
             culprit = f", where {' and '.join(names[:3])} is below 0" if names else ""
             return (
                 f"{place} goes negative at {when}{culprit}. "

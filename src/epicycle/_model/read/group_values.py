@@ -119,6 +119,8 @@ def _entries(value: Any, axes: Sequence[tuple[str, Sequence[str]]], where: str) 
     if not axes:
         if is_listed(value):
             raise InputError(f"the entry{where} is a list, and the key has no further index for it.")
+        if value is None or (isinstance(value, str | float) and str(value).strip() in ("", "nan")):
+            raise InputError(f"the entry{where} is empty. Write 0 if that is meant.")
         return [value]
     (index, labels), *inner = axes
     if isinstance(value, Mapping):
