@@ -124,3 +124,43 @@ def test_a_file_with_many_places_is_parsed_and_noted_once(tmp_path, monkeypatch)
     assert [x for x in result.notes if "Time is read" in x] == [
         "[forcing.rain[1]] and 2 more: Time is read from 'month'."
     ]
+
+
+@pytest.mark.parametrize("year", [2003, 2004])
+def test_daily_normals_have_no_year(tmp_path, year):
+    days = pd.date_range(f"{year}-01-01", f"{year}-12-31")
+    for times in ({"date": days.strftime("%d-%b")}, {"month": days.month, "day": days.day}):
+        pd.DataFrame(times | {"n": np.arange(days.size)}).to_csv(tmp_path / "t.csv", index=False)
+        rows = epicycle.data(tmp_path / "t.csv").rows
+        assert [(x["start"][5:], x["value"]) for x in rows] == [(f"{x:%m-%d}", k) for k, x in enumerate(days)]
+
+
+def test_traps_come_back_on_another_day_of_the_week(tmp_path):
+    days = [x for year in (2021, 2022) for x in pd.date_range(f"{year}-05-03", periods=22, freq="7D")]
+    pd.DataFrame({"date": days, "n": 20}).to_csv(tmp_path / "t.csv", index=False)
+    values = vector_model(tmp_path, 'file = "t.csv"\nmissing = 0')._setup.source["forcing"]["traps"]["values"]
+    assert values[:16] == [0] * 16 and values[19:38] == approx([20] * 19)
+
+
+def test_kelvin_are_pointed_out(tmp_path):
+    pd.DataFrame({"month": range(1, 13), "t2m": 280 + MONTHLY}).to_csv(tmp_path / "t.csv", index=False)
+    assert "kelvin" in epicycle.r0(vector_model(tmp_path, 'file = "t.csv"')).notes[0]
+
+
+def test_a_sweep_puts_numbered_and_dated_months_in_order(tmp_path):
+    model = vector_model(tmp_path, f"values = {MONTHLY.tolist()}")
+    late = {f"m{k % 12 + 1:02}": MONTHLY[k % 12] for k in range(6, 18)}
+    dated = {f"{2020 + k // 12}-{k % 12 + 1:02}": MONTHLY[k % 12] for k in range(6, 30)}
+    mixed = {f"{name}{k + 1}": x + len(name) - 1 for k, x in enumerate(MONTHLY) for name in ("t", "rain")}
+
+    def size(row, span):
+        options = {"forcing": {"traps": span}, "get": "final_size"}
+        seeded = epicycle.Model.from_dict(model._setup.source | {"initial": {"S": 1, "I": 0.01}})
+        return epicycle.sweep(seeded, pd.DataFrame([row]), **options)["final_size"][0]
+
+    expected = size({f"t{k + 1}": x for k, x in enumerate(MONTHLY)}, "t1:t12")
+    assert [size(late, "m07:m06"), size(dated, "2020-07:2021-06"), size(mixed, "t1:t12")] == approx(
+        [expected] * 3
+    )
+    with pytest.raises(epicycle.InputError, match="more than a year"):
+        size(dated, "2020-07:2022-06")

@@ -243,6 +243,11 @@ def test_monthly_means_dated_in_mid_month_cover_their_months(read):
     assert read(table, value="T", date_marks="start")[0][0] == "2023-01-16"
 
 
+def test_a_climate_table_with_a_row_for_each_measure(read):
+    table = [["Month", *calendar.month_abbr[1:], "Year"], ["High", *[30] * 13], ["Mean", *range(12), 5.5]]
+    assert [x for _, _, x in read(table, where={"Month": "Mean"})] == list(range(12))
+
+
 def test_totals_of_the_year_to_date_start_again(read):
     table = [("date", "n"), *zip(MONDAYS, [*range(10, 90, 10), *range(10, 50, 10)], strict=True)]
     assert read(table, cumulative=True) == weeks([10] * 12)

@@ -68,6 +68,9 @@ def with_time_down(table: Table, options: ReadOptions) -> tuple[Table, ReadOptio
         part = "day" if "month" in roles else "month" if numbers[-1] == 12 else "week"
     elif part == "week":
         headers = [re.sub(r"\D", "", header) for header in headers]
+    # In a town's climate table, "Month" heads the names of the rows, and "Year" their means.
+    if part == "month" and any(folded(x.name) == part and not is_number(x.texts[0]) for x in others):
+        others, part = [x for x in others if time_role(x.name) != "year"], "month name"
     if {part, "value"} & {folded(column.name) for column in others}:
         return table, options
     # The cells are taken in the order of time: along each row, but down each year.

@@ -43,7 +43,7 @@ def read_by_label(
     for k, name in enumerate(columns):
         needed = list(dict.fromkeys(labels[k] for labels in wanted))
         known = every[k] if every else needed
-        table, others = _relabelled(table, name, known, needed, options)
+        table, others = _relabelled(table, name, known, needed, options, notes)
         strangers[name] = others if every and len(needed) == len(known) else []
 
     def read(labels: Sequence[str]) -> Series:
@@ -74,14 +74,21 @@ def read_by_label(
 
 
 def _relabelled(
-    table: Table, name: str, known: Sequence[str], needed: Sequence[str], options: ReadOptions
+    table: Table,
+    name: str,
+    known: Sequence[str],
+    needed: Sequence[str],
+    options: ReadOptions,
+    notes: list[str],
 ) -> tuple[Table, list[str]]:
     """The table with the labels spelled as they are known, and the column's other texts."""
     written = list(dict.fromkeys(select(table, options).column(name).texts.tolist()))
     places = by_name(written, known)
     if options.repeats == "sum" or options.tally:
         parts = [text for text in written if text not in places and not is_all(text)]
-        places |= into_bands(parts, known, whole=False) or {}
+        # Beside 65+ itself, 85+ is counted already.
+        own = set(places.values())
+        places |= {x: k for x, k in _narrower(parts, known, own, options, notes).items() if k not in own}
     for label in needed:
         if known.index(label) not in places.values():
             ranges = band_of(label) and sum(bool(band_of(text)) for text in written) > len(known)
@@ -93,6 +100,18 @@ def _relabelled(
     cells = [known[places[x]] if x in places else x for x in table.column(name).texts.tolist()]
     columns = (Column(name, np.array(cells, TEXT)) if x.name == name else x for x in table.columns)
     return replace(table, columns=tuple(columns)), [text for text in written if text not in places]
+
+
+def _narrower(
+    texts: Sequence[str], known: Sequence[str], own: set[int], options: ReadOptions, notes: list[str]
+) -> dict[str, int]:
+    """An age may have had no case, so a hole among the ranges is only remarked."""
+    found = into_bands(texts, known, whole=False) or {}
+    try:
+        into_bands([x for x, k in found.items() if k not in own], known, whole=not options.tally)
+    except InputError as error:
+        notes.append(f"Check the labels: {str(error).partition('. ')[0]}.")
+    return found
 
 
 def _is_unknown(text: str) -> bool:

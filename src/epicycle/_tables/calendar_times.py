@@ -39,6 +39,10 @@ class CalendarReader:
     def read(self) -> tuple[dict[str, date], Step | None]:
         """The date of each text, and the length of the intervals where the spelling implies one."""
         form = self._common_form()
+        if form is Form.DAY_ALONE:
+            year = NOMINAL_YEAR - any(s[2:] == (2, 29) for s in self.spellings.values())
+            self.notes.append(f"The days have no year, so they are shown in {year}.")
+            return self._convert(lambda s: date(year, s.first, s.second)), None
         if form is Form.WEEK_OR_MONTH:
             form = self._weeks_or_months()
         if form is not Form.MONTH_ALONE and any(s.year < 100 for s in self.spellings.values()):

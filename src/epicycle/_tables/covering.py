@@ -228,4 +228,6 @@ def _edges(first: Any, last: Any, step: Step | float | None) -> list[Any] | None
     count = round((last - first).days / (step.days or step.months * DAYS_IN["month"]))
     month_ends = is_month_end(first) and is_month_end(last)
     edges = [shifted(first, step, k, month_ends) for k in range(count + 1 if count < _MOST_ROWS else 0)]
+    if step.days and len(edges) > 5:  # traps come back after a winter, on any day of the week
+        edges[-1] = last
     return edges if edges[-1:] == [last] else None

@@ -80,7 +80,8 @@ def into_bands(written: Sequence[str], labels: Sequence[str], *, whole: bool) ->
         )
     highs, found = [high for (_, high), _ in bands], {}
     parts: dict[int, dict[Band, str]] = {}
-    spans = {text: band for text in written if (band := band_of(text))}
+    # An age of 13.5 is in the year from 13.
+    spans = {x: band for x in written if (band := band_of(re.sub(r"^(\d+)\.\d+$", r"\1", x)))}
     for text, band in (_from_lower_limits(spans) if whole else spans).items():
         if (first := bisect_right(highs, band[0])) == len(bands):
             continue

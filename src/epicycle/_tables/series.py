@@ -52,7 +52,7 @@ class Series:
     notes: tuple[str, ...] = ()
     simulated: bool = False
     unit: str | None = None  # of plain times, if their header says day, week, month or year
-    yearless: bool = False  # the file names months only, so the year of the dates means nothing
+    yearless: bool = False  # the file names no year, so the year of the dates means nothing
     doubt: str | None = None  # the note, if any, that the values are not what each interval holds
     missing: float | None = None  # the value of whatever has none
     cumulative: bool = False  # so the first value is a total since an unknown time

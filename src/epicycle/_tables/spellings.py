@@ -17,6 +17,7 @@ class Form(Enum):
     WEEK_OR_MONTH = auto()  # 2024-05, 202405, 05/2024
     MONTH_AND_TWO_DIGITS = auto()  # Mar-24: a year or a day
     MONTH_ALONE = auto()
+    DAY_ALONE = auto()  # a month and its day, as in a table of daily normals
     YEAR = auto()
     DAY_OF_YEAR = auto()
 

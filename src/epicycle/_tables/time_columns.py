@@ -17,12 +17,14 @@ _PARTS = {
     ("year", "week"): Form.WEEK,
     ("year", "month"): Form.MONTH,
     ("year", "day"): Form.DAY_OF_YEAR,
+    ("month", "day"): Form.DAY_ALONE,
 }
 _FINEST_FIRST = (
     (Form.DATE, Form.EITHER_ORDER),
     (Form.WEEK,),
     (Form.WEEK_OR_MONTH, Form.MONTH, Form.MONTH_AND_TWO_DIGITS),
     (Form.QUARTER,),
+    (Form.DAY_ALONE,),
 )
 # As in WEEKEND and startdate.
 _STEMS = "(?:mmwr|epi|iso|week|wochen|wk|date|datum|period|day|saturday|sunday)*"
@@ -69,7 +71,9 @@ class TimeColumns:
             return read_spelling(text)
         numbers = [read_part(part) for part in text.split(" / ")]
         known = [number for number in numbers if number is not None]
-        return Spelling(self.parts, *known) if len(known) == len(numbers) == len(self.names) else None
+        if not len(known) == len(numbers) == len(self.names):
+            return None
+        return Spelling(self.parts, *[0] * (self.parts is Form.DAY_ALONE), *known)
 
 
 def read_part(text: str) -> int | None:
@@ -192,9 +196,19 @@ def _from_parts(roles: dict[str, list[Column]]) -> TimeColumns | None:
     roles = {role: [c for c in columns if folded(c.name) != "days"] for role, columns in roles.items()}
     for needed, form in _PARTS.items():
         if all(len(roles.get(role, ())) == 1 for role in needed):
-            seasons = form is not Form.DAY_OF_YEAR and is_season(roles["year"][0])
+            if form is Form.DAY_ALONE and (
+                sum(map(bool, roles.values())) > 2 or not _are_days_of_months(roles["day"][0])
+            ):
+                continue
+            seasons = form not in (Form.DAY_OF_YEAR, Form.DAY_ALONE) and is_season(roles["year"][0])
             return TimeColumns(tuple(roles[role][0].name for role in needed), form, seasons)
     return None
+
+
+def _are_days_of_months(column: Column) -> bool:
+    """Days that count on from the first, or from 0, are model time."""
+    days = [read_part(text) or 0 for text in column.texts[:400].tolist() if is_number(text)]
+    return 0 < min(days, default=0) <= max(days, default=0) <= 31 and days != sorted(days)
 
 
 def _only(columns: list[Column], table: Table, options: ReadOptions) -> TimeColumns:

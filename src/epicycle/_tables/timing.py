@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def read_times(table: Table, whole: Table, columns: TimeColumns, value: str, opt
     if not spellings:
         return _plain(table, whole, columns, options, notes)
 
-    texts = _with_years_of_weeks(table, texts, spellings, notes)
+    texts, spellings = _with_years_of_weeks(table, texts, spellings, notes), _with_days_alone(spellings)
     lasts: list[str] = table.column(columns.end).texts.tolist() if columns.end else []
 
     def place(text: str) -> str:
@@ -64,11 +65,21 @@ def read_times(table: Table, whole: Table, columns: TimeColumns, value: str, opt
 
     reader = CalendarReader(spellings, columns, options, place, every_spelling())
     dates, step = reader.read()
-    yearless = spellings[texts[0]].form is Form.MONTH_ALONE
+    yearless = spellings[texts[0]].form in (Form.MONTH_ALONE, Form.DAY_ALONE)
     if columns.seasons:
         notes.append(f"The seasons in {columns.names[0]!r} were each split into their two calendar years.")
     starts, ends = ([dates[text] for text in side] for side in (texts, lasts))
     return Timed(table, starts, step, notes + reader.notes, yearless=yearless, lasts=ends)
+
+
+def _with_days_alone(spellings: dict[str, Spelling]) -> dict[str, Spelling]:
+    """In 01-Jan, 02-Jan, 03-Jan the numbers are days; in Jan-01, Feb-01 they are years."""
+    found = list(spellings.values())
+    if any(x.form is not Form.MONTH_AND_TWO_DIGITS or not 0 < x.year < 32 for x in found):
+        return spellings
+    if 2 * sum(a.first == b.first for a, b in pairwise(found)) <= len(found) or len(found) < 28:
+        return spellings
+    return {text: Spelling(Form.DAY_ALONE, 0, x.first, x.year) for text, x in spellings.items()}
 
 
 def _with_years_of_weeks(

@@ -88,6 +88,11 @@ def test_labels_of_a_long_table_leave_out_totals_and_the_unknown():
     assert len(found.plot().figure.axes) == 3
 
 
+def test_a_range_inside_a_label_that_the_table_has_is_not_added_to_it():
+    with pytest.raises(epicycle.InputError, match=r"'85\+' in 'Age' is not a label"):
+        fit(aged(), long_table(**{"85+": 7}), free={"scale": (0.5, 2)}, repeats="sum", **BY_AGE)
+
+
 def test_narrower_ranges_are_added_up_and_absent_rows_are_filled():
     table = long_table()
     young = table[table["Age"] == "0-14"]

@@ -60,7 +60,7 @@ def with_calendar(model: Setup, series: Series, notes: list[str]) -> Setup:
     first, clock = series.starts[0], model.structure.clock
     if series.yearless:
         raise InputError(
-            f"{series.source} names months without a year, so its counts cannot be placed in an outbreak. "
+            f"{series.source} has its times without a year, so its counts cannot be placed in an outbreak. "
             "Add the year."
         )
     if not isinstance(first, date) or clock.origin:

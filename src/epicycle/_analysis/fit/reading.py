@@ -39,7 +39,10 @@ def read_observed(
     elif len(asked) > 1 and not all(x.name for x in asked):
         raise InputError('with several --observe, name the column of each, as in --observe "deaths=H -> D".')
     else:
-        found = _by_column(source, asked, options, notes)
+        try:
+            found = _by_column(source, asked, options, notes)
+        except InputError as error:
+            raise InputError(f"{error}{_advice_on_groups(structure, asked[0], str(error))}") from None
     for name, times in Counter((x.labels and x.name) or (x.name, y.column) for x, y in found).items():
         if times > 1:
             shown = name if isinstance(name, str) else name[0]
@@ -48,6 +51,19 @@ def read_observed(
         if series.doubt and not only_gains(structure, observed):
             raise InputError(f"{series.source}: {series.doubt}")
     return found
+
+
+def _advice_on_groups(structure: Structure, observed: Observed, cause: str) -> str:
+    for group, labels in structure.groups.labels.items():
+        if f"[{group}]" in observed.observe and (
+            "several columns could hold" in cause or "repeated" in cause
+        ):
+            one = observed.observe.replace(f"[{group}]", f"[{labels[0]}]")
+            return (
+                f" For a series of each {group}, give --by {group}=COLUMN if a column holds the labels, or "
+                f'else name each column, as in --observe "{labels[0]}={one}".'
+            )
+    return ""
 
 
 def _by_column(source: Any, asked: Sequence[Observed], options: ReadOptions, notes: list[str]) -> Read:

@@ -1,7 +1,8 @@
 """The [forcing.NAME] tables."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from datetime import date
 from pathlib import Path
@@ -101,7 +102,7 @@ def _with_values_inline(
     with advising_keys():
         source, options = file_of(table, folder), ReadOptions(**{x: table[x] for x in reading if x in table})
         series = read_series(load(source, options) if load else source, options)
-    series = replace(series, notes=tuple(map(as_keys, series.notes)))
+    series = replace(series, notes=(*_doubts(series, clock), *map(as_keys, series.notes)))
     first, shape = series.starts[0], {key: table[key] for key in _SHAPE_KEYS if key in table}
     if is_record(table):
         record, notes = _record(series, table.get("fill", 0), clock, period)
@@ -118,6 +119,17 @@ def _with_values_inline(
         )
     values = fold(series, clock.time_of, period).tolist()
     return {"values": values} | shape, (*series.notes, *_years_folded(series))
+
+
+def _doubts(series: "Series", clock: Clock) -> Iterator[str]:
+    header, values = series.column.casefold(), series.values[~np.isnan(series.values)]
+    warmth = re.search(r"temp|kelvin|^t(?:as|2m|mean|avg|min|max)?\b", header)
+    if warmth and values.size and values.min() > 220 and values.max() < 330:
+        yield f"{series.column!r} looks like kelvin, and is not converted. For °C, subtract 273.15."
+    if re.search(r"fahrenheit|[°º(_]f\b|deg ?f", header):
+        yield f"{series.column!r} looks like °F, and is not converted. For °C, write (NAME - 32) / 1.8."
+    if series.unit and clock.origin and (clock.origin.month, clock.origin.day) != (1, 1):
+        yield f"Its {series.unit}s count from the model's origin, {clock.origin}, and not from 1 January."
 
 
 def _years_folded(series: "Series") -> list[str]:

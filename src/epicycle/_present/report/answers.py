@@ -188,7 +188,7 @@ def _by_group(result: FinalSize) -> str:
         f"{percent(shares[x])} ({', '.join(split_name(x)[1])})"
         for x in (min(shares, key=shares.__getitem__), max(shares, key=shares.__getitem__))
     ]
-    return f"By group it runs from {ends[0]} to {ends[1]}."
+    return f"By group it runs from {ends[0]} to {ends[1]}." * (ends[0].split()[0] != ends[1].split()[0])
 
 
 def _reconciled(found: Findings, result: FinalSize) -> str:

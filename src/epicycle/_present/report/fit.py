@@ -26,9 +26,9 @@ def fit_answers(fit: Fit) -> dict[str, Answer]:
     found = {
         "fit": Answer(
             "How closely does it follow the counts?",
-            f"It misses by {percent(missed)} of a mean count.",
+            f"It is {percent(missed)} off, on average.",
             f"{text.what_was_fitted(_without_folder(fit))} "
-            f"The band for 95% of counts holds {inside:,} of them.",
+            f"The band for 95% of counts holds {inside:,} of them. {text.share_counted(fit)}".strip(),
         )
     }
     if fit.forecast:
@@ -56,7 +56,9 @@ def fit_sections(fit: Fit) -> dict[str, Callable[[object], Section]]:
     if fit.posterior:
         least = min(x.effective_sample for x in fit.posterior.values())
         most = max(x.r_hat for x in fit.posterior.values())
-        evidence = f"Here it is at most {most:.3f}, and the draws are worth {least:,} independent ones."
+        evidence = (
+            f"Here it is at most {most:.3f}, and the draws are worth at least {least:,} independent ones."
+        )
         words = [f"{text.how_it_was_sampled(fit)} {evidence}"]
         rows = [row[:3] for row in text.posterior_rows(fit)]
         found["The posterior"] = Section(words, rows, [partial(plots.draw_posterior, fit)])

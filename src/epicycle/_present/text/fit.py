@@ -109,7 +109,7 @@ def _alternatives(result: Fit) -> str:
     return f"Other values that fit about as well:\n{table(rows)}"
 
 
-def _share_counted(result: Fit) -> str:
+def share_counted(result: Fit) -> str:
     first, *others = result.series
     reporting = result.estimates[first.own("reporting")]
     share = " to ".join(dict.fromkeys(map(percent, (reporting.low, reporting.high))))
@@ -126,7 +126,7 @@ def describe(result: Fit) -> str:
         table(series_rows(result), left=2) if len(result.series) > 1 else "",
         table(estimate_rows(result)),
         paragraph(
-            _share_counted(result),
+            share_counted(result),
             "" if law == "Poisson" else "The lower the dispersion, the more they scatter round the curve.",
             f"The log-likelihood ({law}) is {result.log_likelihood:.2f}.",
             "The intervals take the model and its fixed values as true.",

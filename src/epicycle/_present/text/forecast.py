@@ -33,9 +33,10 @@ def in_short(result: Fit) -> tuple[str, str]:
     name = result.forecast[0]["series"]
     rows = [_cells(row) for row in result.forecast if row["series"] == name]
     (start, median, _, band), (end, last, _, last_band) = rows[0], rows[-1]
-    said = f"That is the median{f' for {name}' * (len(result.series) > 1)}; its 95% interval is {band}."
+    said = f"That is the median for the count from {start}; its 95% interval is {band}."
     said += f" For the count from {end} it is {last} ({last_band})." * (len(rows) > 1)
-    return f"A count of {median} from {start}.", f"{said} The forecast takes the model as true."
+    which = f" of {name}" * (len(result.series) > 1)
+    return f"About {median} in the next count{which}.", f"{said} The forecast takes the model as true."
 
 
 def rows_left_off(result: Fit) -> str:
