@@ -248,6 +248,11 @@ def test_a_climate_table_with_a_row_for_each_measure(read):
     assert [x for _, _, x in read(table, where={"Month": "Mean"})] == list(range(12))
 
 
+def test_each_code_for_a_missing_value_is_judged_alone(read):
+    tenths = [-60, -99, -9999, 15]
+    assert read([("date", "height"), *zip(MONDAYS, tenths, strict=False)]) == weeks([-60, -99, None, 15])
+
+
 def test_totals_of_the_year_to_date_start_again(read):
     table = [("date", "n"), *zip(MONDAYS, [*range(10, 90, 10), *range(10, 50, 10)], strict=True)]
     assert read(table, cumulative=True) == weeks([10] * 12)

@@ -11,7 +11,7 @@ from .options import ReadOptions
 from .table import Table
 from .words import folded, is_total, words_in
 
-_EVERYONE = {"all", "all ages", "all age groups", "both", "both sexes", "overall", "00+", "ensemble", "tous"}
+_EVERYONE = {"all", "all ages", "all age groups", "both sexes", "overall", "00+", "ensemble", "tous"}
 _EVERYONE |= {"tous ages", "todos", "todas las edades", "ambos sexos", "alle", "tutti"}
 
 

@@ -24,7 +24,7 @@ from .rows import select
 from .sources import load_table
 from .suspicions import missing_codes, restarts, running_totals, weekly_among_days
 from .table import Table
-from .tallies import COUNT, LINE_LIST, binned, describes_a_person, with_a_time, with_ones
+from .tallies import COUNT, LINE_LIST, binned, describes_a_person, measures_a_body, with_a_time, with_ones
 from .time_columns import TimeColumns, find_time_columns, is_temperature
 from .timing import read_times
 from .words import folded, is_missing, listed, rows_named, time_role
@@ -169,7 +169,10 @@ def _value_column(table: Table, time: TimeColumns, options: ReadOptions) -> str:
     names = [column.name for column in likely or numeric or free]
     if not names:
         raise InputError(f"{table.source} has no column of values besides {time}. {LINE_LIST}")
-    if all(map(describes_a_person, names)) or not (numeric or len(names) == 1):
+    people = any(map(describes_a_person, table.names))  # else a height may be a river's
+    if all(describes_a_person(x) or (people and measures_a_body(x)) for x in names) or not (
+        numeric or len(names) == 1
+    ):
         raise InputError(
             f"{table.source} seems to have no column of counts, only {listed([repr(x) for x in names])}. "
             f"{LINE_LIST} Otherwise name the column with --value."
@@ -177,7 +180,7 @@ def _value_column(table: Table, time: TimeColumns, options: ReadOptions) -> str:
     if len(names) > 1:
         raise InputError(
             f"{table.source}: several columns could hold the values: {listed(names, 20)}. "
-            "Choose one with --value." + f" {LINE_LIST}" * any(map(describes_a_person, table.names))
+            "Choose one with --value." + f" {LINE_LIST}" * people
         )
     return names[0]
 

@@ -26,8 +26,7 @@ _HIGH_CODES = {
 def missing_codes(values: Floats) -> Flags:
     """Weather files write -999 or 9999.9 for missing; among other values as extreme it is just a value."""
     low = np.isin(values, _LOW_CODES)
-    if low.any() and (low.all() or (values[~low] < values[low].max() / 2).any()):
-        low[:] = False
+    low &= (values <= 2 * np.nanmin(values[~low], initial=0)) & ~low.all()
     others = values[~low & ~np.isnan(values) & ~np.isin(values, list(_HIGH_CODES))]
     codes = [code for code, times in _HIGH_CODES.items() if others.size > 1 and code > times * others.max()]
     return low | np.isin(values, codes)

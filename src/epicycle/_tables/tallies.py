@@ -19,9 +19,9 @@ LINE_LIST = (
 COUNT = "cases counted"
 _STEPS = {"day": Step(days=1), "week": Step(days=7), "month": Step(months=1)}
 _OF_A_PERSON = {"age", "edad", "idade", "alter", "eta", "leeftijd", "id", "sex", "gender", "zip", "postcode"}
-_OF_A_PERSON |= {"weight", "height", "bmi", "ageyears", "ageyrs", "caseid"}
+_OF_A_PERSON |= {"ageyears", "ageyrs", "caseid"}
 _BESIDE = {"in", "at", "years", "yrs", "yr", "y", "months", "onset", "patient", "case", "record", "code"}
-_BESIDE |= {"of", "ans", "anos", "anni", "jahre", "en", "kg", "cm", "nu", "n", "diagnosis", "death"}
+_BESIDE |= {"of", "ans", "anos", "anni", "jahre", "en", "nu", "n", "diagnosis", "death"}
 _UNKNOWN = {"unknown", "unk", "inconnu", "inconnue", "desconocido", "unbekannt", "nat"}
 
 
@@ -31,6 +31,10 @@ def describes_a_person(header: str) -> bool:
     return (
         bool(words & _OF_A_PERSON) and words <= _OF_A_PERSON | _BESIDE and not any(map(str.isdecimal, header))
     )
+
+
+def measures_a_body(header: str) -> bool:
+    return not {"weight", "height", "bmi"}.isdisjoint(words_in(header))
 
 
 def with_ones(table: Table) -> Table:
