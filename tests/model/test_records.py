@@ -179,3 +179,23 @@ def test_a_folded_forcing_names_its_years():
     assert any(
         "2002 to 2006 were folded" in note for note in epicycle.r0(model(forcing={"repeat": True})).notes
     )
+
+
+def births_by_year(infected, flows):
+    """The model, and S(t) without infection from its closed form."""
+    births, edges = np.array([3.0, 1.0, 0.5]), np.array([0, 365, 730, 1095]) / 365.25
+    forcing = {"file": {"year": [2001, 2002, 2003], "B": births}, "repeat": False, "interpolation": "step"}
+    source = {"time_unit": "year", "origin": "2001-01-01", "infected": infected, "forcing": {"B": forcing}}
+    source |= {"flows": {"-> S": "B", "S ->": "S", "I ->": "10 * I"} | flows, "initial": {"S": 1, "I": 1e-3}}
+
+    def susceptible(t):
+        rises = np.diff([births.mean(), *births, births.mean()])
+        return births.mean() + rises @ -np.expm1(-np.maximum(t - edges, 0))
+
+    return Model.from_dict(source), susceptible
+
+
+def test_after_a_record_by_the_year_its_mean_takes_over():
+    yearly, susceptible = births_by_year(["I"], {"S -> I": "20 * S * I"})
+    mean = integrate.quad(lambda x: 20 * susceptible(2.9 + x) * np.exp(-10 * x), 0, 4, points=[0.098])[0]
+    assert epicycle.risk(yearly, introduce={"I": 1}, at=2.9).case_r == approx([mean], rel=1e-6)

@@ -173,6 +173,8 @@ def _record(
     series = series.in_unit(clock.unit)
     edges, values, bridged = unbroken(series, clock.time_of, fill)
     table = {"repeat": False, "edges": edges.tolist(), "values": values.tolist()}
+    if period < 1.5 * np.median(np.diff(edges)) <= np.ptp(edges):  # no seasons show in births by the year
+        table["cycle"] = [float(np.average(values, weights=np.diff(edges)))]
     with contextlib.suppress(InputError):
         table["cycle"] = fold(series, clock.time_of, period).tolist()
     notes = [f"{bridged:,} missing row(s) were filled in by straight lines."] * bool(bridged)
