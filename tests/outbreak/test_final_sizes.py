@@ -230,3 +230,18 @@ def test_the_text_warns_of_a_large_epidemic_below_the_threshold(cli):
     )
     assert "30%" in said
     assert "R0 is below 1, and yet the epidemic is large" in said
+
+
+def test_a_period_far_longer_than_the_epidemic_hides_no_peak():
+    source = {"infected": ["I"], "flows": {"S -> I": "0.4 * S * I", "I -> R": "I / 5"}}
+    source["initial"] = {"S": 0.9999, "I": 1e-4}
+    (wave,) = epicycle.final_size(epicycle.Model.from_dict(source | {"period": 1e7})).waves
+    assert wave.peak == pytest.approx(0.5 - np.log(2 * 0.9999) / 2, rel=1e-7)
+
+
+def test_susceptibles_that_are_only_a_formula_are_asked_for():
+    flows = {"-> I": {"rate": "0.4 * (1 - I - R) * I", "new_infection": True}, "I -> R": "I / 5"}
+    with pytest.raises(InputError, match="give its susceptibles a compartment"):
+        epicycle.final_size(
+            epicycle.Model.from_dict({"infected": ["I"], "flows": flows, "initial": {"I": 1e-4}})
+        )

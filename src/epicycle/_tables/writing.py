@@ -49,12 +49,14 @@ def check_not_input(path: Path, inputs: Iterable[object]) -> None:
                 raise InputError(f"{path} is being read, and would be lost. Write to another file.")
 
 
-def write_table(frames: Iterable[pd.DataFrame], path: Path) -> None:
-    """Write frames with the same columns one after another, holding one at a time."""
+def write_table(frames: Iterable[pd.DataFrame], path: Path, *, for_excel: bool = True) -> None:
+    """Write frames with the same columns one after another. Excel needs a byte-order mark to read UTF-8."""
     check_writable(path)
-    write = _write_csv if path.suffix.lower() == ".csv" else _write_parquet
     with replace_atomically(path) as temporary:
-        write(_with_same_columns(frames), temporary)
+        if path.suffix.lower() == ".csv":
+            _write_csv(_with_same_columns(frames), temporary, "utf-8-sig" if for_excel else "utf-8")
+        else:
+            _write_parquet(_with_same_columns(frames), temporary)
 
 
 @contextmanager
@@ -110,8 +112,8 @@ def _with_same_columns(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]
         yield frame
 
 
-def _write_csv(frames: Iterable[pd.DataFrame], path: Path) -> None:
-    with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
+def _write_csv(frames: Iterable[pd.DataFrame], path: Path, encoding: str) -> None:
+    with path.open("w", encoding=encoding, errors="replace", newline="") as file:
         for index, frame in enumerate(frames):
             if index == 0:
                 file.write(",".join(_csv_cell(str(name)) for name in frame.columns) + "\n")

@@ -158,6 +158,7 @@ def test_the_command_leaves_a_hub_file_draws_and_a_fit_for_the_report(cli, tmp_p
         ",".join(hub)
         == "reference_date,target,horizon,target_end_date,location,output_type,output_type_id,value"
     )
+    assert (tmp_path / "hub.csv").read_bytes().startswith(b"reference_date,")
     assert len(hub) == 2 * 4 * 23 and last["end"] == "2024-02-02" and hub["target"][0] == "cases"
     top = str(last["quantiles"]["0.99"])
     assert hub.iloc[-1].tolist() == [

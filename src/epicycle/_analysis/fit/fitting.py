@@ -157,7 +157,7 @@ def fit(
     if draws and (table := result.draws) is not None:
         write_table([table], Path(draws))
     if hub and layout:
-        write_table([layout.frame(rows)], Path(hub))
+        write_table([layout.frame(rows)], Path(hub), for_excel=False)
     return replace(result, notes=list(dict.fromkeys([*notes, *remarks, *routine])))
 
 

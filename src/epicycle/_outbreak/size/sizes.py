@@ -89,6 +89,10 @@ def _check(structure: Structure, batch: Batch) -> None:
         start = beginning(structure, batch)[0]
         end = start + (periods_of_change(structure, batch, start) + 1) * structure.period
         check_for_simulation(structure, batch, (float(start.min()), float(end.max())))
+    if not any(flow.source for flow in structure.flows if flow.new_infection):
+        cause = "new infections come out of no compartment, so there is no population whose share they are."
+        advice = 'If they are those of a closed one, give its susceptibles a compartment, as in "S -> I".'
+        batch.refuse(structure.refusal(f"{cause} {advice} `epicycle simulate` follows the model as it is."))
     if not census(structure).populations:
         cause = (
             "no population is closed: births or arrivals bring new susceptibles, so the infection can stay"

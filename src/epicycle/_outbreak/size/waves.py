@@ -53,7 +53,14 @@ class WaveFinder:
     def course_until(self, end: float) -> Course:
         periods = round((end - self.start) / self.structure.period)
         most = min(_MOST_SAMPLES, _MOST_VALUES // (2 * len(self.structure.compartments)))
-        return self.course(np.linspace(self.start, end, min(max(periods, 4) * _SAMPLES_A_PERIOD, most) + 1))
+        count = min(max(periods, 4) * _SAMPLES_A_PERIOD, most) + 1
+        course = self.course(np.linspace(self.start, end, count))
+        # Under a period far longer than the epidemic, it is over before the samples have seen it.
+        while (
+            course.cases[0] < course.cases[-1] <= course.cases[2] and course.infected[1] < course.infected[0]
+        ):
+            course = self.course(np.linspace(self.start, course.times[4], count))
+        return course
 
     def course(self, times: Floats) -> Course:
         structure = self.structure
