@@ -199,3 +199,14 @@ def test_after_a_record_by_the_year_its_mean_takes_over():
     yearly, susceptible = births_by_year(["I"], {"S -> I": "20 * S * I"})
     mean = integrate.quad(lambda x: 20 * susceptible(2.9 + x) * np.exp(-10 * x), 0, 4, points=[0.098])[0]
     assert epicycle.risk(yearly, introduce={"I": 1}, at=2.9).case_r == approx([mean], rel=1e-6)
+
+
+def test_r0_where_the_susceptibles_end_the_record_elsewhere_than_they_began():
+    yearly, susceptible = births_by_year(["E", "I"], {"S -> E": "20 * S * I", "E -> I": "12 * E"})
+    found = epicycle.r0(yearly)
+
+    def slopes(t, x):
+        return ([[-12, 20 * susceptible(t) / found.r0], [12, -10]] @ x.reshape(2, 2)).ravel()
+
+    end = integrate.solve_ivp(slopes, (0, 1095 / 365.25), np.eye(2).ravel(), "DOP853", rtol=1e-10, atol=1e-12)
+    assert np.linalg.eigvals(end.y[:, -1].reshape(2, 2)).max() == approx(1, rel=1e-6)

@@ -245,3 +245,15 @@ def test_susceptibles_that_are_only_a_formula_are_asked_for():
         epicycle.final_size(
             epicycle.Model.from_dict({"infected": ["I"], "flows": flows, "initial": {"I": 1e-4}})
         )
+
+
+def test_a_case_from_outside_is_asked_for_as_a_move():
+    source = {"infected": ["I"], "period": 365, "initial": {"S": 1000}}
+    source["flows"], pulse = (
+        {"S -> I": "4e-4 * S * I", "I -> R": "I / 5"},
+        {"at": 30, "amount": 1, "once": True},
+    )
+    with pytest.raises(InputError, match='a move within it, as in "S -> I"'):
+        epicycle.final_size(epicycle.Model.from_dict(source | {"pulses": {"-> I": pulse}}))
+    found = epicycle.final_size(epicycle.Model.from_dict(source | {"pulses": {"S -> I": pulse}})).final_size
+    assert 1 - found == pytest.approx(0.999 * np.exp(-2 * found))

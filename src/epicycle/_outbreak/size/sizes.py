@@ -93,6 +93,10 @@ def _check(structure: Structure, batch: Batch) -> None:
         cause = "new infections come out of no compartment, so there is no population whose share they are."
         advice = 'If they are those of a closed one, give its susceptibles a compartment, as in "S -> I".'
         batch.refuse(structure.refusal(f"{cause} {advice} `epicycle simulate` follows the model as it is."))
+    if not census(structure).populations and census(after).populations:
+        cause = "people arrive from outside for a time, so the population has no one size."
+        advice = 'Write an imported case as a move within it, as in "S -> I", or use `epicycle simulate`.'
+        batch.refuse(structure.refusal(f"{cause} {advice}"))
     if not census(structure).populations:
         cause = (
             "no population is closed: births or arrivals bring new susceptibles, so the infection can stay"

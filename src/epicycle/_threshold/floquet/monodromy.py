@@ -55,6 +55,8 @@ class Monodromy:
         shares = np.full((batch.size, self.count), 1 / len(members))
         self.state = np.hstack([np.zeros((batch.size, 1)), shares, orbit_start(structure, batch)])
         self.time, self.lead = np.zeros(batch.size), 1
+        if structure.stretch and carried(structure):  # they do not come round, so no run may pass its end
+            self.lead = 0
         self.mixes_slowly = np.zeros(batch.size, bool)
         self.emptied = np.zeros(batch.size, bool)  # where pulses end every chain of infections, so R0 is 0
         self._orbit = orbit_at(
@@ -83,7 +85,7 @@ class Monodromy:
                 slow & (spread[active] > before / 2) & (before < 1e3 * enough)
             )
             if not attempt and 2 * unsettled.sum() > active.size >= _MANY_POINTS:
-                self.lead = min(self.lead + 1, 3)
+                self.lead = self.lead and min(self.lead + 1, 3)
             if attempt:
                 periods_left = np.log(spread[active] / enough + 1e-300) / np.log1p(
                     np.maximum(before / (spread[active] + 1e-300) - 1, 1e-9)
