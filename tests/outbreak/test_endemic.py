@@ -271,3 +271,12 @@ def test_chaos_is_looked_for_even_when_the_work_runs_out_early(monkeypatch):
     monkeypatch.setattr(question, "THOROUGH", Allowance(0, (256, 512), (1024,), 1024, work=1))
     (found,) = epicycle.endemic(example("measles", eps=0.28), starts=0).attractors
     assert (found.kind, found.periods_run) == ("chaos", 512)
+
+
+@pytest.mark.parametrize("deaths", [0, 20])
+def test_a_population_that_grows_or_dwindles_for_ever_has_no_attractor(deaths):
+    flows = {"S -> I": "100 * S * I / (S + I + R)", "I -> R": "50 * I", "R -> S": "R"}
+    flows |= {"-> S": "0.1 * (S + I + R)", "I ->": f"{deaths} * I"}
+    flows["S -> I"] += " * (1.5 + 0.1 * cos(2 * pi * t))"
+    found = epicycle.endemic(model(flows, {"S": 990, "I": 10}), starts=2)
+    assert [x.kind for x in found.attractors] == ["unsettled"]

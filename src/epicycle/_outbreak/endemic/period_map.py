@@ -22,6 +22,7 @@ from ..size.census import summed
 from .scope import periods_at_once
 
 FINE = 1e-11
+_RUNAWAY = 20.0  # the logarithm of a share of the first population
 GONE = -1e4  # the logarithm at which a strain that dies out is held
 _SMALL, _SMALL_INFECTED, _SMALL_SHARE = 1e-3, 1e-15, 1e-9  # below these a coordinate turns linear
 
@@ -123,6 +124,12 @@ class PeriodMap:
         for log, shares in zip(self.logs, self.model.scaled.values(), strict=True):
             part = states[:, log + 1 : log + 1 + shares.count]
             part /= part.sum(axis=1, keepdims=True)
+
+    def has_run_away(self, points: Ints, z: Floats) -> Flags:
+        """Whether the population has grown or dwindled so far that its coordinates only seem to settle."""
+        plain, logs = z[:, : len(self.model.unscaled)], z[:, self.logs] - self.log_scales[points]
+        dwindled = (plain < 1e-6).all(axis=1) & (logs < -_RUNAWAY).all(axis=1) & bool(plain.shape[1])
+        return np.asarray(dwindled | (plain > 4 * _RUNAWAY).any(axis=1) | (logs > 2 * _RUNAWAY).any(axis=1))
 
     def columns_of(self, strains: Flags) -> Flags:
         """For flags [job, strain]."""

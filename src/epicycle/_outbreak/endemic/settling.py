@@ -113,16 +113,18 @@ def settle(
             sound[k] = fate is None
         active, orbits = active[sound], orbits[sound]
         last = (spent[active] > allowed.work / 2) | (number == len(rounds) - 1)
-        cycles = _cycles_reached(f, points[active], orbits, last | twinned)
+        runaway = f.has_run_away(points[active], orbits[:, -1])
+        cycles = _cycles_reached(f, points[active], orbits, last | twinned | runaway)
         if last.all() and not twinned and allowed.twinned and length >= _SHOWS_CHAOS:
             rounds[number + 1 :], plain, last = [length], number + 1, ~last  # one more, to look for chaos
-        for job, orbit, cycle, ends in zip(active.tolist(), orbits, cycles, last, strict=True):
-            if cycle:
+        for job, orbit, cycle, ends, away in zip(active.tolist(), orbits, cycles, last, runaway, strict=True):
+            if cycle and (cycle.is_free or not away):
                 fates[job] = Fate.on(points[job], cycle, periods)
                 continue
             kind, measured = UNSETTLED, (np.nan, np.nan)
             if (
                 twinned
+                and not away
                 and np.isfinite(growths[job]).all()
                 and not irregular.drifts(orbit[:, ~f.strains.any(axis=0)])
             ):
@@ -132,7 +134,7 @@ def settle(
                     kind = CHAOS if enough else UNSETTLED
                 elif abs(growths[job].sum()) < _SHEAR and irregular.is_regular(orbit):
                     kind, measured = QUASI_PERIODIC, (0.0, 0.0)
-            if ends or kind != UNSETTLED:
+            if ends or away or kind != UNSETTLED:
                 fates[job] = Fate(int(points[job]), kind, orbit[-_KEPT:].copy(), periods, None, *measured)
         going = np.array([fates[job] is None for job in active], bool)
         active, z = active[going], orbits[going, -1]
