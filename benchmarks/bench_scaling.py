@@ -3,8 +3,11 @@
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numba
+import numpy as np
 from harness import best_time, show
 
 import epicycle
@@ -32,6 +35,21 @@ def seconds(model, get, points, threads, repeats=3):
     return best_time(lambda: epicycle.sweep(loaded, vary=vary, get=get, threads=threads), repeats)[0]
 
 
+@numba.njit(nogil=True, fastmath=True)
+def arithmetic(rounds):
+    numbers = np.ones(2048)
+    for _ in range(rounds):
+        for k in range(numbers.size):
+            numbers[k] = 0.999 * numbers[k] + 0.002
+    return numbers.sum()
+
+
+def bare_seconds(threads):
+    """Work that shares nothing, and so shows what the machine's second core is worth just now."""
+    with ThreadPoolExecutor(threads) as pool:
+        return best_time(lambda: list(pool.map(arithmetic, [2_000_000] * 2)), 1)[0]
+
+
 def peak_memory(*arguments):
     return f"{int(subprocess.check_output([sys.executable, '-c', MEASURED, *arguments])) / 1e6:.0f} MB"
 
@@ -39,14 +57,20 @@ def peak_memory(*arguments):
 def main():
     for model, get, points in (
         ("chikungunya", "r0", 1_000_000),
-        ("seir", "r0", 64_000),
-        ("sir", "final_size", 100_000),
+        ("seir", "r0", 256_000),
+        ("sir", "final_size", 300_000),
     ):
-        # In turns, so that a slow spell of the machine falls on both.
-        turns = [[seconds(model, get, points, threads, 1) for threads in (1, 2)] for _ in range(5)]
-        one, two = map(min, zip(*turns, strict=True))
+        # In turns, so that a slow spell of the machine falls on all.
+        turns = [
+            [
+                seconds(model, get, points, 1, 1) / seconds(model, get, points, 2, 1),
+                bare_seconds(1) / bare_seconds(2),
+            ]
+            for _ in range(5)
+        ]
         show(
-            f"{get} of {model}, {points:,} points: two threads against one", f"{one / two:.2f} times as fast"
+            f"{get} of {model}, {points:,} points: two threads against one",
+            "{:.2f} times as fast; bare arithmetic {:.2f}".format(*np.median(turns, axis=0)),
         )
     few, many = (seconds("chikungunya", "r0", points, 1) for points in (100_000, 1_000_000))
     show(f"a million R0 points ({many:.2f} s) against 100,000", f"{many / few:.1f} times as long")

@@ -273,7 +273,7 @@ def test_chaos_is_looked_for_even_when_the_work_runs_out_early(monkeypatch):
     assert (found.kind, found.periods_run) == ("chaos", 512)
 
 
-@pytest.mark.parametrize("deaths", [0, 20])
+@pytest.mark.parametrize("deaths", [0, 20, 101])
 def test_a_population_that_grows_or_dwindles_for_ever_has_no_attractor(deaths):
     flows = {"S -> I": "100 * S * I / (S + I + R)", "I -> R": "50 * I", "R -> S": "R"}
     flows |= {"-> S": "0.1 * (S + I + R)", "I ->": f"{deaths} * I"}

@@ -56,5 +56,5 @@ def chunk_size(structure: Structure, asked: Quantities, columns: Iterable[str], 
         size = min(size, 2048)
     if not structure.baked.isdisjoint(columns):
         size = min(size, 64)
-    # A short sweep is still shared among the threads.
-    return max(1, int(min(size, max(256, rows / 4))))
+    # A short sweep is still shared among the threads, unless setting up a chunk would outlast its work.
+    return max(1, int(min(size, max(256, size / 8, rows / 4))))

@@ -8,6 +8,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._errors import InputError
 from .._model.arguments import Progress, checked_threads
 from .._tables.grids.files import library
@@ -72,6 +74,8 @@ def _remaining(
     plan: Plan, threads: int, client: Any, progress: Progress | None, first: int
 ) -> Iterator[Answers]:
     chunks, done = plan.chunks(first), first
+    # Once it has freed a block this large, glibc keeps a chunk's memory for the next, and saves page faults.
+    np.empty(24_000_000, np.uint8)
     if client is not None:
         stream = on_dask(plan.job, chunks, client)
     elif threads == 1 and not progress:  # no one is watching: stay in the caller's own thread

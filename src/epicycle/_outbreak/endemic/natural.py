@@ -60,10 +60,13 @@ def natural_mode(f: PeriodMap, near: Attractor) -> complex | None:
         totals = sets[:, held] @ (mean[held] * np.exp(logs)) / (sets @ mean)
         return np.append(relative_changes(logs) / paces, totals - 1)
 
-    with np.errstate(all="ignore"):
-        found = least_squares(
-            misfit, np.zeros(held.size), bounds=(-30, 30), xtol=1e-14, ftol=None, gtol=None, max_nfev=60
-        )
+    try:
+        with np.errstate(all="ignore"):
+            found = least_squares(
+                misfit, np.zeros(held.size), bounds=(-30, 30), xtol=1e-14, ftol=None, gtol=None, max_nfev=60
+            )
+    except ValueError:  # the search left the finite numbers, so no equilibrium is near
+        return None
     if not np.abs(found.fun).max() < 1e-9:
         return None
     roots, vectors = np.linalg.eig(slopes(found.x))
