@@ -46,12 +46,12 @@ def written_out(path, *, named):
 def measure(model, question, options):
     """The seconds for a model that was just read, with the kernels warm."""
     seconds = []
-    for _ in range(6):
+    for _ in range(100):
         loaded = epicycle.load(model) if isinstance(model, str) else epicycle.Model.from_dict(model)
         begin = time.perf_counter()
         getattr(epicycle, question)(loaded, **options)
         seconds.append(time.perf_counter() - begin)
-        if sum(seconds[1:]) > 3:
+        if sum(seconds[1:]) > 2:
             break
     return min(seconds[1:])
 

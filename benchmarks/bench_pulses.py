@@ -3,7 +3,7 @@
 import tomllib
 
 import numpy as np
-from harness import best_time, show
+from harness import best_in_turns, show
 
 import epicycle
 
@@ -11,7 +11,7 @@ POINTS = 8192
 DATES = {"fixed dates": [0.2, 0.7], "swept dates": ["when", "when + 0.5"]}
 
 
-def seconds(get, pulses):
+def sweep_of(get, pulses):
     source = tomllib.loads(epicycle.examples("seir"))
     source["parameters"] |= {"when": 0.2}
     model, uniform = epicycle.Model.from_dict(source | pulses), np.random.default_rng(0).uniform
@@ -19,15 +19,15 @@ def seconds(get, pulses):
     points = {
         name: uniform(*ends, POINTS) for name, ends in ranges.items() if name in str(pulses) or name != "when"
     }
-    return best_time(lambda: epicycle.sweep(model, points, get=get, threads=1))[0] / POINTS
+    return lambda: epicycle.sweep(model, points, get=get, threads=1)
 
 
 def main():
     for get in ("r0", "final_size"):
-        plain = seconds(get, {})
         cases = {f"treatment on {x}": {"I -> R": {"at": at, "amount": "I / 2"}} for x, at in DATES.items()}
         if get == "final_size":
             cases["vaccination on fixed dates"] = {"S -> R": {"at": DATES["fixed dates"], "amount": "S / 50"}}
         for what, pulses in cases.items():
-            ratio = seconds(get, {"pulses": pulses}) / plain
+            plain, pulsed = best_in_turns([sweep_of(get, {}), sweep_of(get, {"pulses": pulses})])
+            plain, ratio = plain / POINTS, pulsed / plain
             show(f"{get} of seir ({plain * 1e6:.1f} µs a point) with {what}", f"{ratio:.2f} times as long")
