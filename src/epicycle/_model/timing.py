@@ -89,7 +89,7 @@ class Timing:
         outside = walk(roots, lambda node: _timed(node) and node not in waves and node.op != "curve")
         self._may_drift = TIME in outside or any(node.op == "step" for node in outside)
         self._may_drift |= bool(self._dated_knots.size)
-        sharp = sharpening(seasonal)
+        sharp = () if self.is_stepwise else sharpening(seasonal)
         self._narrows = narrows(structure, sharp) if sharp else None
         self._start = structure.start
 
