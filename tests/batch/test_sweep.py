@@ -60,7 +60,7 @@ def test_samples_are_seeded_and_fill_every_stratum():
 
 def test_threads_change_no_digit():
     one, three = (
-        epicycle.sweep("seir", vary={"b": (40, 120), "eps": (0, 1.1)}, samples=600, threads=threads)
+        epicycle.sweep("seir", vary={"b": (40, 120), "eps": (0, 1.1)}, samples=2400, threads=threads)
         for threads in (1, 3)
     )
     assert one.equals(three)

@@ -8,10 +8,10 @@ import pytest
 import epicycle
 from epicycle import InputError
 
-SAMPLE = {"vary": {"mu": (0.02, 0.1), "trough": (-0.02, 1)}, "samples": 1024, "threads": 1}
+SAMPLE = {"vary": {"mu": (0.02, 0.1), "trough": (-0.02, 1)}, "samples": 8192, "threads": 1}
 
 
-def interrupted(out, model="chikungunya", after=512, **options):
+def interrupted(out, model="chikungunya", after=4096, **options):
     def stop(done, _):
         if done >= after:
             raise KeyboardInterrupt
@@ -40,12 +40,12 @@ def whole(tmp_path):
 @pytest.mark.parametrize(
     ("damage", "counts"),
     [
-        (lambda kept: kept, [768, 1024]),
-        (lambda kept: kept[:-1], [512, 768, 1024]),
-        (lambda kept: kept + b"\xff" * 7, [768, 1024]),
-        (lambda kept: kept + bytes(5000), [768, 1024]),
-        (lambda kept: kept[:200] + bytes(8) + kept[208:], [256, 512, 768, 1024]),
-        (lambda kept: kept[:30], [256, 512, 768, 1024]),
+        (lambda kept: kept, [6144, 8192]),
+        (lambda kept: kept[:-1], [4096, 6144, 8192]),
+        (lambda kept: kept + b"\xff" * 7, [6144, 8192]),
+        (lambda kept: kept + bytes(5000), [6144, 8192]),
+        (lambda kept: kept[:200] + bytes(8) + kept[208:], [2048, 4096, 6144, 8192]),
+        (lambda kept: kept[:30], [2048, 4096, 6144, 8192]),
     ],
 )
 def test_resuming_repeats_only_what_was_lost(tmp_path, whole, damage, counts):

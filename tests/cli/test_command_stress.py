@@ -21,7 +21,7 @@ def command(*arguments, **streams):
 
 
 def test_a_second_sweep_leaves_the_first_alone(tmp_path):
-    out, vary, refused = tmp_path / "out.csv", {"R0": (1, 3, 1000)}, []
+    out, vary, refused = tmp_path / "out.csv", {"R0": (1, 3, 5000)}, []
 
     def start_another(done, _):
         with pytest.raises(epicycle.InputError, match="another sweep is writing"):
@@ -29,7 +29,7 @@ def test_a_second_sweep_leaves_the_first_alone(tmp_path):
         refused.append(done)
 
     epicycle.sweep("sir", vary=vary, out=out, progress=start_another)
-    assert len(refused) > 1 and len(out.read_text().splitlines()) == 1001
+    assert len(refused) > 1 and len(out.read_text().splitlines()) == 5001
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
