@@ -29,5 +29,5 @@ def main():
             cases["vaccination on fixed dates"] = {"S -> R": {"at": DATES["fixed dates"], "amount": "S / 50"}}
         for what, pulses in cases.items():
             plain, pulsed = best_in_turns([sweep_of(get, {}), sweep_of(get, {"pulses": pulses})])
-            plain, ratio = plain / POINTS, pulsed / plain
-            show(f"{get} of seir ({plain * 1e6:.1f} µs a point) with {what}", f"{ratio:.2f} times as long")
+            point = f"{plain / POINTS * 1e6:.1f} µs a point"
+            show(f"{get} of seir ({point}) with {what}", f"{pulsed / plain:.2f} times as long")

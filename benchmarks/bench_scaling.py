@@ -4,11 +4,12 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numba
 import numpy as np
-from harness import best_time, show
+from harness import best_in_turns, best_time, show
 
 import epicycle
 
@@ -30,9 +31,8 @@ def grid(model, points):
     return {first: (*one, points // 100), second: (*other, 100)}
 
 
-def seconds(model, get, points, threads, repeats=3):
-    loaded, vary = epicycle.load(model), grid(model, points)
-    return best_time(lambda: epicycle.sweep(loaded, vary=vary, get=get, threads=threads), repeats)[0]
+def sweep_of(model, get, points, threads):
+    return partial(epicycle.sweep, epicycle.load(model), vary=grid(model, points), get=get, threads=threads)
 
 
 @numba.njit(nogil=True, fastmath=True)
@@ -44,10 +44,10 @@ def arithmetic(rounds):
     return numbers.sum()
 
 
-def bare_seconds(threads):
+def bare_arithmetic(threads):
     """Work that shares nothing, and so shows what the machine's second core is worth just now."""
     with ThreadPoolExecutor(threads) as pool:
-        return best_time(lambda: list(pool.map(arithmetic, [2_000_000] * 2)), 1)[0]
+        return list(pool.map(arithmetic, [2_000_000] * 2))
 
 
 def peak_memory(*arguments):
@@ -60,19 +60,14 @@ def main():
         ("seir", "r0", 256_000),
         ("sir", "final_size", 300_000),
     ):
-        # In turns, so that a slow spell of the machine falls on all.
-        turns = [
-            [
-                seconds(model, get, points, 1, 1) / seconds(model, get, points, 2, 1),
-                bare_seconds(1) / bare_seconds(2),
-            ]
-            for _ in range(5)
-        ]
+        sweeps = [sweep_of(model, get, points, threads) for threads in (1, 2)]
+        bare = [partial(bare_arithmetic, threads) for threads in (1, 2)]
+        one, two, bare_one, bare_two = best_in_turns(sweeps + bare, 5)
         show(
             f"{get} of {model}, {points:,} points: two threads against one",
-            "{:.2f} times as fast; bare arithmetic {:.2f}".format(*np.median(turns, axis=0)),
+            f"{one / two:.2f} times as fast; bare arithmetic {bare_one / bare_two:.2f}",
         )
-    few, many = (seconds("chikungunya", "r0", points, 1) for points in (100_000, 1_000_000))
+    few, many = (best_time(sweep_of("chikungunya", "r0", points, 1))[0] for points in (100_000, 1_000_000))
     show(f"a million R0 points ({many:.2f} s) against 100,000", f"{many / few:.1f} times as long")
     if sys.platform == "win32":
         show("peak memory", "not measured on Windows")
