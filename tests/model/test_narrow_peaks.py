@@ -83,6 +83,8 @@ def test_ordinary_seasons_are_cleared_by_their_pace_alone(monkeypatch):
     setup = sir(
         "exp(3 * cos(2 * pi * (t - at))) / (2 + sin(2 * pi * t)) + max(0, sin(2 * pi * t) + cos(4 * pi * t))"
     )._setup
-    monkeypatch.setattr("epicycle._model.narrows.Narrows._search", lambda *_: pytest.fail("searched"))
+    monkeypatch.setattr(
+        "epicycle._model.narrow_peaks.NarrowPeaks._search", lambda *_: pytest.fail("searched")
+    )
     schedule = flow_timing(setup.structure).schedule(setup.batch({"at": np.linspace(0, 1, 50)}, 50))
     assert schedule.breaks.size <= 5  # the kinks alone

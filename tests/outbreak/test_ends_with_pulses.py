@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import epicycle
-from epicycle._outbreak.size.census import census
+from epicycle._outbreak.size.populations import populations_of
 
 # Each pulse's flow and amount, the same as a map of (S, I, H), and whether each period bounds the next.
 CASES = {
@@ -42,7 +42,7 @@ def test_final_sizes_agree_with_a_century_of_scipy(case):
     if case != "release":
         flows["H -> R"] = "H"
     model, rates = epicycle.Model.from_dict(source), [14, 22]
-    assert census(model._setup.structure).mass_action == falling
+    assert populations_of(model._setup.structure).mass_action == falling
     wanted = pytest.approx([by_scipy(b, jump) for b in rates], abs=1e-8)
     assert epicycle.sweep(model, {"b": rates}, get="final_size")["final_size"].tolist() == wanted
     assert [epicycle.final_size(model.with_values(b=b)).final_size for b in rates] == wanted

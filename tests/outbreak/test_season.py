@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import epicycle
-from epicycle._solve.summits import Course
+from epicycle._solve.peaks import Course
 
 ONE = {"I": 1}
 
@@ -189,7 +189,7 @@ def test_a_sweep_gives_what_risk_does(tolerance):
     assert daily.max() * (1 - tolerance) <= frame["peak_risk"][1] < daily.max() * 1.001
 
 
-def test_summits_and_dips_between_samples_are_found():
+def test_peaks_and_dips_between_samples_are_found():
     def curve(t):
         return 1 + 0.501 * np.cos(2 * np.pi * (t - 0.05)) - 0.5
 

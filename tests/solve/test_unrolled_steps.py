@@ -10,7 +10,7 @@ from epicycle._formulas.curves import Curve
 from epicycle._formulas.graph import SIDE, TIME, apply, parameter, state
 from epicycle._formulas.program import TimeProgram
 from epicycle._model.timing import Schedule
-from epicycle._outbreak.size import economy, sizes
+from epicycle._outbreak.size import error_budget, sizes
 from epicycle._solve.ode import System
 from epicycle._solve.unrolled import steps
 
@@ -85,7 +85,7 @@ def test_only_an_amplified_run_is_checked(monkeypatch):
     monkeypatch.setattr(
         sizes, "_checked_ending", lambda x, batch: checked.append(batch.size) or check(x, batch)
     )
-    monkeypatch.setattr(economy, "_MOST_AMPLIFICATION", 2)
+    monkeypatch.setattr(error_budget, "_MOST_AMPLIFICATION", 2)
     epicycle.sweep("sir", {"R0": np.linspace(1.05, 2, 50)}, get="final_size")  # a few have several waves
     assert len(checked) == 1 and 0 < checked[0] < 25
 
@@ -95,8 +95,10 @@ def test_a_wave_after_what_seemed_the_tail_is_checked(monkeypatch):
     flows = {"S -> I": "b * S * I * (1 + 0.3 * cos(2 * pi * t))", "I -> R": "20 * I", "H -> S": "H / 9"}
     source = {"time_unit": "year", "infected": ["I"], "parameters": {"b": 60}, "flows": flows}
     model = epicycle.Model.from_dict(source | {"initial": {"S": 0.4, "H": 0.6, "I": 1e-3}})
-    runs, start = [], economy.ThriftyRun.__init__
-    monkeypatch.setattr(economy.ThriftyRun, "__init__", lambda *args: runs.append(args[0]) or start(*args))
+    runs, start = [], error_budget.BudgetedRun.__init__
+    monkeypatch.setattr(
+        error_budget.BudgetedRun, "__init__", lambda *args: runs.append(args[0]) or start(*args)
+    )
     quick, checked = (
         epicycle.sweep(model, {"b": np.linspace(70, 150, 8)}, get=keys)["final_size"]
         for keys in ("final_size", "final_size,final_size_error")

@@ -9,14 +9,14 @@ import numpy as np
 from .._batch.designs import Grid, Ranges, checked_ranges
 from .._errors import InputError
 from .._model.arguments import checked_seed, whole_number
-from .._model.dials import as_numbers
+from .._model.factors import as_numbers
 from .._model.model import ModelLike, setup_of
 from .._model.naming import in_words, shortest_names
 from .._model.setup import Setup
+from .._outbreak.endemic.attractors import Attractor
 from .._outbreak.endemic.branches import Doubling
 from .._outbreak.endemic.long_run import LongRun, long_run
 from .._outbreak.endemic.natural import MOST_COMPARTMENTS, period_of
-from .._outbreak.endemic.portrait import Attractor
 from .._outbreak.endemic.scope import has_seasons
 from .._outbreak.endemic.settling import (
     CHAOS,
@@ -217,7 +217,7 @@ def _fade_out(attractors: list[Attractor], everyone: float) -> list[str]:
     ]
     if fading:
         which = in_words([str(k) for k in fading])
-        where = f" of attractor{'s' * (len(fading) > 1)} {which}" * (len(attractors) > 1)
+        where = f" of attractor{'s' if len(fading) > 1 else ''} {which}" if len(attractors) > 1 else ""
         among = "" if everyone >= _HEAD_COUNT else " in ten million"
         notes.append(
             f"In the trough{where} fewer than one person{among} is infected. A real infection would fade out "

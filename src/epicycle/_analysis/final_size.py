@@ -12,8 +12,8 @@ from .._model.model import ModelLike, setup_of
 from .._model.setup import Setup
 from .._model.structure import Structure
 from .._model.variants import after_steps
-from .._outbreak.size.census import census
 from .._outbreak.size.ending import Ending
+from .._outbreak.size.populations import populations_of
 from .._outbreak.size.sizes import Trace, can_be_pooled, sound_variants, traced_ending
 from .._outbreak.size.theorem import classical_final_size, not_immune_if_proved, r0_if_any, shares_at_start
 from .._outbreak.size.waves import Course, Trough, Wave, WaveFinder, lowest_trough
@@ -99,7 +99,7 @@ def final_size(model: ModelLike) -> FinalSize:
 
 def _by_population(structure: Structure, ending: Ending) -> dict[str, float | None]:
     found = zip(
-        census(structure).populations, ending.cases[0].tolist(), ending.sizes[0].tolist(), strict=True
+        populations_of(structure).populations, ending.cases[0].tolist(), ending.sizes[0].tolist(), strict=True
     )
     return {population.infected[0]: cases / size if size else None for population, cases, size in found}
 
@@ -131,7 +131,7 @@ def _size_notes(structure: Structure, size: float, first_cases: float, r0: float
             "R0 is below 1, and yet the epidemic is large: it grows for as long as conditions allow. "
             "So an outbreak does not show that R0 is above 1."
         )
-    if not all(population.once for population in census(structure).populations):
+    if not all(population.once for population in populations_of(structure).populations):
         notes.append("People can be infected more than once in this model, and every infection is counted.")
     if after_steps(structure) is not structure and not structure.records:
         notes.append("With a one-off change the rates do not repeat, so there is no R0 to compare with.")

@@ -11,7 +11,7 @@ from .._batch.cost import is_pointwise
 from .._errors import AccuracyError, InputError
 from .._formulas.batch import Batch
 from .._model.arguments import Time, range_of, share_of
-from .._model.dials import as_numbers
+from .._model.factors import as_numbers
 from .._model.linearisation import linearisation
 from .._model.model import ModelLike, setup_of
 from .._model.setup import Setup

@@ -57,9 +57,9 @@ def seasonal_rates(model: Setup) -> tuple[Floats, list[Seasonal]]:
     times, linear = times_to_show(structure, point), linearisation(structure)
     formulas = {f"{worded(structure, name)} without infection": state(name) for name in linear.moving}
     each_one = dict.fromkeys(map(state, structure.infected), ONE)
-    spread = substitute([x.amount for x in linear.spreads[:_MOST_RATES]], each_one)
+    spread = substitute([x.amount for x in linear.inflows[:_MOST_RATES]], each_one)
     formulas |= {
-        f"new {worded(structure, x.target)}": rate for x, rate in zip(linear.spreads, spread, strict=False)
+        f"new {worded(structure, x.target)}": rate for x, rate in zip(linear.inflows, spread, strict=False)
     }
     for transfer in linear.singles:
         words = _in_words(structure, transfer)
@@ -80,9 +80,8 @@ def seasonal_rates(model: Setup) -> tuple[Floats, list[Seasonal]]:
 def _in_words(structure: Structure, transfer: Transfer) -> str:
     source, target = (name and worded(structure, name) for name in (transfer.source, transfer.target))
     if not transfer.leaves:
-        return (
-            f"{'infection by' if transfer.new_infection else 'shedding by'} {source}"
-            + f" into {target}" * (not structure.labels)
+        return f"{'infection by' if transfer.new_infection else 'shedding by'} {source}" + (
+            f" into {target}" if not structure.labels else ""
         )
     return f"{source} -> {target}" if target else f"exit from {source}"
 

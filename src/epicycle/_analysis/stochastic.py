@@ -198,7 +198,9 @@ def _fill(
         return steps
     if status == thinning.BAD_PULSE:
         flow = structure.flows[steps]
-        more = f", or more than {flow.source} holds. Put min({flow.source}, ...) round it" * bool(flow.source)
+        more = (
+            f", or more than {flow.source} holds. Put min({flow.source}, ...) round it" if flow.source else ""
+        )
         raise structure.refusal(
             f"in one run the amount of {flow.place} at {structure.when(time)} is negative or undefined{more}."
         )

@@ -14,7 +14,7 @@ from .._model.read.forcings import is_record
 from .._model.read.scope import at
 from .._model.setup import Setup
 from .._tables.grids.calendars import steps_of, time_dimension
-from .._tables.grids.cells import Cells, Spread, aligned, chosen, with_cells
+from .._tables.grids.cells import Cells, CoordinateColumn, aligned, chosen, with_cells
 from .._tables.grids.field import Field, Part, values_of
 from .._tables.grids.files import GridFile, holders, open_grid, reading, variables_in
 from .table import ForcingColumns, Rows, check_forcing
@@ -64,7 +64,7 @@ def read_cells(
         raise InputError(f"--select: no variable that is used has a dimension {dim!r}.")
     rows.doubts += [f"No --forcing takes a variable from {x.label}." for x in files if x.label not in used]
     rows.cells, rows.size = first[1], first[1].size
-    rows.shown = {name: Spread(rows.cells, name) for name in rows.cells.coordinates}
+    rows.shown = {name: CoordinateColumn(rows.cells, name) for name in rows.cells.coordinates}
     return rows
 
 

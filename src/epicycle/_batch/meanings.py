@@ -38,5 +38,5 @@ def label_of(key: str, clock: Clock) -> str:
 def cf_units(key: str, clock: Clock) -> str | None:
     """In the singular, since xarray would turn "days" into dates' differences."""
     if key in ("growth_rate", "season_length"):
-        return clock.unit and clock.unit + "-1" * (key == "growth_rate")
+        return clock.unit and clock.unit + ("-1" if key == "growth_rate" else "")
     return "1" if key in _WORDS else None

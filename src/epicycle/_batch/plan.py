@@ -14,7 +14,7 @@ import numpy as np
 from .._arrays import AnyArray, Floats, Ints
 from .._errors import EpicycleError, InputError
 from .._model.dependence import names_in_use
-from .._model.dials import with_columns
+from .._model.factors import with_columns
 from .._model.setup import Setup
 from .._model.structure import curve_parameter
 from .._threshold.estimates import TOLERANCE, checked_tolerance
@@ -210,7 +210,7 @@ def quantities_of(
     }
     for option, (value, keys) in uses.items():
         if value and not asked.any_of(keys):
-            fix = "Add one to --get" + ", or add --cases" * (asked.any_of(RISK_KEYS))
+            fix = "Add one to --get" + (", or add --cases" if asked.any_of(RISK_KEYS) else "")
             raise InputError(f"{option} applies only to {', '.join(keys[:-1])} and {keys[-1]}. {fix}.")
     if not asked.any_of(RISK_KEYS + SEASON_KEYS):
         return asked

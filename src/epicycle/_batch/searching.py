@@ -59,10 +59,10 @@ def r0_nearby(model: Setup, tolerance: float) -> Nearby:
         point.raise_failure()
         if tangent := Tangent.at(model.structure, point):
             asked = _FirstOrder(("r0", "r0_error"), tangent=tangent)
-            return lambda dialled, columns: (
-                values_at(dialled, asked, columns)
-                if dialled.structure.baked.isdisjoint(columns)
-                else r0_at(dialled, columns, tolerance)
+            return lambda changed, columns: (
+                values_at(changed, asked, columns)
+                if changed.structure.baked.isdisjoint(columns)
+                else r0_at(changed, columns, tolerance)
             )
     return partial(r0_at, tolerance=tolerance)
 

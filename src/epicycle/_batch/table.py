@@ -25,7 +25,7 @@ from .._tables.suspicions import missing_codes
 from .._tables.words import listed
 
 if TYPE_CHECKING:
-    from .._tables.grids.cells import Cells, Spread
+    from .._tables.grids.cells import Cells, CoordinateColumn
     from .._tables.grids.field import Field
 
 ForcingColumns = Mapping[str, str | Sequence[str]]
@@ -37,7 +37,7 @@ class Rows:
     """Without a table there is one row, with nothing in it. A grid's columns are read when indexed."""
 
     size: int = 1
-    shown: dict[str, AnyArray | Spread] = field(default_factory=dict)  # by column, for the output
+    shown: dict[str, AnyArray | CoordinateColumn] = field(default_factory=dict)  # by column, for the output
     parameters: dict[str, Floats] = field(default_factory=dict)
     forcings: dict[str, Floats | Field] = field(default_factory=dict)  # [row, bin]
     forcing_columns: set[str] = field(default_factory=set)
@@ -53,7 +53,7 @@ def read_rows(model: Setup, source: Any, forcing: ForcingColumns, **reading: Any
     of_fit = {DRAW_COLUMNS[0], DRAW_COLUMNS[-1]} <= set(points.columns)
     rows, known = (
         Rows(len(points)),
-        [*model.parameters, *_elements(model, points.columns), *["start"] * of_fit],
+        [*model.parameters, *_elements(model, points.columns), *(["start"] if of_fit else [])],
     )
     notes: list[str] = []
     bins = {name: _forcing_columns(model, points, name, columns, notes) for name, columns in forcing.items()}
@@ -87,7 +87,7 @@ def _elements(model: Setup, columns: Sequence[str]) -> list[str]:
     found = []
     for name in (as_typed(column).strip() for column in columns if column.endswith("]")):
         with suppress(InputError):
-            found += [name] * (model.parameter_name(name) == name)
+            found += [name] if model.parameter_name(name) == name else []
     return found
 
 

@@ -95,4 +95,4 @@ class Clock:
         days = span * DAYS_IN[self.unit]
         unit = "day" if days < most_days else "month" if days < 730 else "year"
         amount = f"{days / DAYS_IN[unit]:.3g}"
-        return f"{amount} {unit}{'s' * (amount != '1')}"
+        return f"{amount} {unit}{'s' if amount != '1' else ''}"

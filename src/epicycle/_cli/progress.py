@@ -33,7 +33,7 @@ def progress_bar(description: str) -> Iterator[Progress]:
                     effort.periods - periods_before,
                 )
                 done, total = moved[0] if moved else (0, None)
-                said += f", {solved:,.0f} cycles of seasons solved" * (solved >= 2 and not moved)
+                said += f", {solved:,.0f} cycles of seasons solved" if solved >= 2 and not moved else ""
                 bar.update(task, description=said, completed=done, total=total, refresh=True)
 
     def move(done: int, total: int) -> None:

@@ -11,11 +11,11 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .elementary import exp
+from .gauss_seidel import DEPTH, Linear, approach, converge, is_positive, recalled
 from .jit import allocating, any_int, inner, kernel
 from .layouts import Delays, echo, insert, layout_of, split
 from .passages import basis, element_of
 from .simd import WIDTH, load, muladd, splat, store
-from .sweeps import DEPTH, Linear, approach, converge, is_positive, recalled
 from .tape import Tape, aligned_zeros, new_registers, run, set_point
 from .volterra import INTEGRALS, NODE_WEIGHTS, NODES, ORDINARY, Layout, apply_block
 

@@ -183,7 +183,7 @@ class _Parser:
             return args[0]
         count, build = _COMPOSITES.get(name, (1, lambda x: apply(name, x)))
         if len(args) != count:
-            self.refuse(f"{name} takes {count} argument{'s' * (count > 1)}, not {len(args)},")
+            self.refuse(f"{name} takes {count} argument{'s' if count > 1 else ''}, not {len(args)},")
         formula: Node = build(*args)
         return formula
 

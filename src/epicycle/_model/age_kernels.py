@@ -12,7 +12,7 @@ from .._formulas.curves import tabulate
 from .._formulas.graph import AGE, AGES, ONE, TIME_OF_YEAR, Node, apply, fold
 from .._formulas.program import Program, TimeProgram
 from .age_profiles import GAUSS_NODES, Profile
-from .narrows import narrow_ages
+from .narrow_peaks import narrow_ages
 from .structure import Structure, prepared_once
 from .timing import Timing
 

@@ -25,7 +25,7 @@ from .._formulas.graph import (
 from .._formulas.impulses import as_lasting, impulses_in
 from .._formulas.program import Program
 from .dependence import rates_of
-from .linearisation import Spread, linearisation, symbolic_terms
+from .linearisation import LinearInflow, linearisation, symbolic_terms
 from .sampled_rates import ROUNDING, Rates
 from .stretches import folded
 from .structure import STRETCH_START, Structure, prepared_once, probe_state
@@ -64,8 +64,11 @@ def check_for_simulation(structure: Structure, batch: Batch, span: tuple[float, 
             "negative. A rate is the whole flow: if this is the rate for each member, multiply it by the "
             "compartment. If it is a fixed number, such as doses, let it stop when no one is left, as in "
             f"min(doses, {place.rpartition(' out of ')[2]} {'/ day' if structure.clock.unit else '* 100'})."
-            + " If it is a total, such as S + I + R, define it so under [parameters] instead."
-            * place.rpartition(" out of ")[2].startswith("N")
+            + (
+                " If it is a total, such as S + I + R, define it so under [parameters] instead."
+                if place.rpartition(" out of ")[2].startswith("N")
+                else ""
+            )
         ),
     )
 
@@ -80,7 +83,8 @@ def check_for_threshold(structure: Structure, batch: Batch) -> None:
     _imports(structure).check_zero(
         batch,
         lambda place, when: (
-            f"{place} brings infection{f' at {when}' * place.startswith('the flow')} with no one infected, "
+            f"{place} brings infection{f' at {when}' if place.startswith('the flow') else ''} "
+            "with no one infected, "
             f"so there is no disease-free state. {_advice_on_imports(structure, place)}"
         ),
     )
@@ -189,8 +193,8 @@ def _signed_rates(structure: Structure) -> Rates:
         transfers = [transfer for transfer in linearisation(structure).transfers if transfer.target]
         diagonal = {f"V[{i}, {j}]": rate for (i, j), rate in structure.matrices[1].items() if i == j}
         return Rates(structure, {transfer.place: transfer.rate for transfer in transfers} | diagonal)
-    transfers, spreads, background = symbolic_terms(structure)
-    named = [(f"{x.place} (for each {x.source})", x.rate) for x in transfers] + _weights(structure, spreads)
+    transfers, inflows, background = symbolic_terms(structure)
+    named = [(f"{x.place} (for each {x.source})", x.rate) for x in transfers] + _weights(structure, inflows)
     formulas = list(
         zip((place for place, _ in named), _at(structure, [x for _, x in named], 1, 1e-9), strict=True)
     )
@@ -207,12 +211,12 @@ def _signed_rates(structure: Structure) -> Rates:
     return Rates(structure, formulas)
 
 
-def _weights(structure: Structure, spreads: Sequence[Spread]) -> list[tuple[str, Node]]:
+def _weights(structure: Structure, inflows: Sequence[LinearInflow]) -> list[tuple[str, Node]]:
     """The factors by which the infected are multiplied; where they are also subtracted, the whole amounts."""
-    ones, amounts = {state(name): ONE for name in structure.infected}, [spread.amount for spread in spreads]
-    linear, place = linear_nodes(amounts, ones), dict(zip(amounts, (x.place for x in spreads), strict=True))
+    ones, amounts = {state(name): ONE for name in structure.infected}, [inflow.amount for inflow in inflows]
+    linear, place = linear_nodes(amounts, ones), dict(zip(amounts, (x.place for x in inflows), strict=True))
     if any(node.op not in ("symbol", "add", "mul", "div", "dot", "vector") for node in linear):
-        return list(zip((spread.place for spread in spreads), substitute(amounts, ones), strict=True))
+        return list(zip((inflow.place for inflow in inflows), substitute(amounts, ones), strict=True))
     found: dict[Node, str] = {}
     for node in reversed(linear):
         for arg in node.args:

@@ -14,7 +14,7 @@ Values = Mapping[str, Node]  # by infected compartment; those left out count as 
 def new_infections(structure: Structure, values: Values) -> dict[str, Node]:
     """F x."""
     linear = linearisation(structure)
-    spreads = [spread for spread in linear.spreads if spread.target in values]
+    spreads = [spread for spread in linear.inflows if spread.target in values]
     inputs = {x: y for x in map(state, structure.infected) if (y := values.get(x.name, ZERO)) is not x}
     terms = list(
         zip([x.target for x in spreads], substitute([x.amount for x in spreads], inputs), strict=True)
@@ -46,7 +46,7 @@ def worths(
     `worth(compartment, by a new infection)` is that of one who enters there.
     """
     linear = linearisation(structure)
-    weighted = [(spread.amount, worth(spread.target, spread.new_infection)) for spread in linear.spreads]
+    weighted = [(spread.amount, worth(spread.target, spread.new_infection)) for spread in linear.inflows]
     spread = transposed(weighted, {state(name) for name in structure.infected}) if weighted else {}
     births = {name: [spread.get(state(name), ZERO)] for name in members}
     moves, exits = ({name: list[Node]() for name in members} for _ in range(2))

@@ -1,7 +1,7 @@
 """The infected compartments near the disease-free state: x' = (F(t) - V(t)) x.
 
 F holds the new infections and V every other change (van den Driessche and Watmough 2002). In a large model
-all who infect may reach all others, so what enters a compartment is kept as one formula, a `Spread`.
+all who infect may reach all others, so what enters a compartment is kept as one formula, a `LinearInflow`.
 """
 
 from collections import defaultdict
@@ -30,7 +30,7 @@ class Transfer:
 
 
 @dataclass(frozen=True)
-class Spread:
+class LinearInflow:
     """The infected add `amount`, which is linear in them, to `target`, and none of them leaves."""
 
     place: str
@@ -45,15 +45,15 @@ class Linearisation:
 
     structure: Structure
     singles: tuple[Transfer, ...]  # flows with a delay are not among them
-    spreads: tuple[Spread, ...]
+    inflows: tuple[LinearInflow, ...]
     cases_put_back: dict[str, Node]  # the uninfected compartments from which the disease-free state settles
     moving: dict[str, Node]  # the derivative of each one that F or V needs and that does not stay as it is
     background: dict[str, Node]  # by key, each flow when no one is infected, with every compartment a symbol
 
     @cached_property
     def transfers(self) -> tuple[Transfer, ...]:
-        """With the spreads taken apart, which may give the square of their number."""
-        return tuple(_all_transfers(self.structure, self.singles, self.spreads))
+        """With the inflows taken apart, which may give the square of their number."""
+        return tuple(_all_transfers(self.structure, self.singles, self.inflows))
 
     @cached_property
     def _matrices(self) -> tuple[Matrix, Matrix]:
@@ -69,7 +69,7 @@ class Linearisation:
 
     @property
     def formulas(self) -> list[Node]:
-        return [*(x.rate for x in self.singles), *(x.amount for x in self.spreads), *self.moving.values()]
+        return [*(x.rate for x in self.singles), *(x.amount for x in self.inflows), *self.moving.values()]
 
 
 @prepared_once
@@ -78,7 +78,7 @@ def linearisation(structure: Structure) -> Linearisation:
         return Linearisation(
             structure, _transfers_of_matrices(*structure.matrices, structure.infected), (), {}, {}, {}
         )
-    transfers, spreads, background = symbolic_terms(structure)
+    transfers, inflows, background = symbolic_terms(structure)
     put_back = _cases_put_back(structure)
     slopes: dict[str, Node] = defaultdict(lambda: ZERO)
     feeds: dict[str, list[str]] = defaultdict(list)
@@ -89,7 +89,7 @@ def linearisation(structure: Structure) -> Linearisation:
             feeds[flow.target].append(flow.source)
         if flow.target in put_back and (feeds[flow.target] or background[flow.key] is not ZERO):
             slopes[flow.target] += background[flow.key]
-    formulas = [*(transfer.rate for transfer in transfers), *(spread.amount for spread in spreads)]
+    formulas = [*(transfer.rate for transfer in transfers), *(inflow.amount for inflow in inflows)]
     needed = states_needed(formulas, {name: [x, *map(state, feeds[name])] for name, x in slopes.items()})
     still = {state(name): value for name, value in put_back.items() if name not in slopes}
     names = [name for name in put_back if name in needed and name in slopes]
@@ -100,7 +100,7 @@ def linearisation(structure: Structure) -> Linearisation:
         tuple(
             Transfer(x.place, x.source, x.target, next(rates), x.leaves, x.new_infection) for x in transfers
         ),
-        tuple(Spread(x.place, x.target, next(rates), x.new_infection) for x in spreads),
+        tuple(LinearInflow(x.place, x.target, next(rates), x.new_infection) for x in inflows),
         put_back,
         moving,
         background,
@@ -108,49 +108,49 @@ def linearisation(structure: Structure) -> Linearisation:
 
 
 @prepared_once
-def symbolic_terms(structure: Structure) -> tuple[list[Transfer], list[Spread], dict[str, Node]]:
+def symbolic_terms(structure: Structure) -> tuple[list[Transfer], list[LinearInflow], dict[str, Node]]:
     """The terms with every uninfected compartment still a symbol, and the flows with no one infected."""
     infected, flows = structure.infected_set, structure.flows
     ones = {state(name): ONE for name in infected}
     expansions = tangents([flow.rate for flow in flows], ones)
     # What leaves a compartment vanishes with it, and so is in proportion to it alone.
     leaving = [x for flow, (_, x) in zip(flows, expansions, strict=True) if flow.source in infected]
-    rates, transfers, spreads = iter(substitute(leaving, ones)), [], []
+    rates, transfers, inflows = iter(substitute(leaving, ones)), [], []
     for flow, (_, amount) in zip(flows, expansions, strict=True):
         place, target = flow.place, flow.target if flow.target in infected else None
         if flow.source in infected and (rate := next(rates)) is not ZERO:
             transfers.append(Transfer(place, flow.source, target, rate, True, flow.new_infection))
         elif flow.source not in infected and target and amount is not ZERO:
-            spreads.append(Spread(place, target, amount, flow.new_infection))
-    kept = [spread for spread in spreads if spread.new_infection and structure.is_large]
-    transfers += _taken_apart(structure, [x for x in spreads if not (x.new_infection and structure.is_large)])
+            inflows.append(LinearInflow(place, target, amount, flow.new_infection))
+    kept = [inflow for inflow in inflows if inflow.new_infection and structure.is_large]
+    transfers += _taken_apart(structure, [x for x in inflows if not (x.new_infection and structure.is_large)])
     return transfers, kept, {flow.key: base for flow, (base, _) in zip(flows, expansions, strict=True)}
 
 
 def _all_transfers(
-    structure: Structure, singles: Sequence[Transfer], spreads: Sequence[Spread]
+    structure: Structure, singles: Sequence[Transfer], inflows: Sequence[LinearInflow]
 ) -> list[Transfer]:
-    if spreads and len(structure.infected) > MOST_IN_MATRICES:
+    if inflows and len(structure.infected) > MOST_IN_MATRICES:
         raise structure.refusal(
             f"this needs F and V as matrices, which are formed for up to {MOST_IN_MATRICES} infected "
             f"compartments; the model has {len(structure.infected):,}."
         )
-    return [*singles, *_taken_apart(structure, spreads)]
+    return [*singles, *_taken_apart(structure, inflows)]
 
 
-def _taken_apart(structure: Structure, spreads: Sequence[Spread]) -> list[Transfer]:
-    gradients = linearised([x.amount for x in spreads], {state(name): ZERO for name in structure.infected})
+def _taken_apart(structure: Structure, inflows: Sequence[LinearInflow]) -> list[Transfer]:
+    gradients = linearised([x.amount for x in inflows], {state(name): ZERO for name in structure.infected})
     return [
-        Transfer(spread.place, cause.name, spread.target, rate, False, spread.new_infection)
-        for spread, (_, gradient) in zip(spreads, gradients, strict=True)
+        Transfer(inflow.place, cause.name, inflow.target, rate, False, inflow.new_infection)
+        for inflow, (_, gradient) in zip(inflows, gradients, strict=True)
         for cause, rate in gradient.items()
     ]
 
 
 @prepared_once
 def symbolic_transfers(structure: Structure) -> tuple[list[Transfer], dict[str, Node]]:
-    transfers, spreads, background = symbolic_terms(structure)
-    return _all_transfers(structure, transfers, spreads), background
+    transfers, inflows, background = symbolic_terms(structure)
+    return _all_transfers(structure, transfers, inflows), background
 
 
 def matrices_of(transfers: Sequence[Transfer]) -> tuple[Matrix, Matrix]:

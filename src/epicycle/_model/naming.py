@@ -28,7 +28,7 @@ def in_words(names: Sequence[str], joint: str = "and") -> str:
 def bare_key(flow: Flow) -> str:
     """The key of a flow without its labels."""
     source, target = (end and split_name(end)[0] for end in (flow.source, flow.target))
-    return flow_key(source, target) + " (pulse)" * flow.key.endswith(" (pulse)")
+    return flow_key(source, target) + (" (pulse)" if flow.key.endswith(" (pulse)") else "")
 
 
 @prepared_once

@@ -15,7 +15,7 @@ from .._formulas.impulses import impulses_in, steady
 from .._formulas.program import Program, TimeProgram
 from .._formulas.sinusoid import phase_and_frequency
 from .drift import Drift
-from .narrows import narrows, sharpening
+from .narrow_peaks import narrow_peaks, sharpening
 from .stretches import dated_times
 from .structure import STRETCH_START, Structure, prepared_once
 
@@ -90,7 +90,7 @@ class Timing:
         self._may_drift = TIME in outside or any(node.op == "step" for node in outside)
         self._may_drift |= bool(self._dated_knots.size)
         sharp = () if self.is_stepwise else sharpening(seasonal)
-        self._narrows = narrows(structure, sharp) if sharp else None
+        self._narrows = narrow_peaks(structure, sharp) if sharp else None
         self._start = structure.start
 
     def _deciding(self, batch: Batch, parameters: Sequence[Node]) -> Batch:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from .._formulas.calculus import linear_nodes
 from .._formulas.graph import state
 from .._networks import loop_divisors, reachable, strong_parts, successors_of
-from .linearisation import Spread, linearisation, matrices_of
+from .linearisation import LinearInflow, linearisation, matrices_of
 from .structure import Structure, prepared_once
 
 Link = tuple[str, str, int]  # from, to, and 1 for a new infection or else 0
@@ -30,7 +30,7 @@ def links(structure: Structure) -> list[Link]:
     linear = linearisation(structure)
     F, V = structure.matrices or matrices_of(linear.singles)
     found = (
-        [(j, i, 1) for i, j in F] + [(j, i, 0) for i, j in V if i != j] + _relayed(structure, linear.spreads)
+        [(j, i, 1) for i, j in F] + [(j, i, 0) for i, j in V if i != j] + _relayed(structure, linear.inflows)
     )
     for source, flow in structure.delays.items():
         if source in structure.infected and flow.target in structure.infected:
@@ -38,14 +38,14 @@ def links(structure: Structure) -> list[Link]:
     return found + [(entry.source, entry.target, 1) for entry in structure.kernel]
 
 
-def _relayed(structure: Structure, spreads: Sequence[Spread]) -> list[Link]:
+def _relayed(structure: Structure, inflows: Sequence[LinearInflow]) -> list[Link]:
     found: list[Link] = []
     origin = {state(name): name for name in structure.infected}
-    for node in linear_nodes([spread.amount for spread in spreads], set(origin)):
+    for node in linear_nodes([inflow.amount for inflow in inflows], set(origin)):
         if sources := list(dict.fromkeys(origin[arg] for arg in node.args if arg in origin)):
             origin[node] = sources[0] if len(sources) == 1 else f"#relay {len(origin)}"
             found += [(source, origin[node], 0) for source in sources if len(sources) > 1]
-    return found + [(origin[x.amount], x.target, int(x.new_infection)) for x in spreads if x.amount in origin]
+    return found + [(origin[x.amount], x.target, int(x.new_infection)) for x in inflows if x.amount in origin]
 
 
 @prepared_once

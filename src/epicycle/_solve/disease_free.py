@@ -72,9 +72,9 @@ def _with_possible_pulses(structure: Structure, batch: Batch) -> Batch:
 @prepared_once
 def _guarded(structure: Structure) -> Pulses:
     linear, ones = linearisation(structure), {state(name): ONE for name in structure.infected}
-    spread = substitute([x.amount for x in linear.spreads], ones)
+    spread = substitute([x.amount for x in linear.inflows], ones)
     amounts = [(x.place, x.source if x.leaves else None, x.rate) for x in linear.singles]
-    amounts += [(x.place, None, rate) for x, rate in zip(linear.spreads, spread, strict=True)]
+    amounts += [(x.place, None, rate) for x, rate in zip(linear.inflows, spread, strict=True)]
     guards = guards_of(amounts, dict.fromkeys(structure.infected, ONE))
     # What would be taken from the infected while there are none.
     idle = [

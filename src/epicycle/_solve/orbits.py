@@ -209,7 +209,7 @@ def _closed_populations(structure: Structure) -> list[list[int]]:
     needed = {
         node.name
         for node in symbols(
-            [*(x.amount for x in linear.spreads), *(x.rate for x in linear.singles if x.new_infection)],
+            [*(x.amount for x in linear.inflows), *(x.rate for x in linear.singles if x.new_infection)],
             STATES,
         )
     }

@@ -24,7 +24,9 @@ class Shares:
     def __init__(self, members: Sequence[str], *, own_symbols: bool = False) -> None:
         self.log = state(f"#log {members[0]}")
         self.count = len(members) if len(members) > 1 else 0
-        self.of = {name: state("#share " * own_symbols + name) if self.count else ONE for name in members}
+        self.of = {
+            name: state(("#share " if own_symbols else "") + name) if self.count else ONE for name in members
+        }
         self.of_states = {state(name): share for name, share in self.of.items()}
 
     def slopes(

@@ -92,7 +92,7 @@ def _relabelled(
     for label in needed:
         if known.index(label) not in places.values():
             ranges = band_of(label) and sum(bool(band_of(text)) for text in written) > len(known)
-            fix = " To add up narrower ranges, give --repeats sum." * bool(ranges and not options.repeats)
+            fix = " To add up narrower ranges, give --repeats sum." if ranges and not options.repeats else ""
             raise InputError(
                 f"{table.source}: no row has the label {label!r} in {name!r} (--by). "
                 f"Its labels are: {listed([quoted(text) for text in written], 20)}.{fix}"

@@ -93,8 +93,11 @@ def _count_bins(lengths: Floats, period: float) -> int:
             f"each row covers {length:.6g} in model time, too "
             f"{'long' if period < 1.5 * length else 'short'} for the seasons of a period of {period:.6g}. "
             "Check the time column, and the model's time unit and period."
-            + " For a forcing that changes over the years, add repeat = false."
-            * (period < 1.5 * length)
+            + (
+                " For a forcing that changes over the years, add repeat = false."
+                if period < 1.5 * length
+                else ""
+            )
         )
     return round(period / length)
 

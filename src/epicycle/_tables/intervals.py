@@ -20,7 +20,7 @@ class Step:
 
     def __str__(self) -> str:
         count, unit = (self.months, "month") if self.months else (self.days, "day")
-        return f"{count} {unit}" + "s" * (count != 1)
+        return f"{count} {unit}" + ("s" if count != 1 else "")
 
 
 @dataclass(frozen=True)

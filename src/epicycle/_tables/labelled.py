@@ -176,7 +176,7 @@ def _places(entries: Entries, axes: Sequence[Axis], reading: ReadOptions, notes:
         seen = {k for x in ([found] if reading.missing is None else alike) for k in x.values()}
         lacking = [label for k, label in enumerate(labels) if k not in seen]
         if lacking and (strays or reading.missing is None):
-            more = f" (nor {listed([repr(x) for x in lacking[1:]], 4)})" * (len(lacking) > 1)
+            more = f" (nor {listed([repr(x) for x in lacking[1:]], 4)})" if len(lacking) > 1 else ""
             raise InputError(
                 f"{source} has no label {lacking[0]!r} of {name} in its {written.where}{more}. "
                 + _advice(lacking[0], strays)
@@ -254,7 +254,7 @@ def _merged(
             )
         notes.append(
             f"The entries of each label were {'added up' if reading.repeats == 'sum' else 'averaged'}"
-            f"{', without the rows of totals' * (not counted.all())}."
+            f"{', without the rows of totals' if not counted.all() else ''}."
         )
     sums = np.bincount(groups, values * counted).astype(float)
     return distinct, sums / np.bincount(groups, counted) if reading.repeats == "mean" else sums

@@ -54,7 +54,7 @@ def build_table(
         top, line, headers = with_second_row(dict(rows), line, headers)
     titles = [" ".join(filter(None, cells)) for number, cells in head if number < top]
     notes = [f"Skipped {len(titles)} title or comment line(s) above the table."] if titles else []
-    notes += [f"The header is read from rows {top} and {line}."] * (top < line)
+    notes += [f"The header is read from rows {top} and {line}."] if top < line else []
     headed = headers is not None
     if headers is None:
         notes.append("The table has no header, so its columns are called 'column 1', 'column 2' and so on.")

@@ -34,7 +34,7 @@ def unbroken(series: Series, to_time: Callable[[date], float], fill: int) -> tup
         others = int((lacking > fill).sum()) - 1
         raise InputError(
             f"{series.source}: {series.column!r} has no value for {dates}, after row {series.lines[known[k]]}"
-            f"{f', and has {others:,} more such gaps' * bool(others)}. Add the values, or write "
+            f"{(f', and has {others:,} more such gaps' if others else '')}. Add the values, or write "
             f"fill = {lacking.max()} to bridge gaps of up to so many rows by straight lines."
         )
     bridges = [

@@ -76,8 +76,8 @@ def read_series(source: str | Path | pd.DataFrame, given: ReadOptions) -> Series
     timed = read_times(table, whole, columns, value, options)
     if not (timed.yearless or options.tally):
         check_no_wrap(timed.table, timed.times, timed.unit, weekly=str(timed.step) == "7 days")
-    routine = [f"Time is read from {columns}."] * (options.time is None)
-    routine += [f"The values are those of {value!r}."] * (options.value is None)
+    routine = [f"Time is read from {columns}."] if options.time is None else []
+    routine += [f"The values are those of {value!r}."] if options.value is None else []
     notes += timed.notes
 
     values = _read_values(timed.table, whole, value, columns, options, notes)
@@ -90,7 +90,7 @@ def read_series(source: str | Path | pd.DataFrame, given: ReadOptions) -> Series
         times = [timed.times[row] for row in rows.tolist()]
         padding = is_padding(times, ~np.isnan(values), stated_step(timed, options.interval))
         rows, values = rows[~padding], values[~padding]
-        notes += [f"{padding.sum():,} row(s) without a value were taken as padding."] * bool(padding.any())
+        notes += [f"{padding.sum():,} row(s) without a value were taken as padding."] if padding.any() else []
     intervals, lines = intervals_of(timed, rows, columns, options, notes), timed.table.lines[rows]
     routine.append(f"Each row covers {intervals.length}.")
     if options.missing is not None:
@@ -102,7 +102,7 @@ def read_series(source: str | Path | pd.DataFrame, given: ReadOptions) -> Series
     elif not options.tally and (totals := running_totals(value, values, restarts(intervals, values))):
         doubt, notes = (totals[0], notes) if totals[1] else (doubt, [*notes, totals[0]])
     simulated = any(re.search(r"(?<!not )\bsimulated\b", title, re.IGNORECASE) for title in whole.titles)
-    notes = ["The file labels its values as simulated."] * simulated + [*whole.notes, *notes]
+    notes = (["The file labels its values as simulated."] if simulated else []) + [*whole.notes, *notes]
     return Series(
         intervals.starts,
         intervals.ends,
@@ -180,7 +180,7 @@ def _value_column(table: Table, time: TimeColumns, options: ReadOptions) -> str:
     if len(names) > 1:
         raise InputError(
             f"{table.source}: several columns could hold the values: {listed(names, 20)}. "
-            "Choose one with --value." + f" {LINE_LIST}" * people
+            "Choose one with --value." + (f" {LINE_LIST}" if people else "")
         )
     return names[0]
 
@@ -203,7 +203,7 @@ def _read_values(
     if numbers.faults:
         first, *others = numbers.faults
         more = f" See also {rows_named(table.lines[others].tolist())}." if others else ""
-        more += f" {LINE_LIST}" * (len(numbers.faults) == len(table) > 1)
+        more += f" {LINE_LIST}" if len(numbers.faults) == len(table) > 1 else ""
         raise InputError(f"{table.place(first)}, column {name!r}: {numbers.faults[first]}.{more}")
     if np.isnan(numbers.values).all() and options.missing is None:
         raise InputError(f"{table.source}: every value of {name!r} is missing.")

@@ -57,7 +57,8 @@ def running_totals(header: str, values: Floats, anew: Flags) -> tuple[str, bool]
         and -steps[steps < 0].sum() <= 0.02 * np.ptp(known)
     ):
         return (
-            f"{header!r} {'hardly ever' if falls else 'never'} falls{' within a year' * bool(anew.any())}. "
+            f"{header!r} {'hardly ever' if falls else 'never'} "
+            f"falls{' within a year' if anew.any() else ''}. "
             "That is as it should be for the new cases of a growing epidemic. Or are these running totals? "
             f"{advice} if they are."
         ), False

@@ -70,6 +70,8 @@ def binned(timed: Timed, options: ReadOptions, notes: list[str]) -> Timed:
     if unit == "week" and not timed.step:
         sunday = options.weeks == "mmwr"
         days = [day - timedelta((day.weekday() + sunday) % 7) for day in days]
-        notes += ["The weeks start on Monday; for Sunday, give --weeks mmwr."] * (options.weeks is None)
+        notes += (
+            ["The weeks start on Monday; for Sunday, give --weeks mmwr."] if options.weeks is None else []
+        )
     days = [day.replace(day=1) for day in days] if unit == "month" else days
     return replace(timed, times=days, step=step, lasts=[])

@@ -73,7 +73,7 @@ class TimeColumns:
         known = [number for number in numbers if number is not None]
         if not len(known) == len(numbers) == len(self.names):
             return None
-        return Spelling(self.parts, *[0] * (self.parts is Form.DAY_ALONE), *known)
+        return Spelling(self.parts, *([0] if self.parts is Form.DAY_ALONE else []), *known)
 
 
 def read_part(text: str) -> int | None:

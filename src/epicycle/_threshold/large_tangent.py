@@ -89,7 +89,7 @@ class Tangent:
         )
 
     def near(self, structure: Structure, batch: Batch) -> tuple[Floats, Floats]:
-        """R0 and its noise at points from `disease_free`, of this model or of one with a dial."""
+        """R0 and its noise at points from `disease_free`, of this model or of one with a factor."""
         growth = np.array([self._growth(structure, batch.point(k)) for k in range(batch.size)])
         r0 = self.r0 * np.exp(self.slope * (growth - self.level))
         return r0, r0 * abs(self.slope) * 30 * _TOLERANCE

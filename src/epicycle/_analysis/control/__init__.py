@@ -14,7 +14,7 @@ from ..._batch.quantities import Quantities
 from ..._batch.searching import own_r0
 from ..._errors import AccuracyError, InputError
 from ..._model.arguments import share_of
-from ..._model.dials import checked_scalable
+from ..._model.factors import checked_scalable
 from ..._model.model import ModelLike, setup_of
 from ..._model.setup import Setup
 from ..._threshold.estimates import TOLERANCE
@@ -150,7 +150,7 @@ def _checked_share(model: Setup, by: float | str) -> float:
 def _checked_length(model: Setup, length: float | str) -> float:
     span = model.time(length, "--length")
     if not 1e-9 * model.period < span <= model.period * (1 + 1e-12):
-        period = f"{model.period:g} {model.structure.clock.unit or 'unit'}{'s' * (model.period != 1)}"
+        period = f"{model.period:g} {model.structure.clock.unit or 'unit'}{'s' if model.period != 1 else ''}"
         raise InputError(
             f"--length {length}: a campaign comes back in every cycle, so its length is above 0 and at most "
             f'the period, {period}. A bare number is in the model\'s unit; else write it as "60 days".'

@@ -18,7 +18,7 @@ from ..._batch.cost import is_slow
 from ..._batch.quantities import Quantities
 from ..._batch.searching import values_at
 from ..._errors import AccuracyError, EpicycleError, InputError
-from ..._model.dials import with_factor
+from ..._model.factors import with_factor
 from ..._model.setup import Setup
 from ..._roots import root_between
 

@@ -170,8 +170,8 @@ def _flows(flows: list[Flow], notation: Notation) -> list[ExplainedFlow]:
 
 def _entry(entry: KernelEntry, notation: Notation) -> ExplainedFlow:
     rate, *ages = notation([entry.rate, *entry.ages])
-    if given := ["function(t, age)"] * bool(entry.function) + ["table(age)"] * bool(entry.table):
-        rate = " * ".join([f"({rate})"] * (rate != "1") + given)
+    if given := (["function(t, age)"] if entry.function else []) + (["table(age)"] if entry.table else []):
+        rate = " * ".join(([f"({rate})"] if rate != "1" else []) + given)
     return ExplainedFlow(entry.key, rate, True, ages=ages)
 
 

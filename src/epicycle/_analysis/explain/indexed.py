@@ -90,7 +90,7 @@ def _seen_from(groups: Groups, flow: Flow, end: str, general: str) -> Node:
         return (
             part
             if not index
-            else index.name + f" {'+-'[index.shift < 0]} {abs(index.shift)}" * bool(index.shift)
+            else index.name + (f" {'+-'[index.shift < 0]} {abs(index.shift)}" if index.shift else "")
         )
 
     def rewritten(name: str) -> Node:

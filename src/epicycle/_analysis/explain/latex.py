@@ -79,8 +79,8 @@ class _Writer:
         factors = (
             [] if rate == "1" else [self.plain.bracketed(rate) if entry.rate.op in ("add", "sub") else rate]
         )
-        factors += [rf"\operatorname{{function}}(t, {age})"] * bool(entry.function)
-        factors += [rf"\operatorname{{table}}({age})"] * bool(entry.table)
+        factors += [rf"\operatorname{{function}}(t, {age})"] if entry.function else []
+        factors += [rf"\operatorname{{table}}({age})"] if entry.table else []
         factors += [f"{self.plain.name(entry.source)}(t - {age})", f"d{age}"]
         return rf"\int_{{{first}}}^{{{last}}} " + r" \, ".join(factors)
 
@@ -120,7 +120,7 @@ class _Writer:
 
     def _pulse(self, pulse: Pulse) -> str:
         amount, *times = self.plain([pulse.amount, *(instant.time for instant in pulse.instants)])
-        when = f"At $t = {', '.join(times)}$" + " of every period" * (not pulse.instants[0].once)
+        when = f"At $t = {', '.join(times)}$" + (" of every period" if not pulse.instants[0].once else "")
         return f"{when}, the pulse ${self.plain.flow(pulse.key)}$ moves ${amount}$."
 
     def disease_free(self) -> str:
@@ -149,8 +149,10 @@ class _Writer:
             return ""
         F, V = self.formulas.matrices
         order = ",\\allowbreak ".join(map(self.plain.name, self.structure.infected))
-        delayed = ", apart from the flows with a delay," * bool(
-            self.structure.delays.keys() & self.structure.infected
+        delayed = (
+            ", apart from the flows with a delay,"
+            if self.structure.delays.keys() & self.structure.infected
+            else ""
         )
         system = r"\mathbf{x}' = (\mathbf{F}(t) - \mathbf{V}(t)) \, \mathbf{x}"
         lead = f"Near the disease-free state{delayed} $\\mathbf{{x}} = ({order})$ follows\n${system}$, with"
@@ -166,7 +168,9 @@ class _Writer:
         if reduced := self.formulas.reduced(self.found.equation.kernel):
             factor, transform = self.settled(reduced)
             laplace = rf"\int_0^\infty G(x) \, e^{{-{self.plain.name(self.formulas.variable)} x}} \, dx"
-            meaning = "\nHere $D$ is the Laplace transform of the density of a delay." * ("D_{" in transform)
+            meaning = (
+                "\nHere $D$ is the Laplace transform of the density of a delay." if "D_{" in transform else ""
+            )
             return _display(f"{lead}, with", [("f(t)", factor), (laplace, transform)]) + meaning
         part = self.formulas.seasonal_part()
         shown = f"$f(t) = {self.plain([part])[0]}$" if part else "$f$"

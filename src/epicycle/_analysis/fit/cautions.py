@@ -172,7 +172,7 @@ def on_residuals(likelihood: Likelihood, best: Points) -> Iterator[str]:
         if freedom > 5 and tamed[1:] @ tamed[:-1] > 2.6 / np.sqrt(tamed.size) * (tamed @ tamed):
             streaky.append(observed.name)
     if streaky:
-        where = f" in {listed([repr(name) for name in streaky], 6)}" * all(streaky)
+        where = f" in {listed([repr(name) for name in streaky], 6)}" if all(streaky) else ""
         yield (
             f"The counts{where} stay above or below the fitted curve for long stretches. The model misses "
             "part of their shape, so the intervals are likely too narrow."

@@ -37,7 +37,7 @@ def estimate(likelihood: Likelihood, seed: int, advance: Callable[[], None], not
         best = optima.take(np.array([0]))
         cautions.check_cases_are_possible(likelihood, best)
         no_r0 = _why_no_r0(likelihood, best)
-        quantities = np.append(np.flatnonzero(likelihood.unknowns.varied), [R0] * (no_r0 is None))
+        quantities = np.append(np.flatnonzero(likelihood.unknowns.varied), ([R0] if no_r0 is None else []))
         ends = interval_ends(likelihood, optima, quantities.astype(np.int64), advance)
         if ends.best.log_likelihood[0] < best.log_likelihood[0] + 0.005:
             break

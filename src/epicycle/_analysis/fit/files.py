@@ -226,4 +226,4 @@ def _with_fixed_values(model: Setup, result: Fit) -> tuple[Setup, list[str]]:
     if "start" not in result.estimates and result.start != own_start:
         model = model.edited(start=result.start)
         said.append(f"start = {result.start} (not {own_start})")
-    return model, [f"As in the fit, the model is used with {', '.join(said)}."] * bool(said)
+    return model, ([f"As in the fit, the model is used with {', '.join(said)}."] if said else [])

@@ -164,7 +164,7 @@ def fit(
 def labelled(model: Setup, simulated: bool) -> Setup:
     """Every output shows the model's name, so the name carries the label."""
     label = " (fitted to simulated counts)"
-    return model.edited(name=model.name.removesuffix(label) + label * simulated)
+    return model.edited(name=model.name.removesuffix(label) + (label if simulated else ""))
 
 
 def _record(
@@ -210,7 +210,11 @@ def _check_enough(observed: Sequence[Observed], columns: Sequence[Column], unkno
         if not column.used.any():
             raise InputError(f"{source}: there are no counts{each.within} in the rows to fit.")
         if not total and (unknowns.varied[place] or not any(cases)):
-            fix = f' Leave out that series, or fix its share: --reporting "{each.name}=SHARE".' * any(cases)
+            fix = (
+                f' Leave out that series, or fix its share: --reporting "{each.name}=SHARE".'
+                if any(cases)
+                else ""
+            )
             raise InputError(f"{source}: there are no cases{each.within} in the rows to fit.{fix}")
     if (count := sum(x.used.sum() for x in columns)) <= unknowns.varied.sum():
         raise InputError(

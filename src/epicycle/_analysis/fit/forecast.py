@@ -35,7 +35,7 @@ def columns_ahead(model: Setup, columns: Sequence[Column], span: Time, notes: li
     length = model.time(span, "--forecast") - now * bool(is_date)
     width = max(float(np.median(x.fitted.ends - x.fitted.starts)) for x in columns)
     if not (1 - _SLACK) * width <= length <= _MOST_INTERVALS * width:
-        example = f', as in --forecast "{clock.duration(4 * width)}"' * bool(clock.unit)
+        example = f', as in --forecast "{clock.duration(4 * width)}"' if clock.unit else ""
         raise InputError(
             f"--forecast {span} reaches {clock.duration(length)} beyond the fitted counts, and each count "
             f"covers {clock.duration(width)}. Ask for 1 to {_MOST_INTERVALS:,} of those{example}."

@@ -138,7 +138,7 @@ class Fit(Result):
         """Write the fitted model as a model file that needs no other file."""
         intervals = self.estimates | ({"R0 under seasons": self.r0} if self.r0 else {})
         header = [
-            f"Fitted by epicycle to the {'SIMULATED ' * self.simulated}counts in {self.source!r}.",
+            f"Fitted by epicycle to the {'SIMULATED ' if self.simulated else ''}counts in {self.source!r}.",
             f'Observed: "{self.observe}". Log-likelihood ({self.likelihood}): {self.log_likelihood:.3f}.',
             *(f"{name} = {x.value:.6g} (95%: {x.low:.6g} to {x.high:.6g})" for name, x in intervals.items()),
         ]

@@ -13,7 +13,7 @@ from ..._batch.plan import idle_notes
 from ..._batch.searching import own_r0, r0_nearby
 from ..._errors import InputError
 from ..._model.arguments import Progress, checked_seed, whole_number
-from ..._model.dials import checked_scalable, scalable_names, with_columns
+from ..._model.factors import checked_scalable, scalable_names, with_columns
 from ..._model.model import ModelLike, setup_of
 from ..._model.setup import Setup
 from ..readings import state_notes

@@ -9,7 +9,7 @@ from ..._batch.quantities import Answers
 from ..._batch.searching import Nearby, r0_nearby
 from ..._errors import InputError
 from ..._model.dependence import names_in_use
-from ..._model.dials import CHANGE, CLOSES, OPENS, in_window, scalable_names, with_factor
+from ..._model.factors import CHANGE, CLOSES, OPENS, in_window, scalable_names, with_factor
 from ..._model.setup import Setup
 from .slopes import TOLERANCE, Slopes, gentle_slopes, slopes
 
@@ -42,14 +42,14 @@ def elasticities(
 def _to_parameters(model: Setup, names: Sequence[str], nearby: Nearby) -> Slopes:
     """Several plain numbers, or one name of any kind."""
     try:
-        dials = [with_factor(model, name) for name in names]
+        scaled = [with_factor(model, name) for name in names]
     except InputError as error:
         cause = model.structure.cause(error)
         return Slopes(np.full(1, np.nan), np.full(1, np.nan), {0: cause})
 
     def evaluate(chosen: Ints, factors: Floats) -> Answers:
-        columns = {column: x * np.where(chosen == k, factors, 1) for k, (_, column, x) in enumerate(dials)}
-        return nearby(dials[0][0], columns)
+        columns = {column: x * np.where(chosen == k, factors, 1) for k, (_, column, x) in enumerate(scaled)}
+        return nearby(scaled[0][0], columns)
 
     return slopes(evaluate, len(names))
 

@@ -18,7 +18,7 @@ TOLERANCE = 1e-11  # asked of R0
 _FIRST_STEP, _GENTLE_STEP = 4e-4, 1e-3
 _WANTED, _USELESS = 1e-6, 1e-3
 
-Evaluate = Callable[[Ints, Floats], Answers]  # R0 and its error, for some dials each at some factor
+Evaluate = Callable[[Ints, Floats], Answers]  # R0 and its error, for some parameters each at some factor
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,10 @@ def slopes(evaluate: Evaluate, count: int) -> Slopes:
     values, errors, sides = np.full(count, np.nan), np.full(count, np.inf), np.full((2, count), np.nan)
     refusals: dict[int, str] = {}
 
-    def logs(dials: Ints, shifts: Floats) -> tuple[Floats, Floats]:
-        found = evaluate(dials, np.exp(shifts))
+    def logs(which: Ints, shifts: Floats) -> tuple[Floats, Floats]:
+        found = evaluate(which, np.exp(shifts))
         for row, error in found.failures.items():
-            refusals[int(dials[row])] = str(error)
+            refusals[int(which[row])] = str(error)
         r0 = np.where(found.values[0] > 0, found.values[0], np.nan)
         return np.log(r0), found.values[1] / r0
 
@@ -64,7 +64,7 @@ def gentle_slopes(evaluate: Evaluate, count: int, r0: float) -> Slopes:
     values[np.abs(values) <= errors] = 0
     if not rest.size:
         return Slopes(values, errors, {})
-    careful = slopes(lambda dials, factors: evaluate(rest[dials], factors), rest.size)
+    careful = slopes(lambda which, factors: evaluate(rest[which], factors), rest.size)
     values[rest], errors[rest] = careful.values, careful.errors
     return Slopes(values, errors, {int(rest[k]): cause for k, cause in careful.causes.items()})
 
@@ -72,12 +72,12 @@ def gentle_slopes(evaluate: Evaluate, count: int, r0: float) -> Slopes:
 def _differences(
     logs: Callable[[Ints, Floats], tuple[Floats, Floats]],
     centre: tuple[Floats, Floats],
-    dials: Ints,
+    which: Ints,
     step: float,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The slope, its errors from the step and from R0, and the slopes from the left and from the right."""
     multiples = np.array([-1.0, 1, -2, 2])
-    g, bounds = (x.reshape(4, -1) for x in logs(np.tile(dials, 4), np.repeat(multiples * step, dials.size)))
+    g, bounds = (x.reshape(4, -1) for x in logs(np.tile(which, 4), np.repeat(multiples * step, which.size)))
     near, far = ((g - centre[0]) / (multiples[:, None] * step)).reshape(2, 2, -1)
     sides = 2 * near - far
     value, truncation = (4 * near - far).mean(axis=0) / 3, np.abs(sides[1] - sides[0]) / 2
@@ -87,7 +87,7 @@ def _differences(
     if lone.size:
         side = np.isnan(sides[0, lone]).astype(np.int64)
         shift = (2 * side - 1) * 3 * step
-        third = (logs(dials[lone], shift)[0] - centre[0]) / shift
+        third = (logs(which[lone], shift)[0] - centre[0]) / shift
         value[lone] = 3 * near[side, lone] - 3 * far[side, lone] + third
         truncation[lone] = np.abs(value[lone] - sides[side, lone])
         noise[lone] *= 4

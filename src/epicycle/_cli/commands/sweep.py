@@ -189,7 +189,7 @@ def _show(plan: Plan, answers: Callable[[], Iterator[Answers]], as_json: bool, o
     if as_json:
         _print_rows(plan, answers())
     elif out:
-        print(f"Wrote {plan.size:,} row{'s' * (plan.size != 1)} to {out}.")
+        print(f"Wrote {plan.size:,} row{'s' if plan.size != 1 else ''} to {out}.")
     else:
         head = next(plan.frames(answers(), MOST_ROWS))
         print(printable(describe_rows(plan.job.model.name, head, plan.size, plan.rows.forcing_columns)))
@@ -213,5 +213,7 @@ def _print_rows(plan: Plan, answers: Iterator[Answers]) -> None:
             str(name): plain(cells.astype(object).where(cells.notna(), None).tolist())
             for name, cells in frame.items()
         }
-        print(", " * bool(index) + json.dumps(rows_of(columns), allow_nan=False, default=str)[1:-1], end="")
+        print(
+            (", " if index else "") + json.dumps(rows_of(columns), allow_nan=False, default=str)[1:-1], end=""
+        )
     print(f'], "notes": {json.dumps(_notes(plan))}}}')

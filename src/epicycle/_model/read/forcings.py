@@ -74,7 +74,7 @@ def read_forcings(
         for note in notes:
             noted.setdefault((split_name(key)[0], note), []).append(key)
     return forcings, [
-        f"[forcing.{keys[0]}]{f' and {len(keys) - 1:,} more:' * (len(keys) > 1)} {note}"
+        f"[forcing.{keys[0]}]{(f' and {len(keys) - 1:,} more:' if len(keys) > 1 else '')} {note}"
         for (_, note), keys in noted.items()
     ]
 
@@ -177,7 +177,7 @@ def _record(
         table["cycle"] = [float(np.average(values, weights=np.diff(edges)))]
     with contextlib.suppress(InputError):
         table["cycle"] = fold(series, clock.time_of, period).tolist()
-    notes = [f"{bridged:,} missing row(s) were filled in by straight lines."] * bool(bridged)
+    notes = [f"{bridged:,} missing row(s) were filled in by straight lines."] if bridged else []
     if "cycle" in table:
         notes.append(
             f"The record runs from {clock.moment(edges[0])} until {clock.moment(edges[-1])}. Outside it, the "

@@ -212,7 +212,7 @@ class GroupScope(Scope):
             "sd",
             "development",
             "amount",
-            *["at"] * (dates is None),
+            *(["at"] if dates is None else []),
         }:
             parts[part], given[part] = self._given(parts[part], indices, key)
         given |= {f"at {k}": self._written(day, key) for k, day in enumerate(dates or ())}

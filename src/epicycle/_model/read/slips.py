@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ..._errors import listed
 from ..._formulas.graph import STATES, TIME_OF_YEAR, symbols, walk, with_numbers
 from ..groups import split_name
 from ..structure import Structure
@@ -15,7 +16,7 @@ def likely_slips(structure: Structure) -> list[str]:
 
 def _shedding(structure: Structure) -> Iterator[str]:
     if names := list(dict.fromkeys(split_name(name)[0] for name in structure.may_be_reservoirs)):
-        listed = ", ".join(f'"{name}"' for name in names[:6]) + ", ..." * (len(names) > 6)
+        listed = ", ".join(f'"{name}"' for name in names[:6]) + (", ..." if len(names) > 6 else "")
         yield (
             f"What enters {', '.join(names[:6])} looks like shedding, but is counted as new infections, "
             f"which can change R0. If it is shedding, add reservoirs = [{listed}] at the top of the model; "
@@ -26,7 +27,7 @@ def _shedding(structure: Structure) -> Iterator[str]:
 def _no_susceptibles(structure: Structure) -> Iterator[str]:
     if names := [name for pool in unfilled(structure, structure.initial) for name in pool]:
         yield (
-            f"No one is in {', '.join(names[:4])}{', ...' * (len(names) > 4)} at the start, and with no one "
+            f"No one is in {listed(names, 4)} at the start, and with no one "
             "infected no one enters. If there are susceptibles there, give their number under [initial]."
         )
 

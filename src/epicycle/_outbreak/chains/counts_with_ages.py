@@ -25,7 +25,7 @@ from ..._solve.memory.periodic import TooCoarse
 from ..._solve.memory.refining import refined, relative_gap
 from ..._solve.memory.system import LEAVING, STAYING, Marcher, MemorySystem, Observed, Store, channel
 from ..._solve.ode import backwards
-from ..._solve.summits import Course, sample_times
+from ..._solve.peaks import Course, sample_times
 from .counting import GAP, any_of_poisson, either
 from .introduction import Introduction
 from .kinds import Counted
@@ -198,7 +198,7 @@ class Generating:
             )
         except _Unsettled:
             return np.full((gaps.size, 1, times.shape[1]), np.nan + 0j)
-        self._kept += found * keep
+        self._kept += found if keep else []
         return values[:, None]
 
     def at(self, points: Ints, times: Floats) -> Complexes:

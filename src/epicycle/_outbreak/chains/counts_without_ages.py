@@ -11,7 +11,7 @@ from ..._model.structure import Structure
 from ..._solve.averaged import timing
 from ..._solve.disease_free import with_orbit_curves
 from ..._solve.ode import System
-from ..._solve.summits import Course, sample_times
+from ..._solve.peaks import Course, sample_times
 from .counting import GAP, all_cases, as_complex, next_cases
 from .introduction import Introduction
 from .kinds import Counted
@@ -102,7 +102,7 @@ class Generating:
                 NO_CHANCE,
             )
             found.append(self._of_all(solution.states))
-            self._solutions += [solution] * keep
+            self._solutions += [solution] if keep else []
         return np.concatenate(found).reshape(gaps.size, self.batch.size, -1)
 
     def at(self, points: Ints, times: Floats) -> Complexes:

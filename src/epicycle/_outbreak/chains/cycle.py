@@ -22,7 +22,7 @@ _NUDGE = 0.01  # the map is as nearly linear as it is nearly neutral, so a large
 _NEWTON_ROUNDS = 80
 
 
-class Cycle:
+class PeriodicRisk:
     """Solves on construction. A point that fails has NaN, and is marked in the batch."""
 
     def __init__(self, equation: Backward, times: Floats) -> None:

@@ -26,7 +26,9 @@ _MOST_COUNTED = 1_000_000
 def checked_introduction(structure: Structure, introduce: object) -> dict[str, int]:
     """Whole counts above 0 by infected compartment, or the refusal. A count may be given as text."""
     infected = structure.infected
-    choices = f"The infected compartments are: {', '.join(infected[:20])}{', ...' * (len(infected) > 20)}."
+    choices = (
+        f"The infected compartments are: {', '.join(infected[:20])}{', ...' if len(infected) > 20 else ''}."
+    )
     example = f"as in --introduce {infected[0]}=1"
     if not isinstance(introduce, Mapping) or not introduce:
         raise structure.refusal(f"say which cases arrive, by compartment, {example}. {choices}")

@@ -16,7 +16,7 @@ from ..._formulas.batch import Batch
 from ..._model.checks import check_for_simulation
 from ..._model.stretches import folded, stretch_of
 from ..._solve.disease_free import disease_free
-from ..._solve.summits import Course
+from ..._solve.peaks import Course
 from ..._threshold import auto
 from .introduction import check_deaths
 from .season import Counting

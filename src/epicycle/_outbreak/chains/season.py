@@ -15,7 +15,7 @@ from ..._model.structure import Structure
 from ..._model.variants import without_closed_flows
 from ..._solve.averaged import timing
 from ..._solve.ode import SMALLEST
-from ..._solve.summits import Course, quadrature
+from ..._solve.peaks import Course, quadrature
 from ..._threshold import auto
 from . import counts_without_ages
 from .introduction import Introduction

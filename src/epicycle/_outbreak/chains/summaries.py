@@ -11,10 +11,10 @@ from ..._model.structure import Structure
 from ..._model.timing import Schedule
 from ..._solve.averaged import timing
 from ..._solve.disease_free import with_orbit_curves
-from ..._solve.summits import Course, quadrature, sample_times
+from ..._solve.peaks import Course, quadrature, sample_times
 from ..._threshold import auto
 from ..._threshold.estimates import TOLERANCE
-from .cycle import Cycle
+from .cycle import PeriodicRisk
 from .introduction import Introduction, chance_of_any
 from .process import Process
 from .reach import lasting, reaches
@@ -48,7 +48,7 @@ def _without_ages(structure: Structure, batch: Batch, introduce: Introduction) -
 
 
 def _of_process(structure: Structure, process: Process, batch: Batch, schedule: Schedule) -> Floats:
-    cycle = Cycle(backward(structure, process, batch, schedule, [False]), np.empty(0))
+    cycle = PeriodicRisk(backward(structure, process, batch, schedule, [False]), np.empty(0))
 
     def risk_at(points: Ints, times: Floats) -> Floats:
         return chance_of_any(dict(process.introduced), process.by_name(cycle.at(points, times)))

@@ -14,7 +14,7 @@ from ..._model.structure import Structure
 from ..._model.timing import Schedule
 from ..._solve.averaged import timing
 from ..._solve.disease_free import with_orbit_curves
-from .cycle import ACCURACY, TOLERANCES, Cycle
+from .cycle import ACCURACY, TOLERANCES, PeriodicRisk
 from .introduction import Introduction, chance_of_any, summed
 from .process import TALLY, Backward, Process
 from .reach import Reach, lasting, reaches, valued
@@ -58,7 +58,9 @@ class Chains:
         chances, values = np.zeros_like(self.times), np.zeros_like(self.times)
         for members, linear in kinds.items():
             process = Process(members, tuple(self.introduce.items()))
-            cycle = Cycle(backward(self.structure, process, self.point, self.schedule, linear), self.times)
+            cycle = PeriodicRisk(
+                backward(self.structure, process, self.point, self.schedule, linear), self.times
+            )
             self.point.raise_failure()
             if not linear[0]:
                 chances = chance_of_any(self.introduce, process.by_name(cycle.logs[0]))
@@ -92,12 +94,14 @@ class Chains:
         pools = {name: [name] for name in entered}
         if self.structure.is_large and entered:  # each costs a solution
             bases = list(dict.fromkeys(split_name(name)[0] for name in entered))
-            pools = {" + ".join(bases[:4] + ["..."] * (len(bases) > 4)): entered}
+            pools = {" + ".join(bases[:4] + (["..."] if len(bases) > 4 else [])): entered}
         for name, pool in pools.items():
             tallied = frozenset(pool)
             if sources := [source for source, target in self.reach.infections if target in tallied]:
                 process = Process((*self.reach.leading_to(sources), TALLY), ((TALLY, 1),), tallied)
-                cycle = Cycle(backward(self.structure, process, point, self.schedule, [True]), self.times)
+                cycle = PeriodicRisk(
+                    backward(self.structure, process, point, self.schedule, [True]), self.times
+                )
                 point.raise_failure()
                 cases[name] = summed(self.introduce, process.by_name(cycle.logs[0] - cycle.logs[0, :, -1:]))
         return cases

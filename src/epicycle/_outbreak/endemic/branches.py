@@ -55,7 +55,7 @@ def _continue(
                 continue
             lost.append((fate, point))
             if cycle and cycle.flip < 0 and cycle.orbit.shape == fate.orbit.shape:
-                flips += [(fate, point)] * bool(np.abs(cycle.orbit - fate.orbit).max() < _FURTHEST)
+                flips += [(fate, point)] if np.abs(cycle.orbit - fate.orbit).max() < _FURTHEST else []
     return lost
 
 

@@ -19,10 +19,10 @@ from ..._solve.memory.ages import Ages
 from ..._solve.memory.courses import cycle_of
 from ..._solve.memory.epidemic import DelayedRun
 from ..._solve.memory.refining import refined
-from ..._solve.summits import quadrature
+from ..._solve.peaks import quadrature
 from ..._threshold import auto
+from .attractors import Attractor, attractor, local_peaks
 from .irregular import drifts, is_regular
-from .portrait import Attractor, attractor, summits
 from .scope import infection_keys
 from .settling import CHAOS, CYCLE, DIES_OUT, LONGEST_CYCLE, QUASI_PERIODIC, UNSETTLED
 
@@ -71,7 +71,7 @@ def delayed_attractor(structure: Structure, point: Batch, infected: tuple[str, .
             for x, y, z in zip(structure.compartments, means.mean(axis=0), steady, strict=True)
         }
         mean |= dict.fromkeys(structure.infected if kind == DIES_OUT else (), 0.0)
-        peaks = summits(times, course, period)[1][1, 1:] if np.ptp(course) > _ACCURACY else np.empty(0)
+        peaks = local_peaks(times, course, period)[1][1, 1:] if np.ptp(course) > _ACCURACY else np.empty(0)
         return attractor(
             kind,
             period,

@@ -20,7 +20,7 @@ def jacobians(
     """
     size, exact = f.size, totals is not None
     nudge = 10 * _NUDGE if exact else _NUDGE
-    moves = nudge * np.vstack([np.zeros(size), np.eye(size), *[2 * np.eye(size)] * exact])
+    moves = nudge * np.vstack([np.zeros(size), np.eye(size), *([2 * np.eye(size)] if exact else [])])
     each = np.repeat(np.arange(points.size), len(moves))
     starts, held = (z[:, None] + moves).reshape(-1, size), None if totals is None else totals[each]
     images = f.run(points[each], starts, spans[each], FINE / 100 if exact else FINE, totals=held)

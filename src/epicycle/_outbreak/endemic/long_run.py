@@ -8,9 +8,9 @@ from ..._arrays import Floats
 from ..._errors import AccuracyError, EpicycleError
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure
+from .attractors import Attractor, described_attractors
 from .branches import Doubling, follow
 from .natural import MOST_COMPARTMENTS, natural_mode
-from .portrait import Attractor, portraits
 from .scope import check_long_run, counted
 from .search import add_scattered, from_initial, outlast_transients, period_maps
 from .settling import DIES_OUT, QUICK, THOROUGH, UNSETTLED, Allowance
@@ -65,7 +65,7 @@ def long_run(
             fates[1:] = sorted(fates[1:], key=lambda fate: -fate.starts)
         if batch.size == 1:  # a start from which the equations could not be solved does not count
             found.starts = sum(fate.starts for fate in known[0])
-        drawn = portraits(f, known, found.infected, 256 if batch.size == 1 else 96)
+        drawn = described_attractors(f, known, found.infected, 256 if batch.size == 1 else 96)
         for point, attractors, sound in zip(points, drawn, f.batch.sound, strict=True):
             found.attractors[point] = attractors if sound else []
         lasting = [x for x in found.attractors[0] if x.kind != DIES_OUT]

@@ -9,9 +9,9 @@ from ..._formulas.graph import number, state, total
 from ..._formulas.impulses import with_impulses
 from ..._formulas.program import TimeProgram
 from ..._model.structure import Structure, prepared_once
-from ..._solve.summits import quadrature
+from ..._solve.peaks import quadrature
+from .attractors import Attractor
 from .period_map import PeriodMap
-from .portrait import Attractor
 
 MOST_COMPARTMENTS = 300
 _NUDGE = 1e-5

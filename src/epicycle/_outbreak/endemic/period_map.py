@@ -18,7 +18,7 @@ from ..._model.structure import Structure
 from ..._model.timing import flow_timing
 from ..._model.transmission import transmitting
 from ..._solve.epidemic import Epidemic, Group, epidemic, needed, places, set_off
-from ..size.census import summed
+from ..size.populations import summed
 from .scope import periods_at_once
 
 FINE = 1e-11
@@ -73,10 +73,10 @@ class PeriodMap:
         population = np.array([structure.population_of[name] for name in names])
         sets = (np.unique(population)[:, None] == population).astype(float)
         states = self.decoded(points, self.first)
-        stirred = states * np.random.default_rng(0).uniform(0.8, 0.95, self.size)
-        stirred[:, self.logs] = states[:, self.logs]
-        after = self.solve(self.model, points, stirred, [0, self.period], FINE)[:, 0]
-        totals, before, later = (self.model.values(x, names) @ sets.T for x in (states, stirred, after))
+        perturbed = states * np.random.default_rng(0).uniform(0.8, 0.95, self.size)
+        perturbed[:, self.logs] = states[:, self.logs]
+        after = self.solve(self.model, points, perturbed, [0, self.period], FINE)[:, 0]
+        totals, before, later = (self.model.values(x, names) @ sets.T for x in (states, perturbed, after))
         conserved = (np.abs(later - before) <= 1e-9 * before) & (totals > 0)
         conserved &= sets @ [name not in structure.infected_set for name in names] > 0
         some = conserved.any(axis=0)

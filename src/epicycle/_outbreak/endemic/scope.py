@@ -15,7 +15,7 @@ from ..._model.transmission import links, parts_of
 from ..._model.variants import without_closed_flows
 from ..._solve.epidemic import imported, places, set_off
 from ..._threshold.floquet.method import default_cycle_length
-from ..size.census import census
+from ..size.populations import populations_of
 
 _SHORTER_LIFE = 10  # times; a species that lives so much less long than another is its vector
 _GENERATIONS = 30
@@ -48,7 +48,7 @@ def check_long_run(structure: Structure, batch: Batch) -> None:
 @prepared_once
 def renews(structure: Structure) -> bool:
     """Whether infection can come round without the populations that it uses up."""
-    spent = {name for x in census(structure).populations if not x.recycles for name in x.members}
+    spent = {name for x in populations_of(structure).populations if not x.recycles for name in x.members}
     left = [link for link in links(structure) if not (link[2] and link[1] in spent)]
     return not spent or any(part.cycle_length for part in parts_of(structure.infected, left))
 

@@ -16,8 +16,8 @@ from ..._solve.memory.epidemic import DelayedRun
 from ..._solve.memory.periodic import TooCoarse
 from ..._solve.memory.refining import refined
 from ..._solve.trajectory import Trajectory
-from .census import census
-from .ending import ACCURACY, REMAINDER, Ending, Pursuit
+from .ending import ACCURACY, REMAINDER, Ending, EndSearch
+from .populations import populations_of
 from .runs import Stretch
 
 _MOST_WORK = 4e5  # elements of the mesh times compartments
@@ -27,7 +27,7 @@ class _Run:
     def __init__(self, ages: Ages, level: int) -> None:
         self.structure, self.level, self.periods = ages.structure, level, 0
         self.run = DelayedRun(ages, level, until=ages.cycle.needed_until)
-        self.counted = np.zeros(len(census(self.structure).populations))
+        self.counted = np.zeros(len(populations_of(self.structure).populations))
 
     def reaching(self, time: float) -> DelayedRun:
         """Delays that do not repeat were laid out for a span, and beyond it the run begins anew."""
@@ -49,7 +49,7 @@ class _Run:
         end = self.run.marcher.mesh.origin + self.periods * period
         run = self.reaching(end - 2e-9 * period)
         times = np.array([max(end - period, run.start), end - 1e-12 * period])
-        populations = census(structure).populations
+        populations = populations_of(structure).populations
         totals = np.array(
             [run.totals(population.infections, times).sum(axis=1) for population in populations]
         )
@@ -81,7 +81,7 @@ class DelayedEpidemic:
             ending = first.take(np.arange(1))
             if point.sound[0]:
                 self._latest = _Run(ages, level)
-                Pursuit(structure, point, ending, frozenset()).follow(self._latest, lead)
+                EndSearch(structure, point, ending, frozenset()).follow(self._latest, lead)
             return ending
 
         def differ(coarse: Ending, fine: Ending) -> float:

@@ -23,7 +23,7 @@ from ..._model.variants import later_value, restarted
 from ..._solve.disease_free import disease_free
 from ..._solve.epidemic import beginning
 from ..._threshold import auto
-from .census import census, summed
+from .populations import populations_of, summed
 from .runs import Run, Stretch
 
 ACCURACY = 1e-8
@@ -66,15 +66,15 @@ class Ending:
         return counts / np.where(self.sizes > 0, self.sizes, np.inf)
 
 
-class Pursuit:
+class EndSearch:
     """Completes `ending` in place. A point that stays endemic, or needs too much work, fails."""
 
     def __init__(self, structure: Structure, batch: Batch, ending: Ending, absent: frozenset[str]) -> None:
         self.structure, self.batch, self.ending, self.absent = structure, batch, ending, absent
-        self.census = census(structure)
+        self.counted = populations_of(structure)
         self.per_head = ending.shares(np.ones_like(ending.sizes))
-        self.once = np.array([population.once for population in self.census.populations])
-        self.recycles = np.array([population.recycles for population in self.census.populations])
+        self.once = np.array([population.once for population in self.counted.populations])
+        self.recycles = np.array([population.recycles for population in self.counted.populations])
         self.last_shrink, self.was_quiet = np.full(batch.size, np.inf), np.zeros(batch.size, bool)
         # The limit of log q when it last changed, and the share infected by then.
         self.anchor, self.anchor_share = np.full(batch.size, np.nan), np.zeros(batch.size)
@@ -100,34 +100,34 @@ class Pursuit:
 
     def _remaining(self, points: Ints, stretch: Stretch) -> Floats:
         latest = 2 * np.abs(stretch.latest) + 1e-15 * self.ending.sizes[points]
-        sets = [population.at_risk for population in self.census.populations]
+        sets = [population.at_risk for population in self.counted.populations]
         left = np.where(self.once, summed(self.structure, stretch.values, sets), np.inf)
         left = np.where(stretch.log_shrink[:, None] == -np.inf, 0.0, left) if self.structure.pulses else left
-        if self.census.mass_action:
+        if self.counted.mass_action:
             return np.minimum(left, _geometric_tail(latest, 0.9 * stretch.log_shrink))
         quiet = (np.abs(stretch.latest) * self.per_head[points] <= _FEW).all(axis=1) & (
             stretch.log_shrink < 0
         )
         shrink = np.where(quiet & self.was_quiet[points], stretch.log_shrink, np.inf)
-        if self.census.drifts or self.recycles.any():
+        if self.counted.drifts or self.recycles.any():
             # The limit is dear, and can only raise q, so it waits until it could show the end.
             least = _geometric_tail(_REFILL * np.abs(stretch.latest), 0.5 * shrink) * self.per_head[points]
             near = (shrink < 0) & (np.minimum(least, left * self.per_head[points]) <= REMAINDER).all(axis=1)
             near |= (shrink < 0) & (self.recycles.any() | (stretch.effort > 1))
             limit = self._limit(points, stretch.values, near | (self.recycles.any() & ~quiet))
             self._refuse_endemic(points, limit)
-        if self.census.drifts:
+        if self.counted.drifts:
             with np.errstate(invalid="ignore"):
                 rising = shrink > self.last_shrink[points] * (1 - 1e-6)
             shrink = np.where(~near | rising & ~(shrink <= limit), np.inf, np.fmax(shrink, limit))
             latest = _REFILL * np.abs(stretch.latest)
         self.last_shrink[points], self.was_quiet[points] = stretch.log_shrink, quiet
-        if self.structure.delays and not self.census.drifts:
+        if self.structure.delays and not self.counted.drifts:
             left = np.minimum(left, self._in_separate_generations(points, stretch, ~(shrink < 0)))
         return np.minimum(left, _geometric_tail(latest, 0.5 * shrink))
 
     def _in_separate_generations(self, points: Ints, stretch: Stretch, wanted: Flags) -> Floats:
-        held = summed(self.structure, stretch.values, [self.census.watched])
+        held = summed(self.structure, stretch.values, [self.counted.watched])
         recent = _UNEVEN * (np.abs(stretch.infections) + held)
         wanted = wanted & (recent * self.per_head[points] <= REMAINDER).all(axis=1)
         return _geometric_tail(recent, 0.5 * self._limit(points, stretch.values, wanted))

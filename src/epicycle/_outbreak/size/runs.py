@@ -13,7 +13,7 @@ from ..._model.timing import flow_timing
 from ..._solve.epidemic import Group, epidemic, places
 from ..._solve.shares import EMPTIED, NEGLIGIBLE
 from ..._solve.trajectory import refuse_negative
-from .census import census, summed, uncounted_infected
+from .populations import populations_of, summed, uncounted_infected
 
 _MOST_WORK = 2e7  # steps of the solver times states
 
@@ -47,7 +47,7 @@ class LaneRun:
         whole: bool = False,
     ) -> None:
         self.structure, self.batch, self.tolerance = structure, batch, tolerance
-        self.census = found = census(structure)
+        self.counted = found = populations_of(structure)
         self.depleted = all(population.depleted for population in found.populations)
         counted = () if self.depleted else tuple(population.infections for population in found.populations)
         self.model = epidemic(structure, structure.compartments if whole else found.followed, counted, plain)
@@ -77,7 +77,7 @@ class LaneRun:
             slack=self._slack(points),
         )
         self.steps[points] += steps
-        if not (self.census.mass_action and self.depleted):
+        if not (self.counted.mass_action and self.depleted):
             spared = uncounted_infected(self.structure)
             refuse_negative(model, batch, solved, times[:, 1:], self.tolerance, spared)
         before, last = solved[:, 0] if skipped.any() else first, solved[:, -1]
@@ -105,7 +105,7 @@ class LaneRun:
 
     def _log_shrink(self, before: Floats, after: Floats) -> Floats:
         (old_logs, old), (new_logs, new) = (
-            self.model.factors(x, self.census.watched) for x in (before, after)
+            self.model.factors(x, self.counted.watched) for x in (before, after)
         )
         ratios = new_logs - old_logs + np.log(np.maximum(new, NEGLIGIBLE) / np.maximum(old, NEGLIGIBLE))
         # NumPy reduces along a short last axis very slowly.

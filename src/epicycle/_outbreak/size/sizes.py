@@ -13,15 +13,15 @@ from ..._model.variants import after_steps, periods_of_change, without_closed_fl
 from ..._solve.epidemic import beginning, by_coordinates, groups, imported, places, set_off
 from ..._solve.trajectory import Trajectory
 from ..._threshold.floquet.method import default_cycle_length
-from .census import census, summed
-from .economy import ThriftyRun, step_tolerance
-from .ending import ACCURACY, ENDEMIC_ADVICE, Ending, Pursuit
+from .ending import ACCURACY, ENDEMIC_ADVICE, Ending, EndSearch
+from .error_budget import BudgetedRun, step_tolerance
+from .populations import populations_of, summed
 from .runs import LaneRun
 from .tracing import Tracer
 
 Trace = Callable[[Floats, Sequence[str]], Trajectory]  # every compartment and some flows, at some times
 _STEP_TOLERANCES = (1e-10, 1e-12, 1e-13, 1e-14)
-_THRIFTY = 1e-12  # a point that needs a finer tolerance is sensitive, and gets it in every state
+_FINEST_BUDGETED = 1e-12  # a point that needs a finer tolerance is sensitive, and gets it in every state
 _SETTLING = 1 / 32  # of a period; a stage that starts empty cannot be seen to shrink until it has filled
 
 
@@ -46,9 +46,13 @@ def final_sizes(
 def _pooled(structure: Structure, batch: Batch, with_error: bool, accuracy: float) -> tuple[Floats, Floats]:
     sizes, errors = np.empty(batch.size), np.full(batch.size, np.nan)
     rest = np.ones(batch.size, bool)
-    if not with_error and not structure.delays and all(x.once for x in census(structure).populations):
+    if not with_error and not structure.delays and all(x.once for x in populations_of(structure).populations):
         # A rough run can take a compartment below 0, which is for the checked runs to judge.
-        trial = batch if census(structure).mass_action and not census(structure).drifts else batch.alone()
+        trial = (
+            batch
+            if populations_of(structure).mass_action and not populations_of(structure).drifts
+            else batch.alone()
+        )
         ending = _ending(structure, trial, step_tolerance(accuracy), rest)
         sizes[:], rest = ending.pooled(ending.cases), (rest | ~trial.sound) & batch.sound
     if rest.any():
@@ -58,7 +62,7 @@ def _pooled(structure: Structure, batch: Batch, with_error: bool, accuracy: floa
 
 
 def can_be_pooled(structure: Structure, variant: Structure) -> bool:
-    return len(census(variant).populations) == 1 or default_cycle_length(structure) <= 1
+    return len(populations_of(variant).populations) == 1 or default_cycle_length(structure) <= 1
 
 
 def _several_species(structure: Structure) -> InputError:
@@ -93,11 +97,11 @@ def _check(structure: Structure, batch: Batch) -> None:
         cause = "new infections come out of no compartment, so there is no population whose share they are."
         advice = 'If they are those of a closed one, give its susceptibles a compartment, as in "S -> I".'
         batch.refuse(structure.refusal(f"{cause} {advice} `epicycle simulate` follows the model as it is."))
-    if not census(structure).populations and census(after).populations:
+    if not populations_of(structure).populations and populations_of(after).populations:
         cause = "people arrive from outside for a time, so the population has no one size."
         advice = 'Write an imported case as a move within it, as in "S -> I", or use `epicycle simulate`.'
         batch.refuse(structure.refusal(f"{cause} {advice}"))
-    if not census(structure).populations:
+    if not populations_of(structure).populations:
         cause = (
             "no population is closed: births or arrivals bring new susceptibles, so the infection can stay"
         )
@@ -108,7 +112,7 @@ def _check(structure: Structure, batch: Batch) -> None:
     fed = imported(after, batch, (0, structure.period)).any(axis=1)
     batch.fail(fed, lambda _: structure.refusal(f"{cause} {ENDEMIC_ADVICE}"))
     check_for_threshold(after, batch)
-    sets = [population.members for population in census(structure).populations]
+    sets = [population.members for population in populations_of(structure).populations]
     empty = ~(summed(structure, beginning(structure, batch)[1], sets) > 0).any(axis=1)
     batch.fail(empty, lambda _: structure.refusal("the population is empty. Give its size under [initial]."))
 
@@ -152,7 +156,7 @@ def _checked_ending(structure: Structure, batch: Batch) -> tuple[Ending, Floats]
 
 def _at_start(structure: Structure, batch: Batch) -> tuple[Ending, Floats, Floats]:
     """The count at the start, the compartments then, and the periods until the rates repeat."""
-    populations = census(structure).populations
+    populations = populations_of(structure).populations
     start, values = beginning(structure, batch)
     cases = summed(structure, values, [population.infected for population in populations])
     sizes = summed(structure, values, [population.members for population in populations])
@@ -186,17 +190,17 @@ def _ending(structure: Structure, batch: Batch, tolerance: float, doubtful: Flag
     if lead.any():
         _run_past_imports(structure, batch, ending, values, lead, tolerance)
     if doubtful is not None:
-        unfilled = (values[:, places(structure, census(structure).watched)] == 0).any(axis=1)
+        unfilled = (values[:, places(structure, populations_of(structure).watched)] == 0).any(axis=1)
         lead = np.maximum(lead, _SETTLING * unfilled)
     unfed = np.zeros((batch.size, len(groups(structure))), bool)
     for chosen, empty in by_coordinates(structure, values, unfed):
         part, points = ending.take(chosen), batch.take(chosen)
-        run = (ThriftyRun if tolerance >= _THRIFTY else LaneRun)(
+        run = (BudgetedRun if tolerance >= _FINEST_BUDGETED else LaneRun)(
             structure, points, part.time, values[chosen], empty, tolerance
         )
-        Pursuit(structure, points, part, frozenset().union(*empty)).follow(run, lead[chosen])
+        EndSearch(structure, points, part, frozenset().union(*empty)).follow(run, lead[chosen])
         ending.put(chosen, part)
-        if doubtful is not None and isinstance(run, ThriftyRun):
+        if doubtful is not None and isinstance(run, BudgetedRun):
             doubtful[chosen] = run.doubtful
     return ending
 

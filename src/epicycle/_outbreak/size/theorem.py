@@ -21,7 +21,7 @@ from ..._model.variants import after_steps
 from ..._solve.disease_free import disease_free
 from ..._solve.epidemic import beginning
 from ..._threshold import auto
-from .census import census, summed
+from .populations import populations_of, summed
 
 
 def r0_if_any(structure: Structure, point: Batch) -> float | None:
@@ -35,7 +35,7 @@ def r0_if_any(structure: Structure, point: Batch) -> float | None:
 
 def shares_at_start(structure: Structure, point: Batch) -> tuple[float, float] | None:
     """The shares susceptible and infected, if there is one population with one kind of susceptibles."""
-    population, *others = census(structure).populations
+    population, *others = populations_of(structure).populations
     if others or not population.once or len(population.at_risk) > 1:
         return None
     sets = [population.at_risk, population.infected, population.members]
@@ -65,14 +65,14 @@ def _has_proved_form(structure: Structure) -> bool:
         )
         and len(structure.infected) <= 2
         and len(structure.compartments) - len(structure.infected) <= 2
-        and census(structure).populations[0].depleted
+        and populations_of(structure).populations[0].depleted
         and all(rate is ZERO for rate in symbolic_transfers(structure)[1].values())
     )
 
 
 def _only_susceptibles_matter(structure: Structure, point: Batch) -> bool:
     """Whether, as susceptibles become immune, their infections fall in proportion and nothing else does."""
-    population, transfers = census(structure).populations[0], symbolic_transfers(structure)[0]
+    population, transfers = populations_of(structure).populations[0], symbolic_transfers(structure)[0]
     values = dict(zip(structure.compartments, beginning(structure, point)[1][0], strict=True))
     susceptible, names = population.at_risk[0], [x for x in values if x not in structure.infected]
     first = values[susceptible] + sum(values[name] for name in population.infected)

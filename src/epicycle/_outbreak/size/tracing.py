@@ -9,7 +9,7 @@ from ..._arrays import Floats
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure
 from ..._solve.trajectory import Trajectory, trajectories
-from .census import uncounted_infected
+from .populations import uncounted_infected
 
 _LONG = 50  # periods; over more, the course is found no more exactly than the final size needs
 _NEARBY = 8  # samples of the first course; it is quicker to solve across so few than to start again

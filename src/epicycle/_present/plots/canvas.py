@@ -27,7 +27,7 @@ def literal(text: object, longest: int = 48) -> str:
     """Text that Matplotlib neither reads as a formula nor hides from a legend."""
     shown = "".join(letter if letter.isprintable() else " " for letter in str(text))
     shown = shown if len(shown) <= longest else f"{shown[: longest - 1]}…"
-    return " " * shown.startswith("_") + shown.replace("$", r"\$")
+    return (" " if shown.startswith("_") else "") + shown.replace("$", r"\$")
 
 
 def arrows(key: str) -> str:

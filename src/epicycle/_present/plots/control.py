@@ -68,6 +68,6 @@ def _by_factor(result: Control, ax: Axes) -> str:
     canvas.as_numbers(ax.xaxis)
     ax.set_xlabel(
         canvas.literal(f"Factor on {explained(result._model.structure, result.reduce)}", 70)
-        + " (log scales)" * bool(wide)
+        + (" (log scales)" if wide else "")
     )
     return f"{_measure(result)} with {result.reduce} scaled at all times"

@@ -31,9 +31,11 @@ def draw(result: Data, ax: Axes) -> Axes:
         canvas.from_zero(ax)
     if values.size:
         time_axis(ax, _DAYS if dated else Clock(), starts[0], ends[-1])
-    ax.set_ylabel(canvas.literal(result.column, 36) + " (simulated)" * result.simulated)
+    ax.set_ylabel(canvas.literal(result.column, 36) + (" (simulated)" if result.simulated else ""))
     canvas.as_numbers(ax.yaxis)
-    subject = f"{result.count:,} {'simulated ' * result.simulated}value{'s' * (result.count != 1)}"
+    subject = (
+        f"{result.count:,} {'simulated ' if result.simulated else ''}value{'s' if result.count != 1 else ''}"
+    )
     return canvas.finish(ax, Path(result._source).name, subject)
 
 

@@ -33,7 +33,7 @@ def draw(result: Endemic, ax: Axes) -> Axes:
         laps = int(span / length) + 1 if x.cycle else 1
         times = (x._times + length * np.arange(laps)[:, None]).ravel()
         label = (
-            f"{k}: {name_of(model, x)}" + ", from [initial]" * (k == 0)
+            f"{k}: {name_of(model, x)}" + (", from [initial]" if k == 0 else "")
             if len(result.attractors) > 1
             else None
         )

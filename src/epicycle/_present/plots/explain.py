@@ -40,5 +40,7 @@ def draw_rates(model: Setup, times: Floats, rates: list[Seasonal], ax: Axes) -> 
     mark_pulses(ax, model)
     canvas.as_numbers(ax.yaxis)
     ax.set_ylabel("Multiple of its own mean")
-    subject = "Seasonal rates" + f", the strongest {len(shown)} of {len(rates)}" * (len(rates) > len(shown))
+    subject = "Seasonal rates" + (
+        f", the strongest {len(shown)} of {len(rates)}" if len(rates) > len(shown) else ""
+    )
     return canvas.finish(ax, model.name, subject)

@@ -27,7 +27,9 @@ def draw(result: Fit, ax: Axes) -> Axes:
         return draw_series(result, result.series[0], ax)
     shown = result.series[:_MOST_PANELS]
     first, *others = _panels(ax, len(shown))
-    subject = f"Fit of {len(result.series)} series" + f" (the first {len(shown)})" * (shown != result.series)
+    subject = f"Fit of {len(result.series)} series" + (
+        f" (the first {len(shown)})" if shown != result.series else ""
+    )
     subject, whole = _subject(result, subject), ax.figure
     is_alone = len(whole.axes) == len(shown)
     for panel, each in zip([first, *others], shown, strict=True):
@@ -73,7 +75,9 @@ def draw_series(result: Fit, observed: Observed, ax: Axes) -> Axes:
 
 
 def _subject(result: Fit, subject: str) -> str:
-    subject += f" {'from' if subject.startswith('Forecast') else 'to'} simulated counts" * result.simulated
+    subject += (
+        f" {'from' if subject.startswith('Forecast') else 'to'} simulated counts" if result.simulated else ""
+    )
     if r0 := result.r0:
         subject += f": R0 = {beside_one(r0.value, 3)} ({beside_one(r0.low, 3)} to {beside_one(r0.high, 3)})"
     return subject

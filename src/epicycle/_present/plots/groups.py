@@ -49,7 +49,7 @@ def draw_by_group(model: Setup, group: str, times: Floats, columns: Mapping[str,
         _name_rows(ax, list(curves), group)
     time_axis(ax, structure.clock, times[0], times[-1])
     mark_pulses(ax, model)
-    grid = "y" * (len(curves) <= canvas.MOST_LINES)
+    grid = "y" if len(curves) <= canvas.MOST_LINES else ""
     return canvas.finish(ax, structure.name, f"Simulated course of the infection, by {group}", grid=grid)
 
 

@@ -25,7 +25,6 @@ def draw(result: Inversion, ax: Axes) -> Axes:
     ax.set_ylabel("Share infected by the end" if is_size else f"Early growth rate (per {unit})")
     canvas.as_numbers(ax.xaxis)
     (canvas.as_percent if is_size else canvas.as_numbers)(ax.yaxis)
-    subject = (
-        f"{count or 'No'} value{'s' * (count > 1)} of {result.parameter} with the observed {result._quantity}"
-    )
+    values = "values" if count > 1 else "value"
+    subject = f"{count or 'No'} {values} of {result.parameter} with the observed {result._quantity}"
     return canvas.finish(ax, result._model.name, subject)

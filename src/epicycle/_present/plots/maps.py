@@ -114,8 +114,8 @@ def draw_map(
     patches = [Patch(facecolor=colour, edgecolor=GREY, label=words) for words, colour in legend.items()]
     patches.append(Patch(visible=False, label=literal(f"Data: {cells.source}", 110 - 22 * len(legend))))
     figure.legend(handles=patches, loc="outside lower left", ncols=3, frameon=False, fontsize=8)
-    left_out = [f"{len(shown)} of the {len(points):,} points of --vary"] * (len(shown) < len(points))
-    left_out += [f"only {', '.join(drawn)}"] * (len(drawn) < len(keys))
+    left_out = [f"{len(shown)} of the {len(points):,} points of --vary"] if len(shown) < len(points) else []
+    left_out += [f"only {', '.join(drawn)}"] if len(drawn) < len(keys) else []
     return f"The picture shows {', and '.join(left_out)}." if left_out else ""
 
 

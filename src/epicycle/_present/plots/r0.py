@@ -34,7 +34,7 @@ def _against_shortcuts(result: R0, ax: Axes) -> Axes:
         ax.axhline(
             averaged, zorder=4, label=f"Averaged rates, {beside_one(averaged)}", **canvas.line_style(1)
         )
-    beyond = f", up to {figure(daily.max(), 3).replace('inf', '∞')}" * bool(daily.max() > 1.06 * top)
+    beyond = f", up to {figure(daily.max(), 3).replace('inf', '∞')}" if daily.max() > 1.06 * top else ""
     day = "Day by day" if structure.clock.unit else "Moment by moment"
     shown = np.minimum(daily, 2 * top)
     ax.plot(times, shown, color=GREY, linewidth=1.3, label=f"{day}{beyond}")

@@ -37,7 +37,9 @@ def draw_elasticities(result: Sensitivity, ax: Axes) -> Axes:
         canvas.remark(ax, "No parameter changes R0.")
     canvas.as_numbers(ax.xaxis)
     ax.set_xlabel("% change in R0 for a rise of 1%")
-    subject = "Elasticities of R0" + f", the largest {len(shown)} of {len(known)}" * (len(known) > len(shown))
+    subject = "Elasticities of R0" + (
+        f", the largest {len(shown)} of {len(known)}" if len(known) > len(shown) else ""
+    )
     return canvas.finish(ax, result._model.name, subject, grid="x")
 
 

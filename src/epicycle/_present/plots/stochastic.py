@@ -31,5 +31,5 @@ def draw(result: StochasticRuns, ax: Axes) -> Axes:
     canvas.as_numbers(ax.yaxis)
     time_axis(ax, structure.clock, times[0], times[-1])
     mark_pulses(ax, result._model)
-    runs = f"{result.runs:,} simulated run{'s' * (result.runs > 1)}"
+    runs = f"{result.runs:,} simulated run{'s' if result.runs > 1 else ''}"
     return canvas.finish(ax, structure.name, f"{runs}; {percent(result.died_out_early)} died out early")

@@ -61,7 +61,7 @@ def draw_sweep(
     else:
         subject += f" at {len(frame):,} points, against the most telling of {len(varied)} parameters"
         _cloud(ax, frame, varied, keys[0], model)
-    return finish(ax, model.name, subject + f" ({failed:,} without a value)" * bool(failed), grid=grid)
+    return finish(ax, model.name, subject + (f" ({failed:,} without a value)" if failed else ""), grid=grid)
 
 
 def _numbers(frame: pd.DataFrame, name: str) -> Floats:

@@ -80,7 +80,9 @@ class _Marks(Locator):
         for time, year, month, day in marks:
             of_year = str(year) if self.clock.origin else f"year {year}"
             label = (
-                f"{day} " * by_day + MONTHS[month - 1] + f"\n{of_year}" * (self.years and year != year_before)
+                (f"{day} " if by_day else "")
+                + MONTHS[month - 1]
+                + (f"\n{of_year}" if self.years and year != year_before else "")
             )
             self.labels[time], year_before = of_year if by_year and self.years else label, year
         return list(self.labels)

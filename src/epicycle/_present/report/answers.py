@@ -87,7 +87,7 @@ def _closing(found: Findings, result: Risk) -> tuple[str, str]:
         return _by_parameter(found.controls[0])
     steps = not isinstance(found.r0, Missing) and found.r0.cycle_length > 1
     said = "Then no case leads to more than one, on any date."
-    said += " The cut is in the new infections of one step, such as those of people." * steps
+    said += " The cut is in the new infections of one step, such as those of people." if steps else ""
     if chosen and chosen.factor:
         name = explained(found.model.structure, chosen.reduce)
         said += f" The same is achieved by {control_text.change_in_words(chosen.factor)} in {name}."
@@ -132,7 +132,8 @@ def _timing(found: Findings) -> tuple[str, str]:
     yearly = season_text.cycle_name(result) == "year" or not clock.unit or structure.records
     again = "" if yearly else f", and again every {interval_name(clock, found.model.period)}"
     if risks.any():
-        chance = f"The chance that {cases} start{'s' * (sum(result.introduce.values()) == 1)} an outbreak is"
+        start = "starts" if sum(result.introduce.values()) == 1 else "start"
+        chance = f"The chance that {cases} {start} an outbreak is"
         if season_text.is_flat(risks):
             return "Equally at all times.", f"{chance} {percent(risks[0])}."
         best, worst = (risk_text.arrival(result, int(k)) for k in (risks.argmax(), risks.argmin()))
@@ -142,8 +143,10 @@ def _timing(found: Findings) -> tuple[str, str]:
     if not infections.any():
         return "Every chain ends.", f"The chance that {cases} would keep it going for ever is 0."
     ends = f"The chain from {cases} always ends, after a mean of {figure(infections.max(), 3)} infections"
-    ends += f" ({', '.join(result.expected_cases or ())} together)" * (
-        1 < len(result.expected_cases or ()) < 5
+    ends += (
+        f" ({', '.join(result.expected_cases or ())} together)"
+        if 1 < len(result.expected_cases or ()) < 5
+        else ""
     )
     if season_text.is_flat(infections):
         return "Equally at all times.", f"{ends}."
@@ -165,7 +168,7 @@ def _size(found: Findings) -> tuple[str, str]:
         said = ["No one is infected at the start."]
     if not isinstance(found.by_start, Missing):
         low, high = (percent(x) for x in np.nanquantile(found.by_start[1], [0, 1]))
-        said.append(f"Other start dates give {low} to {high}." * (low != high))
+        said.append(f"Other start dates give {low} to {high}." if low != high else "")
     said += [_by_group(result), _reconciled(found, result)]
     if result.final_size is not None:
         return f"{percent(result.final_size)} of the population.", " ".join(filter(None, said))
@@ -176,7 +179,7 @@ def _size(found: Findings) -> tuple[str, str]:
 def _settling(found: Findings, result: Endemic) -> tuple[str, str]:
     first, others = result.attractors[0], len(result.attractors) > 1
     said = [endemic_text.headline(result), endemic_text.details(result), _highest_levels(found).strip()]
-    said.append("Other starts can end differently." * others)
+    said.append("Other starts can end differently." if others else "")
     return endemic_text.verdict(result._model, first), " ".join(filter(None, said))
 
 
@@ -188,7 +191,9 @@ def _by_group(result: FinalSize) -> str:
         f"{percent(shares[x])} ({', '.join(split_name(x)[1])})"
         for x in (min(shares, key=shares.__getitem__), max(shares, key=shares.__getitem__))
     ]
-    return f"By group it runs from {ends[0]} to {ends[1]}." * (ends[0].split()[0] != ends[1].split()[0])
+    return (
+        f"By group it runs from {ends[0]} to {ends[1]}." if ends[0].split()[0] != ends[1].split()[0] else ""
+    )
 
 
 def _reconciled(found: Findings, result: FinalSize) -> str:
@@ -220,7 +225,9 @@ def _control(found: Findings) -> tuple[str, str]:
             return _by_parameter(chosen)
     if result.r0 <= 1 + (result.r0_error or 0):
         first = " It may first spread in a favourable season, and control then limits the outbreak."
-        return "None, in the long run.", "It dies out by itself." + first * r0_text.is_seasonal(result)
+        return "None, in the long run.", "It dies out by itself." + (
+            first if r0_text.is_seasonal(result) else ""
+        )
     every, one = r0_text.divisors(result)
     if not every:
         return "Not known.", "What is counted as new infection may be shedding; see the notes."
@@ -234,5 +241,5 @@ def _control(found: Findings) -> tuple[str, str]:
             f"{kept}. The cut is in one step of the cycle, such as from vectors to hosts; a cut of {each} in "
             "every step does the same.",
         )
-    steps = "every step of " * (result.cycle_length > 1 and not aside)
+    steps = "every step of " if result.cycle_length > 1 and not aside else ""
     return f"A cut of {each} in {steps}transmission.", f"{kept}{aside}."

@@ -25,7 +25,7 @@ from ..._batch.searching import own_r0
 from ..._errors import EpicycleError, InputError
 from ..._formulas.graph import ZERO
 from ..._model.checks import check_for_simulation
-from ..._model.dials import checked_scalable, unused_name, with_start
+from ..._model.factors import checked_scalable, unused_name, with_start
 from ..._model.linearisation import infected_from
 from ..._model.setup import Setup
 from ..._outbreak.chains.introduction import checked_introduction

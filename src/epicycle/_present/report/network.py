@@ -64,7 +64,9 @@ def _whole(structure: Structure, flows: Sequence[Flow]) -> Network:
     drivers = successors_of((x.place, x.source) for x in transfers if not x.leaves)
     for flow in flows:
         # A rate such as S * I^2 has no linear part.
-        used = [x.name for x in symbols([flow.rate], STATES) if boxes.get(x.name)] * flow.new_infection
+        used = (
+            [x.name for x in symbols([flow.rate], STATES) if boxes.get(x.name)] if flow.new_infection else []
+        )
         arrow = Arrow(flow.source, flow.target, flow.new_infection, pulse=flow.rate.has_pulse)
         arrows.setdefault(arrow, []).extend(drivers.get(flow.place) or used)
     for transfer in transfers if structure.matrices else ():

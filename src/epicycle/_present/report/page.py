@@ -63,7 +63,7 @@ def _accuracy(found: Findings) -> list[tuple[str, str, str, str]]:
 def _options(found: Findings) -> str:
     cases = {} if isinstance(found.risk, Missing) else found.risk.introduce
     options = [f"--introduce {name}={count}" for name, count in cases.items()]
-    return " ".join(options + [f"--reduce {found.reduce}"] * bool(found.reduce))
+    return " ".join(options + ([f"--reduce {found.reduce}"] if found.reduce else []))
 
 
 def _model_text(model: Setup) -> str | None:

@@ -79,12 +79,15 @@ def _model(found: Findings) -> Section:
     names = [f"{name}: {structure.labels[name]}" for name in bases if name in structure.labels]
     equations = equations_of(as_written(found.model)) if groups else {}
     words = [
-        f"It has {count:,} compartment{'s' * (count > 1)}. Infected: {named}."
-        + f" The seasons repeat every {interval_name(structure.clock, structure.period)}."
-        * _has_seasons(found),
-        f"{'; '.join(names)}." * bool(names),
+        f"It has {count:,} compartment{'s' if count > 1 else ''}. Infected: {named}."
+        + (
+            f" The seasons repeat every {interval_name(structure.clock, structure.period)}."
+            if _has_seasons(found)
+            else ""
+        ),
+        (f"{'; '.join(names)}." if names else ""),
         key,
-        f"The groups are by {in_words(groups)}. {on_indices(equations)}" * bool(groups),
+        (f"The groups are by {in_words(groups)}. {on_indices(equations)}" if groups else ""),
     ]
     formulas = "\n".join(f"{name}' = {slope}" for name, slope in equations.items())
     return Section(words, pictures=[(markup, "Flow diagram")], formulas=formulas)
@@ -122,9 +125,11 @@ def _groups(found: Findings) -> Section | Missing:
         partial(draw_shares, found.model.name, group, shares, f"Share of the new cases, by {group}")
         for group, shares in r0_text.burden_by_group(found.r0).items()
     ]
-    words = [
-        "The bars show where the new cases fall while few are infected, once the pattern has settled."
-    ] * bool(drawings)
+    words = (
+        ["The bars show where the new cases fall while few are infected, once the pattern has settled."]
+        if drawings
+        else []
+    )
     course = found.by_group or found.course
     if not isinstance(course, Missing):
         words.append("The course over time follows the model's own first cases.")
@@ -146,7 +151,7 @@ def _seasons(found: Findings) -> Section | Missing:
         for x in explain.strongest(rates)
     ]
     words = ["These change with the seasons while few are infected. Each is shown as a multiple of its mean."]
-    words += ["This is the mean cycle, folded from the record."] * bool(found.model.structure.records)
+    words += ["This is the mean cycle, folded from the record."] if found.model.structure.records else []
     drawing = partial(explain.draw_rates, found.model, times, rates)
     return Section(words, [["Rate", "Lowest", "Highest"], *rows], [drawing])
 
@@ -204,12 +209,16 @@ def _epidemic(found: Findings) -> Section | Missing:
         return Section(words, drawings=[found.course.plot])
     moment, more = found.model.structure.clock.moment, len(result.waves) - _MOST_WAVES
     rows = [[moment(x.peak_time), figure(x.peak, 3), percent(x.share)] for x in result.waves[:_MOST_WAVES]]
-    table = [["Peak", "Infected then", "Share infected"], *rows, *[[f"and {more} more", "", ""]] * (more > 0)]
+    table = [
+        ["Peak", "Infected then", "Share infected"],
+        *rows,
+        *([[f"and {more} more", "", ""]] if more > 0 else []),
+    ]
     drawings: list[Drawing] = [result.plot]
     if result.lowest_trough or len(rows) > 1:
         drawings.append(partial(final_size.draw_troughs, result))
     compared = result.classical_final_size is not None or result.lower_bound is not None
-    words = [size_text.headline(result), size_text.contrast(result) * compared]
+    words = [size_text.headline(result), (size_text.contrast(result) if compared else "")]
     return Section(words, table if rows else (), drawings)
 
 
@@ -231,7 +240,7 @@ def _by_start(found: Findings) -> Section | Missing:
     failed = int(np.isnan(sizes[:-1]).sum())
     words = [
         f"The same first cases are tried at {starts.size - 1} evenly spaced times. {spread}",
-        f"For {failed} of those times no accurate final size was reached." * bool(failed),
+        (f"For {failed} of those times no accurate final size was reached." if failed else ""),
     ]
     return Section(words, drawings=[partial(final_size.draw_by_start, found.size, starts, sizes)])
 
@@ -239,8 +248,8 @@ def _by_start(found: Findings) -> Section | Missing:
 def _elasticities(found: Findings) -> Section | Missing:
     if isinstance(result := found.sensitivity, Missing):
         return result
-    drawings: list[Drawing] = [partial(sensitivity.draw_elasticities, result)] * any(
-        result.elasticities.values()
+    drawings: list[Drawing] = (
+        [partial(sensitivity.draw_elasticities, result)] if any(result.elasticities.values()) else []
     )
     weeks = sensitivity_text.by_week(result)
     if weeks and "equally" not in weeks:
@@ -263,5 +272,8 @@ def _control(found: Findings) -> Section | Missing:
         notes = result.notes if found.reduce or result.factor is not None else []
         said.append(" ".join([control_text.constant(result), *(x for x in notes if x not in found.notes)]))
     below = "R0 is already below 1, so no control is needed."
-    words = [f"{below * said[0].startswith(below)} {chosen}", *(x.removeprefix(below) for x in said)]
+    words = [
+        f"{(below if said[0].startswith(below) else '')} {chosen}",
+        *(x.removeprefix(below) for x in said),
+    ]
     return Section(words, drawings=[partial(control.draw, results[0])])

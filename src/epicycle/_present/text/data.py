@@ -20,15 +20,18 @@ def describe(result: Data) -> str:
         rows.insert(_AT_EACH_END, ["...", "", ""])
     missing = len(result.rows) - result.count
     return page(
-        f"{Path(result._source).name}: {result.column}" + " (SIMULATED values)" * result.simulated,
+        f"{Path(result._source).name}: {result.column}" + (" (SIMULATED values)" if result.simulated else ""),
         paragraph(
             f"{result.count:,} {'row has' if result.count == 1 else 'rows have'} a value"
-            + f", and {missing:,} {'has' if missing == 1 else 'have'} none" * bool(missing)
+            + (f", and {missing:,} {'has' if missing == 1 else 'have'} none" if missing else "")
             + f". The total is {result.total:,.10g}.",
-            f"The first interval starts at {_cell(result.first)} and the last at {_cell(result.last)}."
-            * bool(result.count),
+            (
+                f"The first interval starts at {_cell(result.first)} and the last at {_cell(result.last)}."
+                if result.count
+                else ""
+            ),
         ),
         table([["from", "until before", "value"], *rows], left=2),
-        "For every row, add --out FILE.csv." * shortened,
+        ("For every row, add --out FILE.csv." if shortened else ""),
         notes=result.notes,
     )

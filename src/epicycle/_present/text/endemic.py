@@ -2,7 +2,7 @@
 
 from ..._analysis.endemic import Endemic
 from ..._model.setup import Setup
-from ..._outbreak.endemic.portrait import Attractor
+from ..._outbreak.endemic.attractors import Attractor
 from ..._outbreak.endemic.scope import has_seasons
 from ..._outbreak.endemic.settling import CHAOS, DIES_OUT, QUASI_PERIODIC, UNSETTLED
 from .layout import figure, page, paragraph, percent, table
@@ -30,7 +30,7 @@ def name_of(model: Setup, attractor: Attractor) -> str:
 def verdict(model: Setup, attractor: Attractor) -> str:
     """In a few words."""
     if attractor.cycle:
-        length = f"{attractor.cycle} {period_name(model)}{'s' * (attractor.cycle > 1)}"
+        length = f"{attractor.cycle} {period_name(model)}{'s' if attractor.cycle > 1 else ''}"
         return "At a steady level." if is_steady(attractor) else f"In a cycle of {length}."
     words = {DIES_OUT: "It dies out.", CHAOS: "In chaos.", QUASI_PERIODIC: "In a rhythm of its own."}
     return words.get(attractor.kind, "Not known.")
@@ -66,7 +66,7 @@ def details(result: Endemic) -> str:
     if is_steady(first):
         return f"There are {mean} new infections a {unit}, and {lowest} are infected at any time."
     if first.cycle:
-        average = " on average" * (first.cycle > 1)
+        average = " on average" if first.cycle > 1 else ""
         return f"There are {mean} new infections a {unit}{average}. At the lowest, {lowest} are infected."
     said = (
         f"Over the last {clock.duration(float(first._times[-1]))} of the run there were {mean} new "
@@ -90,7 +90,7 @@ def cycle_rows(result: Endemic) -> list[list[str]]:
     when = clock.season if unit == "year" or not clock.unit else lambda time: f"after {clock.duration(time)}"
     peaks = {int(time // model.period): when(time % model.period) for time in first.peak_times}
     rows = [[str(k + 1), figure(x), peaks.get(k, "-")] for k, x in enumerate(first.infections)]
-    more = [[f"and {len(rows) - _MOST_LISTED} more", "", ""]] * (len(rows) > _MOST_LISTED)
+    more = [[f"and {len(rows) - _MOST_LISTED} more", "", ""]] if len(rows) > _MOST_LISTED else []
     return [[unit.title(), "New infections", "Peak"], *rows[:_MOST_LISTED], *more]
 
 

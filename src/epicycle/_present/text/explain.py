@@ -51,7 +51,7 @@ def _time(written: str, structure: Structure) -> str:
 def _flow(flow: ExplainedFlow, structure: Structure) -> str:
     said = flow.rate or ""
     if delay := flow.delay:
-        spread = f" on average ({delay['law']}, sd {delay['sd']})" * (delay["law"] != "fixed")
+        spread = f" on average ({delay['law']}, sd {delay['sd']})" if delay["law"] != "fixed" else ""
         said = f"those still there after a time {delay['mean']}{spread * (delay['law'] != 'dated')}"
         if "rate" in delay:
             said = f"those still there when the integral of {delay['rate']} since they entered reaches 1"
@@ -78,7 +78,7 @@ def dynamics(result: Explanation) -> str:
     structure = result._model.structure
     new = [(flow.flow, _flow(flow, structure)) for flow in result.flows if flow.new_infection]
     others = [(flow.flow, _flow(flow, structure)) for flow in result.flows if not flow.new_infection]
-    derivative, title = "'", "Equations" + ", between the pulses" * bool(structure.pulses)
+    derivative, title = "'", "Equations" + (", between the pulses" if structure.pulses else "")
     if structure.kernel:
         derivative, title = "(t)", "New cases per unit of time, with each integral over age"
     groups = [(name, f"{listed(x, 8)} ({len(x):,} labels)") for name, x in structure.groups.labels.items()]
@@ -86,7 +86,7 @@ def dynamics(result: Explanation) -> str:
         _section("Names", list(structure.labels.items()), "   "),
         _section("Groups", groups, ": "),
         _section(title, [(name + derivative, x) for name, x in result.equations.items()]),
-        paragraph(on_indices(result.equations) * bool(groups)),
+        paragraph(on_indices(result.equations) if groups else ""),
         _section("Parameters", values),
         _section("Kernel" if structure.kernel else "New infections", new, "   "),
         _section("Other flows", others, "   "),
@@ -120,16 +120,19 @@ def linearisation(result: Explanation) -> str:
     structure = result._model.structure
     levels = [(f"{name}*", _level(level)) for name, level in (result.disease_free or {}).items()]
     if not (result.F and result.V) or (structure.groups.labels and len(result.F) > _MOST_GROUPED):
-        there = "F and V have a row for each label; --json and --latex have them." * bool(result.F)
+        there = "F and V have a row for each label; --json and --latex have them." if result.F else ""
         return page(_section("Disease-free state", levels), there)
     delayed = any(flow.delay and flow.flow.split()[0] in result.infected for flow in result.flows)
     return page(
         _section("Disease-free state", levels),
         paragraph(
             "With few infected, x' = (F(t) - V(t)) x, from the column's compartment to the row's.",
-            "The flows with a delay act as well, and are in neither matrix." * delayed,
-            "A term with pulse_at(T) acts at once, at that time."
-            * ("pulse_at(" in str([result.F, result.V])),
+            ("The flows with a delay act as well, and are in neither matrix." if delayed else ""),
+            (
+                "A term with pulse_at(T) acts at once, at that time."
+                if "pulse_at(" in str([result.F, result.V])
+                else ""
+            ),
         ),
         _matrix("F(t), new infections", "F", result.F, result.infected),
         _matrix("V(t), every other change", "V", result.V, result.infected),
@@ -152,8 +155,10 @@ def reduction(result: Explanation) -> str:
         rows.append((f"Laplace transform of G at {reduced.variable}", reduced.transform))
     else:
         rows.append(("G(x)", "the rest of the kernel, convolved round the loop"))
-    said = ["D_X is the Laplace transform of the density of the delay in X."] * (
-        "D_" in (reduced.transform or "")
+    said = (
+        ["D_X is the Laplace transform of the density of the delay in X."]
+        if "D_" in (reduced.transform or "")
+        else []
     )
     if reduced.peak_time is not None:
         peak = result._model.structure.clock.season(reduced.peak_time)

@@ -28,13 +28,13 @@ def what_is_observed(result: Fit, observed: Observed) -> str:
 def what_was_fitted(result: Fit) -> str:
     used = sorted((row for row in result.rows if row["used"]), key=lambda row: row["t_start"])
     first, last = (x if isinstance(x, str) else f"{x:g}" for x in (used[0]["start"], used[-1]["end"]))
-    counts = f"{len(used):,} {'SIMULATED ' * result.simulated}counts in {result.source}"
+    counts = f"{len(used):,} {'SIMULATED ' if result.simulated else ''}counts in {result.source}"
     if len(result.series) > 1:
         names = listed([str(x.name) for x in result.series], 6)
         return f"{len(result.series)} series ({names}) were fitted: {counts}, from {first} until {last}."
     (observed,), cases = result.series, sum(row["count"] or 0 for row in used)
     what = what_is_observed(result, observed)
-    whole = ", added up over its groups," * (len(observed.parts(result._model.structure)) > 1)
+    whole = ", added up over its groups," if len(observed.parts(result._model.structure)) > 1 else ""
     if observed.is_level:
         return f"The level of {what}{whole} was fitted to {counts}, from {first} until {last}."
     return (
@@ -46,7 +46,7 @@ def series_rows(result: Fit) -> list[list[str]]:
     rows = [["series", "observes", "counts", "reported"]]
     for each in result.series:
         count = sum(row["used"] for row in result.rows if row.get("series") == each.name)
-        what = "level of " * each.is_level + what_is_observed(result, each)
+        what = ("level of " if each.is_level else "") + what_is_observed(result, each)
         rows.append(
             [str(each.name), what, f"{count:,}", percent(result.estimates[each.own("reporting")].value)]
         )
@@ -104,7 +104,7 @@ def _alternatives(result: Fit) -> str:
         return ""
     names = [name for name, x in result.estimates.items() if x.low < x.high]
     rows = [[name, *(shown(result, name, other.values[name]) for other in others)] for name in names]
-    rows += [["R0", *(figure(other.r0) for other in others)]] * bool(result.r0)
+    rows += [["R0", *(figure(other.r0) for other in others)]] if result.r0 else []
     rows += [["log-likelihood", *(f"{other.log_likelihood:.2f}" for other in others)]]
     return f"Other values that fit about as well:\n{table(rows)}"
 

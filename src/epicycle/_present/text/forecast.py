@@ -23,8 +23,21 @@ def _cells(row: ForecastRow) -> list[str]:
 def forecast_rows(result: Fit) -> list[list[str]]:
     rows = (result.forecast or [])[:_MOST_ROWS]
     several, known = len(result.series) > 1, any(row["count"] is not None for row in rows)
-    head = [*["series"] * several, "from", "median", "50% interval", "95% interval", *["counted"] * known]
-    return [head, *([*[str(x["series"])] * several, *_cells(x), *[_count(x["count"])] * known] for x in rows)]
+    head = [
+        *(["series"] if several else []),
+        "from",
+        "median",
+        "50% interval",
+        "95% interval",
+        *(["counted"] if known else []),
+    ]
+    return [
+        head,
+        *(
+            [*([str(x["series"])] if several else []), *_cells(x), *([_count(x["count"])] if known else [])]
+            for x in rows
+        ),
+    ]
 
 
 def in_short(result: Fit) -> tuple[str, str]:
@@ -34,14 +47,14 @@ def in_short(result: Fit) -> tuple[str, str]:
     rows = [_cells(row) for row in result.forecast if row["series"] == name]
     (start, median, _, band), (end, last, _, last_band) = rows[0], rows[-1]
     said = f"That is the median for the count from {start}; its 95% interval is {band}."
-    said += f" For the count from {end} it is {last} ({last_band})." * (len(rows) > 1)
-    which = f" of {name}" * (len(result.series) > 1)
+    said += f" For the count from {end} it is {last} ({last_band})." if len(rows) > 1 else ""
+    which = f" of {name}" if len(result.series) > 1 else ""
     return f"About {median} in the next count{which}.", f"{said} The forecast takes the model as true."
 
 
 def rows_left_off(result: Fit) -> str:
     count = len(result.forecast or ())
-    return f"The table shows {_MOST_ROWS} of its {count:,} rows." * (count > _MOST_ROWS)
+    return f"The table shows {_MOST_ROWS} of its {count:,} rows." if count > _MOST_ROWS else ""
 
 
 def how_it_did(result: Fit) -> str:

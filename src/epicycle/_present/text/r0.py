@@ -43,7 +43,7 @@ def meaning(result: R0) -> str:
     what = (
         "transmission" if result.cycle_length == 1 or shedding_aside(result) else "every step of transmission"
     )
-    when = " all year" * is_seasonal(result)
+    when = " all year" if is_seasonal(result) else ""
     return f"Dividing {what} by {beside_one(every)}{when} would reach the threshold{shedding_aside(result)}."
 
 
@@ -71,7 +71,7 @@ def growth(result: R0) -> str:
     if abs(rate) <= (result.growth_rate_error or 0):
         return "The growth rate over whole cycles is 0."
     change = f"cases {'double' if rate > 0 else 'halve'} every {clock.duration(math.log(2) / abs(rate))}"
-    change = "over whole cycles, " * is_seasonal(result) + change
+    change = ("over whole cycles, " if is_seasonal(result) else "") + change
     return f"The growth rate is {figure(rate)} per {clock.unit or 'unit of time'}: {change}."
 
 
@@ -86,7 +86,7 @@ def shortcut(result: R0) -> str:
         "the mean rate of development" if structure.develops(x) else "the mean delay"
         for x in structure.courses
     ]
-    ways = [*["each pulse spread over the period"] * bool(structure.pulses), *dict.fromkeys(means)]
+    ways = [*(["each pulse spread over the period"] if structure.pulses else []), *dict.fromkeys(means)]
     spread = f", with {' and '.join(ways)}," if ways else ""
     said = f"Averaging the rates over the seasons{spread} would give {beside_one(averaged)}"
     if (averaged - 1) * (result.r0 - 1) < 0:
@@ -161,7 +161,11 @@ def coefficients(result: R0) -> str:
     if not result.coefficients:
         return ""
     rows = [(str(k), figure(x, 7)) for k, x in enumerate(result.coefficients[:13]) if k % 2 == 0]
-    more = f"\n  ... to power {len(result.coefficients) - 1} with --json" * (len(result.coefficients) > 14)
+    more = (
+        f"\n  ... to power {len(result.coefficients) - 1} with --json"
+        if len(result.coefficients) > 14
+        else ""
+    )
     return f"The series in the amplitude:\n{table([('power', 'coefficient'), *rows], left=0)}{more}"
 
 

@@ -30,7 +30,7 @@ def _on(year: Risk, index: np.intp) -> str:
 def introduced(result: Risk) -> str:
     structure = result._model.structure
     return " and ".join(
-        f"{count:,} case{'s' * (count > 1)} in {explained(structure, name)}"
+        f"{count:,} case{'s' if count > 1 else ''} in {explained(structure, name)}"
         for name, count in result.introduce.items()
     )
 
@@ -45,12 +45,12 @@ def question(result: Risk) -> str:
         meaning = f"The risk is the chance that someone is still infected after {span}."
     else:
         meaning = "An outbreak is a chain of infections that never dies out by chance."
-    r0 = f" R0 = {beside_one(result.r0)}." * math.isfinite(result.r0)
+    r0 = f" R0 = {beside_one(result.r0)}." if math.isfinite(result.r0) else ""
     return f"Introduced: {cases}.{r0} {meaning}"
 
 
 def at_least(result: Risk) -> str:
-    return f"at least {result.cases:,} more case{'s' * (result.cases != 1)} (in {counted(result)})"
+    return f"at least {result.cases:,} more case{'s' if result.cases != 1 else ''} (in {counted(result)})"
 
 
 def extremes(year: Risk) -> str:
@@ -154,7 +154,9 @@ def _on_record(result: Risk) -> str:
         paragraph(record_summary(result)),
         paragraph(
             "After the record the folded cycle ends every chain. "
-            "Add --cases 10 for the chance of ten or more cases." * ends
+            "Add --cases 10 for the chance of ten or more cases."
+            if ends
+            else ""
         ),
         table(by_year(result) if result._whole_period else rows),
         paragraph(_CASE_R),

@@ -48,9 +48,8 @@ def season_dates(result: Risk) -> str:
 
 def season(result: Risk) -> str:
     weak = result.r0 > 1 and (result.peak_case_r or 1) < 1
-    return (
-        _season(result)
-        + " R0 is above 1 all the same, as later generations reach others who spread more." * weak
+    return _season(result) + (
+        " R0 is above 1 all the same, as later generations reach others who spread more." if weak else ""
     )
 
 
@@ -70,7 +69,7 @@ def _season(result: Risk) -> str:
     length = clock.duration(result.season_length or 0, most_days=367)
     return (
         f"{opening.format('more than one new case')} if it arrives {season_dates(result)}: "
-        f"a season of {length}{' in all' * (len(result.seasons) > 1)}. {most}"
+        f"a season of {length}{' in all' if len(result.seasons) > 1 else ''}. {most}"
     )
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from ..._analysis.result import Estimate
 from ..._analysis.sensitivity import Sensitivity
 from ..._arrays import Floats
+from ..._errors import listed
 from ..._model.naming import explained
 from .layout import beside_one, page, paragraph, percent, table
 
@@ -26,19 +27,29 @@ def by_parameter(result: Sensitivity) -> list[str]:
     formulas = result._model.parameters.keys() - result._model.numbers.keys()
     structure = result._model.structure
     rows = [
-        [explained(structure, name), _signed(x), "derived" * (name in formulas)]
+        [explained(structure, name), _signed(x), ("derived" if name in formulas else "")]
         for name, x in known[:_MOST_ROWS]
     ]
-    derived = "A derived parameter is scaled as a whole." * any(row[2] for row in rows)
+    derived = "A derived parameter is scaled as a whole." if any(row[2] for row in rows) else ""
     return [
-        paragraph("An elasticity is the % change in R0 when a parameter rises by 1%.", derived) * bool(rows),
-        table([["parameter", "elasticity", ""], *rows]) * bool(rows),
+        (
+            paragraph("An elasticity is the % change in R0 when a parameter rises by 1%.", derived)
+            if rows
+            else ""
+        ),
+        (table([["parameter", "elasticity", ""], *rows]) if rows else ""),
         paragraph(
-            f"{len(known) - _MOST_ROWS} smaller ones are in --out and --json." * (len(known) > _MOST_ROWS),
-            f"The elasticity is 0 for {', '.join(idle[:_MOST_ROWS])}{', ...' * (len(idle) > _MOST_ROWS)}."
-            * bool(idle),
-            f"The error in each is estimated at {result.elasticity_error:.1g} or less."
-            * (result.elasticity_error > 1e-5),
+            (
+                f"{len(known) - _MOST_ROWS} smaller ones are in --out and --json."
+                if len(known) > _MOST_ROWS
+                else ""
+            ),
+            f"The elasticity is 0 for {listed(idle, _MOST_ROWS)}." if idle else "",
+            (
+                f"The error in each is estimated at {result.elasticity_error:.1g} or less."
+                if result.elasticity_error > 1e-5
+                else ""
+            ),
         ),
     ]
 
@@ -55,13 +66,13 @@ def by_week(result: Sensitivity) -> str:
     part = "week" if is_week else clock.duration(width)
     first, count = _shortest_half(sizes)
     held = np.roll(sizes, -first)[:count].sum() / sizes.sum()
-    steps = " (1 for each step of transmission)" * (not result.weekly and bool(values.sum() > 1.5))
+    steps = " (1 for each step of transmission)" if not result.weekly and bool(values.sum() > 1.5) else ""
     span = f"{count} weeks" if is_week else clock.duration(count * width)
     dates = f"from {clock.season(first * width)} to {clock.season((first + count) * width % period)}"
     return paragraph(
         f"R0 is most sensitive to {subject} in the {part} from {clock.season(peak * width)},",
         f"with an elasticity of {values[peak]:.3g} against {values.sum():.4g} for the whole cycle{steps}.",
-        f"The {span} {dates} hold {percent(held)} of the effect." * (count > 1),
+        (f"The {span} {dates} hold {percent(held)} of the effect." if count > 1 else ""),
     )
 
 

@@ -71,8 +71,8 @@ def describe(result: Simulation) -> str:
         paragraph(
             f"This shows {len(shown)} of the {count:,} rows." if stride > 1 else "",
             "; ".join(f"{x}: {structure.labels[x]}" for x in names if x in structure.labels)
-            + "." * any(x in structure.labels for x in names),
-            "The groups are added together." * bool(structure.groups.labels),
+            + ("." if any(x in structure.labels for x in names) else ""),
+            ("The groups are added together." if structure.groups.labels else ""),
             "For the whole table, with each flow's total since the row before, add --out FILE.csv or --json.",
         ),
         notes=result.notes,

@@ -48,9 +48,9 @@ def bands(result: StochasticRuns) -> str:
     sums = {x: np.sum([columns[key] for key in elements(structure)[x]], axis=0) for x in names}
     quantiles = {name: np.quantile(counts, QUANTILES, axis=0) for name, counts in sums.items()}
     dated = bool(structure.clock.unit)
-    rows = [["date"] * dated + ["t", *names]]
+    rows = [(["date"] if dated else []) + ["t", *names]]
     for k in np.unique(np.linspace(0, len(result.times) - 1, _ROWS).round().astype(int)):
-        row = [structure.clock.moment(result.times[k])] * dated + [figure(result.times[k])]
+        row = ([structure.clock.moment(result.times[k])] if dated else []) + [figure(result.times[k])]
         for name in names:
             low, _, median, _, high = (figure(round(band[k])) for band in quantiles[name])
             row.append(f"{median} ({low}-{high})")
@@ -62,7 +62,8 @@ def describe(result: StochasticRuns) -> str:
     return page(
         result._model.name,
         paragraph(
-            f"{result.runs:,} simulated run{'s' * (result.runs > 1)} with seed {result.seed}.", fates(result)
+            f"{result.runs:,} simulated run{'s' if result.runs > 1 else ''} with seed {result.seed}.",
+            fates(result),
         ),
         "The median over all runs, and the range that holds 95% of them:",
         bands(result),

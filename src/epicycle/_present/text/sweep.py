@@ -23,8 +23,11 @@ def describe_rows(title: str, head: pd.DataFrame, total: int, hidden: set[str]) 
     return page(
         title,
         table([list(shown.columns), *cells], left=int(shown.dtypes.iloc[0].kind == "O")),
-        f"These are the first {len(head)} of {total:,} rows. For all, add --out FILE.csv."
-        * (len(head) < total),
+        (
+            f"These are the first {len(head)} of {total:,} rows. For all, add --out FILE.csv."
+            if len(head) < total
+            else ""
+        ),
         *(paragraph(f"Point {row}: {error}") for row, error in failed[:_MOST_ERRORS]),
     )
 

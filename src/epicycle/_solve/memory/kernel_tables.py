@@ -11,7 +11,7 @@ from ..._errors import EpicycleError
 from ..._formulas.batch import Batch
 from ..._model.age_kernels import entry_programs, kernel_profile, time_and_age_factors
 from ..._model.dependence import names_in
-from ..._model.narrows import narrow_ages
+from ..._model.narrow_peaks import narrow_ages
 from ..._model.sampled_rates import Rates
 from ..._model.structure import Structure, prepared_once
 from .tables import MEANS, Pieces, Tables, tables_of, tabulate_each

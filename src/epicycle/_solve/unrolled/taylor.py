@@ -70,7 +70,7 @@ class _Step:
         terms = self._expanded(code[steady:], outputs, time)
         wish = self._allowed_by(self._errors(terms))
         if self.expansion.sharp:
-            # `narrows` has put stops round whatever is quicker than an eighth of the longest step.
+            # `narrow_peaks` has put stops round whatever is quicker than an eighth of the longest step.
             ahead = self._allowed_by([(x, 1 / _SHARP_ERROR) for x in self.expansion.sharp])
             wish = self.do(simd.minimum, wish, self.do(simd.maximum, ahead, longest / 8))
             longest = longest * 16

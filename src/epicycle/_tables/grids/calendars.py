@@ -77,7 +77,7 @@ def steps_of(dataset: Any, time: str) -> Steps:
         starts = [x.replace(day=1) for x in midnights]
         return Steps(starts, [(x + timedelta(32)).replace(day=1) for x in starts], True, yearless)
     if step < 1.5:
-        note = "The values of each day were averaged." * (step < 0.9)
+        note = "The values of each day were averaged." if step < 0.9 else ""
         return Steps(midnights, [x + timedelta(1) for x in midnights], False, yearless, note)
     note = f"Each date was taken as the start of its {step:.3g} days."
     ends = [x + timedelta(step) for x in midnights]

@@ -40,7 +40,7 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Spread:
+class CoordinateColumn:
     """A coordinate as a column with an entry for each cell, made only for the cells that are asked for."""
 
     cells: Cells
@@ -57,7 +57,7 @@ def _kind(name: str, variable: Any) -> str | None:
     """Latitude, longitude or neither."""
     units = re.sub(r"degrees?_?", "", str(variable.attrs.get("units", "")).lower())
     for kind, degrees in _DEGREES.items():
-        by_name = name.lower() in (kind, kind[:3], f"nav_{kind[:3]}", "long" * (kind == "longitude"))
+        by_name = name.lower() in (kind, kind[:3], f"nav_{kind[:3]}", ("long" if kind == "longitude" else ""))
         by_units = units in (degrees[8:], degrees[8]) and "degree" in str(variable.attrs["units"]).lower()
         if by_name or by_units or variable.attrs.get("standard_name") == kind:
             return kind

@@ -53,7 +53,7 @@ class AgePart:
 
 
 @dataclass(frozen=True)
-class Cycle:
+class TransmissionCycle:
     steps: list[AgePart]
 
     @property
@@ -86,7 +86,7 @@ def separated(structure: Structure, point: Batch) -> ScalarEquation | str:
     if len(seasons) > 1:
         return "more than one entry of its kernel is seasonal"
     factor, breaks = seasons[0] if seasons else (np.ones_like, np.empty(0))
-    return ScalarEquation(structure.period, factor, breaks, Cycle(steps))
+    return ScalarEquation(structure.period, factor, breaks, TransmissionCycle(steps))
 
 
 def _whole(

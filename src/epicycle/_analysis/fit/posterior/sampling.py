@@ -53,7 +53,7 @@ def walk(
         shuffle = Shuffle(space, chain[len(chain) // 2 :].std(axis=(0, 1)), random)
         moves = [(emcee.moves.MHMove(jump), weight) for jump, weight in jumps]
         moves += [(emcee.moves.DEMove(sigma=0.5), 0.1 if _is_wide(space) else 0.25)]
-        moves += [(shuffle, 0.4 if _is_wide(space) else 0.12)] * (size > space.unknowns.free)
+        moves += [(shuffle, 0.4 if _is_wide(space) else 0.12)] if size > space.unknowns.free else []
         sampler = emcee.EnsembleSampler(walkers, size, space.log_posterior, moves=moves, vectorize=True)
         steps, taken = max(10, int(0.4 * len(chain))), []
         walking = sampler.sample(state, iterations=steps, store=False, skip_initial_state_check=True)

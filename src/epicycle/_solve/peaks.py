@@ -1,7 +1,7 @@
 """The peak of a periodic function, and the spans in which it is above a level, at each of some points.
 
 The function is sampled, on both sides of any jump too. Where it bends one way between three samples, it
-stays under the two chords that meet at the middle one, so only a summit that might matter is climbed.
+stays under the two chords that meet at the middle one, so only a peak that might matter is climbed.
 """
 
 import math
@@ -73,7 +73,7 @@ class Course:
         return np.asarray(self.time[self.after[chosen]] + self.period * (self.after[chosen] <= chosen))
 
     def _climbed(self, sign: int, low: Floats, high: float) -> tuple[Ints, Floats, Floats]:
-        """The summits of sign * the function that are sampled under `high` and may pass `low` [point]."""
+        """The peaks of sign * the function that are sampled under `high` and may pass `low` [point]."""
         value = sign * self.value
         (top,) = np.nonzero((value > value[self.before]) & (value >= value[self.after]) & (value <= high))
         before, after, middle = self.before[top], self.after[top], self.time[top]

@@ -1,4 +1,4 @@
-"""Models with a dial: a parameter made a plain number, or a factor on it, all year or inside a window."""
+"""Changed models: a parameter made a plain number, or a factor put on it, all year or inside a window."""
 
 import math
 import re
@@ -77,8 +77,8 @@ def in_window(model: Setup, name: str | None, *others: str) -> Setup:
             f"{' or '.join(names)} cannot change for part of the cycle, because of {cause}"
         ) from None
     scaled = _times(model, names, f"(1 + {change})", {change: 0.0})
-    structure, dial = scaled.structure, parameter(change)
-    timed = {dial: window}
+    structure, symbol = scaled.structure, parameter(change)
+    timed = {symbol: window}
 
     def in_rates(entries: Any) -> tuple[Any, ...]:
         rates = substitute([entry.rate for entry in entries], timed)
@@ -87,7 +87,7 @@ def in_window(model: Setup, name: str | None, *others: str) -> Setup:
     matrices = [
         dict(zip(x, substitute(list(x.values()), timed), strict=True)) for x in structure.matrices or ()
     ]
-    # [initial] keeps the dial at 0: who is there at first does not depend on the date of a campaign.
+    # [initial] keeps the change at 0: who is there at first does not depend on the date of a campaign.
     return _with_structure(
         scaled,
         flows=in_rates(structure.with_courses(substitute([*structure.courses.values()], timed)).flows),

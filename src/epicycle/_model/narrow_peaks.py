@@ -77,7 +77,7 @@ def _pace(node: Node) -> Node:
     return apply("if_positive", apply("abs", slopes[0]) + apply("abs", slopes[-1]), np.inf, 0)
 
 
-class Narrows:
+class NarrowPeaks:
     def __init__(self, structure: Structure, nodes: tuple[Node, ...]) -> None:
         self.structure, self.nodes = structure, nodes
         self._parameters = [node.name for node in symbols(nodes, PARAMETERS)]
@@ -201,11 +201,13 @@ def narrow_ages(structure: Structure, point: Batch, formula: Node, youngest: flo
     if formula.uses & TIME_OF_YEAR or not (nodes := _in_age(structure, formula)):
         return np.empty(0)
     point = replace(point, failures={})
-    cuts = narrows(structure, nodes).cuts(point, youngest, min(oldest, youngest + _CELLS * structure.period))
+    cuts = narrow_peaks(structure, nodes).cuts(
+        point, youngest, min(oldest, youngest + _CELLS * structure.period)
+    )
     point.raise_failure()
     return np.empty(0) if cuts is None else cuts[0]
 
 
 @prepared_once
-def narrows(structure: Structure, nodes: tuple[Node, ...]) -> Narrows:
-    return Narrows(structure, nodes)
+def narrow_peaks(structure: Structure, nodes: tuple[Node, ...]) -> NarrowPeaks:
+    return NarrowPeaks(structure, nodes)

@@ -10,8 +10,8 @@ from ..._model.linearisation import linearisation, matrices_of
 from ..._model.structure import Structure, prepared_once
 from ..._model.variants import after_steps
 from ..._solve.epidemic import Group
-from .census import summed
 from .ending import ACCURACY
+from .populations import summed
 from .runs import LaneRun, Stretch
 
 _TOLERANCE = ACCURACY / 40  # a run errs by a few times this, unless wave after wave amplifies that
@@ -19,7 +19,7 @@ _MOST_AMPLIFICATION, _MOST_EASED_ERROR = 1e4, 4
 # The slack of a share, of the logarithm of a group that has shares, and of any other state. An error in the
 # mix of a group fades, and it is most of what the solver sees in that logarithm, while other errors add up.
 # All count for more where sudden changes of the rates keep stirring the shares.
-_SMOOTH, _STIRRED = (600, 20, 3), (20, 1, 1)
+_SMOOTH, _WITH_JUMPS = (600, 20, 3), (20, 1, 1)
 
 
 def step_tolerance(accuracy: float) -> float:
@@ -40,7 +40,7 @@ def _paces(structure: Structure) -> Program:
     return Program([rate * structure.period for rate in dict.fromkeys(rates)])
 
 
-class ThriftyRun(LaneRun):
+class BudgetedRun(LaneRun):
     """An error in the infected counts in proportion to the infections still to come, so a tail is eased."""
 
     def __init__(
@@ -53,13 +53,13 @@ class ThriftyRun(LaneRun):
         tolerance: float,
     ) -> None:
         super().__init__(structure, batch, start, values, plain, tolerance)
-        share, mixed, other = _STIRRED if self.schedule.breaks.size or self.schedule.once.size else _SMOOTH
+        share, mixed, other = _WITH_JUMPS if self.schedule.breaks.size or self.schedule.once.size else _SMOOTH
         kinds = dict.fromkeys(self.model.column, (other, 0))  # the slack, and how much an ease gives
         for group in self.model.scaled.values():
             kinds[group.log] = mixed if group.count else other, 1
             kinds |= {x: (share, 10) for x in group.of.values() if group.count}
         self.kinds = list(kinds.values())
-        self.size = summed(structure, values, [x.members for x in self.census.populations]).T + 1e-300
+        self.size = summed(structure, values, [x.members for x in self.counted.populations]).T + 1e-300
         self.pace = _paces(structure).values(batch).max(axis=0, initial=0)
         # The errors in the logarithm of the infected and in the share at risk, in tolerances.
         self.shift, self.amplification = np.zeros(batch.size), np.zeros(batch.size)

@@ -28,7 +28,7 @@ class Population:
 
 
 @dataclass(frozen=True)
-class Census:
+class Populations:
     populations: tuple[Population, ...]
     watched: tuple[str, ...]  # the infected without whom there is no new infection
     followed: tuple[str, ...]  # the compartments on which the infections depend
@@ -41,7 +41,7 @@ def _is_open(flow: Flow) -> bool:
 
 
 @prepared_once
-def census(structure: Structure) -> Census:
+def populations_of(structure: Structure) -> Populations:
     populations = tuple(
         found for members in structure.populations if (found := _population(structure, members))
     )
@@ -55,7 +55,7 @@ def census(structure: Structure) -> Census:
     drifts = bool(linearisation(after_steps(structure)).moving or lingering)
     falling = (all(x.depleted for x in populations) and not drifts) or _never_refilled(structure, watched)
     mass_action = falling and not structure.delays and _is_mass_action(structure, watched)
-    return Census(populations, watched, followed, mass_action, drifts)
+    return Populations(populations, watched, followed, mass_action, drifts)
 
 
 def _never_refilled(structure: Structure, watched: tuple[str, ...]) -> bool:
@@ -128,5 +128,5 @@ def summed(structure: Structure, values: Floats, sets: list[tuple[str, ...]]) ->
 
 def uncounted_infected(structure: Structure) -> set[str]:
     """Such as mosquitoes infected at b (p - e - i) I, of which e dips below 0 when p falls fast."""
-    counted = {name for population in census(structure).populations for name in population.members}
+    counted = {name for population in populations_of(structure).populations for name in population.members}
     return set(structure.infected) - counted

@@ -10,9 +10,9 @@ from ..._arrays import Floats, Ints
 from ..._formulas.graph import state
 from ..._roots import greatest_within
 from ..._solve.epidemic import Epidemic, epidemic, places
-from ..._solve.summits import quadrature
+from ..._solve.peaks import quadrature
 from ..._solve.trajectory import refuse_negative
-from ..size.census import uncounted_infected
+from ..size.populations import uncounted_infected
 from .cycles import exponents
 from .period_map import FINE, PeriodMap
 from .scope import infection_keys
@@ -40,7 +40,7 @@ class Attractor:
     _logs: Floats = field(repr=False, compare=False)  # of the infected at those times
 
 
-def portraits(
+def described_attractors(
     f: PeriodMap, known: list[list[Fate]], infected: tuple[str, ...], shown: int
 ) -> list[list[Attractor]]:
     """Those that do not repeat are judged by their last `shown` periods."""
@@ -197,8 +197,8 @@ def _downstream(
     return found, halts
 
 
-def summits(times: Floats, logs: Floats, period: float) -> tuple[Ints, Floats]:
-    """For samples [period, sample] of a cycle: the lowest, and then the highest summit of each period.
+def local_peaks(times: Floats, logs: Floats, period: float) -> tuple[Ints, Floats]:
+    """For samples [period, sample] of a cycle: the lowest, and then the highest peak of each period.
 
     Gives the flat places of each with its neighbours as [3, extreme], and their times from the cycle's start.
     """
@@ -222,7 +222,7 @@ def _extremes(
     between: Callable[[Ints, Floats], Floats],
 ) -> tuple[list[Floats], list[float]]:
     """The times of each attractor's peaks, and the logarithm of its trough."""
-    brackets = [summits(times[rows], logs[rows], period) for rows in own]
+    brackets = [local_peaks(times[rows], logs[rows], period) for rows in own]
     brackets = [
         (x, y) if fate.kind == CYCLE else (x[:, :1], y[:, :1])
         for fate, (x, y) in zip(fates, brackets, strict=True)
