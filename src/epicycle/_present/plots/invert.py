@@ -25,6 +25,6 @@ def draw(result: Inversion, ax: Axes) -> Axes:
     ax.set_ylabel("Share infected by the end" if is_size else f"Early growth rate (per {unit})")
     canvas.as_numbers(ax.xaxis)
     (canvas.as_percent if is_size else canvas.as_numbers)(ax.yaxis)
-    values = "values" if count > 1 else "value"
-    subject = f"{count or 'No'} {values} of {result.parameter} with the observed {result._quantity}"
+    noun = "values" if count > 1 else "value"
+    subject = f"{count or 'No'} {noun} of {result.parameter} with the observed {result._quantity}"
     return canvas.finish(ax, result._model.name, subject)
