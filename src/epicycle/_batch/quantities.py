@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from .._arrays import AnyArray, Floats
-from .._errors import EpicycleError, InputError, suggestion
+from .._errors import AccuracyError, EpicycleError, InputError, suggestion
 from .._formulas.batch import Batch
 from .._model.stretches import as_periodic
 from .._model.structure import Structure
@@ -72,7 +72,7 @@ class Quantities:
     def at(self, structure: Structure, batch: Batch) -> Answers:
         """The answers. An error raised for the whole batch is traced to its points by halving."""
         try:
-            return self.all_at_once(structure, batch)
+            return self._with_second_tries(structure, batch)
         except EpicycleError as error:
             answers = Answers.blank(len(self.keys), batch.size)
             if batch.size == 1:
@@ -80,6 +80,16 @@ class Quantities:
                 return answers
         for half in np.array_split(np.arange(batch.size), 2):
             answers.put(half, self.at(structure, batch.take(half)))
+        return answers
+
+    def _with_second_tries(self, structure: Structure, batch: Batch) -> Answers:
+        """Points share their solver's settings. The few for which those fall short get their own."""
+        answers = self.all_at_once(structure, batch)
+        inaccurate = [row for row, error in answers.failures.items() if isinstance(error, AccuracyError)]
+        if batch.size > 1 and not self.any_of(NONLINEAR_KEYS):
+            for row in inaccurate:
+                del answers.failures[row]
+                answers.put(np.array([row]), self.at(structure, replace(batch.point(row), of_many=False)))
         return answers
 
     def all_at_once(self, structure: Structure, batch: Batch) -> Answers:

@@ -1,7 +1,9 @@
 """How kernels are compiled: once, without the interpreter lock, and cached on disk."""
 
 import contextlib
+import signal
 import sys
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -43,6 +45,24 @@ def allocating(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """An `inner` function for which passing large tuples would cost more than its work."""
     return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
+
+
+def uninterrupted(function: Function) -> Function:
+    """For Python's calls of a kernel that returns arrays: Numba crashes if Ctrl-C comes as it wraps them."""
+
+    def held(*arguments: Any, **options: Any) -> Any:
+        if threading.current_thread() is not threading.main_thread() or not signal.getsignal(signal.SIGINT):
+            return function(*arguments, **options)
+        arrived = []
+        handler = signal.signal(signal.SIGINT, lambda *_: arrived.append(True))
+        try:
+            return function(*arguments, **options)
+        finally:
+            signal.signal(signal.SIGINT, handler)
+            if arrived:
+                signal.raise_signal(signal.SIGINT)
+
+    return cast(Function, held)
 
 
 def callback(function: Callable[..., None], signature: str) -> Any:

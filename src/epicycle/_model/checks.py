@@ -24,8 +24,8 @@ from .._formulas.graph import (
 )
 from .._formulas.impulses import as_lasting, impulses_in
 from .._formulas.program import Program
-from .dependence import rates_of
 from .linearisation import LinearInflow, linearisation, symbolic_terms
+from .rewriting import rates_of
 from .sampled_rates import ROUNDING, Rates
 from .stretches import folded
 from .structure import STRETCH_START, Structure, prepared_once, probe_state

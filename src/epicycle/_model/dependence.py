@@ -3,17 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 from .._formulas.graph import PARAMETERS, TIME_OF_YEAR, Node, symbols, with_numbers
+from .rewriting import rates_of
 from .structure import Structure, prepared_once
 
 
 def names_in(formulas: Sequence[Node]) -> set[str]:
     return {node.name for node in symbols(formulas, PARAMETERS)}
-
-
-def rates_of(structure: Structure) -> list[Node]:
-    entries = [x for matrix in structure.matrices or () for x in matrix.values()]
-    entries += [*(entry.rate for entry in structure.kernel), *structure.courses.values()]
-    return [*(flow.rate for flow in structure.flows), *entries]
 
 
 def has_seasons(structure: Structure, numbers: Mapping[str, float]) -> bool:

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from .dependence import names_in
 from .groups import element_name, split_name
 from .read.forcings import RECORD_KEYS
 from .read.group_values import is_listed
+from .rewriting import rewritten, with_infections_scaled
 from .setup import Setup
 from .structure import Structure
 
@@ -52,16 +52,7 @@ def in_window(model: Setup, name: str | None, *others: str) -> Setup:
     """The model with a window on some parameters or forcings, or with None on every new infection."""
     window = parameter(CHANGE) * apply("window", SIDE, parameter(OPENS), parameter(CLOSES), PERIOD)
     if name is None:
-        structure = model.structure
-        return _with_structure(
-            model,
-            flows=tuple(
-                replace(x, rate=x.rate * (1 + window)) if x.new_infection else x for x in structure.flows
-            ),
-            kernel=tuple(replace(entry, rate=entry.rate * (1 + window)) for entry in structure.kernel),
-            matrices=structure.matrices
-            and ({key: x * (1 + window) for key, x in structure.matrices[0].items()}, structure.matrices[1]),
-        )
+        return replace(model, structure=with_infections_scaled(model.structure, lambda _: 1 + window))
     names, change = (name, *others), unused_name(model, f"{name}_change")
     try:
         # Reading it as a function of time first refuses a parameter that must be constant.
@@ -77,27 +68,9 @@ def in_window(model: Setup, name: str | None, *others: str) -> Setup:
             f"{' or '.join(names)} cannot change for part of the cycle, because of {cause}"
         ) from None
     scaled = _times(model, names, f"(1 + {change})", {change: 0.0})
-    structure, symbol = scaled.structure, parameter(change)
-    timed = {symbol: window}
-
-    def in_rates(entries: Any) -> tuple[Any, ...]:
-        rates = substitute([entry.rate for entry in entries], timed)
-        return tuple(replace(entry, rate=rate) for entry, rate in zip(entries, rates, strict=True))
-
-    matrices = [
-        dict(zip(x, substitute(list(x.values()), timed), strict=True)) for x in structure.matrices or ()
-    ]
     # [initial] keeps the change at 0: who is there at first does not depend on the date of a campaign.
-    return _with_structure(
-        scaled,
-        flows=in_rates(structure.with_courses(substitute([*structure.courses.values()], timed)).flows),
-        kernel=in_rates(structure.kernel),
-        matrices=tuple(matrices) or None,
-    )
-
-
-def _with_structure(model: Setup, **changes: Any) -> Setup:
-    return replace(model, structure=replace(model.structure, **changes))
+    timed = rewritten(scaled.structure, lambda rates: substitute(rates, {parameter(change): window}))
+    return replace(scaled, structure=timed)
 
 
 def unused_name(model: Setup, name: str) -> str:

@@ -119,9 +119,13 @@ def symbolic_terms(structure: Structure) -> tuple[list[Transfer], list[LinearInf
     for flow, (_, amount) in zip(flows, expansions, strict=True):
         place, target = flow.place, flow.target if flow.target in infected else None
         if flow.source in infected and (rate := next(rates)) is not ZERO:
-            transfers.append(Transfer(place, flow.source, target, rate, True, flow.new_infection))
+            if flow.gain is ONE:
+                transfers.append(Transfer(place, flow.source, target, rate, True, flow.new_infection))
+            else:
+                transfers.append(Transfer(place, flow.source, None, rate, True, False))
+                transfers.append(Transfer(place, flow.source, target, flow.gain * rate, False, True))
         elif flow.source not in infected and target and amount is not ZERO:
-            inflows.append(LinearInflow(place, target, amount, flow.new_infection))
+            inflows.append(LinearInflow(place, target, flow.gain * amount, flow.new_infection))
     kept = [inflow for inflow in inflows if inflow.new_infection and structure.is_large]
     transfers += _taken_apart(structure, [x for x in inflows if not (x.new_infection and structure.is_large)])
     return transfers, kept, {flow.key: base for flow, (base, _) in zip(flows, expansions, strict=True)}

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import Flags, Floats
 from .._engine.curve import curve_bounds
+from .._engine.jit import uninterrupted
 from .._formulas.batch import Batch
 from .._formulas.graph import ONE, TIME_OF_YEAR, ZERO, Node, apply, fold, parameter, substitute, walk
 from .._formulas.intervals import Interval, enclosures
@@ -54,7 +55,9 @@ class RateBounds:
     def cleared(self, batch: Batch, times: Floats) -> Flags:
         """The points at which the rates are sound, given the times at which to sample the first."""
         ranges = [(x.min(), x.max()) for x in self._shared.at(batch.point(0), times)[:, 0]]
-        ranges += [tuple(curve_bounds(batch.curves, places)) for places in self._places.values(batch)]
+        ranges += [
+            tuple(uninterrupted(curve_bounds)(batch.curves, places)) for places in self._places.values(batch)
+        ]
         if not all(np.isfinite(ends).all() for ends in ranges):
             return np.zeros(batch.size, bool)
         values = {f"#{end} {k}": x[j] for k, x in enumerate(ranges) for j, end in enumerate(("low", "high"))}

@@ -5,35 +5,22 @@ stands for the date first + (t modulo its length).
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any
 
 from .._formulas.graph import ONE, SIDE, TIME, ZERO, Node, apply, state, substitute, total
 from .._formulas.impulses import Instant, impulses_in, with_impulses
+from .rewriting import rewritten
 from .structure import STRETCH_START, Stretch, Structure, prepared_once, record_steps
 
 _NEARLY = 1e-9
 
 
 def _with_formulas(structure: Structure, change: Callable[[Sequence[Node]], list[Node]]) -> Structure:
-    def in_rates(entries: Sequence[Any]) -> tuple[Any, ...]:
-        rates = change([entry.rate for entry in entries])
-        return tuple(replace(entry, rate=rate) for entry, rate in zip(entries, rates, strict=True))
-
-    def in_values(table: Mapping[Any, Node]) -> dict[Any, Node]:
-        return dict(zip(table, change(list(table.values())), strict=True))
-
-    structure = structure.with_courses(change(list(structure.courses.values())))
-    F, V = structure.matrices or ({}, {})
-    return replace(
-        structure,
-        flows=in_rates(structure.flows),
-        kernel=in_rates(structure.kernel),
-        matrices=structure.matrices and (in_values(F), in_values(V)),
-        definitions=in_values(structure.definitions),
-    )
+    """The rates and the definitions changed alike."""
+    definitions = dict(zip(structure.definitions, change([*structure.definitions.values()]), strict=True))
+    return replace(rewritten(structure, change), definitions=definitions)
 
 
 @prepared_once
@@ -49,10 +36,37 @@ def dated_times(length: float) -> dict[Node, Node]:
     return {TIME: TIME + shift, SIDE: SIDE + shift}
 
 
+def _within(time: Node, length: float) -> Node:
+    nudged = time + _NEARLY * length
+    return apply("if_positive", nudged, apply("if_positive", length - nudged, 1, 0), 0)
+
+
+def _each_time(structure: Structure, instant: Instant, first: float, last: float) -> list[Node]:
+    """When a pulse comes, counted from `first`. A yearly one keeps its date in leap years too."""
+    clock, period = structure.clock, structure.period
+    if instant.once:
+        return [instant.time - first]
+    begins, ends = clock.date_at(first), clock.date_at(last - _NEARLY * period)
+    if not (begins and ends and clock.origin and abs(period / clock.length("day") - 365.5) < 0.6):
+        since = instant.time - STRETCH_START
+        earliest = since - period * apply("floor", since / period + _NEARLY)
+        return [earliest + k * period for k in range(math.ceil((last - first) / period))]
+
+    def from_march(year: int) -> float:
+        return clock.time_of(date(year, 3, 1))
+
+    # Counted from 1 March, a date has the same number in every year, since the leap day comes last.
+    own_year = apply("floor", (instant.time - from_march(2000)) / clock.length("year") + 0.751 / 365.25)
+    days = 365 * own_year + apply("floor", own_year / 4)
+    since_march = instant.time - from_march(2000) - days * clock.length("day")
+    years = range(begins.year - (begins.month < 3), ends.year + (ends.month >= 3))
+    return [since_march + (from_march(year) - first) for year in years]
+
+
 def stretch_of(structure: Structure, first: float, last: float) -> Structure:
     if any(entry.function for entry in structure.kernel):
         raise structure.refusal("a kernel that is a Python function cannot go with repeat = false.")
-    length, period, clock = last - first, structure.period, structure.clock
+    length, clock = last - first, structure.clock
     inside = all(x.first - _NEARLY <= first and last <= x.last + _NEARLY for x in structure.records)
     known = {
         x: y
@@ -61,11 +75,11 @@ def stretch_of(structure: Structure, first: float, last: float) -> Structure:
     }
 
     def each_time(instant: Instant) -> list[tuple[Node, Instant]]:
-        """Its times in the stretch, each with 1 unless it falls beyond the end."""
-        since = instant.time - STRETCH_START
-        earliest = since - period * apply("floor", since / period + _NEARLY)
-        times = [earliest + k * period for k in range(math.ceil(length / period))]
-        return [(apply("if_positive", length - x - _NEARLY * period, 1, 0), Instant(x, False)) for x in times]
+        """Its times in the stretch, each with 1 unless it falls outside."""
+        return [
+            (_within(time, length), Instant(time, False))
+            for time in _each_time(structure, instant, first, last)
+        ]
 
     def change(nodes: Sequence[Node]) -> list[Node]:
         # Impulses keep the plain time, by which the solvers know their direction.

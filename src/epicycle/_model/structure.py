@@ -10,7 +10,7 @@ from .._calendar.clock import Clock
 from .._errors import InputError
 from .._formulas.curves import Curve
 from .._formulas.expression import PERIOD
-from .._formulas.graph import SIDE, ZERO, Node, apply, making_many_nodes, number, parameter, state, total
+from .._formulas.graph import ONE, SIDE, ZERO, Node, apply, making_many_nodes, number, parameter, state, total
 from .._formulas.impulses import Instant
 from .._networks import joined_parts, successors_of
 from .groups import Groups
@@ -40,6 +40,7 @@ class Flow:
     rate: Node  # the whole flow per unit of time; zero for one with a delay
     new_infection: bool
     delay: Delay | None = None
+    gain: Node = ONE  # how many infections each counts for in F; see `with_infections_scaled`
 
     @property
     def place(self) -> str:
@@ -188,6 +189,11 @@ class Structure:
     def courses(self) -> dict[str, Node]:
         """The formula of each delay that changes with time, by the compartment that it leaves."""
         return {name: x.delay.course for name, x in self.delays.items() if x.delay and x.delay.course}
+
+    @functools.cached_property
+    def delayed_gains(self) -> dict[str, Node]:
+        """The gains of the flows with a delay that have one, by the compartment that they leave."""
+        return {name: flow.gain for name, flow in self.delays.items() if flow.gain is not ONE}
 
     def develops(self, name: str) -> bool:
         delay = self.delays[name].delay

@@ -1,38 +1,28 @@
 """Simpler forms of a model: without its closed flows, after its one-off changes, and from a later state."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import Floats, Ints
 from .._formulas.batch import Batch
-from .._formulas.graph import PARAMETERS, ZERO, Node, parameter, substitute, symbols
+from .._formulas.graph import PARAMETERS, ZERO, parameter, substitute, symbols
 from .._formulas.impulses import with_impulses
 from .drift import LONGEST_CHANGE, Drift
+from .rewriting import rates_of, with_rates
 from .structure import Structure, prepared_once
 from .timing import flow_timing
 
 
-def _rates(structure: Structure) -> list[Node]:
-    return [*(flow.rate for flow in structure.flows), *structure.courses.values()]
-
-
-def _with_rates(structure: Structure, rates: Sequence[Node]) -> Structure:
-    if list(rates) == _rates(structure):
-        return structure
-    flows = [replace(flow, rate=rate) for flow, rate in zip(structure.flows, rates, strict=False)]
-    return replace(structure, flows=tuple(flows)).with_courses(rates[len(flows) :])
-
-
 @prepared_once
 def _numbers_in_flows(structure: Structure) -> list[str]:
-    return [node.name for node in symbols(_rates(structure), PARAMETERS) if node.name in structure.numbers]
+    return [node.name for node in symbols(rates_of(structure), PARAMETERS) if node.name in structure.numbers]
 
 
 @prepared_once
 def _with_zeros(structure: Structure, names: tuple[str, ...]) -> Structure:
-    return _with_rates(structure, substitute(_rates(structure), {parameter(name): ZERO for name in names}))
+    return with_rates(structure, substitute(rates_of(structure), {parameter(name): ZERO for name in names}))
 
 
 def without_closed_flows(structure: Structure, batch: Batch) -> Iterator[tuple[Ints, Structure]]:
@@ -49,13 +39,15 @@ def without_closed_flows(structure: Structure, batch: Batch) -> Iterator[tuple[I
 
 @prepared_once
 def _drift(structure: Structure) -> Drift:
-    return Drift(with_impulses(_rates(structure), lambda x: ZERO if x.once else x.impulse), structure.period)
+    return Drift(
+        with_impulses(rates_of(structure), lambda x: ZERO if x.once else x.impulse), structure.period
+    )
 
 
 @prepared_once
 def after_steps(structure: Structure) -> Structure:
     """The model after every `step`, single pulse and smooth change; itself if it has none."""
-    return _with_rates(structure, _drift(structure).limits())
+    return with_rates(structure, _drift(structure).limits())
 
 
 def later_value(compartment: str) -> str:
@@ -69,7 +61,7 @@ def restarted(structure: Structure, absent: frozenset[str]) -> Structure:
     rates = [ZERO if flow.target in absent else flow.rate for flow in after.flows]
     rates += after.courses.values()
     initial = {name: parameter(later_value(name)) for name in structure.compartments}
-    return replace(_with_rates(after, rates), initial=initial)
+    return replace(with_rates(after, rates), initial=initial)
 
 
 def periods_of_change(structure: Structure, batch: Batch, start: Floats) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Flags, Floats, Ints
+from .._engine.jit import uninterrupted
 from .._engine.stretches import Course, next_stretch, note_stretch
 from .._errors import InputError
 from .._formulas.batch import Batch
@@ -162,9 +163,9 @@ def _in_stretches(
     course = Course(instants, pulses.once, float(pulses.structure.period), stops, reach, now, passed, first)
     found, jobs = np.zeros((*stops.shape, state.shape[1])), np.arange(now.size)
     while jobs.size:
-        ends, acting, met = next_stretch(course, jobs, _SAME_TIME)
+        ends, acting, met = uninterrupted(next_stretch)(course, jobs, _SAME_TIME)
         solved = between(jobs, state, ends)
-        going = note_stretch(course, jobs, met, solved, counters.start, found)
+        going = uninterrupted(note_stretch)(course, jobs, met, solved, counters.start, found)
         if not (jobs := jobs[going]).size:
             break
         now[jobs], state = ends[going, -1], solved[:, -1].take(going, axis=0)

@@ -8,7 +8,8 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from .._formulas.batch import Batch
-from .._formulas.graph import parameter
+from .._formulas.graph import ONE, parameter
+from .._model.rewriting import with_infections_scaled
 from .._model.structure import Structure, prepared_once
 from .._roots import root_between
 from . import auto
@@ -19,23 +20,7 @@ _FARTHEST = 1e6  # a factor that shows whether they matter at all
 
 @prepared_once
 def _with_factor(structure: Structure, among: frozenset[str]) -> Structure:
-    for flow in structure.delays.values():
-        if flow.new_infection and flow.target in among:
-            raise structure.refusal(
-                f'--among: the new infections "{flow.key}" follow a delay, and have no rate to divide.'
-            )
-    flows = [
-        replace(x, rate=_FACTOR * x.rate) if x.new_infection and x.target in among else x
-        for x in structure.flows
-    ]
-    F, V = structure.matrices or ({}, {})
-    return replace(
-        structure,
-        flows=tuple(flows),
-        kernel=tuple(replace(x, rate=_FACTOR * x.rate) if x.target in among else x for x in structure.kernel),
-        matrices=structure.matrices
-        and ({cell: _FACTOR * x if cell[0] in among else x for cell, x in F.items()}, V),
-    )
+    return with_infections_scaled(structure, lambda target: _FACTOR if target in among else ONE)
 
 
 def type_r0(

@@ -1,5 +1,6 @@
 """The growth rate that the rates of the start time would give if they held for ever."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._formulas.graph import SIDE, TIME, Node, substitute
 from .._formulas.impulses import steady
 from .._model.checks import check_for_simulation
 from .._model.linearisation import linearisation
+from .._model.rewriting import rewritten
 from .._model.structure import Structure, prepared_once
 from .._solve.disease_free import disease_free, on_orbit, with_orbit_curves
 from .._solve.matrices import matrices_at
@@ -21,19 +23,10 @@ def _frozen(structure: Structure) -> Structure:
     if any(entry.function for entry in structure.kernel):
         raise structure.refusal("the early growth needs the kernel as a formula, not as a Python function.")
 
-    def at_start(rate: Node) -> Node:
-        return substitute(
-            on_orbit(structure, steady([rate])), {TIME: structure.start, SIDE: structure.start}
-        )[0]
+    def at_start(rates: Sequence[Node]) -> list[Node]:
+        return substitute(on_orbit(structure, steady(rates)), {TIME: structure.start, SIDE: structure.start})
 
-    F, V = ({cell: at_start(rate) for cell, rate in x.items()} for x in structure.matrices or ({}, {}))
-    return replace(
-        structure,
-        pulses=(),
-        flows=tuple(replace(flow, rate=at_start(flow.rate)) for flow in structure.flows),
-        kernel=tuple(replace(entry, rate=at_start(entry.rate)) for entry in structure.kernel),
-        matrices=structure.matrices and (F, V),
-    ).with_courses(map(at_start, structure.courses.values()))
+    return replace(rewritten(structure, at_start), pulses=())
 
 
 def early_growth_rates(structure: Structure, batch: Batch) -> Floats:

@@ -30,7 +30,7 @@ _MOST_CELLS = 4_000_000  # of F, at once
 
 
 def applies(structure: Structure) -> bool:
-    return not structure.pulses and is_separable(structure)
+    return not (structure.pulses or structure.delayed_gains) and is_separable(structure)
 
 
 def pieces(structure: Structure, batch: Batch) -> list[Ints]:

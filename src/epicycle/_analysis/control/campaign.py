@@ -15,8 +15,8 @@ from ..._batch.cost import is_slow
 from ..._batch.quantities import Answers
 from ..._batch.searching import r0_at
 from ..._errors import EpicycleError
-from ..._model.dependence import rates_of
 from ..._model.factors import CHANGE, CLOSES, OPENS, in_window
+from ..._model.rewriting import rates_of
 from ..._model.setup import Setup
 from ..._model.timing import Timing
 

@@ -160,17 +160,20 @@ def _at_start(structure: Structure, batch: Batch) -> tuple[Ending, Floats, Float
     start, values = beginning(structure, batch)
     cases = summed(structure, values, [population.infected for population in populations])
     sizes = summed(structure, values, [population.members for population in populations])
-    if structure.pulses:
-        _, values, moved = set_off(structure, batch)
-        column = {flow.key: k for k, flow in enumerate(structure.flows)}
-        cases += np.transpose(
-            [moved[:, [column[key] for key in x.infections]].sum(axis=1) for x in populations]
-        )
     return (
         Ending(cases, sizes, np.full(cases.shape, np.inf), start),
         values,
         periods_of_change(structure, batch, start),
     )
+
+
+def _past_first_pulses(structure: Structure, batch: Batch, ending: Ending) -> Floats:
+    """The compartments after any pulses at the start, whose infections are added to `ending`."""
+    _, values, moved = set_off(structure, batch)
+    column = {flow.key: k for k, flow in enumerate(structure.flows)}
+    for k, population in enumerate(populations_of(structure).populations):
+        ending.cases[:, k] += moved[:, [column[key] for key in population.infections]].sum(axis=1)
+    return values
 
 
 def _with_delays(structure: Structure, batch: Batch) -> tuple[Ending, Floats]:
@@ -186,7 +189,8 @@ def _with_delays(structure: Structure, batch: Batch) -> tuple[Ending, Floats]:
 
 def _ending(structure: Structure, batch: Batch, tolerance: float, doubtful: Flags | None = None) -> Ending:
     """A run that is to stand alone writes where it is `doubtful`."""
-    ending, values, lead = _at_start(structure, batch)
+    ending, _, lead = _at_start(structure, batch)
+    values = _past_first_pulses(structure, batch, ending)
     if lead.any():
         _run_past_imports(structure, batch, ending, values, lead, tolerance)
     if doubtful is not None:

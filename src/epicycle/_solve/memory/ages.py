@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..._arrays import Floats
+from ..._engine.jit import uninterrupted
 from ..._engine.passages import BRIEF, SHIFT, carried, passage_weights
 from ..._engine.volterra import INSTANT, NODES, ORDINARY, Weights
 from ..._errors import AccuracyError
@@ -25,6 +26,7 @@ from .weights import Reach, law_weights, remembered_weights
 
 _MOST_ELEMENTS = 60_000  # in a period; a run with a delay that does not repeat may have four times as many
 _MOST_REMEMBERED = 3_000_000  # elements
+_carried = uninterrupted(carried)
 
 
 @prepared_once
@@ -72,7 +74,7 @@ class Ages:
         return [
             *(partial(np.add, shift) for shift in self._shifts),
             *(
-                partial(carried, self.passages, k, origin / self.period, backwards=backwards)
+                partial(_carried, self.passages, k, origin / self.period, backwards=backwards)
                 for k in self._changing
             ),
         ]
@@ -88,8 +90,8 @@ class Ages:
             times = times + structure.period * np.arange(round(self.period / structure.period))
             cohorts = np.append(cohorts, times / self.period + pulse_offset(backwards))
         for k in self._changing:
-            through = partial(carried, self.passages, k, zero, backwards=backwards)
-            exits = carried(self.passages, k, 0.0, stalls(self.passages, k), False)
+            through = partial(_carried, self.passages, k, zero, backwards=backwards)
+            exits = _carried(self.passages, k, 0.0, stalls(self.passages, k), False)
             if not backwards:
                 cohorts = np.append(cohorts, exits - zero - INSTANT / 2)
             elif not structure.develops([*structure.delays][k]):
@@ -209,7 +211,7 @@ class Ages:
             key = self.structure.delays[name].key
             raise AccuracyError(f'the delay of "{key}" lasts {periods:.3g} periods, too long to follow.')
         origin = mesh.origin / mesh.period
-        return passage_weights(
+        return uninterrupted(passage_weights)(
             self.passages, self.sharp[name], mesh.edges, origin, mesh.period, horizon, backwards, 1e-10
         )
 

@@ -45,7 +45,15 @@ def kernel_factors(structure: Structure) -> list[Node]:
 @prepared_once
 def linear_timing(structure: Structure) -> Timing:
     rates = substitute([entry.rate for entry in structure.kernel], {AGE: number(0.382 * structure.period)})
-    return Timing(structure, [*linearisation(structure).formulas, *rates, *structure.courses.values()])
+    return Timing(
+        structure,
+        [
+            *linearisation(structure).formulas,
+            *rates,
+            *structure.courses.values(),
+            *structure.delayed_gains.values(),
+        ],
+    )
 
 
 @prepared_once
@@ -107,7 +115,7 @@ def forward_system(structure: Structure, members: tuple[str, ...]) -> MemorySyst
                 channels[name][state(name)] = STAYING, name
             if flow.target in hazards:
                 channels[name][channel((LEAVING, name))] = LEAVING, name
-                (new if flow.new_infection else moved)[flow.target] += channel((LEAVING, name))
+                (new if flow.new_infection else moved)[flow.target] += flow.gain * channel((LEAVING, name))
         elif not structure.kernel:
             channels[name][state(name)] = None
     for index, (entry, factor) in enumerate(zip(structure.kernel, kernel_factors(structure), strict=True)):
@@ -164,7 +172,14 @@ class WithAges:
             staying, leaving = (self.ages.profiles[kind, name] for kind in (STAYING, LEAVING))
             return staying.integral(times, hazard), leaving.integral(times, hazard)
 
-        return without_delays(self.structure, rates, passing)
+        found = without_delays(self.structure, rates, passing)
+        for name, gain in self.structure.delayed_gains.items():
+            # Its rough mean will do: such a model is only ever searched from here.
+            mean = (
+                TimeProgram([gain]).at(self.point, linear_timing(self.structure).samples(self.point)).mean()
+            )
+            found.F[:, self.place[str(self.structure.delays[name].target)], self.place[name]] *= mean
+        return found
 
     def parts(self) -> Iterator[tuple[Part, Means]]:
         """The parts into which the open links split the model, each with its averaged matrices."""

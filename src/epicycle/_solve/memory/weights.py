@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Ints
+from ..._engine.jit import uninterrupted
 from ..._engine.spreads import Spreads, spread_weights
 from ..._engine.volterra import NODE_WEIGHTS, NODES, Weights
 from ..._errors import AccuracyError
@@ -61,7 +62,7 @@ def _law_table(law: Law, staying: bool, period: float) -> Spreads:
 def law_weights(law: Law, staying: bool, mesh: Mesh, reach: float, horizon: float) -> Weights:
     """The same for a law's survival or density, in compiled code."""
     table = _law_table(law, staying, mesh.period)
-    weights = spread_weights(table, 0, mesh.edges, reach / mesh.period, horizon, _MOST_BLOCKS)
+    weights = uninterrupted(spread_weights)(table, 0, mesh.edges, reach / mesh.period, horizon, _MOST_BLOCKS)
     if weights.blocks.any() and not weights.values.size:
         raise AccuracyError(f"the delays need over {_MOST_BLOCKS:,} pairs of time steps at this accuracy.")
     return weights

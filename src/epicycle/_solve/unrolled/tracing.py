@@ -6,6 +6,7 @@ interpreter's own, in the same order, so the machine code gives the same bits.
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import FunctionType
 from typing import Any
@@ -154,7 +155,16 @@ class Trace:
             opt=2,
             jit=True,
         )
-        module = binding.parse_assembly(str(self.builder.module), binding.create_context())
-        engine = binding.create_mcjit_compiler(module, machine)
+        context = binding.create_context()
+        engine = binding.create_mcjit_compiler(
+            binding.parse_assembly(str(self.builder.module), context), machine
+        )
         engine.finalize_object()
-        return engine, engine.get_function_address(self.builder.function.name)
+        return _MachineCode(engine, context), engine.get_function_address(self.builder.function.name)
+
+
+class _MachineCode:
+    """Frees the engine before its context. In a cycle of references Python would free them in any order."""
+
+    def __init__(self, engine: Any, context: Any) -> None:
+        weakref.finalize(self, lambda: (engine.close(), context.close())).atexit = False

@@ -55,6 +55,7 @@ def walk(
         moves += [(emcee.moves.DEMove(sigma=0.5), 0.1 if _is_wide(space) else 0.25)]
         moves += [(shuffle, 0.4 if _is_wide(space) else 0.12)] if size > space.unknowns.free else []
         sampler = emcee.EnsembleSampler(walkers, size, space.log_posterior, moves=moves, vectorize=True)
+        sampler.log_prob_fn = space.log_posterior  # emcee's wrapper prints its arguments on Ctrl-C
         steps, taken = max(10, int(0.4 * len(chain))), []
         walking = sampler.sample(state, iterations=steps, store=False, skip_initial_state_check=True)
         for state in walking:
