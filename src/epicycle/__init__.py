@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ._errors import AccuracyError, EpicycleError, InputError
 
 if TYPE_CHECKING:
+    from ._analysis.compare import compare
     from ._analysis.control import control
     from ._analysis.data import data
     from ._analysis.endemic import endemic
@@ -30,6 +31,7 @@ __all__ = [
     "InputError",
     "Model",
     "Result",
+    "compare",
     "control",
     "data",
     "endemic",

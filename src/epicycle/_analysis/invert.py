@@ -1,13 +1,17 @@
-"""The values of one parameter that give an observed final size or early growth rate."""
+"""The values of one parameter that give an observed final size, early growth rate or any key."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._arrays import Floats
-from .._batch.cost import is_pointwise
+from .._batch.cost import is_pointwise, is_slow
+from .._batch.meanings import subject_of
+from .._batch.plan import quantities_of
+from .._batch.quantities import Quantities
 from .._errors import AccuracyError, InputError
 from .._formulas.batch import Batch
 from .._model.arguments import Time, range_of, share_of
@@ -36,7 +40,7 @@ class Inversion(Result):
     r0_upper_bound: float | None  # from the final size alone, where the theorem holds
     notes: list[str]
     _model: Setup = field(repr=False, compare=False)
-    _quantity: str = field(repr=False, compare=False)  # "final size" or "early growth rate"
+    _quantity: str = field(repr=False, compare=False)  # "final size", "early growth rate" or a key
     _observed: float = field(repr=False, compare=False)
     _curve: tuple[Floats, Floats] = field(repr=False, compare=False)  # the parameter, and the quantity
 
@@ -55,6 +59,10 @@ def invert(
     *,
     final_size: float | str | None = None,
     early_growth: float | None = None,
+    outcome: Mapping[str, Time] | None = None,
+    introduce: Mapping[str, float | str] | None = None,
+    cases: int | None = None,
+    count: str | Iterable[str] | None = None,
 ) -> Inversion:
     """Every value of a parameter that gives what was observed, each with its R0.
 
@@ -62,29 +70,39 @@ def invert(
         search: One parameter and its range, as in {"beta": (0.1, 2)}.
         final_size: The share infected by the end, such as 0.4 or "40%".
         early_growth: The growth rate of the cases at the start, per unit of the model's time.
+        outcome: Any one key and the value that it is to have, as in {"most_beds": 200}.
+        introduce: With `cases` and `count`, as in `risk`, for a key that needs them.
     """
     model = setup_of(model)
     name, low, high = _range(model, search)
     varied = as_numbers(model, {name: (low + high) / 2}, "--for")
     structure = varied.structure
-    what, observed = _observation(model, final_size, early_growth)
+    what, observed = _observation(model, final_size, early_growth, outcome)
+    asked = quantities_of(
+        model, what if outcome else "final_size", introduce, cases, count, option="--outcome"
+    )
     slow = is_pointwise(structure) or name in structure.baked
-    if early_growth is None:
+    quantity: Quantity
+    if outcome:
+        quantity, samples = partial(_key_values, asked), 24 if slow or is_slow(structure, asked) else 100
+        noise = 1e-7 * abs(observed) + 1e-300
+    elif early_growth is None:
         quantity, samples, noise = _final_sizes, 24 if slow else 400, 1e-9 * min(1, 100 * observed)
     else:
         quantity, samples = early_growth_rates, 24 if slow or linearisation(structure).moving else 400
         noise = (1e-8 if is_pointwise(structure) else 1e-12) * max(abs(observed), 1 / structure.period)
     miss = _miss(varied, name, quantity, observed)
     found = scan(miss, low, high, samples, noise)
-    _check_scan(structure, found, noise, name, what)
+    subject = subject_of(what, structure) if outcome else f"the {what}"
+    _check_scan(structure, found, noise, name, subject)
     solutions = zeros(miss, found, noise)
     at_solutions = [varied.with_values(**{name: value}) for value in solutions]
     return Inversion(
         parameter=name,
         solutions=solutions,
         r0=[r0_if_any(each.structure, each.batch()) for each in at_solutions],
-        r0_upper_bound=_upper_bound(at_solutions or [varied], observed) if early_growth is None else None,
-        notes=[*model.notes, *_notes(name, what, solutions, found.y + observed)],
+        r0_upper_bound=_upper_bound(at_solutions or [varied], observed) if final_size is not None else None,
+        notes=[*model.notes, *_notes(name, subject, solutions, found.y + observed)],
         _model=model,
         _quantity=what,
         _observed=observed,
@@ -101,12 +119,18 @@ def _range(model: Setup, search: Mapping[str, tuple[Time, Time]]) -> tuple[str, 
 
 
 def _observation(
-    model: Setup, final_size: float | str | None, early_growth: float | None
+    model: Setup,
+    final_size: float | str | None,
+    early_growth: float | None,
+    outcome: Mapping[str, Time] | None,
 ) -> tuple[str, float]:
-    if early_growth is not None and final_size is None:
+    if (final_size is not None) + (early_growth is not None) + len(outcome or ()) != 1:
+        raise InputError("give what was observed: either --final-size or --early-growth, or one --outcome.")
+    for key, value in (outcome or {}).items():
+        is_share = isinstance(value, str) and value.strip().endswith("%")
+        return key, share_of(model, str(value), "--outcome") if is_share else model.time(value, "--outcome")
+    if final_size is None:
         return "early growth rate", model.number(early_growth, "--early-growth")
-    if final_size is None or early_growth is not None:
-        raise InputError("give what was observed: either --final-size or --early-growth.")
     share = share_of(model, final_size, "--final-size")
     if not 0 < share < 1:
         hint = f" For {share:g}%, write {share / 100:g}." if 1 < share < 100 else ""
@@ -116,6 +140,12 @@ def _observation(
 
 def _final_sizes(structure: Structure, batch: Batch) -> Floats:
     return final_sizes(structure, batch, with_error=True)[0]
+
+
+def _key_values(asked: Quantities, structure: Structure, batch: Batch) -> Floats:
+    answers = asked.at(structure, batch)
+    batch.failures.update(answers.failures)
+    return np.asarray(answers.values[0])
 
 
 def _miss(model: Setup, name: str, quantity: Quantity, observed: float) -> Function:
@@ -143,16 +173,16 @@ def _miss(model: Setup, name: str, quantity: Quantity, observed: float) -> Funct
 def _check_scan(structure: Structure, found: Scan, noise: float, name: str, what: str) -> None:
     if np.ptp(found.y) <= noise:
         raise structure.refusal(
-            f"the {what} does not change with {name} in this range, so it says nothing of it."
+            f"{what} does not change with {name} in this range, so it says nothing of it."
         )
     if flat := flat_stretch(found, noise):
         raise AccuracyError(
-            f"{structure.label}: every {name} from {flat[0]:.6g} to {flat[1]:.6g} gives this {what}, "
+            f"{structure.label}: every {name} from {flat[0]:.6g} to {flat[1]:.6g} gives {what} this value, "
             "as far as can be told."
         )
     if not found.complete:
         raise AccuracyError(
-            f"{structure.label}: the {what} swings so often with {name} that {found.x.size:,} values did not "
+            f"{structure.label}: {what} swings so often with {name} that {found.x.size:,} values did not "
             "show every solution. Narrow the range of --for."
         )
 
@@ -171,10 +201,10 @@ def _upper_bound(models: list[Setup], observed: float) -> float | None:
 
 def _notes(name: str, what: str, solutions: list[float], values: Floats) -> list[str]:
     if not solutions:
-        return [
-            f"Over this range of {name} the {what} lies between {values.min():.4g} and {values.max():.4g}."
-        ]
+        return [f"Over this range of {name} {what} lies between {values.min():.4g} and {values.max():.4g}."]
     if len(solutions) == 1:
         return []
-    measure = "seroprevalence" if what == "final size" else "early growth"
-    return [f"Several values give the same {what}, so the {measure} alone does not identify R0."]
+    if measure := {"the final size": "seroprevalence", "the early growth rate": "early growth"}.get(what):
+        same = what.removeprefix("the ")
+        return [f"Several values give the same {same}, so the {measure} alone does not identify R0."]
+    return []

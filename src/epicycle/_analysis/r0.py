@@ -102,7 +102,7 @@ def r0(
     four give exactly that truncation, which has no error figure. `compare` adds the answer of every method.
     `among` names compartments, and adds the number by which new infections into them alone must be divided.
     """
-    dated, tolerance = setup_of(model), checked_tolerance(tolerance)
+    dated, tolerance = setup_of(model).without_imports(), checked_tolerance(tolerance)
     check_choice(method, terms)
     model = dated.as_periodic()
     if model is not dated and (compare or method not in ("auto", "floquet")):

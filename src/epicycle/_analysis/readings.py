@@ -8,6 +8,7 @@ from .._arrays import Floats
 from .._formulas.batch import Batch
 from .._formulas.graph import state
 from .._formulas.program import Program, TimeProgram
+from .._model.importation import without_imports
 from .._model.linearisation import linearisation
 from .._model.scaling import free_growth
 from .._model.setup import Setup
@@ -36,7 +37,7 @@ def r0_without_shedding(model: Setup) -> tuple[float, float] | None:
 
 def state_notes(model: Setup, point: Batch | None = None) -> list[str]:
     """Which disease-free state the answer is for. Give the `point` that has it, if it is at hand."""
-    structure = model.structure
+    structure = without_imports(model.structure)
     if structure.records or structure.stretch:
         return []
     if (point is None and not is_small(structure)) or not linearisation(structure).moving:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .._arrays import Floats
 from .._batch.searching import own_r0
 from .._errors import EpicycleError, InputError
 from .._model.arguments import Time
+from .._model.importation import importation
 from .._model.model import ModelLike, setup_of
 from .._model.setup import Setup
 from .._model.stretches import whole_years
@@ -29,6 +30,7 @@ from .._outbreak.chains.summaries import chains_from
 from .._threshold import auto
 from .._threshold.estimates import TOLERANCE
 from .._threshold.frozen import frozen_r0
+from .import_risk import ImportRisk, import_risk
 from .r0 import disease_free_point
 from .readings import state_notes
 from .result import Result
@@ -83,7 +85,7 @@ class Risk(Result):
     @cached_property
     def _whole(self) -> "Risk":
         count = self._count or None
-        return risk(self._model, introduce=self.introduce, within=self.within, cases=self.cases, count=count)
+        return risk_by_date(self._model, self.introduce, None, self.within, self.cases, count)
 
     def _shortcut(self) -> tuple[Floats, Floats]:
         """R(t) at the times, and the risk that it suggests: 1 - 1 / R(t) for each case."""
@@ -91,6 +93,7 @@ class Risk(Result):
         return daily, 1 - np.maximum(daily, 1) ** -float(sum(self.introduce.values()))
 
 
+@overload
 def risk(
     model: ModelLike,
     *,
@@ -99,7 +102,20 @@ def risk(
     within: float | str | None = None,
     cases: int | None = None,
     count: str | Iterable[str] | None = None,
-) -> Risk:
+) -> Risk: ...
+@overload
+def risk(model: ModelLike, **options: Any) -> Risk | ImportRisk: ...
+def risk(
+    model: ModelLike,
+    *,
+    introduce: Mapping[str, float | str] | None = None,
+    at: Iterable[Time] | Time | None = None,
+    within: float | str | None = None,
+    cases: int | None = None,
+    count: str | Iterable[str] | None = None,
+    from_: Time | None = None,
+    to: Time | None = None,
+) -> Risk | ImportRisk:
     """The chance that introduced cases start a chain of infections that never dies out.
 
     `introduce` has the count for each infected compartment, and `at` the times or dates of arrival, by
@@ -107,8 +123,30 @@ def risk(
 
     With `cases`, it is the chance of at least so many more cases, ever or `within`. Cases are of the same
     kind as the introduced, such as people for people, or else the new infections into those in `count`.
+
+    Without `introduce`, it is the chance that any of the model's own imported cases starts one, of those that
+    arrive between `from_` and `to`: by default, in one period from the start.
     """
     model = setup_of(model)
+    if not introduce and importation(model.structure):
+        if at is not None or within is not None:
+            raise InputError(
+                "--at and --within go with --introduce. For imported cases, give --from and --to."
+            )
+        return import_risk(model, from_, to, cases, count)
+    if introduce and (from_ is not None or to is not None):
+        raise InputError("--from and --to are for the model's imported cases. With --introduce, give --at.")
+    return risk_by_date(model.without_imports(), introduce, at, within, cases, count)
+
+
+def risk_by_date(
+    model: Setup,
+    introduce: Mapping[str, float | str] | None,
+    at: Iterable[Time] | Time | None = None,
+    within: float | str | None = None,
+    cases: int | None = None,
+    count: str | Iterable[str] | None = None,
+) -> Risk:
     structure, counts = model.structure, checked_introduction(model.structure, introduce)
     times = dates_of_period(structure) if at is None else _checked_times(model, at)
     span = None if within is None else _checked_span(model, within)

@@ -2,9 +2,11 @@
 
 from .._formulas.graph import STATES, TIME_OF_YEAR, symbols
 from .._model.groups import split_name
+from .._model.importation import importation, without_imports
+from .._model.keys import DISEASE_FREE_KEYS, SIZE_KEYS
 from .._model.linearisation import linearisation
 from .._model.structure import Structure
-from .quantities import NONLINEAR_KEYS, SIZE_KEYS, Quantities
+from .quantities import Quantities
 
 
 def sweep_notes(structure: Structure, quantities: Quantities) -> list[str]:
@@ -15,7 +17,9 @@ def sweep_notes(structure: Structure, quantities: Quantities) -> list[str]:
             "The final sizes are those of the equations as written. "
             "`epicycle final-size` with a row's values says whether it happens there."
         )
-    if set(quantities.keys) - set(NONLINEAR_KEYS) and linearisation(structure).moving:
+    if quantities.any_of(DISEASE_FREE_KEYS) and importation(structure):
+        notes.append("R0, growth and the risk from introduced cases leave out the model's imported cases.")
+    if quantities.any_of(DISEASE_FREE_KEYS) and linearisation(without_imports(structure)).moving:
         notes.append(
             "R0, growth and risk are for the state on which each row settles with no one infected, "
             "which may be far from [initial]."

@@ -4,10 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .._model.keys import IMPORT_KEYS, LONG_RUN_KEYS, RISK_KEYS, SIZE_KEYS, THRESHOLD_KEYS
 from .._model.linearisation import linearisation
 from .._model.structure import MOST_INFECTED_IN_LANES, Structure
 from .._threshold import sinusoidal
-from .quantities import LONG_RUN_KEYS, RISK_KEYS, SIZE_KEYS, THRESHOLD_KEYS, Quantities
+from .quantities import Quantities
 
 LONG_SWEEP = 8192  # points with one infected compartment
 
@@ -22,9 +23,9 @@ def is_pointwise(structure: Structure) -> bool:
     return bool(structure.delays or structure.kernel)
 
 
-def is_slow(structure: Structure) -> bool:
-    """Whether its R0 costs so much that a search should ask for few."""
-    if structure.records:
+def is_slow(structure: Structure, asked: Quantities | None = None) -> bool:
+    """Whether its R0, or what is asked, costs so much that a search should ask for few."""
+    if structure.records or (asked and asked.any_of((*RISK_KEYS, *IMPORT_KEYS, *LONG_RUN_KEYS))):
         return True
     return (is_pointwise(structure) and not sinusoidal.applies(structure)) or len(
         structure.infected
@@ -42,15 +43,18 @@ def chunk_size(structure: Structure, asked: Quantities, columns: Iterable[str], 
     if len(structure.compartments) > 80 and structure.is_large:
         return 4
     size, moving = 16384.0, len(linearisation(structure).moving)
-    if set(asked.keys) - set(SIZE_KEYS):
+    if set(asked.keys) - {*SIZE_KEYS, *asked.outcomes}:
         size /= max(1, len(structure.infected) / 4 + moving) ** 2 * (1 if closed_form else 4 if moving else 2)
     if asked.any_of(SIZE_KEYS):
         size = min(size, 16384 / len(structure.compartments))
-    if asked.any_of(LONG_RUN_KEYS):
+    outcomes = structure.outcomes.values() if asked.outcomes else ()
+    if any(x.kind.startswith("peak") for name, x in structure.outcomes.items() if name in asked.keys):
+        size = min(size, 1024)
+    if asked.any_of(LONG_RUN_KEYS) or any(not x.span and x.kind != "formula" for x in outcomes):
         size = min(size, 128)
-    if asked.any_of(RISK_KEYS):
+    if asked.any_of(RISK_KEYS + IMPORT_KEYS):
         size = min(size, 256)
-    if structure.records:
+    if structure.records and len(asked.outcomes) < len(asked.keys):
         size = min(size, 8)
     if structure.forcings:
         size = min(size, 2048)

@@ -1,8 +1,15 @@
 """The words and the units of what a sweep reports, for pictures and NetCDF files."""
 
 from .._calendar.clock import Clock
+from .._model.naming import explained, worded
+from .._model.structure import Structure
 
-SHARES = {"final_size": "Final size", "mean_risk": "Mean risk", "peak_risk": "Peak risk"}
+SHARES = {
+    "final_size": "Final size",
+    "mean_risk": "Mean risk",
+    "peak_risk": "Peak risk",
+    "import_risk": "Risk from imported cases",
+}
 THRESHOLDS = {
     "r0": "R0",
     "r0_per_step": "R0 per step",
@@ -24,6 +31,18 @@ _WORDS = {
 
 def words_of(key: str) -> str:
     return _WORDS.get(key, key.replace("_", " ").capitalize())
+
+
+def subject_of(key: str, structure: Structure) -> str:
+    """A key as a sentence names it."""
+    words = words_of(key)
+    if key in structure.outcomes:
+        return explained(structure, key)
+    return words if words.startswith("R0") else f"the {words[0].lower()}{words[1:]}"
+
+
+def heading_of(key: str, structure: Structure) -> str:
+    return worded(structure, key) if key in structure.outcomes else words_of(key)
 
 
 def label_of(key: str, clock: Clock) -> str:

@@ -15,6 +15,7 @@ from .._arrays import AnyArray, Floats, Ints
 from .._errors import EpicycleError, InputError
 from .._model.dependence import names_in_use
 from .._model.factors import with_columns
+from .._model.keys import IMPORT_KEYS, RISK_KEYS, SEASON_KEYS
 from .._model.setup import Setup
 from .._model.structure import curve_parameter
 from .._threshold.estimates import TOLERANCE, checked_tolerance
@@ -22,7 +23,7 @@ from .cautions import sweep_notes
 from .cost import is_long
 from .designs import MOST_POINTS, Columns, Grid, Ranges, Sample, design_of
 from .job import Chunk, Job
-from .quantities import RISK_KEYS, SEASON_KEYS, Answers, Quantities, checked_keys
+from .quantities import Answers, Quantities, checked_keys
 from .table import NO_DATA, ForcingColumns, Rows, read_rows
 
 if TYPE_CHECKING:
@@ -200,26 +201,28 @@ def quantities_of(
     cases: int | None = None,
     count: str | Iterable[str] | None = None,
     tolerance: float = TOLERANCE,
+    option: str = "--get",
 ) -> Quantities:
-    asked = Quantities(checked_keys(get), tolerance=checked_tolerance(tolerance))
-    counts = SEASON_KEYS + RISK_KEYS * (cases is not None)
+    asked = Quantities(checked_keys(model.structure, get, option), tolerance=checked_tolerance(tolerance))
+    chances = (*IMPORT_KEYS, *RISK_KEYS)
+    counts = SEASON_KEYS if cases is None else SEASON_KEYS + chances
     uses = {
         "--introduce": (introduce, RISK_KEYS + SEASON_KEYS),
-        "--cases": (cases, RISK_KEYS),
+        "--cases": (cases, chances),
         "--count": (count, counts),
     }
     for option, (value, keys) in uses.items():
         if value and not asked.any_of(keys):
-            fix = "Add one to --get" + (", or add --cases" if asked.any_of(RISK_KEYS) else "")
+            fix = f"Add one to {option}" + (", or add --cases" if asked.any_of(chances) else "")
             raise InputError(f"{option} applies only to {', '.join(keys[:-1])} and {keys[-1]}. {fix}.")
-    if not asked.any_of(RISK_KEYS + SEASON_KEYS):
+    if not asked.any_of(chances + SEASON_KEYS):
         return asked
     from .._outbreak.chains.introduction import checked_counting, checked_introduction
 
     cases, count = checked_counting(model.structure, cases, count)
-    return replace(
-        asked, introduce=checked_introduction(model.structure, introduce), cases=cases, count=count
-    )
+    if asked.any_of(RISK_KEYS + SEASON_KEYS):
+        asked = replace(asked, introduce=checked_introduction(model.structure, introduce))
+    return replace(asked, cases=cases, count=count)
 
 
 def _check_columns(model: Setup, rows: Rows, design: Grid | Sample, quantities: Quantities) -> None:

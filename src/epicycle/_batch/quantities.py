@@ -9,19 +9,23 @@ import numpy as np
 from .._arrays import AnyArray, Floats
 from .._errors import AccuracyError, EpicycleError, InputError, suggestion
 from .._formulas.batch import Batch
+from .._formulas.expression import as_typed, parted
+from .._model.keys import (
+    DISEASE_FREE_KEYS,
+    IMPORT_KEYS,
+    KEYS,
+    LONG_RUN_KEYS,
+    RISK_KEYS,
+    SEASON_KEYS,
+    SIZE_KEYS,
+    THRESHOLD_KEYS,
+)
 from .._model.stretches import as_periodic
 from .._model.structure import Structure
 from .._solve.disease_free import disease_free
+from .._solve.epidemic import beginning
 from .._threshold import auto
 from .._threshold.estimates import TOLERANCE
-
-THRESHOLD_KEYS = ("r0", "r0_error", "r0_per_step", "cycle_length")
-SIZE_KEYS = ("final_size", "final_size_error")
-RISK_KEYS = ("mean_risk", "peak_risk")
-SEASON_KEYS = ("peak_case_r", "season_length")
-LONG_RUN_KEYS = ("cycle", "mean_infections")
-NONLINEAR_KEYS = (*SIZE_KEYS, *LONG_RUN_KEYS)  # the others need only the disease-free state
-KEYS = (*THRESHOLD_KEYS, "r0_averaged", "growth_rate", *SIZE_KEYS, *RISK_KEYS, *SEASON_KEYS, *LONG_RUN_KEYS)
 
 
 @dataclass(frozen=True)
@@ -48,13 +52,17 @@ class Answers:
             raise error
 
 
-def checked_keys(get: str | Iterable[str]) -> tuple[str, ...]:
-    keys = [str(key).strip() for key in (get.split(",") if isinstance(get, str) else get)]
+def checked_keys(structure: Structure, get: str | Iterable[str], option: str = "--get") -> tuple[str, ...]:
+    keys = [as_typed(str(key)).strip() for key in (parted(get) if isinstance(get, str) else get)]
+    known = [*(name for name, x in structure.outcomes.items() if not x.part_of), *KEYS]
     if not any(keys):
-        raise InputError(f"--get names nothing. The choices are: {', '.join(KEYS)}.")
+        raise InputError(f"{option} names nothing. The choices are: {', '.join(known)}.")
     for key in filter(None, keys):
-        if key not in KEYS:
-            raise InputError(f"--get: {key!r} is not something that a sweep reports. {suggestion(key, KEYS)}")
+        if key not in KEYS and key not in structure.outcomes:
+            raise InputError(
+                f"{option}: {key!r} is not something that a sweep reports, nor one of the model's "
+                f"[outcomes]. {suggestion(key, known)}"
+            )
     return tuple(dict.fromkeys(filter(None, keys)))
 
 
@@ -65,9 +73,16 @@ class Quantities:
     tolerance: float = TOLERANCE
     cases: int | None = None
     count: tuple[str, ...] = ()
+    verified: bool = (
+        True  # a search may leave the check of outcomes against a finer solution to its last point
+    )
 
     def any_of(self, keys: Iterable[str]) -> bool:
         return not set(keys).isdisjoint(self.keys)
+
+    @property
+    def outcomes(self) -> list[str]:
+        return [key for key in self.keys if key not in KEYS]
 
     def at(self, structure: Structure, batch: Batch) -> Answers:
         """The answers. An error raised for the whole batch is traced to its points by halving."""
@@ -86,7 +101,7 @@ class Quantities:
         """Points share their solver's settings. The few for which those fall short get their own."""
         answers = self.all_at_once(structure, batch)
         inaccurate = [row for row, error in answers.failures.items() if isinstance(error, AccuracyError)]
-        if batch.size > 1 and not self.any_of(NONLINEAR_KEYS):
+        if batch.size > 1 and set(self.keys) <= set(DISEASE_FREE_KEYS):
             for row in inaccurate:
                 del answers.failures[row]
                 answers.put(np.array([row]), self.at(structure, replace(batch.point(row), of_many=False)))
@@ -115,7 +130,18 @@ class Quantities:
             from .._outbreak.endemic.long_run import cycles_and_infections
 
             keep(sound, dict(zip(LONG_RUN_KEYS, cycles_and_infections(structure, sound), strict=True)))
-        if set(self.keys) - set(NONLINEAR_KEYS):
+        if self.outcomes and (sound := batch.take(batch.sound)).size:
+            from .._outbreak.outcomes.values import outcome_values
+
+            found = outcome_values(structure, sound, self.outcomes, self.tolerance, verified=self.verified)
+            keep(sound, dict(zip(self.outcomes, found, strict=True)))
+        if self.any_of(IMPORT_KEYS) and (sound := batch.take(batch.sound)).size:
+            from .._outbreak.chains.imports import Imports
+
+            start = beginning(structure, sound)[0]
+            imports = Imports(structure, self.cases, self.count, self.tolerance)
+            keep(sound, {"import_risk": imports.arrivals(sound, start, start + structure.period).risk})
+        if self.any_of(DISEASE_FREE_KEYS):
             structure = as_periodic(structure)
             free = disease_free(structure, batch.take(batch.sound))
             if free.size:

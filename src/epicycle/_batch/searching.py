@@ -1,8 +1,7 @@
-"""R0 at the points that a search asks for."""
+"""R0, or any other key, at the points that a search asks for."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,6 +36,15 @@ def r0_at(model: Setup, columns: Mapping[str, Floats], tolerance: float = TOLERA
     return answers
 
 
+def key_at(model: Setup, asked: Quantities, columns: Mapping[str, Floats]) -> Answers:
+    """One key and its error, as `r0_at` gives R0."""
+    if asked.keys == ("r0",):
+        return r0_at(model, columns, asked.tolerance)
+    found = values_at(model, asked, columns)
+    accuracy = asked.tolerance if asked.outcomes else max(asked.tolerance, TOLERANCE)
+    return Answers(np.vstack([found.values[0], accuracy * np.abs(found.values[0])]), found.failures)
+
+
 def values_at(model: Setup, asked: Quantities, columns: Mapping[str, Floats]) -> Answers:
     return answers_at(Job(model, asked), columns, usable_cores())
 
@@ -50,21 +58,30 @@ class _FirstOrder(Quantities):
         return dict(zip(self.keys, self.tangent.near(structure, free), strict=True))
 
 
-def r0_nearby(model: Setup, tolerance: float) -> Nearby:
-    """`r0_at` for slopes alone: at points near the model's own, and perhaps only right to first order."""
-    if model.structure.is_large and not model.structure.records:
+def key_nearby(model: Setup, asked: Quantities) -> Nearby:
+    """`key_at` for slopes alone: at points near the model's own, and perhaps only right to first order."""
+    if asked.keys == ("r0",) and model.structure.is_large and not model.structure.records:
         from .._threshold.large_tangent import Tangent
 
         point = disease_free(model.structure, model.batch())
         point.raise_failure()
         if tangent := Tangent.at(model.structure, point):
-            asked = _FirstOrder(("r0", "r0_error"), tangent=tangent)
+            first_order = _FirstOrder(("r0", "r0_error"), tangent=tangent)
             return lambda changed, columns: (
-                values_at(changed, asked, columns)
+                values_at(changed, first_order, columns)
                 if changed.structure.baked.isdisjoint(columns)
-                else r0_at(changed, columns, tolerance)
+                else r0_at(changed, columns, asked.tolerance)
             )
-    return partial(r0_at, tolerance=tolerance)
+    return lambda changed, columns: key_at(changed, asked, columns)
+
+
+def own_value(model: Setup, asked: Quantities) -> float:
+    """The first key at the model's own values, or the refusal."""
+    answers = asked.all_at_once(model.structure, model.batch())
+    answers.raise_failure()
+    if np.isnan(answers.values[0, 0]):
+        raise model.structure.refusal(f"it has no {asked.keys[0]} at its own values.")
+    return float(answers.values[0, 0])
 
 
 def own_r0(model: Setup) -> tuple[float, float]:

@@ -25,6 +25,7 @@ QUESTIONS = {
         "invert": "invert sir --for R0=1:3 --final-size 0.5",
     },
     "What would change it?": {
+        "compare": "compare flu_choices",
         "control": "control climate --reduce per_person --season --introduce I=1",
         "sensitivity": "sensitivity chikungunya",
         "sweep": "sweep climate --vary warming=0:4:5 --get season_length --introduce I=1",

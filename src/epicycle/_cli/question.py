@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from .._analysis.result import Result
@@ -30,7 +31,7 @@ def question(
             raise InputError("--tidy shapes the table that --out writes. Add --out FILE.csv.")
         with progress_bar("Working"):
             base = loaded(model, settings)
-            check_destinations(base.files, out, plot)
+            check_destinations([*base.files, *(x for x in own.values() if isinstance(x, Path))], out, plot)
             result = ask(base, **own)
         show(result, as_json, out=out, plot=plot, tidy=tidy)
 

@@ -24,6 +24,7 @@ from .._formulas.graph import (
 )
 from .._formulas.impulses import as_lasting, impulses_in
 from .._formulas.program import Program
+from .importation import hidden_carriers
 from .linearisation import LinearInflow, linearisation, symbolic_terms
 from .rewriting import rates_of
 from .sampled_rates import ROUNDING, Rates
@@ -108,20 +109,14 @@ def check_repeating(structure: Structure, batch: Batch) -> None:
 
 def _advice_on_imports(structure: Structure, place: str) -> str:
     flow = next(flow for flow in structure.flows if place == flow.place)
-    after_infection = {x.target for x in structure.flows if x.source in structure.infected}
-    causes = {node.name for node in symbols([flow.rate], STATES)}
-    source = flow.source
-    if source and source in after_infection and (structure.initial[source] is ZERO or causes == {source}):
+    if not (carriers := hidden_carriers(structure, flow)):
+        return "Multiply it by the infectious compartment, or set imported cases to 0."
+    if carriers == flow.source:
         return (
-            f"If this is relapse, those in {source} still hold the infection: list {source} in `infected`. "
-            "If it comes from outside, set it to 0."
+            f"If this is relapse, those in {carriers} still hold the infection: list {carriers} in "
+            f"`infected`. If it comes from outside, set it to 0."
         )
-    others = (causes - {source} or causes) - structure.infected_set
-    empty = sorted(x for x in others if structure.initial[x] is ZERO)[:20]
-    background = linearisation(structure).background[flow.key]
-    for name in (x for x in empty if substitute([background], {state(x): ZERO})[0] is ZERO):
-        return f"If those in {name} hold the infection, list {name} in `infected`. Otherwise set it to 0."
-    return "Multiply it by the infectious compartment, or set imported cases to 0."
+    return f"If those in {carriers} hold the infection, list {carriers} in `infected`. Otherwise set it to 0."
 
 
 @prepared_once

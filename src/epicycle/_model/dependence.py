@@ -27,5 +27,10 @@ def dynamics_of(structure: Structure) -> list[Node]:
 
 @prepared_once
 def names_in_use(structure: Structure) -> frozenset[str]:
-    """The plain numbers and curves on which the dynamics, the start or the period depend."""
-    return structure.baked | names_in([structure.start, *structure.initial.values(), *dynamics_of(structure)])
+    """The plain numbers and curves on which the rates, the start, the period or an outcome depend."""
+    measured = [
+        x for outcome in structure.outcomes.values() for x in (outcome.formula, *(outcome.span or ()))
+    ]
+    noise = [x for each in structure.noise.values() for x in (each.size, each.memory) if x]
+    beginning = [structure.start, *structure.initial.values()]
+    return structure.baked | names_in([*beginning, *dynamics_of(structure), *measured, *noise])

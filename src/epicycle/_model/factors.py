@@ -1,5 +1,6 @@
 """Changed models: a parameter made a plain number, or a factor put on it, all year or inside a window."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._arrays import Floats
 from .._errors import InputError
 from .._formulas.expression import PERIOD
 from .._formulas.graph import PARAMETERS, SIDE, ZERO, apply, parameter, substitute
@@ -71,6 +73,23 @@ def in_window(model: Setup, name: str | None, *others: str) -> Setup:
     # [initial] keeps the change at 0: who is there at first does not depend on the date of a campaign.
     timed = rewritten(scaled.structure, lambda rates: substitute(rates, {parameter(change): window}))
     return replace(scaled, structure=timed)
+
+
+def in_steps(model: Setup, name: str, edges: Floats, repeats: bool) -> tuple[Setup, list[str]]:
+    """The model in which a parameter has a value of its own between each two edges, and those values'
+    names."""
+    names = [unused_name(model, f"{name}_step_{k + 1}") for k in range(edges.size - 1)]
+    spans = [(repr(a), repr(b)) for a, b in itertools.pairwise(edges.tolist())]
+    shapes = [f"window({a}, {b})" if repeats else f"(step({a}) - step({b}))" for a, b in spans]
+    if not repeats:
+        shapes[-1] = f"step({spans[-1][0]})"
+    formula = " + ".join(f"{x} * {shape}" for x, shape in zip(names, shapes, strict=True))
+    parameters = model.written | dict.fromkeys(names, _own_value(model, name)) | {name: formula}
+    try:
+        return model.edited(parameters=parameters), names
+    except InputError as error:
+        cause = model.structure.cause(error)
+        raise model.structure.refusal(f"{name} cannot change from step to step, because of {cause}") from None
 
 
 def unused_name(model: Setup, name: str) -> str:

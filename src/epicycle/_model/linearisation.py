@@ -125,7 +125,7 @@ def symbolic_terms(structure: Structure) -> tuple[list[Transfer], list[LinearInf
                 transfers.append(Transfer(place, flow.source, None, rate, True, False))
                 transfers.append(Transfer(place, flow.source, target, flow.gain * rate, False, True))
         elif flow.source not in infected and target and amount is not ZERO:
-            inflows.append(LinearInflow(place, target, flow.gain * amount, flow.new_infection))
+            inflows.append(LinearInflow(place, target, amount, flow.new_infection))
     kept = [inflow for inflow in inflows if inflow.new_infection and structure.is_large]
     transfers += _taken_apart(structure, [x for x in inflows if not (x.new_infection and structure.is_large)])
     return transfers, kept, {flow.key: base for flow, (base, _) in zip(flows, expansions, strict=True)}

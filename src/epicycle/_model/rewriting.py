@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from .._formulas.graph import Node
-from .structure import Structure
+from .structure import Flow, Structure
 
 
 def rates_of(structure: Structure) -> list[Node]:
@@ -30,15 +30,25 @@ def with_rates(structure: Structure, rates: Sequence[Node]) -> Structure:
 
 
 def rewritten(structure: Structure, change: Callable[[Sequence[Node]], Sequence[Node]]) -> Structure:
-    return with_rates(structure, change(rates_of(structure)))
+    """Its rates changed, and alike whatever its outcomes measure through time."""
+    timed = {name: x for name, x in structure.outcomes.items() if x.kind != "formula"}
+    formulas = change([outcome.formula for outcome in timed.values()])
+    new = {name: replace(x, formula=y) for (name, x), y in zip(timed.items(), formulas, strict=True)}
+    changed = with_rates(structure, change(rates_of(structure)))
+    return changed if new == timed else replace(changed, outcomes={**structure.outcomes, **new})
 
 
 def with_infections_scaled(structure: Structure, factor: Callable[[str], Node]) -> Structure:
-    """F times the factor of the compartment entered, and V as it is. It serves linear analyses alone."""
-    flows = tuple(
-        replace(flow, gain=flow.gain * factor(flow.target)) if flow.new_infection and flow.target else flow
-        for flow in structure.flows
-    )
+    """F times the factor of the compartment entered, and V as it is. Only the threshold reads a gain."""
+
+    def scaled(flow: Flow) -> Flow:
+        if not (flow.new_infection and flow.target):
+            return flow
+        if flow.source in structure.infected_set:  # its rate is part of V too
+            return replace(flow, gain=flow.gain * factor(flow.target))
+        return replace(flow, rate=flow.rate * factor(flow.target))
+
+    flows = tuple(map(scaled, structure.flows))
     kernel = tuple(replace(entry, rate=entry.rate * factor(entry.target)) for entry in structure.kernel)
     F, V = structure.matrices or ({}, {})
     F = {cell: rate * factor(cell[0]) for cell, rate in F.items()}

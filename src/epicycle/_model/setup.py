@@ -17,8 +17,10 @@ from .._calendar.clock import ISO_DATE
 from .._errors import InputError, suggestion
 from .._formulas.batch import Batch
 from .._formulas.expression import as_typed
-from .._formulas.graph import TIME_OF_YEAR, number, with_numbers
+from .._formulas.graph import TIME_OF_YEAR, ZERO, number, with_numbers
 from .groups import element_name, split_name
+from .importation import importation, without_imports
+from .naming import bare_key, in_words
 from .read.build import build
 from .read.forcings import file_of
 from .read.scope import Scope, at, checked_name, plain_number
@@ -107,6 +109,20 @@ class Setup:
 
     def _is_seasonal(self, name: str) -> bool:
         return bool(self.structure.meaning(name).uses & TIME_OF_YEAR)
+
+    def without_imports(self) -> Setup:
+        """Itself, or with a note the model without its imported cases."""
+        if not (flows := list(importation(self.structure))):
+            return self
+        places = list(dict.fromkeys(f'"{bare_key(flow)}"' for flow in flows))
+        note = (
+            f"The cases that {in_words(places)} would bring with no one infected count as imported. R0 "
+            f"leaves them out."
+        )
+        zeros = {name: value for name, value in self.numbers.items() if not value}
+        acts = any(x is not ZERO for x in with_numbers(list(importation(self.structure).values()), zeros))
+        notes = [*self.notes, note] if acts else self.notes
+        return replace(self, structure=without_imports(self.structure), notes=notes)
 
     def as_periodic(self) -> Setup:
         """The model that has the threshold: itself, or the whole years of its records as one period."""

@@ -11,6 +11,7 @@ from datetime import date
 
 from .._formulas.graph import ONE, SIDE, TIME, ZERO, Node, apply, state, substitute, total
 from .._formulas.impulses import Instant, impulses_in, with_impulses
+from .importation import without_imports
 from .rewriting import rewritten
 from .structure import STRETCH_START, Stretch, Structure, prepared_once, record_steps
 
@@ -114,7 +115,8 @@ def whole_years(structure: Structure) -> dict[int, tuple[float, float]]:
 
 @prepared_once
 def as_periodic(structure: Structure) -> Structure:
-    """The model that has the threshold: itself, or the whole years of its records as one period."""
+    """The model that has the threshold: without imported cases, and with any records as one period."""
+    structure = without_imports(structure)
     if not structure.records:
         return structure
     if not (years := list(whole_years(structure).values())):

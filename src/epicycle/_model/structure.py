@@ -81,6 +81,26 @@ class KernelEntry:
 
 
 @dataclass(frozen=True)
+class Outcome:
+    """A number that the user reads off the epidemic."""
+
+    kind: str  # total, peak, peak_time or level; or formula, of parameters and of `outcome_parameter`s
+    formula: Node = ZERO  # of time and compartments; ZERO where `flows` are measured
+    flows: tuple[str, ...] = ()  # their keys
+    span: tuple[Node, Node] | None = None  # None on the attractor. A level is read at its end.
+    written: str = ""  # what is measured, as in the file
+    part_of: str | None = None  # the outcome of which this is one group's part
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A random factor on a parameter: white with the intensity `size`, or drifting if it has a memory."""
+
+    size: Node
+    memory: Node | None = None
+
+
+@dataclass(frozen=True)
 class Record:
     """A forcing that keeps its own dates. Outside them its folded cycle takes over."""
 
@@ -130,6 +150,9 @@ class Structure:
     pulses: tuple[Pulse, ...] = ()
     groups: Groups = field(default_factory=Groups)
     may_be_reservoirs: tuple[str, ...] = ()  # what enters them looks like shedding, and counts as infection
+    outcomes: Mapping[str, Outcome] = field(default_factory=dict)  # each after those that it needs
+    scenarios: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # the values that each sets
+    noise: Mapping[str, Noise] = field(default_factory=dict)  # by parameter; only runs with chance have it
     description: str = ""
     labels: Mapping[str, str] = field(default_factory=dict)  # words for some names
     stretch: Stretch | None = None
@@ -233,6 +256,10 @@ class Structure:
 
 def curve_parameter(name: str) -> str:
     return f"#curve {name}"
+
+
+def outcome_parameter(name: str) -> str:
+    return f"#outcome {name}"
 
 
 def record_parameter(name: str) -> str:

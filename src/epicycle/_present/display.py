@@ -13,7 +13,11 @@ if TYPE_CHECKING:
 
 PRESENTERS = {  # NAME, by the class of the result
     "Bifurcations": "bifurcations",
+    "BestStart": "best_start",
+    "Comparison": "compare",
     "Control": "control",
+    "ControlPlan": "control_plan",
+    "ImportRisk": "import_risk",
     "Data": "data",
     "Endemic": "endemic",
     "Explanation": "explain",

@@ -36,31 +36,32 @@ def trajectories(
     spared: Collection[str] = (),
     since: tuple[Floats, Floats] | None = None,
 ) -> Trajectory:
-    """Solve for ascending times; nothing moves before the start. A point that fails has NaN and is marked.
+    """Solve for ascending times, which all points share or each has a row of. Nothing moves before the start.
+    A point that fails has NaN and is marked.
 
     The `spared` compartments may dip below 0, and are then given as 0. Without delays, `since` may
     give each sound point a later time, and its compartments then, in place of the start.
     """
     found = Trajectory(
-        *(np.full((batch.size, times.size, len(names)), np.nan) for names in (compartments, flows))
+        *(np.full((batch.size, times.shape[-1], len(names)), np.nan) for names in (compartments, flows))
     )
-    sound = np.flatnonzero(batch.sound)
+    sound, own = np.flatnonzero(batch.sound), np.broadcast_to(times, (batch.size, times.shape[-1]))
     if structure.delays:
         from .memory.curves import batched_trajectories
         from .memory.epidemic import delayed_trajectories
 
-        if sound.size > 1:
+        if sound.size > 1 and times.ndim == 1:
             found.states[sound], found.totals[sound], solved = batched_trajectories(
                 structure, batch.take(sound), times, compartments, flows, tolerance
             )
             sound = sound[~solved & batch.sound[sound]]
         for k in sound:
             found.states[k], found.totals[k] = delayed_trajectories(
-                structure, batch.point(k), times, compartments, flows, tolerance
+                structure, batch.point(k), own[k], compartments, flows, tolerance
             )
     elif sound.size:
         found.states[sound], found.totals[sound] = _undelayed(
-            structure, batch.take(sound), times, tuple(compartments), flows, tolerance, spared, since
+            structure, batch.take(sound), own[sound], tuple(compartments), flows, tolerance, spared, since
         )
     failed = ~batch.sound
     found.states[failed] = found.totals[failed] = np.nan
@@ -79,7 +80,7 @@ def _undelayed(
 ) -> tuple[Floats, Floats]:
     start, initial, moved = (*since, np.zeros(1)) if since else set_off(structure, batch)
     stops, timing = np.column_stack([start, np.maximum(times, start[:, None])]), flow_timing(structure)
-    span, at_start = (float(start.min()), float(times[-1])), np.zeros(1)
+    span, at_start = (float(start.min()), float(times[:, -1].max())), np.zeros(1)
     if moved.any():
         column = {flow.key: k for k, flow in enumerate(structure.flows)}
         first_row = np.cumsum(times >= start[:, None], axis=1) == 1
@@ -87,7 +88,7 @@ def _undelayed(
     schedule, fed = timing.schedule(batch, span), imported(structure, batch, span)
 
     def solve(stops: Floats, values: Floats, fed: Flags, names: tuple[str, ...]) -> tuple[Floats, Floats]:
-        states, totals = (np.empty((batch.size, times.size, len(wanted))) for wanted in (names, flows))
+        states, totals = (np.empty((*times.shape, len(wanted))) for wanted in (names, flows))
         for chosen, plain in by_coordinates(structure, values, fed):
             model, part = (
                 epidemic(structure, names, tuple((key,) for key in flows), plain),

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._batch.plan import quantities_of
 from ..._batch.quantities import Quantities
-from ..._batch.searching import own_r0
+from ..._batch.searching import own_r0, own_value
 from ..._errors import AccuracyError, InputError
 from ..._model.arguments import share_of
 from ..._model.factors import checked_scalable
@@ -20,8 +20,10 @@ from ..._model.setup import Setup
 from ..._threshold.estimates import TOLERANCE
 from ..readings import state_notes
 from ..result import Result, finite_or_none
+from .best_start import BestStart, best_start
 from .campaign import Campaign, campaign
 from .factor import Response, Side, scan
+from .plan import ControlPlan, control_plan
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,6 +46,8 @@ class Control(Result):
     _timing_matters: bool = field(default=False, repr=False)
     peak_case_r_before: float | None = None  # with `season`, which makes the factor bring this to 1
     introduce: dict[str, int] | None = None
+    best_value: float | None = None  # with a campaign, `r0` and `r0_before` under the names that any key has
+    value_before: float | None = None
 
     @property
     def _before(self) -> float:
@@ -67,39 +71,72 @@ class Control(Result):
 def control(
     model: ModelLike,
     *,
-    reduce: str | Iterable[str],
+    reduce: str | Iterable[str] | None = None,
     by: float | str | None = None,
     length: float | str | None = None,
     season: bool = False,
     introduce: Mapping[str, float | str] | None = None,
-) -> Control:
+    minimize: str | None = None,
+    schedule: Mapping[str, tuple[float | str, float | str]] | None = None,
+    steps: int | None = None,
+    budget: float | str | None = None,
+    cases: int | None = None,
+    count: str | Iterable[str] | None = None,
+) -> Control | BestStart | ControlPlan:
     """The constant factor on a parameter or a forcing that gives R0 = 1. Several share one factor.
 
     With `by` and `length`, also R0 when it is cut by that share for that long in every cycle, for each start.
     With `season`, the factor closes the season for the cases in `introduce`: it brings `peak_case_r` to 1.
+
+    `minimize` names the key that the campaign's start, or a schedule, is to make least; by default `r0`.
+    `schedule` maps a parameter to its range. It then gets the best value in each of `steps` equal steps (52),
+    and its integral over them is at most `budget`. `cases` and `count` are as in `risk`.
     """
     model = setup_of(model)
-    given = reduce if isinstance(reduce, Iterable) and not isinstance(reduce, str) else [reduce]
-    names = list(dict.fromkeys(checked_scalable(model, x) for x in given))
+    if season and (by is not None or minimize or schedule):
+        raise InputError(
+            "--season finds a constant factor, and takes no campaign. Leave out --by and --length."
+        )
+    if introduce and not (season or minimize):
+        raise InputError("--introduce applies only to --season. Add it, or leave the cases out.")
+    asked = quantities_of(
+        model, "peak_case_r" if season else minimize or "r0", introduce, cases, count, option="--minimize"
+    )
+    if len(asked.keys) > 1:
+        raise InputError('--minimize takes one key. To weigh several, add an outcome such as "a + 20 * b".')
+    if schedule:
+        if reduce or by is not None or length is not None:
+            raise InputError("--schedule takes the place of --reduce, --by and --length. Leave those out.")
+        return control_plan(model, schedule, steps, budget, asked)
+    if steps is not None or budget is not None:
+        raise InputError("--steps and --budget belong to a schedule. Add --schedule NAME=LO:HI.")
+    given = [reduce] if isinstance(reduce, str) or not isinstance(reduce, Iterable) else reduce
+    names = list(dict.fromkeys(checked_scalable(model, x) for x in given if x is not None))
     if not names:
-        raise InputError("--reduce: name at least one parameter or forcing.")
-    name = " and ".join(names)
+        raise InputError("--reduce: name at least one parameter or forcing. Or give --schedule.")
     if (by is None) != (length is None):
         raise InputError(
             'a campaign needs both its strength and its length, as in --by 0.8 --length "60 days".'
         )
     share = None if by is None else _checked_share(model, by)
     span = None if length is None else _checked_length(model, length)
-    if season and by is not None:
+    if season or asked.keys == ("r0",):
+        return _threshold_control(model.without_imports(), names, share, span, asked)
+    if not (share and span):
         raise InputError(
-            "--season finds a constant factor, and takes no campaign. Leave out --by and --length."
+            f"--minimize times a campaign, so add --by and --length. For the value of {names[0]} that gives "
+            f"some {minimize}, use `epicycle invert --outcome`."
         )
-    if introduce and not season:
-        raise InputError("--introduce applies only to --season. Add it, or leave the cases out.")
-    asked = quantities_of(model, "peak_case_r" if season else "r0", introduce)
+    return best_start(model, names, share, span, asked)
+
+
+def _threshold_control(
+    model: Setup, names: list[str], share: float | None, span: float | None, asked: Quantities
+) -> Control:
+    name, season = " and ".join(names), asked.keys != ("r0",)
     before, error = own_r0(model)
-    timed = campaign(model, names, share, span) if share and span else None
-    first = _own_value(model, asked) if season else before
+    timed = campaign(model, names, share, span, asked) if share and span else None
+    first = own_value(model, asked) if season else before
     response, error = Response(model, names, first, asked), TOLERANCE if season else error
     factor, notes = (1.0, []) if abs(first - 1) <= error else _factor(response, name, first)
     reached = None if factor is None else response.known[factor]
@@ -111,12 +148,12 @@ def control(
         reduce=name,
         r0_before=before,
         factor=factor,
-        r0=timed.best_r0 if timed else reached,
+        r0=timed.best_value if timed else reached,
         by=share,
         length=span,
         best_start=timed.best_start if timed else None,
         starts=timed.starts.tolist() if timed else [],
-        r0_by_start=[finite_or_none(r0) for r0 in timed.r0] if timed else [],
+        r0_by_start=[finite_or_none(r0) for r0 in timed.values] if timed else [],
         notes=[
             *model.notes,
             *state_notes(model),
@@ -128,13 +165,9 @@ def control(
         _timing_matters=bool(timed and timed.timing_matters),
         peak_case_r_before=first if season else None,
         introduce=dict(asked.introduce) if season else None,
+        best_value=timed.best_value if timed else None,
+        value_before=before if timed else None,
     )
-
-
-def _own_value(model: Setup, asked: Quantities) -> float:
-    answers = asked.all_at_once(model.structure, model.batch())
-    answers.raise_failure()
-    return float(answers.values[0, 0])
 
 
 def _checked_share(model: Setup, by: float | str) -> float:
@@ -202,8 +235,13 @@ def _why_none(sides: list[Side], name: str, before: float, measure: str) -> list
 
 def _campaign_notes(timed: Campaign, name: str, before: float) -> list[str]:
     notes = []
-    if timed.best_r0 > before * (1 + 1e-7):
+    if timed.best_value > before * (1 + 1e-7):
         notes.append(f"This change in {name} raises R0 whenever it starts. Try --by with the other sign.")
+    if not timed.timing_matters:
+        notes.append(
+            "R0 cannot choose the date of this campaign, though the date may change the number of cases. "
+            "Define those under [outcomes], and add --minimize with their name."
+        )
     if timed.obstacle:
         notes.append(
             f"Some starts have no R0, and the best is that of the others. One of them: {timed.obstacle}"

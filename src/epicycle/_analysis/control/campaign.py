@@ -1,4 +1,4 @@
-"""R0 under a campaign that is repeated in every cycle, for each date on which it could start.
+"""R0, or any key, under a campaign that is repeated in every cycle, for each date on which it could start.
 
 The starts are scanned evenly, and also where the campaign would begin or end at a jump in the seasons. The
 lowest few dips are then refined by Brent's method.
@@ -12,8 +12,8 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._batch.cost import is_slow
-from ..._batch.quantities import Answers
-from ..._batch.searching import r0_at
+from ..._batch.quantities import Answers, Quantities
+from ..._batch.searching import key_at
 from ..._errors import EpicycleError
 from ..._model.factors import CHANGE, CLOSES, OPENS, in_window
 from ..._model.rewriting import rates_of
@@ -27,30 +27,32 @@ _MOST_JUMPS = 30
 @dataclass(frozen=True)
 class Campaign:
     starts: Floats
-    r0: Floats  # for each; NaN where there is none
+    values: Floats  # for each; NaN where there is none
     best_start: float
-    best_r0: float
+    best_value: float
     timing_matters: bool
-    obstacle: EpicycleError | None  # of the first start without an R0
+    obstacle: EpicycleError | None  # of the first start without a value
 
 
-def campaign(model: Setup, names: Sequence[str], by: float, length: float) -> Campaign:
+def campaign(model: Setup, names: Sequence[str], by: float, length: float, asked: Quantities) -> Campaign:
     windowed, period = in_window(model, *names), model.period
 
     def at(starts: Floats) -> Answers:
         opens = starts % period
-        return r0_at(windowed, {CHANGE: np.full(starts.size, -by), OPENS: opens, CLOSES: opens + length})
+        return key_at(
+            windowed, asked, {CHANGE: np.full(starts.size, -by), OPENS: opens, CLOSES: opens + length}
+        )
 
-    starts = _even_starts(windowed)
+    starts = _even_starts(windowed, asked)
     tried = np.union1d(starts, _aligned_starts(model, length))
     found = at(tried)
-    r0, obstacle = found.values[0], next((error for _, error in sorted(found.failures.items())), None)
-    if obstacle and np.isnan(r0).all():
+    values, obstacle = found.values[0], next((error for _, error in sorted(found.failures.items())), None)
+    if obstacle and np.isnan(values).all():
         raise type(obstacle)(f"with {' and '.join(names)} times {1 - by:g} during the campaign: {obstacle}")
-    lowest = int(np.nanargmin(r0))
-    matters = bool(np.nanmax(r0) - r0[lowest] > _FLAT * r0[lowest])
-    lowest = lowest if matters else int(np.argmin(np.isnan(r0)))
-    best = [(float(r0[lowest]), float(tried[lowest]))]
+    lowest = int(np.nanargmin(values))
+    matters = bool(np.nanmax(values) - values[lowest] > _FLAT * abs(values[lowest]))
+    lowest = lowest if matters else int(np.argmin(np.isnan(values)))
+    best = [(float(values[lowest]), float(tried[lowest]))]
 
     def one(start: float) -> float:
         answer = at(np.array([start]))
@@ -62,18 +64,18 @@ def campaign(model: Setup, names: Sequence[str], by: float, length: float) -> Ca
         from scipy.optimize import minimize_scalar
 
         spacing = period / starts.size
-        for k in _dips(r0)[: 2 if is_slow(windowed.structure) else 4]:
+        for k in _dips(values)[: 2 if is_slow(windowed.structure, asked) else 4]:
             with suppress(EpicycleError):
                 bounds = (tried[k] - spacing, tried[k] + spacing)
                 minimize_scalar(one, bounds=bounds, options={"xatol": 1e-6 * period})
-    best_r0, best_start = min(best)
-    return Campaign(starts, r0[np.isin(tried, starts)], best_start, best_r0, matters, obstacle)
+    best_value, best_start = min(best)
+    return Campaign(starts, values[np.isin(tried, starts)], best_start, best_value, matters, obstacle)
 
 
-def _even_starts(model: Setup) -> Floats:
+def _even_starts(model: Setup, asked: Quantities) -> Floats:
     """Each day, or each week where a point is slow; where days make no sense, as many as in a year."""
     clock, period = model.structure.clock, model.period
-    unit, usual = ("week", 52) if is_slow(model.structure) else ("day", 365)
+    unit, usual = ("week", 52) if is_slow(model.structure, asked) else ("day", 365)
     count = round(period / clock.length(unit)) if clock.unit else 0
     if usual / 2 <= count <= 4 * usual:
         return np.arange(count) * clock.length(unit)
@@ -86,8 +88,8 @@ def _aligned_starts(model: Setup, length: float) -> Floats:
     return np.append(jumps, jumps - length) % model.period if jumps.size <= _MOST_JUMPS else np.empty(0)
 
 
-def _dips(r0: Floats) -> list[int]:
+def _dips(values: Floats) -> list[int]:
     """The local minima round the cycle, lowest first."""
-    heights = np.nan_to_num(r0, nan=np.inf)
+    heights = np.nan_to_num(values, nan=np.inf)
     (dips,) = np.nonzero((heights < np.roll(heights, 1)) & (heights <= np.roll(heights, -1)))
     return sorted(dips.tolist(), key=heights.__getitem__)

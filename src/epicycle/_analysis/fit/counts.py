@@ -9,11 +9,11 @@ import numpy as np
 
 from ..._arrays import Flags, Floats, Ints
 from ..._errors import InputError
+from ..._model.observed import Observed
 from ..._model.setup import Setup
 from ..._model.structure import Structure
 from ..._tables.series import Series
 from ..._tables.words import rows_named
-from .observed import Observed
 
 _LARGEST = 1e12  # beyond it the terms of the log-likelihood cancel to noise
 

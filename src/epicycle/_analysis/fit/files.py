@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._model.model import ModelLike, setup_of
+from ..._model.observed import Observed, read_observe
 from ..._model.setup import Setup
 from ..._outbreak.size.theorem import r0_if_any
 from ..._tables.decoding import read_text
@@ -18,7 +19,6 @@ from ..result import Estimate
 from .counts import Counts
 from .fitting import labelled
 from .likelihood import true_totals
-from .observed import Observed, read_observe
 from .record import (
     FORMAT,
     LEVELS,

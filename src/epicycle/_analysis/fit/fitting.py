@@ -18,6 +18,7 @@ from ..._formulas.program import Program
 from ..._model.arguments import Progress, Time, checked_seed, checked_threads, whole_number
 from ..._model.dependence import names_in
 from ..._model.model import ModelLike, setup_of
+from ..._model.observed import Observe, Observed, cautions_on, read_observe
 from ..._model.setup import Setup
 from ..._tables.options import ReadOptions
 from ..._tables.writing import write_table
@@ -27,7 +28,6 @@ from .estimation import Estimation, estimate
 from .forecast import columns_ahead, forecast_rows, scores_of
 from .hub import Hub, Words
 from .likelihood import Likelihood
-from .observed import Observe, Observed, cautions_on, read_observe
 from .posterior.sampling import walk
 from .posterior.summary import summary
 from .reading import By, notes_on, read_observed

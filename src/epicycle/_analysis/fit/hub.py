@@ -9,9 +9,9 @@ from datetime import date, timedelta
 from typing import TYPE_CHECKING, Self
 
 from ..._errors import InputError
+from ..._model.observed import Observed
 from ..._model.setup import Setup
 from .counts import Column
-from .observed import Observed
 from .record import ForecastRow
 from .unknowns import by_series, for_each_series
 

@@ -20,6 +20,7 @@ from ..._batch.cost import is_pointwise
 from ..._formulas.batch import Batch
 from ..._formulas.program import Program
 from ..._model.checks import check_for_simulation
+from ..._model.observed import PULSE, Observed
 from ..._model.setup import Setup
 from ..._model.stretches import as_periodic, whole_years
 from ..._model.structure import Structure, prepared_once
@@ -27,7 +28,6 @@ from ..._solve.disease_free import disease_free
 from ..._solve.trajectory import trajectories
 from ..._threshold.auto import thresholds
 from .counts import Counts
-from .observed import PULSE, Observed
 from .unknowns import Unknowns
 
 NO_CASES = 1e-200  # stands for a mean of 0, so that the search can still rank such points

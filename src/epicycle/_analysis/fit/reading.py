@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from ..._errors import InputError, suggestion
+from ..._model.observed import Observed, matches, only_gains, split_assignment
 from ..._model.structure import Structure
 from ..._tables.by_label import read_by_label
 from ..._tables.options import ReadOptions
 from ..._tables.series import ROUTINE, Series, read_series
-from .observed import Observed, matches, only_gains, split_assignment
 
 By = str | Sequence[str] | Mapping[str, str] | None
 Read = list[tuple[Observed, Series]]

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, NotRequired, TypedDict
 
 from ..._arrays import AnyArray
 from ..._model.model import Model
+from ..._model.observed import Observed
 from ..._model.setup import Setup
 from ..._plain import plain
 from ..result import Estimate, Result
-from .observed import Observed
 from .saving import save_model
 
 if TYPE_CHECKING:

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.stats import nbinom, poisson
 
+from ..._model.observed import Observed
 from ..._model.setup import Setup
 from ..data import shown_time
 from ..result import finite_or_none
 from .counts import Column
 from .likelihood import true_totals
-from .observed import Observed
 from .record import Row
 
 

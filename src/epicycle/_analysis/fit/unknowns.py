@@ -16,11 +16,11 @@ from ..._errors import InputError, suggestion
 from ..._model.arguments import Time, range_of, share_of
 from ..._model.dependence import dynamics_of, names_in, names_in_use
 from ..._model.factors import as_numbers
+from ..._model.observed import Observed
 from ..._model.read.scope import at, plain_number
 from ..._model.setup import Setup
 from ..._model.structure import Structure
 from ..._tables.words import folded
-from .observed import Observed
 
 Range = tuple[float, float]
 

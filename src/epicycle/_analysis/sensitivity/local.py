@@ -1,12 +1,12 @@
-"""Elasticities of R0 at the model's own values: to each parameter, and to each week."""
+"""Elasticities of R0, or of any key, at the model's own values: to each parameter, and to each week."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from ..._batch.quantities import Answers
-from ..._batch.searching import Nearby, r0_nearby
+from ..._batch.quantities import Answers, Quantities
+from ..._batch.searching import Nearby, key_nearby
 from ..._errors import InputError
 from ..._model.dependence import names_in_use
 from ..._model.factors import CHANGE, CLOSES, OPENS, in_window, scalable_names, with_factor
@@ -18,7 +18,11 @@ def elasticities(
     model: Setup, nearby: Nearby | None = None
 ) -> tuple[dict[str, float | None], float, list[str]]:
     """By parameter and forcing; the largest error among them; and notes on those that are special."""
-    structure, numbers, nearby = model.structure, model.numbers, nearby or r0_nearby(model, TOLERANCE)
+    structure, numbers, nearby = (
+        model.structure,
+        model.numbers,
+        nearby or key_nearby(model, Quantities(("r0",), tolerance=TOLERANCE)),
+    )
     found: dict[str, float | None] = dict.fromkeys(scalable_names(model), 0.0)
     acting = [
         name for name in found if name not in numbers or (numbers[name] and name in names_in_use(structure))
@@ -61,11 +65,13 @@ def week_edges(model: Setup) -> Floats:
     return np.linspace(0, model.period, (weeks if 4 <= weeks <= 220 else 52) + 1)
 
 
-def weekly_elasticities(model: Setup, name: str | None, edges: Floats, r0: float, nearby: Nearby) -> Slopes:
+def weekly_elasticities(
+    model: Setup, name: str | None, edges: Floats, value: float, nearby: Nearby
+) -> Slopes:
     """To a parameter, or with None to all transmission, when it is scaled in one week of every cycle."""
     windowed = in_window(model, name)
 
     def evaluate(weeks: Ints, factors: Floats) -> Answers:
         return nearby(windowed, {CHANGE: factors - 1, OPENS: edges[weeks], CLOSES: edges[weeks + 1]})
 
-    return gentle_slopes(evaluate, edges.size - 1, r0)
+    return gentle_slopes(evaluate, edges.size - 1, value)

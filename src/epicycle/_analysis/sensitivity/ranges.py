@@ -1,4 +1,4 @@
-"""How R0 responds over ranges of parameters, each drawn evenly and independently of the others.
+"""How R0, or any key, responds over ranges of parameters, each drawn evenly and independently of the others.
 
 A partial rank correlation is the correlation of the ranks of R0 and of one parameter, once the linear effect
 of the others' ranks is removed; it misses a response that rises and falls. Sobol indices are shares of the
@@ -13,6 +13,7 @@ import numpy as np
 from ..._arrays import Floats, Ints
 from ..._batch.designs import Sample
 from ..._batch.job import Job
+from ..._batch.meanings import subject_of
 from ..._batch.quantities import Quantities
 from ..._batch.runners import answers_at
 from ..._model.arguments import Progress, usable_cores
@@ -27,7 +28,12 @@ Estimates = dict[str, Estimate]
 
 
 def indices(
-    model: Setup, ranges: Mapping[str, tuple[float, ...]], samples: int, seed: int, progress: Progress | None
+    model: Setup,
+    asked: Quantities,
+    ranges: Mapping[str, tuple[float, ...]],
+    samples: int,
+    seed: int,
+    progress: Progress | None,
 ) -> tuple[Estimates, Estimates, Estimates] | None:
     """Partial rank correlations, first-order and total Sobol indices; None if R0 stays the same."""
     count = len(ranges)
@@ -36,13 +42,15 @@ def indices(
         list(Sample(twice, samples, seed).reader()(np.arange(samples)).values()), (2, count, -1)
     )
     mixed = [np.where(np.arange(count)[:, None] == k, B, A) for k in range(count)]
-    r0 = _r0(model, dict(zip(ranges, np.hstack([A, B, *mixed]), strict=True)), progress).reshape(-1, samples)
-    if np.ptp(r0) <= _FLAT * r0.max():
+    answers = _values(
+        model, asked, dict(zip(ranges, np.hstack([A, B, *mixed]), strict=True)), progress
+    ).reshape(-1, samples)
+    if np.ptp(answers) <= _FLAT * np.abs(answers).max():
         return None
     random = np.random.default_rng(seed)
 
     def statistics(chosen: slice | Ints) -> Floats:
-        points, values = np.hstack([A[:, chosen], B[:, chosen]]), r0[:, chosen]
+        points, values = np.hstack([A[:, chosen], B[:, chosen]]), answers[:, chosen]
         return np.vstack([partial_rank_correlations(points, values[:2].ravel()), _sobol(values)])
 
     value = statistics(slice(None))
@@ -56,13 +64,16 @@ def indices(
     return prcc, first, total
 
 
-def _r0(model: Setup, columns: Mapping[str, Floats], progress: Progress | None) -> Floats:
-    answers = answers_at(Job(model, Quantities(("r0",))), columns, usable_cores(), progress)
+def _values(
+    model: Setup, asked: Quantities, columns: Mapping[str, Floats], progress: Progress | None
+) -> Floats:
+    answers = answers_at(Job(model, asked), columns, usable_cores(), progress)
     for row, error in sorted(answers.failures.items()):
         where = ", ".join(f"{name} = {values[row]:.6g}" for name, values in columns.items())
         raise type(error)(
-            f"{len(answers.failures):,} of {answers.values.size:,} points within --vary have no R0, and the "
-            f"indices need them all. Narrow the ranges. At {where}: {error}"
+            f"{len(answers.failures):,} of {answers.values.size:,} points within --vary have no "
+            f"{subject_of(asked.keys[0], model.structure).removeprefix('the ')}, and the indices need "
+            f"them all. Narrow the ranges. At {where}: {error}"
         )
     return answers.values.ravel()
 
@@ -83,11 +94,15 @@ def partial_rank_correlations(points: Floats, outcome: Floats) -> Floats:
     return np.asarray(np.sign(coefficients) * np.sqrt(own / np.maximum(own + unexplained, rounding)))
 
 
-def _sobol(r0: Floats) -> Floats:
+def _sobol(answers: Floats) -> Floats:
     from scipy.stats import sobol_indices
 
     # SciPy fails on a single parameter, so one without effect goes in front and is dropped.
-    runs = {"f_A": r0[None, 0].copy(), "f_B": r0[None, 1].copy(), "f_AB": np.delete(r0, 1, axis=0)[:, None]}
+    runs = {
+        "f_A": answers[None, 0].copy(),
+        "f_B": answers[None, 1].copy(),
+        "f_AB": np.delete(answers, 1, axis=0)[:, None],
+    }
     with np.errstate(all="ignore"):
-        found = sobol_indices(func=runs, n=r0.shape[1])
+        found = sobol_indices(func=runs, n=answers.shape[1])
     return np.reshape([found.first_order, found.total_order], (2, -1))[:, 1:]

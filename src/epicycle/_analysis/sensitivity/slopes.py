@@ -1,4 +1,4 @@
-"""Slopes of log R0 against the logarithm of a factor, by differences.
+"""Slopes of log R0, or of any key in its place, against the logarithm of a factor, by differences.
 
 With g(s) = log R0(exp s) at s = 0, ±h, ±2h the central formula has order 4. Where one side is not a valid
 model, as at a seasonal amplitude of 1, the other side is taken to 3h, with order 3. The gap between two
@@ -36,8 +36,8 @@ def slopes(evaluate: Evaluate, count: int) -> Slopes:
         found = evaluate(which, np.exp(shifts))
         for row, error in found.failures.items():
             refusals[int(which[row])] = str(error)
-        r0 = np.where(found.values[0] > 0, found.values[0], np.nan)
-        return np.log(r0), found.values[1] / r0
+        size = np.where(found.values[0] != 0, np.abs(found.values[0]), np.nan)
+        return np.log(size), found.values[1] / size
 
     active, centre = np.arange(count), logs(np.zeros(1, np.int64), np.zeros(1))
     for step in _FIRST_STEP / 8.0 ** np.arange(3):
@@ -53,13 +53,13 @@ def slopes(evaluate: Evaluate, count: int) -> Slopes:
     return Slopes(np.where(unknown, np.nan, values), np.where(unknown, np.nan, errors), causes)
 
 
-def gentle_slopes(evaluate: Evaluate, count: int, r0: float) -> Slopes:
+def gentle_slopes(evaluate: Evaluate, count: int, value: float) -> Slopes:
     """The same at half the cost where R0 bends so little that two points will do, as it does for a week."""
     shifts = np.array([[-_GENTLE_STEP], [_GENTLE_STEP]])
     found = evaluate(np.tile(np.arange(count), 2), np.exp(shifts).repeat(count)).values.reshape(2, 2, count)
     with np.errstate(all="ignore"):
-        left, right = np.log(found[0] / r0) / shifts
-        values, errors = (left + right) / 2, (found[1] / found[0]).mean(axis=0) / _GENTLE_STEP
+        left, right = np.log(found[0] / value) / shifts
+        values, errors = (left + right) / 2, np.abs(found[1] / found[0]).mean(axis=0) / _GENTLE_STEP
         (rest,) = np.nonzero(~(np.abs(right - left) < _GENTLE_STEP / 2))
     values[np.abs(values) <= errors] = 0
     if not rest.size:
@@ -96,7 +96,7 @@ def _differences(
 
 def _cause(left: float, right: float, refusal: str | None) -> str:
     if abs(left - right) > _USELESS:
-        return f"R0 has a corner there, with the slope {left:.4g} going down and {right:.4g} going up."
+        return f"there is a corner, with the slope {left:.4g} going down and {right:.4g} going up."
     if refusal and np.isnan(left) and np.isnan(right):
         return f"the smallest change gives no answer ({refusal.rstrip('.')})."
-    return "R0 does not change smoothly with it there."
+    return "the change is not smooth there."

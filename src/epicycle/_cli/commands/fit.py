@@ -6,8 +6,8 @@ import typer
 import epicycle
 
 from ..._analysis.examples import table_or_example
-from ..._analysis.fit.observed import split_assignment
 from ..._analysis.fit.saving import check_model_destination, check_table_destinations
+from ..._model.observed import split_assignment
 from ..options import (
     JsonOption,
     ModelArgument,

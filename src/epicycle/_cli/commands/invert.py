@@ -4,7 +4,7 @@ import typer
 
 import epicycle
 
-from ..options import ranges
+from ..options import CasesOption, CountOption, IntroduceOption, assignments, introductions, joined, ranges
 from ..question import question
 
 
@@ -21,6 +21,21 @@ def command(
         float | None,
         typer.Option(metavar="RATE", help="The growth rate at the start, per unit of the model's time."),
     ] = None,
+    outcome: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="An outcome or another key, and its value.")
+    ] = None,
+    introduce: IntroduceOption = None,
+    cases: CasesOption = None,
+    count: CountOption = None,
 ) -> epicycle.Result:
-    """The values of a parameter, and of R0, that give an observed final size or early growth."""
-    return epicycle.invert(model, ranges(search, "--for"), final_size=final_size, early_growth=early_growth)
+    """The values of a parameter, and of R0, that give a final size, an early growth or an outcome."""
+    return epicycle.invert(
+        model,
+        ranges(search, "--for"),
+        final_size=final_size,
+        early_growth=early_growth,
+        outcome=assignments(outcome, "--outcome", "KEY=VALUE"),
+        introduce=introductions(introduce),
+        cases=cases,
+        count=joined(count),
+    )

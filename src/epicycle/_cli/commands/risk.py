@@ -29,8 +29,14 @@ def command(
     ] = None,
     cases: CasesOption = None,
     count: CountOption = None,
+    first: Annotated[
+        str | None, typer.Option("--from", metavar="T", help="Count the model's imported cases from then.")
+    ] = None,
+    to: Annotated[
+        str | None, typer.Option(metavar="T", help="And until then; by default for a period.")
+    ] = None,
 ) -> epicycle.Result:
-    """The season, and the chance of an outbreak, by the date on which cases arrive."""
+    """The season, and the chance of an outbreak, by date of arrival or from imported cases."""
     return epicycle.risk(
         model,
         introduce=introductions(introduce),
@@ -38,4 +44,6 @@ def command(
         within=within,
         cases=cases,
         count=joined(count),
+        from_=first,
+        to=to,
     )

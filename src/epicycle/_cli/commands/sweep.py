@@ -11,8 +11,8 @@ import typer
 
 from ..._analysis.examples import grids_or_examples
 from ..._analysis.result import rows_of
-from ..._batch.quantities import KEYS
 from ..._errors import InputError
+from ..._model.keys import KEYS
 from ..._plain import plain, printable
 from ..._threshold.estimates import TOLERANCE
 from ..options import (
@@ -45,7 +45,8 @@ _KEYS = ", ".join(KEYS)
 def command(
     model: ModelArgument,
     get: Annotated[
-        list[str] | None, typer.Option(metavar="KEY,...", help=f"What to report: {_KEYS}. By default, r0.")
+        list[str] | None,
+        typer.Option(metavar="KEY,...", help=f"What to report: outcomes, or {_KEYS}. By default, r0."),
     ] = None,
     vary: Annotated[
         list[str] | None,

@@ -20,6 +20,7 @@ from .group_scope import MOST_COMPARTMENTS, GroupScope
 from .group_values import read_groups
 from .kernel_table import read_kernel
 from .linear_table import read_matrices
+from .outcomes import read_outcomes, read_scenarios
 from .period import period_of
 from .pulses import read_pulses, with_pulses
 from .scope import TOP_LEVEL_KEYS, Scope, at, checked_keys, checked_name, misplaced
@@ -28,7 +29,7 @@ from .words import description_of, labels_of
 
 KINDS = ("flows", "equations", "linear", "kernel")
 _MOST_WITH_MEMORY = 2000  # compartments
-_TABLES = ("groups", "parameters", "initial", "forcing", "pulses", "labels", *KINDS)
+_TABLES = ("groups", "parameters", "initial", "forcing", "pulses", "labels", "outcomes", "scenarios", *KINDS)
 
 
 def build(source: Mapping[str, Any], label: str, folder: Path) -> tuple[Structure, dict[str, Any], list[str]]:
@@ -81,6 +82,7 @@ def _build(
     for place, function in scope.callables.items():
         with at(place):
             forcings[curve_parameter(place)] = tabulated(function, place, period)
+    named = [name for table in ("parameters", "outcomes", "scenarios") for name in tables[table]]
     structure = Structure(
         label=label,
         name=str(source.get("name", Path(label).stem)),
@@ -98,10 +100,13 @@ def _build(
         pulses=pulses,
         groups=scope.groups,
         description=description_of(source),
-        labels=labels_of(tables["labels"], [*compartments, *scope.definitions, *tables["parameters"]]),
+        labels=labels_of(tables["labels"], [*compartments, *scope.definitions, *named]),
+        scenarios=read_scenarios(tables["scenarios"], tables["parameters"]),
         **dynamics,
     )
     structure = _with_shedding(structure, source, reservoirs)
+    if tables["outcomes"]:
+        structure = replace(structure, outcomes=read_outcomes(tables["outcomes"], scope, structure))
     if len(compartments) > _MOST_WITH_MEMORY and not structure.is_large:
         raise InputError(
             f"there are {len(compartments):,} compartments; with delays the limit is {_MOST_WITH_MEMORY:,}."

@@ -203,6 +203,10 @@ class Scope:
         with at(place):
             return self._resolved(self._written(value, place), [])
 
+    def resolved(self, written: Node) -> Node:
+        """The meaning of a parsed formula."""
+        return self._resolved(written, [])
+
     def read_constant(self, value: object, place: str) -> Node:
         meaning = self.read(value, place)
         if meaning.uses & ~PARAMETERS:

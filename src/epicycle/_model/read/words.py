@@ -32,6 +32,9 @@ def labels_of(table: Mapping[str, Any], names: Collection[str]) -> dict[str, str
                     raise misplaced(name, "labels")
                 near = near_name(name, sorted(known))
                 fix = f" Did you mean {near!r}?" if near else ""
-                raise InputError(f"{name} is not a compartment, a parameter or a forcing.{fix}")
+                raise InputError(
+                    f"{name} is not a compartment, a parameter or a forcing, nor an outcome or a "
+                    f"scenario.{fix}"
+                )
             labels[name] = " ".join(_text(value, f'{name} = "mosquitoes"').split())
     return {name: words for name, words in labels.items() if words}

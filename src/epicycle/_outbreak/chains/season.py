@@ -114,16 +114,28 @@ class Counting:
         self._check_settled(point, found[None])
         return found[place], noise[place]
 
-    def chance_summaries(self, batch: Batch, cases: int) -> Floats:
-        """The mean of that chance over the period, and its peak."""
-        found, tail = np.zeros((2, batch.size)), Tail(cases, self.tolerance, self._solver.NOISE)
+    def chances_of_each(self, batch: Batch, cases: int, times: Floats) -> Floats:
+        """The same with no limit in time, for many points and times [point or 1, time] in the period."""
+        found = np.zeros((batch.size, times.shape[1]))
+        for points, tail, function in self._in_parts(batch, cases):
+            own = times[points] if len(times) > 1 else times
+            found[points] = tail.widened(partial(function.ever, own))[0].reshape(points.size, -1)
+        self._check_settled(batch, found)
+        return found
+
+    def _in_parts(self, batch: Batch, cases: int) -> Iterator[tuple[Ints, Tail, Any]]:
+        """Sets of points that fit in memory, each with its generating function."""
+        tail = Tail(cases, self.tolerance, self._solver.NOISE)
         size = max(1, int(_NUMBERS_AT_ONCE / (tail.used * 1000 * len(self.structure.infected))))
         for some in np.split(np.arange(batch.size), range(size, batch.size, size)):
             for chosen, function in self._generating(batch.take(some), tail.step_tolerance):
-                points = some[chosen]
-                found[:, points] = self._summaries(
-                    batch.take(points), Tail(cases, self.tolerance, self._solver.NOISE), function
-                )
+                yield some[chosen], Tail(cases, self.tolerance, self._solver.NOISE), function
+
+    def chance_summaries(self, batch: Batch, cases: int) -> Floats:
+        """The mean of that chance over the period, and its peak."""
+        found = np.zeros((2, batch.size))
+        for points, tail, function in self._in_parts(batch, cases):
+            found[:, points] = self._summaries(batch.take(points), tail, function)
         return found
 
     def _summaries(self, batch: Batch, tail: Tail, function: Any) -> Floats:

@@ -1,5 +1,7 @@
 """The mean and the peak of the risk over the period, for a batch of points."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,10 +10,9 @@ from ..._arrays import Floats, Ints
 from ..._errors import EpicycleError
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure
-from ..._model.timing import Schedule
 from ..._solve.averaged import timing
 from ..._solve.disease_free import with_orbit_curves
-from ..._solve.peaks import Course, quadrature, sample_times
+from ..._solve.peaks import Course, quadrature
 from ..._threshold import auto
 from ..._threshold.estimates import TOLERANCE
 from .cycle import PeriodicRisk
@@ -23,61 +24,73 @@ from .without_ages import Chains, backward
 _POINTS_AT_ONCE = 512
 
 
-def risk_summaries(structure: Structure, batch: Batch, introduce: Introduction) -> tuple[Floats, Floats]:
-    """For a batch from `disease_free`. A point that fails has NaN, and is marked there."""
-    summaries = np.zeros((2, batch.size))
+RiskAt = Callable[[Ints, Floats], Floats]  # for some points, and ascending times [point, time] in the period
+
+
+def _risks(structure: Structure, batch: Batch, introduce: Introduction) -> Iterator[tuple[Ints, RiskAt]]:
+    """Sets of points at which a chain can go on for ever, each with the chance that it does."""
     if batch.size:
         found = auto.thresholds(structure, batch)
         above = np.flatnonzero((found.r0 - found.r0_error > 1) & batch.sound)
         solve, size = (_with_ages, 1) if auto.has_ages(structure) else (_without_ages, _POINTS_AT_ONCE)
         for first in range(0, above.size, size):
             points = above[first : first + size]
-            summaries[:, points] = solve(structure, batch.take(points), introduce)
+            for chosen, risk_at in solve(structure, batch.take(points), introduce):
+                yield points[chosen], risk_at
+
+
+def risk_summaries(structure: Structure, batch: Batch, introduce: Introduction) -> tuple[Floats, Floats]:
+    """For a batch from `disease_free`. A point that fails has NaN, and is marked there."""
+    summaries = np.zeros((2, batch.size))
+    for points, risk_at in _risks(structure, batch, introduce):
+        some = batch.take(points)
+        times, weights = quadrature(structure, some, timing(structure).schedule(some), TOLERANCE)
+        risks = risk_at(np.arange(some.size), np.broadcast_to(times, (some.size, times.shape[1])))
+        at = partial(_at_one_time, risk_at)
+        peaks = Course(structure.period, times, risks, at, TOLERANCE).peaks()[1]
+        summaries[:, points] = np.minimum((risks * weights).sum(axis=1), peaks), peaks
     summaries[:, ~batch.sound] = np.nan
     return summaries[0], summaries[1]
 
 
-def _without_ages(structure: Structure, batch: Batch, introduce: Introduction) -> Floats:
-    summaries, batch = np.zeros((2, batch.size)), with_orbit_curves(structure, batch)
+def _at_one_time(risk_at: RiskAt, points: Ints, times: Floats) -> Floats:
+    return risk_at(points, times[:, None])[:, 0]
+
+
+def risks_of_each(structure: Structure, batch: Batch, introduce: Introduction, times: Floats) -> Floats:
+    """The risk [point, time], for ascending times [point or 1, time] in the period."""
+    found = np.zeros((batch.size, times.shape[1]))
+    for points, risk_at in _risks(structure, batch, introduce):
+        found[points] = risk_at(np.arange(points.size), np.broadcast_to(times, found.shape)[points])
+    return found
+
+
+def _without_ages(
+    structure: Structure, batch: Batch, introduce: Introduction
+) -> Iterator[tuple[Ints, RiskAt]]:
+    batch = with_orbit_curves(structure, batch)
     schedule = timing(structure).schedule(batch)
     for alike, reach in reaches(structure, batch, schedule, introduce):
         for chosen, members in lasting(structure, batch.take(alike), schedule.take(alike), reach):
             points, process = alike[chosen], Process(members, tuple(introduce.items()))
-            summaries[:, points] = _of_process(structure, process, batch.take(points), schedule.take(points))
-    return summaries
+            equations = backward(structure, process, batch.take(points), schedule.take(points), [False])
+            yield points, partial(_of_cycle, process, PeriodicRisk(equations, np.empty(0)))
 
 
-def _of_process(structure: Structure, process: Process, batch: Batch, schedule: Schedule) -> Floats:
-    cycle = PeriodicRisk(backward(structure, process, batch, schedule, [False]), np.empty(0))
-
-    def risk_at(points: Ints, times: Floats) -> Floats:
-        return chance_of_any(dict(process.introduced), process.by_name(cycle.at(points, times)))
-
-    times = sample_times(structure, batch, schedule, TOLERANCE)
-    risks = risk_at(np.arange(batch.size), np.broadcast_to(times, (batch.size, times.shape[1]))[:, ::-1])
-    course = Course(
-        structure.period, times, risks[:, ::-1], lambda x, at: risk_at(x, at[:, None])[:, 0], TOLERANCE
-    )
-    peaks = course.peaks()[1]
-    return np.array([np.minimum(np.exp(cycle.log_mean), peaks), peaks])
+def _of_cycle(process: Process, cycle: PeriodicRisk, points: Ints, times: Floats) -> Floats:
+    return chance_of_any(dict(process.introduced), process.by_name(cycle.at(points, times[:, ::-1])))[:, ::-1]
 
 
-def _with_ages(structure: Structure, point: Batch, introduce: Introduction) -> Floats:
+def _with_ages(structure: Structure, point: Batch, introduce: Introduction) -> Iterator[tuple[Ints, RiskAt]]:
     from .renewal import outbreak_chances
 
-    def risk_at(_: object, times: Floats) -> Floats:
-        return chance_of_any(introduce, chances(times))
-
     try:
-        times, weights = quadrature(structure, point, timing(structure).schedule(point), TOLERANCE)
-        chances = outbreak_chances(structure, point, times[0], introduce)
-        risks = risk_at(0, times[0])[None]
-        return np.array(
-            [risks @ weights[0], Course(structure.period, times, risks, risk_at, 10 * TOLERANCE).peaks()[1]]
-        )
+        checked = quadrature(structure, point, timing(structure).schedule(point), TOLERANCE)[0][0]
+        chances = outbreak_chances(structure, point, checked, introduce)
     except EpicycleError as error:
         point.refuse(error)
-        return np.full((2, 1), np.nan)
+        return
+    yield np.zeros(1, np.int64), lambda _, at: chance_of_any(introduce, chances(at.ravel())).reshape(at.shape)
 
 
 def chains_from(structure: Structure, point: Batch, introduce: Introduction, times: Floats) -> Any:

@@ -38,6 +38,7 @@ class Attractor:
     _each: Floats = field(repr=False, compare=False)  # the infections in each period that was looked at
     _times: Floats = field(repr=False, compare=False)
     _logs: Floats = field(repr=False, compare=False)  # of the infected at those times
+    _reached: tuple[float, Floats] = field(repr=False, compare=False)  # a time on it, and the compartments
 
 
 def described_attractors(
@@ -115,6 +116,7 @@ def _drawn(
                 mean=mean,
                 share=fate.starts / starts[fate.point] if starts[fate.point] else None,
                 periods=fate.periods * f.stride,
+                reached=(0.0, np.maximum(whole.values(first[rows][-1], names), 0)),
             )
         )
     return found
@@ -134,6 +136,7 @@ def attractor(
     mean: dict[str, float | None],
     share: float | None,
     periods: int,
+    reached: tuple[float, Floats],
 ) -> Attractor:
     """From `logs` [period, sample] of the infected at `times`. A cycle is turned to its largest period."""
     count, repeats = len(infections), kind == CYCLE
@@ -151,6 +154,7 @@ def attractor(
         mean={name: x and x * (x > 1e-270) for name, x in mean.items()},
         share_of_starts=share,
         periods_run=periods,
+        _reached=reached,
         _each=infections,
         _times=(np.roll(times, -turn, axis=0) + period * np.arange(count)[:, None]).ravel(),
         _logs=np.roll(logs, -turn, axis=0).ravel(),

@@ -85,6 +85,7 @@ def delayed_attractor(structure: Structure, point: Batch, infected: tuple[str, .
             mean=mean,
             share=None,
             periods=count,
+            reached=(float(edges[0]), run.states(structure.compartments, edges[:1])[0]),
         )
 
     return refined(ages, solve, _differ, _ACCURACY)[0]

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from ..._errors import InputError
 from ..text.layout import figure
 
 # Okabe and Ito's colours, without the yellow. Lines differ in their dashes too, for print in grey.
@@ -43,6 +44,18 @@ def new_axes() -> Axes:
     from matplotlib import pyplot
 
     return pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+
+
+def panels(ax: Axes, heights: Sequence[float]) -> list[Axes]:
+    """Axes one above the other in the place of `ax`, which becomes the first. They share their time axis."""
+    if (place := ax.get_subplotspec()) is None:
+        raise InputError("this picture has several panels, so it needs axes from subplots.")
+    grid = place.subgridspec(len(heights), 1, height_ratios=heights)
+    ax.set_subplotspec(grid[0])
+    found = [ax, *(ax.figure.add_subplot(grid[k], sharex=ax) for k in range(1, len(heights)))]
+    for upper in found[:-1]:
+        upper.tick_params(labelbottom=False)
+    return found
 
 
 def width_in_letters(ax: Axes) -> float:

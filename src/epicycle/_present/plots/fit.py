@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..._analysis.fit.observed import Observed
 from ..._analysis.fit.record import Fit, posterior_key
 from ..._arrays import Floats
+from ..._model.observed import Observed
 from ..text.fit import what_is_observed
 from ..text.layout import beside_one, figure
 from . import canvas

@@ -3,6 +3,7 @@
 from matplotlib.axes import Axes
 
 from ..._analysis.invert import Inversion
+from ..._batch.meanings import heading_of
 from ..text.layout import figure, percent
 from . import canvas
 
@@ -22,7 +23,13 @@ def draw(result: Inversion, ax: Axes) -> Axes:
     ax.set_xlim(values[0], values[-1])
     ax.set_xlabel(canvas.literal(result.parameter))
     unit = result._model.structure.clock.unit or "unit of time"
-    ax.set_ylabel("Share infected by the end" if is_size else f"Early growth rate (per {unit})")
+    labels = {
+        "final size": "Share infected by the end",
+        "early growth rate": f"Early growth rate (per {unit})",
+    }
+    ax.set_ylabel(
+        labels.get(result._quantity) or canvas.literal(heading_of(result._quantity, result._model.structure))
+    )
     canvas.as_numbers(ax.xaxis)
     (canvas.as_percent if is_size else canvas.as_numbers)(ax.yaxis)
     noun = "values" if count > 1 else "value"

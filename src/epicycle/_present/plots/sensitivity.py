@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from ..._analysis.sensitivity import Sensitivity
 from ..._model.naming import worded
-from ..text.sensitivity import ranked
+from ..text.sensitivity import measure, ranked
 from . import canvas
 from .canvas import BLUE, INK, RED
 from .time_axis import interval_name, season_axis
@@ -34,10 +34,10 @@ def draw_elasticities(result: Sensitivity, ax: Axes) -> Axes:
         ax.set_xlim(low - 0.03 * (high - low), high + 0.25 * (high - low))
         ax.axvline(0, color=INK, linewidth=0.9)
     else:
-        canvas.remark(ax, "No parameter changes R0.")
+        canvas.remark(ax, f"No parameter changes {measure(result)}.")
     canvas.as_numbers(ax.xaxis)
-    ax.set_xlabel("% change in R0 for a rise of 1%")
-    subject = "Elasticities of R0" + (
+    ax.set_xlabel(canvas.literal(f"% change in {measure(result)} for a rise of 1%", 80))
+    subject = f"Elasticities of {measure(result)}" + (
         f", the largest {len(shown)} of {len(known)}" if len(known) > len(shown) else ""
     )
     return canvas.finish(ax, result._model.name, subject, grid="x")
@@ -54,7 +54,7 @@ def draw_weeks(result: Sensitivity, ax: Axes) -> Axes:
     canvas.as_numbers(ax.yaxis)
     ax.set_ylabel(f"Elasticity per {interval_name(structure.clock, structure.period / values.size)}")
     return canvas.finish(
-        ax, structure.name, f"When R0 is most sensitive to {result.weekly or 'transmission'}"
+        ax, structure.name, f"When {measure(result)} is most sensitive to {result.weekly or 'transmission'}"
     )
 
 
@@ -72,5 +72,5 @@ def _indices(result: Sensitivity, ax: Axes) -> Axes:
         )
     canvas.named_rows(ax, [worded(result._model.structure, x) for x in names])
     canvas.as_percent(ax.xaxis)
-    ax.set_xlabel("Share of the variance of R0, with its 95% interval")
+    ax.set_xlabel(canvas.literal(f"Share of the variance of {measure(result)}, with its 95% interval", 90))
     return canvas.finish(ax, result._model.name, "Sobol indices over the ranges", grid="x")

@@ -2,11 +2,11 @@
 
 import math
 
-from ..._analysis.fit.observed import Observed
 from ..._analysis.fit.record import Fit
 from ..._analysis.fit.unknowns import times_in
 from ..._analysis.result import Estimate
 from ..._errors import listed
+from ..._model.observed import Observed
 from . import forecast
 from .layout import beside_one, figure, page, paragraph, percent, table
 

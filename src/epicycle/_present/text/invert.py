@@ -1,13 +1,18 @@
 """The solutions of an inversion in words."""
 
 from ..._analysis.invert import Inversion
+from ..._batch.meanings import subject_of
+from .keys import amount
 from .layout import beside_one, figure, page, paragraph, percent, table
 
 
 def headline(result: Inversion) -> str:
     count, name, values = len(result.solutions), result.parameter, result._curve[0]
     observed = f"a final size of {percent(result._observed)}"
-    if result._quantity != "final size":
+    if result._quantity not in ("final size", "early growth rate"):
+        structure, key = result._model.structure, result._quantity
+        observed = f"{subject_of(key, structure)} = {amount(structure, key, result._observed)}"
+    elif result._quantity != "final size":
         unit = result._model.structure.clock.unit or "unit of time"
         observed = f"an early growth rate of {figure(result._observed)} per {unit}"
     subject, verb = {0: ("No value", "gives"), 1: ("One value", "gives")}.get(
@@ -20,7 +25,7 @@ def headline(result: Inversion) -> str:
 def meaning(result: Inversion) -> str:
     if result.r0_upper_bound is not None:
         return f"Whatever the seasons, R0 is then at most {beside_one(result.r0_upper_bound)}."
-    if result._quantity == "final size" or not result.solutions:
+    if result._quantity != "early growth rate" or not result.solutions:
         return ""
     return (
         "The early growth is matched with the rates of the day on which the outbreak starts. "

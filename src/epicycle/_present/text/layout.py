@@ -13,6 +13,11 @@ def figure(value: float | None, digits: int = 4) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
 
 
+def rounded(value: float, digits: int = 3) -> str:
+    """With no more digits than mean something, as in 497,000."""
+    return figure(float(f"{value:.{digits}g}") + 0.0, digits)
+
+
 def beside_one(value: float, digits: int = 4) -> str:
     """A reproduction number, with enough digits to show on which side of 1 it lies."""
     while digits < 10 and float(f"{value:.{digits}g}") == 1:

@@ -5,15 +5,22 @@ import numpy as np
 from ..._analysis.result import Estimate
 from ..._analysis.sensitivity import Sensitivity
 from ..._arrays import Floats
+from ..._batch.meanings import heading_of, subject_of
 from ..._errors import listed
+from ..._model.keys import KEYS
 from ..._model.naming import explained
-from .layout import beside_one, page, paragraph, percent, table
+from .keys import amount
+from .layout import page, paragraph, percent, table
 
 _MOST_ROWS = 40
 
 
 def _signed(value: float) -> str:
     return f"{value:+.4f}" if abs(value) >= 1e-3 else f"{value:+.1e}"
+
+
+def measure(result: Sensitivity) -> str:
+    return subject_of(result.of, result._model.structure)
 
 
 def ranked(result: Sensitivity) -> dict[str, float]:
@@ -33,7 +40,9 @@ def by_parameter(result: Sensitivity) -> list[str]:
     derived = "A derived parameter is scaled as a whole." if any(row[2] for row in rows) else ""
     return [
         (
-            paragraph("An elasticity is the % change in R0 when a parameter rises by 1%.", derived)
+            paragraph(
+                f"An elasticity is the % change in {measure(result)} when a parameter rises by 1%.", derived
+            )
             if rows
             else ""
         ),
@@ -58,19 +67,26 @@ def by_week(result: Sensitivity) -> str:
     values, subject = np.array(result.weekly_elasticities, float), result.weekly or "transmission"
     if not values.size or np.isnan(values).any():
         return ""
+    opening = (
+        measure(result).replace("the ", "The ", 1) if result.of in KEYS else f"The outcome {measure(result)}"
+    )
     sizes, clock, period = np.abs(values), result._model.structure.clock, result._model.period
     if np.ptp(values) <= max(1e-6, 1e-3 * sizes.max()):
-        return f"R0 is equally sensitive to {subject} all through the cycle." if sizes.any() else ""
+        return f"{opening} is equally sensitive to {subject} all through the cycle." if sizes.any() else ""
     width, peak = period / values.size, int(np.argmax(sizes))
     is_week = clock.unit and abs(width / clock.length("week") - 1) < 0.15
     part = "week" if is_week else clock.duration(width)
     first, count = _shortest_half(sizes)
     held = np.roll(sizes, -first)[:count].sum() / sizes.sum()
-    steps = " (1 for each step of transmission)" if not result.weekly and bool(values.sum() > 1.5) else ""
+    steps = (
+        " (1 for each step of transmission)"
+        if result.of == "r0" and not result.weekly and values.sum() > 1.5
+        else ""
+    )
     span = f"{count} weeks" if is_week else clock.duration(count * width)
     dates = f"from {clock.season(first * width)} to {clock.season((first + count) * width % period)}"
     return paragraph(
-        f"R0 is most sensitive to {subject} in the {part} from {clock.season(peak * width)},",
+        f"{opening} is most sensitive to {subject} in the {part} from {clock.season(peak * width)},",
         f"with an elasticity of {values[peak]:.3g} against {values.sum():.4g} for the whole cycle{steps}.",
         (f"The {span} {dates} hold {percent(held)} of the effect." if count > 1 else ""),
     )
@@ -99,8 +115,9 @@ def over_ranges(result: Sensitivity) -> list[str]:
     rows = [[x, _interval(prcc[x], "+"), _interval(first[x]), _interval(total[x])] for x in names]
     return [
         paragraph(
-            "Over the ranges, with 95% intervals. The partial rank correlation (PRCC) says how steadily R0",
-            "rises or falls with a parameter. The Sobol indices are the shares of the variance of R0 that it",
+            "Over the ranges, with 95% intervals. The partial rank correlation (PRCC) says how steadily",
+            f"{measure(result)} rises or falls with a parameter.",
+            f"The Sobol indices are the shares of the variance of {measure(result)} that it",
             "explains, alone and together with others.",
         ),
         table([["parameter", "PRCC", "Sobol, alone", "Sobol, total"], *rows]),
@@ -108,9 +125,10 @@ def over_ranges(result: Sensitivity) -> list[str]:
 
 
 def describe(result: Sensitivity) -> str:
+    structure = result._model.structure
     return page(
         result._model.name,
-        f"R0 = {beside_one(result.r0)}",
+        f"{heading_of(result.of, structure)} = {amount(structure, result.of, result.value or 0)}",
         *by_parameter(result),
         by_week(result),
         *over_ranges(result),

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..._errors import InputError, listed
-from ..._model.groups import Groups, Index, split_name
-from ..._model.read import flows
-from ..._model.read.scope import at, checked_name
-from ..._model.structure import Structure, flow_key
+from .._errors import InputError, listed
+from .groups import Groups, Index, split_name
+from .read import flows
+from .read.scope import at, checked_name
+from .structure import Structure, flow_key
 
 Observe = str | Sequence[str] | Mapping[str, str]
 Ends = tuple[str | None, ...]  # of a flow; or a compartment alone
@@ -59,13 +59,15 @@ def read_observe(structure: Structure, observe: Observe) -> list[Observed]:
         pairs = [split_assignment(str(x)) for x in ([observe] if isinstance(observe, str) else observe)]
     if not pairs or any(name == "" for name, _ in pairs):
         raise InputError('say what is counted, as in --observe "E -> I" or --observe "COLUMN=E -> I".')
-    found = [Observed(name, _spelled(what)) for name, what in pairs]
+    found = [Observed(name, spelled(what)) for name, what in pairs]
     for each in found:
         matches(structure, each.observe, [])
     return found
 
 
-def matches(structure: Structure, what: str, by: Sequence[str]) -> list[tuple[str, tuple[str, ...]]]:
+def matches(
+    structure: Structure, what: str, by: Sequence[str], option: str = "--observe"
+) -> list[tuple[str, tuple[str, ...]]]:
     """The flows or compartments that `what` stands for, each with its label in the groups `by`."""
     try:
         pattern = _ends(what)
@@ -75,15 +77,15 @@ def matches(structure: Structure, what: str, by: Sequence[str]) -> list[tuple[st
     if len(pattern) == 2:
         same_kind = (x for x in structure.flows if x.key.endswith(PULSE) == what.endswith(PULSE))
         candidates = {flow.key: (flow.source, flow.target) for flow in same_kind}
-    with at(f"{structure.label}: --observe {what!r}"):
+    with at(f"{structure.label}: {option} {what!r}"):
         found = list(_matching(structure.groups, pattern, candidates, by))
     if not found:
         keys = dict.fromkeys(re.sub(r"\[[^\]]*\]", "", flow.key) for flow in structure.flows)
         names = dict.fromkeys(split_name(name)[0] for name in structure.compartments)
+        quotes = " Put a flow in quotes, since a shell takes > for itself." if option == "--observe" else ""
         raise structure.refusal(
-            f"--observe {what!r} is not a flow or a compartment. Put a flow in quotes, since a shell takes > "
-            f"for itself. The flows are: {listed([repr(key) for key in keys], 30)}. "
-            f"The compartments are: {listed(list(names), 30)}."
+            f"{option} {what!r} is not a flow or a compartment.{quotes} The flows are: "
+            f"{listed([repr(key) for key in keys], 30)}. The compartments are: {listed(list(names), 30)}."
         )
     return found
 
@@ -109,7 +111,7 @@ def _ends(what: str) -> Ends:
     return flows.ends(what.removesuffix(PULSE)) if re.search("-+>", what) else (checked_name(what),)
 
 
-def _spelled(what: str) -> str:
+def spelled(what: str) -> str:
     """As results spell it, if it can be read at all."""
     bare, pulses = re.subn(r"\s*\(\s*pulse\s*\)\s*$", "", what)
     try:

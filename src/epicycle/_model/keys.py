@@ -1,0 +1,11 @@
+"""The keys that every model has. A key names a number that a sweep can report; outcomes are keys too."""
+
+THRESHOLD_KEYS = ("r0", "r0_error", "r0_per_step", "cycle_length")
+LINEAR_KEYS = (*THRESHOLD_KEYS, "r0_averaged", "growth_rate")
+SIZE_KEYS = ("final_size", "final_size_error")
+RISK_KEYS = ("mean_risk", "peak_risk")
+SEASON_KEYS = ("peak_case_r", "season_length")
+IMPORT_KEYS = ("import_risk",)
+LONG_RUN_KEYS = ("cycle", "mean_infections")
+DISEASE_FREE_KEYS = (*LINEAR_KEYS, *RISK_KEYS, *SEASON_KEYS)  # these need only the state without infection
+KEYS = (*LINEAR_KEYS, *SIZE_KEYS, *RISK_KEYS, *SEASON_KEYS, *IMPORT_KEYS, *LONG_RUN_KEYS)

@@ -1,0 +1,88 @@
+"""Scenarios side by side, in words and tables."""
+
+from collections.abc import Callable, Mapping
+
+from ..._analysis.compare import Comparison, Figures
+from ..._batch.meanings import heading_of
+from ..._model.naming import worded
+from ..._model.read.outcomes import BASELINE
+from ..._model.structure import Structure
+from .keys import amount, is_a_time
+from .layout import page, paragraph, rounded, table
+
+_MOST_PARTS = 24
+
+
+def _with_interval(figures: Figures, name: str, show: Callable[[float], str]) -> str:
+    value, low, high = (figures.get(name + end) for end in ("", "_low", "_high"))
+    if value is None:
+        return "-"
+    if low is None or high is None or show(low) == show(high):
+        return show(value)
+    return f"{show(value)} ({show(low)} to {show(high)})"
+
+
+def _share(share: float) -> str:
+    return f"{round(100 * share, 1) + 0.0:.3g}%" if abs(share) < 10 else f"{100 * share:,.0f}%"
+
+
+def rows_for(result: Comparison, key: str) -> list[list[str]]:
+    """A table of one key, with its header."""
+    structure = result._model.structure
+    timed = is_a_time(structure, key)
+    rows = [
+        [heading_of(key, structure), "value", *(["earlier by"] if timed else ["averted", "share averted"])]
+    ]
+    for name, keys in result.scenarios.items():
+        cells = [_with_interval(keys[key], "value", lambda x: amount(structure, key, x))]
+        cells += [_with_interval(keys[key], "averted", structure.clock.duration if timed else rounded)]
+        cells += [] if timed else [_with_interval(keys[key], "share_averted", _share)]
+        rows.append(
+            [worded(structure, name), *(cells if name != BASELINE else [cells[0], "", ""][: len(cells)])]
+        )
+    return rows
+
+
+def headline(result: Comparison) -> str:
+    """Which scenario makes the first key least."""
+    structure, baseline = result._model.structure, result.scenarios[BASELINE]
+    key = next((key for key in baseline if not is_a_time(structure, key)), None)
+    if key is None:
+        return ""
+    averted = {name: keys[key]["averted"] or 0.0 for name, keys in result.scenarios.items()}
+    best, subject = max(averted, key=averted.__getitem__), heading_of(key, structure)
+    if averted[best] <= 1e-7 * abs(baseline[key]["value"] or 0):
+        return f'No scenario lowers "{subject}" below the baseline.'
+    before, after = (amount(structure, key, x[key]["value"] or 0) for x in (baseline, result.scenarios[best]))
+    share = _with_interval(result.scenarios[best][key], "share_averted", _share)
+    return (
+        f'The scenario "{worded(structure, best)}" lowers "{subject}" most: from {before} to {after}, by '
+        f"{share}."
+    )
+
+
+def intervals(result: Comparison) -> str:
+    if not result.draws:
+        return ""
+    return (
+        f"Each figure is the median over {result.draws:,} draws, with a 95% interval. "
+        "What is averted is taken draw by draw."
+    )
+
+
+def _by_group(structure: Structure, found: Mapping[str, Mapping[str, Figures]]) -> str:
+    keys = list(found[BASELINE])
+    rows = [["by group", *(worded(structure, name) for name in found)]]
+    rows += [[key, *(amount(structure, key, x[key]["value"] or 0) for x in found.values())] for key in keys]
+    more = f"\n  {len(keys) - _MOST_PARTS:,} more are in --out and --json." if len(keys) > _MOST_PARTS else ""
+    return table(rows[: _MOST_PARTS + 1]) + more
+
+
+def describe(result: Comparison) -> str:
+    return page(
+        result._model.name,
+        paragraph(headline(result), intervals(result)),
+        *(table(rows_for(result, key)) for key in result.scenarios[BASELINE]),
+        _by_group(result._model.structure, result.by_group) if result.by_group else "",
+        notes=result.notes,
+    )
