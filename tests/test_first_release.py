@@ -36,7 +36,9 @@ def stored(tmp_path, monkeypatch):
 
 def test_nothing_public_has_gone():
     released = set((STORED / "surface.txt").read_text(encoding="utf-8").splitlines())
-    assert len(released) > 400 and released - set(surface()) == set()
+    present = set(surface())
+    present |= {line.replace("=None)", ")") for line in present}  # a required argument may become optional
+    assert len(released) > 400 and released - present == set()
 
 
 @pytest.mark.parametrize("model", ["town.toml", "fitted.toml"])

@@ -6,11 +6,11 @@ from scipy import stats
 from scipy.integrate import cumulative_trapezoid
 
 import epicycle
-from epicycle._analysis import stochastic
 from epicycle._analysis.stochastic import stochastic_runs
 from epicycle._formulas.graph import TIME, state
 from epicycle._formulas.intervals import enclosures
 from epicycle._formulas.program import Program
+from epicycle._solve.chance import runs as exact_runs
 
 REJECTED = 1e-4
 
@@ -210,7 +210,7 @@ def test_the_command(cli):
     ],
 )
 def test_refusals(model, options, message, monkeypatch):
-    monkeypatch.setattr(stochastic, "MOST_STEPS_A_RUN", 20_000)
-    monkeypatch.setattr(stochastic, "MOST_WAITING", 5000)
+    monkeypatch.setattr(exact_runs, "MOST_STEPS_A_RUN", 20_000)
+    monkeypatch.setattr(exact_runs, "MOST_WAITING", 5000)
     with pytest.raises(epicycle.InputError, match=message):
         stochastic_runs(model, [0, 50], **{"runs": 3, "seed": 1} | options)

@@ -126,8 +126,9 @@ def test_relapse():
     with pytest.raises(InputError, match="list R in `infected`"):
         epicycle.r0(model(flows=flows))
     assert epicycle.r0(model("IR", flows=flows)).r0 == approx(2.5 / 0.75)
-    with pytest.raises(InputError, match="imported cases"):
-        epicycle.r0(model(flows=SIR | {"R -> S": "R", "S -> I": "S * (I + 0.01)"}))
+    visited, alone = (model(flows=SIR | {"R -> S": "R", "S -> I": x}) for x in ("S * (I + 0.01)", "S * I"))
+    assert epicycle.r0(visited).r0 == approx(epicycle.r0(alone).r0)
+    assert "imported cases" in " ".join(epicycle.r0(visited).notes).lower()
 
 
 def test_a_delay_as_printed():

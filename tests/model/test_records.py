@@ -64,9 +64,9 @@ def test_pulses_and_windows_keep_their_dates():
     )
     found = epicycle.r0(model(flows, pulses=pulses))
     inside = 3 * 35.25 + (1461 - 3 * 365.25 - 365)
-    # The last pulse falls at t = 1460.85, so the three years hold four.
+    # The pulse keeps its date, so each of the three years has one.
     assert found.r0 == approx(
-        0.19 * integral(weather, 365, 1461) / (0.2 * 1096 + 0.1 * inside + 4 * np.log(2))
+        0.19 * integral(weather, 365, 1461) / (0.2 * 1096 + 0.1 * inside + 3 * np.log(2))
     )
 
 

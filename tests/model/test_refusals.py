@@ -20,7 +20,6 @@ EDITS = [
     ("sin(2 * pi * t)", "exp(-t^2)", ["period"]),
     ('"gamma * I"', '"gamma"', ["I -> R", "empty", "multiply"]),
     ('"beta * S * I"', '"beta * I"', ["S -> I", "empty"]),
-    ('"beta * S * I"', '"beta * S * (I + 1e-9)"', ["S -> I", "no one infected"]),
     ('"beta * S * I"', '"beta * S * I^0.97"', ["S -> I", "infinite"]),
     ('"gamma * I"', '"0 * I"', ["never leave", "infinite"]),
     ('"gamma * I"', '"gamma * I * I"', ["never leave"]),

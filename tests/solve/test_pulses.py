@@ -120,8 +120,9 @@ def test_a_single_pulse_is_a_one_off_change():
         assert epicycle.final_size(arrival).final_size == approx(
             epicycle.final_size(sir({}, start=at)).final_size, abs=1e-8
         )
-    with pytest.raises(InputError, match="S -> I.*once"):
-        epicycle.r0(arrival)
+    assert epicycle.r0(arrival).r0 == approx(epicycle.r0(sir({}, initial={"S": 1e4})).r0)
+    with pytest.raises(InputError, match="S -> R.*once"):
+        epicycle.r0(sir({"S -> R": {"at": 0.5, "amount": "S / 2", "once": True}}))
 
 
 def test_the_date_and_the_size_are_swept_inverted_and_controlled():

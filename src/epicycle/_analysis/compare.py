@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import Floats
-from .._batch.job import Job
-from .._batch.plan import quantities_of
-from .._batch.quantities import Quantities
+from .._batch.job import Chunk, Job
+from .._batch.plan import model_notes, quantities_of, under_chance
+from .._batch.quantities import Quantities, error_key
 from .._batch.runners import answers_at
 from .._batch.table import read_rows
 from .._errors import InputError
@@ -40,7 +40,9 @@ class Comparison(Result):
         repr=False
     )  # the same for each group's part of an outcome
     draws: int | None
+    runs: int | None  # with them KEY_error holds the standard error of each figure of KEY
     notes: list[str]
+    _keys: tuple[str, ...] = field(repr=False, compare=False)  # as asked for
     _model: Setup = field(repr=False, compare=False)
     _shown: Shown | None = field(repr=False, compare=False)
     _bands: dict[str, Floats] = field(repr=False, compare=False)  # of that curve: [low, middle or high, time]
@@ -64,6 +66,9 @@ def compare(
     introduce: Mapping[str, float | str] | None = None,
     cases: int | None = None,
     count: str | Iterable[str] | None = None,
+    runs: int | None = None,
+    step: float | str | None = None,
+    seed: int = 0,
     threads: int | None = None,
 ) -> Comparison:
     """Each of the model's `[scenarios]` beside the baseline, which is the model as it is written.
@@ -73,6 +78,8 @@ def compare(
         draws: A file or DataFrame with a row of parameters for each draw of a fit. Each figure is then the
             median over the rows, with a 95% interval, and differences are taken row by row.
         introduce: With `cases` and `count`, as in `risk`, for the keys that need them.
+        runs: Each outcome is then its mean over so many stochastic runs, with `step` and `seed` as in
+            `simulate`.
     """
     model = setup_of(model)
     structure = model.structure
@@ -85,32 +92,44 @@ def compare(
     asked = quantities_of(model, get or whole or "r0", introduce, cases, count)
     parts = [name for name, outcome in structure.outcomes.items() if outcome.part_of in asked.keys]
     keys, asked = asked.keys, replace(asked, keys=tuple(dict.fromkeys([*asked.keys, *parts])))
-    notes = list(model.notes)
+    asked = under_chance(model, asked, runs, seed, step)
+    notes = model_notes(model, asked)
     columns = {} if draws is None else _columns_of(model, draws, notes)
-    shown = shown_for(structure, model.batch(), keys) if structure.flows and asked.outcomes else None
-    values, bands = {}, {}
+    shown = (
+        shown_for(structure, model.batch(), keys) if structure.flows and asked.outcomes and not runs else None
+    )
+    values, bands = dict[str, Floats](), {}
     for name, settings in {BASELINE: {}, **structure.scenarios}.items():
         with at(f"[scenarios] {name}"):
             changed = model.with_values(**settings)
         set_here = {model.parameter_name(x) if x != "start" else x for x in settings}
         if both := sorted(set_here & columns.keys()):
             notes.append(f"{name} sets {in_words(both)}, so there the draws of that are not used.")
-        notes += [note for note in changed.notes if note not in notes]
+        notes += [note for note in model_notes(changed, asked) if note not in notes]
         own = {x: column for x, column in columns.items() if x not in set_here}
         changed = with_columns(changed, own)
+        if asked.runs:  # scenarios that share no random numbers have independent errors
+            asked = replace(asked, runs=asked.runs._replace(seed=seed + (len(values) << 64)))
         values[name] = _answers(changed, asked, own, name, checked_threads(threads))
         if shown and changed.structure.baked.isdisjoint(own):
             bands[name] = _band(changed, own, shown)
 
     def figures(names: Iterable[str]) -> dict[str, dict[str, Figures]]:
         rows = {key: asked.keys.index(key) for key in names}
-        return {
-            name: {key: _figures(found[k], values[BASELINE][k]) for key, k in rows.items()}
-            for name, found in values.items()
+        found = {
+            name: {key: _figures(own[k], values[BASELINE][k]) for key, k in rows.items()}
+            for name, own in values.items()
         }
+        for key in (key for key in rows if runs and key in asked.outcomes):
+            pair = slice(rows[key], rows[key] + 2)
+            for name, own in values.items():
+                found[name][error_key(key)] = _errors(own[pair], values[BASELINE][pair], name != BASELINE)
+        return found
 
     size = values[BASELINE].shape[1] if columns else None
-    return Comparison(figures(keys), figures(parts) if parts else {}, size, notes, model, shown, bands)
+    return Comparison(
+        figures(keys), figures(parts) if parts else {}, size, runs, notes, keys, model, shown, bands
+    )
 
 
 def _columns_of(model: Setup, draws: Any, notes: list[str]) -> dict[str, Floats]:
@@ -133,7 +152,7 @@ def _answers(
     if columns:
         answers = answers_at(Job(model, asked), columns, threads)
     else:
-        answers = asked.at(model.structure, model.batch())
+        answers = Job(model, asked).answer(Chunk(1, {}))
     for row, error in sorted(answers.failures.items()):
         where = f", at {len(answers.failures):,} of the draws, first in row {row + 1}" if columns else ""
         raise type(error)(
@@ -161,3 +180,15 @@ def _figures(values: Floats, baseline: Floats) -> Figures:
     for name, (low, _, high) in quantiles.items() if baseline.size > 1 else ():
         found |= {f"{name}_low": finite_or_none(low), f"{name}_high": finite_or_none(high)}
     return found
+
+
+def _errors(own: Floats, baseline: Floats, differs: bool) -> Figures:
+    """From a mean and its standard error, as [2, draw]."""
+    (mean, error), (base, base_error) = own, baseline
+    with np.errstate(all="ignore"):
+        each = {
+            "value": error,
+            "averted": differs * np.hypot(error, base_error),
+            "share_averted": differs * np.hypot(error, base_error * mean / base) / np.abs(base),
+        }
+    return {name: finite_or_none(np.median(x)) for name, x in each.items()}

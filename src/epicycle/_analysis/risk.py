@@ -104,7 +104,15 @@ def risk(
     count: str | Iterable[str] | None = None,
 ) -> Risk: ...
 @overload
-def risk(model: ModelLike, **options: Any) -> Risk | ImportRisk: ...
+def risk(
+    model: ModelLike,
+    *,
+    introduce: None = None,
+    cases: int | None = None,
+    count: str | Iterable[str] | None = None,
+    from_: Time | None = None,
+    to: Time | None = None,
+) -> ImportRisk: ...
 def risk(
     model: ModelLike,
     *,

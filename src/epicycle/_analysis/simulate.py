@@ -57,6 +57,7 @@ def simulate(
     runs: int | None,
     seed: int | None = None,
     threads: int | None = None,
+    step: float | str | None = None,
 ) -> "Simulation | StochasticRuns": ...
 def simulate(
     model: ModelLike,
@@ -66,6 +67,7 @@ def simulate(
     runs: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
+    step: float | str | None = None,
 ) -> "Simulation | StochasticRuns":
     """Follow the model from its `start`.
 
@@ -75,16 +77,19 @@ def simulate(
         runs: Do this many stochastic runs instead of solving the equations.
         seed: The same seed gives the same runs.
         threads: How many threads share the runs.
+        step: Let the runs go in steps of at most this span. Without it they are exact, unless there is noise.
     """
     model = setup_of(model)
-    if runs is None and (seed is not None or threads is not None):
-        raise InputError("--seed and --threads are for stochastic runs. Add --runs, or leave them out.")
+    if runs is None and (seed is not None or threads is not None or step is not None):
+        raise InputError(
+            "--seed, --threads and --step are for stochastic runs. Add --runs, or leave them out."
+        )
     _check_form(model.structure)
     times = _times(model, until, every)
     if runs is not None:
         from .stochastic import stochastic_runs
 
-        return stochastic_runs(model, times, runs=runs, seed=seed, threads=threads)
+        return stochastic_runs(model, times, runs=runs, seed=seed, threads=threads, step=step)
     return _solved(model, times)
 
 

@@ -1,26 +1,21 @@
-"""Exact stochastic runs of the full model, in which each flow moves one individual at a time."""
+"""Stochastic runs of the full model, with their bands."""
 
 import math
 import secrets
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._arrays import AnyArray, Floats
-from .._engine import thinning
-from .._engine.randomness import WORDS
-from .._engine.simd import WIDTH
 from .._errors import InputError
-from .._formulas.batch import Batch
 from .._model.arguments import checked_seed, checked_threads, whole_number
-from .._model.checks import check_for_simulation
 from .._model.model import ModelLike, setup_of
 from .._model.setup import Setup
 from .._model.structure import Structure
-from .._solve.epidemic import beginning, places
-from .._solve.jumps import jump_process
+from .._solve.chance.particles import head_counts
+from .._solve.chance.runs import Runs, checked_step
+from .._solve.epidemic import places
 from .by_group import tidy_frame
 from .result import Result, dates_of, rows_of
 
@@ -28,13 +23,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
-MOST_STEPS_A_RUN = 200_000_000
-MOST_STEPS = 200_000_000_000
-MOST_WAITING = 5_000_000  # in one compartment with a delay
 _MOST_VALUES = 60_000_000
 _MOST_VALUES_IN_ROWS = 10_000_000
-_RUNS_AT_ONCE = 1024
-_LANES = 32
 
 
 @dataclass(frozen=True)
@@ -51,6 +41,7 @@ class StochasticRuns(Result):
     _counts: Floats = field(repr=False, compare=False)  # [run, time, the columns of `bands`]
     _infections: Floats = field(repr=False, compare=False)  # [run] the new ones
     _ended: AnyArray = field(repr=False, compare=False)  # [run] whether no one is infected at the end
+    step: float | None = None  # None where the runs are exact
 
     def to_frame(self, *, tidy: bool = False) -> "pd.DataFrame":
         """The rows. If `tidy`, a row for each value, with `quantity` and a column for each index."""
@@ -82,7 +73,13 @@ class StochasticRuns(Result):
 
 
 def stochastic_runs(
-    model: ModelLike, times: Floats, *, runs: int, seed: int | None = None, threads: int | None = None
+    model: ModelLike,
+    times: Floats,
+    *,
+    runs: int,
+    seed: int | None = None,
+    threads: int | None = None,
+    step: float | str | None = None,
 ) -> StochasticRuns:
     """Runs from `[initial]` at the first of some ascending times. A seed gives the same on any threads."""
     model, times = setup_of(model), np.array(times, np.float64)
@@ -91,12 +88,10 @@ def stochastic_runs(
     threads = checked_threads(threads)
     columns = [*structure.compartments, *(flow.key for flow in structure.flows)]
     _check_request(structure, times, runs * times.size * len(columns))
-    check_for_simulation(structure, point, (times[0], times[-1]))
-    point.raise_failure()
-    initial, notes = _head_counts(structure, point)
-    counts = _simulated(
-        structure, jump_process(structure, point, initial, times, MOST_STEPS_A_RUN), runs, seed, threads
-    )
+    process = Runs(model, runs, seed, checked_step(model, step), threads)
+    if process.step and process.step > np.diff(times).max() * (1 + 1e-6):
+        raise InputError(f"--step {step} is longer than the time between rows. Give a longer --every.")
+    counts, initial = process.counts(point, times, runs, seed), head_counts(structure, point)[0]
     infected = places(structure, structure.infected)
     entries = [k for k, flow in enumerate(structure.flows, len(structure.compartments)) if flow.new_infection]
     infections, ended = counts[:, :, entries].sum(axis=(1, 2)), ~counts[:, -1, infected].any(axis=1)
@@ -113,7 +108,8 @@ def stochastic_runs(
             x: dict(zip(map(str, QUANTILES), band, strict=True))
             for x, band in zip(columns, levels, strict=True)
         },
-        notes=[*model.notes, *notes],
+        notes=[*model.notes_under_chance, *process.notes_at(point, times)],
+        step=process.step_at(point, times),
         _model=model,
         _counts=counts,
         _infections=infections,
@@ -138,83 +134,3 @@ def _check_request(structure: Structure, times: Floats, values: int) -> None:
             f"these runs would hold {values:,} numbers, and the most is {_MOST_VALUES:,}. "
             "Ask for fewer runs or a longer --every."
         )
-
-
-def _head_counts(structure: Structure, point: Batch) -> tuple[Floats, list[str]]:
-    given = beginning(structure, point)[1][0]
-    counts = np.floor(given + 0.5)
-    uneven = np.abs(given - counts) > 1e-9 * np.minimum(given.sum(), 1e3)
-    named = [f"{name} = {x:.6g}" for name, x in zip(structure.compartments, given, strict=True)]
-    listed = ", ".join(np.array(named)[uneven][:6])
-    lost = uneven & (counts == 0) & np.isin(structure.compartments, structure.infected)
-    if lost.any() or (uneven.any() and given.sum() < 10) or (given.sum() < 2 and given[counts == 0].any()):
-        raise structure.refusal(
-            "stochastic runs need head counts, and [initial] has fractions "
-            f"({listed or ', '.join(named[:6])}). Give each compartment a number of individuals, and divide "
-            'each infection term by the population, as in "beta * S * I / N".'
-        )
-    if counts.max() > 2**53:
-        raise structure.refusal("[initial] has more individuals than can be counted one by one.")
-    return counts, [f"[initial] was rounded to whole individuals ({listed})."] if listed else []
-
-
-def _simulated(structure: Structure, jumps: thinning.Jumps, runs: int, seed: int, threads: int) -> Floats:
-    seeds = np.random.PCG64(seed).random_raw((runs, WORDS))
-    counts = np.empty((runs, jumps.row_after.max() + 1, jumps.initial.size + len(jumps.ends)))
-    size, halt = min(-(-runs // (threads * WIDTH)) * WIDTH, _RUNS_AT_ONCE), np.zeros(1, np.int64)
-
-    def work(first: int) -> int:
-        some = slice(first, first + size)
-        return _fill(structure, jumps, seeds[some], halt, counts[some])
-
-    pool, steps = ThreadPoolExecutor(threads), 0
-    try:
-        for done, taken in enumerate(pool.map(work, range(0, runs, size)), 1):
-            steps += taken
-            if (foreseen := steps * runs / min(done * size, runs)) > MOST_STEPS:
-                raise structure.refusal(
-                    f"{runs:,} runs would take about {foreseen:.1g} events; the most is {MOST_STEPS:.0g}. "
-                    "Ask for fewer runs, or a shorter --until."
-                )
-    finally:
-        halt[0] = 1
-        pool.shutdown(cancel_futures=True)
-    return counts
-
-
-def _fill(
-    structure: Structure, jumps: thinning.Jumps, seeds: AnyArray, halt: AnyArray, counts: Floats
-) -> int:
-    """Do some runs, again with more room if a heap fills up. Gives the steps that they took."""
-    # Runs differ in length, so lanes stay busy only where each has several to do.
-    lanes = WIDTH if len(jumps.delays) else int(np.clip(len(seeds) // (8 * WIDTH) * WIDTH, WIDTH, _LANES))
-    room = int(min(jumps.initial.sum() + 1024, MOST_WAITING))
-    while True:
-        status, time, steps = thinning.simulate(jumps, seeds, lanes, room, halt, counts)
-        if status != thinning.HEAP_FULL or room == MOST_WAITING:
-            break
-        room = min(8 * room, MOST_WAITING)
-    if status in (thinning.DONE, thinning.HALTED):
-        return steps
-    if status == thinning.BAD_PULSE:
-        flow = structure.flows[steps]
-        more = (
-            f", or more than {flow.source} holds. Put min({flow.source}, ...) round it" if flow.source else ""
-        )
-        raise structure.refusal(
-            f"in one run the amount of {flow.place} at {structure.when(time)} is negative or undefined{more}."
-        )
-    if status == thinning.NOT_FINITE:
-        raise structure.refusal(
-            f"in one run a rate becomes infinite or undefined near {structure.when(time)}. Look for a "
-            "division by something that can reach 0, and write max(1, ...) round it."
-        )
-    excess = (
-        f"more than {MOST_WAITING:,} individuals in a compartment with `after`"
-        if status == thinning.HEAP_FULL
-        else f"more than {jumps.most_steps:,} events"
-    )
-    raise structure.refusal(
-        f"one run has {excess} by {structure.when(time)}. Use a smaller population or a shorter --until. "
-        "With numbers so large chance matters little, and `simulate` without --runs gives the curve."
-    )

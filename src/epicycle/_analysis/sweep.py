@@ -36,6 +36,8 @@ class _Options(TypedDict, total=False):
     cases: int | None
     count: str | Iterable[str] | None
     tolerance: float
+    runs: int | None
+    step: float | str | None
     sheet: str | int | None
     decimal: str | None
     encoding: str | None
@@ -74,6 +76,8 @@ def sweep(
     cases: int | None = None,
     count: str | Iterable[str] | None = None,
     tolerance: float = TOLERANCE,
+    runs: int | None = None,
+    step: float | str | None = None,
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -91,6 +95,7 @@ def sweep(
     `grid` is a NetCDF file, an xarray Dataset or a list of those. Each cell is then a row, `forcing` maps
     a forcing to a variable, and `select` maps a dimension to the level or member to use.
     `introduce`, `cases` and `count` are as in `risk`. A larger relative `tolerance` saves time.
+    With `runs` an outcome is its mean over stochastic runs, and KEY_error is its standard error.
     `sheet`, `decimal` and `encoding` say how to read a file of points, as in `epicycle.data`.
     With `out` the rows go to that file and nothing is returned; `resume` goes on after an interruption.
     The frame's `attrs["notes"]` says what was inferred in reading the model and the points, and any caution.
@@ -116,6 +121,8 @@ def sweep(
             cases=cases,
             count=count,
             tolerance=tolerance,
+            runs=runs,
+            step=step,
             sheet=sheet,
             decimal=decimal,
             encoding=encoding,

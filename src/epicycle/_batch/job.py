@@ -46,6 +46,10 @@ class Job:
         return answers
 
     def _at(self, model: Setup, batch: Batch) -> Answers:
+        if self.quantities.runs:
+            from .averages import averaged_over_runs
+
+            return averaged_over_runs(model, batch, self.quantities)
         return self.quantities.at(model.structure, replace(batch, of_many=self.is_long))
 
     def _groups(self, chunk: Chunk) -> Iterator[tuple[dict[str, float], Ints]]:
@@ -61,6 +65,8 @@ class Job:
             yield dict(zip(names, values, strict=True)), rows[group.ravel() == k]
 
     def chunk_size(self, columns: Iterable[str], rows: int) -> int:
+        if self.quantities.runs:
+            return 1 + 1000 // self.quantities.runs.runs
         return chunk_size(self.model.structure, self.quantities, columns, rows)
 
 

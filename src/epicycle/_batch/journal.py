@@ -57,6 +57,7 @@ def fingerprint(plan: Plan, chunk_size: int = 0) -> str:
         f"{'Sample' if drawn else 'Grid'}(ranges={dict(design.ranges)}{drawn})",
         *(plan.size, chunk_size, [*plan.rows.parameters], [*plan.rows.forcings]),
         *([asked.cases, asked.count] if asked.cases or asked.count else []),
+        *(asked.runs or ()),
     ]
     text = json.dumps(described, default=lambda x: "function" if callable(x) else _as_text(x))
     digest = hashlib.sha256(text.encode())

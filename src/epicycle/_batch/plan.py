@@ -13,9 +13,10 @@ import numpy as np
 
 from .._arrays import AnyArray, Floats, Ints
 from .._errors import EpicycleError, InputError
+from .._model.arguments import checked_seed, whole_number
 from .._model.dependence import names_in_use
 from .._model.factors import with_columns
-from .._model.keys import IMPORT_KEYS, RISK_KEYS, SEASON_KEYS
+from .._model.keys import IMPORT_KEYS, KEYS, RISK_KEYS, SEASON_KEYS
 from .._model.setup import Setup
 from .._model.structure import curve_parameter
 from .._threshold.estimates import TOLERANCE, checked_tolerance
@@ -23,13 +24,15 @@ from .cautions import sweep_notes
 from .cost import is_long
 from .designs import MOST_POINTS, Columns, Grid, Ranges, Sample, design_of
 from .job import Chunk, Job
-from .quantities import Answers, Quantities, checked_keys
+from .quantities import Answers, Quantities, Sampling, checked_keys, error_key
 from .table import NO_DATA, ForcingColumns, Rows, read_rows
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _BINS_IN_A_CHUNK = 100_000  # each is a break, at which a row is sampled
+
+MOST_RUNS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Plan:
     @cached_property
     def notes(self) -> list[str]:
         """How the model and the points were read, and what holds for every answer."""
-        notes = [*self.job.model.notes, *self.rows.notes]
+        notes = [*model_notes(self.job.model, self.job.quantities), *self.rows.notes]
         with suppress(EpicycleError):  # the rows will give that refusal
             notes += sweep_notes(self.job.model.structure, self.job.quantities)
         return notes
@@ -157,10 +160,13 @@ def plan_of(
     cases: int | None = None,
     count: str | Iterable[str] | None = None,
     tolerance: float = TOLERANCE,
+    runs: int | None = None,
+    step: float | str | None = None,
     **reading: Any,
 ) -> Plan:
     """The files of `grids` are read as the sweep goes, and stay open until `closing` ends."""
     quantities = quantities_of(model, get, introduce, cases, count, tolerance)
+    quantities = under_chance(model, quantities, runs, seed, step)
     design = design_of(model, vary, samples, seed)
     if grids:
         from .grid import read_cells
@@ -192,6 +198,34 @@ def plan_of(
     if plan.size > MOST_POINTS:
         raise InputError(f"this sweep has {plan.size:,} points; the limit is {MOST_POINTS:,}. Try --samples.")
     return plan
+
+
+def under_chance(
+    model: Setup, asked: Quantities, runs: int | None, seed: int, step: float | str | None
+) -> Quantities:
+    """With `runs`, the outcomes become means, each followed by its standard error."""
+    if runs is None:
+        if step is not None:
+            raise InputError("--step is for stochastic runs. Add --runs N.")
+        return asked
+    from .._outbreak.outcomes.in_runs import check_for_runs
+    from .._solve.chance.runs import checked_step
+
+    if not asked.outcomes:
+        raise InputError("--runs averages the model's [outcomes], and --get names none of them.")
+    check_for_runs(model.structure, asked.outcomes)
+    if taken := [key for key in map(error_key, asked.outcomes) if key in asked.keys]:
+        raise InputError(f"--runs needs the name {taken[0]} for a standard error. Rename that outcome.")
+    keys = [x for key in asked.keys for x in ((key, error_key(key)) if key in asked.outcomes else (key,))]
+    sampling = Sampling(
+        whole_number(runs, "--runs", 2, MOST_RUNS), checked_seed(seed), checked_step(model, step)
+    )
+    return replace(asked, keys=tuple(keys), runs=sampling)
+
+
+def model_notes(model: Setup, asked: Quantities) -> list[str]:
+    """Noise is left out only of the keys that are not taken from runs."""
+    return model.notes_under_chance if asked.runs and not asked.any_of(KEYS) else list(model.notes)
 
 
 def quantities_of(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -66,6 +66,18 @@ def checked_keys(structure: Structure, get: str | Iterable[str], option: str = "
     return tuple(dict.fromkeys(filter(None, keys)))
 
 
+def error_key(key: str) -> str:
+    return f"{key}_error"
+
+
+class Sampling(NamedTuple):
+    """Of the stochastic runs at each point."""
+
+    runs: int
+    seed: int
+    step: float | None
+
+
 @dataclass(frozen=True)
 class Quantities:
     keys: tuple[str, ...]
@@ -73,16 +85,16 @@ class Quantities:
     tolerance: float = TOLERANCE
     cases: int | None = None
     count: tuple[str, ...] = ()
-    verified: bool = (
-        True  # a search may leave the check of outcomes against a finer solution to its last point
-    )
+    verified: bool = True  # a search checks outcomes against a finer solution only at its last point
+    runs: Sampling | None = None  # each outcome then has its `error_key` among the keys
 
     def any_of(self, keys: Iterable[str]) -> bool:
         return not set(keys).isdisjoint(self.keys)
 
     @property
     def outcomes(self) -> list[str]:
-        return [key for key in self.keys if key not in KEYS]
+        errors = set(map(error_key, self.keys)) if self.runs else set()
+        return [key for key in self.keys if key not in KEYS and key not in errors]
 
     def at(self, structure: Structure, batch: Batch) -> Answers:
         """The answers. An error raised for the whole batch is traced to its points by halving."""

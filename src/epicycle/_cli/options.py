@@ -18,6 +18,12 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Give a parameter another value. May be repeated."),
 ]
+StepOption = Annotated[
+    str | None, typer.Option(metavar="SPAN", help='Let chance act in steps of this length, as in "1 day".')
+]
+RunsOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Give each outcome as its mean over N stochastic runs.")
+]
 ThreadsOption = Annotated[
     int | None, typer.Option("--threads", help="How many cores to use; all by default.")
 ]

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from .._model.arguments import Progress
+from .._plain import printable
 from .._solve.effort import effort
 
 _QUIET_SECONDS = 1.5
@@ -41,8 +42,14 @@ def progress_bar(description: str) -> Iterator[Progress]:
 
     thread = threading.Thread(target=display if sys.stderr.isatty() else None, daemon=True)
     thread.start()
+    parting: list[str] = []
     try:
         yield move
+    except KeyboardInterrupt as interrupt:
+        parting = getattr(interrupt, "__notes__", [])  # such as the best values of a search
+        raise
     finally:
         over.set()
         thread.join()
+        for note in parting:
+            print(printable(note), file=sys.stderr)

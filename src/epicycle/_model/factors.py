@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import Floats
 from .._errors import InputError
 from .._formulas.expression import PERIOD
-from .._formulas.graph import PARAMETERS, SIDE, ZERO, apply, parameter, substitute
+from .._formulas.graph import PARAMETERS, SIDE, ZERO, Node, apply, parameter, substitute, symbols
 from .._formulas.program import Program
 from .dependence import names_in
 from .groups import element_name, split_name
@@ -19,7 +19,7 @@ from .read.forcings import RECORD_KEYS
 from .read.group_values import is_listed
 from .rewriting import rewritten, with_infections_scaled
 from .setup import Setup
-from .structure import Structure
+from .structure import Structure, noise_factor
 
 # The columns of a model from `in_window`: the rate is times 1 + CHANGE from OPENS to CLOSES.
 CHANGE, OPENS, CLOSES = "#change", "#opens", "#closes"
@@ -48,6 +48,24 @@ def with_factor(model: Setup, name: str, *others: str) -> tuple[Setup, str, floa
         return model, name, model.numbers[name]
     factor = unused_name(model, f"{name}_factor")
     return _times(model, (name, *others), factor, {factor: 1.0}), factor, 1.0
+
+
+def with_noise(model: Setup, formulas: Callable[[Structure], list[Node]]) -> list[Node]:
+    """Some formulas of the model, with each noise as a factor on its parameter."""
+    factors, unscaled, noisy = {}, {}, model
+    for name in model.structure.noise:
+        base, factor = split_name(name)[0], unused_name(noisy, "noise_factor")
+        factors[parameter(factor)], unscaled[unused_name(noisy, f"{base}_unscaled")] = (
+            noise_factor(name),
+            base,
+        )
+        noisy = _times(noisy, (checked_scalable(noisy, name),), factor, {factor: 1.0})
+    found = formulas(noisy.structure)
+    # With the names as they were, the formulas take the model's own batches.
+    for renamed, base in reversed(unscaled.items()):
+        moved = [x for x in symbols(found, PARAMETERS) if renamed in x.name]
+        found = substitute(found, {x: parameter(x.name.replace(renamed, base)) for x in moved})
+    return substitute(found, factors)
 
 
 def in_window(model: Setup, name: str | None, *others: str) -> Setup:

@@ -23,6 +23,7 @@ from .importation import importation, without_imports
 from .naming import bare_key, in_words
 from .read.build import build
 from .read.forcings import file_of
+from .read.noise import NOISE_LEFT_OUT
 from .read.scope import Scope, at, checked_name, plain_number
 from .stretches import as_periodic
 from .structure import Structure
@@ -109,6 +110,10 @@ class Setup:
 
     def _is_seasonal(self, name: str) -> bool:
         return bool(self.structure.meaning(name).uses & TIME_OF_YEAR)
+
+    @property
+    def notes_under_chance(self) -> list[str]:
+        return [note for note in self.notes if note != NOISE_LEFT_OUT]
 
     def without_imports(self) -> Setup:
         """Itself, or with a note the model without its imported cases."""

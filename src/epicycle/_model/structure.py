@@ -262,6 +262,10 @@ def outcome_parameter(name: str) -> str:
     return f"#outcome {name}"
 
 
+def noise_factor(name: str) -> Node:
+    return state(f"#noise {name}")
+
+
 def record_parameter(name: str) -> str:
     return f"#record {name}"
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import Flags, Floats, Ints
-from .._calendar.clock import DAYS_IN
+from .._calendar.clock import DAYS_IN, Clock
 from .._errors import InputError
 from .across import first_row_names_times, with_spans_split, with_time_down
 from .covering import intervals_of, is_padding, stated_step, without_gaps
@@ -64,6 +64,22 @@ class Series:
         factor = DAYS_IN[self.unit] / DAYS_IN[unit]
         starts, ends = (tuple((np.array(times) * factor).tolist()) for times in (self.starts, self.ends))
         return replace(self, starts=starts, ends=ends, unit=unit)
+
+    def has_decimal_years(self, unit: str | None) -> bool:
+        """Whether plain times such as 1950.25 name years, where a time without a unit is in `unit`."""
+        first = self.starts[0]
+        return not isinstance(first, date) and (self.unit or unit) == "year" and 1000 < first < 3000
+
+    def on_clock(self, clock: Clock) -> Series:
+        """With plain times as model times. Where the model has an origin, 1950.25 is a calendar year."""
+        series = self.in_unit(clock.unit)
+        if not (clock.origin and self.has_decimal_years(clock.unit)):
+            return series
+        year = clock.origin.year
+        shift = clock.time_of(date(year, 1, 1)) - year * clock.length("year")
+        starts, ends = (tuple((np.array(times) + shift).tolist()) for times in (series.starts, series.ends))
+        notes = tuple(x.replace("read as model time", "read as years with decimals") for x in self.notes)
+        return replace(series, starts=starts, ends=ends, notes=notes)
 
 
 def read_series(source: str | Path | pd.DataFrame, given: ReadOptions) -> Series:

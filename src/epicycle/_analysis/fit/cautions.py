@@ -66,7 +66,7 @@ def on_bounds(likelihood: Likelihood, best: Points, ends: Ends) -> Iterator[str]
         else:
             places = np.append(two.cube[:, index], best.cube[0, index])
             bounds = [unknowns.named(np.full(len(unknowns.names), x))[name] for x in (0.0, 1.0)]
-            yield from _on_one_range(name, bounds, *places.tolist())
+            yield from on_one_range(name, bounds, *places.tolist())
 
 
 def _far_below_all(unknowns: Unknowns, name: str, low: Floats, best: Floats) -> bool:
@@ -74,7 +74,7 @@ def _far_below_all(unknowns: Unknowns, name: str, low: Floats, best: Floats) -> 
     return unknowns.named(best)[name] > 1 - _AT_BOUND and unknowns.named(low)[name] < 0.5
 
 
-def _on_one_range(name: str, bounds: list[float], low: float, high: float, best: float) -> Iterator[str]:
+def on_one_range(name: str, bounds: list[float], low: float, high: float, best: float) -> Iterator[str]:
     touched = [bound for bound, gap in zip(bounds, (low, 1 - high), strict=True) if gap < _AT_BOUND]
     on_bound = min(best, 1 - best) < _AT_BOUND
     if len(touched) == 2:
@@ -147,11 +147,14 @@ def check_cases_are_possible(likelihood: Likelihood, best: Points) -> None:
 def on_residuals(likelihood: Likelihood, best: Points) -> Iterator[str]:
     """The intervals assume independent counts of the stated variance; say so where that plainly fails."""
     unknowns, counts = likelihood.unknowns, likelihood.counts.values
-    means, scatter = (x[0] for x in likelihood.moments(best.cube, best.totals))
+    law, moments = likelihood.law, likelihood.moments(best.cube, best.totals)
+    means, scatter = moments.means[0], moments.scatter[0]
     varied, streaky = int(unknowns.varied.sum()), []
-    scaled = (counts - means) / np.sqrt(means * (1 + scatter * means))
+    scaled = (counts - means) / np.sqrt(law.variances(moments)[0])
     for index, observed in enumerate(likelihood.observed):
-        residuals = scaled[(np.maximum(means, counts) > 2) & (likelihood.counts.series == index)]
+        residuals = scaled[
+            ((np.maximum(means, counts) > 2) | (not law.whole)) & (likelihood.counts.series == index)
+        ]
         freedom, squares = residuals.size - varied / len(likelihood.observed), residuals @ residuals
         is_fixed = not unknowns.varied[unknowns.scatter[index]]
         if freedom > 0 and is_fixed and squares > max(chi2.isf(1e-3, freedom), 1.5 * freedom):
@@ -161,7 +164,12 @@ def on_residuals(likelihood: Likelihood, best: Points) -> Iterator[str]:
                 "its dispersion."
             )
         widest = scatter[likelihood.counts.series == index].max()
-        if not is_fixed and widest > 1 and counts[likelihood.counts.series == index].max() >= 20:
+        if (
+            law.relative
+            and not is_fixed
+            and widest > 1
+            and counts[likelihood.counts.series == index].max() >= 20
+        ):
             yield (
                 f"The model fits the counts{observed.within} poorly: with a dispersion of {1 / widest:.2g}, "
                 "their scatter round the curve is larger than the curve itself. Do not rely on the estimates "
@@ -175,7 +183,8 @@ def on_residuals(likelihood: Likelihood, best: Points) -> Iterator[str]:
         where = f" in {listed([repr(name) for name in streaky], 6)}" if all(streaky) else ""
         yield (
             f"The counts{where} stay above or below the fitted curve for long stretches. The model misses "
-            "part of their shape, so the intervals are likely too narrow."
+            "part of their shape, so the intervals are likely too narrow. Try --chance, with [noise] on "
+            "the transmission."
         )
     if counts.size < 5 * varied:
         yield f"With {counts.size} counts for {varied} unknowns, the intervals are likely too narrow."

@@ -103,20 +103,20 @@ def derivatives(likelihood: Likelihood, points: Points, quantity: Ints) -> tuple
     nudges = np.where(points.cube[:, :free] > 0.5, -_NUDGE, _NUDGE)
     nudged = (points.cube[:, None] + nudges[:, :, None] * np.eye(free, size)).reshape(-1, size)
     slopes = np.zeros((count, size, y.size))
-    ratios = likelihood.totals(nudged).reshape(count, free, -1) / points.totals[:, None]
+    ratios = likelihood.totals(nudged).reshape(count, free, y.size) / points.totals[:, None]
     slopes[:, :free] = np.nan_to_num(np.log(ratios)) / nudges[:, :, None]
     own = (unknowns.slopes(points.cube) / unknowns.values(points.cube))[:, unknowns.reporting, None]
     slopes[:, unknowns.reporting] = own * (likelihood.counts.series == np.arange(own.shape[1])[:, None])
 
-    means, scatter = likelihood.moments(points.cube, points.totals)
-    spread = 1 + scatter * means
-    gradient = np.einsum("pur,pr->pu", slopes, (y - means) / spread)
-    weights = means / spread * (1 + scatter * y) / spread
+    scores, weights = likelihood.law.slopes(y, likelihood.moments(points.cube, points.totals))
+    gradient = np.einsum("pur,pr->pu", slopes, scores)
     curvature = (slopes * weights[:, None]) @ slopes.transpose(0, 2, 1)
     if (varied := unknowns.varied[unknowns.scatter]).any():
-        first, second = _along_scatter(likelihood, points)
+        first, second = _along(likelihood, points, unknowns.scatter)
         places = unknowns.scatter[varied]
         gradient[:, places], curvature[:, places, places] = first[:, varied], second[:, varied]
+    if likelihood.law.uses_reporting:
+        gradient[:, unknowns.reporting] = _along(likelihood, points, unknowns.reporting)[0]
 
     direction = np.eye(size)[quantity] * (quantity != R0)[:, None]
     moved = measures(likelihood, nudged, np.repeat(quantity, free)).reshape(count, free)
@@ -124,9 +124,8 @@ def derivatives(likelihood: Likelihood, points: Points, quantity: Ints) -> tuple
     return gradient, curvature, direction
 
 
-def _along_scatter(likelihood: Likelihood, points: Points) -> tuple[Floats, Floats]:
+def _along(likelihood: Likelihood, points: Points, places: Ints) -> tuple[Floats, Floats]:
     """By a parabola through two more values towards the middle of the range, for all series at once."""
-    places = likelihood.unknowns.scatter
     nudge = np.where(points.cube[:, places] > 0.5, -_SCATTER_NUDGE, _SCATTER_NUDGE)
     along = nudge @ np.eye(points.cube.shape[1])[places]
     here, near, far = (likelihood.by_series(points.cube + k * along, points.totals) for k in range(3))

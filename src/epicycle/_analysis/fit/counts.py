@@ -14,6 +14,7 @@ from ..._model.setup import Setup
 from ..._model.structure import Structure
 from ..._tables.series import Series
 from ..._tables.words import rows_named
+from .laws import Law, Lognormal
 
 _LARGEST = 1e12  # beyond it the terms of the log-likelihood cancel to noise
 
@@ -52,7 +53,7 @@ class Column:
 
     @property
     def fitted(self) -> Counts:
-        return replace(self.counts, values=np.rint(self.counts.values)).take(self.used)
+        return self.counts.take(self.used)
 
 
 def with_calendar(model: Setup, series: Series, notes: list[str]) -> Setup:
@@ -74,19 +75,16 @@ def with_calendar(model: Setup, series: Series, notes: list[str]) -> Setup:
 
 
 def in_model_time(structure: Structure, series: Series, notes: list[str]) -> Counts:
-    clock, converted = structure.clock, series.in_unit(structure.clock.unit)
-    if not isinstance(series.starts[0], date):
+    clock, converted = structure.clock, series.on_clock(structure.clock)
+    if clock.origin and series.has_decimal_years(clock.unit):
+        notes.append("The table's times are taken as calendar years with decimals.")
+    elif not isinstance(series.starts[0], date):
         unit = series.unit or clock.unit
         notes.append(f"The table's times are taken as {f'{unit}s' if unit else 'model time'} since t = 0.")
     starts, ends = (
         np.array([clock.time_of(time) if isinstance(time, date) else time for time in times])
         for times in (converted.starts, converted.ends)
     )
-    if clock.origin and series.unit == "year" and starts[0] > 1000 * clock.length("year"):
-        notes[-1] = "The table's times are taken as calendar years with decimals."
-        year = clock.origin.year
-        shift = clock.time_of(date(year, 1, 1)) - year * clock.length("year")
-        starts, ends = starts + shift, ends + shift
     # Rounding must not leave a sliver between one interval and the next.
     joined = starts[1:] - ends[:-1] < 1e-9 * (ends - starts)[:-1]
     ends[:-1] = np.where(joined, starts[1:], ends[:-1])
@@ -98,6 +96,7 @@ def columns_to_fit(
     read: Sequence[tuple[Observed, Series]],
     span: tuple[float, float],
     skip_negative: bool,
+    law: Law,
     notes: list[str],
     remarks: list[str],
 ) -> list[Column]:
@@ -107,7 +106,9 @@ def columns_to_fit(
         counts = in_model_time(structure, series, remarks)
         series, counts = _without_first_total(observed, series, counts, span[0], remarks)
         used, before = _rows_to_fit(structure, series, counts, span, notes)
-        columns.append(Column(series, counts, _checked_counts(series, used, skip_negative, notes)))
+        used = _checked_counts(series, used, skip_negative, law, notes)
+        values = np.where(used & law.whole, np.rint(counts.values), counts.values)
+        columns.append(Column(series, replace(counts, values=values), used))
         early += [(series.lines[row], counts.values[row]) for row in np.flatnonzero(before).tolist()]
     if early:
         lines, cases = zip(*sorted(early), strict=True)
@@ -163,8 +164,8 @@ def _rows_to_fit(
     return known & ~early & ~late, known & early
 
 
-def _checked_counts(series: Series, used: Flags, skip_negative: bool, notes: list[str]) -> Flags:
-    """The rows still used once all are known to be whole numbers of cases."""
+def _checked_counts(series: Series, used: Flags, skip_negative: bool, law: Law, notes: list[str]) -> Flags:
+    """The rows still used once all are known to suit the law."""
     values, lines = series.values, np.array(series.lines)
 
     def place(wrong: Flags) -> str:
@@ -178,10 +179,19 @@ def _checked_counts(series: Series, used: Flags, skip_negative: bool, notes: lis
             )
         notes.append(f"Negative counts are treated as missing in {place(negative)}.")
         used = used & ~negative
-    if (broken := used & ((np.abs(values - np.rint(values)) > 1e-6) | (values > _LARGEST))).any():
+    if isinstance(law, Lognormal) and (zero := used & (values == 0)).any():
+        raise InputError(
+            f"{series.source}: {series.column!r} is 0 in {place(zero)}, and 0 has no logarithm. Leave those "
+            "cells empty, or use --likelihood least-squares."
+        )
+    if (
+        law.whole
+        and (broken := used & ((np.abs(values - np.rint(values)) > 1e-6) | (values > _LARGEST))).any()
+    ):
         raise InputError(
             f"{series.source}: {series.column!r} is not a whole number of cases in {place(broken)}. "
-            "The likelihood is for counts, not for rates or averages. Choose a column of counts with "
-            "--value, or round the values if they are estimated counts."
+            "This likelihood is for counts. For rates or averages, use --likelihood lognormal or "
+            "least-squares. Or choose a column of counts with --value, or round the values if they are "
+            "estimated counts."
         )
     return used

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._arrays import Floats
 from ..._errors import AccuracyError, EpicycleError
 from ..._model.stretches import as_periodic
 from ..._solve.disease_free import disease_free
@@ -24,10 +25,13 @@ class Estimation:
     r0: Estimate | None
     log_likelihood: float
     alternatives: list[Alternative]
-    optima: Points  # all that were found, the best first
+    cube: Floats  # the best point, and then those at which the intervals end
 
 
-def estimate(likelihood: Likelihood, seed: int, advance: Callable[[], None], notes: list[str]) -> Estimation:
+def estimate(
+    likelihood: Likelihood, seed: int, advance: Callable[[], None], notes: list[str]
+) -> tuple[Estimation, Points]:
+    """Also all the optima that were found, the best first."""
     random = np.random.default_rng(seed)
     first = _first_sample(likelihood, random)
     advance()
@@ -36,7 +40,7 @@ def estimate(likelihood: Likelihood, seed: int, advance: Callable[[], None], not
     for _ in range(5):
         best = optima.take(np.array([0]))
         cautions.check_cases_are_possible(likelihood, best)
-        no_r0 = _why_no_r0(likelihood, best)
+        no_r0 = why_no_r0(likelihood, best.cube)
         quantities = np.append(np.flatnonzero(likelihood.unknowns.varied), ([R0] if no_r0 is None else []))
         ends = interval_ends(likelihood, optima, quantities.astype(np.int64), advance)
         if ends.best.log_likelihood[0] < best.log_likelihood[0] + 0.005:
@@ -48,10 +52,7 @@ def estimate(likelihood: Likelihood, seed: int, advance: Callable[[], None], not
             f"{optima.log_likelihood[0]:.6g}, when the search ended. Narrow the ranges, or free fewer names."
         )
     if no_r0:
-        missing = (
-            "R0 could not be computed" if isinstance(no_r0, AccuracyError) else "There is no periodic R0"
-        )
-        notes.append(f"{missing} for the fitted model. {no_r0}")
+        notes.append(no_r0)
     elif np.isnan(likelihood.r0(ends.points.cube)).any():
         notes.append(
             "Some values that fit about as well have no computable R0; its interval leaves them out."
@@ -68,9 +69,10 @@ def estimate(likelihood: Likelihood, seed: int, advance: Callable[[], None], not
     notes += cautions.on_residuals(likelihood, best)
     notes += cautions.on_bounds(likelihood, best, ends)
     notes += cautions.on_failures(likelihood, first, best, ends)
-    r0 = None if no_r0 else _spanned(likelihood.r0(np.vstack([best.cube, ends.points.cube[-2:]])).tolist())
+    r0 = None if no_r0 else spanned(likelihood.r0(np.vstack([best.cube, ends.points.cube[-2:]])).tolist())
     estimates = _estimates(likelihood, best, ends)
-    return Estimation(estimates, r0, float(best.log_likelihood[0]), alternatives, optima)
+    cube = np.vstack([best.cube, ends.points.cube])
+    return Estimation(estimates, r0, float(best.log_likelihood[0]), alternatives, cube), optima
 
 
 def _first_sample(likelihood: Likelihood, random: np.random.Generator) -> Points:
@@ -85,26 +87,29 @@ def _first_sample(likelihood: Likelihood, random: np.random.Generator) -> Points
     return points
 
 
-def _why_no_r0(likelihood: Likelihood, best: Points) -> EpicycleError | None:
+def why_no_r0(likelihood: Likelihood, cube: Floats) -> str | None:
     try:
         structure = as_periodic(likelihood.model.structure)
-        point = disease_free(structure, likelihood.batch(best.cube))
+        point = disease_free(structure, likelihood.batch(cube))
         point.raise_failure()
         thresholds(structure, point)
         point.raise_failure()
     except EpicycleError as error:
-        return error
+        missing = (
+            "R0 could not be computed" if isinstance(error, AccuracyError) else "There is no periodic R0"
+        )
+        return f"{missing} for the fitted model. {error}"
     return None
 
 
-def _spanned(values: list[float]) -> Estimate:
+def spanned(values: list[float]) -> Estimate:
     return Estimate(values[0], min(values), max(values))
 
 
 def _estimates(likelihood: Likelihood, best: Points, ends: Ends) -> dict[str, Estimate]:
     unknowns = likelihood.unknowns
     return {
-        name: _spanned(
+        name: spanned(
             [unknowns.named(x)[name] for x in (*best.cube, *ends.points.cube[ends.quantity == index])]
         )
         for index, name in enumerate(unknowns.names)

@@ -23,9 +23,12 @@ from .record import (
     FORMAT,
     LEVELS,
     Alternative,
+    Band,
+    Chance,
     Credible,
     Fit,
     ForecastRow,
+    Miss,
     Row,
     Sampling,
     Score,
@@ -97,7 +100,8 @@ def _row(stored: dict[str, Any]) -> Row:
 
 
 def _forecast_row(stored: dict[str, Any]) -> ForecastRow:
-    quantiles = {str(level): round(_typed(stored["quantiles"][str(level)], float)) for level in LEVELS}
+    levels = {str(level): _typed(stored["quantiles"][str(level)], float) for level in LEVELS}
+    quantiles = {level: int(x) if x == int(x) else x for level, x in levels.items()}
     return cast(
         ForecastRow,
         {"series": _typed(stored["series"], str, None), **_interval(stored), "quantiles": quantiles},
@@ -131,6 +135,26 @@ def _sampled(stored: dict[str, Any]) -> dict[str, Any]:
             )
             for x in stored["scores"]
         ]
+    return found
+
+
+def _bands(stored: list[dict[str, Any]]) -> list[Band]:
+    return [Band(*(_typed(x[key], float, None) for key in ("t", "low", "median", "high"))) for x in stored]
+
+
+def _through_time(stored: dict[str, Any]) -> dict[str, Any]:
+    """The keys of Rt and of the particle filter, which earlier releases did not write."""
+    found: dict[str, Any] = {"rt": _bands(stored["rt"])} if stored.get("rt") else {}
+    if chance := stored.get("chance"):
+        found["log_likelihood_error"] = _typed(stored["log_likelihood_error"], float)
+        found["chance"] = Chance(
+            _typed(chance["particles"], int),
+            _typed(chance["step"], float),
+            _typed(chance["filters"], int),
+            [_numbers(Miss, x) for x in chance["worst_rows"]],
+            {name: _bands(x) for name, x in chance["drift"].items()},
+            _bands(chance["season"]),
+        )
     return found
 
 
@@ -172,6 +196,7 @@ def _fit_of(stored: dict[str, Any], model: Setup) -> Fit:
         notes=[_typed(note, str) for note in _typed(stored["notes"], list)],
         _model=model,
         **_sampled(stored),
+        **_through_time(stored),
     )
 
 

@@ -13,26 +13,28 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._errors import InputError, suggestion
+from ..._errors import InputError
 from ..._formulas.program import Program
 from ..._model.arguments import Progress, Time, checked_seed, checked_threads, whole_number
 from ..._model.dependence import names_in
 from ..._model.model import ModelLike, setup_of
 from ..._model.observed import Observe, Observed, cautions_on, read_observe
 from ..._model.setup import Setup
+from ..._solve.chance.runs import checked_step
 from ..._tables.options import ReadOptions
 from ..._tables.writing import write_table
 from ..examples import table_or_example
+from .chance.estimation import ChanceFit
 from .counts import Column, Counts, columns_to_fit, with_calendar
-from .estimation import Estimation, estimate
+from .curve import CurveFit
+from .estimation import Estimation
 from .forecast import columns_ahead, forecast_rows, scores_of
 from .hub import Hub, Words
+from .laws import law_named
 from .likelihood import Likelihood
-from .posterior.sampling import walk
 from .posterior.summary import summary
 from .reading import By, notes_on, read_observed
-from .record import FORMAT, Fit, written_values
-from .rows import rows_of
+from .record import FORMAT, Fit, Shown, written_values
 from .saving import check_table_destinations
 from .unknowns import (
     POISSON,
@@ -43,6 +45,7 @@ from .unknowns import (
     own_ranges,
     read_ranges,
     unknowns_of,
+    usual_ranges,
     with_fitted_values,
     with_free_numbers,
 )
@@ -50,7 +53,6 @@ from .unknowns import (
 if TYPE_CHECKING:
     import pandas as pd
 
-LIKELIHOODS = ("negative-binomial", "poisson")
 _USUAL_STAGES, _SAMPLING_STAGES = 5, 8
 Fixed = float | str | Mapping[str, float | str] | None
 
@@ -60,13 +62,16 @@ def fit(
     source: str | Path | pd.DataFrame,
     *,
     observe: Observe,
-    free: Mapping[str, Sequence[Time]],
+    free: Mapping[str, Sequence[Time]] | None = None,
     by: By = None,
     likelihood: str = "negative-binomial",
     reporting: Fixed = None,
     dispersion: Fixed = None,
     until: Time | None = None,
     skip_negative: bool = False,
+    chance: bool = False,
+    particles: int | None = None,
+    step: float | str | None = None,
     posterior: bool = False,
     effective: int | None = None,
     draws: str | os.PathLike[str] | None = None,
@@ -87,11 +92,16 @@ def fit(
             whose level is. For several series, one for each column: {"cases": "E -> I", "beds": "H"}.
         free: The lowest and highest value of each parameter to estimate, or of "start".
         by: The column of a long table that holds each group's labels, as in {"age": "Age group"}.
-        likelihood: "negative-binomial" or "poisson".
+        likelihood: "negative-binomial", "poisson" or "rounded-normal"; for rates, "lognormal" or
+            "least-squares".
         reporting: The share that is counted, for all series or by name. It is estimated unless given.
         dispersion: The k in the variance m + m² / k, likewise.
         until: Fit only the intervals that end by this time or date.
         skip_negative: Treat negative counts as missing.
+        chance: Let chance act in the epidemic too, by a particle filter. A model's noise implies it, and so
+            do `particles` and `step`.
+        particles: How many the filter has. By default, as many as the counts need.
+        step: The longest step of the particles, such as "1 day".
         posterior: Also sample the posterior. `effective`, `draws` and `forecast` imply it.
         effective: Sample until the draws are worth so many independent ones.
         draws: A file for the draws, which are also in the result.
@@ -105,7 +115,10 @@ def fit(
         progress: Called with the stages done and the stages expected.
         reading: The options of `epicycle.data`.
     """
-    model, dispersion = setup_of(model), _checked_dispersion(likelihood, dispersion, free)
+    model, law, free = setup_of(model), law_named(likelihood), {} if free is None else free
+    dispersion, length = _checked_dispersion(likelihood, dispersion, free), checked_step(model, step)
+    particles = None if particles is None else whole_number(particles, "--particles", 32)
+    chance = bool(chance or particles or length or model.structure.noise)
     asked, source = read_observe(model.structure, observe), table_or_example(source)
     seed, threads = checked_seed(seed), checked_threads(threads)
     effective = None if effective is None else whole_number(effective, "--effective", 100, 200_000)
@@ -123,37 +136,56 @@ def fit(
     read = read_observed(model.structure, source, asked, by, ReadOptions(**reading), remarks)
     observed, series = [x for x, _ in read], [x for _, x in read]
     of_reader, routine = notes_on(read)
-    remarks += [*of_reader, *model.notes]
+    remarks += [*of_reader, *model.notes_under_chance]
     notes += [note for each in observed for note in cautions_on(model.structure, each)]
     model = with_calendar(model, min(series, key=lambda x: x.starts[0]), remarks)
     ranges = read_ranges(model, free)
-    shares = own_ranges(model, "reporting", observed, ranges, reporting)
-    scatters = own_ranges(model, "dispersion", observed, ranges, dispersion)
     searched = with_free_numbers(model, ranges, remarks)
     span = _earliest_start(searched, ranges), np.inf if until is None else model.time(until, "--until")
-    columns = columns_to_fit(model.structure, read, span, skip_negative, notes, remarks)
+    columns = columns_to_fit(model.structure, read, span, skip_negative, law, notes, remarks)
     largest = [x.fitted.values.max(initial=0) for x in columns]
-    unknowns = unknowns_of(searched, ranges, observed, shares, scatters, largest)
+    usual = usual_ranges(law, [x or 1 for x in largest])
+    shares = own_ranges(model, "reporting", observed, ranges, reporting, usual[0])
+    scatters = own_ranges(model, "dispersion", observed, ranges, dispersion, usual[1])
+    unknowns = unknowns_of(searched, ranges, observed, shares, scatters, largest, law)
     _check_enough(observed, columns, unknowns)
+    if posterior and not unknowns.free and not (chance and (unknowns.varied.any() or forecast is not None)):
+        raise InputError("a posterior needs a parameter to estimate. Name one: --free NAME=LO:HI.")
     ahead = None if forecast is None else columns_ahead(model, columns, forecast, remarks)
     layout = Hub.of(model, observed, columns, target, location, reference_date) if hub else None
 
-    advance = _stages(progress, _USUAL_STAGES + posterior * _SAMPLING_STAGES)
+    advance = _stages(progress, (_USUAL_STAGES + posterior * _SAMPLING_STAGES) * (1 + 9 * chance))
     with ThreadPoolExecutor(threads) as pool, np.errstate(all="ignore"):
-        problem = Likelihood(searched, observed, Counts.joined([x.fitted for x in columns]), unknowns, pool)
-        found = estimate(problem, seed, advance, notes)
-        result = _record(model, observed, columns, found, likelihood.lower())
-        if posterior:
-            walked = walk(problem, found.optima, effective, seed, advance)
-            sampled = summary(problem, walked, found.optima, found.r0 is not None, seed, notes)
+        problem = Likelihood(
+            searched, observed, Counts.joined([x.fitted for x in columns]), unknowns, pool, law
+        )
+        method: CurveFit | ChanceFit = (
+            ChanceFit(
+                problem,
+                span[0],
+                step=length,
+                particles=particles,
+                threads=threads,
+                seed=seed,
+                advance=advance,
+            )
+            if chance
+            else CurveFit(problem, seed, advance)
+        )
+        found, sampled = method.estimate(columns, notes), None
+        if posterior and unknowns.varied.any():
+            sampled = summary(problem, method.walk(effective, notes), found.r0 is not None, seed, notes)
+        shown = method.shown(columns, sampled.cube if sampled else None)
+        result = _record(model, observed, columns, found, likelihood.lower(), shown)
+        if sampled:
             result = replace(
                 result, posterior=sampled.intervals, sampling=sampled.sampling, _draws=sampled.table
             )
         if ahead:
-            rows = forecast_rows(problem, ahead, sampled.cube, seed, notes)
-            result = replace(
-                result, forecast=rows, scores=scores_of([x.name for x in observed], columns, rows, seed)
-            )
+            moments = method.ahead(columns, ahead, sampled.cube if sampled else found.cube[:1], notes)
+            rows = forecast_rows(problem, ahead, moments, seed)
+            scores = scores_of([x.name for x in observed], columns, rows, seed)
+            result = replace(result, forecast=rows, scores=scores)
     if draws and (table := result.draws) is not None:
         write_table([table], Path(draws))
     if hub and layout:
@@ -168,7 +200,12 @@ def labelled(model: Setup, simulated: bool) -> Setup:
 
 
 def _record(
-    model: Setup, observed: list[Observed], columns: Sequence[Column], found: Estimation, likelihood: str
+    model: Setup,
+    observed: list[Observed],
+    columns: Sequence[Column],
+    found: Estimation,
+    likelihood: str,
+    shown: Shown,
 ) -> Fit:
     values, series = {name: x.value for name, x in found.estimates.items()}, columns[0].series
     model = labelled(with_fitted_values(model, values), series.simulated)
@@ -187,15 +224,16 @@ def _record(
         origin=origin.isoformat() if origin else None,
         parameters=parameters,
         start=start,
-        rows=[row for x, y in zip(observed, columns, strict=True) for row in rows_of(model, x, values, y)],
+        rows=shown.rows,
+        rt=shown.rt,
+        chance=shown.chance,
+        log_likelihood_error=shown.error,
         notes=[],
         _model=model,
     )
 
 
 def _checked_dispersion(likelihood: str, dispersion: Fixed, free: Mapping[str, object]) -> Fixed:
-    if str(likelihood).lower() not in LIKELIHOODS:
-        raise InputError(f"unknown --likelihood {likelihood!r}. {suggestion(str(likelihood), LIKELIHOODS)}")
     if likelihood.lower() != "poisson":
         return dispersion
     if dispersion is not None or any(kind_of(str(name)) == "dispersion" for name in free or ()):

@@ -17,6 +17,7 @@ from ..._tables.series import Series
 from ..data import shown_time
 from ..result import finite_or_none
 from .counts import Column, Counts, in_model_time
+from .laws import Law, Moments
 from .likelihood import Likelihood
 from .record import LEVELS, ForecastRow, Score
 from .scores import flat_quantiles, skill
@@ -25,7 +26,6 @@ _MOST_INTERVALS = 1000
 _SIMULATED = 60_000  # counts for each interval
 _MOST_MEANS = 5_000_000
 _SLACK = 0.15  # of an interval, since months are of unequal length
-_LARGE = 1e12  # a mean beside which Poisson scatter is nothing
 
 
 def columns_ahead(model: Setup, columns: Sequence[Column], span: Time, notes: list[str]) -> list[Column]:
@@ -79,17 +79,19 @@ def _continued(column: Column, count: int) -> Series:
     return replace(series, starts=starts, ends=ends, values=np.array(values))
 
 
-def forecast_rows(
-    likelihood: Likelihood, ahead: Sequence[Column], draws: Floats, seed: int, notes: list[str]
-) -> list[ForecastRow]:
-    counts = Counts.joined([x.counts.take(x.used) for x in ahead])
-    future, random = replace(likelihood, counts=counts), np.random.default_rng([seed, 3])
-    draws = draws[: max(2000, _MOST_MEANS // counts.values.size)]
-    first, back = np.unique(draws[:, : future.unknowns.free], axis=0, return_index=True, return_inverse=True)[
-        1:
-    ]
-    means, scatter = future.moments(draws, future.totals(draws[first])[back.ravel()])
-    if (lost := np.isnan(means).any(axis=1)).any():
+def counts_ahead(ahead: Sequence[Column]) -> Counts:
+    return Counts.joined([x.counts.take(x.used) for x in ahead])
+
+
+def curves_ahead(likelihood: Likelihood, ahead: Sequence[Column], draws: Floats, notes: list[str]) -> Moments:
+    """Of the counts to come, as [draw, row]."""
+    future = replace(likelihood, counts=counts_ahead(ahead))
+    draws = draws[: max(2000, _MOST_MEANS // future.counts.values.size)]
+    _, first, back = np.unique(
+        draws[:, : future.unknowns.free], axis=0, return_index=True, return_inverse=True
+    )
+    moments = future.moments(draws, future.totals(draws[first])[back.ravel()])
+    if (lost := np.isnan(moments.means).any(axis=1)).any():
         batch = future.batch(draws[lost][:1])
         future.solved(batch)
         said = f"cannot be solved to the end of the forecast for {lost.sum():,} of the {lost.size:,} draws"
@@ -97,10 +99,16 @@ def forecast_rows(
         if lost.mean() > 0.005:
             raise AccuracyError(f"{future.model.structure.label}: the model {said}. For one of them: {cause}")
         notes.append(f"The model {said}, which are left out of it. For one of them: {cause}")
-    rows: list[ForecastRow] = []
+    return Moments(*(x[~lost] for x in moments))
+
+
+def forecast_rows(
+    likelihood: Likelihood, ahead: Sequence[Column], moments: Moments, seed: int
+) -> list[ForecastRow]:
+    rows, random = list[ForecastRow](), np.random.default_rng([seed, 3])
     for observed, column in zip(likelihood.observed, ahead, strict=True):
         for row in np.flatnonzero(column.used).tolist():
-            quantiles = _quantiles(means[~lost, len(rows)], scatter[~lost, len(rows)], random)
+            quantiles = _quantiles(likelihood.law, Moments(*(x[:, len(rows)] for x in moments)), random)
             rows.append(
                 ForecastRow(
                     series=observed.name,
@@ -115,11 +123,10 @@ def forecast_rows(
     return rows
 
 
-def _quantiles(means: Floats, scatter: Floats, random: np.random.Generator) -> list[int]:
-    """A negative binomial count is a Poisson count whose mean has a gamma law."""
-    rates = means * scatter * random.standard_gamma(1 / scatter, (-(-_SIMULATED // means.size), means.size))
-    counts = np.where(rates < _LARGE, random.poisson(np.minimum(rates, _LARGE)), rates)
-    return [round(x) for x in np.quantile(counts, LEVELS, method="inverted_cdf").tolist()]
+def _quantiles(law: Law, moments: Moments, random: np.random.Generator) -> list[float]:
+    counts = law.draws(moments, (-(-_SIMULATED // moments.means.size), moments.means.size), random)
+    quantiles = np.quantile(counts, LEVELS, method="inverted_cdf").tolist()
+    return [round(x) if law.whole else max(x, 0.0) for x in quantiles]
 
 
 def scores_of(

@@ -1,9 +1,7 @@
 """The log-likelihood of the counts, for many points of the unit cube at once.
 
 A count y has the mean m = reporting * (a flow's total over its interval, or a compartment's level at its
-start) and the variance m + m² / k, where each series has its own reporting share and its own k:
-
-    log P(y) = log(Γ(y + k) / (Γ(k) k^y)) - log y! + y log m - (y + k) log(1 + m / k).
+start). Each series has its own reporting share and its own dispersion.
 
 Counts are taken as independent given m. A point at which the model is refused has minus infinity.
 """
@@ -13,7 +11,6 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import gammaln
 
 from ..._arrays import Floats
 from ..._batch.cost import is_pointwise
@@ -28,21 +25,13 @@ from ..._solve.disease_free import disease_free
 from ..._solve.trajectory import trajectories
 from ..._threshold.auto import thresholds
 from .counts import Counts
+from .laws import Law, Moments
 from .unknowns import Unknowns
 
 NO_CASES = 1e-200  # stands for a mean of 0, so that the search can still rank such points
 _TOLERANCE = 1e-9  # of each step
 _PIECE = 256  # points; it does not depend on the threads, so neither does any result
 _JUST_BEFORE = 1e-6  # of the shortest interval
-
-
-def log_probabilities(counts: Floats, means: Floats, dispersion: Floats) -> Floats:
-    y, k = counts, dispersion
-    # Stirling's series, where the difference of two log-gammas would lose its digits.
-    rising = (y + k - 0.5) * np.log1p(y / k) - y - y / (12 * k * (y + k))
-    if (k < 1e3).any():
-        rising = np.where(k < 1e3, gammaln(y + k) - gammaln(k) - y * np.log(k), rising)
-    return np.asarray(rising - gammaln(y + 1) + y * np.log(means) - (y + k) * np.log1p(means / k))
 
 
 @prepared_once
@@ -98,6 +87,7 @@ class Likelihood:
     counts: Counts
     unknowns: Unknowns
     pool: Executor
+    law: Law
     _known_r0: dict[bytes, float] = field(default_factory=dict)  # by the model's own coordinates
 
     @property
@@ -115,15 +105,15 @@ class Likelihood:
     def totals(self, cube: Floats) -> Floats:
         return np.clip(self._in_pieces(lambda piece: self.solved(self.batch(piece)), cube), NO_CASES, 1e100)
 
-    def moments(self, cube: Floats, totals: Floats) -> tuple[Floats, Floats]:
-        """The mean of each count, and 1 / its dispersion, as [point, row]."""
+    def moments(self, cube: Floats, totals: Floats) -> Moments:
+        """Of each count, as [point, row]."""
         values, series = self.unknowns.values(cube), self.counts.series
-        return values[:, self.unknowns.reporting[series]] * totals, values[:, self.unknowns.scatter[series]]
+        reporting = values[:, self.unknowns.reporting[series]]
+        return Moments(reporting * totals, values[:, self.unknowns.scatter[series]], reporting)
 
     def by_series(self, cube: Floats, totals: Floats) -> Floats:
         """The log-likelihood as [point, series]."""
-        means, scatter = self.moments(cube, totals)
-        sums = self.counts.sums(log_probabilities(self.counts.values, means, 1 / scatter))
+        sums = self.counts.sums(self.law.log_probabilities(self.counts.values, self.moments(cube, totals)))
         return np.where(np.isnan(sums), -np.inf, sums)
 
     def value(self, cube: Floats, totals: Floats) -> Floats:

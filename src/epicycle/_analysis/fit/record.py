@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, NotRequired, TypedDict
+from typing import TYPE_CHECKING, NamedTuple, NotRequired, TypedDict
 
 from ..._arrays import AnyArray
 from ..._model.model import Model
@@ -75,6 +75,37 @@ class Score:
     flat: Skill
 
 
+@dataclass(frozen=True)
+class Band:
+    """A quantity at one time, with its 95% interval."""
+
+    t: float
+    low: float | None
+    median: float | None
+    high: float | None
+
+
+@dataclass(frozen=True)
+class Miss:
+    """A count far from what the counts before it led one to expect."""
+
+    row: int  # its place in `rows`
+    expected: float
+    deviations: float  # standard ones
+
+
+@dataclass(frozen=True)
+class Chance:
+    """What the particle filter chose, and what it saw."""
+
+    particles: int
+    step: float
+    filters: int  # how many were run
+    worst_rows: list[Miss]
+    drift: dict[str, list[Band]] = field(repr=False)  # by parameter, the factor on it at the times of `rt`
+    season: list[Band] = field(repr=False)  # Rt through a period as a multiple of its mean, all else held
+
+
 class ForecastRow(TypedDict):
     series: str | None
     start: str | float
@@ -82,7 +113,7 @@ class ForecastRow(TypedDict):
     t_start: float
     t_end: float
     count: float | None  # if the table has it
-    quantiles: dict[str, int]
+    quantiles: dict[str, float]  # whole numbers, for counts
 
 
 class Row(TypedDict):
@@ -96,6 +127,15 @@ class Row(TypedDict):
     low: float | None  # under the best fit, 95% of counts lie from `low` to `high`
     high: float | None
     used: bool  # whether the count entered the likelihood
+
+
+class Shown(NamedTuple):
+    """What a method of fitting gives to a `Fit`, beside its estimates."""
+
+    rows: list[Row]
+    rt: list[Band] | None
+    chance: Chance | None = None
+    error: float | None = None
 
 
 @dataclass(frozen=True)
@@ -120,6 +160,9 @@ class Fit(Result):
     sampling: Sampling | None = None
     forecast: list[ForecastRow] | None = field(default=None, repr=False)
     scores: list[Score] | None = None
+    log_likelihood_error: float | None = None  # the standard error of a particle filter's estimate
+    rt: list[Band] | None = field(default=None, repr=False)  # at the end of each of the `rows`
+    chance: Chance | None = None
     _draws: dict[str, AnyArray] | None = field(default=None, repr=False, compare=False)
 
     @property
@@ -149,6 +192,8 @@ class Fit(Result):
         import pandas as pd
 
         rows = {(row.get("series"), row["start"]): dict(row) for row in self.rows}
+        for cells, band in zip(rows.values(), self.rt or () if self.chance else (), strict=False):
+            cells.update(rt_low=band.low, rt=band.median, rt_high=band.high)
         for row in self.forecast or ():
             new = {key: x for key, x in row.items() if key != "quantiles" and x is not None} | {"used": False}
             quantiles = {f"q{level}": x for level, x in row["quantiles"].items()}

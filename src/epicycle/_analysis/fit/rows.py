@@ -3,30 +3,39 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.stats import nbinom, poisson
 
+from ..._arrays import Floats
 from ..._model.observed import Observed
 from ..._model.setup import Setup
 from ..data import shown_time
 from ..result import finite_or_none
 from .counts import Column
+from .laws import Law, Moments
 from .likelihood import true_totals
 from .record import Row
+from .unknowns import POISSON
 
 
-def rows_of(model: Setup, observed: Observed, values: Mapping[str, float], column: Column) -> list[Row]:
+def curve_rows(
+    model: Setup, observed: Observed, law: Law, values: Mapping[str, float], column: Column
+) -> list[Row]:
     """Rows after --until get a mean too; those before the start get none."""
-    series, counts, used = column.series, column.counts, column.used
+    counts, used = column.counts, column.used
     means = np.full(used.size, np.nan)
     for chosen in (np.arange(used.size) >= used.argmax(), used):
         totals = true_totals(model, model.batch(), [observed], counts.take(chosen))[0]
         means[chosen] = values[observed.own("reporting")] * np.maximum(totals, 0)
         if np.isfinite(totals).all():
             break
-    k, shares = values[observed.own("dispersion")], [[0.025], [0.975]]
-    bounded = np.where(means < 1e10, means, np.nan)
+    own = np.array(
+        [max(1 / values[observed.own("dispersion")], 1 / POISSON), values[observed.own("reporting")]]
+    )
     with np.errstate(all="ignore"):
-        lows, highs = poisson.ppf(shares, bounded) if k > 1e12 else nbinom.ppf(shares, k, k / (k + bounded))
+        return rows_of(observed, column, means, *law.bounds(Moments(means, *own)))
+
+
+def rows_of(observed: Observed, column: Column, means: Floats, lows: Floats, highs: Floats) -> list[Row]:
+    series, counts, used = column.series, column.counts, column.used
     rows = [
         Row(
             start=shown_time(series.starts[row]),

@@ -23,12 +23,14 @@ def sample(likelihood: Likelihood, random: np.random.Generator) -> Points:
     """Evenly spread parameters, each with a rough reporting share and dispersion to suit."""
     unknowns, free = likelihood.unknowns, len(likelihood.unknowns.parameters)
     spread = qmc.Sobol(free, rng=random).random_base2(min(8 + free, 13) - 4 * likelihood.is_costly)
+    spread = spread if free else spread[:1]
     cube = np.hstack([spread, np.zeros((len(spread), len(unknowns.names) - free))])
     totals, counts = likelihood.totals(cube), likelihood.counts
     shares = counts.sums(counts.values) / counts.sums(totals)
     cube[:, unknowns.reporting] = unknowns.place(unknowns.reporting, np.nan_to_num(shares))
     best = np.full(shares.shape, -np.inf)
-    for scatter in (0.1, 2.0):
+    unit = 1 if likelihood.law.relative else counts.sums(counts.values**2) / np.bincount(counts.series)
+    for scatter in (0.1 * unit, 2.0 * unit):
         trial = cube.copy()
         trial[:, unknowns.scatter] = unknowns.place(unknowns.scatter, np.array(scatter))
         values = likelihood.by_series(trial, totals)

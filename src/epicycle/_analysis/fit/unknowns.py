@@ -21,6 +21,7 @@ from ..._model.read.scope import at, plain_number
 from ..._model.setup import Setup
 from ..._model.structure import Structure
 from ..._tables.words import folded
+from .laws import Law
 
 Range = tuple[float, float]
 
@@ -93,8 +94,8 @@ class Unknowns:
 
 
 def read_ranges(model: Setup, free: Mapping[str, Sequence[Time]]) -> dict[str, Range]:
-    if not isinstance(free, Mapping) or not free:
-        raise InputError("name at least one parameter to estimate, with its range: --free NAME=LO:HI.")
+    if not isinstance(free, Mapping):
+        raise InputError("name each parameter to estimate with its range: --free NAME=LO:HI.")
     ranges = {}
     for given, bounds in free.items():
         given = str(given).strip()
@@ -106,8 +107,6 @@ def read_ranges(model: Setup, free: Mapping[str, Sequence[Time]]) -> dict[str, R
         for name in [given] if is_own(given) or given == "start" else _elements(model, given):
             if name not in ranges or name == given:  # the range of one label holds against that of all
                 ranges[name] = range_of(model, bounds, f"--free {name}")
-    if all(map(is_own, ranges)):
-        raise InputError("free at least one of the model's parameters: --free NAME=LO:HI.")
     return ranges
 
 
@@ -179,9 +178,14 @@ def by_series(given: object) -> Mapping[str, Any]:
 
 
 def own_ranges(
-    model: Setup, kind: str, observed: Sequence[Observed], ranges: Mapping[str, Range], fixed: object
+    model: Setup,
+    kind: str,
+    observed: Sequence[Observed],
+    ranges: Mapping[str, Range],
+    fixed: object,
+    usual: Sequence[Range],
 ) -> list[Range]:
-    """The range of `reporting` or of `dispersion` for each series."""
+    """The range of `reporting` or of `dispersion` for each series, which has a `usual` one."""
     asked = {name.partition("[")[2][:-1]: x for name, x in ranges.items() if kind_of(name) == kind}
     values = by_series(fixed)
     for name in asked.keys() & values.keys():
@@ -189,7 +193,7 @@ def own_ranges(
             f"{f'{kind}[{name}]' if name else kind} is both fixed and in --free. Keep one of the two."
         )
     for_each_series(observed, asked, f"--free {kind}")
-    least, most = OWN_RANGES[kind][0], 1 if kind == "reporting" else POISSON
+    least, most = usual[0][0], usual[0][1] if kind == "reporting" else POISSON
     ends = {name: (low or min(least, high / 10), high) for name, (low, high) in asked.items()}
     for name, value in values.items():
         if isinstance(value, str):
@@ -198,9 +202,16 @@ def own_ranges(
             ends[name] = plain_number(value), plain_number(value)
     for low, high in ends.values():
         if not 1e-30 <= low <= high <= most:
-            allowed = "a share above 0 and at most 1" if kind == "reporting" else "a number above 0"
+            allowed = "a share above 0 and at most 1" if most == 1 else "a number above 0"
             raise InputError(f"{kind} is {allowed}, not {high if high > most else low:g}.")
-    return [x or OWN_RANGES[kind] for x in for_each_series(observed, ends, f"--{kind}")]
+    return [x or y for x, y in zip(for_each_series(observed, ends, f"--{kind}"), usual, strict=True)]
+
+
+def usual_ranges(law: Law, largest: Sequence[float]) -> tuple[list[Range], list[Range]]:
+    """Of `reporting` and of `dispersion`, for series with these largest values. Rates may have any unit."""
+    reporting = OWN_RANGES["reporting"] if law.whole else (1e-9, 1e6)
+    dispersions = [OWN_RANGES["dispersion"] if law.relative else (0.1 / x**2, 1e10 / x**2) for x in largest]
+    return [reporting] * len(largest), dispersions
 
 
 def unknowns_of(
@@ -210,13 +221,14 @@ def unknowns_of(
     reporting: Sequence[Range],
     dispersion: Sequence[Range],
     largest_counts: Sequence[float],
+    law: Law,
 ) -> Unknowns:
     axes = {name: (*x, _knee(model, name, *x)) for name, x in ranges.items() if not is_own(name)}
     free = len(axes)
     axes |= {x.own("reporting"): (*ends, ends[0]) for x, ends in zip(observed, reporting, strict=True)}
     for each, (low, high), largest in zip(observed, dispersion, largest_counts, strict=True):
         # Scatter well below 1 / count cannot be told from none.
-        axes[each.own("dispersion")] = (1 / high, 1 / low, 1 / max(largest, 1))
+        axes[each.own("dispersion")] = (1 / high, 1 / low, 1 / max(largest, 1) if law.whole else 1 / high)
     lows, highs, knees = np.array(list(axes.values())).T
     return Unknowns(tuple(axes), lows, highs, knees, free)
 

@@ -157,7 +157,7 @@ def _over_ranges(
     found = indices(varied, asked, ranges, count, checked_seed(seed), progress)
     if found is None:
         notes.append(
-            f"All over these ranges {subject_of(asked.keys[0], model.structure)} is the same, so "
-            f"there are no correlations or indices."
+            f"There are no correlations or indices, since {subject_of(asked.keys[0], model.structure)} "
+            "is the same all over these ranges."
         )
     return found

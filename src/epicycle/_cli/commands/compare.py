@@ -5,7 +5,16 @@ import typer
 
 import epicycle
 
-from ..options import CasesOption, CountOption, IntroduceOption, ThreadsOption, introductions, joined
+from ..options import (
+    CasesOption,
+    CountOption,
+    IntroduceOption,
+    RunsOption,
+    StepOption,
+    ThreadsOption,
+    introductions,
+    joined,
+)
 from ..question import question
 
 
@@ -21,6 +30,9 @@ def command(
     introduce: IntroduceOption = None,
     cases: CasesOption = None,
     count: CountOption = None,
+    runs: RunsOption = None,
+    step: StepOption = None,
+    seed: Annotated[int, typer.Option(help="The seed of --runs.")] = 0,
     threads: ThreadsOption = None,
 ) -> epicycle.Result:
     """The model's scenarios side by side, and what each averts."""
@@ -31,5 +43,8 @@ def command(
         introduce=introductions(introduce),
         cases=cases,
         count=joined(count),
+        runs=runs,
+        step=step,
+        seed=seed,
         threads=threads,
     )

@@ -14,6 +14,7 @@ from ..options import (
     OutOption,
     PlotOption,
     SetOption,
+    StepOption,
     ThreadsOption,
     assignments,
     loaded,
@@ -52,7 +53,12 @@ def command(
         list[str] | None, _repeatable("GROUP=COLUMN", "Fit a series for each label in this column.")
     ] = None,
     likelihood: Annotated[
-        str, typer.Option(metavar="negative-binomial|poisson", help="How counts scatter round their mean.")
+        str,
+        typer.Option(
+            metavar="LAW",
+            help="How counts scatter: negative-binomial, poisson or rounded-normal. "
+            "For rates and percentages, lognormal or least-squares.",
+        ),
     ] = "negative-binomial",
     reporting: Annotated[
         list[str] | None, _repeatable("SHARE|SERIES=SHARE", "Fix the share that is counted.")
@@ -66,6 +72,13 @@ def command(
     skip_negative: Annotated[
         bool, typer.Option("--skip-negative", help="Treat negative counts as missing.")
     ] = False,
+    chance: Annotated[
+        bool, typer.Option("--chance", help="Let chance act in the epidemic too, by a particle filter.")
+    ] = False,
+    particles: Annotated[
+        int | None, typer.Option(metavar="N", help="How many that filter has. By default it chooses.")
+    ] = None,
+    step: StepOption = None,
     posterior: Annotated[bool, typer.Option("--posterior", help="Also sample the posterior.")] = False,
     effective: Annotated[
         int | None, typer.Option(metavar="N", help="Sample until the draws are worth N independent ones.")
@@ -120,6 +133,9 @@ def command(
             by=by,
             reporting=_by_series(reporting, "--reporting"),
             dispersion=_by_series(dispersion, "--dispersion"),
+            chance=chance,
+            particles=particles,
+            step=step,
             posterior=posterior,
             effective=effective,
             draws=draws,

@@ -1,4 +1,5 @@
 import re
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -37,7 +38,8 @@ def command(
     ] = None,
 ) -> epicycle.Result:
     """The season, and the chance of an outbreak, by date of arrival or from imported cases."""
-    return epicycle.risk(
+    either: Callable[..., epicycle.Result] = epicycle.risk  # it refuses options that do not go together
+    return either(
         model,
         introduce=introductions(introduce),
         at=None if at is None else [time.strip() for text in at for time in _TIME.findall(text)],

@@ -5,6 +5,7 @@ import typer
 
 import epicycle
 
+from ..options import StepOption
 from ..question import question
 
 
@@ -20,6 +21,9 @@ def command(
     runs: Annotated[int | None, typer.Option(help="Do this many stochastic runs instead.")] = None,
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same runs.")] = None,
     threads: Annotated[int | None, typer.Option(help="How many threads share the runs.")] = None,
+    step: StepOption = None,
 ) -> epicycle.Result:
     """The epidemic curve: each compartment over time, and each flow's total."""
-    return epicycle.simulate(model, until=until, every=every, runs=runs, seed=seed, threads=threads)
+    return epicycle.simulate(
+        model, until=until, every=every, runs=runs, seed=seed, threads=threads, step=step
+    )

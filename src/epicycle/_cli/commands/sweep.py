@@ -23,7 +23,9 @@ from ..options import (
     ModelArgument,
     OutOption,
     PlotOption,
+    RunsOption,
     SetOption,
+    StepOption,
     ThreadsOption,
     assignments,
     introductions,
@@ -55,7 +57,9 @@ def command(
     samples: Annotated[
         int | None, typer.Option(metavar="N", help="Draw N quasi-random points from --vary NAME=LO:HI.")
     ] = None,
-    seed: Annotated[int, typer.Option(help="The seed of --samples.")] = 0,
+    seed: Annotated[int, typer.Option(help="The seed of --samples and --runs.")] = 0,
+    runs: RunsOption = None,
+    step: StepOption = None,
     table: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A row for each place or scenario.")
     ] = None,
@@ -124,6 +128,8 @@ def command(
             cases=cases,
             count=joined(count),
             tolerance=tolerance,
+            runs=runs,
+            step=step,
             sheet=sheet,
             decimal=decimal,
             encoding=encoding,

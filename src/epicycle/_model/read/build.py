@@ -20,6 +20,7 @@ from .group_scope import MOST_COMPARTMENTS, GroupScope
 from .group_values import read_groups
 from .kernel_table import read_kernel
 from .linear_table import read_matrices
+from .noise import NOISE_LEFT_OUT, read_noise
 from .outcomes import read_outcomes, read_scenarios
 from .period import period_of
 from .pulses import read_pulses, with_pulses
@@ -29,7 +30,18 @@ from .words import description_of, labels_of
 
 KINDS = ("flows", "equations", "linear", "kernel")
 _MOST_WITH_MEMORY = 2000  # compartments
-_TABLES = ("groups", "parameters", "initial", "forcing", "pulses", "labels", "outcomes", "scenarios", *KINDS)
+_TABLES = (
+    "groups",
+    "parameters",
+    "initial",
+    "forcing",
+    "pulses",
+    "labels",
+    "outcomes",
+    "scenarios",
+    "noise",
+    *KINDS,
+)
 
 
 def build(source: Mapping[str, Any], label: str, folder: Path) -> tuple[Structure, dict[str, Any], list[str]]:
@@ -102,6 +114,7 @@ def _build(
         description=description_of(source),
         labels=labels_of(tables["labels"], [*compartments, *scope.definitions, *named]),
         scenarios=read_scenarios(tables["scenarios"], tables["parameters"]),
+        noise=read_noise(tables["noise"], scope, [*tables["parameters"], *tables["forcing"]]),
         **dynamics,
     )
     structure = _with_shedding(structure, source, reservoirs)
@@ -114,7 +127,7 @@ def _build(
     return (
         structure,
         {**source, **{name: table for name, table in tables.items() if table}},
-        notes + likely_slips(structure),
+        notes + likely_slips(structure) + [NOISE_LEFT_OUT] * bool(structure.noise),
     )
 
 

@@ -110,7 +110,7 @@ def _with_values_inline(
     if "fill" in table:
         raise InputError("`fill` is for a record with repeat = false. Folding takes what other years have.")
     if not isinstance(first, date):
-        series = series.in_unit(clock.unit)
+        series = series.on_clock(clock)
     elif clock.origin is None:
         clock = Clock(clock.unit, first.replace(month=1, day=1))
     elif series.yearless:  # its months are those of the origin's year
@@ -128,7 +128,8 @@ def _doubts(series: "Series", clock: Clock) -> Iterator[str]:
         yield f"{series.column!r} looks like kelvin, and is not converted. For °C, subtract 273.15."
     if re.search(r"fahrenheit|[°º(_]f\b|deg ?f", header):
         yield f"{series.column!r} looks like °F, and is not converted. For °C, write (NAME - 32) / 1.8."
-    if series.unit and clock.origin and (clock.origin.month, clock.origin.day) != (1, 1):
+    counted = series.unit and not series.has_decimal_years(clock.unit)
+    if counted and clock.origin and (clock.origin.month, clock.origin.day) != (1, 1):
         yield f"Its {series.unit}s count from the model's origin, {clock.origin}, and not from 1 January."
 
 
@@ -170,7 +171,7 @@ def _record(
             f"a record needs the model on the calendar. Add origin = {first.year}-01-01 at the top of the "
             "file, or give `start` as a date with its year."
         )
-    series = series.in_unit(clock.unit)
+    series = series.on_clock(clock)
     edges, values, bridged = unbroken(series, clock.time_of, fill)
     table = {"repeat": False, "edges": edges.tolist(), "values": values.tolist()}
     if period < 1.5 * np.median(np.diff(edges)) <= np.ptp(edges):  # no seasons show in births by the year

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..._analysis.fit.record import Fit, posterior_key
+from ..._analysis.fit.record import Band, Fit, posterior_key
 from ..._arrays import Floats
 from ..._model.observed import Observed
 from ..text.fit import what_is_observed
 from ..text.layout import beside_one, figure
 from . import canvas
 from .canvas import BLUE, GREY, INK, RED
-from .time_axis import interval_name, time_axis
+from .time_axis import interval_name, season_axis, time_axis
 
 _FAN = {"95%": ("0.025", "0.975", 0.16), "80%": ("0.1", "0.9", 0.2), "50%": ("0.25", "0.75", 0.3)}
 _MOST_PANELS = 24
@@ -23,6 +24,8 @@ _MOST_PANELS = 24
 
 def draw(result: Fit, ax: Axes) -> Axes:
     """Several series share the place of the axes, each in a panel of its own."""
+    if len(result.series) == 1 and result.chance:
+        return _with_filtered_states(result, ax)
     if len(result.series) == 1:
         return draw_series(result, result.series[0], ax)
     shown = result.series[:_MOST_PANELS]
@@ -50,6 +53,39 @@ def draw(result: Fit, ax: Axes) -> Axes:
         panel.set_xlabel("")
         panel.text(1, 1, canvas.literal(each.name, 30), transform=panel.transAxes, ha="right", va="bottom")
     return first
+
+
+def _with_filtered_states(result: Fit, ax: Axes) -> Axes:
+    """The counts, and under them Rt, each drifting parameter and the season."""
+    assert result.chance
+    structure, season, whole = result._model.structure, result.chance.season, ax.figure
+    below = {"Rt": result.rt} | {f"Factor on {name}": x for name, x in result.chance.drift.items()}
+    shown = {label: bands for label, bands in below.items() if bands}
+    if isinstance(whole, Figure) and len(whole.axes) == 1:
+        whole.set_figheight(whole.get_figheight() + 1.3 * (len(shown) + bool(season)))
+    if season and (place := ax.get_subplotspec()):
+        grid = place.subgridspec(2, 1, height_ratios=[2 + len(shown), 1])
+        ax.set_subplotspec(grid[0])
+        _band(lowest := whole.add_subplot(grid[1]), "Season's factor", season)
+        season_axis(lowest, structure)
+    first, *others = canvas.panels(ax, [2, *(1 for _ in shown)])
+    draw_series(result, result.series[0], first)
+    view = first.get_xlim()
+    for panel, (label, bands) in zip(others, shown.items(), strict=True):
+        _band(panel, label, bands)
+        time_axis(panel, structure.clock, *view)
+    for panel in [first, *others][:-1]:
+        panel.set_xlabel("")
+    return first
+
+
+def _band(ax: Axes, label: str, bands: Sequence[Band]) -> None:
+    times, low, median, high = np.array([astuple(x) for x in bands], float).T
+    ax.plot(times, median, color=BLUE, linewidth=1.5)
+    ax.fill_between(times, low, high, color=BLUE, alpha=0.18, linewidth=0)
+    ax.axhline(1, color=GREY, linewidth=0.8)
+    ax.set_ylabel(canvas.literal(label, 24))
+    canvas.finish(ax, "", "")
 
 
 def _panels(ax: Axes, count: int) -> list[Axes]:
@@ -114,7 +150,9 @@ def _curves(result: Fit, observed: Observed, ax: Axes) -> None:
             label="Not fitted",
         )
     past = starts < (last if ahead else math.inf)
-    ax.plot(times[past], mean[past], color=BLUE, linewidth=2, label="Best fit")
+    ax.plot(
+        times[past], mean[past], color=BLUE, linewidth=2, label="Filtered" if result.chance else "Best fit"
+    )
     ax.fill_between(
         times[past], low[past], high[past], color=BLUE, alpha=0.18, linewidth=0, label="95% of counts"
     )

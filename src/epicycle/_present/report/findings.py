@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
@@ -211,7 +211,10 @@ def _controls(
     model: Setup, reduce: str | None, slopes: Sensitivity | Missing, cases: Mapping[str, int] | None
 ) -> list[Control]:
     """With `cases`, those that close their season."""
-    reducing = partial(control, model, season=bool(cases), introduce=cases)
+
+    def reducing(reduce: str) -> Control:
+        return cast(Control, control(model, reduce=reduce, season=bool(cases), introduce=cases))
+
     if reduce:
         return [reducing(reduce=reduce)]
     if isinstance(slopes, Missing):

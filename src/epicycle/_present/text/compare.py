@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from ..._analysis.compare import Comparison, Figures
 from ..._batch.meanings import heading_of
+from ..._batch.quantities import error_key
 from ..._model.naming import worded
 from ..._model.read.outcomes import BASELINE
 from ..._model.structure import Structure
@@ -26,6 +27,10 @@ def _share(share: float) -> str:
     return f"{round(100 * share, 1) + 0.0:.3g}%" if abs(share) < 10 else f"{100 * share:,.0f}%"
 
 
+def _two_digits(error: float) -> str:
+    return f"{float(f'{error:.2g}'):,.12g}"
+
+
 def rows_for(result: Comparison, key: str) -> list[list[str]]:
     """A table of one key, with its header."""
     structure = result._model.structure
@@ -37,6 +42,11 @@ def rows_for(result: Comparison, key: str) -> list[list[str]]:
         cells = [_with_interval(keys[key], "value", lambda x: amount(structure, key, x))]
         cells += [_with_interval(keys[key], "averted", structure.clock.duration if timed else rounded)]
         cells += [] if timed else [_with_interval(keys[key], "share_averted", _share)]
+        if errors := keys.get(error_key(key)) if result.runs else None:
+            shows = [("value", _two_digits), ("averted", _two_digits), ("share_averted", _share)]
+            cells = [
+                f"{cell} ± {show(errors[x] or 0)}" for cell, (x, show) in zip(cells, shows, strict=False)
+            ]
         rows.append(
             [worded(structure, name), *(cells if name != BASELINE else [cells[0], "", ""][: len(cells)])]
         )
@@ -46,13 +56,18 @@ def rows_for(result: Comparison, key: str) -> list[list[str]]:
 def headline(result: Comparison) -> str:
     """Which scenario makes the first key least."""
     structure, baseline = result._model.structure, result.scenarios[BASELINE]
-    key = next((key for key in baseline if not is_a_time(structure, key)), None)
+    key = next((key for key in result._keys if not is_a_time(structure, key)), None)
     if key is None:
         return ""
     averted = {name: keys[key]["averted"] or 0.0 for name, keys in result.scenarios.items()}
     best, subject = max(averted, key=averted.__getitem__), heading_of(key, structure)
     if averted[best] <= 1e-7 * abs(baseline[key]["value"] or 0):
         return f'No scenario lowers "{subject}" below the baseline.'
+    errors = result.scenarios[best].get(error_key(key)) if result.runs else None
+    if errors and averted[best] < 2 * (errors["averted"] or 0):
+        return (
+            f'No scenario lowers "{subject}" by more than the chance in these runs could. Give more --runs.'
+        )
     before, after = (amount(structure, key, x[key]["value"] or 0) for x in (baseline, result.scenarios[best]))
     share = _with_interval(result.scenarios[best][key], "share_averted", _share)
     return (
@@ -62,12 +77,13 @@ def headline(result: Comparison) -> str:
 
 
 def intervals(result: Comparison) -> str:
+    means = f"An outcome is its mean over {result.runs:,} runs, ± its standard error." if result.runs else ""
     if not result.draws:
-        return ""
+        return means
     return (
         f"Each figure is the median over {result.draws:,} draws, with a 95% interval. "
-        "What is averted is taken draw by draw."
-    )
+        f"What is averted is taken draw by draw. {means}"
+    ).strip()
 
 
 def _by_group(structure: Structure, found: Mapping[str, Mapping[str, Figures]]) -> str:
@@ -82,7 +98,7 @@ def describe(result: Comparison) -> str:
     return page(
         result._model.name,
         paragraph(headline(result), intervals(result)),
-        *(table(rows_for(result, key)) for key in result.scenarios[BASELINE]),
+        *(table(rows_for(result, key)) for key in result._keys),
         _by_group(result._model.structure, result.by_group) if result.by_group else "",
         notes=result.notes,
     )

@@ -2,13 +2,14 @@
 
 import math
 
+from ..._analysis.fit.laws import LAWS
 from ..._analysis.fit.record import Fit
 from ..._analysis.fit.unknowns import times_in
 from ..._analysis.result import Estimate
 from ..._errors import listed
 from ..._model.observed import Observed
 from . import forecast
-from .layout import beside_one, figure, page, paragraph, percent, table
+from .layout import beside_one, figure, page, paragraph, percent, rounded, table
 
 
 def shown(result: Fit, name: str, value: float) -> str:
@@ -113,11 +114,56 @@ def share_counted(result: Fit) -> str:
     first, *others = result.series
     reporting = result.estimates[first.own("reporting")]
     share = " to ".join(dict.fromkeys(map(percent, (reporting.low, reporting.high))))
-    return "" if others else f"The counts hold {share} of the {'level' if first.is_level else 'flow'}."
+    return (
+        ""
+        if others or not LAWS[result.likelihood].whole
+        else f"The counts hold {share} of the {'level' if first.is_level else 'flow'}."
+    )
+
+
+def law_name(result: Fit) -> str:
+    return result.likelihood.replace("-", " ").replace("poisson", "Poisson")
+
+
+def latest_rt(result: Fit) -> str:
+    used = [band for band, row in zip(result.rt or (), result.rows, strict=False) if row["used"]]
+    last = max(used, key=lambda band: band.t, default=None)
+    if not last or last.median is None or last.low is None or last.high is None:
+        return ""
+    return (
+        f"At the end of the fitted counts, Rt is {beside_one(last.median)} "
+        f"(95% interval {beside_one(last.low)} to {beside_one(last.high)})."
+    )
+
+
+def how_it_was_filtered(result: Fit) -> str:
+    assert result.chance
+    chance, duration = result.chance, result._model.structure.clock.duration
+    ran = f" It was run {chance.filters:,} times." if chance.filters > 1 else ""
+    return (
+        f"The particle filter had {chance.particles:,} particles, in steps of {duration(chance.step)}.{ran}"
+    )
+
+
+def worst_rows(result: Fit) -> list[list[str]]:
+    rows = [["from", "count", "expected", "standard deviations"]]
+    for miss in result.chance.worst_rows if result.chance else ():
+        row = result.rows[miss.row]
+        start = row["start"] if isinstance(row["start"], str) else f"{row['start']:g}"
+        start += f" ({row['series']})" if "series" in row else ""
+        rows.append([start, f"{row['count']:,.10g}", rounded(miss.expected), f"{miss.deviations:+.1f}"])
+    return rows
+
+
+def _chance_blocks(result: Fit) -> list[str]:
+    if not result.chance:
+        return []
+    worst = f"The counts that the earlier ones foretold worst:\n{table(worst_rows(result))}"
+    return [paragraph(latest_rt(result), how_it_was_filtered(result)), worst * bool(result.chance.worst_rows)]
 
 
 def describe(result: Fit) -> str:
-    r0, law = result.r0, "Poisson" if result.likelihood == "poisson" else "negative binomial"
+    r0, law, error = result.r0, law_name(result), result.log_likelihood_error
     return page(
         result.model.name,
         paragraph(what_was_fitted(result)),
@@ -128,10 +174,12 @@ def describe(result: Fit) -> str:
         paragraph(
             share_counted(result),
             "" if law == "Poisson" else "The lower the dispersion, the more they scatter round the curve.",
-            f"The log-likelihood ({law}) is {result.log_likelihood:.2f}.",
+            f"The log-likelihood ({law}) is {result.log_likelihood:.2f}"
+            + ("." if error is None else f", with a standard error of {error:.2g}."),
             "The intervals take the model and its fixed values as true.",
         ),
         _alternatives(result),
+        *_chance_blocks(result),
         *([paragraph(how_it_was_sampled(result)), table(posterior_rows(result))] if result.posterior else []),
         *forecast.blocks(result),
         notes=result.notes,

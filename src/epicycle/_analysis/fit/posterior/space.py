@@ -32,7 +32,8 @@ class Space:
             np.where(own, np.log(np.where(own, ends, 1)), corner)
             for ends, corner in ((unknowns.lows, 0), (unknowns.highs, 1))
         )
-        weights = counts.values / (1 + likelihood.moments(best.cube, best.totals)[1][0] * counts.values)
+        exact = likelihood.moments(best.cube, best.totals)._replace(means=counts.values[None])
+        weights = np.nan_to_num(counts.values**2 / likelihood.law.variances(exact)[0])
         self._information = counts.sums(weights) + 1e-9
         self._sheared = (self._highs - self._lows)[unknowns.reporting] > np.log(_NARROW)
         self._weights = weights * (self._sheared / self._information)[counts.series]

@@ -26,9 +26,7 @@ class Posterior:
     table: dict[str, AnyArray]  # the same, as the user knows them
 
 
-def summary(
-    likelihood: Likelihood, walk: Walk, optima: Points, has_r0: bool, seed: int, notes: list[str]
-) -> Posterior:
+def summary(likelihood: Likelihood, walk: Walk, has_r0: bool, seed: int, notes: list[str]) -> Posterior:
     unknowns, shape = likelihood.unknowns, walk.log_likelihood.shape
     cube = walk.cube.reshape(-1, len(unknowns.names))
     values = unknowns.values(cube)
@@ -51,7 +49,6 @@ def summary(
         if not lost.all():
             intervals["r0"] = _credible(r0.reshape(shape))
     columns[of_likelihood] = walk.log_likelihood.ravel()
-    notes += _on_peaks(likelihood, optima, cube)
     order = np.random.default_rng([seed, 2]).permutation(len(cube))
     table = {number: np.arange(1, len(cube) + 1), **{name: x[order] for name, x in columns.items()}}
     return Posterior(intervals, Sampling(shape[1], walk.steps, len(cube)), cube[order], table)
@@ -64,7 +61,7 @@ def _credible(chains: Floats) -> Credible:
     return Credible(low, median, high, round(found.effective), found.r_hat)
 
 
-def _on_peaks(likelihood: Likelihood, optima: Points, cube: Floats) -> Iterator[str]:
+def on_peaks(likelihood: Likelihood, optima: Points, cube: Floats) -> Iterator[str]:
     unknowns = likelihood.unknowns
     peaks = np.vstack([optima.cube[:1], rivals(likelihood, optima, DEEPEST).cube])
     apart = (cube[:, None] - peaks)[:, :, : unknowns.free] / (cube.std(axis=0)[: unknowns.free] + 1e-12)

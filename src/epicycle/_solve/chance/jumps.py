@@ -9,20 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats
-from .._engine import randomness
-from .._engine.thinning import Jumps
-from .._formulas.batch import Batch
-from .._formulas.curves import Curve
-from .._formulas.graph import SIDE, STATES, TIME, TIME_OF_YEAR, Node, apply, state, symbol, total, walk
-from .._formulas.impulses import kicks, steady
-from .._formulas.intervals import Interval, enclosures
-from .._formulas.program import Program, TimeProgram
-from .._model.age_profiles import laws_at
-from .._model.structure import Structure, prepared_once
-from .._model.timing import Timing
-from .memory.courses import courses_of, cycle_of
-from .pulses import Pulses
+from ..._arrays import Floats
+from ..._engine import randomness
+from ..._engine.thinning import Jumps
+from ..._formulas.batch import Batch
+from ..._formulas.curves import Curve
+from ..._formulas.graph import SIDE, STATES, TIME, TIME_OF_YEAR, Node, apply, state, symbol, total, walk
+from ..._formulas.impulses import kicks, steady
+from ..._formulas.intervals import Interval, enclosures
+from ..._formulas.program import Program, TimeProgram
+from ..._model.age_profiles import laws_at
+from ..._model.structure import Structure, prepared_once
+from ..._model.timing import Timing
+from ..memory.courses import courses_of, cycle_of
+from ..pulses import Pulses
 
 _CELLS_A_PERIOD = 128
 _MOST_CELLS = 4_000_000

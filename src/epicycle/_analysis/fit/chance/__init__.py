@@ -1,0 +1,1 @@
+"""Fits in which chance acts in the epidemic too, by a particle filter."""

@@ -1,0 +1,1 @@
+"""Runs with chance: exact ones, an event at a time, and those in steps."""
