@@ -18,7 +18,11 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    "name", ["README.md", *(f"docs/{x}.md" for x in ("tutorial", "groups", "weather", "forecasting"))]
+    "name",
+    [
+        "README.md",
+        *(f"docs/{x}.md" for x in ("tutorial", "groups", "weather", "forecasting", "travellers", "fade-out")),
+    ],
 )
 def test_commands_print_what_is_shown(name, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
