@@ -101,7 +101,7 @@ def check_repeating(structure: Structure, batch: Batch) -> None:
         batch.refuse(
             structure.refusal(
                 f"{place} does not repeat with the period, since it has `once = true`. One-off changes "
-                "are for simulate and final-size."
+                "are for simulate, final-size, fit and [outcomes]."
             )
         )
     _signed_rates(structure).check_period(batch)

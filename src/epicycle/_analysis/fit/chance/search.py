@@ -18,7 +18,7 @@ from .filtering import Filter
 
 DROP = 1.9207  # of the log-likelihood, at the ends of a 95% interval
 _FEWEST, _MOST = 256, 8192  # particles
-_MOST_WORK = 15_000_000  # steps of particles in one filter
+_MOST_WORK = 5_300_000  # steps of particles in one filter
 _WANTED_ERROR = 0.6
 _MOST_GENERATIONS = 40  # for each unknown, and two more
 _MOST_ROUNDS = 8
