@@ -13,6 +13,7 @@ from .._model.factors import as_numbers
 from .._model.model import ModelLike, setup_of
 from .._model.naming import in_words, shortest_names
 from .._model.setup import Setup
+from .._model.species import advice_on_hosts, known_hosts
 from .._outbreak.endemic.attractors import Attractor
 from .._outbreak.endemic.branches import Doubling
 from .._outbreak.endemic.long_run import LongRun, long_run
@@ -83,7 +84,8 @@ def _frame(rows: list[dict[str, Any]]) -> "pd.DataFrame":
         pd.DataFrame([dict(enumerate(x or (), 1)) for x in frame.pop(key)], dtype=float).add_prefix(prefix)
         for key, prefix in (("infections", "infections_"), ("peak_times", "peak_time_"))
     ]
-    return pd.concat([frame, means, *lists], axis=1)
+    into = pd.DataFrame(frame.pop("infections_into").tolist(), dtype=float).add_prefix("infections_into_")
+    return pd.concat([frame, means, *lists, into], axis=1)
 
 
 @overload
@@ -179,7 +181,8 @@ def _notes(model: Setup, found: LongRun) -> list[str]:
     structure, notes = model.structure, list(model.notes)
     if len(found.infected) < len(structure.infected):
         names = in_words(shortest_names(structure, found.infected))
-        notes.append(f"Infections and the infected are those of {names}, without vectors or reservoirs.")
+        doubt = "" if known_hosts(structure) else f" {advice_on_hosts(structure)}"
+        notes.append(f"Infections and the infected are those of {names} alone.{doubt}")
     if any({CHAOS, CYCLE} <= {x.kind for x in some} for some in found.attractors):
         notes.append("Chaos that is found beside a cycle may be a very long transient that ends on it.")
     if any(x.kind == UNSETTLED for some in found.attractors for x in some):

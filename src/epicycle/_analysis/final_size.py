@@ -10,11 +10,12 @@ from .._formulas.graph import ZERO
 from .._model.linearisation import linearisation
 from .._model.model import ModelLike, setup_of
 from .._model.setup import Setup
+from .._model.species import advice_on_hosts, known_hosts
 from .._model.structure import Structure
 from .._model.variants import after_steps
 from .._outbreak.size.ending import Ending
 from .._outbreak.size.populations import populations_of
-from .._outbreak.size.sizes import Trace, can_be_pooled, sound_variants, traced_ending
+from .._outbreak.size.sizes import Trace, sound_variants, traced_ending
 from .._outbreak.size.theorem import classical_final_size, not_immune_if_proved, r0_if_any, shares_at_start
 from .._outbreak.size.waves import Course, Trough, Wave, WaveFinder, lowest_trough
 from .by_group import shares_frame
@@ -29,7 +30,7 @@ _RARE = 1e-6  # a share that is less than one person in most places
 
 @dataclass(frozen=True)
 class FinalSize(Result):
-    final_size: float | None  # None where the populations are different species
+    final_size: float | None  # None where there are several species, and the hosts are not known
     final_size_error: float  # an absolute estimate; without a final size, the largest among the populations
     by_population: dict[str, float | None]  # None for an empty one
     final_state: dict[str, float]
@@ -65,7 +66,7 @@ def final_size(model: ModelLike) -> FinalSize:
     dips: list[str] = []
     ending, error, trace = traced_ending(structure, point, dips)
     point.raise_failure()
-    size, pooled = float(ending.pooled(ending.cases)[0]), can_be_pooled(model.structure, structure)
+    size, pooled = float(ending.pooled(ending.cases)[0]), known_hosts(model.structure)
     finder = WaveFinder(structure, point, trace)
     course = finder.course_until(float(ending.time[0]))
     waves = finder.waves(course, size)
@@ -73,7 +74,7 @@ def final_size(model: ModelLike) -> FinalSize:
     r0, shares = r0_if_any(structure, point), shares_at_start(structure, point)
     if shares and waves and not shares[1]:  # begun by vectors or a reservoir, as by a vanishing first share
         shares = shares[0], 1e-300
-    not_immune = not_immune_if_proved(structure, point)
+    not_immune = not_immune_if_proved(structure, point) if pooled else None
     state, state_notes = _final_state(structure, trace, ending)
     return FinalSize(
         final_size=size if pooled else None,
@@ -82,7 +83,9 @@ def final_size(model: ModelLike) -> FinalSize:
         final_state=state,
         r0=r0,
         lower_bound=not_immune * (1 - 1 / r0) if not_immune and r0 and r0 > 1 else None,
-        classical_final_size=classical_final_size(r0, *shares) if shares and r0 is not None else None,
+        classical_final_size=classical_final_size(r0, *shares)
+        if shares and pooled and r0 is not None
+        else None,
         waves=waves,
         lowest_trough=trough,
         notes=[
@@ -90,6 +93,7 @@ def final_size(model: ModelLike) -> FinalSize:
             *_size_notes(structure, size, finder.first_cases / finder.size, r0),
             *(_trough_notes(structure, trough, finder.size) if trough else ()),
             *state_notes,
+            *([] if pooled else [advice_on_hosts(model.structure)]),
             *dips,
         ],
         _model=model,

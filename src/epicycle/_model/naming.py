@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from .._networks import reachable, successors_of
+from .._networks import successors_of
 from .groups import split_name
-from .structure import Flow, Structure, flow_key, prepared_once
+from .structure import Flow, Structure, flow_key
 
 
 def shortest_names(structure: Structure, names: Iterable[str]) -> list[str]:
@@ -29,17 +29,6 @@ def bare_key(flow: Flow) -> str:
     """The key of a flow without its labels."""
     source, target = (end and split_name(end)[0] for end in (flow.source, flow.target))
     return flow_key(source, target) + (" (pulse)" if flow.key.endswith(" (pulse)") else "")
-
-
-@prepared_once
-def hosts(structure: Structure) -> list[str]:
-    """The infected without vectors and reservoirs, which enter from outside; all of them, if that is all."""
-    inside = structure.infected_set
-    onward = successors_of(
-        (x.source, x.target) for x in structure.flows if x.source in inside or not x.source
-    )
-    entering = reachable([None], onward)
-    return [name for name in structure.infected if name not in entering] or list(structure.infected)
 
 
 def label_of(structure: Structure, name: str) -> str | None:

@@ -104,6 +104,7 @@ def _build(
         start=start,
         compartments=tuple(compartments),
         infected=tuple(infected),
+        hosts=_hosts_of(source, infected),
         numbers=scope.numbers,
         baked=baked,
         definitions=scope.definitions,
@@ -127,7 +128,7 @@ def _build(
     return (
         structure,
         {**source, **{name: table for name, table in tables.items() if table}},
-        notes + likely_slips(structure) + [NOISE_LEFT_OUT] * bool(structure.noise),
+        [*notes, *likely_slips(structure), *([NOISE_LEFT_OUT] if structure.noise else [])],
     )
 
 
@@ -142,7 +143,7 @@ def _with_shedding(structure: Structure, source: Mapping[str, Any], reservoirs: 
 
 
 def _tables_of(source: Mapping[str, Any]) -> tuple[str, dict[str, dict[str, Any]]]:
-    checked_keys(source, (*TOP_LEVEL_KEYS, *_TABLES), "")
+    checked_keys(source, (*TOP_LEVEL_KEYS, "hosts", *_TABLES), "")
     for name in _TABLES:
         if not isinstance(source.get(name, {}), Mapping):
             raise InputError(f"{name} must be a table. Start it with the line [{name}].")
@@ -232,6 +233,19 @@ def _listed(infected: Any) -> list[str]:
         if not isinstance(listed, list | tuple) or not listed:
             raise InputError('this must list the compartments that hold infection, such as ["E", "I"].')
         return [checked_name(name) for name in listed]
+
+
+def _hosts_of(source: Mapping[str, Any], infected: list[str]) -> tuple[str, ...]:
+    if "hosts" not in source:
+        return ()
+    listed = [source["hosts"]] if isinstance(source["hosts"], str) else source["hosts"]
+    with at("hosts"):
+        if not isinstance(listed, list | tuple) or not listed:
+            raise InputError('this must list the infected compartments of one species, such as ["E", "I"].')
+        names = {checked_name(name) for name in listed}
+        for name in sorted(names - set(infected) - {split_name(x)[0] for x in infected}):
+            raise InputError(f"{name} is not listed in `infected`. {suggestion(name, infected)}")
+    return tuple(x for x in infected if x in names or split_name(x)[0] in names)
 
 
 def _infected_of(listed: list[str], kind: str, compartments: list[str], groups: Groups) -> list[str]:

@@ -28,6 +28,7 @@ class Attractor:
     cycle: int | None
     infections: list[float] | None  # in each period of a cycle, from the largest on
     mean_infections: float  # in a period
+    infections_into: dict[str, float]  # the same for every species, by the compartment that they enter
     lyapunov: float | None
     lyapunov_error: float | None  # a standard error, where it is a mean along an orbit
     peak_times: list[float]  # the highest peak of each period that has one, from the start of the cycle
@@ -62,7 +63,8 @@ def _drawn(
     f: PeriodMap, fates: list[Fate], infected: tuple[str, ...], shown: int, starts: list[int]
 ) -> list[Attractor]:
     structure, names = f.structure, f.structure.compartments
-    whole = epidemic(structure, names, (infection_keys(structure, infected),), f.plain)
+    entering = infection_keys(structure)
+    whole = epidemic(structure, names, tuple(map(tuple, entering.values())), f.plain)
     orbits = [fate.orbit if fate.cycle else fate.orbit[-shown:] for fate in fates]
     edges = np.cumsum([0, *map(len, orbits)])
     own = [slice(a, b) for a, b in zip(edges[:-1], edges[1:], strict=True)]
@@ -80,7 +82,8 @@ def _drawn(
     refuse_negative(whole, jobs, states, stops[:, 1:], FINE, uncounted_infected(structure))
     errors = {int(points[job]): error for job, error in jobs.failures.items()}
     f.batch.fail(np.isin(np.arange(f.batch.size), list(errors)), errors.__getitem__)
-    infections = states[:, :, -1].sum(axis=1) / f.stride
+    into = states[:, :, whole.counters].sum(axis=1) / f.stride
+    infections = into[:, np.isin(list(entering), infected)].sum(axis=1)
     means = (np.maximum(whole.values(states[:, :-1], names), 0) * weights[:, :, None]).sum(axis=1)
     logs = _log_of_sum(whole, states[:, :-1], infected)
 
@@ -111,6 +114,7 @@ def _drawn(
                 logs[rows],
                 peak,
                 trough,
+                into=dict(zip(entering, into[rows].mean(axis=0).tolist(), strict=True)),
                 lyapunov=float(next(exact)) if fate.cycle else fate.exponent / f.period,
                 error=fate.error / f.period,
                 mean=mean,
@@ -131,6 +135,7 @@ def attractor(
     peaks: Floats,
     trough: float,
     *,
+    into: dict[str, float],
     lyapunov: float,
     error: float,
     mean: dict[str, float | None],
@@ -147,6 +152,7 @@ def attractor(
         cycle=count if repeats else None,
         infections=infections.tolist() if repeats else None,
         mean_infections=float(infections.mean()),
+        infections_into=dict.fromkeys(into, 0.0) if kind == DIES_OUT else into,
         lyapunov=lyapunov if math.isfinite(lyapunov) else None,
         lyapunov_error=error if error > 0 else None,
         peak_times=np.sort((peaks - turn * period) % (count * period)).tolist() if repeats else [],

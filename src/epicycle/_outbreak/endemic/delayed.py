@@ -33,7 +33,8 @@ _SHOWN = 64
 def delayed_attractor(structure: Structure, point: Batch, infected: tuple[str, ...], most: int) -> Attractor:
     """Within `most` periods."""
     period, ((start,), (initial,)) = structure.period, beginning(structure, point)
-    first, keys = math.floor(start / period) + 1, infection_keys(structure, infected)
+    first, entering = math.floor(start / period) + 1, infection_keys(structure)
+    keys = [key for name in infected for key in entering.get(name, ())]
     end = (first + most) * period
     ages, growth = Ages(structure, point, cycle_of(structure, point, start, end)), _growth(structure, point)
 
@@ -72,6 +73,7 @@ def delayed_attractor(structure: Structure, point: Batch, infected: tuple[str, .
         }
         mean |= dict.fromkeys(structure.infected if kind == DIES_OUT else (), 0.0)
         peaks = local_peaks(times, course, period)[1][1, 1:] if np.ptp(course) > _ACCURACY else np.empty(0)
+        span = np.array([edges[0], edges[-1] + period])
         return attractor(
             kind,
             period,
@@ -80,6 +82,7 @@ def delayed_attractor(structure: Structure, point: Batch, infected: tuple[str, .
             course,
             peaks,
             float(course.min()),
+            into={x: float(run.totals(some, span)[1].sum()) / length for x, some in entering.items()},
             lyapunov=rate / period,
             error=math.nan,
             mean=mean,

@@ -7,11 +7,12 @@ import numpy as np
 from ..._arrays import Floats
 from ..._errors import AccuracyError, EpicycleError
 from ..._formulas.batch import Batch
+from ..._model.species import hosts
 from ..._model.structure import Structure
 from .attractors import Attractor, described_attractors
 from .branches import Doubling, follow
 from .natural import MOST_COMPARTMENTS, natural_mode
-from .scope import check_long_run, counted
+from .scope import check_long_run
 from .search import add_scattered, from_initial, outlast_transients, period_maps
 from .settling import DIES_OUT, QUICK, THOROUGH, UNSETTLED, Allowance
 
@@ -42,7 +43,7 @@ def long_run(
     check_long_run(structure, batch)
     if not batch.sound.any():
         return found
-    found.infected = counted(structure, batch.take(batch.sound))
+    found.infected = hosts(structure)
     if structure.delays:
         from .delayed import delayed_attractor
 

@@ -1,23 +1,20 @@
-"""Which models have a long run, and whose infections are counted in it."""
+"""Which models have a long run, and what is counted in it."""
 
 import math
 
 import numpy as np
 
-from ..._arrays import Floats
 from ..._formulas.batch import Batch
 from ..._formulas.graph import TIME_OF_YEAR, state, substitute, total
 from ..._formulas.program import TimeProgram
 from ..._model.checks import check_repeating
-from ..._model.naming import hosts
 from ..._model.structure import Structure, prepared_once, probe_state
 from ..._model.transmission import links, parts_of
 from ..._model.variants import without_closed_flows
+from ..._networks import successors_of
 from ..._solve.epidemic import imported, places, set_off
-from ..._threshold.floquet.method import default_cycle_length
 from ..size.populations import populations_of
 
-_SHORTER_LIFE = 10  # times; a species that lives so much less long than another is its vector
 _GENERATIONS = 30
 
 
@@ -60,40 +57,23 @@ def has_seasons(structure: Structure) -> bool:
 
 @prepared_once
 def _exits(structure: Structure) -> TimeProgram:
-    """For each infected compartment the rate of leaving it, and then for each that of dying in it."""
+    """For each infected compartment, the rate of leaving it."""
     rates = [
-        total(x.rate for x in structure.flows_of([name]) if x.source == name and not (dying and x.target))
-        / state(name)
-        for dying in (False, True)
+        total(x.rate for x in structure.flows_of([name]) if x.source == name) / state(name)
         for name in structure.infected
     ]
     return TimeProgram(substitute(rates, probe_state(structure)))
 
 
-def _mean_exits(structure: Structure, batch: Batch) -> Floats:
-    rates = _exits(structure).at(batch, np.arange(12) * structure.period / 12).mean(axis=2)
-    return np.asarray(np.nan_to_num(rates)).reshape(2, len(structure.infected), batch.size)
-
-
 def periods_at_once(structure: Structure, batch: Batch) -> int:
     """Without seasons the period is arbitrary, and may be far too short to show any change."""
-    fastest = 0 if has_seasons(structure) else _mean_exits(structure, batch)[0].max() * structure.period
+    if has_seasons(structure):
+        return 1
+    fastest = np.nan_to_num(_exits(structure).at(batch, np.zeros(1))).max() * structure.period
     return min(math.ceil(_GENERATIONS / fastest), 1000) if fastest > 0 else 1
 
 
-def counted(structure: Structure, batch: Batch) -> tuple[str, ...]:
-    """The infected compartments without reservoirs and vectors."""
-    names = hosts(structure)
-    if default_cycle_length(structure) <= 1:
-        return tuple(names)
-    deaths = dict(zip(structure.infected, _mean_exits(structure, batch)[1].mean(axis=1), strict=True))
-    least: dict[int, float] = {}
-    for name in names:
-        population = structure.population_of[name]
-        least[population] = min(least.get(population, math.inf), deaths[name])
-    most = _SHORTER_LIFE * min(least.values())
-    return tuple(name for name in names if least[structure.population_of[name]] <= most)
-
-
-def infection_keys(structure: Structure, infected: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(x.key for x in structure.flows if x.new_infection and x.target in infected)
+@prepared_once
+def infection_keys(structure: Structure) -> dict[str, list[str]]:
+    """The flows of new infections, by the compartment that they enter."""
+    return successors_of((str(x.target), x.key) for x in structure.flows if x.new_infection)

@@ -9,7 +9,7 @@ import numpy as np
 from ..._arrays import Floats
 from ..._formulas.batch import Batch
 from ..._formulas.graph import state, total
-from ..._model.naming import hosts
+from ..._model.species import hosts
 from ..._model.structure import Outcome, Structure
 from ..._solve.epidemic import beginning
 from .curves import Curves

@@ -46,9 +46,12 @@ class Ending:
     sizes: Floats
     remaining: Floats  # the infections still to come, with a margin
     time: Floats  # [point] at which that was shown
+    of_hosts: Flags  # [population]
 
     def take(self, chosen: Ints) -> Self:
-        return type(self)(self.cases[chosen], self.sizes[chosen], self.remaining[chosen], self.time[chosen])
+        return type(self)(
+            self.cases[chosen], self.sizes[chosen], self.remaining[chosen], self.time[chosen], self.of_hosts
+        )
 
     def put(self, chosen: Ints, other: Self) -> None:
         self.cases[chosen], self.remaining[chosen], self.time[chosen] = (
@@ -58,8 +61,9 @@ class Ending:
         )
 
     def pooled(self, counts: Floats) -> Floats:
-        """Counts as a share of everyone."""
-        return np.asarray(counts.sum(axis=1) / np.maximum(self.sizes.sum(axis=1), 1e-300))
+        """The hosts' counts as a share of them all."""
+        everyone = np.maximum(self.sizes.sum(axis=1, where=self.of_hosts), 1e-300)
+        return np.asarray(counts.sum(axis=1, where=self.of_hosts) / everyone)
 
     def shares(self, counts: Floats) -> Floats:
         """Counts as a share of each population; 0 for an empty one."""

@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..._arrays import Floats
+import numpy as np
+
+from ..._arrays import Flags, Floats
 from ..._formulas.calculus import per_scale
 from ..._formulas.graph import STATES, ZERO, Node, parameter, state, substitute, symbols
 from ..._model.linearisation import linearisation
@@ -124,6 +126,13 @@ def summed(structure: Structure, values: Floats, sets: list[tuple[str, ...]]) ->
     for k, names in enumerate(sets):
         sums[:, k] = sum(values[:, place] for place in places(structure, names))
     return sums
+
+
+@prepared_once
+def of_hosts(structure: Structure) -> Flags:
+    """For each population, whether it is part of the final size."""
+    named = set(structure.hosts or structure.infected)
+    return np.array([not named.isdisjoint(x.infected) for x in populations_of(structure).populations], bool)
 
 
 def uncounted_infected(structure: Structure) -> set[str]:

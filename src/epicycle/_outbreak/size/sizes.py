@@ -1,6 +1,7 @@
 """Final sizes for a batch of points: the checks, the choice of solver, and the control of the error."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,14 +9,14 @@ from ..._arrays import Flags, Floats, Ints
 from ..._errors import AccuracyError, InputError
 from ..._formulas.batch import Batch
 from ..._model.checks import check_for_simulation, check_for_threshold
-from ..._model.structure import Structure
+from ..._model.species import advice_on_hosts, known_hosts
+from ..._model.structure import Structure, prepared_once
 from ..._model.variants import after_steps, periods_of_change, without_closed_flows
 from ..._solve.epidemic import beginning, by_coordinates, groups, imported, places, set_off
 from ..._solve.trajectory import Trajectory
-from ..._threshold.floquet.method import default_cycle_length
 from .ending import ACCURACY, ENDEMIC_ADVICE, Ending, EndSearch
 from .error_budget import BudgetedRun, step_tolerance
-from .populations import populations_of, summed
+from .populations import of_hosts, populations_of, summed
 from .runs import LaneRun
 from .tracing import Tracer
 
@@ -36,7 +37,7 @@ def final_sizes(
     sizes, errors = np.full(batch.size, np.nan), np.full(batch.size, np.nan)
     for chosen, variant in sound_variants(structure, batch):
         part = batch.take(chosen)
-        if can_be_pooled(structure, variant):
+        if known_hosts(structure):
             sizes[chosen], errors[chosen] = _pooled(variant, part, with_error, accuracy)
         elif needed:
             part.refuse(_several_species(structure))
@@ -61,14 +62,19 @@ def _pooled(structure: Structure, batch: Batch, with_error: bool, accuracy: floa
     return sizes, errors
 
 
-def can_be_pooled(structure: Structure, variant: Structure) -> bool:
-    return len(populations_of(variant).populations) == 1 or default_cycle_length(structure) <= 1
+@prepared_once
+def _with_hosts(variant: Structure, hosts: tuple[str, ...]) -> Structure:
+    """A variant could not tell its hosts by itself, once the flows between the species are closed."""
+    named = set(hosts)
+    if all(named.intersection(x.infected) for x in populations_of(variant).populations):
+        return variant
+    return replace(variant, hosts=hosts)
 
 
 def _several_species(structure: Structure) -> InputError:
     return structure.refusal(
         "the infection passes between several species, so there is no single final size. "
-        "`epicycle final-size` gives that of each."
+        f"`epicycle final-size` gives that of each. {advice_on_hosts(structure)}"
     )
 
 
@@ -80,7 +86,7 @@ def sound_variants(structure: Structure, batch: Batch) -> Iterator[tuple[Ints, S
         batch.refuse(structure.refusal(f"{cause} {advice}"))
         return
     for chosen, variant in without_closed_flows(structure, batch) if batch.size else ():
-        part = batch.take(chosen)
+        part, variant = batch.take(chosen), _with_hosts(variant, known_hosts(structure) or structure.infected)
         _check(variant, part)
         if part.sound.any():
             yield chosen[part.sound], variant
@@ -97,14 +103,13 @@ def _check(structure: Structure, batch: Batch) -> None:
         cause = "new infections come out of no compartment, so there is no population whose share they are."
         advice = 'If they are those of a closed one, give its susceptibles a compartment, as in "S -> I".'
         batch.refuse(structure.refusal(f"{cause} {advice} `epicycle simulate` follows the model as it is."))
-    if not populations_of(structure).populations and populations_of(after).populations:
+    if not of_hosts(structure).any() and of_hosts(after).any():
         cause = "people arrive from outside for a time, so the population has no one size."
         advice = 'Write an imported case as a move within it, as in "S -> I", or use `epicycle simulate`.'
         batch.refuse(structure.refusal(f"{cause} {advice}"))
-    if not populations_of(structure).populations:
-        cause = (
-            "no population is closed: births or arrivals bring new susceptibles, so the infection can stay"
-        )
+    if not of_hosts(structure).any():
+        which = "the hosts are not a closed population" if structure.hosts else "no population is closed"
+        cause = f"{which}: births or arrivals bring new susceptibles, so the infection can stay"
         batch.refuse(structure.refusal(f"{cause} endemic. {ENDEMIC_ADVICE}"))
     if not (batch := batch.take(batch.sound)).size:
         return
@@ -161,7 +166,7 @@ def _at_start(structure: Structure, batch: Batch) -> tuple[Ending, Floats, Float
     cases = summed(structure, values, [population.infected for population in populations])
     sizes = summed(structure, values, [population.members for population in populations])
     return (
-        Ending(cases, sizes, np.full(cases.shape, np.inf), start),
+        Ending(cases, sizes, np.full(cases.shape, np.inf), start, of_hosts(structure)),
         values,
         periods_of_change(structure, batch, start),
     )

@@ -1,7 +1,7 @@
 """The waves of an epidemic: the peaks of the number infected, cut at the troughs between them."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..._arrays import Floats
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure
 from ..._solve.epidemic import beginning
-from .populations import populations_of, summed
+from .populations import of_hosts, populations_of, summed
 from .sizes import Trace
 
 _SAMPLES_A_PERIOD = 256
@@ -43,7 +43,7 @@ class Course:
 class WaveFinder:
     def __init__(self, structure: Structure, point: Batch, trace: Trace) -> None:
         self.structure, self.trace, self.counted = structure, trace, populations_of(structure)
-        populations = self.counted.populations
+        self.populations = populations = list(compress(self.counted.populations, of_hosts(structure)))
         self.infected = tuple(name for population in populations for name in population.infected)
         start, values = beginning(structure, point)
         everyone = tuple(name for population in populations for name in population.members)
@@ -64,7 +64,7 @@ class WaveFinder:
 
     def course(self, times: Floats) -> Course:
         structure = self.structure
-        keys = [key for population in self.counted.populations for key in population.infections]
+        keys = [key for population in self.populations for key in population.infections]
         found = self.trace(times, keys)
         infected, carriers = summed(structure, found.states[0], [self.infected, self.counted.watched]).T
         cases = (self.first_cases + found.totals[0].sum(axis=1).cumsum()) / self.size

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from ..._analysis.by_group import by_label
 from ..._arrays import Floats
 from ..._model.groups import split_name
-from ..._model.naming import hosts
 from ..._model.setup import Setup
+from ..._model.species import hosts
 from ..._model.structure import Structure
 from . import canvas
 from .time_axis import mark_pulses, time_axis

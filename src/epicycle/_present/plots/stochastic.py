@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.stochastic import QUANTILES, StochasticRuns
-from ..._model.naming import hosts, shortest_names
+from ..._model.naming import shortest_names
+from ..._model.species import hosts
 from ..text.layout import percent
 from . import canvas
 from .canvas import BLUE

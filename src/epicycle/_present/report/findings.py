@@ -26,8 +26,8 @@ from ..._errors import EpicycleError, InputError
 from ..._formulas.graph import ZERO
 from ..._model.checks import check_for_simulation
 from ..._model.factors import checked_scalable, unused_name, with_start
-from ..._model.linearisation import infected_from
 from ..._model.setup import Setup
+from ..._model.species import known_hosts
 from ..._outbreak.chains.introduction import checked_introduction
 from ..._outbreak.size.sizes import final_sizes
 from ..._solve.epidemic import beginning
@@ -148,13 +148,10 @@ def _fit_of(model: Setup, fit: Fit | str | os.PathLike[str]) -> Fit:
 
 
 def _first_case(model: Setup) -> str:
-    """The first infected compartment, preferring one that has cases at the start, and hosts to vectors."""
+    """The first infected compartment of the hosts, preferring one that has cases at the start."""
     structure = model.structure
-    seeded = [name for name in structure.infected if structure.initial.get(name, ZERO) is not ZERO]
-    return next(
-        (x for x in seeded or structure.infected if infected_from(structure, x)),
-        (seeded or structure.infected)[0],
-    )
+    names = known_hosts(structure) or structure.infected
+    return next((x for x in names if structure.initial.get(x, ZERO) is not ZERO), names[0])
 
 
 def _course(model: Setup) -> Simulation:

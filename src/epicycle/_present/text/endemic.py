@@ -1,7 +1,9 @@
 """The long run in words."""
 
 from ..._analysis.endemic import Endemic
+from ..._model.naming import explained, in_words, shortest_names
 from ..._model.setup import Setup
+from ..._model.species import known_hosts, species
 from ..._outbreak.endemic.attractors import Attractor
 from ..._outbreak.endemic.scope import has_seasons
 from ..._outbreak.endemic.settling import CHAOS, DIES_OUT, QUASI_PERIODIC, UNSETTLED
@@ -62,6 +64,8 @@ def details(result: Endemic) -> str:
     unit, clock = period_name(model), model.structure.clock
     if first.kind == DIES_OUT:
         return ""
+    if not known_hosts(model.structure):
+        return _by_species(result)
     mean, lowest = figure(first.mean_infections), amount(first.lowest_infected)
     if is_steady(first):
         return f"There are {mean} new infections a {unit}, and {lowest} are infected at any time."
@@ -75,6 +79,16 @@ def details(result: Endemic) -> str:
     if first.kind == CHAOS and first.lyapunov:
         said += f" A small difference in the state doubles in about {clock.duration(0.693 / first.lyapunov)}."
     return said
+
+
+def _by_species(result: Endemic) -> str:
+    structure, into = result._model.structure, result.attractors[0].infections_into
+    each = [
+        f"{figure(sum(into.get(x, 0) for x in names))} in "
+        + " + ".join(explained(structure, x) for x in shortest_names(structure, set(names) & into.keys()))
+        for names in species(structure)
+    ]
+    return f"On average the new infections in a {period_name(result._model)} are {in_words(each)}."
 
 
 def amount(value: float) -> str:

@@ -3,6 +3,7 @@
 from ..._analysis.final_size import FinalSize
 from ..._model.groups import split_name
 from ..._model.naming import explained
+from ..._model.species import hosts
 from .groups import leading
 from .layout import beside_one, figure, page, paragraph, percent, table
 
@@ -12,11 +13,13 @@ _MOST_WAVES = 20
 def headline(result: FinalSize) -> str:
     if result.final_size is None:
         return "The infection passes between species, so each has its own final size."
-    return f"Final size: {percent(result.final_size)} of the population is infected by the end."
+    everyone = set(result.by_population) <= set(hosts(result._model.structure))
+    who = "the population is" if everyone else "the hosts are"
+    return f"Final size: {percent(result.final_size)} of {who} infected by the end."
 
 
 def populations(result: FinalSize) -> str:
-    if len(result.by_population) == 1:
+    if len(result.by_population) == 1 and result.final_size is not None:
         return ""
     structure = result._model.structure
     grouped = _one_kind(result)

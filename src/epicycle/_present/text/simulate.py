@@ -4,7 +4,8 @@ import numpy as np
 
 from ..._analysis.by_group import by_label, totals
 from ..._analysis.simulate import Simulation
-from ..._model.naming import bare_key, hosts, shortest_names
+from ..._model.naming import bare_key, shortest_names
+from ..._model.species import hosts
 from ..._model.structure import Structure
 from .groups import leading
 from .layout import figure, page, paragraph, table
