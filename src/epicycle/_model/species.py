@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._formulas.graph import state, substitute, total
+from .._formulas.graph import ZERO, state, substitute, total
 from .._formulas.program import TimeProgram
 from .._networks import joined_parts, successors_of
 from .groups import split_name
@@ -61,6 +61,12 @@ def known_hosts(structure: Structure) -> Names | None:
         if not any(life.is_vector_of(other) for other in lives if other is not life)
     ]
     return left[0] if len(left) == 1 else None
+
+
+def first_case(structure: Structure) -> str:
+    """Where a case arrives by default: among the hosts, and by preference where the model starts."""
+    names = known_hosts(structure) or structure.infected
+    return next((x for x in names if structure.initial.get(x, ZERO) is not ZERO), names[0])
 
 
 def advice_on_hosts(structure: Structure) -> str:

@@ -12,17 +12,19 @@ import numpy as np
 from ..._batch.plan import quantities_of
 from ..._batch.quantities import Quantities
 from ..._batch.searching import own_r0, own_value
-from ..._errors import AccuracyError, InputError
+from ..._errors import EpicycleError, InputError
 from ..._model.arguments import share_of
 from ..._model.factors import checked_scalable
 from ..._model.model import ModelLike, setup_of
 from ..._model.setup import Setup
+from ..._model.species import first_case
 from ..._threshold.estimates import TOLERANCE
 from ..readings import state_notes
 from ..result import Result, finite_or_none
 from .best_start import BestStart, best_start
 from .campaign import Campaign, campaign
-from .factor import Response, Side, scan
+from .elimination import Elimination, elimination
+from .factor import Response, threshold_factor
 from .plan import ControlPlan, control_plan
 
 if TYPE_CHECKING:
@@ -48,6 +50,11 @@ class Control(Result):
     introduce: dict[str, int] | None = None
     best_value: float | None = None  # with a campaign, `r0` and `r0_before` under the names that any key has
     value_before: float | None = None
+    value: float | None = None  # of the parameter at the threshold, where it is a plain number
+    factor_to_eliminate: float | None = None  # beyond which no endemic state is left
+    _from_zero: bool = field(default=False, repr=False)  # then the private factors are 1 more than values
+    _ending: Elimination = field(default=Elimination(), repr=False)
+    _season: tuple[str, float] | None = field(default=None, repr=False)  # see `_season_below_threshold`
 
     @property
     def _before(self) -> float:
@@ -61,6 +68,9 @@ class Control(Result):
         """R0 by the start of the campaign; without one, R0 by the factors that were tried."""
         import pandas as pd
 
+        if self.by is None and self._from_zero:
+            values = [x - 1 for x in self._response]
+            return pd.DataFrame({"value": values, self._key: list(self._response.values())})
         if self.by is None:
             return pd.DataFrame({"factor": list(self._response), self._key: list(self._response.values())})
         clock = self._model.structure.clock
@@ -138,16 +148,18 @@ def _threshold_control(
     timed = campaign(model, names, share, span, asked) if share and span else None
     first = own_value(model, asked) if season else before
     response, error = Response(model, names, first, asked), TOLERANCE if season else error
-    factor, notes = (1.0, []) if abs(first - 1) <= error else _factor(response, name, first)
+    factor, notes = (1.0, []) if abs(first - 1) <= error else threshold_factor(response, name, first)
     reached = None if factor is None else response.known[factor]
     if season and factor is not None:
         reached = finite_or_none(
             Response(model, names, before, Quantities(("r0",))).at(np.array([factor]))[0]
         )
+    ending = Elimination() if season else elimination(response, factor)
+    plain = factor is not None and name in model.numbers
     return Control(
         reduce=name,
         r0_before=before,
-        factor=factor,
+        factor=None if response.from_zero else factor,
         r0=timed.best_value if timed else reached,
         by=share,
         length=span,
@@ -167,7 +179,22 @@ def _threshold_control(
         introduce=dict(asked.introduce) if season else None,
         best_value=timed.best_value if timed else None,
         value_before=before if timed else None,
+        value=float(response.value(np.array(factor))) if plain else None,
+        factor_to_eliminate=None if response.from_zero else ending.factor,
+        _from_zero=response.from_zero,
+        _ending=ending,
+        _season=_season_below_threshold(model) if before < 1 and not season else None,
     )
+
+
+def _season_below_threshold(model: Setup) -> tuple[str, float] | None:
+    """Where a case may arrive, and the new ones that it causes on the worst date, if that is above 1."""
+    first = first_case(model.structure)
+    try:
+        peak = own_value(model, quantities_of(model, "peak_case_r", {first: 1}))
+    except EpicycleError:
+        return None
+    return (first, peak) if peak > 1 else None
 
 
 def _checked_share(model: Setup, by: float | str) -> float:
@@ -189,48 +216,6 @@ def _checked_length(model: Setup, length: float | str) -> float:
             f'the period, {period}. A bare number is in the model\'s unit; else write it as "60 days".'
         )
     return min(span, model.period)
-
-
-def _factor(response: Response, name: str, before: float) -> tuple[float | None, list[str]]:
-    """Above the threshold a reduction is preferred, as that was asked for; below it, the nearest factor."""
-    measure = response.name[0].upper() + response.name[1:]
-    nudged = response.at(np.array([2.0 ** (-1 / response.points)]))[0]
-    upwards = bool(abs(nudged - 1) > abs(before - 1) and (nudged - 1) * (before - 1) > 0)
-    first = scan(response, upwards=upwards)
-    sides = [first, scan(response, upwards=not upwards, near_only=first.factor is not None)]
-    found = [side.factor for side in sides if side.factor is not None]
-    if not found:
-        return None, _why_none(sides, name, before, measure)
-    found.sort(key=lambda x: x if before > 1 else max(x, 1 / max(x, 1e-300)))
-    notes = [f"{measure} also reaches 1 at the factor {other:.6g}." for other in found[1:]]
-    if abs(response.known[found[0]] - 1) > 1e-5:
-        notes.append(f"At this factor {response.name} jumps across 1 rather than passing through it.")
-    factors, r0 = response.side(found[0] > 1)
-    beyond = np.abs(factors - 1) > abs(found[0] - 1)
-    if (back := factors[beyond & ((r0 - 1) * np.sign(before - 1) > 1e-6)]).size:
-        notes.append(
-            f"Going further does not always help: at the factor {back[0]:.3g} "
-            f"{response.name} has crossed 1 again."
-        )
-    return found[0], notes
-
-
-def _why_none(sides: list[Side], name: str, before: float, measure: str) -> list[str]:
-    low, high = sorted(side.farthest for side in sides)
-    factor, r0 = min((side.closest for side in sides), key=lambda pair: abs(pair[1] - 1))
-    obstacles = [side.obstacle for side in sides if side.obstacle]
-    if high - low < 1e-6 and obstacles:
-        raise type(obstacles[0])(f"{name} cannot be scaled either way: {obstacles[0]}")
-    stays = f"{measure} stays {'above' if before > 1 else 'below'} 1"
-    tried = f"{stays} at the factors tried, {low:.3g} to {high:.3g}."
-    if abs(r0 - before) <= 1e-7 * before:
-        return [f"{tried} None of them brings it any nearer."]
-    notes = [f"{tried} The nearest is {r0:.6g}, at the factor {factor:.3g}."]
-    for side in sides:
-        if side.obstacle and side.closest == (factor, r0) and factor == side.farthest:
-            kind = "could not be solved" if isinstance(side.obstacle, AccuracyError) else "is not valid"
-            notes.append(f"Beyond the factor {factor:.6g} the model {kind}: {side.obstacle}")
-    return notes
 
 
 def _campaign_notes(timed: Campaign, name: str, before: float) -> list[str]:

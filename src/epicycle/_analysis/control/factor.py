@@ -18,8 +18,10 @@ from ..._batch.cost import is_slow
 from ..._batch.quantities import Quantities
 from ..._batch.searching import values_at
 from ..._errors import AccuracyError, EpicycleError, InputError
+from ..._formulas.batch import Batch
 from ..._model.factors import with_factor
 from ..._model.setup import Setup
+from ..._model.structure import Structure
 from ..._roots import root_between
 
 # The rims of the stretches, as powers of 2.
@@ -45,13 +47,25 @@ class Response:
     def __init__(self, model: Setup, names: Sequence[str], r0: float, asked: Quantities) -> None:
         self._asked, self.name = asked, MEASURES[asked.keys[0]]
         self._model, self._column, self._unit = with_factor(model, *names)
+        self.from_zero = self._unit == 0  # no factor moves it, so each stands for a value that is 1 less
         self.points = 6 if is_slow(self._model.structure) else 24  # for each stretch
         self.known = {1.0: r0}
         self.failures: dict[float, EpicycleError] = {}
 
+    def value(self, factors: Floats) -> Floats:
+        """The parameter's own, where it is a plain number."""
+        return factors - 1 if self.from_zero else self._unit * factors
+
+    def points_at(self, factors: Floats) -> tuple[Structure, Batch]:
+        return self._model.structure, self._model.batch({self._column: self.value(factors)}, factors.size)
+
+    def place(self, factor: float) -> str:
+        """For a message."""
+        return f"the value {factor - 1:.6g}" if self.from_zero else f"the factor {factor:.6g}"
+
     def at(self, factors: Floats) -> Floats:
         if new := [factor for factor in factors.tolist() if factor not in self.known]:
-            found = values_at(self._model, self._asked, {self._column: self._unit * np.array(new)})
+            found = values_at(self._model, self._asked, {self._column: self.value(np.array(new))})
             self.known.update(zip(new, found.values[0].tolist(), strict=True))
             self.failures.update({new[row]: error for row, error in found.failures.items()})
         return np.array([self.known[factor] for factor in factors.tolist()])
@@ -146,3 +160,48 @@ def _first_crossing(response: Response, upwards: bool) -> float | None:
             return root_between(response.excess, ends[0], ends[1], 1e-10)
         except InputError:  # invalid factors lie between the two, and the crossing may be on either side
             continue
+
+
+def threshold_factor(response: Response, name: str, before: float) -> tuple[float | None, list[str]]:
+    """Above the threshold a reduction is preferred, as that was asked for; below it, the nearest factor."""
+    measure = response.name[0].upper() + response.name[1:]
+    nudged = response.at(np.array([2.0 ** (-1 / response.points)]))[0]
+    upwards = bool(abs(nudged - 1) > abs(before - 1) and (nudged - 1) * (before - 1) > 0)
+    sides = [scan(response, upwards=upwards or response.from_zero)]
+    if not response.from_zero:
+        sides.append(scan(response, upwards=not upwards, near_only=sides[0].factor is not None))
+    found = [side.factor for side in sides if side.factor is not None]
+    if not found:
+        return None, _why_none(response, sides, name, measure)
+    found.sort(key=lambda x: x if before > 1 else max(x, 1 / max(x, 1e-300)))
+    notes = [f"{measure} also reaches 1 at {response.place(other)}." for other in found[1:]]
+    if abs(response.known[found[0]] - 1) > 1e-5:
+        notes.append(f"There {response.name} jumps across 1 rather than passing through it.")
+    factors, r0 = response.side(found[0] > 1)
+    beyond = np.abs(factors - 1) > abs(found[0] - 1)
+    if (back := factors[beyond & ((r0 - 1) * np.sign(before - 1) > 1e-6)]).size:
+        notes.append(
+            f"Going further does not always help: at {response.place(back[0])} "
+            f"{response.name} has crossed 1 again."
+        )
+    return found[0], notes
+
+
+def _why_none(response: Response, sides: list[Side], name: str, measure: str) -> list[str]:
+    before, (low, *_, high) = response.known[1.0], sorted([1.0, *(side.farthest for side in sides)])
+    factor, r0 = min((side.closest for side in sides), key=lambda pair: abs(pair[1] - 1))
+    obstacles = [side.obstacle for side in sides if side.obstacle]
+    if high - low < 1e-6 and obstacles:
+        raise type(obstacles[0])(f"{name} cannot be scaled either way: {obstacles[0]}")
+    stays = f"{measure} stays {'above' if before > 1 else 'below'} 1"
+    tried = f"{stays} at the factors tried, {low:.3g} to {high:.3g}."
+    if response.from_zero:
+        tried = f"{stays} at the values tried, 0 to {high - 1:.3g}."
+    if abs(r0 - before) <= 1e-7 * before:
+        return [f"{tried} None of them brings it any nearer."]
+    notes = [f"{tried} The nearest is {r0:.6g}, at {response.place(factor)}."]
+    for side in sides:
+        if side.obstacle and side.closest == (factor, r0) and factor == side.farthest:
+            kind = "could not be solved" if isinstance(side.obstacle, AccuracyError) else "is not valid"
+            notes.append(f"Beyond {response.place(factor)} the model {kind}: {side.obstacle}")
+    return notes

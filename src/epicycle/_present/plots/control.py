@@ -4,9 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.control import Control
+from ..._arrays import Floats
 from ..._model.naming import explained
 from ..text.control import change_in_words
-from ..text.layout import beside_one
+from ..text.layout import beside_one, figure
 from . import canvas
 from .canvas import BLUE, INK, RED, line_style
 from .time_axis import season_axis
@@ -40,8 +41,22 @@ def _by_start(result: Control, ax: Axes) -> str:
     return f"R0 with {change_in_words(1 - (result.by or 0))} in {result.reduce} for {length}"
 
 
+def _by_value(result: Control, ax: Axes, values: Floats, r0: Floats) -> str:
+    shown = (values >= 0) & (values <= 1.5 * (result.value or 1))
+    ax.plot(values[shown], r0[shown], **line_style(0))
+    if result.value is not None:
+        ax.plot(
+            result.value, 1, "D", color=RED, zorder=4, clip_on=False, label=f"1 at {figure(result.value)}"
+        )
+    canvas.from_zero(ax, max(1, *r0[shown]))
+    ax.set_xlabel(canvas.literal(explained(result._model.structure, result.reduce), 70))
+    return f"{_measure(result)} by {result.reduce}"
+
+
 def _by_factor(result: Control, ax: Axes) -> str:
     factors, r0 = np.array(list(result._response.items())).T
+    if result._from_zero:
+        return _by_value(result, ax, factors - 1, r0)
     factor, before = result.factor, result._before
     ax.plot(factors, r0, marker="." if factors.size < 30 else "", **line_style(0))
     ax.plot(1, before, "o", color=INK, zorder=4, label=f"Now, {beside_one(before)}")

@@ -5,11 +5,13 @@ import numpy as np
 from ..._analysis.control import Control
 from ..._analysis.endemic import Endemic
 from ..._analysis.final_size import FinalSize
+from ..._analysis.r0 import R0
 from ..._analysis.readings import state_notes
 from ..._analysis.risk import Risk
 from ..._model.groups import split_name
 from ..._model.naming import explained
 from ..._outbreak.chains.introduction import unit_warnings
+from ..._outbreak.endemic.settling import DIES_OUT, UNSETTLED
 from ..plots.time_axis import interval_name
 from ..text import control as control_text
 from ..text import endemic as endemic_text
@@ -95,10 +97,8 @@ def _closing(found: Findings, result: Risk) -> tuple[str, str]:
 
 
 def _by_parameter(chosen: Control) -> tuple[str, str]:
-    if chosen.factor is None:
-        return f"More than {chosen.reduce} alone can give.", control_text.constant(chosen)
-    change = control_text.change_in_words(chosen.factor)
-    return f"A{change[1:]} in {chosen.reduce}.", control_text.constant(chosen)
+    change = control_text.change_of(chosen) or f"more than {chosen.reduce} alone was found to give"
+    return f"{change[0].upper()}{change[1:]}.", control_text.constant(chosen)
 
 
 def why_not(missing: Missing) -> str:
@@ -117,6 +117,9 @@ def _establish(found: Findings) -> tuple[str, str]:
     word = "Yes" if result.r0 > 1 else "No"
     if abs(result.r0 - 1) <= (result.r0_error or 0):
         word = "On the threshold"
+    chosen = None if isinstance(found.controls, Missing) else found.controls[0]
+    if word == "No" and chosen and control_text.can_stay_now(chosen):
+        word = "Not from a few cases"
     if not interval or interval.low == interval.high:
         return f"{word}: {value}.", r0_text.shortcut(result)
     said = f"Its 95% interval from the fit is {beside_one(interval.low)} to {beside_one(interval.high)}."
@@ -217,17 +220,17 @@ def _highest_levels(found: Findings) -> str:
 def _control(found: Findings) -> tuple[str, str]:
     if isinstance(result := found.r0, Missing):
         return "Not known.", why_not(Missing("it needs R0."))
-    if found.reduce:
-        if isinstance(found.controls, Missing):
-            return "Not known.", why_not(found.controls)
-        chosen = found.controls[0]
-        if result.r0 > 1 and chosen.factor != 1:
-            return _by_parameter(chosen)
-    if result.r0 <= 1 + (result.r0_error or 0):
-        first = " It may first spread in a favourable season, and control then limits the outbreak."
-        return "None, in the long run.", "It dies out by itself." + (
-            first if r0_text.is_seasonal(result) else ""
-        )
+    if found.reduce and isinstance(found.controls, Missing):
+        return "Not known.", why_not(found.controls)
+    chosen = None if isinstance(found.controls, Missing) else found.controls[0]
+    below = result.r0 <= 1 + (result.r0_error or 0)
+    if chosen and chosen._ending.stays and (not below or control_text.can_stay_now(chosen)):
+        return _by_parameter(chosen)
+    if chosen and found.reduce and not below and chosen.factor != 1:
+        return _by_parameter(chosen)
+    if below:
+        return _below_threshold(found, result, chosen)
+    doubt = "" if _ends_below_threshold(found, chosen) else " That keeps it out, but may not end it."
     every, one = r0_text.divisors(result)
     if not every:
         return "Not known.", "What is counted as new infection may be shedding; see the notes."
@@ -239,7 +242,25 @@ def _control(found: Findings) -> tuple[str, str]:
         return (
             f"A cut of {percent(1 - 1 / one)} in transmission.",
             f"{kept}. The cut is in one step of the cycle, such as from vectors to hosts; a cut of {each} in "
-            "every step does the same.",
+            f"every step does the same.{doubt}",
         )
     steps = "every step of " if result.cycle_length > 1 and not aside else ""
-    return f"A cut of {each} in {steps}transmission.", f"{kept}{aside}."
+    return f"A cut of {each} in {steps}transmission.", f"{kept}{aside}.{doubt}"
+
+
+def _ends_below_threshold(found: Findings, chosen: Control | None) -> bool:
+    """Whether R0 below 1 was shown to end an infection that is common, or the epidemic ends anyway."""
+    return not isinstance(found.size, Missing) or bool(chosen and chosen._ending.stays is not None)
+
+
+def _below_threshold(found: Findings, result: R0, chosen: Control | None) -> tuple[str, str]:
+    attractors = [] if isinstance(found.endemic, Missing) else found.endemic.attractors
+    if any(x.kind not in (DIES_OUT, UNSETTLED) for x in attractors):
+        return "Not known.", "R0 is below 1, and yet the infection stays, fed by imports or by being common."
+    if _ends_below_threshold(found, chosen):
+        said = "It dies out by itself."
+    else:
+        said = "A few cases die out. Whether many would was not worked out."
+    if r0_text.is_seasonal(result):
+        said += " It may first spread in a favourable season, and control then limits the outbreak."
+    return "None, in the long run.", said

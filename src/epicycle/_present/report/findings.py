@@ -23,11 +23,10 @@ from ..._arrays import Floats
 from ..._batch.cost import is_pointwise, is_slow
 from ..._batch.searching import own_r0
 from ..._errors import EpicycleError, InputError
-from ..._formulas.graph import ZERO
 from ..._model.checks import check_for_simulation
 from ..._model.factors import checked_scalable, unused_name, with_start
 from ..._model.setup import Setup
-from ..._model.species import known_hosts
+from ..._model.species import first_case
 from ..._outbreak.chains.introduction import checked_introduction
 from ..._outbreak.size.sizes import final_sizes
 from ..._solve.epidemic import beginning
@@ -102,7 +101,7 @@ def findings(
     structure, point = model.structure, model.batch()
     check_for_simulation(structure, point)
     point.raise_failure()
-    cases = checked_introduction(structure, {_first_case(model): 1} if introduce is None else introduce)
+    cases = checked_introduction(structure, {first_case(structure): 1} if introduce is None else introduce)
     reduce = None if reduce is None else checked_scalable(model, reduce)
     threshold, size = attempt(model, lambda: r0(model)), attempt(model, lambda: final_size(model))
     course = attempt(model, lambda: _course(model)) if isinstance(size, Missing) else Missing("not needed.")
@@ -145,13 +144,6 @@ def _fit_of(model: Setup, fit: Fit | str | os.PathLike[str]) -> Fit:
     if not isinstance(fit, Fit):
         raise InputError("fit must be what epicycle.fit returned, or the path of its JSON.")
     return with_its_model(replace(fit, _model=model))
-
-
-def _first_case(model: Setup) -> str:
-    """The first infected compartment of the hosts, preferring one that has cases at the start."""
-    structure = model.structure
-    names = known_hosts(structure) or structure.infected
-    return next((x for x in names if structure.initial.get(x, ZERO) is not ZERO), names[0])
 
 
 def _course(model: Setup) -> Simulation:

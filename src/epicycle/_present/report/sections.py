@@ -271,9 +271,5 @@ def _control(found: Findings) -> Section | Missing:
     for result in results:
         notes = result.notes if found.reduce or result.factor is not None else []
         said.append(" ".join([control_text.constant(result), *(x for x in notes if x not in found.notes)]))
-    below = "R0 is already below 1, so no control is needed."
-    words = [
-        f"{(below if said[0].startswith(below) else '')} {chosen}",
-        *(x.removeprefix(below) for x in said),
-    ]
+    words = [f"{control_text.already_below(results[0])} {chosen}", *said]
     return Section(words, drawings=[partial(control.draw, results[0])])
