@@ -313,3 +313,145 @@ def test_a_cell_is_the_model_with_its_values(text):
     Path("m.toml").write_text(text)
     Path("one.toml").write_text(text.replace("[10, 20]", str(MONTHS[:, 0, 1].tolist())))
     assert sweep(grid().isel(lat=[0])).r0[1] == pytest.approx(epicycle.r0("one.toml").r0, rel=1e-6)
+
+
+YEAR_2001 = 2001 + np.arange(12) / 12
+TIMES = {
+    "decimal years": numbered(YEAR_2001.round(3), "year"),
+    "mid-month, without units": np.float32(YEAR_2001 + 1 / 24),
+    "years since": numbered(YEAR_2001 - 1990, "years since 1990-01-01"),
+    "day as": numbered([float(f"{x:%Y%m}16.5") for x in FIRSTS], "day as %Y%m%d.%f"),
+    "month as": numbered([float(f"{x:%Y%m}.5") for x in FIRSTS], "month as %Y%m.%f"),
+    "with hours": [int(f"{x:%Y%m%d}12") for x in FIRSTS],
+}
+
+
+@pytest.mark.parametrize("kind", TIMES)
+def test_times_that_count_from_no_date(kind):
+    assert sweep(saved(grid(time=TIMES[kind]))).r0.to_numpy() == pytest.approx(EXACT, rel=1e-7)
+
+
+def test_days_in_decimal_years():
+    days = grid(
+        MONTHS.repeat(30, 0), numbered((2050 + np.arange(360) / 360).round(4), "year", calendar="360_day")
+    )
+    assert sweep(days).r0.to_numpy() == pytest.approx(EXACT, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("stored", "hole", "attrs"),
+    [
+        ("f4", -99, {"valid_range": np.float32([-60, 60])}),
+        ("f4", 99, {"valid_max": np.float32(60)}),
+        ("i2", -32767, {}),
+        ("u2", 65535, {}),
+        ("i2", 9000, {"valid_range": np.int16([-6000, 6000])}),
+        ("i2", 9000, {"valid_range": np.float32([-60, 60])}),
+    ],
+)
+def test_values_that_the_file_calls_invalid_are_missing(stored, hole, attrs):
+    values = np.tile(MONTHS if stored == "f4" else np.rint((MONTHS - 2) * 100), (2, 1, 1))
+    values[0] = values[13, 1] = hole
+    packing = {} if stored == "f4" else {"scale_factor": 0.01, "add_offset": 2.0}
+    found = grid(values.astype(stored), pd.date_range("2001", periods=24, freq="MS"), **packing, **attrs)
+    for source in (found, saved(found)):
+        assert sweep(source).r0.to_numpy() == pytest.approx(EXACT, rel=1e-6)
+
+
+def test_a_valid_range_in_another_unit_is_ignored():
+    with pytest.warns(UserWarning, match="150 to 400, so that range is ignored"):
+        assert sweep(grid(valid_range=[150.0, 400.0])).r0.to_numpy() == pytest.approx(EXACT)
+
+
+def test_fahrenheit_is_converted_unless_the_model_has_it():
+    assert sweep(grid(MONTHS * 1.8 + 32, units="degF")).r0.to_numpy() == pytest.approx(EXACT)
+    Path("m.toml").write_text(TEXT.replace("[10, 20]", "[50, 68]").replace("* T /", "* (T - 32) / 1.8 /"))
+    assert sweep(grid(MONTHS * 1.8 + 32, units="°F")).r0.to_numpy() == pytest.approx(EXACT)
+
+
+def test_tenths_of_a_degree_are_remarked():
+    Path("m.toml").write_text(TEXT.replace("* T /", "* briere(T, 0.01, 5, 38) /"))
+    with pytest.warns(UserWarning, match="tenths"):
+        sweep(grid(MONTHS * 10).isel(lat=[0]))
+
+
+def test_months_dated_by_their_ends_need_their_bounds():
+    with pytest.raises(epicycle.InputError, match="1 February.*bounds"):
+        sweep(stamped_at_the_end().tas)
+    assert "ends the month before" in sweep(grid(time=FIRSTS + pd.DateOffset(months=1))).attrs["notes"][0]
+
+
+@pytest.mark.parametrize("scalar", [False, True])
+def test_a_file_for_each_step(scalar):
+    """With a period of 12 days, so that few files make a cycle."""
+    Path("m.toml").write_text("period = 12\n" + TEXT.replace("365.25", "12"))
+    Path("days [all]").mkdir()
+    for k in range(12):
+        day = grid(time=pd.date_range("2001-01-01", periods=12)).isel(time=k if scalar else [k])
+        saved(day, f"days [all]/{k}.nc")
+    for source in ("days [all]", "days*/*.nc"):
+        assert sweep(source).r0.to_numpy() == pytest.approx(EXACT, rel=1e-7)
+    with pytest.raises(epicycle.InputError, match="would be lost"):
+        sweep("days [all]", out="days [all]/3.nc")
+
+
+@pytest.mark.parametrize("cut", [(721, 720), (721, 721), (722, 722)])
+def test_files_with_several_values_a_day_meet_at_midnight(cut):
+    whole = KINDS["four a day"]()
+    frame = sweep([whole.isel(time=slice(cut[0])), whole.isel(time=slice(cut[1], None))])
+    assert frame.r0.to_numpy() == pytest.approx(EXACT, rel=1e-7)
+    with pytest.raises(epicycle.InputError, match="same dates"):
+        sweep([whole.isel(time=slice(800)), whole.isel(time=slice(cut[1], None))])
+
+
+def test_the_output_keeps_its_place_on_the_earth(monkeypatch):
+    monkeypatch.setattr("epicycle._batch.job.chunk_size", lambda *_: 5)
+    turned = grid(grid_mapping="wgs84: latitude longitude osgb: x y").rename(lat="y", lon="x")
+    turned = turned.assign(osgb=((), 0, {"grid_mapping_name": "transverse_mercator"}), wgs84=0)
+    sweep(turned.transpose("x", "y", "time"), vary={"scale": (1, 2, 2)}, out="o.nc")
+    found = xr.load_dataset("o.nc")
+    assert found.r0.dims == ("scale", "y", "x") and found.r0[1].values.ravel() == pytest.approx(2 * EXACT)
+    assert found[found.r0.grid_mapping].grid_mapping_name == "transverse_mercator"
+
+
+def three_summers():
+    """From July 2000 to June 2004, each year from 2001 on warmer than the last."""
+    months = pd.date_range("2000-07-01", "2004-06-01", freq="MS")
+    return grid(MONTHS[months.month - 1] * np.array(months.year - 1999)[:, None, None] / 2, months)
+
+
+def test_a_map_answers_year_by_year(cli):
+    (note,) = sweep(saved(three_summers())).attrs["notes"]
+    assert "understate" in note and "--by-year" in note
+    normals = grid(np.full(MONTHS.shape, 2.0), name="pr").groupby("time.month").mean()
+    frame = sweep(["g.nc", normals], forcing={"T": "tas", "rain": "pr"}, by_year=True)
+    assert frame.year.tolist() == np.repeat([2001, 2002, 2003], 12).tolist()
+    assert frame.r0.to_numpy() == pytest.approx(np.outer([2, 3, 4], EXACT).ravel(), rel=1e-7)
+    assert frame.attrs["notes"][-1].endswith("left out: 2000, 2004.")
+    options = "--forcing T=tas --by-year --vary scale=1:2:2 --out o.nc --plot o.png"
+    assert cli("sweep", "m.toml", "--grid", "g.nc", *options.split()).status == 0
+    found = xr.load_dataset("o.nc").r0
+    assert found.dims == ("scale", "year", "lat", "lon")
+    assert found.sel(scale=2, year=2003).values.ravel() == pytest.approx(4 * EXACT)
+
+
+def test_a_year_of_a_map_begins_at_the_origin_and_is_that_year_alone():
+    Path("m.toml").write_text("origin = 1990-07-01\n" + TEXT)
+    days = pd.date_range("2002-07-01", "2005-06-30")
+    daily = grid(np.random.default_rng(2).uniform(5, 25, (days.size, 3, 4)), days).isel(lat=[0], lon=[0])
+    frame = sweep(daily, by_year=True).set_index("year")
+    assert frame.index.tolist() == [2002, 2003, 2004]
+    assert frame.r0[2003] == pytest.approx(sweep(daily.sel(time=slice("2003-07", "2004-06"))).r0[0], rel=1e-9)
+    with pytest.raises(epicycle.InputError, match="no year that is whole"):
+        sweep(grid(), by_year=True)
+
+
+@pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_CLASSIC"])
+@pytest.mark.parametrize("name", ["José", "Łukasz 東京"])
+def test_grids_under_a_folder_with_accents(name, kind):
+    Path(name).mkdir()
+    source, out = Path(name, f"{name}.nc").absolute(), Path(name, f"{name} R0.nc").absolute()
+    Path(saved(grid(), format=kind)).replace(source)
+    sweep(source, out=out)
+    assert xr.load_dataset(out.replace("o.nc")).r0.values.ravel() == pytest.approx(EXACT)
+    source.unlink()  # on Windows, only once it is closed

@@ -131,7 +131,7 @@ def test_relapse():
     assert "imported cases" in " ".join(epicycle.r0(visited).notes).lower()
 
 
-def test_a_delay_as_printed():
+def test_a_delayed_loss_that_no_one_gains():
     with pytest.raises(InputError, match='after = "tau"'):
         model(equations={"S": "-S * I", "I": "S * I - S(t - tau) * I(t − tau)"}, parameters={"tau": 4})
     assert epicycle.r0(model(flows=SIR | {"I -> R": {"after": "tau"}}, parameters={"tau": 4})).r0 == approx(2)

@@ -167,7 +167,7 @@ def test_a_pulse_moves_a_binomial_number_and_brings_a_poisson_one():
         (cure(1.2), ['"I -> R"', "t = 0.3", "more than I holds"]),
         (
             cure(0.6) | {"I ->": {"at": 1.3, "amount": "0.6 * I"}},
-            ['"I -> R" and the pulse "I ->"', "more than"],
+            ['"I -> R" (at = 0.3) and the pulse "I ->" (at = 1.3)', "more than"],
         ),
         (cure(-0.1), ['"I -> R"', "negative", "t = 0.3"]),
         ({"S -> R": {"at": 0.3, "amount": 20_000}}, ['"S -> R"', "more than S holds"]),

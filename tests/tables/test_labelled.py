@@ -185,3 +185,69 @@ def test_both_sexes_are_not_added_to_each(read, both):
 def test_adding_the_rows_of_a_matrix_is_remarked(read):
     assert read(",0-4,5-9|0-4,1,2|5-9,3,4", ["0-9"], ["0-9"], repeats="sum") == [[10]]
     assert "overstates contacts" in read.notes
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "    met|asked [0,5) [5,10) 10+| [0,5) 1 2 3| [5,10) 4 5 6| 10+ 7 8 9.5",
+        "$matrix|  [0,5) [5,10) [10,Inf]|[0,5) 1 2 3|[5,10) 4 5 6|[10,Inf] 7 8 9.5",
+        "   0-4 5-9 10+|0-4 1 2 3|5-9 4 5 6|10+ 7 8 9.5",
+        "   [,1] [,2] [,3]|[1,] 1 2 3|[2,] 4 5 6|[3,] 7 8 9.5",
+        "  contact.age.group|  [0,5) [5,10) 10+|[1,] 1 2 3|[2,] 4 5 6|[3,] 7 8 9.5",
+        " met|asked 0-4 5-9|0-4 1 2|5-9 4 5|10+ 7 8| met|asked 10+|0-4 3|5-9 6|10+ 9.5",
+        " [,1] [,2]|[1,] 1 2|[2,] 4 5|[3,] 7 8| [,3]|[1,] 3|[2,] 6|[3,] 9.5",
+    ],
+)
+def test_a_matrix_as_r_prints_it(read, text):
+    assert read(text, AGES, AGES) == [[1, 2, 3], [4, 5, 6], [7, 8, 9.5]]
+
+
+@pytest.mark.parametrize(
+    "ages",
+    [
+        ("0 jaar", "1 jaar", "2 jaar", "3 jaar of ouder"),
+        ("nuorempi kuin 1 vuotta", "1 vuotta", "2 vuotta", "yli 2 vuotta"),
+        ("0 år", "1 år", "2 till 9 år", "10 år och äldre"),
+        ("0歳", "1歳", "2～64歳", "65歳以上"),
+    ],
+)
+def test_ranges_in_any_language_are_added_into_bands(read, ages):
+    rows = "|".join(f"{age},{10**k}" for k, age in enumerate(ages))
+    assert read(f"age,n|{rows}", ["0-1", "2+"], repeats="sum") == [11, 1100]
+
+
+def test_a_sum_names_what_it_was_taken_over(read):
+    rows = "|".join(f"{year},{age},{year - 2000 + k}" for year in (2021, 2022) for k, age in enumerate(AGES))
+    assert read(f"year,age,n|{rows}", ["0-9", "10+"], by="age", value="n", repeats="sum") == [88, 47]
+    assert "over 'year' (2021, 2022)" in read.notes
+    read(f"year,age,n|{rows}", ["0-9", "10+"], by="age", value="n", repeats="sum", where={"year": 2021})
+    assert " over " not in read.notes
+
+
+def test_the_ranges_of_a_matrix_are_not_averaged(read):
+    with pytest.raises(InputError, match="own labels"):
+        read("age,0-4,5-9,10+|0-4,1,1,1|5-9,1,1,1|10+,1,1,1", *[["0-9", "10+"]] * 2, repeats="mean")
+
+
+@pytest.mark.parametrize(
+    ("labels", "values", "kept"),
+    [
+        (["0-19", "20+", "All ages"], [24, 76, 101], 2),
+        (["0-19", "20+", "Yhteensä"], [24, 76, 100], 2),
+        (["Norr", "Syd", "Riket"], [2417, 7622, 10039], 2),
+        (["0-19", "20-39", "40+"], [2417, 7622, 10039], 3),
+        (["hamlet", "town", "city"], [1000, 2000, 3000], 3),
+    ],
+)
+def test_a_total_is_no_group(read, labels, values, kept):
+    frame = pd.DataFrame({"group": labels, "n": values})
+    assert read_labels(frame, {"column": "group"}) == labels[:kept]
+    read(frame, labels[:kept])
+    assert ("equals the sum of the others" in read.notes) == ("city" in labels)
+
+
+def test_groups_from_a_file_may_meet_but_not_overlap():
+    assert read_labels(pd.DataFrame({"age": ["0-5", "5-10", "10+"]}), {}) == ["0-5", "5-10", "10+"]
+    with pytest.raises(InputError, match=r"'85\+' and '65\+'"):
+        read_labels(pd.DataFrame({"age": ["0-64", "65+", "85+"]}), {})

@@ -257,3 +257,81 @@ def test_totals_of_the_year_to_date_start_again(read):
     table = [("date", "n"), *zip(MONDAYS, [*range(10, 90, 10), *range(10, 50, 10)], strict=True)]
     assert read(table, cumulative=True) == weeks([10] * 12)
     assert read(table) and "--cumulative" in read.notes
+
+
+@pytest.mark.parametrize(
+    ("header", "shift", "options", "noted"),
+    [
+        ("date", 5, {}, True),
+        ("date", 6, {}, True),
+        ("date", 0, {}, False),
+        ("week starting", 5, {}, False),
+        ("date", 5, {"date_marks": "start"}, False),
+    ],
+)
+def test_dates_that_may_end_their_weeks_get_a_note(read, header, shift, options, noted):
+    days = [day + timedelta(shift) for day in MONDAYS[:4]]
+    assert read([(header, "n"), *zip(days, [3, 9, 4, 7], strict=True)], **options) == weeks(
+        [3, 9, 4, 7], days
+    )
+    assert ("--date-marks end" in read.notes) == noted
+
+
+def by_age(counts):
+    rows = [(day, *labels.split("/"), n) for day in MONDAYS[:2] for labels, n in counts.items()]
+    return [("date", "place", "age", "n"), *rows]
+
+
+@pytest.mark.parametrize(
+    ("counts", "total"),
+    [
+        ({"a/0-4": 3, "a/5-14": 8, "a/0-14": 11, "a/15+": 40}, 51),
+        ({"a/0-64": 3, "a/65+": 8, "a/85+": 2}, 11),
+        ({"a/0-4": 3, "a/5-14": 8, "a/0-14": "X"}, 11),
+        ({"a/0-5": 3, "a/5-10": 8}, 11),
+        ({"a/0-4": 3, "a/5-14": 8, "a/15+": 1, "b/0-14": 20, "b/15+": 2}, 34),
+    ],
+)
+def test_a_sum_counts_no_age_twice(read, counts, total):
+    assert read(by_age(counts), repeats="sum", value="n") == weeks([total] * 2)
+    assert "'age' (" in read.notes
+
+
+def test_ranges_that_overlap_in_part_are_not_summed(read):
+    with pytest.raises(InputError, match="row 2: '0-17' and '15-64'"):
+        read(by_age({"a/0-17": 3, "a/15-64": 8}), repeats="sum")
+
+
+def test_a_sum_names_the_column_that_it_was_taken_over(read):
+    rows = [
+        (day, kind, n + k, n / 7 + k)
+        for k, day in enumerate(MONDAYS)
+        for kind, n in [("cases", 3), ("tests", 50)]
+    ]
+    read([("date", "measure", "n", "rate"), *rows], repeats="sum", value="n")
+    assert "summed over 'measure' (cases, tests). " in read.notes
+
+
+@pytest.mark.parametrize("mark", ["", "# "])
+@pytest.mark.parametrize("separator", [",", ";", "   "])
+def test_sentences_above_a_table(read, separator, mark):
+    prose = [
+        "HILL RECORDS, made on: 02-03-2024",
+        "Smith, Jones, and others, 2009. A record of the",
+        "weather. Hill Notes, 14, 21-33.",
+        "",
+        "01-04 SITE : number of the site, or 0",
+    ]
+    rows = [("SITE", "SRC", "DATE", "TM", "Q"), *((7, 52, f"{x:%Y%m%d}", x.day, 0) for x in MONDAYS)]
+    text = "|".join(prose) + f"|{mark}" + "|".join(separator.join(map(str, row)) for row in rows)
+    assert read(text, value="TM") == weeks([day.day for day in MONDAYS])
+
+
+@pytest.mark.parametrize("spelling", ["%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H:%M", "%Y%m%dT%H%M%SZ"])
+def test_hours_written_without_marks(read, spelling):
+    hours = pd.date_range("2021-06-01", periods=48, freq="h")
+    rows = [("site", "date", "temp"), *((88, x.strftime(spelling), x.hour + x.day) for x in hours)]
+    assert read(rows, value="temp", repeats="mean") == [
+        ("2021-06-01", "2021-06-02", 12.5),
+        ("2021-06-02", "2021-06-03", 13.5),
+    ]

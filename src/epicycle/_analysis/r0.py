@@ -22,6 +22,7 @@ from .._threshold.among import type_r0
 from .._threshold.answer import Answer, check_choice, verified
 from .._threshold.by_year import r0_by_year
 from .._threshold.estimates import TOLERANCE, checked_tolerance
+from .._threshold.without_seasons import r0_without_seasons
 from .by_group import shares_frame
 from .readings import r0_without_shedding, state_notes
 from .result import Result, finite_or_none
@@ -57,7 +58,7 @@ class R0(Result):
     )  # absolute; a bound for the continued fraction, else an estimate; None for a truncation
     r0_per_step: float
     cycle_length: int
-    r0_averaged: float
+    r0_averaged: float  # with F and V averaged along the seasonal disease-free state
     growth_rate: float | None  # None for minus infinity
     growth_rate_error: float | None
     doubling_time: float | None  # None unless the infection grows
@@ -77,6 +78,7 @@ class R0(Result):
     # R0 and R0 for each step with the likely reservoirs taken as such
     _without_shedding: tuple[float, float] | None = field(default=None, repr=False, compare=False)
     by_year: list[Year] | None = field(default=None, repr=False)  # for a record that does not repeat
+    r0_without_seasons: float | None = None  # with every flow averaged; None if that model has no R0
 
     def to_frame(self) -> "pd.DataFrame":
         """For a record, `by_year`; else the `burden`, with a column for each index."""
@@ -132,7 +134,7 @@ def r0(
         if types
         else (None, 0)
     )
-    alone = [f"There is no type reproduction number: the others alone sustain it, with R0 = {others:.4g}."]
+    alone = f"There is no type reproduction number: the others alone sustain it, with R0 = {others:.4g}."
     otherwise = r0_without_shedding(model)
     shed = (
         [f"If it is shedding that enters {structure.may_be_reservoirs[0]}, R0 is {otherwise[0]:.4g}."]
@@ -163,8 +165,9 @@ def r0(
             *state_notes(model, point),
             *loop_notes(structure, found.members),
             *found.notes,
-            *alone * (others >= 1),
+            *([alone] if others >= 1 else []),
         ],
+        r0_without_seasons=finite_or_none(r0_without_seasons(structure, point, averaged)[0]),
         _model=model,
         _without_shedding=otherwise,
         by_year=None

@@ -15,7 +15,8 @@ from .._model.setup import Setup
 from .._model.shedding import without_shedding
 from .._model.structure import MOST_INFECTED_IN_LANES, Structure, prepared_once
 from .._solve.disease_free import disease_free, on_orbit, orbit_at, orbit_start
-from .._solve.orbits import carried
+from .._solve.ode import System
+from .._solve.orbits import carried, orbit_system
 from .._threshold import auto
 
 _FAR = 0.2  # of a population
@@ -83,24 +84,18 @@ def _distance_notes(structure: Structure, names: list[str], given: Floats, settl
 
 
 @prepared_once
-def _growth(structure: Structure) -> TimeProgram | None:
-    growth = free_growth(structure)
-    return TimeProgram([growth], list(carried(structure))) if growth else None
+def _unscaled(structure: Structure) -> System:
+    return System(structure, {state(name): slope for name, slope in linearisation(structure).moving.items()})
 
 
 def _growth_notes(structure: Structure, point: Batch) -> list[str]:
-    if not (growth := _growth(structure)):
+    if not free_growth(structure):
         return []
-    times = np.arange(64) * (structure.period / 64)
-    if is_small(structure):
-        states = orbit_at(structure, point, times)[0].T
-    else:
-        states = orbit_start(structure, point).T
-    rates = growth.at(point, times, *states)[0, 0] * structure.period
-    # The mean of these samples is rough, so a small one beside a large swing shows nothing.
-    if not abs(rates.mean()) > 1e-9 + 0.1 * rates.std():
+    first, schedule = orbit_start(structure, point), orbit_system(structure)[1].schedule(point)
+    last = _unscaled(structure).solve(point.alone(), schedule, first, [0, structure.period], 1e-11)
+    if not abs(last.sum() - first.sum()) > 1e-8 * first.sum():
         return []
     return [
-        f"With no one infected the population {'grows' if rates.mean() > 0 else 'shrinks'} for ever, and "
-        "only its shares matter. R0 says whether the number infected grows; their share need not follow."
+        f"With no one infected the population {'grows' if last.sum() > first.sum() else 'shrinks'} for ever, "
+        "and only its shares matter. R0 says whether the number infected grows; their share need not follow."
     ]

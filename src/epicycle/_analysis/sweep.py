@@ -16,6 +16,7 @@ from .._batch.running import finished
 from .._batch.table import ForcingColumns
 from .._model.arguments import Progress
 from .._model.model import ModelLike, setup_of
+from .._tables.grids.files import with_files_listed
 from .._tables.writing import check_not_input
 from .._threshold.estimates import TOLERANCE
 from .examples import grids_or_examples
@@ -32,6 +33,7 @@ class _Options(TypedDict, total=False):
     forcing: ForcingColumns | None
     grid: Any
     select: Mapping[str, object] | None
+    by_year: bool
     introduce: Mapping[str, float] | None
     cases: int | None
     count: str | Iterable[str] | None
@@ -72,6 +74,7 @@ def sweep(
     forcing: ForcingColumns | None = None,
     grid: Any = None,
     select: Mapping[str, object] | None = None,
+    by_year: bool = False,
     introduce: Mapping[str, float] | None = None,
     cases: int | None = None,
     count: str | Iterable[str] | None = None,
@@ -93,7 +96,8 @@ def sweep(
     (low, high, count) for a grid, or to (low, high) with `samples`; each row of `points` is crossed with
     those. `forcing` maps a forcing to its columns, as a list or "FIRST:LAST". `client` is a Dask client.
     `grid` is a NetCDF file, an xarray Dataset or a list of those. Each cell is then a row, `forcing` maps
-    a forcing to a variable, and `select` maps a dimension to the level or member to use.
+    a forcing to a variable, and `select` maps a dimension to the level or member to use. With `by_year` the
+    grid's years are not folded: each has its own rows, as if it came back for ever.
     `introduce`, `cases` and `count` are as in `risk`. A larger relative `tolerance` saves time.
     With `runs` an outcome is its mean over stochastic runs, and KEY_error is its standard error.
     `sheet`, `decimal` and `encoding` say how to read a file of points, as in `epicycle.data`.
@@ -101,7 +105,7 @@ def sweep(
     The frame's `attrs["notes"]` says what was inferred in reading the model and the points, and any caution.
     """
     model, path = setup_of(model), None if out is None else Path(out)
-    grids = [] if grid is None else grids_or_examples(grid)
+    grids = [] if grid is None else with_files_listed(grids_or_examples(grid))
     if path:
         opened = [getattr(x, "encoding", {}).get("source") for x in grids if hasattr(x, "dims")]
         check_not_input(path, [*model.files, points, *grids, *opened])
@@ -116,6 +120,7 @@ def sweep(
             forcing=forcing,
             grids=grids,
             select=select,
+            by_year=by_year,
             closing=closing,
             introduce=introduce,
             cases=cases,

@@ -13,7 +13,8 @@ SHARES = {
 THRESHOLDS = {
     "r0": "R0",
     "r0_per_step": "R0 per step",
-    "r0_averaged": "R0 of averaged rates",
+    "r0_averaged": "R0 of averaged F and V",
+    "r0_without_seasons": "R0 without seasons",
     "peak_case_r": "Peak case reproduction number",
 }
 _WORDS = {

@@ -69,6 +69,11 @@ def _name(text: str) -> str:
     return text if text[:1].isalnum() else f"x{text}"
 
 
+def _as_mapped(places: Cells) -> list[str]:
+    """GIS tools take the last dimension to run east, and the one before it north."""
+    return sorted(places.sizes, key=places.runs_east)
+
+
 def _variables(file: Any, plan: Plan, places: Cells, points: Cells) -> list[Any]:
     """One for each key, and `error`. Places come last, where GIS tools look for them."""
     sizes, coordinates = {**points.sizes, **places.sizes}, {**points.coordinates, **places.coordinates}
@@ -85,7 +90,7 @@ def _variables(file: Any, plan: Plan, places: Cells, points: Cells) -> list[Any]
         file.createVariable("crs", "i4").setncatts(
             {k: x for k, x in places.projection.items() if k[0] != "_"}
         )
-    found, dims = [], tuple(map(_name, sizes))
+    found, dims = [], tuple(_name(x) for x in (*points.sizes, *_as_mapped(places)))
     for key in plan.job.quantities.keys:
         found.append(file.createVariable(key, "f8", dims, fill_value=np.nan))
         attrs = {"long_name": words_of(key), "units": cf_units(key, plan.job.model.structure.clock), **shared}
@@ -101,7 +106,7 @@ def _fill(variables: list[Any], answers: Iterable[Answers], places: Cells, point
     """The answers come with the places changing slowest, and wait until they fill a line of the first."""
     _, *inner = shape = (*places.sizes.values(), *points.sizes.values())
     count, width = len(places.sizes), math.prod(inner)
-    order = [*range(count, len(shape)), *range(count)]
+    order = [*range(count, len(shape)), *map(list(places.sizes).index, _as_mapped(places))]
     waiting, held, done, reasons = [], 0, 0, dict[str, None]()
     for part in answers:
         flags = np.zeros(part.values.shape[1])

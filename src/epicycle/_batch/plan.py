@@ -155,6 +155,7 @@ def plan_of(
     forcing: ForcingColumns | None = None,
     grids: Sequence[Any] = (),
     select: Mapping[str, object] | None = None,
+    by_year: bool = False,
     closing: ExitStack | None = None,
     introduce: Mapping[str, float | str] | None = None,
     cases: int | None = None,
@@ -173,7 +174,12 @@ def plan_of(
 
         if points is not None or any(reading.values()):
             raise InputError("--grid takes the place of a table. Leave out one of them.")
-        rows = read_cells(model, grids, forcing or {}, select or {}, closing or ExitStack())
+        rows = read_cells(model, grids, forcing or {}, select or {}, closing or ExitStack(), by_year)
+    elif by_year:
+        raise InputError(
+            "--by-year answers for each year of a grid. Add --grid FILE.nc. For one place, give its forcing "
+            "repeat = false, and ask `r0` or `risk`."
+        )
     elif select:
         raise InputError("--select chooses a level or member of a grid. Add --grid FILE.nc.")
     elif points is None and (forcing or not design.ranges):

@@ -26,6 +26,7 @@ from .._solve.disease_free import disease_free
 from .._solve.epidemic import beginning
 from .._threshold import auto
 from .._threshold.estimates import TOLERANCE
+from .._threshold.without_seasons import r0_without_seasons
 
 
 @dataclass(frozen=True)
@@ -168,8 +169,10 @@ class Quantities:
             limits = auto.thresholds(structure, free, self.tolerance)
             names = {key: key.replace("r0_per", "per") for key in self.keys if key in THRESHOLD_KEYS}
             found |= {key: getattr(limits, name) for key, name in names.items()}
-        if "r0_averaged" in self.keys:
+        if self.any_of(("r0_averaged", "r0_without_seasons")):
             found["r0_averaged"] = auto.averaged_r0(structure, free)
+        if "r0_without_seasons" in self.keys:
+            found["r0_without_seasons"] = r0_without_seasons(structure, free, found["r0_averaged"])
         if "growth_rate" in self.keys:
             found["growth_rate"] = auto.growth_rates(structure, free, self.tolerance)[0]
         return found | (self._of_introduced(structure, free) if self.introduce else {})

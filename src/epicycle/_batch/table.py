@@ -15,18 +15,21 @@ from .._calendar.amounts import percentage
 from .._calendar.clock import Clock
 from .._errors import InputError, near_name, suggestion
 from .._formulas.expression import as_typed
+from .._model.read.forcings import late_beginning
 from .._model.read.scope import at
+from .._model.read.slips import too_hot
 from .._model.setup import Setup
 from .._tables.bins import in_order_of_time
 from .._tables.numerals import parse_number
 from .._tables.points import DRAW_COLUMNS, Points, read_points
 from .._tables.spellings import read_spelling
 from .._tables.suspicions import missing_codes
-from .._tables.words import listed
+from .._tables.words import listed, month_number, words_in
 
 if TYPE_CHECKING:
     from .._tables.grids.cells import Cells, CoordinateColumn
     from .._tables.grids.field import Field
+    from .._tables.grids.years import Years
 
 ForcingColumns = Mapping[str, str | Sequence[str]]
 NO_DATA = "The cell has no data."
@@ -39,12 +42,13 @@ class Rows:
     size: int = 1
     shown: dict[str, AnyArray | CoordinateColumn] = field(default_factory=dict)  # by column, for the output
     parameters: dict[str, Floats] = field(default_factory=dict)
-    forcings: dict[str, Floats | Field] = field(default_factory=dict)  # [row, bin]
+    forcings: dict[str, Floats | Field | Years] = field(default_factory=dict)  # [row, bin]
     forcing_columns: set[str] = field(default_factory=set)
     faults: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # how the table was read
     doubts: list[str] = field(default_factory=list)  # what may be a mistake
     cells: Cells | None = None  # if the rows are those of a grid
+    map_cells: Cells | None = None  # those of one year, if the `cells` are repeated for each
 
 
 def read_rows(model: Setup, source: Any, forcing: ForcingColumns, **reading: Any) -> Rows:
@@ -71,6 +75,8 @@ def read_rows(model: Setup, source: Any, forcing: ForcingColumns, **reading: Any
         rows.forcings[name] = table = np.column_stack([values for values, _ in read])
         for column, (values, faults) in zip(columns, read, strict=True):
             rows.shown[column], rows.faults = values, faults | rows.faults
+        usable = table[~np.isnan(table) & ~missing_codes(table)]
+        notes += [note for _, note in too_hot(model.structure, {name: float(usable.max(initial=0))})]
         for row, k in np.argwhere(missing_codes(table)).tolist():
             cause = f"{table[row, k]:g} is the mark of a missing value"
             rows.faults.setdefault(row, f"Row {points.lines[row]}, column {columns[k]!r}: {cause}.")
@@ -120,6 +126,10 @@ def _forcing_columns(
         ordered = in_order_of_time(taken, (named[0], named[-1]), points.columns if spanned else named, month)
     if not ordered:
         raise InputError(f"--forcing {name}: {named[0]!r} comes after {named[-1]!r} in {points.source}.")
+    if not any(map(read_spelling, ordered)) and not any(
+        month_number(x) for y in ordered for x in words_in(y)
+    ):
+        notes += [f"--forcing {name}: {x}" for x in late_beginning(len(ordered), clock, model.period)]
     if ordered != list(taken):
         notes.append(f"The columns of {name} were put in the order of time: {listed(ordered, 12)}.")
     return ordered

@@ -4,6 +4,7 @@ import errno
 import io
 import os
 import pkgutil
+import stat
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -53,6 +54,13 @@ def _application(first_argument: str) -> typer.Typer:
     return app
 
 
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows calls a write to one an invalid argument."""
+    if error.errno == errno.EINVAL and error.filename is None and os.name == "nt":
+        return stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode)
+    return isinstance(error, BrokenPipeError)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
@@ -68,13 +76,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         print(printable(f"epicycle: {error}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)
     except OSError as error:
-        if not isinstance(error, BrokenPipeError) and error.errno not in (
-            errno.ENOSPC,
-            errno.EDQUOT,
-            errno.EFBIG,
-        ):
+        closed = _is_closed_pipe(error)
+        if not closed and error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again at exit
-        if not isinstance(error, BrokenPipeError):  # else the reader, such as `head`, has all that it wants
+        if not closed:  # else the reader, such as `head`, has all that it wants
             print(f"epicycle: cannot write the output: {error.strerror}.", file=sys.stderr)
             sys.exit(2)

@@ -7,10 +7,15 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from .._errors import InputError, suggestion
-from .graph import SIDE, Node, apply, number, parameter
+from .graph import SIDE, Node, apply, number, parameter, state
 
 DEEPEST_NESTING = 200
 PERIOD = parameter("#period")
+NEW = state("#new")  # new(x) is x times this mark, which so reaches each term of x
+DELAY_ADVICE = (
+    'Write the model as [flows], with the delay as the time spent in a compartment: "E -> I" = '
+    '{ after = "tau" }.'
+)
 
 _PASTED = str.maketrans(
     dict.fromkeys("−–‐‑‒﹣－", "-")
@@ -59,6 +64,8 @@ _PLAIN_FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "abs", "s
 _COMPOSITES: dict[str, tuple[int, Callable[..., Node]]] = {
     "window": (2, lambda opens, closes: apply("window", SIDE, opens, closes, PERIOD)),
     "step": (1, lambda when: apply("step", SIDE, when)),
+    "mean": (1, lambda x: apply("mean", x, PERIOD)),
+    "new": (1, lambda x: x * NEW),
     "briere": (4, _briere),
     "quadratic": (4, _quadratic),
 }
@@ -73,9 +80,9 @@ def as_typed(text: str) -> str:
     return unicodedata.normalize("NFKC", raised.translate(_PASTED)).translate(_PASTED)
 
 
-def parse(text: str) -> Node:
-    """The formula with every name as a parameter, to be resolved later."""
-    parser = _Parser(as_typed(text))
+def parse(text: str, *, in_equations: bool = False) -> Node:
+    """The formula with every name as a parameter, and X(t - 1) as at(X, t - 1), to be resolved later."""
+    parser = _Parser(as_typed(text), in_equations)
     formula = parser.expression(0, 0)
     if parser.ahead:
         parser.unexpected()
@@ -83,8 +90,8 @@ def parse(text: str) -> Node:
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, in_equations: bool) -> None:
+        self.text, self.in_equations = text, in_equations
         self.tokens = _TOKEN.finditer(text)
         self.ahead, self.column = "", 0
         self.advance()
@@ -156,12 +163,11 @@ class _Parser:
         self.advance()
         if self.ahead != "(":
             return parameter(token)
-        if token not in FUNCTIONS and re.match(r"\(\s*t\s*-", self.text[self.column :]):
-            self.refuse(
-                f"{token} cannot be read at an earlier time",
-                'Write the model as [flows], with the delay as the time spent in a compartment: "E -> I" = '
-                '{ after = "tau" }. For a seasonal parameter, put t - tau into its formula.',
-            )
+        is_name = token not in FUNCTIONS and token.lower() not in _INSTEAD
+        if is_name and re.match(r"\(\s*t\s*[-+)]", self.text[self.column :]):
+            return apply("at", parameter(token), self.operand(depth))
+        if token == "new" and not self.in_equations:
+            self.refuse("new(...) is only for [equations]", "In [flows], add new_infection = true.")
         if token not in FUNCTIONS:
             fix = "A parameter takes no brackets, even if it varies in time, and a product needs *."
             fix = _INSTEAD.get(token.lower(), f"{suggestion(token, FUNCTIONS)} {fix}")

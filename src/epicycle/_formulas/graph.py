@@ -96,6 +96,8 @@ def _intern(op: str, args: tuple[Node, ...] = (), name: str = "", value: float =
     for arg in args:
         uses, size = uses | arg.uses, size + arg.size
         has_dot, has_pulse = has_dot or arg.has_dot, has_pulse or arg.has_pulse
+    if op == "mean":  # its time is its own, so it is a constant like any other
+        uses = uses & ~TIME_OF_YEAR | PARAMETERS
     node.op, node.args, node.name, node.value, node.uses = op, args, name, value, uses
     node.size, node.has_dot, node.has_pulse = 1 if op == "vector" else size, has_dot, has_pulse
     with _lock:
@@ -162,8 +164,8 @@ def apply(op: str, *operands: Node | float) -> Node:
     """The node for an operation, simplified where that is exact.
 
     Beside those of `_FOLDS` there are if_positive(test, yes, no), window(side, from, to, period),
-    step(side, when), curve(time, side, place of its table), vector(elements), dot(vector, vector), and the
-    impulse and reset of `impulses`.
+    step(side, when), curve(time, side, place of its table), mean(formula, period), vector(elements),
+    dot(vector, vector), and the impulse and reset of `impulses`.
     """
     args: tuple[Any, ...] = operands
     if len(args) > 2 or type(args[0]) is not Node or type(args[-1]) is not Node:
@@ -280,6 +282,8 @@ def substitute(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list
     def rebuild(node: Node, args: list[Node]) -> Node:
         if node in replacements:
             return replacements[node]
+        if node.op == "mean" and args and uses & TIME_OF_YEAR:
+            args = substitute(node.args, {x: y for x, y in replacements.items() if not x.uses & TIME_OF_YEAR})
         return apply(node.op, *args) if args and tuple(args) != node.args else node
 
     return fold(roots, rebuild, lambda node: node.uses & uses)

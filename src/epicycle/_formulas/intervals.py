@@ -22,7 +22,7 @@ def enclosures(roots: Sequence[Node], given: Mapping[Node, Interval]) -> list[In
             return given.get(node, (node, node))
         return (node, node) if all(low is high for low, high in args) else _enclosure(node.op, args)
 
-    return fold(unrolled(steady(roots)), rule, lambda node: node.uses & uses and node not in given)
+    return fold(unrolled(steady(roots)), rule, lambda x: x.uses & uses and x not in given and x.op != "mean")
 
 
 def _hull(values: Sequence[Node]) -> Interval:

@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from .._engine import wide
 from .._engine.curve import CURVE_REGISTERS
 from .._engine.tape import OPERATIONS, Tape, evaluate
 from .._engine.wide import WideTape
 from .batch import Batch
+from .earlier import lag_of_curve
 from .graph import (
     PARAMETERS,
     SIDE,
@@ -29,9 +30,11 @@ from .graph import (
     walk,
 )
 from .impulses import steady
+from .means import period_means
 from .wide_tape import Steps, wide_tape
 
 _MINUS_ONE = number(-1)
+_MEANS_AT_ONCE = 256  # points
 _OPCODES = {name: code for code, name in enumerate(OPERATIONS)}
 
 
@@ -44,10 +47,12 @@ class Program:
         self._outputs = outputs
         below = walk(outputs, _stays_on_tape) if self.has_dot else []
         if not self.has_dot or any(x.op in ("step", "window", "pow") and _varies(x) for x in below):
-            self._outputs = fold(outputs, _lowered_in_time if self.has_dot else _lowered)
+            self._outputs = fold(outputs, _lowered_in_time if self.has_dot else _lowered, _is_open)
             below = walk(self._outputs, _stays_on_tape)
         self._constants = [x for x in below if (x.args or x.uses) and not _stays_on_tape(x)]
-        self._parameters = symbols(self._constants, PARAMETERS)
+        given = [x for x in walk(self._constants, _is_open) if x.op in ("symbol", "mean")]
+        self._parameters = [x for x in given if x.uses & PARAMETERS]
+        self._means = {x: _Mean(x) for x in given if x.op == "mean"}
         self._hoisted = _assemble(unrolled(self._constants), self._parameters, [])
 
     @cached_property
@@ -64,7 +69,7 @@ class Program:
         """What the tape needs of each point, as [point, constant]."""
         values = np.empty((len(self._parameters), batch.size, 1))
         for row, node in zip(values, self._parameters, strict=True):
-            row[:, 0] = batch.values[node.name]
+            row[:, 0] = self._means[node].values(batch) if node.args else batch.values[node.name]
         results = evaluate(self._hoisted, batch.curves, np.empty((batch.size, 0)), values)
         return np.ascontiguousarray(results[:, :, 0].T)
 
@@ -97,6 +102,50 @@ class TimeProgram(Program):
 
     def at(self, batch: Batch, times: ArrayLike, *inputs: ArrayLike) -> Floats:
         return self(batch, times, times, *inputs)
+
+
+class _Mean:
+    """The values of mean(formula, period). The latest are kept, since a solver asks for them in every run."""
+
+    def __init__(self, node: Node) -> None:
+        below = walk(node.args[:1], _is_open)
+        edges = [x for window in below if window.op == "window" for x in window.args[1:3]]
+        self._curves = [x for x in below if x.op == "curve"]
+        of_curves = [part for x in self._curves for part in (x.args[2], lag_of_curve(x))]
+        self._layout, self._formula = Program([node.args[1], *of_curves, *edges]), TimeProgram(node.args[:1])
+        self._names = [x.name for x in symbols([node], PARAMETERS)]
+        self._latest: tuple[bytes, Floats, Floats] | None = None
+
+    def values(self, batch: Batch) -> Floats:
+        if not batch.size:
+            return np.empty(0)
+        columns = np.array([np.broadcast_to(batch.values[x], batch.size) for x in self._names], np.float64)
+        rows, first, back = np.unique(columns.T, axis=0, return_index=True, return_inverse=True)
+        latest = self._latest
+        if not latest or latest[0] != rows.tobytes() or (self._curves and latest[1] is not batch.curves):
+            parts = np.array_split(first, 1 + first.size // _MEANS_AT_ONCE)
+            means = np.concatenate([self._of(batch.take(part)) for part in parts])
+            self._latest = latest = rows.tobytes(), batch.curves, means
+        return np.asarray(latest[2][back.ravel()])
+
+    def _of(self, batch: Batch) -> Floats:
+        period, *layout = self._layout.values(batch)
+        count, constants = 2 * len(self._curves), self._formula.constants(batch)
+        breaks = [np.empty((batch.size, 0)), *(edge[:, None] for edge in layout[count:])]
+        for places, lags in zip(layout[:count:2], layout[1:count:2], strict=True):
+            first = places.astype(np.int64)[:, None]
+            pieces = batch.curves[first].astype(np.int64)
+            breaks.append(batch.curves[first + 2 + np.arange(pieces.max()) % pieces] + lags[:, None])
+
+        def at(points: Ints, times: Floats, sides: Floats) -> Floats:
+            inputs = np.stack(np.broadcast_arrays(times, sides))
+            return np.asarray(self._formula.of_arrays(batch.curves, constants[points], inputs)[0])
+
+        return period_means(at, float(period[0]), np.hstack(breaks))
+
+
+def _is_open(node: Node) -> bool:
+    return node.op != "mean"
 
 
 def _varies(node: Node) -> bool:

@@ -137,6 +137,11 @@ def added(parts: Iterable[tuple[float, Polynomial]]) -> Polynomial:
     return result
 
 
+def formula_of(polynomial: Polynomial) -> Node:
+    parts = [value * product(monomial) for monomial, value in polynomial.items()]
+    return total(sorted(parts, key=lambda part: (part.op == "number", part.size, part.name)))
+
+
 def polynomial_of(coefficient: Node) -> Polynomial:
     def rule(part: Node, args: list[Polynomial]) -> Polynomial:
         if part.op == "number":

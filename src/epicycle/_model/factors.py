@@ -17,9 +17,11 @@ from .dependence import names_in
 from .groups import element_name, split_name
 from .read.forcings import RECORD_KEYS
 from .read.group_values import is_listed
+from .read.knots import has_knots
 from .rewriting import rewritten, with_infections_scaled
 from .setup import Setup
 from .structure import Structure, noise_factor
+from .typical import typical_values
 
 # The columns of a model from `in_window`: the rate is times 1 + CHANGE from OPENS to CLOSES.
 CHANGE, OPENS, CLOSES = "#change", "#opens", "#closes"
@@ -178,8 +180,14 @@ def with_columns(model: Setup, names: Iterable[str], bins: Mapping[str, int] | N
     model, tables = as_numbers(model, {name: _own_value(model, name) for name in names}), model.forcings
     for name, count in (bins or {}).items():
         shape = {key: x for key, x in tables[name].items() if key not in RECORD_KEYS}
-        tables[name] = {**shape, "values": [float(np.mean(tables[name]["values"]))] * count}
+        tables[name] = {**shape, "values": [mean_of_forcing(model, name)] * count}
     return model.edited(forcing=tables) if bins else model
+
+
+def mean_of_forcing(model: Setup, name: str) -> float:
+    if has_knots(table := model.forcings[name]):
+        return typical_values(model.structure, [model.structure.meaning(name)])[0]
+    return float(np.mean(table["values"]))
 
 
 def _own_value(model: Setup, name: str) -> float:

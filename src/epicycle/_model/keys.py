@@ -1,7 +1,7 @@
 """The keys that every model has. A key names a number that a sweep can report; outcomes are keys too."""
 
 THRESHOLD_KEYS = ("r0", "r0_error", "r0_per_step", "cycle_length")
-LINEAR_KEYS = (*THRESHOLD_KEYS, "r0_averaged", "growth_rate")
+LINEAR_KEYS = (*THRESHOLD_KEYS, "r0_averaged", "growth_rate", "r0_without_seasons")
 SIZE_KEYS = ("final_size", "final_size_error")
 RISK_KEYS = ("mean_risk", "peak_risk")
 SEASON_KEYS = ("peak_case_r", "season_length")

@@ -10,6 +10,7 @@ from typing import Any
 
 from .._errors import InputError
 from .read.file import EXAMPLES, locate, read_model
+from .read.stages import MissingStages, with_stages
 from .setup import Setup
 
 
@@ -24,7 +25,7 @@ class Model:
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> Model:
         """A model from the structure of a model file. Paths in it start at the working folder."""
-        return cls(Setup.read(description, "model", Path()))
+        return cls(_read(description, "model", Path()))
 
     @property
     def name(self) -> str:
@@ -69,8 +70,15 @@ def load(model: str | os.PathLike[str]) -> Model:
     path = locate(model)
     label = path.name if path.parent == EXAMPLES else str(path)
     source, text = read_model(path, label)
-    setup = Setup.read(source, label, path.parent, text)
+    setup = _read(source, label, path.parent, text)
     return Model(replace(setup, files=(path, *setup.files)))
+
+
+def _read(source: Mapping[str, Any], label: str, folder: Path, text: str | None = None) -> Setup:
+    try:
+        return Setup.read(source, label, folder, text)
+    except MissingStages as missing:
+        return Setup.read(with_stages(source, missing.targets), label, folder, text)
 
 
 def setup_of(model: ModelLike) -> Setup:

@@ -5,8 +5,10 @@ is then sought for x' = f(x) - x sum(f) / sum(x), which has the same shares and 
 """
 
 from .._formulas.graph import STATES, ZERO, Node, fold, state, symbols, total
+from .._formulas.impulses import after_pulse, reset, steady
 from .linearisation import linearisation
 from .structure import Structure, prepared_once
+from .troughs import with_floors
 
 
 def _degree(node: Node, args: list[float | None]) -> float | None:
@@ -51,5 +53,11 @@ def settling_slopes(structure: Structure) -> dict[Node, Node]:
     """The derivatives of the moving compartments, less any growth that they all share."""
     slopes = {state(name): slope for name, slope in linearisation(structure).moving.items()}
     if (growth := free_growth(structure)) is None:
-        return slopes
-    return {x: slope - x * growth if len(slopes) > 1 else ZERO for x, slope in slopes.items()}
+        return with_floors(structure, slopes)
+    if len(slopes) == 1:
+        return dict.fromkeys(slopes, ZERO)
+    between = steady([slope - x * growth for x, slope in slopes.items()])
+    if growth.has_pulse:  # a pulse is no small step, so what it leaves is scaled back as a whole
+        after = after_pulse(list(slopes), list(slopes.values()))
+        between = [x + reset(y * total(slopes) / total(after)) for x, y in zip(between, after, strict=True)]
+    return dict(zip(slopes, between, strict=True))

@@ -121,8 +121,8 @@ class Setup:
             return self
         places = list(dict.fromkeys(f'"{bare_key(flow)}"' for flow in flows))
         note = (
-            f"The cases that {in_words(places)} would bring with no one infected count as imported. R0 "
-            f"leaves them out."
+            f"What {in_words(places)} would bring with no one infected counts as imported cases. R0 leaves "
+            "them out."
         )
         zeros = {name: value for name, value in self.numbers.items() if not value}
         acts = any(x is not ZERO for x in with_numbers(list(importation(self.structure).values()), zeros))

@@ -28,6 +28,7 @@ class _Life:
     death: float | None  # of the susceptibles; None where they have no compartment
     loss: float  # at which the infected die or recover, in the stage where that is fastest
     recovers: bool
+    becomes_immune: bool
 
     def is_vector_of(self, other: "_Life") -> bool:
         if other.death is None:
@@ -35,8 +36,8 @@ class _Life:
         if self.death is None:
             return other.death == 0 or (other.recovers and self.loss >= _SHORTER_LIFE * other.death)
         if other.death == 0:
-            # Its "recovery" may stand for a death and a birth, as in a fixed number of mosquitoes.
-            return not self.recovers and _SHORTER_LIFE * self.death >= other.loss
+            # A return to the susceptibles may stand for a death and a birth, among mosquitoes.
+            return not self.recovers and (other.becomes_immune or _SHORTER_LIFE * self.death >= other.loss)
         return self.death >= _SHORTER_LIFE * other.death
 
 
@@ -152,5 +153,6 @@ def _life(structure: Structure, names: Names) -> _Life:
     program = TimeProgram(substitute(rates, probe_state(structure)))
     means = np.nan_to_num(program.at(point, np.arange(12) * structure.period / 12).mean(axis=(1, 2)))
     deaths, losses = means[: len(susceptible)], means[len(susceptible) :]
-    recovers = any(x.source in inside and x.target and x.target not in inside for x in flows)
-    return _Life(float(deaths.min()) if susceptible else None, float(losses.max()), recovers)
+    after = {x.target for x in flows if x.source in inside and x.target and x.target not in inside}
+    death = float(deaths.min()) if susceptible else None
+    return _Life(death, float(losses.max()), bool(after), bool(after.difference(susceptible)))

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 
-from .._formulas.graph import ONE, SIDE, TIME, ZERO, Node, apply, state, substitute, total
+from .._formulas.graph import ONE, SIDE, TIME, TIME_OF_YEAR, ZERO, Node, apply, state, substitute, total, walk
 from .._formulas.impulses import Instant, impulses_in, with_impulses
 from .importation import without_imports
 from .rewriting import rewritten
@@ -27,8 +27,14 @@ def _with_formulas(structure: Structure, change: Callable[[Sequence[Node]], list
 @prepared_once
 def folded(structure: Structure) -> Structure:
     """The model as it is outside its records."""
-    outside = {step: ZERO for record in structure.records for step in record_steps(record.name)}
-    return _with_formulas(structure, lambda nodes: substitute(nodes, outside)) if outside else structure
+    ends = {step.args[1] for record in structure.records for step in record_steps(record.name)}
+
+    def change(nodes: Sequence[Node]) -> list[Node]:
+        steps = [x for x in walk(nodes, lambda node: node.uses & TIME_OF_YEAR) if x.op == "step"]
+        # A record that is read with a lag has its ends later.
+        return substitute(nodes, {x: ZERO for x in steps if not ends.isdisjoint(walk(x.args[1:]))})
+
+    return _with_formulas(structure, change) if ends else structure
 
 
 def dated_times(length: float) -> dict[Node, Node]:

@@ -10,10 +10,12 @@ import numpy as np
 from .._arrays import AnyArray, Flags, Floats
 from .._engine.crossings import crossings
 from .._formulas.batch import Batch
-from .._formulas.graph import PARAMETERS, SIDE, TIME, TIME_OF_YEAR, Node, substitute, symbols, walk
+from .._formulas.earlier import lag_of_curve
+from .._formulas.graph import PARAMETERS, SIDE, TIME, TIME_OF_YEAR, ZERO, Node, substitute, symbols, walk
 from .._formulas.impulses import impulses_in, steady
 from .._formulas.program import Program, TimeProgram
 from .._formulas.sinusoid import phase_and_frequency
+from .._networks import successors_of
 from .drift import Drift
 from .narrow_peaks import narrow_peaks, sharpening
 from .stretches import dated_times
@@ -43,6 +45,26 @@ class Schedule:
         return replace(self, breaks=np.sort(-self.breaks % self.period), once=-self.once)
 
 
+class _Knots:
+    """The breaks of some forcings, each of which may be read with a lag."""
+
+    def __init__(self, breaks_and_lags: Sequence[tuple[Floats, Node]]) -> None:
+        by_lag = successors_of((lag, breaks) for breaks, lag in breaks_and_lags)
+        self._own = np.unique(np.concatenate([[], *by_lag.pop(ZERO, ())]))[None]
+        self._later = [np.unique(np.concatenate(breaks)) for breaks in by_lag.values()]
+        self.lags, self.exist = list(by_lag), bool(self._own.size or by_lag)
+        self._lags = Program(self.lags) if by_lag else None
+
+    def at(self, batch: Batch) -> Floats:
+        """As [point or 1, break]."""
+        if not self._lags or not batch.size:
+            return self._own
+        lags = self._lags.values(batch)
+        lags = lags[:, :1] if (lags == lags[:, :1]).all() else lags
+        later = [lag[:, None] + breaks for lag, breaks in zip(lags, self._later, strict=True)]
+        return beside(self._own, np.hstack(later))
+
+
 class Timing:
     def __init__(self, structure: Structure, roots: Sequence[Node]) -> None:
         self.period, self._dated, self._samples = structure.period, None, _SAMPLES
@@ -68,9 +90,13 @@ class Timing:
         self._steps = Program(
             [*(node.args[1] for node in nodes if node.op == "step"), *(x.time for x in instants if x.once)]
         )
-        curves = [structure.forcings.get(node.args[2].name) for node in nodes if node.op == "curve"]
+        curves = [
+            (structure.forcings[node.args[2].name], lag_of_curve(node))
+            for node in nodes
+            if node.op == "curve" and node.args[2].name in structure.forcings
+        ]
         self._knots, self._dated_knots = (
-            np.unique(np.concatenate([[], *(x.breaks for x in curves if x and bool(x.record) == dated)]))
+            _Knots([(x.breaks, lag) for x, lag in curves if bool(x.record) == dated])
             for dated in (False, True)
         )
         waves = {node: wave for node in nodes if (wave := phase_and_frequency(node))}
@@ -79,7 +105,7 @@ class Timing:
         switches = [node.args[0] - node.args[1] for node in seasonal if node.op in ("min", "max")]
         switches += [node.args[0] for node in seasonal if node.op in ("abs", "if_positive")]
         self._switches = TimeProgram(switches) if switches else None
-        jumps = [node for node in nodes if node.op in ("window", "step", "impulse")]
+        jumps = [node for node in nodes if node.op in ("window", "step", "impulse")] + self._knots.lags
         self._placing = symbols([*waves, *jumps], PARAMETERS)  # these move the samples
         self._breaking = symbols([*switches, *jumps], PARAMETERS)  # and these the breaks
         # These can shape a pulse so narrow that a long step would not notice it.
@@ -88,7 +114,7 @@ class Timing:
         self._longest_step = self.period / (64 if pulsed else 4)
         outside = walk(roots, lambda node: _timed(node) and node not in waves and node.op != "curve")
         self._may_drift = TIME in outside or any(node.op == "step" for node in outside)
-        self._may_drift |= bool(self._dated_knots.size)
+        self._may_drift |= self._dated_knots.exist
         sharp = () if self.is_stepwise else sharpening(seasonal)
         self._narrows = narrow_peaks(structure, sharp) if sharp else None
         self._start = structure.start
@@ -103,8 +129,8 @@ class Timing:
         found = self._jumps_and_kinks(batch, span)
         if self._dated:
             found = batch.remembered((Timing, self), lambda: self._unfolded(batch, found.breaks))
-        if self._dated_knots.size:
-            found = replace(found, once=beside(found.once, self._dated_knots[None]))
+        if self._dated_knots.exist:
+            found = replace(found, once=beside(found.once, self._dated_knots.at(batch)))
         if f"{FOUND_BREAK}0" in batch.values:
             more = np.column_stack([x for name, x in batch.values.items() if name.startswith(FOUND_BREAK)])
             found = replace(found, breaks=np.sort(beside(found.breaks, more)))
@@ -152,8 +178,9 @@ class Timing:
         return float(start.min()), float((start + periods * self.period).max())
 
     def _jumps_and_kinks(self, batch: Batch, span: tuple[float, float] | None) -> Schedule:
-        if not (self._switches or self._edges.tape.outputs.size or self._steps.tape.outputs.size):
-            return Schedule(self.period, self._knots[None], np.empty((1, 0)), self._longest_step)
+        moving = self._switches or self._knots.lags
+        if not (moving or self._edges.tape.outputs.size or self._steps.tape.outputs.size):
+            return Schedule(self.period, self._knots.at(batch), np.empty((1, 0)), self._longest_step)
         batch = self._deciding(batch, self._breaking)
         breaks, once = self._jumps(batch), self.steps(batch)
         if self._switches:
@@ -191,8 +218,9 @@ class Timing:
         return np.asarray(np.all(np.abs(turns - np.rint(turns)) < 1e-11, axis=0))
 
     def _jumps(self, batch: Batch) -> Floats:
-        knots = np.broadcast_to(self._knots, (batch.size, self._knots.size))
-        return np.hstack([knots, self._edges.values(batch).T % self.period])
+        knots = self._knots.at(batch)
+        knots = np.broadcast_to(knots, (batch.size, knots.shape[1]))
+        return np.hstack([knots, self._edges.values(batch).T]) % self.period
 
     def _landmarks(self, batch: Batch, breaks: Floats | None = None) -> Floats:
         breaks = self._jumps(batch) if breaks is None else breaks

@@ -19,6 +19,7 @@ from .._model.scaling import free_growth, settling_slopes
 from .._model.stretches import folded
 from .._model.structure import STRETCH_START, Structure, prepared_once
 from .._model.timing import Schedule, Timing
+from .._model.troughs import FLOOR, self_renewing
 from .ode import System
 from .periodic import fixed_point
 from .pulses import guards_of
@@ -27,6 +28,7 @@ ORBIT_TOLERANCE = 1e-13
 _LONGEST_SPAN = 1e5  # periods; beyond it rounding would shift a conserved total
 _ROUNDS = 120
 _EXTINCT = 1e-14
+_LOW = 1e-6  # of a population's size; it may then be in a trough at t = 0
 _MOST_IN_JACOBIAN = 48
 _MANY_POINTS = 32
 ORBIT_ERROR = 1e-10  # relative; what the search and a tabulation of the orbit leave
@@ -100,7 +102,42 @@ def settled_orbit(structure: Structure, batch: Batch) -> Floats:
         if not active.size:
             break
     unsettled = np.isin(np.arange(batch.size), active) | (np.abs(x).max(axis=1) > 1e30 * first.max(axis=1))
-    return _vetted(structure, batch, x, first, unsettled, np.abs(x) <= _EXTINCT * size)
+    gone = np.abs(x) <= _EXTINCT * size
+    if self_renewing(structure):
+        names = list(linearisation(structure).moving)
+        members = np.array([np.isin(names, population) for population in self_renewing(structure)])
+        kin = members.T @ members  # a product with this sums over each state's own population
+        low = (x @ kin > 0) & (x @ kin <= _LOW * np.maximum(size, first) @ kin)
+        lives = _grows_when_rare(system, batch, schedule, x, low, kin)
+        gone &= ~(lives | ~low & (x @ kin > 0))
+        x, active = np.where(gone, 0, x), np.flatnonzero(lives.any(axis=1))
+        x[active], unsettled[active] = _repeated(system, batch.take(active), schedule.take(active), x[active])
+    return _vetted(structure, batch, x, first, unsettled, gone)
+
+
+def _grows_when_rare(
+    system: System, batch: Batch, schedule: Schedule, x: Floats, low: Flags, kin: Flags
+) -> Flags:
+    """Which of the `low` states are only in a trough. The first period lets their shares settle."""
+    lives, rows = np.zeros_like(low), np.flatnonzero(low.any(axis=1) & batch.sound)
+    if rows.size:
+        shares = np.maximum(x / np.maximum(x @ kin, 1e-300), 1e-3)
+        rare, ends = np.where(low, 1e-7 * FLOOR * shares, x)[rows], np.arange(3) * schedule.period
+        found = system.solve(batch.take(rows), schedule.take(rows), rare, ends, ORBIT_TOLERANCE)
+        lives[rows] = low[rows] & ((found[:, 1] - found[:, 0]) @ kin > 0)
+    return lives
+
+
+def _repeated(system: System, batch: Batch, schedule: Schedule, x: Floats) -> tuple[Floats, Flags]:
+    """Plain periods, which keep the digits of a tiny state as Newton's steps do not; and which still move."""
+    active, year = np.arange(batch.size), [0, schedule.period]
+    for _ in range(_ROUNDS):
+        if not active.size:
+            break
+        here = x[active]
+        x[active] = system.solve(batch.take(active), schedule.take(active), here, year, ORBIT_TOLERANCE)[:, 0]
+        active = active[~(np.abs(x[active] - here) <= ORBIT_ERROR * np.abs(here)).all(axis=1)]
+    return x, np.isin(np.arange(batch.size), active)
 
 
 def _settled_in_krylov_spaces(structure: Structure, batch: Batch, x: Floats, first: Floats) -> Floats:

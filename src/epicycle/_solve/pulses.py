@@ -5,6 +5,8 @@ one at its start does not, and backwards it is the other way round.
 """
 
 import functools
+import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
@@ -86,24 +88,45 @@ class Pulses:
         count = values.shape[1] - len(self.messages)
         if not (broken := ~(values[:, count:] >= 0)).any():
             return values[:, :count]
-        batch.fail(broken.any(axis=1), lambda point: self.refusal(int(np.argmax(broken[point])), time[point]))
+        batch.fail(
+            broken.any(axis=1), lambda k: self.refusal(int(np.argmax(broken[k])), time[k], batch.point(k))
+        )
         return np.where(broken.any(axis=1, keepdims=True), np.nan, values[:, :count])
 
-    def refusal(self, guard: int, time: float) -> InputError:
-        when = self.structure.when(self.direction * time)
-        return self.structure.refusal(self.messages[guard].replace("{when}", when))
+    def refusal(self, guard: int, time: float, point: Batch) -> InputError:
+        time *= self.direction
+        message = self.messages[guard].replace("{when}", self.structure.when(time))
+        return self.structure.refusal(
+            re.sub(r"\{pulses from (.*?)\}", lambda source: self._leaving(source[1], time, point), message)
+        )
+
+    def _leaving(self, source: str, now: float, point: Batch) -> str:
+        """The pulses that take from a compartment at a time, with their own times where several meet."""
+        period, named = self.structure.period, {}
+        for pulse in (x for x in self.structure.pulses if x.source == source):
+            times = Program([x.time for x in pulse.instants]).values(point)[:, 0].tolist()
+            named[pulse.flow.place] = [
+                f"{time:.6g}"
+                for time, instant in zip(times, pulse.instants, strict=True)
+                if abs(time - now if instant.once else math.remainder(time - now, period)) < _ASIDE * period
+            ]
+        acting = {place: times for place, times in named.items() if times}
+        if sum(map(len, acting.values())) < 2:
+            return " and ".join(acting or named) or "a pulse"
+        parts = [f"{place} (at = {' and '.join(times)})" for place, times in acting.items()]
+        return f"{' and '.join(parts)}, falling at the same time of the period,"
 
 
 def guards_of(amounts: Iterable[tuple[str, str | None, Node]], sizes: Mapping[str, Node]) -> list[Guard]:
     """That no pulse, given by its place, source and rate, is negative or more than its source holds."""
     pulsed = [entry for entry in amounts if entry[2].has_pulse]
     moved = kicks([rate for _, _, rate in pulsed])
-    guards, taken = [], successors_of((x[1] or "", (x[0], y)) for x, y in zip(pulsed, moved, strict=True))
+    guards, taken = [], successors_of((x[1] or "", y) for x, y in zip(pulsed, moved, strict=True))
     for (place, source, _), amount in zip(pulsed, moved, strict=True):
         slack = _ROUNDING * apply("abs", sizes.get(source or "", ZERO)) + 1e-270
         guards.append((amount + slack, f"the amount of {place} is negative or undefined at {{when}}."))
     for source in taken.keys() & sizes.keys():
-        places, total_taken = " and ".join(x for x, _ in taken[source]), total(x for _, x in taken[source])
+        places, total_taken = f"{{pulses from {source}}}", total(taken[source])
         guards.append(
             (
                 apply("abs", sizes[source]) * (1 + _ROUNDING) + 1e-270 - total_taken,

@@ -14,7 +14,7 @@ from .._errors import InputError
 from .intervals import Intervals, Step, dated_intervals, is_month_end, plain_intervals, shifted
 from .numerals import parse_number
 from .options import ReadOptions
-from .time_columns import TimeColumns, names_an_end
+from .time_columns import TimeColumns, names_a_start, names_an_end
 from .timing import Timed
 from .words import rows_named
 
@@ -88,8 +88,13 @@ def intervals_of(
             days = [shifted(day, timed.step, 1) - timedelta(1) for day in days]
         step = cast(Step | None, stated) or timed.step
         intervals = dated_intervals(days, step, marks_end and bool(stated or not timed.step))
-        if undecided and not marks_end and all(map(is_month_end, days)) and intervals.length != "1 day":
-            notes.append("Each date was taken to start its interval. If it ends it, give --date-marks end.")
+        if (
+            undecided
+            and not marks_end
+            and intervals.length != "1 day"
+            and not names_a_start(columns.names[0])
+        ):
+            notes += _doubt_of_start(days)
         if not step and options.missing is None and (longer := _longer_rows(intervals)):
             if undecided and not marks_end:
                 raise InputError(
@@ -106,6 +111,18 @@ def intervals_of(
         uneven = rows_named(lines[intervals.uneven].tolist())
         notes.append(f"The times are uneven: the interval is shorter or longer in {uneven}.")
     return intervals
+
+
+def _doubt_of_start(days: list[date]) -> list[str]:
+    """Weeks are dated by their last day as often as by their first, but no usual week ends on a Monday."""
+    if all(map(is_month_end, days)):
+        return ["Each date was taken to start its interval. If it ends it, give --date-marks end."]
+    if days[0].weekday() and {day.weekday() for day in days} == {days[0].weekday()}:
+        return [
+            f"Each date, a {days[0]:%A}, was taken as the first day of its interval. If it is the last, as "
+            "in many weekly reports, give --date-marks end."
+        ]
+    return []
 
 
 def _are_mid_month(days: list[date]) -> bool:

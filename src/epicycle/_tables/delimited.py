@@ -3,11 +3,12 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, groupby, islice
 
 from .._errors import InputError
 from .guarding import unguard
 from .layout import looks_like_data
+from .numerals import is_number
 from .table import QuotedText, Record
 
 _SEPARATORS = "\t;|,"  # the earlier wins a tie, since a comma may be a decimal mark
@@ -15,6 +16,7 @@ NO_SEPARATOR = "\x00"  # never in decoded text
 _LINE = re.compile(r"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)|[^\r\n]+")
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.I)
 _ONE_NUMBER = re.compile(r"[-+−]?[\d.,' \xa0\u202f]+")
+_BRACKETED = re.compile(r"[\[(]\d*,(?:\d*|Inf)[)\]]")  # R's labels: [0,20), [1,] and [,1]
 _FORMULA_TEXT = re.compile(r'="([^"]*)"')
 
 
@@ -25,14 +27,15 @@ def split_text(text: str, source: str) -> tuple[Iterator[Record], str]:
     if declared := _DECLARATION.match(text):
         return islice(_records(text, declared[1], source), 1, None), declared[1]
     separator = _find_separator(text)
-    return _records(text, separator, source), separator
+    records = _records(text, separator, source)
+    return _unwrapped(records) if separator == " " else records, separator
 
 
 def _find_separator(text: str) -> str:
     """The separator that splits most lines, and into the most numbers and dates."""
     head = [match[0].strip("\r\n")[:20_000] for match in islice(_LINE.finditer(text), 300)]
     lines = [line for line in head if line.strip() and not line.startswith("#")] or head
-    scores = {}
+    lines, scores = [_BRACKETED.sub("range", line) for line in lines], {}
     for separator in _SEPARATORS:
         rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) for line in lines]
         split = [row for row in rows if len(row) > 1]
@@ -41,7 +44,10 @@ def _find_separator(text: str) -> str:
         data = sum(looks_like_data(cell.strip()) for row in split for cell in row)
         if (data and len(split) > 1) or 2 * len(split) > len(rows):
             scores[separator] = data
-    if scores:
+    # Sentences above a table of aligned columns may hold the only commas.
+    body = [line for line in lines if all(map(looks_like_data, line.split()[1:] or ["text"]))]
+    aligned = len(body) > 2 and body[-3:] == lines[-3:] and not any(x in y for x in scores for y in body)
+    if scores and not (aligned and len(body) > max(scores.values())):
         return max(scores, key=scores.__getitem__)
     spaced = [
         line
@@ -49,7 +55,22 @@ def _find_separator(text: str) -> str:
         if len(words := line.split()) > 1 and looks_like_data(words[-1]) and line.strip()[0] != "#"
     ]
     grouped_digits = len(lines[0].split()) == 1 and all(map(_ONE_NUMBER.fullmatch, spaced)) if lines else True
-    return " " if 2 * len(spaced) >= len(lines) and not grouped_digits else NO_SEPARATOR
+    return " " if (aligned or 2 * len(spaced) >= len(lines)) and not grouped_digits else NO_SEPARATOR
+
+
+def _unwrapped(records: Iterator[Record]) -> Iterator[Record]:
+    """R prints a wide matrix in blocks, each with a header and the same names down its side."""
+    head = list(islice(records, 2000))
+    is_body = [len(cells) > 1 and all(map(is_number, cells[1:])) for _, cells in head]
+    runs = [list(run) for body, run in groupby(range(len(head)), is_body.__getitem__) if body]
+    sides = {tuple(head[k][1][0] for k in run) for run in runs}
+    columns = [len(head[run[0]][1]) - 1 for run in runs]
+    if len(runs) > 1 and len(sides) == 1 and runs[0][0] and sum(columns) == len(runs[0]):
+        for run, count in zip(runs[1:], columns[1:], strict=True):
+            for k, more in enumerate([run[0] - 1, *run], runs[0][0] - 1):
+                head[k][1].extend(head[more][1][-count:])
+        del head[runs[0][-1] + 1 : runs[-1][-1] + 1]
+    return chain(head, records)
 
 
 def _commas_are_in_numbers(rows: list[list[str]]) -> bool:

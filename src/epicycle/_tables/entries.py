@@ -153,7 +153,7 @@ def _count(texts: Sequence[str], labels: Sequence[str]) -> int:
 
 def _is_numbering(texts: Sequence[str], labels: Sequence[str]) -> bool:
     """Whether these only count the places, as pandas and R do where there are no names."""
-    numbers = [re.sub(r"^(?:V|X|\[,)(\d+)\]?$", r"\1", text) for text in texts]
+    numbers = [re.sub(r"^(?:V|X|\[,?)(\d+),?\]?$", r"\1", text) for text in texts]
     counting = any(numbers == [str(k + first) for k in range(len(labels))] for first in (0, 1))
     return counting and _count(texts, labels) < len(labels)
 

@@ -21,14 +21,14 @@ from .entries import (
     matrix_entries,
     with_header_as_row,
 )
-from .labels import band_of, by_name, into_bands
+from .labels import band_of, by_name, into_bands, overlapping
 from .numerals import is_number, read_numbers
 from .options import ReadOptions
-from .repeats import sums_of_the_rest
+from .repeats import columns_merged, merged_over, sums_of_the_rest
 from .rows import is_all, labelled_totals, select
 from .sources import load_table
-from .table import Table, stacked
-from .words import is_total_label, listed
+from .table import Column, Table, factorised, stacked
+from .words import listed
 
 _KEYS = ("where", "sheet", "decimal", "encoding")
 
@@ -49,10 +49,38 @@ def read_labels(source: Any, options: Mapping[str, Any]) -> list[str]:
         raise InputError(f'{table.source}: add column = "...". The columns are: {listed(table.names, 20)}.')
     column = table.column(options.get("column", table.names[0]), "column")
     table.refuse_misshapen()
-    labels = [text for text in dict.fromkeys(column.texts.tolist()) if text and not is_total_label(text)]
-    if not labels:
+    written = [text for text in dict.fromkeys(column.texts.tolist()) if text]
+    if not (labels := [text for text in written if not is_all(text)] or written):
         raise InputError(f"{table.source} has no labels in {column.name!r}.")
+    total = _sure_total(table, column, labels, reading)
+    labels = [text for text in labels if text != total]
+    for one, other, _ in overlapping(labels):
+        raise InputError(
+            f"{table.source}: {one!r} and {other!r} in {column.name!r} overlap, so some would count twice. "
+            "Delete one, or write the group's labels as a list."
+        )
     return labels
+
+
+def _sure_total(table: Table, column: Column, labels: list[str], reading: ReadOptions) -> str | None:
+    """The label whose value is the sum of the others', unless it may be so by chance, as with 10, 20, 30."""
+    texts, codes = factorised(column.texts.tolist())
+    for other in (x for x in table.columns if x is not column and any(map(is_number, x.sample()))):
+        values = np.nan_to_num(read_numbers(other, table, reading.decimal).values)
+        sums = dict(zip(texts, np.bincount(codes, values).tolist(), strict=True))
+        if total := _sum_of_the_others({label: sums[label] for label in labels}):
+            digits = len(f"{sums[total]:.12g}".replace(".", "").strip("0"))
+            exact = math.isclose(2 * sums[total], sum(sums[label] for label in labels), rel_tol=1e-9)
+            if (exact and digits > 3) or all(band_of(label) for label in labels if label != total):
+                return total
+    return None
+
+
+def _sum_of_the_others(values: Mapping[str, float]) -> str | None:
+    largest = max(values, key=values.__getitem__)
+    parts = [x for label, x in values.items() if label != largest and x > 0]
+    equal = len(parts) > 1 and math.isclose(values[largest], sum(parts), rel_tol=1e-3)
+    return largest if equal and not band_of(largest) else None
 
 
 def read_labelled(source: Any, axes: Sequence[Axis], options: Mapping[str, Any]) -> Labelled:
@@ -81,6 +109,12 @@ def read_labelled(source: Any, axes: Sequence[Axis], options: Mapping[str, Any])
         raise InputError(
             f"{entries.table.source} has no entry for [{named}]; {math.prod(shape) - keys.size:,} are absent "
             "in all. If an absent entry means 0, write missing = 0."
+        )
+    if len(axes) == 1 and (
+        total := _sum_of_the_others({axes[0][1][k]: x for k, x in zip(keys, values, strict=True)})
+    ):
+        notes.append(
+            f"{total!r} equals the sum of the others. If it is their total, take it out of [groups]."
         )
     name = Path(entries.table.source).name
     found = np.column_stack(np.unravel_index(keys, shape)).astype(np.int64)
@@ -166,6 +200,12 @@ def _places(entries: Entries, axes: Sequence[Axis], reading: ReadOptions, notes:
             f"Several labels were added into one of {axes[0][0]}. That is right for totals, such as "
             "commuters, but overstates contacts for each person: for those, use the file's own labels."
         )
+    square = len(axes) == 2 and list(axes[0][1]) == list(axes[1][1])
+    if square and reading.repeats == "mean" and len(set(matches[1].values())) < len(matches[1]):
+        raise InputError(
+            f"{source}: a mean over several ranges of {axes[1][0]} would leave out most of the people met, "
+            "and a true merger needs the size of each range. Give this file's own labels under [groups]."
+        )
     skipped: dict[str, None] = {}
     for (name, labels), written, found in zip(axes, entries.labels, matches, strict=True):
         strays = [text for text in written.texts if text not in found]
@@ -247,14 +287,22 @@ def _merged(
         table, used = entries.table, [column.name for column in entries.columns]
         totals = labelled_totals(table, used)[chosen % len(table)]
         counted = ~(totals & (np.bincount(groups, ~totals)[groups] > 0))
-        if reading.repeats == "sum" and len(used) == 1:
-            used += [x for x in table.names if any(y.where == f"column {x!r}" for y in entries.labels)]
-            counted &= ~sums_of_the_rest(
-                table.take(np.isin(np.arange(len(table)), chosen)), values * counted, groups, used
-            )
+        used += [x for x in table.names if any(y.where == f"column {x!r}" for y in entries.labels)]
+        table = replace(
+            table,
+            columns=tuple(x.take(chosen % len(table)) for x in table.columns if x.name not in used),
+            lines=table.lines[chosen % len(table)],
+        )
+        if reading.repeats == "sum" and len(entries.columns) == 1:
+            counted &= ~sums_of_the_rest(table, values * counted, groups, used)
+        # Ranges that join in one label are not repeats: only rows that are written alike are compared.
+        written = np.column_stack([x.codes[chosen] for x in entries.labels])
+        alike = np.unique(written, axis=0, return_inverse=True)[1].ravel()
         notes.append(
             f"The entries of each label were {'added up' if reading.repeats == 'sum' else 'averaged'}"
-            f"{', without the rows of totals' if not counted.all() else ''}."
+            f"{', without the rows of totals,' if not counted.all() else ''}"
+            f"{merged_over(columns_merged(table, alike, counted, used), counted)}".rstrip(",")
+            + "."
         )
     sums = np.bincount(groups, values * counted).astype(float)
     return distinct, sums / np.bincount(groups, counted) if reading.repeats == "mean" else sums

@@ -6,10 +6,10 @@ import re
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 from .._errors import InputError
-from .words import folded, month_number
+from .words import folded, is_summary, month_number
 
 Band = tuple[int, float]  # the first whole number in it, and the first beyond it
 
@@ -36,6 +36,7 @@ _FORMS: dict[str, Callable[..., Band]] = {
     rf">{_N}": lambda a: (a + 1, math.inf),
 }
 _ANY_AGE = 99  # a label that reaches this age also takes a row such as 85+
+_OLDEST, _MOST_RANGES = 130, 300
 
 
 @functools.lru_cache(maxsize=4096)
@@ -82,6 +83,7 @@ def into_bands(written: Sequence[str], labels: Sequence[str], *, whole: bool) ->
     parts: dict[int, dict[Band, str]] = {}
     # An age of 13.5 is in the year from 13.
     spans = {x: band for x in written if (band := band_of(re.sub(r"^(\d+)\.\d+$", r"\1", x)))}
+    spans |= _by_their_numbers(written, spans)
     for text, band in (_from_lower_limits(spans) if whole else spans).items():
         if (first := bisect_right(highs, band[0])) == len(bands):
             continue
@@ -98,6 +100,37 @@ def into_bands(written: Sequence[str], labels: Sequence[str], *, whole: bool) ->
         if position in parts:
             _check_parts(parts[position], band, labels[position], whole)
     return found
+
+
+def _by_their_numbers(written: Sequence[str], known: dict[str, Band]) -> dict[str, Band]:
+    """Ages in words of any language. A number at either end, worded unlike the rest, is an open range."""
+    found = dict[str, Band]()
+    for text in (x for x in written if x not in known and not is_summary(x)):
+        ages = [int(x[:4]) for x in re.findall(r"\d+", text)]
+        if 0 < len(ages) < 3 and ages[0] <= ages[-1] <= _OLDEST:
+            found[text] = ages[0], ages[-1] + 1
+    wordings = Counter(re.sub(r"\d+", "", text) for text in written)
+    for text, (age, high) in found.items():
+        others = [band for x, band in (known | found).items() if x != text]
+        if others and high == age + 1 and wordings[re.sub(r"\d+", "", text)] == 1:
+            first, beyond = min(x[0] for x in others), max(x[1] for x in others)
+            if beyond in (age, high):
+                found[text] = int(beyond), math.inf
+            elif first in (age, high) and first:
+                found[text] = 0, first
+    return found
+
+
+def overlapping(labels: Sequence[str]) -> list[tuple[str, str, bool]]:
+    """Pairs of ranges that share members, and whether the second holds the first. 0-5 and 5-10 only meet."""
+    bands = {label: band for label in labels if (band := band_of(label))}
+    if len(bands) > _MOST_RANGES:
+        return []
+    return [
+        (inner, outer, within)
+        for (inner, a), (outer, b) in permutations(bands.items(), 2)
+        if a != b and ((within := b[0] <= a[0] and a[1] <= b[1]) or a[0] < b[0] < a[1] - 1 < b[1] - 1)
+    ]
 
 
 def _from_lower_limits(spans: dict[str, Band]) -> dict[str, Band]:

@@ -10,6 +10,8 @@ import numpy as np
 
 from .._errors import InputError
 from .headers import with_second_row
+from .labels import band_of
+from .numerals import is_number
 from .table import TEXT, Column, QuotedText, Record, StoredNumber, Table, name_columns
 from .words import (
     WEEK_WORDS,
@@ -119,6 +121,19 @@ def _find_header(
     def is_data(cells: list[str]) -> bool:
         return count_data(cells) > count_labels(cells) and spans_table(cells) and _filled(cells)[-1] < width
 
+    def is_full(cells: list[str]) -> bool:
+        return _filled(cells)[-1:] == [width - 1]
+
+    # Sentences have commas and numbers too, but seldom as many cells as a header with data right below it.
+    for (line, above), (_, cells) in pairwise(head):
+        if is_full(cells) and is_data(cells) and not count_labels(cells) and not _is_comment(cells):
+            is_remark = _is_comment(above)
+            above = above[1:] if above[0] == "#" and len(above) > width else above
+            prose = {number: x for number, x in rows if number < line and (is_remark or not is_full(x))}
+            named = is_full(above) and count_labels(above) == len(data_columns)
+            if named and sum(is_data(x) and looks_like_data(x[0]) for x in prose.values()) < 2:
+                rows = [row for row in rows if row[0] not in prose]
+            break
     first = next((line for line, cells in rows if is_data(cells)), rows[-1][0] + 1)
     spanning = [(line, cells) for line, cells in rows if line <= first and spans_table(cells)]
     labels = [(line, cells) for line, cells in spanning if line < first and not count_data(cells)]
@@ -128,8 +143,8 @@ def _find_header(
         all_labels = count_labels(cells) == len(data_columns) and len(_filled(cells)) == width
         if line > first and all_labels and is_data(below) and not looks_like_data(rows[0][1][0]):
             return line, cells
-    if above := [(line, cells) for line, cells in spanning if line < first and len(cells) >= width]:
-        return above[-1]  # some of its names are numbers
+    if numbered := [(line, cells) for line, cells in spanning if line < first and len(cells) >= width]:
+        return numbered[-1]  # some of its names are numbers
     commented = [(line, cells) for line, cells in head if line < first and _is_comment(cells)]
     if commented:  # as NumPy writes its headers
         line, cells = commented[-1]
@@ -164,7 +179,8 @@ def _has_row_names(body: list[Record], width: int) -> bool:
     if not body or any(len(cells) != width for _, cells in body) or not any(cells[-1] for _, cells in body):
         return False
     names = [cells[0] for _, cells in body]
-    return names == [str(n + 1) for n in range(len(names))] or not any(map(looks_like_data, names))
+    counted = names == [str(n + 1) for n in range(len(names))]
+    return counted or not any(looks_like_data(x) and (is_number(x) or not band_of(x)) for x in names)
 
 
 def _square(

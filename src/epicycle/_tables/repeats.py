@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from .._arrays import Flags, Floats
 from .._errors import InputError
+from .labels import overlapping
 from .numerals import is_number
 from .options import ReadOptions
 from .rows import labelled_totals
-from .table import Table, factorised
+from .table import Column, Table, factorised
 from .tallies import LINE_LIST
 from .timing import Timed
-from .words import rows_named, words_in
+from .words import listed, rows_named, words_in
 
 _IDENTIFIERS = {"id", "identifier", "patient", "case", "record", "person", "name"}
 
@@ -51,10 +52,14 @@ def merge_repeats(
         totals |= sums_of_the_rest(table, np.where(totals, 0, np.nan_to_num(values)), groups, used)
     if totals.any():
         notes.append(f"Skipped totals of other rows in {rows_named(table.lines[totals].tolist())}.")
+    apart = columns_merged(table, groups, ~totals, used)
+    if how == "sum":
+        totals |= _counted_twice(table, apart, groups, ~totals, ~np.isnan(values), notes)
     known = ~totals & ~np.isnan(values)
     sums = np.bincount(groups, np.where(known, values, 0.0))
     counts, sizes = np.bincount(groups, known), np.bincount(groups, ~totals)
-    notes.append(f"Rows with the same time were {'summed' if how == 'sum' else 'averaged'}.")
+    merged = "summed" if how == "sum" else "averaged"
+    notes.append(f"Rows with the same time were {merged}{merged_over(apart, ~totals)}.")
     if how == "mean":
         return firsts, sums / np.where(counts > 0, counts, np.nan)
     if ((counts > 0) & (counts < sizes)).any():
@@ -62,6 +67,61 @@ def merge_repeats(
     if sizes.min() != sizes.max():
         notes.append(f"The sums have from {sizes.min():g} to {sizes.max():g} terms.")
     return firsts, np.where(counts == sizes, sums, np.nan)
+
+
+def columns_merged(
+    table: Table, groups: NDArray[np.intp], counted: Flags, used: Collection[str]
+) -> list[Column]:
+    """Those whose labels tell apart the rows of a group. A column of measurements has too many values."""
+    found, largest = [], np.bincount(groups[counted]).max()
+    for column in (x for x in table.columns if x.name not in used):
+        labels, codes = factorised(column.texts[counted].tolist())
+        few = len(labels) <= largest or (2 * len(labels) <= len(codes) and not all(map(is_number, labels)))
+        if few and np.unique(groups[counted] * len(labels) + codes).size > np.unique(groups[counted]).size:
+            found.append(column)
+    return found
+
+
+def merged_over(columns: list[Column], counted: Flags) -> str:
+    """The end of a sentence, since two years, or tests beside cases, must not be added unawares."""
+    named = [f"{x.name!r} ({listed(list(dict.fromkeys(x.texts[counted].tolist())), 4)})" for x in columns[:3]]
+    return f" over {' and '.join(named)}. To keep one of these alone, give --where" if named else ""
+
+
+def _counted_twice(
+    table: Table,
+    apart: list[Column],
+    groups: NDArray[np.intp],
+    counted: Flags,
+    known: Flags,
+    notes: list[str],
+) -> Flags:
+    """The rows of a range, such as 0-4, that lies within another of the same time and place."""
+    twice = np.zeros(len(table), bool)
+    for column in apart:
+        if not (pairs := overlapping(list(dict.fromkeys(column.texts[counted].tolist())))):
+            continue
+        codes = [factorised(x.texts.tolist())[1] for x in apart]
+        own = codes[apart.index(column)]
+        # A column that only names the ranges again, as their codes do, separates nothing.
+        others = [x for x in codes if np.unique(own * len(table) + x).size > own.max() + 1]
+        alike = np.unique(np.column_stack([groups, *others]), axis=0, return_inverse=True)[1].ravel()
+        for one, other, within in sorted(pairs, key=lambda pair: not pair[2]):
+            inner, outer = (counted & ~twice & (column.texts == x) for x in (one, other))
+            held = inner & np.isin(alike, alike[outer & known])
+            if not within and (held & known).any():
+                raise InputError(
+                    f"{table.place(int((held & known).argmax()))}: {one!r} and {other!r} in {column.name!r} "
+                    "overlap, so their sum would count some twice. Delete one, or choose with --where."
+                )
+            if within:
+                twice |= held | (outer & ~known & np.isin(alike, alike[inner & known]))
+        if skipped := list(dict.fromkeys(column.texts[twice].tolist())):
+            notes.append(
+                f"The ranges in {column.name!r} overlap. So that no one counts twice, rows with "
+                f"{listed([repr(x) for x in skipped])} were left out where others cover them."
+            )
+    return twice
 
 
 def sums_of_the_rest(table: Table, values: Floats, groups: NDArray[np.intp], used: Collection[str]) -> Flags:

@@ -31,6 +31,9 @@ class Spelling(NamedTuple):
 
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _CLOCK = re.compile(r"(?:t|,? )\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[-+]\d\d:?\d*)?$")
+_COMPACT_HOUR = re.compile(
+    r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)[t:_ ]?(?:[01]\d|2[0-4])(?::?[0-5]\d){0,2}(?:z|\.0)?"
+)
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 _ALLOWED = re.compile(r"\w[\w ,./\-–]*")
 _BETWEEN = re.compile(r"[-–—~/]|\s(?:to|until|au|al|a|bis)\s", re.IGNORECASE)
@@ -81,6 +84,7 @@ def read_spelling(text: str) -> Spelling | None:
     if len(text) > 60:
         return None
     text = _CLOCK.sub("", folded(text).rstrip("*† "))
+    text = hourly[1] if (hourly := _COMPACT_HOUR.fullmatch(text)) else text
     if compact := re.fullmatch(r"([12]\d{3})(\d\d)(\d\d)?(?:\.0)?", text):
         form = Form.DATE if compact[3] else Form.WEEK_OR_MONTH
         return Spelling(form, int(compact[1]), int(compact[2]), int(compact[3] or 1))

@@ -105,7 +105,7 @@ def _with_end(table: Table, found: TimeColumns) -> TimeColumns:
     (name,) = found.names
     alike = [c for c in table.columns if c.name == name or subject(c.name) <= subject(name)]
     dated = [column.name for column in alike if _usual_form(column, first=True) in _FINEST_FIRST[0]]
-    starts = [x for x in dated if _names_a_start(x)] if names_an_end(name) else [name]
+    starts = [x for x in dated if names_a_start(x)] if names_an_end(name) else [name]
     ends = [x for x in dated if names_an_end(x)]
     paired = len(starts) == len(ends) == 1 and name in dated
     return TimeColumns((starts[0],), end=ends[0]) if paired else found
@@ -146,14 +146,14 @@ def names_an_end(header: str) -> bool:
     """As "Week ending" and "w/e" do."""
     words = _words(header)
     short = words[:2] == ["w", "e"] or words == ["we"]
-    return short or (any(map(_END.fullmatch, words)) and not _names_a_start(header))
+    return short or (any(map(_END.fullmatch, words)) and not names_a_start(header))
 
 
 def _words(header: str) -> list[str]:
     return re.sub(r"\b(first|last) da(?:y|te)\b", r"\1day", " ".join(words_in(header))).split()
 
 
-def _names_a_start(header: str) -> bool:
+def names_a_start(header: str) -> bool:
     return any(map(_START.fullmatch, _words(header)))
 
 
@@ -212,7 +212,7 @@ def _are_days_of_months(column: Column) -> bool:
 
 
 def _only(columns: list[Column], table: Table, options: ReadOptions) -> TimeColumns:
-    wanted = names_an_end if options.date_marks == "end" else _names_a_start
+    wanted = names_an_end if options.date_marks == "end" else names_a_start
     if all(column.sample() == columns[0].sample() for column in columns):
         columns = columns[:1]
     columns = [column for column in columns if wanted(column.name)] or columns

@@ -143,9 +143,11 @@ def _plain(table: Table, whole: Table, columns: TimeColumns, options: ReadOption
             )
         notes.append(f"The numbers in {columns} were read as a spreadsheet's dates, in days since 1900.")
         return Timed(table, [_SPREADSHEET_EPOCH + timedelta(int(time)) for time in times], notes=notes)
-    notes.append(f"The numbers in {columns} were read as model time.")
     units = [time_role(word) for word in words_in(columns.names[0])]
     unit = next((unit for unit in units if unit in ("day", "week", "month", "year")), None)
+    if unit is None and times.min() >= 1800 and times.max() <= 2200 and (times % 1).any():
+        unit = "year"  # as in 1950.25, whatever the model's unit is
+    notes.append(f"The numbers in {columns} were read as model time.")
     return Timed(table, times.tolist(), notes=notes, unit=unit)
 
 

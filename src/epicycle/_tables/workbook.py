@@ -1,5 +1,6 @@
 """The rows of one sheet of a workbook: xlsx, xls, xlsb or ods."""
 
+import inspect
 import io
 import zipfile
 import zlib
@@ -52,7 +53,9 @@ def split_workbook(
 
 
 def _records(book: "CalamineWorkbook", name: str) -> Iterator[Record]:
-    sheet = book.get_sheet_by_name(name)
+    # Later versions of the library warn unless they are told, and earlier ones cannot be told.
+    asks = "load_merged_cells" in inspect.signature(book.get_sheet_by_name).parameters
+    sheet = book.get_sheet_by_name(name, **({"load_merged_cells": False} if asks else {}))
     first = sheet.start[0] + 1 if sheet.start else 1
     rows = ([_trimmed(cell) for cell in row] for row in sheet.to_python())
     return ((line, cells) for line, cells in enumerate(rows, first) if any(cells))

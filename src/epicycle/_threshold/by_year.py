@@ -4,7 +4,18 @@ from .._formulas.batch import Batch
 from .._model.stretches import stretch_of, whole_years
 from .._model.structure import STRETCH_START, Structure
 from .._solve.disease_free import disease_free
+from .._solve.orbits import carried, settled_orbit
 from . import auto
+from .given_state import starting_from
+
+
+def _own_state(year: Structure, point: Batch) -> Batch:
+    """With the uninfected as that year alone would leave them, and not as the years before it did."""
+    free = disease_free(year, point)
+    if not (free.size and carried(year)):
+        return free
+    free = starting_from(year, free, settled_orbit(year, free))
+    return free.take(free.sound)
 
 
 def r0_by_year(dated: Structure, point: Batch, tolerance: float) -> dict[int, float | None]:
@@ -13,7 +24,7 @@ def r0_by_year(dated: Structure, point: Batch, tolerance: float) -> dict[int, fl
     for year, (first, last) in whole_years(dated).items():
         if (length := round(last - first, 9)) not in by_length:
             by_length[length] = stretch_of(dated, first, last)
-        free = disease_free(by_length[length], point.with_values({STRETCH_START.name: first}).alone())
+        free = _own_state(by_length[length], point.with_values({STRETCH_START.name: first}).alone())
         r0 = float(auto.thresholds(by_length[length], free, tolerance).r0[0]) if free.size else None
         found[year] = None if free.failures else r0
     return found

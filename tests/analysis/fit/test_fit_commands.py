@@ -106,7 +106,7 @@ def test_a_damaged_fit_is_refused(stored, tmp_path, change, message):
         (["--free", "trough=0:1", "--save", "no/such/folder/m.toml"], "no folder"),
         (["--free", "trough=0:1", "--save", "m.csv"], ".toml"),
         (["--free", "trough=0:1", "--value", "deaths"], "deaths"),
-        ([], "--free"),
+        (["--posterior"], "--free"),
     ],
 )
 def test_the_fit_command_refuses(cli, arguments, message):

@@ -63,8 +63,7 @@ MONTHS = {"month": ["January", "February", "March", "April", "May", "June"], "ca
     [
         ({"observe": "J"}, "not a flow.*'I -> R'"),
         ({"fitted": "lotka"}, "no flows"),
-        ({"free": {}}, "at least one"),
-        ({"free": {"reporting": (0.1, 1)}}, "at least one"),
+        ({"free": {}, "posterior": True}, "needs a parameter"),
         ({"free": {"betta": (0, 1)}}, "Did you mean 'beta'"),
         ({"free": {"beta": (1, 1)}}, "must be below"),
         ({"free": {"beta": 1}}, "lowest and the highest"),

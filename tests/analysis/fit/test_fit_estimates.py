@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import optimize, stats
 
 import epicycle
-from epicycle._analysis.fit.likelihood import log_probabilities
+from epicycle._analysis.fit.laws import Moments, NegativeBinomial
 
 DROP = stats.chi2.ppf(0.95, 1) / 2
 
@@ -32,7 +32,16 @@ def plain():
 def test_the_log_likelihood_has_its_constants(k):
     counts, mean = np.array([0, 1, 7, 300, 50_000]), np.array([0.2, 3, 7, 250, 51_000])
     expected = stats.nbinom.logpmf(counts, k, k / (k + mean))
-    assert log_probabilities(counts, mean, np.array(k)) == approx(expected, abs=1e-8)
+    moments = Moments(mean, np.array(1 / k), np.array(1.0))
+    assert NegativeBinomial().log_probabilities(counts, moments) == approx(expected, abs=1e-8)
+
+
+def test_with_nothing_free_only_the_counting_is_estimated():
+    mean = means(0.4, reporting=1)
+    fixed = fit(free={}, reporting=1, dispersion=5)
+    assert fixed.log_likelihood == approx(negative_binomial(COUNTS, mean, 5))
+    best = maximum(lambda share: negative_binomial(COUNTS, share * mean, 5), [0.5])
+    assert fit(free={"reporting": (0.01, 1)}, dispersion=5).log_likelihood == approx(best, abs=1e-4)
 
 
 def test_every_end_is_where_the_profile_has_dropped_by_1_92(plain):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._formulas.graph import Node
+from ..._formulas.graph import TIME, Node
 from ..._model.groups import split_name
 from ..._model.linearisation import MOST_IN_MATRICES
 from ..._model.model import ModelLike, setup_of
@@ -151,7 +151,7 @@ def _parameter(model: Setup, name: str, node: Node, notation: Notation) -> float
         return model.numbers[name]
     if node is TABLE:
         return "a table of values"
-    return "a periodic curve" if node.op == "curve" else notation.definition(node)
+    return "a periodic curve" if node.op == "curve" and node.args[0] is TIME else notation.definition(node)
 
 
 def _flows(flows: list[Flow], notation: Notation) -> list[ExplainedFlow]:

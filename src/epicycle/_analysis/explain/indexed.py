@@ -11,6 +11,7 @@ from ..._model.read.flows import compartments_of, read_flows
 from ..._model.read.group_values import is_listed
 from ..._model.read.pulses import read_pulses
 from ..._model.read.scope import Scope, checked_name
+from ..._model.read.stages import ADDED
 from ..._model.setup import Setup
 from ..._model.structure import Flow
 from .formulas import Formulas, amount
@@ -53,7 +54,10 @@ class Indexed(Formulas):
             flows=tuple(read),
             pulses=read_pulses(pulses, scope, infected),
         )
-        return cls(outline, {checked_name(key): scope.read(x, key) for key, x in equations.items()})
+        scope.in_equations = True
+        # An added stage has no equation in the file; its flows are listed.
+        written = {key: x for key, x in equations.items() if not (x == ADDED and "_stage" in key)}
+        return cls(outline, {checked_name(key): scope.read(x, key) for key, x in written.items()})
 
     @cached_property
     def equations(self) -> dict[str, Node]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ..._formulas.graph import Node
 from ..._model.groups import split_name
+from ..._model.read.equations import UNMARKED
 from .notation import ATOM, PRODUCT, Factor, Notation
 
 _GREEK = re.compile(
@@ -72,7 +73,7 @@ class Latex(Notation):
         return self._symbols.get(name) or _symbol(name)
 
     def flow(self, key: str) -> str:
-        ends = key.removesuffix(" (pulse)").split("->")
+        ends = key.removesuffix(" (pulse)").removesuffix(UNMARKED).split("->")
         return r" \to ".join(self.name(end.strip()) if end.strip() else "{}" for end in ends)
 
     def digits(self, value: float) -> str:

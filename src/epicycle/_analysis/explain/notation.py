@@ -8,7 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from ..._formulas.graph import Node, fold
+from ..._formulas.expression import NEW
+from ..._formulas.graph import SIDE, TIME, Node, apply, fold
 
 SUM, PRODUCT, POWER, ATOM = range(4)
 _LONGEST = 100_000  # characters; shared parts can make a formula far longer than its graph
@@ -108,6 +109,10 @@ class Notation:
         match node.op:
             case "neg":
                 return replace(a, negative=not a.negative)
+            case "mul" if node.args[1] is NEW:
+                return _single(self.call("new", [self._written(a).text]))
+            case "at":
+                return _single(self._written(a).text + self.bracketed(self._written(b).text))
             case "mul" | "div" if sum(len(term.above + term.below) for term in args) < 1000:
                 above, below = (b.above, b.below) if node.op == "mul" else (b.below, b.above)
                 return Term(a.above + above, a.below + below, a.negative != b.negative)
@@ -123,8 +128,10 @@ class Notation:
             case "pow":
                 return _single(self.power(self._written(a), self._written(b)), POWER)
             case "curve":
-                return _single(self.call("curve", ["t"]))
+                own = apply("curve", TIME, SIDE, node.args[2])  # a forcing at an earlier time keeps its name
+                name = self.name(self.names[own]) if own in self.names else self.call("curve", [])[:-2]
+                return _single(name + self.bracketed(self._written(a).text))
             case "impulse":
                 return _single(self.call("pulse_at", [self._written(args[1]).text]))
-        shown = {"window": args[1:3], "step": args[1:]}.get(node.op, args)
+        shown = {"window": args[1:3], "step": args[1:], "mean": args[:1]}.get(node.op, args)
         return _single(self.call(node.op, [self._written(term).text for term in shown]))

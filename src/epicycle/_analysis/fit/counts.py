@@ -64,6 +64,12 @@ def with_calendar(model: Setup, series: Series, notes: list[str]) -> Setup:
             f"{series.source} has its times without a year, so its counts cannot be placed in an outbreak. "
             "Add the year."
         )
+    if (
+        not isinstance(first, date)
+        and clock.unit not in (None, "year")
+        and series.has_decimal_years(clock.unit)
+    ):
+        first = date(int(first), 1, 1)
     if not isinstance(first, date) or clock.origin:
         return model
     if clock.unit is None:

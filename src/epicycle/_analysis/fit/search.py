@@ -78,7 +78,9 @@ def _optima_from(likelihood: Likelihood, points: Points) -> Points:
 
 
 def _promising(places: Floats, values: Floats, wanted: int) -> Ints:
-    _, neighbours = KDTree(places).query(places, range(1, min(_NEIGHBOURS, len(places)) + 1))
     order = np.argsort(-values, kind="stable")
+    if not places.shape[1]:
+        return order[:wanted]
+    _, neighbours = KDTree(places).query(places, range(1, min(_NEIGHBOURS, len(places)) + 1))
     peaks = order[(values >= values[neighbours].max(axis=1))[order]][: 3 * wanted // 4]
     return np.append(peaks, order[~np.isin(order, peaks)])[:wanted]

@@ -77,6 +77,9 @@ def command(
         list[str] | None,
         typer.Option(metavar="DIMENSION=VALUE", help="The level or member of a grid to use."),
     ] = None,
+    by_year: Annotated[
+        bool, typer.Option("--by-year", help="Answer for each year of a grid, in place of its mean year.")
+    ] = False,
     sheet: Annotated[str | None, typer.Option(help="The sheet, if the table is a workbook.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The table's decimal mark, if it is unclear.")] = None,
     encoding: Annotated[str | None, typer.Option(help="The table's code page, if it is misjudged.")] = None,
@@ -100,12 +103,13 @@ def command(
     from ..._batch.plan import plan_of
     from ..._batch.runners import connected
     from ..._batch.running import check_out, finished
+    from ..._tables.grids.files import with_files_listed
     from ..._tables.writing import check_not_input
 
     if table is None and (sheet or decimal or encoding):
         raise InputError("--sheet and --decimal, like --encoding, say how to read a table. Add --table FILE.")
     base = loaded(model, settings)
-    grids = grids_or_examples(grid or [])
+    grids = with_files_listed(grids_or_examples(grid or []))
     check_destinations(inputs := [*base.files, table, *grids], plot=plot)
     if out:
         check_not_input(out, inputs)
@@ -123,6 +127,7 @@ def command(
             forcing=assignments(forcing, "--forcing", "NAME=VARIABLE" if grid else "NAME=FIRST:LAST"),
             grids=grids,
             select=assignments(select, "--select", "DIMENSION=VALUE"),
+            by_year=by_year,
             closing=stack,
             introduce=introductions(introduce),
             cases=cases,
@@ -159,15 +164,17 @@ def command(
 def _draw(plan: Plan, answers: Iterator[Answers], model: Setup, path: Path) -> None:
     from ..._present.plots.maps import can_map, save_map
     from ..._present.plots.sweep import save_sweep_picture
+    from ..._tables.grids.years import YEAR
 
-    cells, asked = plan.rows.cells, plan.job.quantities
+    cells, asked = plan.rows.map_cells or plan.rows.cells, plan.job.quantities
+    varied = [YEAR, *plan.inputs] if plan.rows.map_cells else plan.inputs
     if cells and can_map(cells):
         frame = plan.thinned(answers, _MOST_MAPPED)
-        if left_out := save_map(frame, cells, plan.inputs, asked, model, path):
-            _note(left_out)
+        if left_out := save_map(frame, cells, varied, asked, model, path):
+            _note(left_out.replace("points of --vary", "maps") if plan.rows.map_cells else left_out)
     else:
         frame = plan.thinned(answers, _MOST_DRAWN)
-        save_sweep_picture(frame, plan.inputs, list(asked.keys), model, path)
+        save_sweep_picture(frame, varied, list(asked.keys), model, path)
     if len(frame) < plan.size:
         _note(f"The picture shows {len(frame):,} of the {plan.size:,} rows.")
 
@@ -207,7 +214,8 @@ def _show(plan: Plan, answers: Callable[[], Iterator[Answers]], as_json: bool, o
             first = f"The first: {causes[0]}"
         failed, empty = failed + len(causes), empty + len(part.failures) - len(causes)
     if empty:
-        _note(f"There are no data for {empty // plan.design.size:,} of the {plan.rows.size:,} cells.")
+        cells = "cells of all the years" if plan.rows.map_cells else "cells"
+        _note(f"There are no data for {empty // plan.design.size:,} of the {plan.rows.size:,} {cells}.")
     if failed:
         _say(describe_failures(failed, plan.size, first if out else ""))
 

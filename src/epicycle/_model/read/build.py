@@ -19,6 +19,7 @@ from .forcings import read_forcings
 from .group_scope import MOST_COMPARTMENTS, GroupScope
 from .group_values import read_groups
 from .kernel_table import read_kernel
+from .knots import resolve_knots
 from .linear_table import read_matrices
 from .noise import NOISE_LEFT_OUT, read_noise
 from .outcomes import read_outcomes, read_scenarios
@@ -66,6 +67,7 @@ def _build(
         scope.expansion.with_dots = len(infected) > MOST_INFECTED_IN_LANES
     tables["forcing"] = scope.define_forcings(tables["forcing"])
     scope.define_parameters(tables["parameters"])
+    resolve_knots(scope, tables["forcing"])
     pulses = read_pulses(scope.expanded(tables["pulses"], "pulses"), scope, set(infected))
     dynamics: dict[str, Any]
     if kind == "linear":

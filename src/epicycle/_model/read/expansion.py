@@ -15,7 +15,7 @@ from ..._errors import InputError
 from ..._formulas.graph import ONE, PARAMETERS, STATES, ZERO, Node, apply, fold, total, vector, walk
 from ..._formulas.terms import summands_of
 from ..groups import LEFT_OUT, Groups, Index, Table, as_node, split_name
-from .scope import UNDEFINED, checked_node
+from .scope import UNDEFINED, check_timed, checked_node
 
 Rows = dict[str, Ints]
 Factor = tuple[Node, bool]  # and whether it divides
@@ -28,9 +28,11 @@ _UFUNCS |= {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "c
 
 
 class Expansion:
-    def __init__(self, groups: Groups, scalar: Callable[[str], Node], notes: list[str]) -> None:
-        """`scalar` gives the meaning of a name without brackets."""
-        self.groups, self.scalar, self.notes = groups, scalar, notes
+    def __init__(
+        self, groups: Groups, scalar: Callable[[str], Node], applied: Callable[..., Node], notes: list[str]
+    ) -> None:
+        """`scalar` gives the meaning of a name without brackets, and `applied` that of an operation."""
+        self.groups, self.scalar, self.applied, self.notes = groups, scalar, applied, notes
         self.with_dots = False  # whether a long sum is one node
         self.drops_terms = False  # whether a sum goes on without a term that is left out
 
@@ -50,6 +52,8 @@ class Expansion:
                 return self._sum(node.args[0], rows)
             if node.op == "symbol":
                 return self._named(node, rows)
+            if node.op == "at":
+                check_timed(node.args[0].name, map(as_node, args[0].flat))
             return self._applied(node.op, args) if args else np.array(node.value)
 
         return fold([formula], rule, lambda node: node.op != "sum")[0]
@@ -111,7 +115,11 @@ class Expansion:
         check_size(np.broadcast_shapes(*(arg.shape for arg in args)), _MOST_NODES)
         if self.drops_terms and op in ("add", "sub"):
             args = [_without_left_out(arg) for arg in args]
-        return np.asarray(np.frompyfunc(lambda *parts: checked_node(apply(op, *parts)), len(args), 1)(*args))
+
+        def each(*parts: Node | float) -> Node:
+            return checked_node(self.applied(op, *map(as_node, parts)) if op == "at" else apply(op, *parts))
+
+        return np.asarray(np.frompyfunc(each, len(args), 1)(*args))
 
     def _sum(self, formula: Node, rows: Rows) -> AnyArray:
         over = [x for x in self._indices(formula, nested=False) if x not in rows]

@@ -18,14 +18,24 @@ from ..._tables.decoding import user_path
 from ..._tables.options import ReadOptions, advising_keys, as_keys
 from ..groups import split_name
 from ..structure import Forcing, Record, curve_parameter, record_parameter
+from .knots import has_knots, knot_parameter
 from .scope import at, checked_keys, checked_name, plain_number
+from .slips import HOTTEST
 
 if TYPE_CHECKING:
     from ..._tables.series import Series
 
 _SHAPE_KEYS = ("interpolation", "normalize")
 RECORD_KEYS = ("repeat", "edges", "cycle")
+UNDERSTATES = "The mean cycle can understate a risk or a season, which may come only in extreme years."
 NOT_NORMALIZED = "values whose mean is not above 0 cannot be normalized."
+
+
+_PARTS_OF_A_YEAR = (4, 12, 52, 53, 365, 366)
+
+
+class _Folded(list[float]):
+    """Values that their dates have put in place, so that a model built again has no doubt of their order."""
 
 
 def number_list(values: object, key: str) -> Floats:
@@ -91,7 +101,14 @@ def _with_values_inline(
             )
         if "values" not in entry:
             raise InputError("give `values = [...]`, or `file` and `value`.")
-        return {**entry, "values": number_list(entry["values"], "values").tolist()}, ()
+        if isinstance(entry["values"], _Folded):
+            return dict(entry), ()
+        if has_knots(entry):
+            values = [x if isinstance(x, str) else plain_number(x) for x in entry["values"]]
+        else:
+            values = number_list(entry["values"], "values").tolist()
+        late = () if is_record(entry) else late_beginning(len(values), clock, period)
+        return {**entry, "values": values}, late
     from ..._tables.folding import fold
     from ..._tables.series import read_series
 
@@ -117,31 +134,64 @@ def _with_values_inline(
         clock = Clock(
             clock.unit, first.replace(month=1, day=1) + (clock.origin - date(clock.origin.year, 1, 1))
         )
-    values = fold(series, clock.time_of, period).tolist()
-    return {"values": values} | shape, (*series.notes, *_years_folded(series))
+    cycle = fold(series, clock.time_of, period)
+    return {"values": _Folded(cycle.tolist())} | shape, (
+        *series.notes,
+        *_years_folded(series, cycle, clock, period),
+    )
+
+
+def late_beginning(count: int, clock: Clock, period: float) -> tuple[str, ...]:
+    """A note, where values that look like those of a calendar year begin on another date."""
+    if not clock.origin or clock.origin.timetuple().tm_yday == 1 or count not in _PARTS_OF_A_YEAR:
+        return ()
+    if abs(period / clock.length("year") - 1) > 0.02:
+        return ()
+    return (
+        f"The first of its {count} values begins at the model's origin, on {clock.season(0)}. If it is "
+        f"January's, set origin = {clock.origin.year}-01-01, and give the first date as `start`.",
+    )
 
 
 def _doubts(series: "Series", clock: Clock) -> Iterator[str]:
     header, values = series.column.casefold(), series.values[~np.isnan(series.values)]
-    warmth = re.search(r"temp|kelvin|^t(?:as|2m|mean|avg|min|max)?\b", header)
+    warmth = re.search(r"temp|kelvin|^t(?:as|2m|mean|avg|min|max|[gmnx])?\b", header)
     if warmth and values.size and values.min() > 220 and values.max() < 330:
         yield f"{series.column!r} looks like kelvin, and is not converted. For °C, subtract 273.15."
-    if re.search(r"fahrenheit|[°º(_]f\b|deg ?f", header):
+    elif re.search(r"fahrenheit|[°º(_]f\b|deg ?f", header):
         yield f"{series.column!r} looks like °F, and is not converted. For °C, write (NAME - 32) / 1.8."
+    elif warmth and values.size and values.max() > HOTTEST:
+        yield (
+            f"{series.column!r} reaches {values.max():.4g}, and is not converted. If it is in tenths of a "
+            "degree, write NAME / 10 for °C; if in °F, (NAME - 32) / 1.8."
+        )
     counted = series.unit and not series.has_decimal_years(clock.unit)
     if counted and clock.origin and (clock.origin.month, clock.origin.day) != (1, 1):
         yield f"Its {series.unit}s count from the model's origin, {clock.origin}, and not from 1 January."
 
 
-def _years_folded(series: "Series") -> list[str]:
+def _years_folded(series: "Series", cycle: Floats, clock: Clock, period: float) -> list[str]:
     known = np.flatnonzero(~np.isnan(series.values))
     if series.yearless or not known.size:
         return []
-    first, last = series.starts[known[0]], series.starts[known[-1]]
-    if not isinstance(first, date) or not isinstance(last, date) or (last - first).days < 366:
+    starts, ends = (
+        np.array([clock.time_of(time) if isinstance(time, date) else time for time in times])[known]
+        for times in (series.starts, series.ends)
+    )
+    middles = (starts + ends) / 2
+    if np.ptp(middles) < period:
         return []
+    first, last = clock.date_at(middles[0]), clock.date_at(middles[-1])
+    which = (
+        f"The years {first.year} to {last.year}"
+        if first and last and first.year < last.year
+        else "Its cycles"
+    )
+    usual = cycle[(middles / period % 1 * cycle.size).astype(int) % cycle.size]
+    differ = np.abs(series.values[known] - usual).max() > 0.02 * np.ptp(cycle) + 1e-9 * np.abs(cycle).max()
+    caution = f" They differ. {UNDERSTATES}" if differ else ""
     return [
-        f"The years {first.year} to {last.year} were folded into one mean cycle. "
+        f"{which} were folded into one mean cycle.{caution} "
         "To keep them on their own dates, add repeat = false."
     ]
 
@@ -166,9 +216,11 @@ def _record(
         raise InputError(
             f"{series.source} has no years, so its values can only repeat. Remove repeat = false."
         )
-    if isinstance(first, date) and clock.unit and clock.origin is None:
+    dated = isinstance(first, date) or (clock.unit != "year" and series.has_decimal_years(clock.unit))
+    if dated and clock.unit and clock.origin is None:
+        year = first.year if isinstance(first, date) else int(first)
         raise InputError(
-            f"a record needs the model on the calendar. Add origin = {first.year}-01-01 at the top of the "
+            f"a record needs the model on the calendar. Add origin = {year}-01-01 at the top of the "
             "file, or give `start` as a date with its year."
         )
     series = series.on_clock(clock)
@@ -206,6 +258,11 @@ def curve_of(table: Mapping[str, Any], values: Floats, period: float) -> Curve:
 
 def forcings_of(name: str, table: Mapping[str, Any], period: float) -> dict[str, Forcing]:
     """By the parameter of each curve: the cycle, and the record if there is one."""
+    if has_knots(table):
+        curve_of(table, np.ones(1), period)  # checks the keys
+        shape = "step" if table.get("interpolation") == "step" else "linear"
+        bins = enumerate(np.eye(len(table["values"])))
+        return {knot_parameter(name, k): _cycle(through_bins(x, period, shape), period) for k, x in bins}
     values, own = np.array(table["values"]), curve_parameter(name)
     if not is_record(table):
         return {own: _cycle(curve_of(table, values, period), period)}

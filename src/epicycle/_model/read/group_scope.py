@@ -42,7 +42,7 @@ class GroupScope(Scope):
         self.groups, self.compartments = known, self.compartments | set(bases)
         for base in known.shapes:
             self._define_table(base, [state(name) for name in known.elements(base)])
-        self.expansion = Expansion(known, self._scalar, self.notes)
+        self.expansion = Expansion(known, self._scalar, self.applied, self.notes)
 
     def _shaped(self, keys: Iterable[str]) -> list[str]:
         """The names before the brackets. The groups of each follow from its indices, or else its labels."""
@@ -184,7 +184,8 @@ class GroupScope(Scope):
         """
         found: dict[str, Any] = {}
         ranks: dict[str, int] = {}
-        self.expansion.drops_terms, arrows = kind == "equations", kind in ("flows", "pulses")
+        self.in_equations = self.expansion.drops_terms = kind == "equations"
+        arrows = kind in ("flows", "pulses")
         for key in table:
             with at(f'[{kind}] "{key}"'):
                 names = [x or "" for x in ends(key, kind)] if arrows else [checked_name(key)]

@@ -1,7 +1,10 @@
 """The [pulses] table."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from datetime import date
+from functools import partial
 from typing import Any
 
 from ..._errors import InputError
@@ -42,14 +45,28 @@ def _read_pulse(key: str, entry: object, scope: Scope, infected: Collection[str]
         raise InputError("`at` is empty.")
     if not once:
         scope.used.add(PERIOD.name)
+    instants = tuple(Instant(scope.read_constant(time, f"{place} at"), once) for time in times)
+    if "once" not in entry and any(map(partial(_names_the_first_year, scope), times, instants)):
+        scope.notes.append(
+            "A pulse whose date has a year still comes back in every period. If it happens only once, add "
+            "once = true to it; if it repeats, leave out the year."
+        )
     return Pulse(
         key=f"{flow_key(source, target)} (pulse)",
         source=source,
         target=target,
         amount=scope.read(entry["amount"], f"{place} amount"),
-        instants=tuple(Instant(scope.read_constant(time, f"{place} at"), once) for time in times),
+        instants=instants,
         new_infection=read_new_infection(entry, source, target, infected),
     )
+
+
+def _names_the_first_year(scope: Scope, written: object, instant: Instant) -> bool:
+    """Later dates lie beyond the period, and `likely_slips` remarks on those."""
+    dated = isinstance(written, date) or re.search(
+        r"\d{4}-\d\d?-\d|[A-Za-z][ ,-]+(\d\d?[ ,-]+)?\d{4}$", str(written)
+    )
+    return bool(dated and scope.clock.unit and 0 <= instant.time.value <= scope.clock.length("year"))
 
 
 def with_pulses(

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
 from graphlib import CycleError, TopologicalSorter
@@ -11,15 +11,18 @@ from typing import Any
 
 from ..._calendar.clock import DAYS_IN, ISO_DATE, Clock
 from ..._errors import InputError, near_name, suggestion
-from ..._formulas.expression import BRACKETS, NAME, PERIOD, as_typed, parse
+from ..._formulas.earlier import read_at
+from ..._formulas.expression import BRACKETS, DELAY_ADVICE, NAME, PERIOD, as_typed, parse
 from ..._formulas.graph import (
     AGE,
     PARAMETERS,
     SIDE,
     STATES,
     TIME,
+    TIME_OF_YEAR,
     Node,
     apply,
+    fold,
     number,
     parameter,
     state,
@@ -108,11 +111,25 @@ def checked_node(node: Node) -> Node:
         raise InputError(UNDEFINED)
     if node.op in ("window", "step") and any(arg.uses & ~PARAMETERS for arg in node.args[1:]):
         raise InputError(f"the arguments of {node.op} cannot depend on t or on compartments.")
+    if node.op == "mean" and (node.uses != PARAMETERS or any(x.op == "step" for x in walk(node.args))):
+        raise InputError(
+            "mean(...) is over a period, so it takes only what repeats: no compartment, no step(...), and "
+            "no forcing with repeat = false."
+        )
     if node.op == "sum":
         raise InputError("sum(...) adds over the indices of [groups], and this model has none.")
     if node.size > _LARGEST_FORMULA:
         raise InputError(f"written out, this blows up to over {_LARGEST_FORMULA:,} terms. Simplify it.")
     return node
+
+
+def check_timed(name: str, meanings: Iterable[Node]) -> None:
+    """In a(t - 3) a constant is more likely a product without its sign."""
+    if not any(meaning.uses & (TIME_OF_YEAR | STATES) for meaning in meanings):
+        raise InputError(
+            f"{name} is not a function: it does not change with time. Write {name} alone, with no brackets; "
+            "a product needs *."
+        )
 
 
 def in_dependency_order(formulas: Mapping[str, Node], uses: int) -> list[str]:
@@ -141,6 +158,8 @@ class Scope:
         self.callables: dict[str, object] = {}  # by place; tabulated once the period is known
         self.used: set[str] = set()
         self.groups, self.notes = Groups(), list[str]()
+        self.in_equations = False  # whether that is the table being read
+        self.reads_history = False  # whether a compartment is read at an earlier time
 
     def claim(self, name: object) -> str:
         checked = checked_name(name)
@@ -173,6 +192,7 @@ class Scope:
 
     def expanded(self, table: dict[str, Any], kind: str) -> dict[str, Any]:
         """An entry for each element of a group, if there are any."""
+        self.in_equations = kind == "equations"
         return table
 
     def claim_parameter(self, key: str, value: object) -> str:
@@ -227,7 +247,8 @@ class Scope:
                     f"{other[0]} looks like a date, and is not read as arithmetic. Write a date as "
                     "year-month-day, like 2025-12-01; for a calculation, put spaces round the signs."
                 )
-            return parse(ISO_DATE.sub(lambda day: f"({self._written(day[0], place).value!r})", value))
+            text = ISO_DATE.sub(lambda day: f"({self._written(day[0], place).value!r})", value)
+            return parse(text, in_equations=self.in_equations)
         if isinstance(value, bool) or not isinstance(value, Real):
             raise InputError(f'{value!r:.60} is neither a number nor an expression, such as "1 / 7".')
         return number(plain_number(value))
@@ -238,10 +259,34 @@ class Scope:
             if node.name not in self.meanings:
                 raise self._unknown(node.name, undefined_yet)
             self.used.add(node.name)
-        (meaning,) = substitute([written], {node: self.meanings[node.name] for node in names})
+
+        def rule(node: Node, args: list[Node]) -> Node:
+            if node.op == "at":
+                check_timed(node.args[0].name, args[:1])
+            return (
+                self.applied(node.op, *args)
+                if args
+                else self.meanings[node.name]
+                if node.uses == PARAMETERS
+                else node
+            )
+
+        (meaning,) = fold([written], rule, lambda node: node.uses & PARAMETERS)
         seen = {self.meanings[node.name] for node in names}
         for node in walk([meaning], lambda node: node not in seen):
             checked_node(node)
+        return meaning
+
+    def applied(self, op: str, *args: Node) -> Node:
+        """An operation of a parsed formula, on the meanings of its arguments."""
+        if op != "at":
+            return apply(op, *args)
+        if (meaning := read_at(*args)).op == "earlier":
+            if not self.in_equations:
+                raise InputError(
+                    f"only [equations] can read a compartment at an earlier time. {DELAY_ADVICE}"
+                )
+            self.reads_history = True
         return meaning
 
     def _unknown(self, name: str, undefined_yet: Sequence[str]) -> InputError:

@@ -23,17 +23,19 @@ def _against_shortcuts(result: R0, ax: Axes) -> Axes:
     structure, point = result._model.structure, disease_free_point(result._model)
     times = times_to_show(structure, point)
     daily = frozen_r0(structure, point, times)
-    constants = [x for x in (1, result.r0, result.r0_averaged) if np.isfinite(x)]
+    averages = {"Averaged rates": result.r0_without_seasons}
+    if not np.isclose(result.r0_averaged, result.r0_without_seasons or 0, rtol=1e-6, atol=0):
+        averages["Averaged F and V"] = result.r0_averaged
+    constants = [x for x in (1, result.r0, *averages.values()) if x is not None and np.isfinite(x)]
     # A spike of a few days would flatten all the rest, so it may leave the picture.
     usual = np.quantile(np.minimum(daily[:: max(1, times.size // 100)], 1e300), 0.9)
     highest = daily[np.isfinite(daily)].max(initial=0)
     top = max(*constants, min(highest, 3 * max(*constants, usual)))
     kind = "True R0" if result.terms is None else f"R0 truncated at {result.terms} terms"
     ax.axhline(result.r0, color=BLUE, linewidth=2.4, zorder=3, label=f"{kind}, {beside_one(result.r0)}")
-    if np.isfinite(averaged := result.r0_averaged):
-        ax.axhline(
-            averaged, zorder=4, label=f"Averaged rates, {beside_one(averaged)}", **canvas.line_style(1)
-        )
+    for k, (name, value) in enumerate(averages.items(), 1):
+        if value is not None and np.isfinite(value):
+            ax.axhline(value, zorder=4, label=f"{name}, {beside_one(value)}", **canvas.line_style(k))
     beyond = f", up to {figure(daily.max(), 3).replace('inf', '∞')}" if daily.max() > 1.06 * top else ""
     day = "Day by day" if structure.clock.unit else "Moment by moment"
     shown = np.minimum(daily, 2 * top)
@@ -45,7 +47,7 @@ def _against_shortcuts(result: R0, ax: Axes) -> Axes:
     canvas.from_zero(ax, top)
     canvas.as_numbers(ax.yaxis)
     ax.set_ylabel("Reproduction number")
-    return finish(ax, structure.name, "R0 under seasons, and two shortcuts")
+    return finish(ax, structure.name, "R0 under seasons, and the shortcuts")
 
 
 def _by_year(result: R0, years: list[Year], ax: Axes) -> Axes:

@@ -76,24 +76,33 @@ def growth(result: R0) -> str:
 
 
 def shortcut(result: R0) -> str:
-    averaged = result.r0_averaged
     if not is_seasonal(result):
         return "The rates have no seasons."
-    if math.isclose(averaged, result.r0, rel_tol=1e-6):
-        return "Averaging the rates over the seasons would give the same R0."
-    structure = result._model.structure
+    structure, flat = result._model.structure, result.r0_without_seasons
     means = [
         "the mean rate of development" if structure.develops(x) else "the mean delay"
         for x in structure.courses
     ]
     ways = [*(["each pulse spread over the period"] if structure.pulses else []), *dict.fromkeys(means)]
     spread = f", with {' and '.join(ways)}," if ways else ""
-    said = f"Averaging the rates over the seasons{spread} would give {beside_one(averaged)}"
-    if (averaged - 1) * (result.r0 - 1) < 0:
-        return f"{said}, which is on the WRONG side of 1."
-    if not 0 < averaged < 2 * result.r0:
-        return f"{said}."
-    return f"{said}, {abs(averaged / result.r0 - 1):.1%} too {'high' if averaged > result.r0 else 'low'}."
+    whole = f"Averaging the rates over the seasons{spread} would"
+    if flat is not None and math.isclose(flat, result.r0_averaged, rel_tol=1e-6):
+        return f"{whole} give {_beside_r0(flat, result.r0)}."
+    flat_value = "leave no R0 that could be found" if flat is None else f"give {_beside_r0(flat, result.r0)}"
+    return (
+        f"{whole} {flat_value}. Keeping the seasons of the uninfected, and averaging only how the infected "
+        f"then change (r0_averaged), would give {_beside_r0(result.r0_averaged, result.r0)}."
+    )
+
+
+def _beside_r0(value: float, r0: float) -> str:
+    if math.isclose(value, r0, rel_tol=1e-6):
+        return "the same R0"
+    if (value - 1) * (r0 - 1) < 0:
+        return f"{beside_one(value)}, which is on the WRONG side of 1"
+    if not 0 < value < 2 * r0:
+        return beside_one(value)
+    return f"{beside_one(value)}, {abs(value / r0 - 1):.1%} too {'high' if value > r0 else 'low'}"
 
 
 def steps(result: R0) -> str:

@@ -14,6 +14,7 @@ from ..._engine import randomness
 from ..._engine.thinning import Jumps
 from ..._formulas.batch import Batch
 from ..._formulas.curves import Curve
+from ..._formulas.earlier import lag_of_curve
 from ..._formulas.graph import SIDE, STATES, TIME, TIME_OF_YEAR, Node, apply, state, symbol, total, walk
 from ..._formulas.impulses import kicks, steady
 from ..._formulas.intervals import Interval, enclosures
@@ -70,13 +71,13 @@ def _programs(structure: Structure) -> _Programs:
     )
 
 
-def _edges(structure: Structure, point: Batch, times: Floats, curves: list[Curve]) -> Floats:
+def _edges(structure: Structure, point: Batch, times: Floats, knots: list[Floats]) -> Floats:
     """The cells end at the given times, at jumps in the rates, and where the pieces of curves do."""
     programs, period = _programs(structure), structure.period
     if not programs.ranges.tape.outputs.size:
         return times
     schedule, even = programs.timing.schedule(point), np.arange(_CELLS_A_PERIOD) * (period / _CELLS_A_PERIOD)
-    cuts = np.unique(np.concatenate([even, schedule.breaks[0], *(curve.edges % period for curve in curves)]))
+    cuts = np.unique(np.concatenate([even, schedule.breaks[0], *(x % period for x in knots)]))
     first, last = math.floor(times[0] / period), math.ceil(times[-1] / period)
     if (last - first) * cuts.size > _MOST_CELLS:
         raise structure.refusal(
@@ -111,10 +112,11 @@ def _cells(structure: Structure, point: Batch, times: Floats) -> tuple[Floats, F
     """The edges of the cells, and the ranges of the seasonal parts as [cell, low and high of each]."""
     programs = _programs(structure)
     curves = [structure.forcings[node.args[2].name].curve for node in programs.curves]
-    edges = _edges(structure, point, times, curves)
+    lags = Program([lag_of_curve(x) for x in programs.curves]).values(point)[:, 0] if curves else np.empty(0)
+    edges = _edges(structure, point, times, [x.edges + lag for x, lag in zip(curves, lags, strict=True)])
     middles, inputs = (edges[:-1] + edges[1:]) / 2, [edges[:-1], edges[1:]]
-    for curve, values in zip(curves, programs.curve_values.at(point, middles)[:, 0], strict=True):
-        reach = _steepest(curve, middles) * np.diff(edges) / 2
+    for curve, lag, values in zip(curves, lags, programs.curve_values.at(point, middles)[:, 0], strict=True):
+        reach = _steepest(curve, middles - lag) * np.diff(edges) / 2
         inputs += [values - reach, values + reach]
     return edges, np.ascontiguousarray(programs.ranges(point, middles, *inputs)[:, 0].T)
 

@@ -160,6 +160,6 @@ class Marcher:
         )  # fmt: skip
         if (pulses := self.system.pulses) and pulses.messages:
             for row, guard in np.argwhere(~(acting.found[:, -len(pulses.messages) :] >= 0))[:1]:
-                raise pulses.refusal(guard, acting.given[row, 0])
+                raise pulses.refusal(guard, acting.given[row, 0], self._point)
         self.elements_done += 0 if self.history.periodic else count
         return observed if converged else None

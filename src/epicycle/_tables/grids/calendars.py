@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
@@ -14,7 +15,7 @@ from ..._errors import InputError
 from .files import library
 
 _REAL = ("standard", "gregorian", "proleptic_gregorian")
-_DIGITS = re.compile(r"([12]\d{3})(0[1-9]|1[0-2])([0-3]\d)?")
+_DIGITS = re.compile(r"([12]\d{3})(0[1-9]|1[0-2])(?:([0-3]\d)([01]\d|2[0-3])?)?")
 _NAMES = ("time", "valid_time", "t", "date", "month", "months", "dayofyear", "doy", "day")
 
 
@@ -27,12 +28,10 @@ class Steps:
     monthly: bool
     yearless: bool  # means over many years, whose own year means nothing
     note: str = ""
+    moments: Sequence[Any] = ()  # of values that come several times a day
 
 
 def time_dimension(variable: Any) -> str:
-    def is_dated(x: Any) -> bool:
-        return " since " in str(x.attrs.get("units")) or _holds_dates(x)
-
     found = [x for x in variable.dims if is_dated(variable[x]) or variable[x].attrs.get("axis") == "T"]
     found += [x for x in variable.dims if x.lower() in _NAMES]
     if not found:
@@ -43,25 +42,53 @@ def time_dimension(variable: Any) -> str:
     return str(max(found, key=variable.sizes.get))
 
 
+def is_dated(axis: Any) -> bool:
+    return bool(re.search(" since | as %", str(axis.attrs.get("units")))) or _holds_dates(axis)
+
+
 def _holds_dates(axis: Any) -> bool:
     return bool(axis.dtype.kind == "M" or (axis.size and hasattr(axis.values.flat[0], "calendar")))
 
 
 def _spells_dates(axis: Any) -> bool:
-    """As 20010131 and 200101 do."""
-    whole = axis.size and axis.dtype.kind in "iu" and " since " not in str(axis.attrs.get("units"))
-    return bool(whole and all(_DIGITS.fullmatch(str(x)) for x in axis.values.tolist()))
+    """As 200101, 20010131, 2001013118 and 20010131.75 do."""
+    return _is_absolute(axis) and all(
+        _DIGITS.fullmatch(f"{x // 1:.0f}") for x in axis.values.ravel().tolist()
+    )
 
 
-def steps_of(dataset: Any, time: str) -> Steps:
+def _is_absolute(axis: Any) -> bool:
+    return bool(axis.size) and axis.dtype.kind in "fiu" and " since " not in str(axis.attrs.get("units"))
+
+
+def _holds_decimal_years(axis: Any) -> bool:
+    units = str(axis.attrs.get("units", "year")).lower()
+    if not (_is_absolute(axis) and re.search(r"year|^yr|^a$|^$", units)):
+        return False
+    return bool(
+        ((axis.values > 1000) & (axis.values < 3000)).all() and (axis.size == 1 or (axis.values % 1).any())
+    )
+
+
+def usual_step(axes: Sequence[Any]) -> float | None:
+    """In days, over several files that may each have a single time."""
+    with suppress(InputError, TypeError):  # each file is judged when it is read
+        stamps = [x for axis in axes for x in _dates(axis.values[:2], axis)]
+        if (days := np.unique([(x - stamps[0]) / timedelta(1) for x in stamps])).size > 1:
+            return float(np.quantile(np.diff(days), 0.25))
+    return None
+
+
+def steps_of(dataset: Any, time: str, lone_step: float | None = None) -> Steps:
+    """`lone_step` is the length in days of a step that is alone in its file."""
     axis = dataset[time]
-    if not (" since " in str(axis.attrs.get("units")) or _holds_dates(axis) or _spells_dates(axis)):
+    if not (is_dated(axis) or _spells_dates(axis) or _holds_decimal_years(axis)):
         return _numbered(axis)
     if not axis.size:
         raise InputError(f"{time} is empty.")
     stamps = _dates(axis.values, axis)
     days = np.unique([(x - stamps[0]) / timedelta(1) for x in stamps])
-    step = float(np.median(np.diff(days))) if days.size > 1 else 30.0
+    step = float(np.median(np.diff(days))) if days.size > 1 else lone_step or 30.0
     yearless = "climatology" in axis.attrs or "climatology" in axis.encoding or stamps[0].year < 100
     bounds = axis.attrs.get("bounds", axis.encoding.get("bounds"))
     if bounds in dataset.variables and dataset[bounds].size == 2 * axis.size:
@@ -75,16 +102,37 @@ def steps_of(dataset: Any, time: str) -> Steps:
     midnights = [x.replace(hour=0, minute=0, second=0, microsecond=0) for x in stamps]
     if 27 < step < 32 and len({(x.year, x.month) for x in stamps}) == days.size:
         starts = [x.replace(day=1) for x in midnights]
-        return Steps(starts, [(x + timedelta(32)).replace(day=1) for x in starts], True, yearless)
+        note = "" if bounds in dataset.variables else _doubt_of_months(stamps, time, bounds)
+        return Steps(starts, [(x + timedelta(32)).replace(day=1) for x in starts], True, yearless, note)
     if step < 1.5:
         note = "The values of each day were averaged." if step < 0.9 else ""
-        return Steps(midnights, [x + timedelta(1) for x in midnights], False, yearless, note)
+        return Steps(
+            midnights, [x + timedelta(1) for x in midnights], False, yearless, note, stamps if note else ()
+        )
     note = f"Each date was taken as the start of its {step:.3g} days."
     ends = [x + timedelta(step) for x in midnights]
     for k, following in enumerate(midnights[1:]):
         if timedelta(0) < following - midnights[k] < timedelta(1.25 * step):
             ends[k] = following
     return Steps(midnights, ends, False, yearless, note)
+
+
+def _doubt_of_months(stamps: Sequence[Any], time: str, lost_bounds: str | None) -> str:
+    """Some models date a month's mean by its end, so that January's bears 1 February. Only bounds tell."""
+    if any(x.day != 1 for x in stamps) or (first := min(stamps).month) == 1 or len(stamps) == 1:
+        return ""
+    if lost_bounds and first == 2:
+        raise InputError(
+            f"{time} begins on 1 February, and its bounds, {lost_bounds!r}, are not with it, so each date "
+            "may begin its month or end the one before. Give the whole file or Dataset, with the bounds; or, "
+            f"if the dates begin their months, delete the attribute `bounds` of {time}."
+        )
+    if lost_bounds or first == 2:
+        return (
+            f"Each date of {time} was taken to begin its month. If it ends the month before, as in some "
+            "climate models, give the file with its time bounds."
+        )
+    return ""
 
 
 def _numbered(axis: Any) -> Steps:
@@ -118,8 +166,11 @@ def _dates(values: Any, axis: Any) -> list[Any]:
         calendar = "proleptic_gregorian"
     try:
         if _spells_dates(axis):
-            parts = [_DIGITS.findall(str(x))[0] for x in values.tolist()]
-            return [cftime.datetime(int(y), int(m), int(d or 1), calendar=calendar) for y, m, d in parts]
+            return [_spelled(x, calendar) for x in values.tolist()]
+        if _holds_decimal_years(axis):
+            return _from_years(values.astype(float), calendar)
+        if since := re.match(r"(?:common_)?years? since (\d+)-0?1-0?1\b", units):
+            return _from_years(values.astype(float) + int(since[1]), calendar)
         if since := re.match(r"months? since (\d+)-(\d+)", units):  # which cftime takes in one calendar only
             months = np.floor(values + 1e-3).astype(int) + 12 * int(since[1]) + int(since[2]) - 1
             return [cftime.datetime(k // 12, k % 12 + 1, 1, calendar="noleap") for k in months.tolist()]
@@ -128,6 +179,26 @@ def _dates(values: Any, axis: Any) -> list[Any]:
         return list(cftime.num2date(values, units, calendar))
     except (ValueError, OverflowError) as error:
         raise InputError(f"the dates of {axis.name}, in {units!r}, cannot be read: {error}") from None
+
+
+def _spelled(number: float, calendar: str) -> Any:
+    year, month, day, hour = _DIGITS.findall(f"{number // 1:.0f}")[0]
+    minutes = 60 * int(hour) if hour else round(number % 1 * 1440) if day else 0
+    midnight = library("cftime").datetime(int(year), int(month), int(day or 1), calendar=calendar)
+    return midnight + timedelta(minutes=minutes)
+
+
+def _from_years(years: Floats, calendar: str) -> list[Any]:
+    """Twelfths of a year are its months, though 2001.083 would fall on 31 January."""
+    cftime, months = library("cftime"), np.rint(12 * years).astype(int)
+    if (np.abs(12 * years - months) < (0.07 if years.size >= 12 else 0.005)).all():
+        return [cftime.datetime(k // 12, k % 12 + 1, 1, calendar=calendar) for k in months.tolist()]
+    found = []
+    for year, share in zip(*np.divmod(years, 1), strict=True):
+        first, following = (cftime.datetime(int(year) + k, 1, 1, calendar=calendar) for k in (0, 1))
+        # Rounded to 3 hours, so that a midnight written with few digits stays in its day.
+        found.append(first + timedelta(round(8 * share * (following - first).days) / 8))
+    return found
 
 
 def in_model_time(parts: Sequence[Steps], clock: Clock) -> tuple[Floats, Floats]:

@@ -13,6 +13,7 @@ from ..._errors import InputError, listed
 
 _DEGREES = {"latitude": "degrees_north", "longitude": "degrees_east"}
 _ACROSS = re.compile(r"[xyij]|r?lat\w*|r?lon\w*|easting|northing|south_north|west_east", re.I)
+_EASTWARD = re.compile(r"x|r?lon\w*|easting|west_east", re.I)
 _LAYER = re.compile(r"\w*(lev|height|depth|pressure|member|ens|reali[sz]|expver|scenario|model)\w*|number|z")
 _KEPT = ("units", "long_name", "standard_name", "axis", "cf_role")
 
@@ -37,6 +38,11 @@ class Cells:
     def named(self, standard_name: str) -> str | None:
         found = (x for x, y in self.coordinates.items() if y.attrs.get("standard_name") == standard_name)
         return next(found, None)
+
+    def runs_east(self, dim: str) -> bool:
+        attrs = self.coordinates[dim].attrs if dim in self.coordinates else {}
+        named = attrs.get("standard_name") in ("longitude", "grid_longitude", "projection_x_coordinate")
+        return named or attrs.get("axis") == "X" or bool(_EASTWARD.fullmatch(dim))
 
 
 @dataclass(frozen=True)
@@ -120,12 +126,22 @@ def with_cells(dataset: Any, variable: Any, time: str) -> tuple[Any, Cells]:
     coordinates = {name: _coordinate(name, about.get(name, variable.coords.get(name))) for name in names}
     for dim in dims:
         coordinates[dim] = coordinates[dim] or Coordinate((dim,), np.arange(variable.sizes[dim]), {})
-    mapping = variable.attrs.get("grid_mapping", variable.encoding.get("grid_mapping"))
+    mapping = _mapping_of(variable, dims)
     return variable.transpose(time, *dims), Cells(
         {dim: variable.sizes[dim] for dim in dims},
         {name: x for name, x in coordinates.items() if x},
         dataset[mapping].attrs if mapping in dataset.variables else None,
     )
+
+
+def _mapping_of(variable: Any, dims: list[str]) -> str:
+    """CF's long form lists several, each with its coordinates: "osgb: x y wgs84: lat lon"."""
+    written = str(variable.attrs.get("grid_mapping", variable.encoding.get("grid_mapping"))).strip()
+    _, *parts = re.split(r"([^\s:]+)\s*:", written)
+    shared = {
+        name: len(set(own.split()) & set(dims)) for name, own in zip(parts[::2], parts[1::2], strict=True)
+    }
+    return max(shared, key=shared.__getitem__, default=written)
 
 
 def _coordinate(name: str, variable: Any) -> Coordinate | None:

@@ -3,17 +3,19 @@
 import hashlib
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Ints
+from ..._arrays import Flags, Floats, Ints
 from ..._calendar.clock import Clock
 from ..._errors import InputError
 from ..folding import Folding
 from .calendars import Steps, in_model_time
 from .files import reading
+from .validity import Validity
 
 NUMBERS_IN_A_BLOCK = 4_000_000
 _LARGEST = 9e19  # holes are filled with 1e20 or 9.97e36 where no attribute says otherwise
@@ -26,16 +28,65 @@ class Part(NamedTuple):
     label: str
     variable: Any  # [time, *cells]
     steps: Steps
+    validity: Validity = Validity()
+    scale: float = 1.0  # these two convert its unit
+    shift: float = 0.0
+
+    def take(self, chosen: Flags) -> "Part":
+        """Some of its steps."""
+        if chosen.all():
+            return self
+        kept = np.flatnonzero(chosen).tolist()
+        starts, ends, moments = (
+            [x[k] for k in kept] if x else ()
+            for x in (self.steps.starts, self.steps.ends, self.steps.moments)
+        )
+        run = slice(kept[0], kept[-1] + 1) if kept and kept[-1] - kept[0] < len(kept) else kept
+        steps = replace(self.steps, starts=starts, ends=ends, moments=moments)
+        return self._replace(variable=self.variable[run], steps=steps)
+
+
+def joined(parts: Sequence[Part]) -> list[Part]:
+    """The files of one variable, none of which may repeat another's dates.
+
+    With several values a day, two may share a day, and one may end with the moment that begins the next.
+    """
+    firsts = {_moment(min(x.steps.moments)) for x in parts if len(x.steps.moments) > 1}
+    found, owners = [], dict[tuple[int, ...], list[Part]]()
+    for part in parts:
+        moments = part.steps.moments
+        if len(moments) > 1 and _moment(last := max(moments)) in firsts:
+            part = part.take(np.array([x != last for x in moments]))
+        for day in dict.fromkeys(map(_moment, part.steps.starts)):
+            for other in (x for x in owners.get(day, ()) if _overlap(x, part)):
+                raise InputError(
+                    f"{other.label} and {part.label} both have it for the same dates. "
+                    f"Say which to use, as in {part.label}:{part.variable.name}."
+                )
+            owners.setdefault(day, []).append(part)
+        found.append(part)
+    return found
+
+
+def _moment(stamp: Any) -> tuple[int, ...]:
+    """Comparable between calendars."""
+    return stamp.year, stamp.month, stamp.day, stamp.hour, stamp.minute
+
+
+def _overlap(one: Part, other: Part) -> bool:
+    if not (one.steps.moments and other.steps.moments):
+        return True
+    ours, theirs = (sorted(map(_moment, x.steps.moments)) for x in (one, other))
+    return ours[0] <= theirs[-1] and theirs[0] <= ours[-1]
 
 
 class Field:
     """Indexed like an array [cell, bin]. A bin without enough values is NaN."""
 
     def __init__(self, parts: Sequence[Part], clock: Clock, period: float) -> None:
-        self.parts, self.shifts = parts, [0.0] * len(parts)  # what is added to the values of each part
+        self.parts = parts
         starts, ends = in_model_time([part.steps for part in parts], clock)
         self._firsts = np.cumsum([0, *(len(part.steps.starts) for part in parts)]).tolist()
-        self._check_apart(starts)
         if len({part.steps.monthly for part in parts}) > 1:
             raise InputError("some of the files hold months, and some do not.")
         self.folding = Folding(starts, ends, period, parts[0].steps.monthly)
@@ -46,15 +97,9 @@ class Field:
         self._lines_at_once = max(1, NUMBERS_IN_A_BLOCK // max(1, self._width * self.folding.count))
         self._kept: tuple[int, Floats] | None = None
 
-    def _check_apart(self, starts: Floats) -> None:
-        owners: dict[float, Part] = {}
-        for part, own in zip(self.parts, np.split(starts, self._firsts[1:-1]), strict=True):
-            for time in own.tolist():
-                if (other := owners.setdefault(time, part)) is not part:
-                    raise InputError(
-                        f"{other.label} and {part.label} both have it for the same dates. "
-                        f"Say which to use, as in {part.label}:{part.variable.name}."
-                    )
+    def forget(self) -> None:
+        """Let go of the block that was read last."""
+        self._kept = None
 
     def _check_whole(self, clock: Clock, period: float) -> None:
         if (bare := self.folding.bare()).any():
@@ -75,7 +120,7 @@ class Field:
         found = np.empty((cells.size, self.shape[1]))
         for block in np.unique(blocks).tolist():
             if not self._kept or self._kept[0] != block:
-                self._kept = None  # so that two are never held
+                self.forget()  # so that two are never held
                 lines = slice(block * self._lines_at_once, (block + 1) * self._lines_at_once)
                 self._kept = block, self.folding.means(self._read(lines))
             found[blocks == block] = self._kept[1][places[blocks == block]]
@@ -84,9 +129,9 @@ class Field:
     def _read(self, lines: slice) -> Iterator[tuple[int, Floats]]:
         """Runs of time steps as [step, cell], each with the number of its first."""
         count = max(1, NUMBERS_IN_A_BLOCK // 2 // (len(range(self._lines)[lines]) * self._width))
-        for part, shift, first in zip(self.parts, self.shifts, self._firsts, strict=False):
+        for part, first in zip(self.parts, self._firsts, strict=False):
             for begin in range(0, len(part.steps.starts), count):
-                yield first + begin, values_of(part, (slice(begin, begin + count), lines)) + shift
+                yield first + begin, values_of(part, (slice(begin, begin + count), lines))
 
     @cached_property
     def digest(self) -> bytes:
@@ -106,4 +151,7 @@ def values_of(part: Part, where: tuple[slice, ...]) -> Floats:
     values[~(np.abs(values) < _LARGEST)] = np.nan
     low = values <= _CODES.max() + 1e-3
     values[low] = np.where(np.isin(values[low].astype(np.float32), _CODES), np.nan, values[low])
+    values[part.validity.excludes(values)] = np.nan
+    values *= part.scale
+    values += part.shift
     return values

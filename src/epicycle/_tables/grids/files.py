@@ -1,5 +1,6 @@
 """Opening NetCDF files, and finding a variable in them."""
 
+import glob
 import os
 import warnings
 from collections.abc import Iterator, Sequence
@@ -28,6 +29,19 @@ def library(name: str) -> Any:
             f"NetCDF files need {name}, from the extra `maps`. Install it with: "
             "pip install xarray netCDF4 cftime"
         ) from None
+
+
+def with_files_listed(sources: Sequence[Any]) -> list[Any]:
+    """A folder, or a pattern such as era/*.nc, stands for its files. The shells of Windows expand none."""
+    found: list[Any] = []
+    for source in sources:
+        path, names = str(user_path(source)) if isinstance(source, str | os.PathLike) else "", []
+        if os.path.isdir(path):  # noqa: PTH112 (never raises)
+            names = glob.glob(f"{glob.escape(path)}/*.nc") + glob.glob(f"{glob.escape(path)}/*.nc4")  # noqa: PTH207
+        elif not os.path.exists(path):  # noqa: PTH110
+            names = glob.glob(path)  # noqa: PTH207 (Path.glob takes no absolute pattern)
+        found += sorted(names) or [source]
+    return found
 
 
 def open_grid(source: object, closing: ExitStack) -> GridFile:
