@@ -15,6 +15,7 @@ from .._errors import EpicycleError, InputError
 from .._model.arguments import Time
 from .._model.importation import importation
 from .._model.model import ModelLike, setup_of
+from .._model.one_off import dates_of_change
 from .._model.setup import Setup
 from .._model.stretches import whole_years
 from .._model.structure import Structure
@@ -63,6 +64,12 @@ class Risk(Result):
     season_length: float | None = None
     seasons: list[Season] = field(default_factory=list)
     _count: tuple[str, ...] = field(default=(), repr=False)  # as it was asked for
+    _one_off: bool = field(default=False, repr=False)  # whether the model has such changes
+
+    @property
+    def _is_dated(self) -> bool:
+        """Whether one year differs from another."""
+        return self._one_off or bool(self._model.structure.records)
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -78,7 +85,7 @@ class Risk(Result):
 
     def _over_period(self) -> "Risk":
         """The same question for every date of the period."""
-        if self._whole_period or self._model.structure.records:
+        if self._whole_period or self._is_dated:
             return self
         return self._whole
 
@@ -156,11 +163,12 @@ def risk_by_date(
     count: str | Iterable[str] | None = None,
 ) -> Risk:
     structure, counts = model.structure, checked_introduction(model.structure, introduce)
-    times = dates_of_period(structure) if at is None else _checked_times(model, at)
+    changes = dates_of_change(structure, model.batch())
+    times = dates_of_period(structure, changes) if at is None else _checked_times(model, at)
     span = None if within is None else _checked_span(model, within)
     cases, count = checked_counting(structure, cases, count)
     counting = Counting(structure, counts, count, TOLERANCE)
-    if structure.records:
+    if structure.records or changes:
         return _on_record(model, counting, times, span, cases, at is None)
     point = disease_free_point(model)
     check_deaths(structure, point)
@@ -203,10 +211,15 @@ def _on_record(
 ) -> Risk:
     structure, point = model.structure, model.batch()
     notes = [*model.notes, *unit_warnings(structure, point)]
-    chances = OnRecord(counting, point).chances(times, span, cases).tolist()
+    dated = OnRecord(counting, point)
+    chances = dated.chances(times, span, cases).tolist()
     if cases and not all(chances) and span != 0:
         notes.append("A chance shown as 0 is only known to be below about 1e-11.")
-    r0 = own_r0(model)[0] if whole_years(structure) else math.nan
+    if dated.changes:
+        r0 = dated.final_r0()[0]
+        notes.append("R0 is that of the rates after all one-off changes.")
+    else:
+        r0 = own_r0(model)[0] if whole_years(structure) else math.nan
     season = season_fields(counting, point, times, notes)
     by_date = times.tolist(), chances, [math.nan] * times.size, None
     return Risk(
@@ -219,17 +232,18 @@ def _on_record(
         whole,
         cases,
         _count=counting.count,
+        _one_off=bool(dated.changes),
         **season,
     )
 
 
-def dates_of_period(structure: Structure) -> Floats:
+def dates_of_period(structure: Structure, changes: tuple[float, float] | None = None) -> Floats:
     """Even steps from t = 0, one in each day, or 360 where days are too few, too many or unknown.
 
-    For a model with records, every day that they cover.
+    For a model with records or one-off `changes`, every day that they cover.
     """
-    if structure.records:
-        first, last = min(x.first for x in structure.records), max(x.last for x in structure.records)
+    if spans := [*((x.first, x.last) for x in structure.records), *([changes] if changes else [])]:
+        first, last = min(first for first, _ in spans), max(last for _, last in spans)
         step = structure.clock.length("day") if structure.clock.unit else structure.period / 360
         return first + step * np.arange(max(1, round((last - first) / step)))
     days = int(structure.period / structure.clock.length("day") + 1e-6) if structure.clock.unit else 0

@@ -9,6 +9,7 @@ from .._arrays import Floats
 from .._errors import EpicycleError
 from .._formulas.batch import Batch
 from .._model.naming import in_words, shortest_names
+from .._model.one_off import dates_of_change
 from .._outbreak.chains.kinds import of_own_population
 from .._outbreak.chains.on_record import OnRecord
 from .._outbreak.chains.season import Counting
@@ -41,7 +42,7 @@ def season_fields(counting: Counting, point: Batch, times: Floats, notes: list[s
 
 
 def _numbers(counting: Counting, point: Batch, times: Floats) -> dict[str, Any]:
-    if counting.structure.records:
+    if counting.structure.records or dates_of_change(counting.structure, point):
         record = OnRecord(counting, point)
         course, first = record.case_course(times)
         sought = course.only(record.first - first, record.last - first)

@@ -31,6 +31,7 @@ from .sampled_rates import ROUNDING, Rates
 from .stretches import folded
 from .structure import STRETCH_START, Structure, prepared_once, probe_state
 from .susceptibles import missing_susceptibles
+from .variants import after_steps
 
 _MOST_PERIODS = 5e6
 
@@ -79,7 +80,7 @@ def check_for_threshold(structure: Structure, batch: Batch) -> None:
     if structure.stretch:
         first, dated = float(batch.values[STRETCH_START.name]), structure.stretch.dated
         check_for_simulation(dated, batch, (first, first + structure.period))
-        structure = folded(dated)
+        structure = after_steps(folded(dated)) if structure.stretch.one_off else folded(dated)
     check_repeating(structure, batch)
     _imports(structure).check_zero(
         batch,
@@ -101,7 +102,7 @@ def check_repeating(structure: Structure, batch: Batch) -> None:
         batch.refuse(
             structure.refusal(
                 f"{place} does not repeat with the period, since it has `once = true`. One-off changes "
-                "are for simulate, final-size, fit and [outcomes]."
+                "are for simulate, final-size, fit, risk --introduce and [outcomes]."
             )
         )
     _signed_rates(structure).check_period(batch)

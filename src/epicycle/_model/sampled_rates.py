@@ -142,7 +142,7 @@ class Rates:
                 lambda k, _, __, when: (
                     f"{self.places[k]} does not repeat with the period {period:g}: at "
                     f"{when} it differs between cycles. Write a season as cos(2 * pi * t / period), "
-                    "or set `period`. One-off changes, such as step(T), are for simulate, final-size, fit "
-                    "and [outcomes]."
+                    "or set `period`. One-off changes, such as step(T), are for simulate, final-size, fit, "
+                    "risk --introduce and [outcomes]."
                 ),
             )

@@ -51,8 +51,8 @@ def _within(time: Node, length: float) -> Node:
 def _each_time(structure: Structure, instant: Instant, first: float, last: float) -> list[Node]:
     """When a pulse comes, counted from `first`. A yearly one keeps its date in leap years too."""
     clock, period = structure.clock, structure.period
-    if instant.once:
-        return [instant.time - first]
+    if instant.once:  # kept as a formula, so that what an earlier pulse has moved still counts as moving
+        return [instant.time - STRETCH_START]
     begins, ends = clock.date_at(first), clock.date_at(last - _NEARLY * period)
     if not (begins and ends and clock.origin and abs(period / clock.length("day") - 365.5) < 0.6):
         since = instant.time - STRETCH_START
@@ -70,7 +70,7 @@ def _each_time(structure: Structure, instant: Instant, first: float, last: float
     return [since_march + (from_march(year) - first) for year in years]
 
 
-def stretch_of(structure: Structure, first: float, last: float) -> Structure:
+def stretch_of(structure: Structure, first: float, last: float, one_off: bool = False) -> Structure:
     if any(entry.function for entry in structure.kernel):
         raise structure.refusal("a kernel that is a Python function cannot go with repeat = false.")
     length, clock = last - first, structure.clock
@@ -103,7 +103,7 @@ def stretch_of(structure: Structure, first: float, last: float) -> Structure:
             replace(x, instants=tuple(y for instant in x.instants for _, y in each_time(instant)))
             for x in structure.pulses
         ),
-        stretch=Stretch(structure, first, inside),
+        stretch=Stretch(structure, first, inside, one_off),
     )
 
 

@@ -117,6 +117,7 @@ class Stretch:
     dated: "Structure"
     first: float  # the usual value of STRETCH_START
     inside: bool  # of every record
+    one_off: bool = False  # whether the model may have one-off changes
 
 
 STRETCH_START = parameter("#stretch start")

@@ -41,12 +41,15 @@ def disease_free(structure: Structure, batch: Batch) -> Batch:
     if moving.keys() & structure.delays.keys():
         from .memory.orbit import with_delayed_orbit
 
+        if structure.stretch and structure.stretch.one_off:
+            raise structure.refusal(
+                "a risk under one-off changes is not available where an uninfected compartment has a delay. "
+                "Use `epicycle simulate --runs 1000`."
+            )
         batch = with_delayed_orbit(structure, batch)
     else:
         orbit = (
-            followed_orbit(structure.stretch.dated, batch)
-            if structure.stretch
-            else settled_orbit(structure, batch)
+            followed_orbit(structure.stretch, batch) if structure.stretch else settled_orbit(structure, batch)
         )
         batch = batch.with_values(
             {_start_parameter(name): orbit[:, k].copy() for k, name in enumerate(moving)}

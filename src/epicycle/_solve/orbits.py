@@ -14,10 +14,12 @@ from .._errors import InputError
 from .._formulas.batch import Batch
 from .._formulas.graph import STATES, Node, state, substitute, symbols
 from .._formulas.program import Program
+from .._model.checks import check_repeating
 from .._model.linearisation import linearisation
+from .._model.one_off import before_steps, first_step
 from .._model.scaling import free_growth, settling_slopes
 from .._model.stretches import folded
-from .._model.structure import STRETCH_START, Structure, prepared_once
+from .._model.structure import STRETCH_START, Stretch, Structure, prepared_once
 from .._model.timing import Schedule, Timing
 from .._model.troughs import FLOOR, self_renewing
 from .ode import System
@@ -56,11 +58,18 @@ def orbit_system(structure: Structure) -> tuple[System, Timing, Program]:
     )
 
 
-def followed_orbit(dated: Structure, batch: Batch) -> Floats:
-    """At the start of a stretch, after following the records from the orbit of their folded cycles."""
-    (system, timing, _), end = orbit_system(dated), float(batch.values[STRETCH_START.name])
-    begin = min(end, *(record.first for record in dated.records)) // dated.period * dated.period
-    orbit = np.nan_to_num(settled_orbit(folded(dated), batch))
+def followed_orbit(stretch: Stretch, batch: Batch) -> Floats:
+    """At the start of a stretch, after following any records and changes from the orbit before them."""
+    dated, before = stretch.dated, folded(stretch.dated)
+    (system, timing, start), end = orbit_system(dated), float(batch.values[STRETCH_START.name])
+    begin = min([end, *(record.first for record in dated.records)])
+    if stretch.one_off:
+        begin, before = min(begin, first_step(before, batch) - dated.period), before_steps(before)
+        check_repeating(before, batch)
+    begin, orbit = begin // dated.period * dated.period, start.values(batch)[1:].T.copy()
+    if settling := linearisation(before).moving:  # the others move only after a change
+        places = {name: k for k, name in enumerate(linearisation(dated).moving)}
+        orbit[:, [places[name] for name in settling]] = np.nan_to_num(settled_orbit(before, batch))
     return np.asarray(
         system.solve(batch, timing.schedule(batch, (begin, end)), orbit, [begin, end], ORBIT_TOLERANCE)[:, 0]
     )

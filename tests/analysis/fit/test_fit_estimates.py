@@ -231,3 +231,8 @@ def test_a_share_that_the_first_cases_make_up_for_does_not_blame_the_model():
     assert share.value == approx(1) and share.low < 0.5
     assert said(found, "give it with --reporting") and not said(found, "too few cases")
     assert f"The counts hold {100 * share.low:.3g}% to 100% of the flow" in " ".join(str(found).split())
+
+
+def test_last_counts_that_fall_away_get_a_note(plain):
+    fallen = fit(table=dated([*COUNTS[:-3], *(COUNTS[-3:] // 5)]), dispersion=20)
+    assert said(fallen, "last three counts lie well below") and not said(plain, "last three")

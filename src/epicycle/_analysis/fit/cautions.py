@@ -176,6 +176,13 @@ def on_residuals(likelihood: Likelihood, best: Points) -> Iterator[str]:
                 "or a forecast. Look at the picture (--plot) for a wrong `start`, for waves that the model "
                 "lacks, and for zeros that stand for missing reports."
             )
+        last = scaled[likelihood.counts.series == index][-3:]
+        if freedom > 5 and abs(np.sign(last).sum()) == 3 and abs(last.sum()) > 2.6 * np.sqrt(3):
+            yield (
+                f"The last three counts{observed.within} lie well {'above' if last[0] > 0 else 'below'} the "
+                "fitted curve, so a forecast from it is likely off. If they are still incomplete, leave them "
+                "out with --until; if transmission has changed, try --chance with [noise] on it."
+            )
         tamed = np.clip(residuals, -3, 3)
         if freedom > 5 and tamed[1:] @ tamed[:-1] > 2.6 / np.sqrt(tamed.size) * (tamed @ tamed):
             streaky.append(observed.name)

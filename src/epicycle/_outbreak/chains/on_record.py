@@ -1,4 +1,4 @@
-"""Chains of infections under records that do not repeat.
+"""Chains of infections under records that do not repeat, or under one-off changes.
 
 Each answer is found on a stretch of dates that goes on after the last arrival. The solvers take its end to
 be followed by its beginning, so it is lengthened until that no longer matters.
@@ -13,9 +13,15 @@ import numpy as np
 from ..._arrays import Floats
 from ..._errors import AccuracyError
 from ..._formulas.batch import Batch
+from ..._formulas.program import Program
 from ..._model.checks import check_for_simulation
+from ..._model.linearisation import linearisation
+from ..._model.one_off import dates_of_change
 from ..._model.stretches import folded, stretch_of
-from ..._solve.disease_free import disease_free
+from ..._model.structure import Structure
+from ..._model.variants import later_value, restarted
+from ..._solve.disease_free import disease_free, orbit_start
+from ..._solve.orbits import carried
 from ..._solve.peaks import Course
 from ..._threshold import auto
 from .introduction import check_deaths
@@ -29,14 +35,15 @@ _AGREEMENT = 1e-7
 class OnRecord:
     def __init__(self, counting: Counting, point: Batch) -> None:
         self.counting, self.point, self.dated = counting, point, counting.structure
-        self.first, self.last = (
-            min(x.first for x in self.dated.records),
-            max(x.last for x in self.dated.records),
-        )
+        self.changes = dates_of_change(self.dated, point)
+        spans = [(x.first, x.last) for x in self.dated.records]
+        if self.changes:
+            spans.append(self.changes)
+        self.first, self.last = min(first for first, _ in spans), max(last for _, last in spans)
 
     def _stretch(self, first: float, last: float) -> tuple[Counting, Batch]:
         """With the disease-free point. Its time is counted from `first`."""
-        structure = stretch_of(self.dated, first, last)
+        structure = stretch_of(self.dated, first, last, bool(self.changes))
         free = disease_free(structure, self.point.alone())
         check_deaths(structure, free)
         free.raise_failure()
@@ -47,6 +54,8 @@ class OnRecord:
     ) -> tuple[Floats, float]:
         """The answer, and the end of the shortest stretch that gave it."""
         before, periods = None, 1
+        if self.changes:  # two stretches that both end before a change would agree, and be wrong
+            last += max(np.ceil((self.changes[1] - last) / self.dated.period) - 1, 0) * self.dated.period
         while periods <= _MOST_PERIODS_AFTER:
             counting, free = self._stretch(first, last + periods * self.dated.period)
             found = answer(counting, free)
@@ -85,18 +94,29 @@ class OnRecord:
             late = times[times >= last - self.dated.period]  # these feel the end most
             found, end = self._for_ever(late.min(), last, partial(of_cases, times=late), 1e-11)
             return found if late.size == times.size else of_cases(*self._stretch(first, end))
-        return (
-            self._for_ever(first, max(last, self.last), of_lasting)[0] if self.folded_r0() > 1 else 0 * times
-        )
+        r0, error = self.final_r0()
+        return self._for_ever(first, max(last, self.last), of_lasting)[0] if r0 - error > 1 else 0 * times
 
-    def folded_r0(self) -> float:
-        """The least that it can be. The folded cycle decides whether any chain can go on for ever."""
+    def final_r0(self) -> tuple[float, float]:
+        """With its error. The cycle that comes last decides whether any chain can go on for ever."""
         check_for_simulation(self.dated, self.point, (self.first, self.last + self.dated.period))
-        free = disease_free(folded(self.dated), self.point)
+        final, point = self._after(self.changes[1]) if self.changes else (folded(self.dated), self.point)
+        free = disease_free(final, point)
         self.point.raise_failure()
-        found = auto.thresholds(folded(self.dated), free)
+        found = auto.thresholds(final, free)
         self.point.raise_failure()
-        return float(found.r0[0] - found.r0_error[0])
+        return float(found.r0[0]), float(found.r0_error[0])
+
+    def _after(self, time: float) -> tuple[Structure, Batch]:
+        """The model from the state that its changes leave, since a campaign's effect may never wear off."""
+        counting, free = self._stretch(time, time + self.dated.period)
+        put_back = linearisation(self.dated).cases_put_back
+        values = dict.fromkeys(self.dated.compartments, 0.0)
+        values.update(zip(put_back, Program([*put_back.values()]).values(self.point)[:, 0], strict=True))
+        moved = orbit_start(counting.structure, free)[0]
+        values.update(zip((x.name for x in carried(counting.structure)), moved, strict=True))
+        later = {later_value(name): value for name, value in values.items()}
+        return restarted(folded(self.dated), frozenset()), self.point.with_values(later)
 
     def case_course(self, times: Floats) -> tuple[Course, float]:
         """The case reproduction number from the record's start or the first time, and that start."""

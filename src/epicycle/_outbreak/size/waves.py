@@ -16,6 +16,7 @@ _SAMPLES_A_PERIOD = 256
 _MOST_SAMPLES = 100_000
 _MOST_VALUES = 4_000_000
 _SMALLEST_WAVE = 1e-3  # of the final size
+_SMALLEST_FIRST = 0.5  # of the final size, for a wave that is at its peak at the start
 _DEEPEST_DIP = 0.5  # two peaks are one wave unless the trough is below this share of each
 
 
@@ -111,6 +112,9 @@ def _main_peaks(course: Course, least_share: float) -> list[int]:
             peak = max(peaks.pop(), peak, key=lambda k: heights[k])
         peaks.append(peak)
     shares = np.diff([0, *course.cases[_troughs(course, peaks)], course.cases[-1]])
+    # First cases that only dwindle, before the epidemic comes, are no wave of it.
+    if len(peaks) > 1 and peaks[0] == 0 and shares[0] < _SMALLEST_FIRST * shares.sum():
+        peaks, shares = peaks[1:], shares[1:]
     return [
         peak for peak, share in zip(peaks, shares, strict=True) if share >= min(least_share, shares.max())
     ]

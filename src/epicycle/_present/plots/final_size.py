@@ -7,6 +7,7 @@ from ..._analysis.final_size import FinalSize
 from ..._arrays import Floats
 from ..._outbreak.size.sizes import sound_variants, traced_ending
 from ..._outbreak.size.waves import Course, WaveFinder
+from ..text.final_size import only_falls
 from ..text.layout import figure, percent
 from . import canvas
 from .canvas import BLUE, RED
@@ -41,7 +42,7 @@ def draw(result: FinalSize, ax: Axes) -> Axes:
     time_axis(ax, model.structure.clock, course.times[0], course.times[-1])
     mark_pulses(ax, model)
     largest = sorted(result.waves, key=lambda wave: -wave.share)[:_MOST_LABELS]
-    for k, wave in enumerate(sorted(largest, key=lambda wave: wave.peak_time)):
+    for k, wave in enumerate([] if only_falls(result) else sorted(largest, key=lambda wave: wave.peak_time)):
         label = f"{model.structure.clock.moment(wave.peak_time)}: wave of {percent(wave.share)}"
         style = {"color": RED, "markeredgecolor": "white", "markersize": 7, "clip_on": False, "zorder": 4}
         ax.plot(wave.peak_time, wave.peak, "oDs^"[k], label=label, **style)  # type: ignore[arg-type]

@@ -15,7 +15,7 @@ from .time_axis import mark_pulses, season_axis, time_axis
 
 def draw(result: Risk, ax: Axes) -> Axes:
     """The whole period, with dots at the times that were asked for."""
-    if result._model.structure.records:
+    if result._is_dated:
         return _on_record(result, ax)
     year, structure = result._over_period(), result._model.structure
     asked = np.array(result.times) % structure.period
@@ -62,7 +62,8 @@ def _on_record(result: Risk, ax: Axes) -> Axes:
         max(result.times) + margin,
         label="Date of arrival",
     )
-    return canvas.finish(ax, result._model.name, "Risk by date of arrival, in the record")
+    when = "under one-off changes" if result._one_off else "in the record"
+    return canvas.finish(ax, result._model.name, f"Risk by date of arrival, {when}")
 
 
 def _closed(year: Risk, values: Floats) -> tuple[Floats, Floats]:

@@ -15,6 +15,7 @@ from ..._outbreak.endemic.settling import DIES_OUT, UNSETTLED
 from ..plots.time_axis import interval_name
 from ..text import control as control_text
 from ..text import endemic as endemic_text
+from ..text import final_size as final_size_text
 from ..text import r0 as r0_text
 from ..text import risk as risk_text
 from ..text import season as season_text
@@ -163,7 +164,9 @@ def _size(found: Findings) -> tuple[str, str]:
         return word, why + _highest_levels(found)
     clock, count = found.model.structure.clock, len(result.waves)
     said = [f"From the model's first cases ({clock.moment(result._course.times[0])}),"]
-    if count:
+    if final_size_text.only_falls(result):
+        said.append("no wave follows: the number infected is never higher than then.")
+    elif count:
         peak = clock.moment(max(result.waves, key=lambda wave: wave.peak).peak_time)
         waves = "one wave, which peaks" if count == 1 else f"{count} waves; the highest peaks"
         said.append(f"it comes in {waves} {'on' if clock.unit else 'at'} {peak}.")

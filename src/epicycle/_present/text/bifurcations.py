@@ -1,12 +1,26 @@
 """The attractors along a parameter, in words."""
 
+from collections.abc import Sequence
 from itertools import groupby
 
 from ..._analysis.endemic import Bifurcations
 from .endemic import name_of, period_name
 from .layout import figure, page, paragraph, table
 
-_MOST_ROWS = 24
+_MOST_ROWS, _MOST_OTHERS = 24, 4
+
+
+def _span(values: Sequence[float]) -> str:
+    return " to ".join(dict.fromkeys(figure(x) for x in (values[0], values[-1])))
+
+
+def _where(values: Sequence[float], found: list[bool]) -> str:
+    """For an attractor that is at only some of a row's values."""
+    if all(found):
+        return ""
+    places = [k for k, there in enumerate(found) if there]
+    whole = all(found[places[0] : places[-1]])
+    return f" ({'at' if whole else 'in parts of'} {_span([values[k] for k in places])})"
 
 
 def describe(result: Bifurcations) -> str:
@@ -15,12 +29,9 @@ def describe(result: Bifurcations) -> str:
         values, attractors = zip(*run, strict=True)
         others = sorted((x for some in attractors for x in some[1:]), key=lambda x: x.cycle or 1000)
         names = list(dict.fromkeys(name_of(model, x) for x in others))
-        lengths = [x.partition("-")[0] for x in names if x.endswith(" cycle")]
-        beside = (
-            [f"cycles of {', '.join(lengths[:6])}{', ...' if len(lengths) > 6 else ''}"] if lengths else []
-        )
-        span = " to ".join(dict.fromkeys(figure(x) for x in (values[0], values[-1])))
-        rows.append([span, reached, "; ".join(beside + [x for x in names if not x.endswith(" cycle")])])
+        seen = [{name_of(model, x) for x in some[1:]} for some in attractors]
+        beside = [x + _where(values, [x in found for found in seen]) for x in names[:_MOST_OTHERS]]
+        rows.append([_span(values), reached, "; ".join(beside + ["..."] * (len(names) > _MOST_OTHERS))])
     more = f"\n  and {len(rows) - _MOST_ROWS} more stretches" if len(rows) > _MOST_ROWS else ""
     unit = period_name(model)
     doublings = [[figure(x.value, 5), f"{x.cycle} to {2 * x.cycle}"] for x in result.doublings]

@@ -54,10 +54,16 @@ def contrast(result: FinalSize) -> str:
     return " ".join(said)
 
 
+def only_falls(result: FinalSize) -> bool:
+    return [wave.peak_time for wave in result.waves] == [result._course.times[0]]
+
+
 def waves(result: FinalSize) -> str:
     clock, count = result._model.structure.clock, len(result.waves)
     if not count:
         return ""
+    if only_falls(result):
+        return "No wave follows: the number infected is never higher than at the start."
     rows = [(clock.moment(wave.peak_time), figure(wave.peak), percent(wave.share)) for wave in result.waves]
     title = "It comes in one wave:" if count == 1 else f"It comes in {count} waves:"
     more = f"\n  and {count - _MOST_WAVES} more" if count > _MOST_WAVES else ""

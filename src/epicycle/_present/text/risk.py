@@ -164,7 +164,28 @@ def _on_record(result: Risk) -> str:
     )
 
 
+def _under_changes(result: Risk) -> str:
+    count, risks = len(result.times), np.array(result.outbreak_probability)
+    shown = range(0, count, max(count // (2 * _ROWS), 1) if result._whole_period else 1)
+    rows = [[arrival(result, k), percent(risks[k]), figure(result.case_r[k], 3)] for k in shown]
+    said = ""
+    if not (risks.any() or result.cases or result.within is not None or result.r0 > 1):
+        said = "After the changes every chain ends. Add --cases 10 for the chance of ten or more cases."
+    elif result._whole_period and not is_flat(risks):
+        said = f"The risk is highest for an arrival {_on(result, risks.argmax())} ({percent(risks.max())})."
+    return page(
+        result._model.name,
+        paragraph(question(result)),
+        paragraph(said),
+        table([["arrival", "risk", "case R"], *rows]),
+        paragraph(_CASE_R),
+        notes=result.notes,
+    )
+
+
 def describe(result: Risk) -> str:
+    if result._one_off:
+        return _under_changes(result)
     if result._model.structure.records:
         return _on_record(result)
     year = result._over_period()

@@ -11,7 +11,7 @@ from .layout import beside_one, figure, percent
 def many_years(result: Risk) -> bool:
     structure = result._model.structure
     long = bool(structure.clock.unit) and structure.period > 1.1 * structure.clock.length("year")
-    return long or bool(structure.records)
+    return long or result._is_dated
 
 
 def cycle_name(result: Risk) -> str:
