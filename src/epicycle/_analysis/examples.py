@@ -7,6 +7,7 @@ from typing import Any, TypeVar, overload
 
 from .._errors import InputError, suggestion
 from .._model.read.file import EXAMPLES, example_names
+from .._tables.grids.files import with_files_listed
 
 Source = TypeVar("Source")
 GRIDS = {"made_up_island.nc": "Made-up monthly temperatures on an imaginary island, for sweep --grid"}
@@ -41,14 +42,14 @@ def table_or_example(source: Source) -> Source | Path:
 
 
 def grids_or_examples(grid: Any) -> list[Any]:
-    """The same for a grid, or for each of several."""
+    """The same for a grid, or for each of several. A folder or a pattern gives its files."""
 
     def found(source: Any) -> Any:
         named = isinstance(source, str | os.PathLike) and not os.path.isfile(source)  # noqa: PTH113
         name = f"{str(source).removesuffix('.nc')}.nc" if named else ""
         return EXAMPLES / name if name in GRIDS else source
 
-    return [found(x) for x in (grid if isinstance(grid, list | tuple) else [grid])]
+    return with_files_listed([found(x) for x in (grid if isinstance(grid, list | tuple) else [grid])])
 
 
 def _tables() -> dict[str, Path]:

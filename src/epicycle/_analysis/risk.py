@@ -15,7 +15,7 @@ from .._errors import EpicycleError, InputError
 from .._model.arguments import Time
 from .._model.importation import importation
 from .._model.model import ModelLike, setup_of
-from .._model.one_off import dates_of_change
+from .._model.one_off import dated_span, dates_of_change
 from .._model.setup import Setup
 from .._model.stretches import whole_years
 from .._model.structure import Structure
@@ -220,7 +220,7 @@ def _on_record(
         notes.append("R0 is that of the rates after all one-off changes.")
     else:
         r0 = own_r0(model)[0] if whole_years(structure) else math.nan
-    season = season_fields(counting, point, times, notes)
+    season = season_fields(counting, point, times, notes, dated)
     by_date = times.tolist(), chances, [math.nan] * times.size, None
     return Risk(
         *by_date,
@@ -242,8 +242,8 @@ def dates_of_period(structure: Structure, changes: tuple[float, float] | None = 
 
     For a model with records or one-off `changes`, every day that they cover.
     """
-    if spans := [*((x.first, x.last) for x in structure.records), *([changes] if changes else [])]:
-        first, last = min(first for first, _ in spans), max(last for _, last in spans)
+    if structure.records or changes:
+        first, last = dated_span(structure, changes)
         step = structure.clock.length("day") if structure.clock.unit else structure.period / 360
         return first + step * np.arange(max(1, round((last - first) / step)))
     days = int(structure.period / structure.clock.length("day") + 1e-6) if structure.clock.unit else 0

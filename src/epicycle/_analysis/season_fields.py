@@ -9,7 +9,6 @@ from .._arrays import Floats
 from .._errors import EpicycleError
 from .._formulas.batch import Batch
 from .._model.naming import in_words, shortest_names
-from .._model.one_off import dates_of_change
 from .._outbreak.chains.kinds import of_own_population
 from .._outbreak.chains.on_record import OnRecord
 from .._outbreak.chains.season import Counting
@@ -23,8 +22,10 @@ class Season:
     end: float
 
 
-def season_fields(counting: Counting, point: Batch, times: Floats, notes: list[str]) -> dict[str, Any]:
-    """It may add to the notes. Without records, the `point` is from `disease_free`."""
+def season_fields(
+    counting: Counting, point: Batch, times: Floats, notes: list[str], record: OnRecord | None = None
+) -> dict[str, Any]:
+    """It may add to the notes. Without a `record`, the `point` is from `disease_free`."""
     structure, point = counting.structure, point.alone()
     ((_, kinds),) = counting.kinds(point)
     counted = frozenset[str]().union(*kinds)
@@ -35,15 +36,14 @@ def season_fields(counting: Counting, point: Batch, times: Floats, notes: list[s
             f'{in_words(names)}. To count only some, add --count "{",".join(own)}".'
         )
     try:
-        return {"counted": names, **_numbers(counting, point, times)}
+        return {"counted": names, **_numbers(counting, point, times, record)}
     except EpicycleError as error:
         notes.append(f"There is no season to give, as {structure.cause(error)}")
         return {"counted": names, "case_r": [np.nan] * times.size}
 
 
-def _numbers(counting: Counting, point: Batch, times: Floats) -> dict[str, Any]:
-    if counting.structure.records or dates_of_change(counting.structure, point):
-        record = OnRecord(counting, point)
+def _numbers(counting: Counting, point: Batch, times: Floats, record: OnRecord | None) -> dict[str, Any]:
+    if record:
         course, first = record.case_course(times)
         sought = course.only(record.first - first, record.last - first)
         periods = (record.last - record.first) / counting.structure.period

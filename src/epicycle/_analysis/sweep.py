@@ -16,7 +16,6 @@ from .._batch.running import finished
 from .._batch.table import ForcingColumns
 from .._model.arguments import Progress
 from .._model.model import ModelLike, setup_of
-from .._tables.grids.files import with_files_listed
 from .._tables.writing import check_not_input
 from .._threshold.estimates import TOLERANCE
 from .examples import grids_or_examples
@@ -105,7 +104,7 @@ def sweep(
     The frame's `attrs["notes"]` says what was inferred in reading the model and the points, and any caution.
     """
     model, path = setup_of(model), None if out is None else Path(out)
-    grids = [] if grid is None else with_files_listed(grids_or_examples(grid))
+    grids = [] if grid is None else grids_or_examples(grid)
     if path:
         opened = [getattr(x, "encoding", {}).get("source") for x in grids if hasattr(x, "dims")]
         check_not_input(path, [*model.files, points, *grids, *opened])

@@ -119,7 +119,7 @@ def _how_folded(model: Setup, name: str, field: Field) -> Iterator[str]:
 def _by_year(model: Setup, fields: Mapping[str, Field], cells: Cells, rows: Rows) -> None:
     """A variable without years of its own, such as a mean of many, is the same in each."""
     clock = model.structure.clock
-    if abs(model.period / clock.length("year") - 1) > 0.02:
+    if not clock.is_a_year(model.period):
         raise InputError("--by-year needs a model whose period is a year.")
     dated = {name: x.parts for name, x in fields.items() if not any(y.steps.yearless for y in x.parts)}
     yearly = {name: whole_years(parts, clock, model.period) for name, parts in dated.items()}

@@ -120,7 +120,7 @@ def _forcing_columns(
     first, last = (points.columns.index(column) for column in (named[0], named[-1]))
     taken = points.columns[first : last + 1] if spanned else named
     clock, month = model.structure.clock, None
-    if clock.unit and abs(model.period / clock.length("year") - 1) < 0.02:
+    if clock.is_a_year(model.period):
         month = (clock.origin + timedelta(15)).month if clock.origin else 1
     with at(f"--forcing {name}"):
         ordered = in_order_of_time(taken, (named[0], named[-1]), points.columns if spanned else named, month)

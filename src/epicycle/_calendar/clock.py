@@ -31,6 +31,10 @@ class Clock:
             raise InputError(f"a {unit} has no length in this model. Add time_unit at the top of its file.")
         return DAYS_IN[unit] / DAYS_IN[self.unit]
 
+    def is_a_year(self, span: float) -> bool:
+        """Near enough for 360 days or 52 weeks to count."""
+        return self.unit is not None and abs(span / self.length("year") - 1) < 0.02
+
     def time_of(self, day: date) -> float:
         if self.unit is None:
             raise InputError(

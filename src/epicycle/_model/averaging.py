@@ -68,7 +68,6 @@ def sample_parameters(k: int) -> tuple[Node, Node]:
 
 @dataclass(frozen=True)
 class Averaged:
-    seasonal: Structure
     rates: list[Node]  # as `rates_of`; those that do not come apart still hold the time
     means: dict[Node, Node]  # by parameter, the function of time whose mean it is
 
@@ -88,7 +87,7 @@ def averaged(structure: Structure) -> Averaged:
         total(means[season] * rest for season, rest in terms.items()) if terms else rate
         for rate, terms in zip(rates, split, strict=True)
     ]
-    return Averaged(structure, rates, {mean: season for season, mean in means.items() if mean is not ONE})
+    return Averaged(rates, {mean: season for season, mean in means.items() if mean is not ONE})
 
 
 @prepared_once

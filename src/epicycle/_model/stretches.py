@@ -119,6 +119,11 @@ def whole_years(structure: Structure) -> dict[int, tuple[float, float]]:
     return {year: x for year, x in spans.items() if x[0] >= first - _NEARLY and x[1] <= last + _NEARLY}
 
 
+def has_threshold(structure: Structure) -> bool:
+    """Whether `as_periodic` takes it: any records must hold a whole year."""
+    return not structure.records or bool(whole_years(structure))
+
+
 @prepared_once
 def as_periodic(structure: Structure) -> Structure:
     """The model that has the threshold: without imported cases, and with any records as one period."""

@@ -51,9 +51,7 @@ def disease_free(structure: Structure, batch: Batch) -> Batch:
         orbit = (
             followed_orbit(structure.stretch, batch) if structure.stretch else settled_orbit(structure, batch)
         )
-        batch = batch.with_values(
-            {_start_parameter(name): orbit[:, k].copy() for k, name in enumerate(moving)}
-        )
+        batch = with_orbit_start(structure, batch, orbit)
     return _with_possible_pulses(structure, batch.take(batch.sound))
 
 
@@ -91,6 +89,12 @@ def _guarded(structure: Structure) -> Pulses:
     if not carried(structure):
         guards = [(on_orbit(structure, [formula])[0], text) for formula, text in guards]
     return Pulses(structure, [], list(carried(structure)), guards)
+
+
+def with_orbit_start(structure: Structure, batch: Batch, states: Floats) -> Batch:
+    """The points with the carried states at t = 0 given, as [point, state]."""
+    names = (_start_parameter(node.name) for node in carried(structure))
+    return batch.with_values({name: states[:, k].copy() for k, name in enumerate(names)})
 
 
 def orbit_start(structure: Structure, batch: Batch) -> Floats:

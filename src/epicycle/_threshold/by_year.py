@@ -3,10 +3,9 @@
 from .._formulas.batch import Batch
 from .._model.stretches import stretch_of, whole_years
 from .._model.structure import STRETCH_START, Structure
-from .._solve.disease_free import disease_free
+from .._solve.disease_free import disease_free, with_orbit_start
 from .._solve.orbits import carried, settled_orbit
 from . import auto
-from .given_state import starting_from
 
 
 def _own_state(year: Structure, point: Batch) -> Batch:
@@ -14,7 +13,7 @@ def _own_state(year: Structure, point: Batch) -> Batch:
     free = disease_free(year, point)
     if not (free.size and carried(year)):
         return free
-    free = starting_from(year, free, settled_orbit(year, free))
+    free = with_orbit_start(year, free, settled_orbit(year, free))
     return free.take(free.sound)
 
 

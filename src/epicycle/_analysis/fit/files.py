@@ -13,7 +13,7 @@ from ..._errors import InputError
 from ..._model.model import ModelLike, setup_of
 from ..._model.observed import Observed, read_observe
 from ..._model.setup import Setup
-from ..._model.stretches import as_periodic, whole_years
+from ..._model.stretches import as_periodic, has_threshold
 from ..._outbreak.size.theorem import r0_if_any
 from ..._tables.decoding import read_text
 from ..result import Estimate
@@ -201,10 +201,6 @@ def _fit_of(stored: dict[str, Any], model: Setup) -> Fit:
     )
 
 
-def _has_threshold(model: Setup) -> bool:
-    return not model.structure.records or bool(whole_years(model.structure))
-
-
 def with_its_model(result: Fit) -> Fit:
     """Put the fit's values into the model, and see whether it then gives the stored curve and R0."""
     model, r0 = result._model, result.r0
@@ -217,7 +213,9 @@ def with_its_model(result: Fit) -> Fit:
         _gives_curve(model, each, values[each.own("reporting")], result.rows) for each in result.series
     ):
         notes.insert(0, "The model has changed since this fit: with the estimates it gives another curve.")
-    now = r0_if_any(as_periodic(model.structure), model.batch()) if r0 and _has_threshold(model) else None
+    now = None
+    if r0 and has_threshold(model.structure):
+        now = r0_if_any(as_periodic(model.structure), model.batch())
     if r0 and (now is None or not math.isclose(now, r0.value, rel_tol=1e-3)):
         notes.insert(
             0,

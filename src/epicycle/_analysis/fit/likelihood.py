@@ -19,7 +19,7 @@ from ..._formulas.program import Program
 from ..._model.checks import check_for_simulation
 from ..._model.observed import PULSE, Observed
 from ..._model.setup import Setup
-from ..._model.stretches import as_periodic, whole_years
+from ..._model.stretches import as_periodic, has_threshold
 from ..._model.structure import Structure, prepared_once
 from ..._solve.disease_free import disease_free
 from ..._solve.trajectory import trajectories
@@ -124,7 +124,7 @@ class Likelihood:
 
         def solve(piece: Floats) -> Floats:
             structure, found = self.model.structure, np.full(len(piece), np.nan)
-            if structure.records and not whole_years(structure):
+            if not has_threshold(structure):
                 return found
             structure = as_periodic(structure)
             batch = disease_free(structure, self.batch(piece))

@@ -103,13 +103,12 @@ def command(
     from ..._batch.plan import plan_of
     from ..._batch.runners import connected
     from ..._batch.running import check_out, finished
-    from ..._tables.grids.files import with_files_listed
     from ..._tables.writing import check_not_input
 
     if table is None and (sheet or decimal or encoding):
         raise InputError("--sheet and --decimal, like --encoding, say how to read a table. Add --table FILE.")
     base = loaded(model, settings)
-    grids = with_files_listed(grids_or_examples(grid or []))
+    grids = grids_or_examples(grid or [])
     check_destinations(inputs := [*base.files, table, *grids], plot=plot)
     if out:
         check_not_input(out, inputs)

@@ -145,7 +145,7 @@ def late_beginning(count: int, clock: Clock, period: float) -> tuple[str, ...]:
     """A note, where values that look like those of a calendar year begin on another date."""
     if not clock.origin or clock.origin.timetuple().tm_yday == 1 or count not in _PARTS_OF_A_YEAR:
         return ()
-    if abs(period / clock.length("year") - 1) > 0.02:
+    if not clock.is_a_year(period):
         return ()
     return (
         f"The first of its {count} values begins at the model's origin, on {clock.season(0)}. If it is "

@@ -263,13 +263,9 @@ class Scope:
         def rule(node: Node, args: list[Node]) -> Node:
             if node.op == "at":
                 check_timed(node.args[0].name, args[:1])
-            return (
-                self.applied(node.op, *args)
-                if args
-                else self.meanings[node.name]
-                if node.uses == PARAMETERS
-                else node
-            )
+            if args:
+                return self.applied(node.op, *args)
+            return self.meanings[node.name] if node.uses == PARAMETERS else node
 
         (meaning,) = fold([written], rule, lambda node: node.uses & PARAMETERS)
         seen = {self.meanings[node.name] for node in names}

@@ -16,7 +16,7 @@ from ..._formulas.batch import Batch
 from ..._formulas.program import Program
 from ..._model.checks import check_for_simulation
 from ..._model.linearisation import linearisation
-from ..._model.one_off import dates_of_change
+from ..._model.one_off import dated_span, dates_of_change
 from ..._model.stretches import folded, stretch_of
 from ..._model.structure import Structure
 from ..._model.variants import later_value, restarted
@@ -36,10 +36,7 @@ class OnRecord:
     def __init__(self, counting: Counting, point: Batch) -> None:
         self.counting, self.point, self.dated = counting, point, counting.structure
         self.changes = dates_of_change(self.dated, point)
-        spans = [(x.first, x.last) for x in self.dated.records]
-        if self.changes:
-            spans.append(self.changes)
-        self.first, self.last = min(first for first, _ in spans), max(last for _, last in spans)
+        self.first, self.last = dated_span(self.dated, self.changes)
 
     def _stretch(self, first: float, last: float) -> tuple[Counting, Batch]:
         """With the disease-free point. Its time is counted from `first`."""

@@ -13,8 +13,7 @@ _MOST_LISTED = 12
 
 
 def period_name(model: Setup) -> str:
-    clock = model.structure.clock
-    return "year" if clock.unit and abs(model.period / clock.length("year") - 1) < 0.02 else "period"
+    return "year" if model.structure.clock.is_a_year(model.period) else "period"
 
 
 def is_steady(attractor: Attractor) -> bool:

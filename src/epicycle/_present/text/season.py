@@ -16,8 +16,7 @@ def many_years(result: Risk) -> bool:
 
 def cycle_name(result: Risk) -> str:
     structure = result._model.structure
-    yearly = structure.clock.unit and abs(structure.period / structure.clock.length("year") - 1) < 0.02
-    return "year" if yearly else "period"
+    return "year" if structure.clock.is_a_year(structure.period) else "period"
 
 
 def is_flat(values: Floats) -> bool:

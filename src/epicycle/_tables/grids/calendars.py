@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Ints
 from ..._calendar.clock import DAYS_IN, Clock
 from ..._errors import InputError
 from .files import library
@@ -173,7 +173,7 @@ def _dates(values: Any, axis: Any) -> list[Any]:
             return _from_years(values.astype(float) + int(since[1]), calendar)
         if since := re.match(r"months? since (\d+)-(\d+)", units):  # which cftime takes in one calendar only
             months = np.floor(values + 1e-3).astype(int) + 12 * int(since[1]) + int(since[2]) - 1
-            return [cftime.datetime(k // 12, k % 12 + 1, 1, calendar="noleap") for k in months.tolist()]
+            return _first_days(months, "noleap")
         if re.search(r"since 0+-", units) and calendar in _REAL:  # a year 0, which that calendar lacks
             calendar = "proleptic_gregorian"
         return list(cftime.num2date(values, units, calendar))
@@ -188,11 +188,17 @@ def _spelled(number: float, calendar: str) -> Any:
     return midnight + timedelta(minutes=minutes)
 
 
+def _first_days(months: Ints, calendar: str) -> list[Any]:
+    """Of months that are counted from January of the year 0."""
+    cftime = library("cftime")
+    return [cftime.datetime(k // 12, k % 12 + 1, 1, calendar=calendar) for k in months.tolist()]
+
+
 def _from_years(years: Floats, calendar: str) -> list[Any]:
     """Twelfths of a year are its months, though 2001.083 would fall on 31 January."""
     cftime, months = library("cftime"), np.rint(12 * years).astype(int)
     if (np.abs(12 * years - months) < (0.07 if years.size >= 12 else 0.005)).all():
-        return [cftime.datetime(k // 12, k % 12 + 1, 1, calendar=calendar) for k in months.tolist()]
+        return _first_days(months, calendar)
     found = []
     for year, share in zip(*np.divmod(years, 1), strict=True):
         first, following = (cftime.datetime(int(year) + k, 1, 1, calendar=calendar) for k in (0, 1))

@@ -108,7 +108,7 @@ class Field:
             inset = min(step / 2, clock.length("day") / 2 + step * self.parts[0].steps.monthly / 2)
             name = (lambda t: clock.season(t).split()[1]) if self.parts[0].steps.monthly else clock.season
             span = dict.fromkeys(name(t % period) for t in (first * step + inset, last * step - inset))
-            whole = "a year" if abs(period / clock.length("year") - 1) < 0.02 else "the model's period"
+            whole = "a year" if clock.is_a_year(period) else "the model's period"
             raise InputError(
                 f"it has less than {whole} of data: there is none for {' to '.join(span)}. "
                 "Add a file with the rest, by repeating --grid."
