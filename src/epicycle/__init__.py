@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ._analysis.explain import explain
     from ._analysis.final_size import final_size
     from ._analysis.fit import fit
+    from ._analysis.forecast import forecast
     from ._analysis.invert import invert
     from ._analysis.r0 import r0
     from ._analysis.result import Result
@@ -39,6 +40,7 @@ __all__ = [
     "explain",
     "final_size",
     "fit",
+    "forecast",
     "invert",
     "load",
     "r0",

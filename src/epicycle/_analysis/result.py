@@ -25,14 +25,14 @@ class Result:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the result, on new axes unless some are given."""
-        axes: Axes = _display().plot(self, ax)
+        axes: Axes = display().plot(self, ax)
         return axes
 
     def __str__(self) -> str:
-        return printable(_display().text(self))
+        return printable(display().text(self))
 
     def _repr_html_(self) -> str:
-        return str(_display().html(self))
+        return str(display().html(self))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Estimate:
     high: float
 
 
-def _display() -> ModuleType:
+def display() -> ModuleType:
     """The one call upwards between layers: a result asks to be shown, and only when it is."""
     return import_module("epicycle._present.display")
 

@@ -21,6 +21,7 @@ QUESTIONS = {
     },
     "What do my data say?": {
         "data": "data chikungunya_simulated.csv",
+        "forecast": "forecast winters_simulated.csv --by region",
         "fit": 'fit chikungunya chikungunya_simulated.csv --observe "E -> I" --free peak_bites=0.5:2',
         "invert": "invert sir --for R0=1:3 --final-size 0.5",
     },

@@ -23,6 +23,7 @@ PRESENTERS = {  # NAME, by the class of the result
     "Explanation": "explain",
     "FinalSize": "final_size",
     "Fit": "fit",
+    "Forecast": "forecast",
     "Inversion": "invert",
     "R0": "r0",
     "Report": "report",
@@ -53,6 +54,10 @@ def html(result: Result) -> str:
     except EpicycleError:
         return words
     return f'{words}<img src="{address}" alt="A picture of the result" width="640" style="max-width: 100%">'
+
+
+def page(result: Result) -> str:
+    return str(_presenter("report", result).rendered(result))
 
 
 def plot(result: Result, ax: "Axes | None") -> "Axes":

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,13 +27,13 @@ from .suspicions import missing_codes, restarts, running_totals, weekly_among_da
 from .table import Table
 from .tallies import COUNT, LINE_LIST, binned, describes_a_person, measures_a_body, with_a_time, with_ones
 from .time_columns import TimeColumns, find_time_columns, is_temperature
-from .timing import read_times
+from .timing import Timed, read_times
 from .words import folded, is_missing, listed, rows_named, time_role
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["ROUTINE", "ReadOptions", "Series", "read_series"]
+__all__ = ["ROUTINE", "ReadOptions", "Rows", "Series", "read_rows", "read_series", "series_of"]
 
 ROUTINE = ("Time is read from", "The values are those of", "Each row covers")  # notes that warn of nothing
 _ROW_NUMBER_HEADERS = {"row", "id", "index", "#", "no.", "unnamed: 0"}
@@ -82,21 +83,53 @@ class Series:
         return replace(series, starts=starts, ends=ends, notes=notes)
 
 
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The time and the value of each row that was asked for. They may be of several series."""
+
+    timed: Timed
+    values: Floats
+    whole: Table
+    columns: TimeColumns
+    value: str
+    options: ReadOptions  # as they apply to the table in its usual shape
+    notes: tuple[str, ...]
+
+    def take(self, chosen: Flags) -> Rows:
+        timed, places = self.timed, np.flatnonzero(chosen).tolist()
+        times: Any = [timed.times[k] for k in places]
+        lasts = [timed.lasts[k] for k in places] if timed.lasts else []
+        timed = replace(timed, table=timed.table.take(chosen), times=times, lasts=lasts)
+        return replace(self, timed=timed, values=self.values[chosen])
+
+
 def read_series(source: str | Path | pd.DataFrame, given: ReadOptions) -> Series:
+    return series_of(read_rows(source, given))
+
+
+def read_rows(source: object, given: ReadOptions, labels: Mapping[str, str] | None = None) -> Rows:
+    """`labels` has, by the option that names it, each column that holds neither the times nor the values."""
     whole, options = _in_usual_shape(source, given)
-    columns = find_time_columns(whole, options)
-    value = _value_column(whole, columns, options)
+    apart = [whole.column(name, option) for option, name in (labels or {}).items()]
+    others = replace(whole, columns=tuple(x for x in whole.columns if x not in apart))
+    columns = find_time_columns(others, options)
+    value = _value_column(others, columns, options)
     table, notes = _without_comments(whole)
     table = select(table, options)
     table = with_a_time(table, columns, notes) if options.tally else table
     timed = read_times(table, whole, columns, value, options)
+    notes += timed.notes
+    values = _read_values(timed.table, whole, value, columns, options, notes)
+    return Rows(timed, values, whole, columns, value, options, tuple(notes))
+
+
+def series_of(read: Rows) -> Series:
+    timed, values, whole, columns, value = read.timed, read.values, read.whole, read.columns, read.value
+    given, options, notes = read.options, read.options, list(read.notes)
     if not (timed.yearless or options.tally):
         check_no_wrap(timed.table, timed.times, timed.unit, weekly=str(timed.step) == "7 days")
     routine = [f"Time is read from {columns}."] if options.time is None else []
     routine += [f"The values are those of {value!r}."] if options.value is None else []
-    notes += timed.notes
-
-    values = _read_values(timed.table, whole, value, columns, options, notes)
     if options.tally:
         timed = binned(timed, options, notes)
         width = 7 if (timed.unit, options.tally) == ("day", "week") else 1

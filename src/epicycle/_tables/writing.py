@@ -49,6 +49,18 @@ def check_not_input(path: Path, inputs: Iterable[object]) -> None:
                 raise InputError(f"{path} is being read, and would be lost. Write to another file.")
 
 
+def check_page(path: Path, inputs: Iterable[object]) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"Cannot write a report to {path}: the name must end in .html.")
+    check_not_input(path, inputs)
+    check_destination(path)
+
+
+def write_page(html: str, path: Path) -> None:
+    with replace_atomically(path) as temporary:
+        temporary.write_text(html, encoding="utf-8", errors="replace")
+
+
 def write_table(frames: Iterable[pd.DataFrame], path: Path, *, for_excel: bool = True) -> None:
     """Write frames with the same columns one after another. Excel needs a byte-order mark to read UTF-8."""
     check_writable(path)

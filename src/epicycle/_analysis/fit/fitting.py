@@ -29,7 +29,7 @@ from .counts import Column, Counts, columns_to_fit, with_calendar
 from .curve import CurveFit
 from .estimation import Estimation
 from .forecast import columns_ahead, forecast_rows, scores_of
-from .hub import Hub, Words
+from .hub import Hub, Words, check_hub_options, place_among
 from .laws import law_named
 from .likelihood import Likelihood
 from .posterior.summary import summary
@@ -125,15 +125,13 @@ def fit(
     posterior = bool(posterior or effective or draws or forecast is not None)
     if hub and forecast is None:
         raise InputError('--hub writes a forecast. Say how far ahead, as in --forecast "4 weeks".')
-    if not hub and (target or location or reference_date):
-        raise InputError(
-            "--target, --location and --reference-date are for the file of --hub. Add --hub FILE."
-        )
+    check_hub_options(hub, target, location, reference_date)
     check_table_destinations([draws, hub], [*model.files, source])
 
     notes: list[str] = []  # the warnings, which come first
     remarks: list[str] = []
-    read = read_observed(model.structure, source, asked, by, ReadOptions(**reading), remarks)
+    options = ReadOptions(**reading)
+    read = read_observed(model.structure, source, asked, by, options, remarks)
     observed, series = [x for x, _ in read], [x for _, x in read]
     of_reader, routine = notes_on(read)
     remarks += [*of_reader, *model.notes_under_chance]
@@ -152,7 +150,18 @@ def fit(
     if posterior and not unknowns.free and not (chance and (unknowns.varied.any() or forecast is not None)):
         raise InputError("a posterior needs a parameter to estimate. Name one: --free NAME=LO:HI.")
     ahead = None if forecast is None else columns_ahead(model, columns, forecast, remarks)
-    layout = Hub.of(model, observed, columns, target, location, reference_date) if hub else None
+    layout = None
+    if hub:
+        lasts = [(x.series, int(np.flatnonzero(x.used)[-1])) for x in columns]
+        layout = Hub.of(
+            observed,
+            [place_among({**x.labels, **(options.where or {})}) for x in observed],
+            max(((x.starts[row], x.ends[row]) for x, row in lasts), key=lambda span: span[1]),
+            series[0].source,
+            target=target,
+            location=location,
+            reference=reference_date,
+        )
 
     advance = _stages(progress, (_USUAL_STAGES + posterior * _SAMPLING_STAGES) * (1 + 9 * chance))
     with ThreadPoolExecutor(threads) as pool, np.errstate(all="ignore"):
@@ -190,6 +199,7 @@ def fit(
         write_table([table], Path(draws))
     if hub and layout:
         write_table([layout.frame(rows)], Path(hub), for_excel=False)
+        notes += layout.cautions(rows)
     return replace(result, notes=list(dict.fromkeys([*notes, *remarks, *routine])))
 
 

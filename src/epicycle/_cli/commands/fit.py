@@ -7,7 +7,16 @@ import epicycle
 
 from ..._analysis.examples import table_or_example
 from ..._analysis.fit.saving import check_model_destination, check_table_destinations
-from ..._model.observed import split_assignment
+from ..fitting import (
+    FreeOption,
+    HubOption,
+    LocationOption,
+    ReferenceOption,
+    SkipOption,
+    TargetOption,
+    by_series,
+    repeatable,
+)
 from ..options import (
     JsonOption,
     ModelArgument,
@@ -25,32 +34,17 @@ from ..progress import progress_bar
 from ..reading import FileArgument, with_reading_options
 
 
-def _by_series(given: list[str] | None, option: str) -> dict[str, str] | None:
-    """Arguments that are SERIES=VALUE, or a VALUE for all the others."""
-    found: dict[str, str] = {}
-    for text in given or ():
-        name, value = split_assignment(text)
-        if name and found.get(name, value) != value:
-            raise epicycle.InputError(f"{option} gives {name} twice, as {found[name]} and as {value}.")
-        found[name or ""] = value
-    return found or None
-
-
-def _repeatable(metavar: str, meaning: str) -> Any:
-    return typer.Option(metavar=metavar, help=f"{meaning} May be repeated.")
-
-
 @with_reading_options
 def command(
     model: ModelArgument,
     file: FileArgument,
     observe: Annotated[
         list[str],
-        _repeatable("WHAT|COLUMN=WHAT", 'The flow that is counted, as in "E -> I", or a compartment.'),
+        repeatable("WHAT|COLUMN=WHAT", 'The flow that is counted, as in "E -> I", or a compartment.'),
     ],
-    free: Annotated[list[str] | None, _repeatable("NAME=LO:HI", "A parameter to estimate, or start.")] = None,
+    free: FreeOption = None,
     by: Annotated[
-        list[str] | None, _repeatable("GROUP=COLUMN", "Fit a series for each label in this column.")
+        list[str] | None, repeatable("GROUP=COLUMN", "Fit a series for each label in this column.")
     ] = None,
     likelihood: Annotated[
         str,
@@ -61,17 +55,15 @@ def command(
         ),
     ] = "negative-binomial",
     reporting: Annotated[
-        list[str] | None, _repeatable("SHARE|SERIES=SHARE", "Fix the share that is counted.")
+        list[str] | None, repeatable("SHARE|SERIES=SHARE", "Fix the share that is counted.")
     ] = None,
     dispersion: Annotated[
-        list[str] | None, _repeatable("K|SERIES=K", "Fix the k in the variance m + m^2 / k.")
+        list[str] | None, repeatable("K|SERIES=K", "Fix the k in the variance m + m^2 / k.")
     ] = None,
     until: Annotated[
         str | None, typer.Option(metavar="T", help="Fit only the intervals that end by this time or date.")
     ] = None,
-    skip_negative: Annotated[
-        bool, typer.Option("--skip-negative", help="Treat negative counts as missing.")
-    ] = False,
+    skip_negative: SkipOption = False,
     chance: Annotated[
         bool, typer.Option("--chance", help="Let chance act in the epidemic too, by a particle filter.")
     ] = False,
@@ -89,16 +81,10 @@ def command(
     forecast: Annotated[
         str | None, typer.Option(metavar="SPAN", help='Forecast so far beyond the fit, as in "4 weeks".')
     ] = None,
-    hub: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the forecast in the hubverse's layout.")
-    ] = None,
-    target: Annotated[list[str] | None, _repeatable("NAME|SERIES=NAME", "The target in that file.")] = None,
-    location: Annotated[
-        list[str] | None, _repeatable("NAME|SERIES=NAME", "The location in that file.")
-    ] = None,
-    reference_date: Annotated[
-        str | None, typer.Option(metavar="DATE", help="From which that file counts its horizons.")
-    ] = None,
+    hub: HubOption = None,
+    target: TargetOption = None,
+    location: LocationOption = None,
+    reference_date: ReferenceOption = None,
     seed: Annotated[int, typer.Option(help="The seed of the search and of the sampling.")] = 0,
     threads: ThreadsOption = None,
     save: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the fitted model: .toml.")] = None,
@@ -131,8 +117,8 @@ def command(
             free=bounds,
             likelihood=likelihood,
             by=by,
-            reporting=_by_series(reporting, "--reporting"),
-            dispersion=_by_series(dispersion, "--dispersion"),
+            reporting=by_series(reporting, "--reporting"),
+            dispersion=by_series(dispersion, "--dispersion"),
             chance=chance,
             particles=particles,
             step=step,
@@ -141,8 +127,8 @@ def command(
             draws=draws,
             forecast=forecast,
             hub=hub,
-            target=_by_series(target, "--target"),
-            location=_by_series(location, "--location"),
+            target=by_series(target, "--target"),
+            location=by_series(location, "--location"),
             reference_date=reference_date,
             until=until,
             skip_negative=skip_negative,

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import matplotlib as mpl
@@ -48,14 +49,20 @@ def new_axes() -> Axes:
 
 def panels(ax: Axes, heights: Sequence[float]) -> list[Axes]:
     """Axes one above the other in the place of `ax`, which becomes the first. They share their time axis."""
-    if (place := ax.get_subplotspec()) is None:
-        raise InputError("this picture has several panels, so it needs axes from subplots.")
-    grid = place.subgridspec(len(heights), 1, height_ratios=heights)
-    ax.set_subplotspec(grid[0])
-    found = [ax, *(ax.figure.add_subplot(grid[k], sharex=ax) for k in range(1, len(heights)))]
-    for upper in found[:-1]:
+    found = tiles(ax, len(heights), 1, len(heights), height_ratios=heights)
+    for upper, lower in pairwise(found):
+        lower.sharex(ax)
         upper.tick_params(labelbottom=False)
     return found
+
+
+def tiles(ax: Axes, rows: int, columns: int, count: int, **ratios: Sequence[float]) -> list[Axes]:
+    """So many axes on a grid in the place of `ax`, which becomes the first."""
+    if (place := ax.get_subplotspec()) is None:
+        raise InputError("this picture has several panels, so it needs axes from subplots.")
+    grid = place.subgridspec(rows, columns, **ratios)
+    ax.set_subplotspec(grid[0])
+    return [ax, *(ax.figure.add_subplot(grid[k]) for k in range(1, count))]
 
 
 def width_in_letters(ax: Axes) -> float:

@@ -14,6 +14,7 @@ from .saving import blank_figure
 Drawing = Callable[[Axes], object]
 # At this width in inches, text of 10 points is still 11 pixels high on a phone.
 _NARROW = (4.4, 4.0)
+SMALL = (2.7, 2.3)
 _BESIDE_WORDS = (0.36, 0.12, 0.61, 0.6)
 _AXES = (0.17, 0.12, 0.8, 0.528)  # with room above for a tall legend; what is left is cut off
 
@@ -26,9 +27,9 @@ def png_address(draw: Drawing) -> str:
     return f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
 
 
-def inline_svg(draw: Drawing, key: str) -> tuple[str, str]:
+def inline_svg(draw: Drawing, key: str, size: tuple[float, float] = _NARROW) -> tuple[str, str]:
     """An <svg> element whose ids no other `key` shares, and apart from it the subject in its title."""
-    with blank_figure(_NARROW, {"svg.fonttype": "none", "svg.hashsalt": key}) as figure:
+    with blank_figure(size, {"svg.fonttype": "none", "svg.hashsalt": key}) as figure:
         # Fixed axes line up down the page, and cost half of what a layout engine does.
         figure.set_layout_engine("none")
         figure.set_dpi(72)

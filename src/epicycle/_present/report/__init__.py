@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..._analysis.result import Result
-from ..._errors import InputError
 from ..._model.model import ModelLike, setup_of
 from ..._model.setup import Setup
-from ..._tables.writing import check_destination, check_not_input, replace_atomically
+from ..._tables.writing import check_page, write_page
 from .answers import answers
 from .findings import findings, without_commands
 from .page import rendered
@@ -53,16 +52,12 @@ def report(
     """
     model = setup_of(model)
     path = _default_path(model) if out is None else Path(out)
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"Cannot write a report to {path}: the name must end in .html.")
-    check_not_input(path, [*model.files, fit])
-    check_destination(path)
+    check_page(path, [*model.files, fit])
     found = findings(model, fit, introduce, reduce)
     said = answers(found)
     told = " ".join(x.detail for x in said.values())
     html = rendered(found, said, [x for x in found.notes if without_commands(x) not in told])
-    with replace_atomically(path) as temporary:
-        temporary.write_text(html, encoding="utf-8", errors="replace")
+    write_page(html, path)
     return Report(str(path), said, found.notes, found.model, html)
 
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def fit_answers(fit: Fit) -> dict[str, Answer]:
     from ..text import fit as text
-    from ..text import forecast
+    from ..text import fit_forecast as forecast
 
     used = [row for row in fit.rows if row["used"]]
     inside = sum((x["low"] or 0) <= (x["count"] or 0) <= (x["high"] or 0) for x in used)
@@ -44,7 +44,7 @@ def fit_sections(fit: Fit) -> dict[str, Callable[[object], Section]]:
     # Imported only now, so that a report without a fit loads none of the fitting.
     from ..plots import fit as plots
     from ..text import fit as text
-    from ..text import forecast
+    from ..text import fit_forecast as forecast
 
     words = [
         text.what_was_fitted(_without_folder(fit)),

@@ -1,9 +1,5 @@
 """The page itself, and its last part: what it takes to reproduce the answers."""
 
-from importlib.resources import files
-
-import jinja2
-
 from ... import __version__
 from ..._model.setup import Setup
 from ..._model.writing import toml_of
@@ -11,18 +7,14 @@ from ..text.layout import figure, percent
 from .findings import Findings, Missing
 from .section import Answer
 from .sections import sections
+from .templates import filled
 
 
 def rendered(found: Findings, answers: dict[str, Answer], notes: list[str]) -> str:
-    """Everything is escaped but the pictures, which are built as XML trees."""
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    template, style = (files(__package__).joinpath(x).read_text("utf-8") for x in ("page.html", "page.css"))
-    return environment.from_string(template).render(
+    return filled(
+        "page.html",
         name=found.model.name,
         description=found.model.structure.description,
-        style=style,
         basis=_basis(found.fit is not None, bool(found.fit and found.fit.simulated)),
         answers=answers.values(),
         notes=notes,

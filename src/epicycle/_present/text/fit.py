@@ -8,7 +8,7 @@ from ..._analysis.fit.unknowns import times_in
 from ..._analysis.result import Estimate
 from ..._errors import listed
 from ..._model.observed import Observed
-from . import forecast
+from . import fit_forecast
 from .layout import beside_one, figure, page, paragraph, percent, rounded, table
 
 
@@ -181,6 +181,6 @@ def describe(result: Fit) -> str:
         _alternatives(result),
         *_chance_blocks(result),
         *([paragraph(how_it_was_sampled(result)), table(posterior_rows(result))] if result.posterior else []),
-        *forecast.blocks(result),
+        *fit_forecast.blocks(result),
         notes=result.notes,
     )

@@ -32,6 +32,11 @@ def percent(share: float) -> str:
     return f"{100 * share:.{digits}g}%" if share >= 1e-6 or share == 0 else f"{share:.2g}"
 
 
+def chance(share: float) -> str:
+    """An estimated one, which is never certain."""
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
 def paragraph(*sentences: str) -> str:
     return textwrap.fill(
         " ".join(filter(None, sentences)), WIDTH, break_on_hyphens=False, break_long_words=False

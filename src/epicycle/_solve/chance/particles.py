@@ -1,5 +1,6 @@
 """A cloud of particles for each parameter point, moved in steps by several threads."""
 
+import copy
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 
@@ -122,6 +123,13 @@ class Particles:
         for other in others:
             other.result()
         self._parents = self._own
+
+    def branched(self, random: np.random.Generator) -> "Particles":
+        """A copy that goes its own way."""
+        other = copy.copy(self)
+        other.state, other._spare = self.state.copy(), np.empty_like(self.state)
+        other._streams = random.bit_generator.random_raw(self._streams.shape)
+        return other
 
     def resample(self, weights: Floats, random: np.random.Generator) -> Ints:
         """By weights [point, particle] with the mean 1. It takes effect at the next advance.

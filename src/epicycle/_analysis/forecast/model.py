@@ -1,0 +1,135 @@
+"""A model as one of the methods. It is fitted with chance, and its particles run ahead from each step."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Floats, Ints
+from ..._errors import InputError
+from ..._forecast.methods import Methods
+from ..._model.arguments import Time
+from ..._model.observed import Observed
+from ..._model.setup import Setup
+from ..._solve.chance.particles import Particles
+from ..._solve.chance.steps import Stepper, step_edges
+from ..._solve.epidemic import beginning
+from ..fit import fit
+from ..fit.laws import Moments, law_named
+from ..fit.likelihood import NO_CASES
+from ..fit.record import Fit
+from .calendar import Calendar
+from .reading import Reports
+
+
+@dataclass(frozen=True)
+class Question:
+    """What `fit` is asked of each series."""
+
+    model: Setup
+    observe: str
+    free: Mapping[str, Sequence[Time]] | None
+    seed: int
+    threads: int
+
+
+class ModelMethod:
+    def __init__(self, question: Question, known: Reports, series: Ints) -> None:
+        self.question, self.calendar, self.values = question, known.calendar, known.latest()[series]
+        self.names = [known.names[k] for k in series.tolist()]
+        self.fits = [self._fitted(name, own) for name, own in zip(self.names, self.values, strict=True)]
+
+    def _fitted(self, name: str | None, values: Floats) -> Fit:
+        import pandas as pd
+
+        asked, whole = self.question, not np.nansum(values % 1)
+        table = pd.DataFrame({"time": list(map(self.calendar.time, range(values.size))), "value": values})
+        try:
+            return fit(
+                asked.model,
+                table,
+                observe=asked.observe,
+                free=asked.free,
+                likelihood="negative-binomial" if whole else "least-squares",
+                chance=True,
+                seed=asked.seed,
+                threads=asked.threads,
+                date_marks="start",
+            )
+        except InputError as error:
+            cause = str(error).replace("the DataFrame", "the table")
+            raise InputError(f"--model{f', for {name}' if name else ''}: {cause}") from None
+
+    def rt(self) -> Floats | None:
+        """Of each series at its end, with its interval."""
+        bands = [x.rt[-1] for x in self.fits if x.rt]
+        return np.array([(x.median, x.low, x.high) for x in bands], float) if bands else None
+
+    def __call__(self, methods: Methods, horizons: Sequence[int]) -> list[dict[str, Floats]]:
+        history = methods.history
+        origins = methods.recent(np.arange(history.size, dtype=float))[0].astype(np.int64)
+        with ThreadPoolExecutor(self.question.threads) as pool:
+            medians = np.array(
+                [
+                    _medians_ahead(found, self.calendar, own, origins, horizons, self.question, pool)
+                    for found, own in zip(self.fits, self.values, strict=True)
+                ]
+            )
+        return [{"model": np.log1p(x / history.units)} for x in medians.transpose(1, 0, 2)]
+
+
+def _medians_ahead(
+    found: Fit,
+    calendar: Calendar,
+    values: Floats,
+    origins: Ints,
+    horizons: Sequence[int],
+    asked: Question,
+    pool: ThreadPoolExecutor,
+) -> Floats:
+    """Of the counts, as [horizon, origin]; NaN from an origin before the model starts."""
+    assert found.chance
+    model, observed, law = found._model, found.series[0], law_named(found.likelihood)
+    structure, batch, random = model.structure, model.batch(), np.random.default_rng([asked.seed, 7])
+    reporting, dispersion = (found.estimates[observed.own(x)].value for x in ("reporting", "dispersion"))
+    scale = (found.rows[-1]["t_start"] - found.rows[0]["t_start"]) / (
+        calendar.starts[values.size - 1] - calendar.starts[0]
+    )
+    times = found.rows[0]["t_start"] + scale * (
+        calendar.starts[: values.size + horizons[-1] + 1] - calendar.starts[0]
+    )
+    start = float(beginning(structure, batch)[0][0])
+    first = int(np.searchsorted(times, start - 1e-6 * scale * calendar.length))
+    edges, places = step_edges(
+        structure, np.append(min(start, times[first]), times[first:]), found.chance.step
+    )
+    tallies = [[] if observed.is_level else [(key, 1.0) for key in observed.parts(structure)]]
+    cloud = Particles(Stepper(model), batch, edges, tallies, found.chance.particles, random)
+    cloud.advance(places[1], pool, asked.threads)
+
+    def next_means(cloud: Particles, interval: int) -> Floats:
+        cloud.tallies[:] = 0
+        cloud.advance(places[interval - first + (1 if observed.is_level else 2)], pool, asked.threads)
+        return reporting * np.maximum(_totals(cloud, observed), NO_CASES)
+
+    medians = np.full((len(horizons), origins.size), np.nan)
+    for interval in range(first, values.size):
+        means = next_means(cloud, interval)
+        if not np.isnan(values[interval]):
+            moments = Moments(means, np.array(1 / dispersion), np.array(reporting))
+            logs = np.maximum(law.log_probabilities(values[interval], moments), -1e100)
+            weights = np.exp(logs - logs.max())
+            cloud.resample(weights / weights.mean(), random)
+        if interval in origins:
+            branch = cloud.branched(random)
+            ahead = [np.median(next_means(branch, interval + k)) for k in range(1, horizons[-1] + 1)]
+            medians[:, np.searchsorted(origins, interval)] = [ahead[k - 1] for k in horizons]
+    return medians
+
+
+def _totals(cloud: Particles, observed: Observed) -> Floats:
+    if not observed.is_level:
+        return np.asarray(cloud.tallies[0])
+    structure = cloud.structure
+    return np.asarray(cloud.compartments[[structure.place[x] for x in observed.parts(structure)]].sum(axis=0))
