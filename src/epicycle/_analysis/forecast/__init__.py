@@ -122,13 +122,18 @@ def forecast(
         known, dates, count, _counting(partial(_earlier, count, guest_for), len(dates), progress)
     )
     rows = rows_of(made, everything, count)
+    of_model = made.guest.rt() if isinstance(made.guest, ModelMethod) else None
+    trends = trends_of(made, known, generation, of_model)
     warnings += _cautions(known, made, until)
+    if any(x.rt is not None and abs(x.rising - (x.rt > 1)) > 0.9 for x in trends):
+        warnings.append(
+            "The model's Rt is on the wrong side of 1 for the trend of the counts, so it follows them badly. "
+            "Give it more [noise], or more to estimate with --free."
+        )
     warnings += layout.cautions(rows) if layout else ()
     result = Forecast(
         forecast=rows,
-        trend=trends_of(
-            made, known, generation, made.guest.rt() if isinstance(made.guest, ModelMethod) else None
-        ),
+        trend=trends,
         peak=peaks_of(made, known, seed),
         record=record,
         weights=made.outlook.weights,

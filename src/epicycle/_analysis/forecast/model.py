@@ -16,7 +16,7 @@ from ..._solve.chance.particles import Particles
 from ..._solve.chance.steps import Stepper, step_edges
 from ..._solve.epidemic import beginning
 from ..fit import fit
-from ..fit.laws import Moments, law_named
+from ..fit.laws import Law, Moments, law_named
 from ..fit.likelihood import NO_CASES
 from ..fit.record import Fit
 from .calendar import Calendar
@@ -34,11 +34,25 @@ class Question:
     threads: int
 
 
+@dataclass(frozen=True)
+class Mechanism:
+    """A model with all its values, and how its counts come about."""
+
+    model: Setup
+    observed: Observed
+    law: Law
+    reporting: float
+    dispersion: float
+    step: float
+    particles: int
+    times: Floats  # at which the intervals start, in model time
+
+
 class ModelMethod:
     def __init__(self, question: Question, known: Reports, series: Ints) -> None:
         self.question, self.calendar, self.values = question, known.calendar, known.latest()[series]
-        self.names = [known.names[k] for k in series.tolist()]
-        self.fits = [self._fitted(name, own) for name, own in zip(self.names, self.values, strict=True)]
+        names = [known.names[k] for k in series.tolist()]
+        self.fits = [self._fitted(name, own) for name, own in zip(names, self.values, strict=True)]
 
     def _fitted(self, name: str | None, values: Floats) -> Fit:
         import pandas as pd
@@ -69,55 +83,54 @@ class ModelMethod:
     def __call__(self, methods: Methods, horizons: Sequence[int]) -> list[dict[str, Floats]]:
         history = methods.history
         origins = methods.recent(np.arange(history.size, dtype=float))[0].astype(np.int64)
-        with ThreadPoolExecutor(self.question.threads) as pool:
-            medians = np.array(
-                [
-                    _medians_ahead(found, self.calendar, own, origins, horizons, self.question, pool)
-                    for found, own in zip(self.fits, self.values, strict=True)
-                ]
-            )
-        return [{"model": np.log1p(x / history.units)} for x in medians.transpose(1, 0, 2)]
+        seed, threads, medians = self.question.seed, self.question.threads, []
+        with ThreadPoolExecutor(threads) as pool:
+            for found, own in zip(self.fits, self.values, strict=True):
+                mechanism = _mechanism_of(found, self.calendar)
+                medians.append(medians_ahead(mechanism, own, origins, horizons, seed, pool, threads))
+        return [{"model": np.log1p(x / history.units)} for x in np.swapaxes(medians, 0, 1)]
 
 
-def _medians_ahead(
-    found: Fit,
-    calendar: Calendar,
+def _mechanism_of(found: Fit, calendar: Calendar) -> Mechanism:
+    assert found.chance
+    observed, (first, last) = found.series[0], (found.rows[k]["t_start"] for k in (0, -1))
+    reporting, dispersion = (found.estimates[observed.own(x)].value for x in ("reporting", "dispersion"))
+    since = calendar.starts - calendar.starts[0]
+    times = first + since * (last - first) / since[len(found.rows) - 1]
+    law, chance = law_named(found.likelihood), found.chance
+    return Mechanism(found._model, observed, law, reporting, dispersion, chance.step, chance.particles, times)
+
+
+def medians_ahead(
+    mechanism: Mechanism,
     values: Floats,
     origins: Ints,
     horizons: Sequence[int],
-    asked: Question,
+    seed: int,
     pool: ThreadPoolExecutor,
+    threads: int,
 ) -> Floats:
     """Of the counts, as [horizon, origin]; NaN from an origin before the model starts."""
-    assert found.chance
-    model, observed, law = found._model, found.series[0], law_named(found.likelihood)
-    structure, batch, random = model.structure, model.batch(), np.random.default_rng([asked.seed, 7])
-    reporting, dispersion = (found.estimates[observed.own(x)].value for x in ("reporting", "dispersion"))
-    scale = (found.rows[-1]["t_start"] - found.rows[0]["t_start"]) / (
-        calendar.starts[values.size - 1] - calendar.starts[0]
-    )
-    times = found.rows[0]["t_start"] + scale * (
-        calendar.starts[: values.size + horizons[-1] + 1] - calendar.starts[0]
-    )
+    model, observed, law, reporting = mechanism.model, mechanism.observed, mechanism.law, mechanism.reporting
+    structure, batch, random = model.structure, model.batch(), np.random.default_rng([seed, 7])
+    times = mechanism.times[: values.size + horizons[-1] + 1]
     start = float(beginning(structure, batch)[0][0])
-    first = int(np.searchsorted(times, start - 1e-6 * scale * calendar.length))
-    edges, places = step_edges(
-        structure, np.append(min(start, times[first]), times[first:]), found.chance.step
-    )
+    first = int(np.searchsorted(times, start - 1e-6 * mechanism.step))
+    edges, places = step_edges(structure, np.append(min(start, times[first]), times[first:]), mechanism.step)
     tallies = [[] if observed.is_level else [(key, 1.0) for key in observed.parts(structure)]]
-    cloud = Particles(Stepper(model), batch, edges, tallies, found.chance.particles, random)
-    cloud.advance(places[1], pool, asked.threads)
+    cloud = Particles(Stepper(model), batch, edges, tallies, mechanism.particles, random)
+    cloud.advance(places[1], pool, threads)
 
     def next_means(cloud: Particles, interval: int) -> Floats:
         cloud.tallies[:] = 0
-        cloud.advance(places[interval - first + (1 if observed.is_level else 2)], pool, asked.threads)
+        cloud.advance(places[interval - first + (1 if observed.is_level else 2)], pool, threads)
         return reporting * np.maximum(_totals(cloud, observed), NO_CASES)
 
     medians = np.full((len(horizons), origins.size), np.nan)
     for interval in range(first, values.size):
         means = next_means(cloud, interval)
         if not np.isnan(values[interval]):
-            moments = Moments(means, np.array(1 / dispersion), np.array(reporting))
+            moments = Moments(means, np.array(1 / mechanism.dispersion), np.array(reporting))
             logs = np.maximum(law.log_probabilities(values[interval], moments), -1e100)
             weights = np.exp(logs - logs.max())
             cloud.resample(weights / weights.mean(), random)
