@@ -56,8 +56,8 @@ def main(file, *options):
         record = record_of(known, dates, 4, lambda then: make(then, 4, guest_for))
         print(f"  {what:<44} {record.relative_score:.3f}", flush=True)
 
-    show("all three methods")
-    for name in ("growth", "season", "analogues"):
+    show("all methods")
+    for name in ("growth", "usual year", "season", "analogues"):
 
         def fewer(self, ahead, name=name):
             return {key: x for key, x in every(self, ahead).items() if key != name}

@@ -33,7 +33,7 @@ class History:
         self.doubt_of_last: Floats = np.zeros(len(counts))
         if panel.reports is not None:
             counts, self.doubt_of_last = completed(counts, panel.reports / self.units, self.stride)
-        self.size = counts.shape[1]
+        self.size, self.weeks_a_step = counts.shape[1], max(1, round(52 * self.stride / self.year))
         self.weekdays = _weekday_effects(np.log1p(counts), self.stride)
         self.logs = np.log1p(counts) - self.weekdays[:, np.arange(self.size) % self.stride]
         self.noise = self._noise()

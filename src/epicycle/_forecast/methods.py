@@ -44,11 +44,20 @@ class Methods:
         relevance = self._recency * (self._ages >= ahead)
         slopes = {name: signals.growth[name] for name in ("slope", "common slope")}
         everything = signals.growth | signals.wave | season
+        growth, usual = self._regression(ahead, signals.growth, relevance), self._usual_year(ahead)
         return {
-            "growth": self._regression(ahead, signals.growth, relevance),
+            "growth": growth,
+            "usual year": np.where(np.isnan(usual), growth, usual),
             "season": self._regression(ahead, slopes | season, relevance),
             "analogues": self._regression(ahead, everything, relevance * self._likeness),
         }
+
+    def _usual_year(self, ahead: int) -> Floats:
+        """The mean of earlier years, from which this one stays as far apart for a while."""
+        history = self.history
+        now, then = (history.of_earlier_years(lagged(history.logs, -k), k, doubt=0) for k in (0, ahead))
+        kept = 0.5 ** (ahead / history.in_weeks(8))
+        return self.recent(then + kept * (history.quick.level - now))
 
     def _regression(self, ahead: int, chosen: Mapping[str, Signal], relevance: Floats) -> Floats:
         history, at_steps, steps = self.history, self.history.at_steps, ahead / self.history.stride
@@ -59,6 +68,6 @@ class Methods:
         weights = 1 / (1 + at_steps(history.noise) / (0.03 * steps))
         weights = weights / np.hypot(1, target / (2 * max(steps, 1) ** 0.7))  # a wild value teaches little
         weights = zero_if_missing(weights) / self.alike
-        penalties = _PENALTY * np.sqrt(steps) * sizes**2
+        penalties = _PENALTY * np.sqrt(steps) * sizes**2 / history.weeks_a_step
         learnt = walked_forward(values, zero_if_missing(target).T, weights.T, relevance, penalties)
         return np.asarray(start[:, -self.origins :] + learnt)

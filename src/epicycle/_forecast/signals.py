@@ -8,7 +8,7 @@ from .._arrays import Floats
 from .averages import lagged, recent_mean
 from .history import History
 
-_FADING = 0.75  # the share of a slope that is left after a step, before anything is learnt
+_FADING = 0.75  # the share of a slope that is left after a week, before anything is learnt
 
 
 class Signal(NamedTuple):
@@ -77,7 +77,8 @@ class Signals:
     def carried_on(self, ahead: int) -> Floats:
         """The growth if the slope only fades, which is what every method starts from."""
         slope = (self.history.quick.slope + self.common_slope) / 2
-        steps = _FADING * (1 - _FADING ** (ahead / self.history.stride)) / (1 - _FADING)
+        kept = _FADING**self.history.weeks_a_step
+        steps = kept * (1 - kept ** (ahead / self.history.stride)) / (1 - kept)
         return np.asarray(slope * steps)
 
     def usual_growth(self, ahead: int, *, unsigned: bool = False) -> Floats:

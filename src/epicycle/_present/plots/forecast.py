@@ -45,7 +45,7 @@ def draw_series(
     origin = calendar.starts[0] if calendar.dated else 0
     middles = calendar.starts[: values.size] + calendar.length / 2 - origin
     times = np.array([row["t_start"] for row in rows]) + calendar.length / 2
-    at = {level: np.array([row["quantiles"][level] for row in rows]) for level in rows[0]["quantiles"]}
+    at = {level: np.array([row["quantiles"][level] for row in rows], float) for level in rows[0]["quantiles"]}
     step = calendar.stride * calendar.length
     year = DAYS_IN["year"] * calendar.length / (calendar.days or math.inf)
     years = (

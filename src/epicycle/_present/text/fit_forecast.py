@@ -7,6 +7,7 @@ CAUTION = (
     "The forecast holds the doubt in the estimates and the scatter of the counts. It takes the model as "
     "true: it foresees no change in behaviour, testing or reporting, and no chance in transmission."
 )
+_ELSEWHERE = "`epicycle forecast FILE` also learns from earlier years, and shows how it has done."
 _MOST_ROWS = 60
 
 
@@ -79,7 +80,7 @@ def blocks(result: Fit) -> list[str]:
     if not result.forecast:
         return []
     said = [
-        paragraph(CAUTION, rows_left_off(result)),
+        paragraph(CAUTION, _ELSEWHERE, rows_left_off(result)),
         table(forecast_rows(result), left=1 + (len(result.series) > 1)),
     ]
     return said + ([paragraph(how_it_did(result)), table(score_rows(result))] if result.scores else [])

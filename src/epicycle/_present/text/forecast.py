@@ -12,7 +12,8 @@ _SURE, _LIKELY = 0.9, 0.7
 _MOST_ROWS = 62
 _METHODS = {
     "growth": "recent growth",
-    "season": "the season",
+    "usual year": "the usual year",
+    "season": "the season's growth",
     "analogues": "like moments",
     "model": "your model",
 }
