@@ -21,7 +21,10 @@ def blocks(page, language):
     "name",
     [
         "README.md",
-        *(f"docs/{x}.md" for x in ("tutorial", "groups", "weather", "forecast", "posterior", "travellers", "fade-out")),
+        *(
+            f"docs/{x}.md"
+            for x in ("tutorial", "groups", "weather", "forecast", "posterior", "travellers", "fade-out")
+        ),
     ],
 )
 def test_commands_print_what_is_shown(name, cli, tmp_path, monkeypatch):

@@ -1,12 +1,14 @@
 """Where an infection settles when susceptibles are renewed, and how that changes along a parameter."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from .._arrays import Floats
 from .._batch.designs import Grid, Ranges, checked_ranges
+from .._batch.searching import r0_at
 from .._errors import InputError
 from .._model.arguments import checked_seed, whole_number
 from .._model.factors import as_numbers
@@ -14,8 +16,10 @@ from .._model.model import ModelLike, setup_of
 from .._model.naming import in_words, shortest_names
 from .._model.setup import Setup
 from .._model.species import advice_on_hosts, known_hosts
-from .._outbreak.endemic.attractors import Attractor
+from .._outbreak.endemic.attractors import Attractor, course_of
 from .._outbreak.endemic.branches import Doubling
+from .._outbreak.endemic.cycles import MOST_DENSE
+from .._outbreak.endemic.folds import Fold
 from .._outbreak.endemic.long_run import LongRun, long_run
 from .._outbreak.endemic.natural import MOST_COMPARTMENTS, period_of
 from .._outbreak.endemic.scope import has_seasons
@@ -30,8 +34,10 @@ from .._outbreak.endemic.settling import (
     Allowance,
 )
 from .._plain import plain
+from .._roots import roots_within
 from .._solve.epidemic import beginning, places
 from .result import Result
+from .view import Shown, View, view_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,6 +45,7 @@ if TYPE_CHECKING:
 _MOST_VALUES, _MOST_STARTS, _MOST_JOBS = 5000, 5000, 100_000
 _HEAD_COUNT = 10  # a population smaller than this is taken to be written in shares
 _RARE = 1e-7  # a share that is less than one person in most places
+_PERIODS_SHOWN = 12
 _NEAR_MULTIPLE = 0.15  # of the seasons' period
 
 
@@ -51,6 +58,10 @@ class Endemic(Result):
     notes: list[str]
     _model: Setup = field(repr=False, compare=False)
     _everyone: float = field(repr=False, compare=False)
+    _view: View | None = field(default=None, repr=False, compare=False)
+    _courses: list[dict[str, Floats]] = field(
+        default_factory=list, repr=False, compare=False
+    )  # for that view
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each attractor."""
@@ -68,6 +79,9 @@ class Bifurcations(Result):
     _model: Setup = field(repr=False, compare=False)
     _everyone: float = field(repr=False, compare=False)
     _found: list[tuple[float, list[Attractor]]] = field(repr=False, compare=False)
+    folds: list[Fold] = field(default_factory=list)  # where a cycle turns back
+    thresholds: list[float] = field(default_factory=list)  # the values at which R0 is 1
+    _paths: list[list[tuple[float, Attractor]]] = field(default_factory=list, repr=False, compare=False)
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each value and attractor."""
@@ -79,6 +93,7 @@ def _frame(rows: list[dict[str, Any]]) -> "pd.DataFrame":
     import pandas as pd
 
     frame = pd.DataFrame(rows).astype({"cycle": "Int64"})
+    frame["extinct"] = frame["extinct"].map(", ".join)
     means = pd.DataFrame(frame.pop("mean").tolist(), dtype=float).add_prefix("mean_of_")
     lists = [
         pd.DataFrame([dict(enumerate(x or (), 1)) for x in frame.pop(key)], dtype=float).add_prefix(prefix)
@@ -89,22 +104,72 @@ def _frame(rows: list[dict[str, Any]]) -> "pd.DataFrame":
 
 
 @overload
-def endemic(model: ModelLike, *, vary: None = None, starts: int | None = None, seed: int = 0) -> Endemic: ...
-@overload
-def endemic(model: ModelLike, *, vary: Ranges, starts: int | None = None, seed: int = 0) -> Bifurcations: ...
 def endemic(
-    model: ModelLike, *, vary: Ranges | None = None, starts: int | None = None, seed: int = 0
+    model: ModelLike,
+    *,
+    show: Shown = None,
+    against: str | None = None,
+    vary: None = None,
+    starts: int | None = None,
+    seed: int = 0,
+) -> Endemic: ...
+@overload
+def endemic(
+    model: ModelLike,
+    *,
+    vary: Ranges,
+    unstable: bool = False,
+    show: Shown = None,
+    against: str | None = None,
+    starts: int | None = None,
+    seed: int = 0,
+) -> Bifurcations: ...
+def endemic(
+    model: ModelLike,
+    *,
+    vary: Ranges | None = None,
+    unstable: bool = False,
+    show: Shown = None,
+    against: str | None = None,
+    starts: int | None = None,
+    seed: int = 0,
 ) -> Endemic | Bifurcations:
     """The cycles, or the chaos, in which the infection settles when susceptibles are renewed.
 
     Args:
         vary: One parameter and its (LO, HI, N), along which to follow the attractors.
+        unstable: Also follow the cycles beyond the end of their stability.
+        show: The compartments that the picture shows, each in a panel.
+        against: The compartment against which it shows them, in place of the time.
         starts: How many scattered starts look for other attractors than the one that [initial] reaches.
         seed: Decides those starts.
     """
     model, seed = setup_of(model), checked_seed(seed)
     starts = None if starts is None else whole_number(starts, "--starts", 0, _MOST_STARTS)
-    return _along(model, vary, starts, seed) if vary else _within(model, THOROUGH, starts, seed)
+    if unstable and not vary:
+        raise InputError("--unstable follows cycles along a parameter. Add --vary NAME=LO:HI:N.")
+    if unstable and (model.structure.delays or len(model.structure.compartments) > MOST_DENSE):
+        raise model.structure.refusal(f"--unstable takes no delays, and at most {MOST_DENSE} compartments.")
+    if (view := view_of(model.structure, show, against)) and vary:
+        raise InputError("--show draws the attractors at one value. Use --set in place of --vary.")
+    if vary:
+        return _along(model, vary, unstable, starts, seed)
+    found = _within(model, THOROUGH, starts, seed)
+    return replace(found, _view=view, _courses=_courses(found, view)) if view else found
+
+
+def _courses(found: Endemic, view: View) -> list[dict[str, Floats]]:
+    """Of each attractor, for twice the longest cycle."""
+    structure, courses = found._model.structure, []
+    names = list(dict.fromkeys(name for parts in view.parts.values() for name in parts))
+    periods = min(max(2 * (x.cycle or _PERIODS_SHOWN) for x in found.attractors), 2 * _PERIODS_SHOWN)
+    times = np.linspace(0, periods * structure.period, 365 * periods + 1)
+    for attractor in found.attractors:
+        for name in (name for name in names if attractor.cycle and attractor.mean[name] is None):
+            raise structure.refusal(f"{name} does not settle, so it has no cycle to show. Use `simulate`.")
+        values = course_of(structure, found._model.batch(), attractor, names, times)
+        courses.append({"t": times, **dict(zip(names, values.T, strict=True))})
+    return courses
 
 
 def briefly(model: Setup) -> Endemic:
@@ -127,7 +192,7 @@ def _within(model: Setup, allowed: Allowance, starts: int | None, seed: int) -> 
     )
 
 
-def _along(model: Setup, vary: Ranges, starts: int | None, seed: int) -> Bifurcations:
+def _along(model: Setup, vary: Ranges, unstable: bool, starts: int | None, seed: int) -> Bifurcations:
     ranges = checked_ranges(model, vary, "LO:HI:N")
     if len(ranges) > 1:
         raise InputError("--vary follows one parameter here. For more, use `epicycle sweep --get cycle`.")
@@ -144,27 +209,52 @@ def _along(model: Setup, vary: Ranges, starts: int | None, seed: int) -> Bifurca
             "Use `epicycle sweep --get cycle`."
         )
     batch = model.batch({name: values}, grid.size)
-    found = long_run(model.structure, batch, MANY_POINTS, starts=starts, seed=seed, along=name)
+    found = long_run(
+        model.structure, batch, MANY_POINTS, starts=starts, seed=seed, along=name, unstable=unstable
+    )
     if not batch.sound.any():
         batch.raise_failure()
     notes, everyone = _notes(model, found), _everyone(model, found)
-    for row, error in sorted(batch.failures.items())[:1]:
+    for point, error in sorted(batch.failures.items())[:1]:
         notes.append(
-            f"{len(batch.failures):,} of the values gave no answer. At {name} = {values[row]:g}, "
+            f"{len(batch.failures):,} of the values gave no answer. At {name} = {values[point]:g}, "
             + model.structure.cause(error)
         )
     by_value = [(x, some) for x, some in zip(values.tolist(), found.attractors, strict=True) if some]
-    rows = [{"attractor": k, **plain(x)} for _, some in by_value for k, x in enumerate(some)]
-    column = name if name not in rows[0] else f"{name}_value"
-    each = [value for value, some in by_value for _ in some]
-    rows = [{column: value, **row} for value, row in zip(each, rows, strict=True)]
+    rows = []
+    for point, (value, some) in enumerate(zip(values.tolist(), found.attractors, strict=True)):
+        for k, x in enumerate([*some, *found.unstable.get(point, ())]):
+            row = {"attractor": k, **plain(x), "stable": None if x.kind == UNSETTLED else k < len(some)}
+            rows.append({(name if name not in row else f"{name}_value"): value, **row})
     if everyone >= _HEAD_COUNT and (fading := [x for x, some in by_value if _fade_out(some[:1], everyone)]):
         notes.append(
             f"At {len(fading):,} of the values, between {min(fading):g} and {max(fading):g}, the trough "
             "reached from [initial] is below one person. A real infection would fade out there."
         )
     return Bifurcations(
-        name, rows, found.doublings, found.starts, list(found.infected), notes, model, everyone, by_value
+        name,
+        rows,
+        found.doublings,
+        found.starts,
+        list(found.infected),
+        notes,
+        model,
+        everyone,
+        by_value,
+        found.folds,
+        _thresholds(model, name, values),
+        found.paths,
+    )
+
+
+def _thresholds(model: Setup, name: str, values: Floats) -> list[float]:
+    def excess(trials: Floats) -> Floats:
+        return np.asarray(r0_at(model, {name: trials}).values[0] - 1)
+
+    above = excess(values)
+    brackets = np.flatnonzero(above[:-1] * above[1:] < 0)[:, None] + np.arange(2)
+    return sorted(
+        [*roots_within(excess, values[brackets], above[brackets], 1e-8), *values[above == 0].tolist()]
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,6 +29,8 @@ from .result import Result, finite_or_none
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from .._outbreak.endemic.attractors import Attractor
 
 _PROFILE_TIMES = 120
 
@@ -79,6 +81,11 @@ class R0(Result):
     _without_shedding: tuple[float, float] | None = field(default=None, repr=False, compare=False)
     by_year: list[Year] | None = field(default=None, repr=False)  # for a record that does not repeat
     r0_without_seasons: float | None = None  # with every flow averaged; None if that model has no R0
+    invader: list[str] | None = None
+    invasion_r0: float | None = None  # its R0 on the attractor that the others reach without it
+    invasion_r0_error: float | None = None  # a standard error, where that attractor does not repeat
+    invasion_growth_rate: float | None = None
+    resident: "Attractor | None" = field(default=None, repr=False)
 
     def to_frame(self) -> "pd.DataFrame":
         """For a record, `by_year`; else the `burden`, with a column for each index."""
@@ -97,14 +104,17 @@ def r0(
     tolerance: float = TOLERANCE,
     compare: bool = False,
     among: str | Iterable[str] | None = None,
+    invader: str | Iterable[str] | None = None,
 ) -> R0:
     """The basic reproduction number under seasons, to a relative `tolerance`.
 
     `method` is auto, floquet, discretize, fourier, series or continued-fraction. With `terms`, the last
     four give exactly that truncation, which has no error figure. `compare` adds the answer of every method.
     `among` names compartments, and adds the number by which new infections into them alone must be divided.
+    `invader` names the infected compartments of one strain, and adds its R0 where the others have settled.
     """
-    dated, tolerance = setup_of(model).without_imports(), checked_tolerance(tolerance)
+    whole = setup_of(model).with_invader(invader)
+    dated, tolerance = whole.without_imports(), checked_tolerance(tolerance)
     check_choice(method, terms)
     model = dated.as_periodic()
     if model is not dated and (compare or method not in ("auto", "floquet")):
@@ -141,7 +151,7 @@ def r0(
         if otherwise
         else []
     )
-    return R0(
+    result = R0(
         r0=found.r0,
         r0_error=found.r0_error,
         r0_per_step=found.per_step,
@@ -173,6 +183,26 @@ def r0(
         by_year=None
         if model is dated
         else [Year(*x) for x in r0_by_year(dated.structure, dated.batch(), tolerance).items()],
+    )
+    return _with_invasion(result, whole) if whole.structure.invader else result
+
+
+def _with_invasion(result: R0, model: Setup) -> R0:
+    from .._outbreak.endemic.invasion import invasions
+    from .._outbreak.endemic.settling import DIES_OUT
+
+    (found,) = invasions(model.structure, point := model.batch(), model.structure.invader)
+    point.raise_failure()
+    assert found
+    alone = "The residents die out even without the invader, so its invasion number is its plain R0."
+    return replace(
+        result,
+        invader=list(model.structure.invader),
+        invasion_r0=found.r0,
+        invasion_r0_error=found.r0_error,
+        invasion_growth_rate=finite_or_none(found.growth_rate),
+        resident=found.resident,
+        notes=[*result.notes, alone] if found.resident.kind == DIES_OUT else result.notes,
     )
 
 

@@ -23,9 +23,9 @@ class Result:
         fields: dict[str, Any] = plain(self)
         return fields
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, title: bool = True) -> "Axes":
         """Draw the result, on new axes unless some are given."""
-        axes: Axes = display().plot(self, ax)
+        axes: Axes = display().plot(self, ax, title)
         return axes
 
     def __str__(self) -> str:

@@ -2,28 +2,32 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from .._arrays import Floats
+from .._batch.designs import Grid, Ranges, checked_ranges
 from .._errors import InputError
 from .._model.arguments import Time
 from .._model.checks import check_for_simulation
 from .._model.model import ModelLike, setup_of
 from .._model.setup import Setup
+from .._model.species import hosts
 from .._model.structure import Structure
 from .._solve.epidemic import beginning
 from .._solve.trajectory import step_tolerances, trajectories
 from .by_group import tidy_frame
 from .result import Result, dates_of, rows_of
+from .view import Shown, View, view_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from .stochastic import StochasticRuns
 
+_MOST_CURVES = 6
 _MOST_VALUES = 10_000_000
 _MOST_CYCLES = 10_000  # years, or periods if those are longer
 _LONGEST_WITHOUT_CYCLE = 1e6
@@ -37,6 +41,7 @@ class Simulation(Result):
     notes: list[str]
     _model: Setup = field(repr=False, compare=False)
     _columns: dict[str, Floats] = field(repr=False, compare=False)  # those of `rows`, without `date`
+    _view: View | None = field(default=None, repr=False, compare=False)
 
     def to_frame(self, *, tidy: bool = False) -> "pd.DataFrame":
         """The rows. If `tidy`, a row for each value, with `quantity` and a column for each index."""
@@ -46,34 +51,67 @@ class Simulation(Result):
         return tidy_frame(self._model.structure, frame) if tidy else frame
 
 
-@overload
-def simulate(model: ModelLike, *, until: Time | None = None, every: Time | None = None) -> Simulation: ...
+@dataclass(frozen=True)
+class Simulations(Result):
+    parameter: str
+    values: list[float]
+    runs: list[Simulation] = field(repr=False)
+    notes: list[str]
+    _view: View = field(repr=False, compare=False)
+
+    def to_frame(self, *, tidy: bool = False) -> "pd.DataFrame":
+        """The rows of each run, after a column for the parameter."""
+        import pandas as pd
+
+        frames = [run.to_frame(tidy=tidy) for run in self.runs]
+        name = self.parameter if self.parameter not in frames[0] else f"{self.parameter}_value"
+        return pd.concat(frames, keys=self.values, names=[name]).reset_index(0).reset_index(drop=True)
+
+
 @overload
 def simulate(
     model: ModelLike,
     *,
     until: Time | None = None,
     every: Time | None = None,
-    runs: int | None,
-    seed: int | None = None,
-    threads: int | None = None,
-    step: float | str | None = None,
-) -> "Simulation | StochasticRuns": ...
+    show: Shown = None,
+    against: str | None = None,
+) -> Simulation: ...
+@overload
 def simulate(
     model: ModelLike,
     *,
     until: Time | None = None,
     every: Time | None = None,
+    show: Shown = None,
+    against: str | None = None,
+    vary: Ranges | None = None,
     runs: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
     step: float | str | None = None,
-) -> "Simulation | StochasticRuns":
+) -> "Simulation | Simulations | StochasticRuns": ...
+def simulate(
+    model: ModelLike,
+    *,
+    until: Time | None = None,
+    every: Time | None = None,
+    show: Shown = None,
+    against: str | None = None,
+    vary: Ranges | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    step: float | str | None = None,
+) -> "Simulation | Simulations | StochasticRuns":
     """Follow the model from its `start`.
 
     Args:
         until: The last time or date; by default three periods after the start.
         every: The time between rows, such as 7 or "1 week".
+        show: The compartments that the picture shows, each in a panel.
+        against: The compartment against which it shows them, in place of the time.
+        vary: One parameter and its (LO, HI, N), for up to six curves in one picture.
         runs: Do this many stochastic runs instead of solving the equations.
         seed: The same seed gives the same runs.
         threads: How many threads share the runs.
@@ -85,12 +123,31 @@ def simulate(
             "--seed, --threads and --step are for stochastic runs. Add --runs, or leave them out."
         )
     _check_form(model.structure)
-    times = _times(model, until, every)
+    times, view = _times(model, until, every), view_of(model.structure, show, against)
     if runs is not None:
+        if view or vary:
+            raise InputError("--show and --vary are for the equations' own curve. Leave out --runs.")
         from .stochastic import stochastic_runs
 
         return stochastic_runs(model, times, runs=runs, seed=seed, threads=threads, step=step)
-    return _solved(model, times)
+    return _overlaid(model, vary, until, every, view) if vary else replace(_solved(model, times), _view=view)
+
+
+def _overlaid(
+    model: Setup, vary: Ranges, until: Time | None, every: Time | None, view: View | None
+) -> Simulations:
+    grid = Grid(checked_ranges(model, vary, "LO:HI:N"))
+    if len(grid.ranges) > 1 or grid.size > _MOST_CURVES:
+        raise InputError(
+            f"--vary takes one parameter here, and at most {_MOST_CURVES} values. For more, use `sweep`."
+        )
+    ((name, values),) = grid.reader()(np.arange(grid.size)).items()
+    models = [model.with_values(**{name: value}) for value in values.tolist()]
+    runs = [_solved(x, _times(x, until, every)) for x in models]
+    view = view or View(("Infected",), None, {"Infected": list(hosts(model.structure))})
+    return Simulations(
+        name, values.tolist(), runs, list(dict.fromkeys(x for run in runs for x in run.notes)), view
+    )
 
 
 def _check_form(structure: Structure) -> None:

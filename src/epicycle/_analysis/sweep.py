@@ -36,6 +36,7 @@ class _Options(TypedDict, total=False):
     introduce: Mapping[str, float] | None
     cases: int | None
     count: str | Iterable[str] | None
+    invader: str | Iterable[str] | None
     tolerance: float
     runs: int | None
     step: float | str | None
@@ -77,6 +78,7 @@ def sweep(
     introduce: Mapping[str, float] | None = None,
     cases: int | None = None,
     count: str | Iterable[str] | None = None,
+    invader: str | Iterable[str] | None = None,
     tolerance: float = TOLERANCE,
     runs: int | None = None,
     step: float | str | None = None,
@@ -97,13 +99,14 @@ def sweep(
     `grid` is a NetCDF file, an xarray Dataset or a list of those. Each cell is then a row, `forcing` maps
     a forcing to a variable, and `select` maps a dimension to the level or member to use. With `by_year` the
     grid's years are not folded: each has its own rows, as if it came back for ever.
-    `introduce`, `cases` and `count` are as in `risk`. A larger relative `tolerance` saves time.
+    `introduce`, `cases` and `count` are as in `risk`, and `invader` as in `r0`.
+    A larger relative `tolerance` saves time.
     With `runs` an outcome is its mean over stochastic runs, and KEY_error is its standard error.
     `sheet`, `decimal` and `encoding` say how to read a file of points, as in `epicycle.data`.
     With `out` the rows go to that file and nothing is returned; `resume` goes on after an interruption.
     The frame's `attrs["notes"]` says what was inferred in reading the model and the points, and any caution.
     """
-    model, path = setup_of(model), None if out is None else Path(out)
+    model, path = setup_of(model).with_invader(invader), None if out is None else Path(out)
     grids = [] if grid is None else grids_or_examples(grid)
     if path:
         opened = [getattr(x, "encoding", {}).get("source") for x in grids if hasattr(x, "dims")]

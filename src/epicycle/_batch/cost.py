@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._model.keys import IMPORT_KEYS, LONG_RUN_KEYS, RISK_KEYS, SIZE_KEYS, THRESHOLD_KEYS
+from .._model.keys import ATTRACTOR_KEYS, IMPORT_KEYS, RISK_KEYS, SIZE_KEYS, THRESHOLD_KEYS
 from .._model.linearisation import linearisation
 from .._model.structure import MOST_INFECTED_IN_LANES, Structure
 from .._threshold import sinusoidal
@@ -25,7 +25,7 @@ def is_pointwise(structure: Structure) -> bool:
 
 def is_slow(structure: Structure, asked: Quantities | None = None) -> bool:
     """Whether its R0, or what is asked, costs so much that a search should ask for few."""
-    if structure.records or (asked and asked.any_of((*RISK_KEYS, *IMPORT_KEYS, *LONG_RUN_KEYS))):
+    if structure.records or (asked and asked.any_of((*RISK_KEYS, *IMPORT_KEYS, *ATTRACTOR_KEYS))):
         return True
     return (is_pointwise(structure) and not sinusoidal.applies(structure)) or len(
         structure.infected
@@ -50,7 +50,7 @@ def chunk_size(structure: Structure, asked: Quantities, columns: Iterable[str], 
     outcomes = structure.outcomes.values() if asked.outcomes else ()
     if any(x.kind.startswith("peak") for name, x in structure.outcomes.items() if name in asked.keys):
         size = min(size, 1024)
-    if asked.any_of(LONG_RUN_KEYS) or any(not x.span and x.kind != "formula" for x in outcomes):
+    if asked.any_of(ATTRACTOR_KEYS) or any(not x.span and x.kind != "formula" for x in outcomes):
         size = min(size, 128)
     if asked.any_of(RISK_KEYS + IMPORT_KEYS):
         size = min(size, 256)

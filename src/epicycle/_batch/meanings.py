@@ -16,11 +16,15 @@ THRESHOLDS = {
     "r0_averaged": "R0 of averaged F and V",
     "r0_without_seasons": "R0 without seasons",
     "peak_case_r": "Peak case reproduction number",
+    "invasion_r0": "Invasion number",
+    "coexistence": "Lesser of the two invasion numbers",
 }
+_RATES = ("growth_rate", "invasion_growth_rate")
 _WORDS = {
     **SHARES,
     **THRESHOLDS,
     "growth_rate": "Growth rate",
+    "invasion_growth_rate": "Growth rate of the invader",
     "season_length": "Length of the season",
     "r0_error": "Error of R0",
     "final_size_error": "Error of the final size",
@@ -49,7 +53,7 @@ def heading_of(key: str, structure: Structure) -> str:
 def label_of(key: str, clock: Clock) -> str:
     """The words, with the units in brackets."""
     unit = {
-        "growth_rate": f" (per {clock.unit or 'unit of time'})",
+        **dict.fromkeys(_RATES, f" (per {clock.unit or 'unit of time'})"),
         "season_length": f" ({clock.unit}s)" if clock.unit else " (units of time)",
     }
     return words_of(key) + unit.get(key, "")
@@ -57,6 +61,6 @@ def label_of(key: str, clock: Clock) -> str:
 
 def cf_units(key: str, clock: Clock) -> str | None:
     """In the singular, since xarray would turn "days" into dates' differences."""
-    if key in ("growth_rate", "season_length"):
-        return clock.unit and clock.unit + ("-1" if key == "growth_rate" else "")
+    if key in (*_RATES, "season_length"):
+        return clock.unit and clock.unit + ("-1" if key in _RATES else "")
     return "1" if key in _WORDS else None

@@ -13,6 +13,7 @@ from .._formulas.expression import as_typed, parted
 from .._model.keys import (
     DISEASE_FREE_KEYS,
     IMPORT_KEYS,
+    INVASION_KEYS,
     KEYS,
     LONG_RUN_KEYS,
     RISK_KEYS,
@@ -63,6 +64,11 @@ def checked_keys(structure: Structure, get: str | Iterable[str], option: str = "
             raise InputError(
                 f"{option}: {key!r} is not something that a sweep reports, nor one of the model's "
                 f"[outcomes]. {suggestion(key, known)}"
+            )
+        if key in INVASION_KEYS and not structure.invader:
+            raise InputError(
+                f'{option} {key}: say who invades, with invader = ["NAME"] at the top of the model file. '
+                "`sweep` and `r0` also take --invader NAME."
             )
     return tuple(dict.fromkeys(filter(None, keys)))
 
@@ -143,6 +149,10 @@ class Quantities:
             from .._outbreak.endemic.long_run import cycles_and_infections
 
             keep(sound, dict(zip(LONG_RUN_KEYS, cycles_and_infections(structure, sound), strict=True)))
+        if self.any_of(INVASION_KEYS) and (sound := batch.take(batch.sound)).size:
+            from .._outbreak.endemic.invasion import invasion_keys
+
+            keep(sound, invasion_keys(structure, sound, self.keys))
         if self.outcomes and (sound := batch.take(batch.sound)).size:
             from .._outbreak.outcomes.values import outcome_values
 

@@ -34,6 +34,13 @@ OutOption = Annotated[
 PlotOption = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw it: .png, .svg or .pdf.")
 ]
+TitleOption = Annotated[bool, typer.Option("--title/--no-title", help="Whether the picture has its title.")]
+ShowOption = Annotated[
+    list[str] | None, typer.Option(metavar="NAME,...", help="Draw these compartments, each in a panel.")
+]
+AgainstOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Draw them against this compartment, in place of the time.")
+]
 
 
 def _before_sign(text: str) -> tuple[str, str, str]:
@@ -72,6 +79,11 @@ def ranges(given: list[str] | None, option: str) -> dict[str, tuple[str, str]]:
     return found
 
 
+def varied(given: list[str] | None) -> dict[str, list[str]]:
+    """The NAME=LO:HI:N arguments of --vary."""
+    return {name: text.split(":") for name, text in assignments(given, "--vary", "NAME=LO:HI:N").items()}
+
+
 def introductions(given: list[str] | None) -> dict[str, str]:
     """The NAME=COUNT arguments of --introduce, repeated or parted by commas."""
     cases = [
@@ -92,6 +104,12 @@ CountOption = Annotated[
     typer.Option(
         metavar="NAME,...", help="Count new infections into these, not those of the introduced kind."
     ),
+]
+
+
+InvaderOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME,...", help="The infected compartments of a strain that meets the others."),
 ]
 
 

@@ -30,7 +30,13 @@ def check_destinations(inputs: Sequence[object], out: Path | None = None, plot: 
 
 
 def show(
-    result: Result, as_json: bool, *, out: Path | None = None, plot: Path | None = None, tidy: bool = False
+    result: Result,
+    as_json: bool,
+    *,
+    out: Path | None = None,
+    plot: Path | None = None,
+    title: bool = True,
+    tidy: bool = False,
 ) -> None:
     """Save, then print even if that failed; a closed pipe then loses no file. `out` needs `to_frame`."""
     try:
@@ -40,9 +46,9 @@ def show(
             table: Any = result
             write_table([table.to_frame(tidy=True) if tidy else table.to_frame()], out)
         if plot:
-            from .._present.plots.saving import save_picture
+            from .._present.plots.saving import save_drawing
 
-            save_picture(result, plot)
+            save_drawing(result.plot, plot, title)
     finally:
         if as_json:
             print_json(result)

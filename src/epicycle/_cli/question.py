@@ -7,7 +7,16 @@ from typing import Any
 
 from .._analysis.result import Result
 from .._errors import InputError
-from .options import JsonOption, ModelArgument, OutOption, PlotOption, SetOption, TidyOption, loaded
+from .options import (
+    JsonOption,
+    ModelArgument,
+    OutOption,
+    PlotOption,
+    SetOption,
+    TidyOption,
+    TitleOption,
+    loaded,
+)
 from .output import check_destinations, show
 from .progress import progress_bar
 
@@ -24,6 +33,7 @@ def question(
         out: OutOption = None,
         tidy: TidyOption = False,
         plot: PlotOption = None,
+        title: TitleOption = True,
         as_json: JsonOption = False,
         **own: Any,
     ) -> None:
@@ -33,7 +43,7 @@ def question(
             base = loaded(model, settings)
             check_destinations([*base.files, *(x for x in own.values() if isinstance(x, Path))], out, plot)
             result = ask(base, **own)
-        show(result, as_json, out=out, plot=plot, tidy=tidy)
+        show(result, as_json, out=out, plot=plot, title=title, tidy=tidy)
 
     first, *shared, _ = inspect.signature(command).parameters.values()
     options = [first, *list(inspect.signature(ask).parameters.values())[1:]]

@@ -1,10 +1,17 @@
 """Compartments and parameters as a sentence names them."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 from .._networks import successors_of
 from .groups import split_name
 from .structure import Flow, Structure, flow_key
+
+_LETTERS = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi rho sigma tau phi chi psi omega"
+)
+_GREEK = dict(zip(_LETTERS.split(), "αβγδεζηθικλμνξρστφχψω", strict=True)) | {"eps": "ε"}
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
 def shortest_names(structure: Structure, names: Iterable[str]) -> list[str]:
@@ -44,6 +51,20 @@ def explained(structure: Structure, name: str) -> str:
     return f"{name} ({words})" if (words := label_of(structure, name)) else name
 
 
+def pictured(structure: Structure, name: str) -> str:
+    """The words, or else the name as a paper would print it: beta0 is β₀."""
+    if words := label_of(structure, name):
+        return words
+    if not (parts := re.fullmatch(r"([A-Za-z]+?)_?(\d*)|([A-Za-z]+)(_\w+)", name)):
+        return name
+    stem, tail = parts[1] or parts[3], parts[2] or parts[4] or ""
+    letter = _GREEK.get(stem.lower(), "") if stem[1:].islower() else ""
+    letter = letter.upper() if stem[0].isupper() else letter
+    if not (letter or len(stem) == 1):
+        return name
+    return (letter or stem) + (tail.translate(_SUBSCRIPTS) if tail.isdecimal() else tail)
+
+
 def worded(structure: Structure, name: str) -> str:
-    """For a picture, where nothing is typed: the words, or else the name."""
+    """Where nothing is typed: the words, or else the name."""
     return label_of(structure, name) or name

@@ -129,6 +129,11 @@ class Setup:
         notes = [*self.notes, note] if acts else self.notes
         return replace(self, structure=without_imports(self.structure), notes=notes)
 
+    def with_invader(self, names: str | Iterable[str] | None) -> Setup:
+        return (
+            self if names is None else self.edited(invader=names if isinstance(names, str) else list(names))
+        )
+
     def as_periodic(self) -> Setup:
         """The model that has the threshold: itself, or the whole years of its records as one period."""
         return replace(self, structure=as_periodic(self.structure)) if self.structure.records else self

@@ -151,6 +151,7 @@ class Structure:
     pulses: tuple[Pulse, ...] = ()
     groups: Groups = field(default_factory=Groups)
     hosts: tuple[str, ...] = ()  # the infected compartments that the model names so; see `species.hosts`
+    invader: tuple[str, ...] = ()  # the infected compartments whose invasion number is asked for
     may_be_reservoirs: tuple[str, ...] = ()  # what enters them looks like shedding, and counts as infection
     outcomes: Mapping[str, Outcome] = field(default_factory=dict)  # each after those that it needs
     scenarios: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # the values that each sets

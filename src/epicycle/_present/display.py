@@ -30,6 +30,7 @@ PRESENTERS = {  # NAME, by the class of the result
     "Risk": "risk",
     "Sensitivity": "sensitivity",
     "Simulation": "simulate",
+    "Simulations": "simulations",
     "StochasticRuns": "stochastic",
 }
 
@@ -60,10 +61,10 @@ def page(result: Result) -> str:
     return str(_presenter("report", result).rendered(result))
 
 
-def plot(result: Result, ax: "Axes | None") -> "Axes":
+def plot(result: Result, ax: "Axes | None", title: bool) -> "Axes":
     from matplotlib.axes import Axes
 
-    from .plots.canvas import new_axes
+    from .plots.canvas import new_axes, without_title
 
     if not isinstance(ax, Axes | None):
         raise InputError(
@@ -71,4 +72,8 @@ def plot(result: Result, ax: "Axes | None") -> "Axes":
             'To save the picture, write result.plot().figure.savefig("picture.png").'
         )
     axes: Axes = _presenter("plots", result).draw(result, ax or new_axes())
+    if not title and ax is None:
+        without_title(axes.figure)
+    elif not title:
+        axes.set_title("", loc="left")
     return axes

@@ -18,7 +18,7 @@ from ..._threshold.papers.second_order import SecondOrder
 from ..r0 import loop_notes
 from ..result import Result
 from .findings import Findings, findings
-from .formulas import Formulas
+from .formulas import Formulas, Symbolic
 from .indexed import TABLE, Indexed
 from .latex import latex
 from .levels import Level
@@ -74,6 +74,10 @@ class Explanation(Result):
     latex: str = field(repr=False)
     notes: list[str]
     _model: Setup = field(repr=False, compare=False)
+    r0_formula: str | None = None  # of `r0_without_seasons`, in the plain parameters
+    no_r0_formula: str | None = None  # why there is none
+    disease_free_formulas: dict[str, str] = field(default_factory=dict)  # without seasons too
+    second_order_formula: str | None = None  # R0 under one sinusoid is near r0_formula * (1 + this)
 
 
 def explain(model: ModelLike) -> Explanation:
@@ -81,8 +85,9 @@ def explain(model: ModelLike) -> Explanation:
     model = setup_of(model)
     structure, formulas = model.structure, Formulas(model.structure)
     times = np.linspace(0, structure.period, _SAMPLES, endpoint=False)
-    found = findings(model, times)
-    written = as_written(model)
+    found = findings(own := model.without_imports(), times)
+    written, closed = as_written(model), _symbolic(own, found)
+    in_parameters = Notation(closed.names(structure))
     plain, starred = Notation(written.names), Notation(formulas.starred if formulas.has_matrices else {})
     continuous = [flow for flow in written.structure.flows if not flow.rate.has_pulse]
     if structure.groups.labels and structure.kind == "equations":
@@ -119,17 +124,29 @@ def explain(model: ModelLike) -> Explanation:
         second_order=found.second_order,
         r0=found.r0,
         refusal=found.refusal,
-        latex=latex(formulas, written, found),
+        latex=latex(formulas, written, found, closed),
         notes=[
-            *model.notes,
+            *own.notes,
             *(
                 ()
                 if found.refusal or len(structure.infected) > MOST_IN_MATRICES
-                else loop_notes(structure, found.members or None)
+                else loop_notes(own.structure, found.members or None)
             ),
         ],
         _model=model,
+        r0_formula=closed.r0 and in_parameters([closed.r0])[0],
+        no_r0_formula=closed.reason,
+        disease_free_formulas=dict(zip(closed.levels, in_parameters([*closed.levels.values()]), strict=True)),
+        second_order_formula=closed.second_order and in_parameters([closed.second_order])[0],
     )
+
+
+def _symbolic(model: Setup, found: Findings) -> Symbolic:
+    if not found.point or found.refusal:
+        return Symbolic(reason="R0 is refused" if found.refusal else str(found.equation))
+    from .symbolic import symbolic
+
+    return symbolic(model.structure, found.point, found)
 
 
 def as_written(model: Setup) -> Formulas:

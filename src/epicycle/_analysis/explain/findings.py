@@ -33,6 +33,8 @@ class Findings:
     refusal: str | None = None
     members: tuple[str, ...] = ()  # the loop that sets the threshold
 
+    point: Batch | None = None  # with its disease-free state
+
     def refuse(self, structure: Structure, error: EpicycleError) -> None:
         self.refusal = structure.cause(error)
 
@@ -47,6 +49,7 @@ def findings(model: Setup, times: Floats) -> Findings:
         point = with_orbit_curves(structure, disease_free_point(model))
         found.disease_free = levels(structure, point, model.batch(), times) if structure.flows else {}
         _add_threshold(found, structure, point)
+        found.point = point
     except EpicycleError as error:
         found.refuse(structure, error)
     return found

@@ -1,7 +1,7 @@
 """The formulas that explain a model, and the names by which to call their parts."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..._formulas.factors import constant_and_rest
@@ -23,9 +23,28 @@ from ..._formulas.impulses import steady
 from ..._model.age_kernels import time_and_age_factors
 from ..._model.linearisation import MOST_IN_MATRICES, linearisation, matrices_of, symbolic_transfers
 from ..._model.reduction import Stage, steady_parameter
-from ..._model.structure import MOST_INFECTED_IN_LANES, Flow, Matrix, Structure
+from ..._model.structure import MOST_INFECTED_IN_LANES, Delay, Flow, Matrix, Structure
 from ..._threshold.papers.scalar import Kernel
 from ..._threshold.papers.stages import Stages
+
+
+@dataclass(frozen=True)
+class Symbolic:
+    """Formulas of the plain parameters, for the model without seasons."""
+
+    r0: Node | None = None
+    levels: dict[str, Node] = field(default_factory=dict)  # of the disease-free state
+    second_order: Node | None = None  # the share by which one sinusoid changes R0
+    reason: str | None = None  # why there is no R0
+
+    @staticmethod
+    def names(structure: Structure) -> dict[Node, str]:
+        """Only within a mean(...) does anything but a plain parameter keep its name."""
+        return {
+            node: name
+            for name, node in structure.definitions.items()
+            if node.args and node.uses & TIME_OF_YEAR
+        }
 
 
 @dataclass(frozen=True)
@@ -109,7 +128,7 @@ class Formulas:
 
         def passing(stage: Stage, arrived: Node) -> tuple[Node, Node]:
             rate = s + stage.exit_rate
-            leaving = _delay_transform(stage, rate) if stage.delay else ZERO
+            leaving = delay_transform(stage.name, stage.delay, rate) if stage.delay else ZERO
             return arrived * (1 - leaving) / rate, arrived * leaving
 
         transform = kernel.reduced.around(ONE, passing, lambda present, rate: present * rate)
@@ -131,11 +150,11 @@ def amount(flow: Flow) -> Node:
     return state(f"[{flow.key}]") if flow.delay else flow.rate
 
 
-def _delay_transform(stage: Stage, rate: Node) -> Node:
-    assert stage.delay
-    mean, sd = stage.delay.mean, stage.delay.sd
-    if stage.delay.law == "fixed" or sd is ZERO:
+def delay_transform(name: str, delay: Delay, rate: Node) -> Node:
+    """The share that lasts through the delay in a compartment, while it is lost at a rate."""
+    mean, sd = delay.mean, delay.sd
+    if delay.law == "fixed" or sd is ZERO:
         return apply("exp", -(mean * rate))
-    if stage.delay.law == "gamma":
+    if delay.law == "gamma":
         return apply("pow", 1 + apply("pow", sd, 2) / mean * rate, -apply("pow", mean / sd, 2))
-    return apply(f"D_{stage.name}", rate)
+    return apply(f"D_{name}", rate)

@@ -8,7 +8,7 @@ from ..._model.structure import Flow, KernelEntry, Matrix, Pulse
 from ..._threshold.papers.scalar import ScalarEquation
 from ..._threshold.papers.second_order import Expansion
 from .findings import Findings
-from .formulas import Formulas
+from .formulas import Formulas, Symbolic
 from .latex_notation import Latex
 from .levels import Level
 
@@ -161,6 +161,22 @@ class _Writer:
         ]
         return _display(lead, [*self._matrix("F", F), *self._matrix("V", V), *parts])
 
+    def without_seasons(self, closed: Symbolic) -> str:
+        if not closed.r0:
+            return ""
+        write = Latex(
+            closed.names(self.formulas.structure), [*self.structure.compartments, *self.structure.definitions]
+        )
+        rows = [(write.name(f"{name}*"), write([x])[0]) for name, x in closed.levels.items() if x is not ZERO]
+        said = _display(
+            "With the rates averaged over the seasons,", [*rows, (r"\bar R_0", write([closed.r0])[0])]
+        )
+        if not closed.second_order:
+            return said
+        lead = "With the seasons, to second order in their amplitude,"
+        change = rf"\bar R_0 \, {write.bracketed(write([1 + closed.second_order])[0])}"
+        return said + "\n" + _display(lead, [("R_0", change)], r"\approx")
+
     def reduction(self) -> str:
         if not isinstance(self.found.equation, ScalarEquation):
             return ""
@@ -192,8 +208,9 @@ class _Writer:
         return _display(lead, rows, r"\approx")
 
 
-def latex(formulas: Formulas, written: Formulas, found: Findings) -> str:
+def latex(formulas: Formulas, written: Formulas, found: Findings, closed: Symbolic) -> str:
     writer = _Writer(formulas, written, found)
     sections = (writer.equations, writer.definitions, writer.flows, writer.disease_free, writer.matrices)
-    blocks = [section() for section in (*sections, writer.reduction, writer.second_order)]
+    blocks = [section() for section in sections]
+    blocks += [writer.without_seasons(closed), writer.reduction(), writer.second_order()]
     return "\n".join(filter(None, [r"% Needs \usepackage{amsmath}.", r"\allowdisplaybreaks", *blocks]))

@@ -3,7 +3,7 @@ from typing import Any
 import epicycle
 
 from ..._analysis.examples import table_or_example
-from ..options import JsonOption, OutOption, PlotOption, SetOption
+from ..options import JsonOption, OutOption, PlotOption, SetOption, TitleOption
 from ..output import check_destinations, show
 from ..reading import FileArgument, with_reading_options
 
@@ -14,6 +14,7 @@ def command(
     settings: SetOption = None,
     out: OutOption = None,
     plot: PlotOption = None,
+    title: TitleOption = True,
     as_json: JsonOption = False,
     **reading: Any,
 ) -> None:
@@ -21,4 +22,4 @@ def command(
     if settings:
         raise epicycle.InputError("--set changes a model, and `data` has none. To choose rows, use --where.")
     check_destinations([table_or_example(file)], out, plot)
-    show(epicycle.data(file, **reading), as_json, out=out, plot=plot)
+    show(epicycle.data(file, **reading), as_json, out=out, plot=plot, title=title)

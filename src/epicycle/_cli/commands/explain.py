@@ -6,7 +6,7 @@ import epicycle
 
 from ..._errors import InputError
 from ..._plain import printable
-from ..options import JsonOption, ModelArgument, PlotOption, SetOption, loaded
+from ..options import JsonOption, ModelArgument, PlotOption, SetOption, TitleOption, loaded
 from ..output import check_destinations, show
 
 
@@ -15,6 +15,7 @@ def command(
     latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX to paste into a paper.")] = False,
     settings: SetOption = None,
     plot: PlotOption = None,
+    title: TitleOption = True,
     as_json: JsonOption = False,
 ) -> None:
     """The equations, new infections, disease-free state, F and V, to check or to publish."""
@@ -28,4 +29,4 @@ def command(
         if result.refusal:
             typer.echo(f"Note: R0 is refused: {result.refusal}", err=True)
     else:
-        show(result, as_json, plot=plot)
+        show(result, as_json, plot=plot, title=title)

@@ -25,6 +25,7 @@ from ..options import (
     SetOption,
     StepOption,
     ThreadsOption,
+    TitleOption,
     assignments,
     loaded,
     ranges,
@@ -91,6 +92,7 @@ def command(
     settings: SetOption = None,
     out: OutOption = None,
     plot: PlotOption = None,
+    title: TitleOption = True,
     as_json: JsonOption = False,
     **reading: Any,
 ) -> None:
@@ -138,7 +140,7 @@ def command(
             **reading,
         )
     try:
-        show(result, as_json, out=out, plot=plot)
+        show(result, as_json, out=out, plot=plot, title=title)
     finally:
         if save:
             result.save(save)

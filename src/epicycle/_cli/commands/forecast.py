@@ -16,7 +16,7 @@ from ..fitting import (
     TargetOption,
     by_series,
 )
-from ..options import JsonOption, OutOption, PlotOption, SetOption, ThreadsOption, loaded, ranges
+from ..options import JsonOption, OutOption, PlotOption, SetOption, ThreadsOption, TitleOption, loaded, ranges
 from ..output import check_destinations, show
 from ..progress import progress_bar
 from ..reading import FileArgument, with_reading_options
@@ -51,6 +51,7 @@ def command(
     threads: ThreadsOption = None,
     out: OutOption = None,
     plot: PlotOption = None,
+    title: TitleOption = True,
     as_json: JsonOption = False,
     **reading: Any,
 ) -> None:
@@ -84,4 +85,4 @@ def command(
             progress=progress,
             **reading,
         )
-    show(result, as_json, out=out, plot=plot)
+    show(result, as_json, out=out, plot=plot, title=title)

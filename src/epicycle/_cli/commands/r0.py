@@ -5,6 +5,7 @@ import typer
 
 import epicycle
 
+from ..options import InvaderOption, joined
 from ..question import question
 
 
@@ -26,6 +27,7 @@ def command(
         list[str] | None,
         typer.Option(metavar="NAME,...", help="Would protecting these compartments alone be enough?"),
     ] = None,
+    invader: InvaderOption = None,
     tolerance: Annotated[float, typer.Option(help="The relative error allowed.")] = 1e-8,
 ) -> epicycle.Result:
     """The true R0 under seasons, and the growth rate."""
@@ -35,5 +37,6 @@ def command(
         terms=terms,
         tolerance=tolerance,
         compare=compare,
-        among=among and ",".join(among),
+        among=joined(among),
+        invader=joined(invader),
     )

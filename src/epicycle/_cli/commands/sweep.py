@@ -19,6 +19,7 @@ from ..options import (
     CasesOption,
     CountOption,
     IntroduceOption,
+    InvaderOption,
     JsonOption,
     ModelArgument,
     OutOption,
@@ -27,10 +28,12 @@ from ..options import (
     SetOption,
     StepOption,
     ThreadsOption,
+    TitleOption,
     assignments,
     introductions,
     joined,
     loaded,
+    varied,
 )
 from ..output import check_destinations
 from ..progress import progress_bar
@@ -86,6 +89,7 @@ def command(
     introduce: IntroduceOption = None,
     cases: CasesOption = None,
     count: CountOption = None,
+    invader: InvaderOption = None,
     tolerance: Annotated[
         float, typer.Option(help="The relative error allowed. A larger one saves time.")
     ] = TOLERANCE,
@@ -97,6 +101,7 @@ def command(
     out: OutOption = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with an interrupted --out.")] = False,
     plot: PlotOption = None,
+    title: TitleOption = True,
     as_json: JsonOption = False,
 ) -> None:
     """R0, final size or risk at many points: ranges of parameters, the rows of a table, or a map."""
@@ -107,7 +112,7 @@ def command(
 
     if table is None and (sheet or decimal or encoding):
         raise InputError("--sheet and --decimal, like --encoding, say how to read a table. Add --table FILE.")
-    base = loaded(model, settings)
+    base = loaded(model, settings).with_invader(joined(invader))
     grids = grids_or_examples(grid or [])
     check_destinations(inputs := [*base.files, table, *grids], plot=plot)
     if out:
@@ -117,10 +122,8 @@ def command(
         plan = plan_of(
             base,
             table,
-            get=",".join(get or ["r0"]),
-            vary={
-                name: text.split(":") for name, text in assignments(vary, "--vary", "NAME=LO:HI:N").items()
-            },
+            get=",".join(get or ["invasion_r0" if invader else "r0"]),
+            vary=varied(vary),
             samples=samples,
             seed=seed,
             forcing=assignments(forcing, "--forcing", "NAME=VARIABLE" if grid else "NAME=FIRST:LAST"),
@@ -155,12 +158,12 @@ def command(
             raise
         try:
             if plot:
-                _draw(plan, answers(), base, plot)
+                _draw(plan, answers(), base, plot, title)
         finally:  # last, so that a closed pipe loses no picture
             _show(plan, answers, as_json, out)
 
 
-def _draw(plan: Plan, answers: Iterator[Answers], model: Setup, path: Path) -> None:
+def _draw(plan: Plan, answers: Iterator[Answers], model: Setup, path: Path, title: bool) -> None:
     from ..._present.plots.maps import can_map, save_map
     from ..._present.plots.sweep import save_sweep_picture
     from ..._tables.grids.years import YEAR
@@ -169,11 +172,11 @@ def _draw(plan: Plan, answers: Iterator[Answers], model: Setup, path: Path) -> N
     varied = [YEAR, *plan.inputs] if plan.rows.map_cells else plan.inputs
     if cells and can_map(cells):
         frame = plan.thinned(answers, _MOST_MAPPED)
-        if left_out := save_map(frame, cells, varied, asked, model, path):
+        if left_out := save_map(frame, cells, varied, asked, model, path, title):
             _note(left_out.replace("points of --vary", "maps") if plan.rows.map_cells else left_out)
     else:
         frame = plan.thinned(answers, _MOST_DRAWN)
-        save_sweep_picture(frame, varied, list(asked.keys), model, path)
+        save_sweep_picture(frame, varied, list(asked.keys), model, path, title)
     if len(frame) < plan.size:
         _note(f"The picture shows {len(frame):,} of the {plan.size:,} rows.")
 

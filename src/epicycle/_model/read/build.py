@@ -8,7 +8,7 @@ from typing import Any
 
 from ..._calendar.clock import DAYS_IN, ISO_DATE, Clock
 from ..._errors import InputError, suggestion
-from ..._formulas.expression import as_typed
+from ..._formulas.expression import as_typed, parted
 from ..._formulas.graph import making_many_nodes
 from ..groups import Groups, split_name
 from ..shedding import declared_reservoirs, likely_reservoirs, with_reservoirs
@@ -106,7 +106,8 @@ def _build(
         start=start,
         compartments=tuple(compartments),
         infected=tuple(infected),
-        hosts=_hosts_of(source, infected),
+        hosts=_some_infected(source, "hosts", "species", infected),
+        invader=_invader_of(source, infected),
         numbers=scope.numbers,
         baked=baked,
         definitions=scope.definitions,
@@ -145,7 +146,7 @@ def _with_shedding(structure: Structure, source: Mapping[str, Any], reservoirs: 
 
 
 def _tables_of(source: Mapping[str, Any]) -> tuple[str, dict[str, dict[str, Any]]]:
-    checked_keys(source, (*TOP_LEVEL_KEYS, "hosts", *_TABLES), "")
+    checked_keys(source, (*TOP_LEVEL_KEYS, "hosts", "invader", *_TABLES), "")
     for name in _TABLES:
         if not isinstance(source.get(name, {}), Mapping):
             raise InputError(f"{name} must be a table. Start it with the line [{name}].")
@@ -237,17 +238,25 @@ def _listed(infected: Any) -> list[str]:
         return [checked_name(name) for name in listed]
 
 
-def _hosts_of(source: Mapping[str, Any], infected: list[str]) -> tuple[str, ...]:
-    if "hosts" not in source:
+def _some_infected(source: Mapping[str, Any], key: str, kind: str, infected: list[str]) -> tuple[str, ...]:
+    if key not in source:
         return ()
-    listed = [source["hosts"]] if isinstance(source["hosts"], str) else source["hosts"]
-    with at("hosts"):
+    listed = parted(source[key]) if isinstance(source[key], str) else source[key]
+    with at(key):
         if not isinstance(listed, list | tuple) or not listed:
-            raise InputError('this must list the infected compartments of one species, such as ["E", "I"].')
+            raise InputError(f'this must list the infected compartments of one {kind}, such as ["E", "I"].')
         names = {checked_name(name) for name in listed}
         for name in sorted(names - set(infected) - {split_name(x)[0] for x in infected}):
             raise InputError(f"{name} is not listed in `infected`. {suggestion(name, infected)}")
     return tuple(x for x in infected if x in names or split_name(x)[0] in names)
+
+
+def _invader_of(source: Mapping[str, Any], infected: list[str]) -> tuple[str, ...]:
+    if len(invader := _some_infected(source, "invader", "strain", infected)) == len(infected):
+        raise InputError(
+            "the invader is all of the infected, so there is no resident. Its number is plain R0."
+        )
+    return invader
 
 
 def _infected_of(listed: list[str], kind: str, compartments: list[str], groups: Groups) -> list[str]:

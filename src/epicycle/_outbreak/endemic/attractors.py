@@ -1,17 +1,19 @@
 """What an attractor looks like: its infections, peaks, trough and means. Each of its periods is one job."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..._arrays import Floats, Ints
+from ..._formulas.batch import Batch
 from ..._formulas.graph import state
+from ..._model.structure import Structure
 from ..._roots import greatest_within
 from ..._solve.epidemic import Epidemic, epidemic, places
 from ..._solve.peaks import quadrature
-from ..._solve.trajectory import refuse_negative
+from ..._solve.trajectory import refuse_negative, trajectories
 from ..size.populations import uncounted_infected
 from .cycles import exponents
 from .period_map import FINE, PeriodMap
@@ -19,6 +21,7 @@ from .scope import infection_keys
 from .settling import CYCLE, DIES_OUT, Fate
 
 _FLAT = 1e-6  # a change in the logarithm that makes no peak
+_NONE_LEFT = 1e-15  # of the largest infected compartment
 _MOST_NUMBERS = 1e7  # in the samples that are held at once
 
 
@@ -36,6 +39,7 @@ class Attractor:
     mean: dict[str, float | None]  # None for a compartment that does not settle, such as a counter
     share_of_starts: float | None  # of the scattered ones
     periods_run: int
+    extinct: list[str]  # the infected compartments that die out on it
     _each: Floats = field(repr=False, compare=False)  # the infections in each period that was looked at
     _times: Floats = field(repr=False, compare=False)
     _logs: Floats = field(repr=False, compare=False)  # of the infected at those times
@@ -120,6 +124,7 @@ def _drawn(
                 mean=mean,
                 share=fate.starts / starts[fate.point] if starts[fate.point] else None,
                 periods=fate.periods * f.stride,
+                infected=structure.infected,
                 reached=(0.0, np.maximum(whole.values(first[rows][-1], names), 0)),
             )
         )
@@ -142,6 +147,7 @@ def attractor(
     share: float | None,
     periods: int,
     reached: tuple[float, Floats],
+    infected: tuple[str, ...],
 ) -> Attractor:
     """From `logs` [period, sample] of the infected at `times`. A cycle is turned to its largest period."""
     count, repeats = len(infections), kind == CYCLE
@@ -160,11 +166,34 @@ def attractor(
         mean={name: x and x * (x > 1e-270) for name, x in mean.items()},
         share_of_starts=share,
         periods_run=periods,
+        extinct=list(infected) if kind == DIES_OUT else _extinct(mean, infected),
         _reached=reached,
         _each=infections,
         _times=(np.roll(times, -turn, axis=0) + period * np.arange(count)[:, None]).ravel(),
         _logs=np.roll(logs, -turn, axis=0).ravel(),
     )
+
+
+def course_of(
+    structure: Structure, point: Batch, on: Attractor, names: Sequence[str], times: Floats
+) -> Floats:
+    """The compartments [time, name] at ascending times after it was reached.
+
+    With delays the state is a whole history, so the run begins at the start.
+    """
+    first, sizes = on._reached
+    sizes = np.where(np.isin(structure.compartments, on.extinct), 0, sizes)
+    since, tolerance = (None, 1e-8) if structure.delays else ((np.array([first]), sizes[None]), 1e-12)
+    found = trajectories(
+        structure, point, first + times, compartments=names, flows=(), tolerance=tolerance, since=since
+    )
+    point.raise_failure()
+    return np.asarray(found.states[0])
+
+
+def _extinct(mean: dict[str, float | None], infected: tuple[str, ...]) -> list[str]:
+    sizes = {name: size for name in infected if (size := mean[name]) is not None}
+    return [name for name, size in sizes.items() if size <= _NONE_LEFT * max(sizes.values())]
 
 
 def _log_of_sum(model: Epidemic, states: Floats, names: tuple[str, ...]) -> Floats:

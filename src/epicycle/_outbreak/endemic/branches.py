@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from .cycles import Cycle, converged
+from .cycles import MOST_DENSE, Cycle, converged
+from .folds import Branch
 from .period_map import PeriodMap
 from .search import merged
 from .settling import CYCLE, UNSETTLED, Allowance, Fate, settle
@@ -19,20 +20,32 @@ class Doubling:
     cycle: int  # the length of the cycle that loses its stability there
 
 
-def follow(f: PeriodMap, name: str, known: list[list[Fate]], allowed: Allowance) -> list[Doubling]:
-    """Adds to the attractors `known` at each point, whose values of the parameter are in order."""
+def follow(
+    f: PeriodMap, name: str, known: list[list[Fate]], allowed: Allowance, *, unstable: bool
+) -> tuple[list[Doubling], list[Branch]]:
+    """Adds to the attractors `known` at each point, whose values of the parameter are in order.
+
+    The branches go on from where those end: to the first fold, or with `unstable` to their own ends.
+    """
+    ends = list[tuple[Fate, int]]()
     flips = list[tuple[Fate, int]]()
     fresh = [fate for fates in known for fate in fates]
     for _ in range(2):
         lost = _continue(f, known, fresh, flips)
+        ends += lost
         if not lost:
             break
         # What takes over from a cycle that has ended may be reached from few other starts.
         points, z = np.array([point for _, point in lost]), np.array([fate.orbit[0] for fate, _ in lost])
         heirs = [x for x in settle(f, points, z, 1e-8, allowed, known) if x and x.kind != UNSETTLED]
         fresh = [x for x in heirs if x not in known[x.point] and merged(known[x.point], x) is x]
-    _continue(f, known, fresh if lost else [], flips)
-    return _located(f, name, flips)
+    ends += _continue(f, known, fresh if lost else [], flips)
+    branches = [
+        Branch(f, name, *end) for end in ends if f.size <= MOST_DENSE and (unstable or end not in flips)
+    ]
+    for branch in branches:
+        branch.follow(to_the_end=unstable)
+    return _located(f, name, flips), branches
 
 
 def _continue(

@@ -71,7 +71,8 @@ def delayed_attractor(structure: Structure, point: Batch, infected: tuple[str, .
             x: float(y) if z else None
             for x, y, z in zip(structure.compartments, means.mean(axis=0), steady, strict=True)
         }
-        mean |= dict.fromkeys(structure.infected if kind == DIES_OUT else (), 0.0)
+        fading = ~steady & (means[0] < np.minimum(before, _ACCURACY * np.exp(course.max())))
+        mean |= {x: 0.0 for x in structure.infected if kind == DIES_OUT or fading[structure.place[x]]}
         peaks = local_peaks(times, course, period)[1][1, 1:] if np.ptp(course) > _ACCURACY else np.empty(0)
         span = np.array([edges[0], edges[-1] + period])
         return attractor(
@@ -88,6 +89,7 @@ def delayed_attractor(structure: Structure, point: Batch, infected: tuple[str, .
             mean=mean,
             share=None,
             periods=count,
+            infected=structure.infected,
             reached=(float(edges[0]), run.states(structure.compartments, edges[:1])[0]),
         )
 

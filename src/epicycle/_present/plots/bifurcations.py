@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.endemic import Bifurcations
-from ..._model.naming import worded
+from ..._model.naming import pictured
 from ..._outbreak.endemic.settling import CHAOS, CYCLE, DIES_OUT, QUASI_PERIODIC, UNSETTLED
 from ..text.endemic import period_name
 from . import canvas
@@ -60,6 +60,18 @@ def draw(result: Bifurcations, ax: Axes) -> Axes:
             clip_on=False,
             label="Period doubling",
         )
+    for k, path in enumerate(result._paths):
+        # Sorted, so that each line keeps to one of a cycle's periods.
+        levels = [sorted(x._each) for _, x in path]
+        lines = ax.plot(
+            [value for value, _ in path], levels, "--", color=canvas.GREY, linewidth=1.2, zorder=1.5
+        )
+        lines[0].set_label("" if k else "Unstable cycle")
+    for k, value in enumerate(result.thresholds):
+        ax.axvline(value, **canvas.THRESHOLD | {"label": "" if k else "R0 = 1"})
+    across = [value for value, _ in result._found]
+    if margin := 0.03 * (max(across) - min(across)):
+        ax.set_xlim(min(across) - margin, max(across) + margin)
     if logarithmic:
         ax.set_yscale("log")
         ax.set_ylim(max(heights.min() / 2, heights.max() * _DEEPEST), 2 * heights.max())
@@ -69,7 +81,7 @@ def draw(result: Bifurcations, ax: Axes) -> Axes:
         ax.set_ylim(bottom=-0.02 * ax.get_ylim()[1])
     canvas.as_numbers(ax.xaxis)
     canvas.as_numbers(ax.yaxis)
-    name = worded(result._model.structure, result.parameter)
+    name = pictured(result._model.structure, result.parameter)
     ax.set_xlabel(canvas.literal(name))
     ax.set_ylabel(f"New infections in a {period_name(result._model)} ({canvas.unit_of(result._everyone)})")
     return canvas.finish(ax, result._model.name, f"The long run, by {name}")

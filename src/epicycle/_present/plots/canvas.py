@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.figure import FigureBase
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from ..._errors import InputError
@@ -30,6 +31,20 @@ def literal(text: object, longest: int = 48) -> str:
     shown = "".join(letter if letter.isprintable() else " " for letter in str(text))
     shown = shown if len(shown) <= longest else f"{shown[: longest - 1]}…"
     return (" " if shown.startswith("_") else "") + shown.replace("$", r"\$")
+
+
+def wrapped(text: str, width: int) -> str:
+    """On as many lines as it takes."""
+    return "\n".join(literal(line, width) for line in textwrap.wrap(text, width))
+
+
+def without_title(whole: FigureBase) -> None:
+    """Where a picture has a title over its panels, their own are labels, and stay."""
+    parts = [x for x in (whole, *whole.subfigs) if x.get_suptitle()]
+    for part in parts:
+        part.suptitle("")
+    for ax in () if parts else whole.axes:
+        ax.set_title("", loc="left")
 
 
 def arrows(key: str) -> str:
@@ -78,8 +93,9 @@ def finish(ax: Axes, name: str, subject: str, *, grid: str = "y") -> Axes:
     if grid:
         ax.grid(axis="x" if grid == "x" else "y", color=FAINT, linewidth=0.8)
     width = max(20, int(width_in_letters(ax) / 1.1))
-    lines = [literal(name, width), *(literal(line, width) for line in textwrap.wrap(subject, width))]
+    lines = [wrapped(name, width), wrapped(subject, width)]
     pad = 8 + 1.35 * mpl.rcParams["font.size"] * _legend(ax)
+    ax.set_label(subject)
     ax.set_title("\n".join(filter(None, lines)), loc="left", fontsize="medium", fontweight="bold", pad=pad)
     return ax
 
@@ -153,8 +169,8 @@ def named_rows(ax: Axes, names: Iterable[str]) -> None:
 
 def remark(ax: Axes, text: str) -> None:
     """Words in the middle of axes that have nothing else to show."""
-    wrapped = textwrap.fill(text, max(20, int(0.9 * width_in_letters(ax))))
-    ax.text(0.5, 0.6, wrapped, transform=ax.transAxes, ha="center", va="center", color=GREY, parse_math=False)
+    lines = textwrap.fill(text, max(20, int(0.9 * width_in_letters(ax))))
+    ax.text(0.5, 0.6, lines, transform=ax.transAxes, ha="center", va="center", color=GREY, parse_math=False)
 
 
 def unit_of(everyone: float) -> str:

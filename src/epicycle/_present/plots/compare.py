@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from ..._analysis.compare import Comparison
 from ..._arrays import Floats
 from ..._batch.meanings import heading_of
-from ..._model.naming import worded
+from ..._model.naming import pictured
 from ..._model.read.outcomes import BASELINE
 from ..._model.structure import Structure
 from ..._outbreak.outcomes.shown import Shown
@@ -20,7 +20,7 @@ def draw(result: Comparison, ax: Axes) -> Axes:
     structure = result._model.structure
     if not (result._shown and result._bands):
         return _bars(result, ax)
-    draw_curves(structure, result._shown, {worded(structure, x): y for x, y in result._bands.items()}, ax)
+    draw_curves(structure, result._shown, {pictured(structure, x): y for x, y in result._bands.items()}, ax)
     return canvas.finish(ax, structure.name, "The scenarios" + (", with 95% bands" if result.draws else ""))
 
 
@@ -32,7 +32,7 @@ def draw_curves(structure: Structure, shown: Shown, bands: Mapping[str, Floats],
         ax.plot(shown.times, middle, label=canvas.literal(name), **style)
     if not np.nanmin([0, *(np.nanmin(band) for band in bands.values())]) < 0:
         canvas.from_zero(ax)
-    measured = canvas.arrows(worded(structure, shown.outcome.written)) or "Infected"
+    measured = canvas.arrows(pictured(structure, shown.outcome.written)) or "Infected"
     rate = f" per {structure.clock.unit or 'unit of time'}" if shown.outcome.flows else ""
     ax.set_ylabel(canvas.literal(measured + rate))
     canvas.as_numbers(ax.yaxis)
@@ -47,7 +47,7 @@ def _bars(result: Comparison, ax: Axes) -> Axes:
     )
     ax.barh(range(value.size), value, 0.6, color=[canvas.GREY, *[canvas.BLUE] * (value.size - 1)])
     ax.hlines(range(value.size), low, high, color=canvas.INK)
-    canvas.named_rows(ax, [worded(structure, name) for name in result.scenarios])
+    canvas.named_rows(ax, [pictured(structure, name) for name in result.scenarios])
     canvas.as_numbers(ax.xaxis)
     ax.set_xlabel(canvas.literal(heading_of(key, structure)))
     return canvas.finish(ax, structure.name, "The scenarios", grid="x")

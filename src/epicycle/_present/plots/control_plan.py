@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from ..._analysis.control.plan import ControlPlan
 from ..._batch.meanings import heading_of
-from ..._model.naming import worded
+from ..._model.naming import pictured
 from ..text.keys import amount
 from . import canvas
 from .compare import draw_curves
@@ -29,7 +29,7 @@ def draw(result: ControlPlan, ax: Axes) -> Axes:
     ax.stairs(values, edges, baseline=None, color=canvas.GREEN, linewidth=1.8)
     low, high = result._bounds
     ax.set_ylim(low, high + 0.06 * (high - low))
-    ax.set_ylabel(canvas.literal(worded(structure, result.parameter), 24))
+    ax.set_ylabel(canvas.literal(pictured(structure, result.parameter), 24))
     canvas.as_numbers(ax.yaxis)
     before, after = (amount(structure, key, x) for x in (result.value_before, result.best_value))
     return canvas.finish(

@@ -37,7 +37,7 @@ def inline_svg(draw: Drawing, key: str, size: tuple[float, float] = _NARROW) -> 
         draw(ax := figure.add_axes(_AXES))
         if any(len(x) > 12 for label in ax.get_yticklabels() for x in label.get_text().splitlines()):
             ax.set_position(_BESIDE_WORDS)
-        subject = ax.get_title("left").partition("\n")[2].replace("\n", " ").replace(r"\$", "$")
+        subject = str(ax.get_label())
         ax.set_title("", loc="left")
         legends = [legend] if (legend := ax.get_legend()) else []
         figure.patch.set_visible(False)

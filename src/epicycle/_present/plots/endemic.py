@@ -8,6 +8,7 @@ from ..._outbreak.endemic.settling import DIES_OUT
 from ..text.endemic import name_of
 from . import canvas
 from .time_axis import mark_pulses, time_axis
+from .view import draw_view
 
 _IRREGULAR, _MOST_PERIODS = 20, 24  # periods shown
 _DEEPEST = 1e-100  # of the highest peak
@@ -15,6 +16,10 @@ _DEEPEST = 1e-100  # of the highest peak
 
 def draw(result: Endemic, ax: Axes) -> Axes:
     model = result._model
+    if result._view:
+        names = [f"{k}: {name_of(model, x)}" for k, x in enumerate(result.attractors)][: canvas.MOST_LINES]
+        runs = dict(zip(names if len(names) > 1 else [""], result._courses, strict=False))
+        return draw_view(model, result._view, runs, "The long run", ax)
     shown = [(k, x) for k, x in enumerate(result.attractors) if x.kind != DIES_OUT][: canvas.MOST_LINES]
     if not shown:
         canvas.remark(ax, "The infection dies out.")

@@ -38,7 +38,7 @@ def draw(result: Fit, ax: Axes) -> Axes:
     for panel, each in zip([first, *others], shown, strict=True):
         _curves(result, each, panel)
         if is_alone and panel is first:
-            title = f"{canvas.literal(result.model.name, 70)}\n{subject}"
+            title = f"{canvas.wrapped(result.model.name, 70)}\n{subject}"
             whole.suptitle(title, x=0.02, ha="left", fontsize="medium", fontweight="bold")
             place: Any = "outside lower center" if whole.get_constrained_layout() else "lower center"
             whole.legend(

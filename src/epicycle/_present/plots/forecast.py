@@ -29,7 +29,7 @@ def draw(result: Forecast, ax: Axes) -> Axes:
         draw_series(result, trend.series, rows[trend.series], panel, small=True)
         canvas.finish(panel, f"{trend.series}: {direction(trend)}", "")
     which = f": the {len(shown)} of {len(trends)} most surely rising" if len(shown) < len(trends) else ""
-    ax.figure.suptitle(canvas.literal(_quantity(result) + which, 80), x=0.01, ha="left", fontsize="medium")
+    ax.figure.suptitle(canvas.wrapped(_quantity(result) + which, 80), x=0.01, ha="left", fontsize="medium")
     return ax
 
 

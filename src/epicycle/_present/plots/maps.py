@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,11 +17,11 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from ..._arrays import Floats
 from ..._batch.meanings import SHARES, THRESHOLDS, label_of
 from ..._batch.quantities import Quantities
-from ..._model.naming import worded
+from ..._model.naming import pictured
 from ..._model.setup import Setup
 from ..._tables.grids.cells import Cells
 from ..text.layout import figure as rounded
-from .canvas import GREY, INK, as_numbers, as_percent, literal
+from .canvas import GREY, INK, as_numbers, as_percent, literal, wrapped
 from .saving import save_drawing
 
 if TYPE_CHECKING:
@@ -54,11 +53,17 @@ def _axes_of(cells: Cells) -> tuple[str, str] | None:
 
 
 def save_map(
-    frame: pd.DataFrame, cells: Cells, varied: Sequence[str], asked: Quantities, model: Setup, path: Path
+    frame: pd.DataFrame,
+    cells: Cells,
+    varied: Sequence[str],
+    asked: Quantities,
+    model: Setup,
+    path: Path,
+    title: bool,
 ) -> str:
     """Gives a sentence on what the picture leaves out, if anything."""
     said = []
-    save_drawing(lambda ax: said.append(draw_map(frame, cells, varied, asked, model, ax)), path)
+    save_drawing(lambda ax: said.append(draw_map(frame, cells, varied, asked, model, ax)), path, title)
     return said[0]
 
 
@@ -101,15 +106,15 @@ def draw_map(
             else:
                 ax.set(xlabel=literal(names[0]), ylabel=literal(names[1]))
             at = [
-                f"{worded(model.structure, n)}: {rounded(z, 3)}" for n, z in zip(varied, point, strict=True)
+                f"{pictured(model.structure, n)}: {rounded(z, 3)}" for n, z in zip(varied, point, strict=True)
             ]
             title = at if len(parts) > 1 else [_meaning(key, asked), *at]
-            wrapped = [literal(z, 80) for line in title for z in textwrap.wrap(line, 70 // columns)]
-            ax.set_title("\n".join(wrapped), loc="left", fontsize="medium" if columns == 1 else "small")
+            lines = "\n".join(wrapped(line, 70 // columns) for line in title)
+            ax.set_title(lines, loc="left", fontsize="medium" if columns == 1 else "small")
             ax.tick_params(labelsize="small", color=GREY)
         _colour_bar(figure, painted, beside, key, model)
     subject = [_meaning(key, asked) for key in drawn if len(parts) > 1]
-    heading = "\n".join(literal(z, 85) for z in (model.name, *subject) if z)
+    heading = "\n".join(wrapped(z, 75) for z in (model.name, *subject) if z)
     figure.suptitle(heading, x=0.01, ha="left", fontsize="medium", fontweight="bold")
     patches = [Patch(facecolor=colour, edgecolor=GREY, label=words) for words, colour in legend.items()]
     patches.append(Patch(visible=False, label=literal(f"Data: {cells.source}", 110 - 22 * len(legend))))
@@ -144,7 +149,10 @@ def _in_one_piece(longitudes: Floats) -> Floats:
 
 def _scale(key: str, values: Floats, model: Setup, legend: dict[str, str]) -> dict[str, Any]:
     """Blue below a threshold and warm above it, or warm from 0. Other colours join the `legend`."""
-    known, warm = values[np.isfinite(values)], colormaps["YlOrRd"](np.linspace(0.12, 1, 128))
+    known, warm = (
+        values[np.isfinite(values)],
+        colormaps["YlOrRd"](np.linspace(0.12 if key in THRESHOLDS else 0, 1, 128)),
+    )
     if known.size < values.size:
         legend["No data, or no answer"] = MISSING
     low, high = float(known.min(initial=0)), float(known.max(initial=0))
@@ -158,10 +166,11 @@ def _scale(key: str, values: Floats, model: Setup, legend: dict[str, str]) -> di
         )
     else:
         top = model.period if key == "season_length" and high > model.period / 2 else high or 1
-        shades, norm = warm, colors.Normalize(low or 1e-12 * top, top)
-        if (known == 0).any() and not low:
-            legend["No season" if key == "season_length" else "Zero"] = NONE
-    below = NONE if shades is warm else shades[0]
+        # A season of no length is none at all. Any other zero is only the end of the scale.
+        shades, norm = warm, colors.Normalize(1e-12 * top if key == "season_length" else low, top)
+        if key == "season_length" and (known == 0).any():
+            legend["No season"] = NONE
+    below = NONE if key == "season_length" else shades[0]
     return {"cmap": colors.ListedColormap(shades).with_extremes(bad=MISSING, under=below), "norm": norm}
 
 

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..._analysis.result import Result
 from ..._errors import InputError
 from ..._tables.writing import check_destination, replace_atomically
 
@@ -26,22 +25,20 @@ _FOR_OTHER_SCRIPTS = (
 
 
 def check_picture(path: Path) -> None:
-    """Refuse now what `save_picture` would refuse after the work is done."""
+    """Refuse now what `save_drawing` would refuse after the work is done."""
     if path.suffix.lower() not in _METADATA:
         raise InputError(f"Cannot draw a picture in {path}: the name must end in .png, .svg or .pdf.")
     check_destination(path)
 
 
-def save_picture(result: Result, path: Path) -> None:
-    save_drawing(result.plot, path)
-
-
-def save_drawing(draw: Callable[[Axes], object], path: Path) -> None:
-    from .canvas import SIZE
+def save_drawing(draw: Callable[[Axes], object], path: Path, title: bool = True) -> None:
+    from .canvas import SIZE, without_title
 
     check_picture(path)
     with blank_figure(SIZE) as figure:
         draw(figure.add_subplot())
+        if not title:
+            without_title(figure)
         # In memory first: on a full disk, Matplotlib's PDF writer hides the cause behind another error.
         suffix = path.suffix.lower()
         figure.savefig(picture := io.BytesIO(), format=suffix[1:], dpi=180, metadata=_METADATA[suffix])

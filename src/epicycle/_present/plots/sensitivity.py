@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.sensitivity import Sensitivity
-from ..._model.naming import worded
+from ..._model.naming import pictured
 from ..text.sensitivity import measure, ranked
 from . import canvas
 from .canvas import BLUE, INK, RED
@@ -28,7 +28,7 @@ def draw_elasticities(result: Sensitivity, ax: Axes) -> Axes:
     for row, x in enumerate(values):  # always on the right, where no name is in the way
         text = f"{x:+.2g}".replace("-", "−")
         ax.annotate(text, (max(x, 0), row), (3, 0), textcoords="offset points", va="center", fontsize=9)
-    canvas.named_rows(ax, [worded(result._model.structure, x) for x in shown])
+    canvas.named_rows(ax, [pictured(result._model.structure, x) for x in shown])
     if values:
         low, high = min(0, *values), max(0, *values)
         ax.set_xlim(low - 0.03 * (high - low), high + 0.25 * (high - low))
@@ -70,7 +70,7 @@ def _indices(result: Sensitivity, ax: Axes) -> Axes:
         ax.hlines(
             heights, [found[x].low for x in names], [found[x].high for x in names], color=INK, linewidth=1
         )
-    canvas.named_rows(ax, [worded(result._model.structure, x) for x in names])
+    canvas.named_rows(ax, [pictured(result._model.structure, x) for x in names])
     canvas.as_percent(ax.xaxis)
     ax.set_xlabel(canvas.literal(f"Share of the variance of {measure(result)}, with its 95% interval", 90))
     return canvas.finish(ax, result._model.name, "Sobol indices over the ranges", grid="x")

@@ -12,7 +12,8 @@ from matplotlib.axes import Axes
 
 from ..._arrays import Floats
 from ..._batch.meanings import SHARES, THRESHOLDS, label_of
-from ..._model.naming import worded
+from ..._model.keys import INVASION_KEYS
+from ..._model.naming import pictured
 from ..._model.setup import Setup
 from . import canvas
 from .canvas import BLUE, INK, as_numbers, as_percent, finish, line_style, literal
@@ -25,9 +26,9 @@ _MOST_NAMED, _MOST_DOTS = 25, 20_000
 
 
 def save_sweep_picture(
-    frame: pd.DataFrame, inputs: Sequence[str], outputs: Sequence[str], model: Setup, path: Path
+    frame: pd.DataFrame, inputs: Sequence[str], outputs: Sequence[str], model: Setup, path: Path, title: bool
 ) -> None:
-    save_drawing(lambda ax: draw_sweep(frame, inputs, outputs, model, ax), path)
+    save_drawing(lambda ax: draw_sweep(frame, inputs, outputs, model, ax), path, title)
 
 
 def draw_sweep(
@@ -39,7 +40,7 @@ def draw_sweep(
         ([k for k in keys if k in kind] for kind in (SHARES, THRESHOLDS) if keys[0] in kind), keys[:1]
     )
     varied = [name for name in inputs if name in frame and frame[name].nunique() > 1]
-    words = [worded(model.structure, name) for name in varied]
+    words = [pictured(model.structure, name) for name in varied]
     others = [name for name in frame.columns if name not in (*inputs, *outputs, "error")]
     names = next((x for x in others if frame[x].dtype.kind not in "fiub" and frame[x].nunique() > 1), None)
     failed, grid = int(np.isnan(_numbers(frame, keys[0])).sum()), "y"
@@ -83,7 +84,7 @@ def _is_grid(frame: pd.DataFrame, first: str, second: str) -> bool:
 
 
 def _label_axes(ax: Axes, across: str, key: str, model: Setup) -> None:
-    ax.set(xlabel=literal(worded(model.structure, across)), ylabel=_label(key, model))
+    ax.set(xlabel=literal(pictured(model.structure, across)), ylabel=_label(key, model))
     as_numbers(ax.xaxis)
     (as_percent if key in SHARES else as_numbers)(ax.yaxis)
     if key in THRESHOLDS:
@@ -138,7 +139,16 @@ def _ranked(ax: Axes, frame: pd.DataFrame, names: str | None, keys: list[str], m
 def _map(ax: Axes, frame: pd.DataFrame, varied: list[str], key: str, model: Setup) -> str:
     across, up = varied
     # R0 and R0 per step are 1, and the growth rate is 0, on the same curve.
-    edge = next((name for name in ("r0", "r0_per_step", "growth_rate") if name in frame), None)
+    edges = [key] if key in INVASION_KEYS else ["r0", "r0_per_step", "growth_rate"]
+    edge = next((name for name in edges if name in frame), None)
+    number = (
+        "R0"
+        if key not in INVASION_KEYS
+        else "The lesser number"
+        if key == "coexistence"
+        else "The invasion number"
+    )
+    level = 0 if edge and edge.endswith("growth_rate") else 1
     if _is_grid(frame, across, up):
         order = np.lexsort((_numbers(frame, across), _numbers(frame, up)))
         x, y = (np.unique(_numbers(frame, name)) for name in varied)
@@ -146,32 +156,34 @@ def _map(ax: Axes, frame: pd.DataFrame, varied: list[str], key: str, model: Setu
         colours: Any = ax.pcolormesh(x, y, cells[key], cmap="viridis", shading="nearest", rasterized=True)
         ax.set_facecolor(canvas.FAINT)
         if edge:
-            _contour(ax, x, y, cells[edge] - (edge != "growth_rate"))
+            _contour(ax, x, y, cells[edge] - level, number)
     else:
         some = frame.iloc[:_MOST_DOTS]
         x, y, values = (_numbers(some, name) for name in (across, up, key))
         size = float(np.clip(20_000 / len(some), 2, 40))
         colours = ax.scatter(x, y, size, values, cmap="viridis", linewidths=0, rasterized=len(some) > 2000)
-        if edge and (below := _numbers(some, edge) < (edge != "growth_rate")).any():
+        if edge and (below := _numbers(some, edge) < level).any():
             ax.scatter(x[below], y[below], size / 4, "white", linewidths=0, rasterized=len(some) > 2000)
-            ax.plot([], [], "o", color=INK, markerfacecolor="white", markeredgewidth=2, label="R0 below 1")
+            ax.plot(
+                [], [], "o", color=INK, markerfacecolor="white", markeredgewidth=2, label=f"{number} below 1"
+            )
     bar = ax.figure.colorbar(colours, ax=ax, label=_label(key, model))
     bar.ax.tick_params(labelsize="small")
     (as_percent if key in SHARES else as_numbers)(bar.ax.yaxis)
-    ax.set(xlabel=literal(worded(model.structure, across)), ylabel=literal(worded(model.structure, up)))
+    ax.set(xlabel=literal(pictured(model.structure, across)), ylabel=literal(pictured(model.structure, up)))
     as_numbers(ax.xaxis)
     as_numbers(ax.yaxis)
     return ""
 
 
-def _contour(ax: Axes, x: Floats, y: Floats, excess: Floats) -> None:
+def _contour(ax: Axes, x: Floats, y: Floats, excess: Floats, number: str) -> None:
     if not ((excess > 1e-9).any() and (excess < -1e-9).any()):
         side = "at least" if (excess > 1e-9).any() else "at most"
-        ax.plot([], [], " ", label=f"R0 is {side} 1 everywhere")
+        ax.plot([], [], " ", label=f"{number} is {side} 1 everywhere")
         return
     halo = [patheffects.withStroke(linewidth=3.6, foreground=INK)]
     ax.contour(x, y, excess, [0], colors="white", linewidths=1.8).set_path_effects([*halo])
-    ax.plot([], [], color="white", linewidth=1.8, path_effects=halo, label="R0 = 1")
+    ax.plot([], [], color="white", linewidth=1.8, path_effects=halo, label=f"{number} = 1")
 
 
 def _cloud(ax: Axes, frame: pd.DataFrame, varied: list[str], key: str, model: Setup) -> None:

@@ -23,6 +23,22 @@ def _where(values: Sequence[float], found: list[bool]) -> str:
     return f" ({'at' if whole else 'in parts of'} {_span([values[k] for k in places])})"
 
 
+def _turns(result: Bifurcations) -> list[str]:
+    name, unit = result.parameter, period_name(result._model)
+    said = [f"R0 is 1 at {name} = {figure(value, 5)}." for value in result.thresholds]
+    said += [
+        f"A {x.cycle}-{unit} cycle turns back at {name} = {figure(x.value, 5)} (a fold)."
+        for x in result.folds
+    ]
+    if count := sum(row["stable"] is False for row in result.rows):
+        return [*said, f"The rows also have {count:,} unstable cycles."]
+    return (
+        [*said, "--unstable follows the cycles round their folds."]
+        if result.folds and not result._paths
+        else said
+    )
+
+
 def describe(result: Bifurcations) -> str:
     model, name, rows = result._model, result.parameter, []
     for reached, run in groupby(result._found, lambda found: name_of(model, found[1][0])):
@@ -42,5 +58,6 @@ def describe(result: Bifurcations) -> str:
         f"Period doublings:\n{table([[name, f'Cycle, in {unit}s'], *doublings], left=2)}"
         if doublings
         else ("No period doubling was found." if not model.structure.delays else ""),
+        paragraph(*_turns(result)),
         notes=result.notes,
     )

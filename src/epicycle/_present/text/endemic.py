@@ -21,6 +21,11 @@ def is_steady(attractor: Attractor) -> bool:
 
 
 def name_of(model: Setup, attractor: Attractor) -> str:
+    gone = shortest_names(model.structure, attractor.extinct) if attractor.kind != DIES_OUT else []
+    return _kind_of(model, attractor) + (f" without {in_words(gone)}" if gone else "")
+
+
+def _kind_of(model: Setup, attractor: Attractor) -> str:
     if is_steady(attractor):
         return "steady state"
     if attractor.kind == QUASI_PERIODIC and not has_seasons(model.structure):
@@ -56,6 +61,14 @@ def headline(result: Endemic) -> str:
         return "The infection settles at a steady level."
     every = f"every {unit}" if first.cycle == 1 else f"every {first.cycle} {unit}s"
     return f"The infection settles into a cycle that repeats {every}."
+
+
+def extinct(model: Setup, attractor: Attractor) -> str:
+    if attractor.kind == DIES_OUT or not attractor.extinct:
+        return ""
+    names = shortest_names(model.structure, attractor.extinct)
+    verb = "dies" if len(names) == 1 else "die"
+    return f"{in_words([explained(model.structure, x) for x in names])} {verb} out."
 
 
 def details(result: Endemic) -> str:
@@ -142,7 +155,7 @@ def natural(result: Endemic) -> str:
 def describe(result: Endemic) -> str:
     periods, attractors = cycle_rows(result), attractor_rows(result)
     return page(
-        paragraph(headline(result), details(result)),
+        paragraph(headline(result), extinct(result._model, result.attractors[0]), details(result)),
         table(periods) if periods else "",
         paragraph(natural(result), others(result)),
         table(attractors) if attractors else "",

@@ -18,8 +18,8 @@ _MOST_GROUPED = 4
 _LONGEST_LINE = 4 * WIDTH
 
 
-def _wrapped(line: str) -> str:
-    if len(line) > _LONGEST_LINE:
+def _wrapped(line: str, whole: bool = False) -> str:
+    if len(line) > _LONGEST_LINE and not whole:
         line = line[:_LONGEST_LINE].rpartition(" ")[0] + " ..."
     return textwrap.fill(
         line,
@@ -31,10 +31,12 @@ def _wrapped(line: str) -> str:
     )
 
 
-def _section(title: str, rows: Sequence[tuple[str, str]], between: str = " = ") -> str:
+def _section(
+    title: str, rows: Sequence[tuple[str, str]], between: str = " = ", *, whole: bool = False
+) -> str:
     shown = rows if len(rows) <= _MOST_LINES else rows[: _MOST_LINES // 2]
     width = max((len(left) for left, _ in shown), default=0)
-    lines = [_wrapped(f"{left:<{width}}{between}{right}") for left, right in shown]
+    lines = [_wrapped(f"{left:<{width}}{between}{right}", whole) for left, right in shown]
     if len(shown) < len(rows):
         lines.append(f"  ... and {len(rows) - len(shown):,} more; --json has them all")
     return "\n".join([paragraph(title), *lines]) if rows else ""
@@ -140,6 +142,19 @@ def linearisation(result: Explanation) -> str:
     )
 
 
+def without_seasons(result: Explanation) -> str:
+    if not result.r0_formula:
+        return "" if result.refusal else paragraph(f"R0 is not given as a formula: {result.no_r0_formula}.")
+    rows = [(f"{name}*", x) for name, x in result.disease_free_formulas.items() if x != "0"]
+    said = _section(
+        "Without seasons, that is with each rate averaged", [*rows, ("R0", result.r0_formula)], whole=True
+    )
+    if not (change := result.second_order_formula):
+        return said
+    title = "To second order, the seasons multiply that R0 by 1 + c (Bacaër 2007), where"
+    return page(said, _section(title, [("c", change)], whole=True))
+
+
 def reduction(result: Explanation) -> str:
     steps = f"Cycle length {result.cycle_length}: infection comes round in "
     steps += (
@@ -216,6 +231,7 @@ def describe(result: Explanation) -> str:
         paragraph(f"R0 is refused: {result.refusal}") if result.refusal else "",
         dynamics(result),
         linearisation(result),
+        without_seasons(result),
         reduction(result),
         seasons(result),
         notes=result.notes,

@@ -166,6 +166,24 @@ def among(result: R0) -> str:
     return f"{said} Preventing {cut} of the new infections there, and no others, would reach the threshold."
 
 
+def invasion(result: R0) -> str:
+    number, error, resident = result.invasion_r0, result.invasion_r0_error, result.resident
+    if not (result.invader and resident) or number is None or error is None:
+        return ""
+    from .endemic import name_of
+
+    structure = result._model.structure
+    names = in_words(shortest_names(structure, result.invader))
+    scatter = "" if resident.cycle or error < 1e-3 * number else f", with a standard error of {error:.2g}"
+    said = f"The invasion number of {names} is {beside_one(number)}{scatter}."
+    if resident.mean_infections:
+        said += f" That is where the others settle without it ({name_of(result._model, resident)})."
+    if abs(number - 1) <= 2 * error:
+        return f"{said} It is too near 1 to say whether it can invade."
+    rate = f"{figure(result.invasion_growth_rate)} per {structure.clock.unit or 'unit of time'}"
+    return f"{said} It {'can' if number > 1 else 'cannot'} invade: while rare, its growth rate is {rate}."
+
+
 def coefficients(result: R0) -> str:
     if not result.coefficients:
         return ""
@@ -217,6 +235,7 @@ def describe(result: R0) -> str:
         paragraph(shortcut(result)),
         paragraph(years(result)),
         paragraph(among(result)),
+        paragraph(invasion(result)),
         burden(result),
         f"Method: {result.method}. The error in R0 is {sure} {result.r0_error:.1g}.",
         coefficients(result),
