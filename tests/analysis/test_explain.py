@@ -138,7 +138,6 @@ def test_there_is_no_expansion_without_a_sinusoid():
     [
         ({"S -> I": "S * I"}, "never leave", True),
         ({"S -> I": "cos(2 * pi * t) * S * I", "I ->": "I"}, "negative", False),
-        ({"S -> I": "S * (I + 0.1)", "I ->": "I"}, "no one infected", False),
         ({"-> S": "S", "S -> I": "S * I", "I ->": "I"}, "without bound", False),
     ],
 )
@@ -146,6 +145,12 @@ def test_a_refused_model_is_still_explained(flows, reason, has_state):
     found = epicycle.explain(flows_model(flows, ["I"]))
     assert reason in found.refusal and "R0 is refused" in str(found)
     assert "S*" in found.F[0][0] and (found.disease_free is not None) == has_state
+
+
+def test_imported_cases_are_left_out_as_r0_leaves_them():
+    model = flows_model({"S -> I": "2 * S * (I + 0.1)", "I ->": "I"}, ["I"])
+    found = epicycle.explain(model)
+    assert found.r0 == approx(epicycle.r0(model).r0) and "imported cases" in found.notes[0]
 
 
 def test_a_large_model_stays_readable():

@@ -134,10 +134,10 @@ def explain(model: ModelLike) -> Explanation:
             ),
         ],
         _model=model,
-        r0_formula=closed.r0 and in_parameters([closed.r0])[0],
+        r0_formula=in_parameters([closed.r0])[0] if closed.r0 else None,
         no_r0_formula=closed.reason,
         disease_free_formulas=dict(zip(closed.levels, in_parameters([*closed.levels.values()]), strict=True)),
-        second_order_formula=closed.second_order and in_parameters([closed.second_order])[0],
+        second_order_formula=in_parameters([closed.second_order])[0] if closed.second_order else None,
     )
 
 

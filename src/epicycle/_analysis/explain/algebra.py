@@ -110,7 +110,7 @@ class Algebra:
             sides[below] *= apply("sqrt", inner) if 2 * power == 1 else apply("pow", inner, self.node(power))
         size, (above, under) = abs(coefficient), sides
         if size.p == 1 or max(size.p, size.q) <= _SMALL:
-            found = size.p * above / (size.q * under)
+            found: Node = size.p * above / (size.q * under)
         else:
             found = size.p / size.q * above / under
         return -found if coefficient < 0 else found

@@ -16,6 +16,7 @@ from ..._formulas.factors import constant_and_rest
 from ..._formulas.graph import (
     AGES,
     PARAMETERS,
+    SIDE,
     TIME,
     TIME_OF_YEAR,
     ZERO,
@@ -46,7 +47,7 @@ from .formulas import Formulas, Symbolic, delay_transform
 SECONDS = 6  # for each of the two formulas
 _MOST_INFECTED, _MOST_MOVING = 12, 10
 _LONGEST = 400  # operations and names
-_WAVES = {"symbol", "add", "sub", "mul", "div", "neg", "pow", "sin", "cos"}
+_EXPANDED = {"window", "curve", "symbol", "add", "sub", "mul", "div", "neg", "pow", "sin", "cos"}
 _AGREEMENT = 1e-6
 
 
@@ -115,7 +116,7 @@ class _Derivation:
 
     def _left_as_mean(self, shape: Node) -> Node:
         mean = apply("mean", shape, PERIOD)
-        return number(self.value(mean)) if symbols([mean], PARAMETERS) == [PERIOD] else mean
+        return number(self.value(mean)) if symbols([mean], PARAMETERS) in ([], [PERIOD]) else mean
 
     def _expressions(self, nodes: Sequence[Node]) -> list[Expression]:
         return [x.xreplace(self._means) for x in self._plain(nodes)]
@@ -137,17 +138,16 @@ class _Derivation:
     def _mean_of(self, season: Node) -> Expression:
         """Sines and cosines drop out. Any other shape is a number, or stays as mean(...)."""
         algebra = self.algebra
-        ((constant, shape),) = constant_and_rest([season])
-        if not all(
-            x.op in _WAVES for x in walk([shape], lambda x: x.uses & TIME_OF_YEAR) if x.uses & TIME_OF_YEAR
-        ):
-            scale, mean = self._plain([constant, self._left_as_mean(shape)])
-            return scale * mean
-        time, found = algebra.symbol(TIME), sympy.Integer(0)
+        timed = [x for x in walk([season], lambda x: x.uses & TIME_OF_YEAR) if x.uses & TIME_OF_YEAR]
+        if not all(x.op in _EXPANDED for x in timed):
+            ((constant, shape),) = constant_and_rest([season])
+            mean = self._left_as_mean(shape)
+            return self._plain([constant * mean if mean.op == "number" else self._left_as_mean(season)])[0]
+        time, side, found = algebra.symbol(TIME), algebra.symbol(SIDE), sympy.Integer(0)
         for term in sympy.Add.make_args(
             sympy.expand(TR8(sympy.expand(self._plain([season])[0])), deep=False)
         ):
-            scale, rest = term.as_independent(time, as_Add=False)
+            scale, rest = term.as_independent(time, side, as_Add=False)
             (node,) = substitute([algebra.node(rest)], {PI: number(math.pi)})
             if not node.uses & TIME_OF_YEAR:
                 found += term
@@ -277,13 +277,29 @@ class _Derivation:
         transform = transform.replace(sympy.Function("_exp", real=True), sympy.exp)
         if transform.atoms(sympy.core.function.AppliedUndef):
             return None
-        ratio = sympy.cancel(transform / sympy.limit(transform, s, 0)).subs(s, sympy.I * frequency)
-        (a, b), (c, d) = (x.as_real_imag() for x in map(sympy.expand, sympy.fraction(sympy.together(ratio))))
-        c, d = c - a, d - b  # G1 / (G0 - G1) is (a + ib) / (c + id)
-        real = sympy.factor(_simpler(a * c + b * d)) / sympy.factor(_simpler(c * c + d * d))
-        if real.has(sympy.arg, sympy.atan, sympy.atan2, sympy.re, sympy.im, sympy.Abs):
+        # Each rate of leaving stays whole, or the products below would fill a page.
+        sums = [
+            x
+            for x in sympy.factor(transform).atoms(sympy.Add)
+            if x.is_polynomial(s) and sympy.degree(x, s) == 1
+        ]
+        whole = {x: x.coeff(s) * (s + algebra.symbol(algebra.node(x.subs(s, 0) / x.coeff(s)))) for x in sums}
+        transform = sympy.factor(transform).xreplace(
+            {x: y for x, y in whole.items() if x.free_symbols != {s}}
+        )
+        ratio = (sympy.limit(transform, s, 0) / transform).subs(s, sympy.I * frequency)
+        (p, q), (u, v) = (sympy.expand(x).as_real_imag() for x in sympy.fraction(sympy.together(ratio)))
+        # G0 / G1 - 1 is (a + ib) / size.
+        size = _simpler(u * u + v * v)
+        a, b = _simpler(p * u + q * v - size), _simpler(q * u - p * v)
+        if (a + b).has(sympy.arg, sympy.atan, sympy.atan2, sympy.re, sympy.im, sympy.Abs):
             return None
-        term = algebra.node(amplitude * real / 2)
+        real, imaginary = sympy.expand(a / size), sympy.expand(b / size)
+        apart = _simpler((p - u) ** 2 + (q - v) ** 2)
+        if a == 0:
+            return ZERO
+        forms = (real / (real**2 + imaginary**2), sympy.factor(a) / sympy.factor(apart))
+        term = min((algebra.node(amplitude * x / 2) for x in forms), key=_length)
         return term if _length(term) <= _LONGEST else None
 
 

@@ -68,7 +68,7 @@ def draw(result: Bifurcations, ax: Axes) -> Axes:
         )
         lines[0].set_label("" if k else "Unstable cycle")
     for k, value in enumerate(result.thresholds):
-        ax.axvline(value, **canvas.THRESHOLD | {"label": "" if k else "R0 = 1"})
+        ax.axvline(value, **canvas.THRESHOLD).set_label("" if k else "R0 = 1")
     across = [value for value, _ in result._found]
     if margin := 0.03 * (max(across) - min(across)):
         ax.set_xlim(min(across) - margin, max(across) + margin)

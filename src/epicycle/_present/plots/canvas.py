@@ -43,7 +43,7 @@ def without_title(whole: FigureBase) -> None:
     parts = [x for x in (whole, *whole.subfigs) if x.get_suptitle()]
     for part in parts:
         part.suptitle("")
-    for ax in () if parts else whole.axes:
+    for ax in () if parts else whole.get_axes():
         ax.set_title("", loc="left")
 
 

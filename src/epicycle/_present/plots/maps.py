@@ -109,8 +109,8 @@ def draw_map(
                 f"{pictured(model.structure, n)}: {rounded(z, 3)}" for n, z in zip(varied, point, strict=True)
             ]
             title = at if len(parts) > 1 else [_meaning(key, asked), *at]
-            lines = "\n".join(wrapped(line, 70 // columns) for line in title)
-            ax.set_title(lines, loc="left", fontsize="medium" if columns == 1 else "small")
+            said = "\n".join(wrapped(line, 70 // columns) for line in title)
+            ax.set_title(said, loc="left", fontsize="medium" if columns == 1 else "small")
             ax.tick_params(labelsize="small", color=GREY)
         _colour_bar(figure, painted, beside, key, model)
     subject = [_meaning(key, asked) for key in drawn if len(parts) > 1]

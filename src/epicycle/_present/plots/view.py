@@ -1,6 +1,7 @@
 """Chosen compartments of some runs: in panels over time, or against another one."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -24,7 +25,7 @@ def draw_view(
                 np.sum([columns[y] for y in view.parts.get(x or "t", ["t"])], axis=0)
                 for x in (view.against, name)
             )
-            style = canvas.line_style(k) | ({"linewidth": 1.1} if view.against else {})
+            style: dict[str, Any] = canvas.line_style(k) | ({"linewidth": 1.1} if view.against else {})
             panel.plot(across, up, label=canvas.literal(label) if panel is ax else None, **style)
         panel.set_ylabel(canvas.wrapped(pictured(structure, name), 48 // len(panels) + 4))
         canvas.as_numbers(panel.yaxis)
