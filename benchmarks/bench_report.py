@@ -8,6 +8,16 @@ from pathlib import Path
 from harness import best_time, show
 
 
+def sliders():
+    with tempfile.TemporaryDirectory() as folder:
+        out, begin = Path(folder) / "page.html", time.perf_counter()
+        vary = ["--vary", "warming=0:4:9", "--vary", "per_person=1:5:9"]
+        command = [sys.executable, "-m", "epicycle", "report", "climate", *vary, "--out", out]
+        subprocess.run(command, check=True, capture_output=True)
+        seconds, size = time.perf_counter() - begin, out.stat().st_size / 1e6
+    show("The command for climate with 9 x 9 positions", f"{seconds:.0f} s, {size:.1f} MB")
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder:
 

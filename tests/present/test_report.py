@@ -33,6 +33,10 @@ def absent(page):
     return {title: html.unescape(reason) for title, reason in found}
 
 
+def titles(page):
+    return set(re.findall(r'class="evidence">\s*<div>\s*<h2>(.*)</h2>', page))
+
+
 def model_in(page):
     return Model.from_dict(tomllib.loads(html.unescape(re.search("<pre>(.*)</pre>", page, re.DOTALL)[1])))
 
@@ -59,25 +63,45 @@ def test_the_page_stands_alone_and_reproduces_its_model(marked_up):
 def test_the_command_names_its_file_and_keeps_what_was_set(cli, quick):
     run = cli("report", "sir", "--set", "R0=2", "--set", "eps=0", "--introduce", "I=2", "--reduce", "R0")
     assert run.status == 0 and len(run.out.splitlines()) < 20
-    for words in ("R0 = 2.", "Equally at all times", "75%", "79.7%", "cut of 50% in R0", "sir-report.html"):
+    for words in (
+        "R0 = 2.",
+        "How likely is an outbreak? 75%",
+        "79.7%",
+        "cut of 50% in R0",
+        "sir-report.html",
+    ):
         assert words in run.out
     page = read("sir-report.html")
     assert model_in(page).parameters["R0"] == 2
-    assert absent(page).keys() == {"The seasons"}
+    assert absent(page) == {} and "dangerous" not in page and "<script" not in page
+    assert "The true R0" in titles(page) and titles(page).isdisjoint({"The seasons", "The risk calendar"})
 
 
 def test_a_linear_model_has_no_epidemic(cli, quick):
     found = cli("report", "averaging_fails", "--json", "--out", "a.html").json
     assert found["answers"]["establish"]["answer"] == "No: R0 = 0.9727."
     assert "WRONG side" in found["answers"]["establish"]["detail"]
-    assert absent(read(found["path"])).keys() == {"The epidemic and its waves", "Final size by start date"}
+    page = read(found["path"])
+    assert absent(page) == {} and "The true R0" in titles(page)
+    assert titles(page).isdisjoint({"The epidemic and its waves", "Final size by start date"})
 
 
-def test_rates_that_do_not_repeat_leave_the_epidemic(quick):
+def test_a_one_off_change_is_left_out_of_r0_and_kept_in_the_epidemic(quick):
     found = epicycle.report(sir(parameters={"beta": f"{BETA} * (1 - 0.9 * step(40))"}))
     assert found.path == "model-report.html" and found.answers["size"].answer.endswith("of the population.")
-    reasons = absent(read(found.path))
-    assert "does not repeat" in reasons["The true R0"] and "The epidemic and its waves" not in reasons
+    unchanged = epicycle.report(sir(), out="other.html").answers
+    for key in ("establish", "timing", "control"):
+        assert found.answers[key].answer == unchanged[key].answer
+        assert "without the one-off changes" in found.answers[key].detail
+    assert found.answers["size"].answer != unchanged["size"].answer
+    assert absent(page := read(found.path)) == {} and "The epidemic and its waves" in titles(page)
+
+
+def test_scenarios_and_imports_lead_their_reports(quick):
+    choices, travellers = epicycle.report("flu_choices"), epicycle.report("travellers")
+    assert next(iter(choices.answers.values())).answer == "Both." and "Not known" not in str(choices)
+    assert "151,000 (−70%)" in read(choices.path)
+    assert travellers.answers["imports"].answer == f"{epicycle.risk('travellers', cases=10).import_risk:.1%}."
 
 
 def test_a_section_that_does_not_converge_spoils_no_other(quick, monkeypatch):
@@ -146,6 +170,8 @@ def test_a_fit_gives_its_values_and_its_picture(cli, tmp_path, monkeypatch):
     assert "being read" in cli("report", "m.toml", "--fit", "fit.html", "--out", "fit.html").err
     Path("m.toml").write_text(Path("m.toml").read_text().replace("I / 5", "I / 6"))
     changed = cli("report", "m.toml", "--fit", "fit.json", "--json").json
+    assert "left out" in changed["answers"]["fit"]["warnings"][0]
+    assert read(changed["path"]).index("left out") < read(changed["path"]).index("<svg")
     assert "interval" not in changed["answers"]["establish"]["detail"] and "left out" in changed["notes"][0]
 
 

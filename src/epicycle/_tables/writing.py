@@ -126,13 +126,21 @@ def _with_same_columns(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]
 
 def _write_csv(frames: Iterable[pd.DataFrame], path: Path, encoding: str) -> None:
     with path.open("w", encoding=encoding, errors="replace", newline="") as file:
-        for index, frame in enumerate(frames):
-            if index == 0:
-                file.write(",".join(_csv_cell(str(name)) for name in frame.columns) + "\n")
-            for start in range(0, len(frame), _ROWS_IN_A_BLOCK):
-                block = frame.iloc[start : start + _ROWS_IN_A_BLOCK]
-                rows = map(",".join, zip(*(_csv_cells(cells) for _, cells in block.items()), strict=True))
-                file.write("".join((row or '""') + "\n" for row in rows))
+        file.writelines(_csv_blocks(frames))
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    return "".join(_csv_blocks([frame]))
+
+
+def _csv_blocks(frames: Iterable[pd.DataFrame]) -> Iterator[str]:
+    for index, frame in enumerate(frames):
+        if index == 0:
+            yield ",".join(_csv_cell(str(name)) for name in frame.columns) + "\n"
+        for start in range(0, len(frame), _ROWS_IN_A_BLOCK):
+            block = frame.iloc[start : start + _ROWS_IN_A_BLOCK]
+            rows = map(",".join, zip(*(_csv_cells(cells) for _, cells in block.items()), strict=True))
+            yield "".join((row or '""') + "\n" for row in rows)
 
 
 def _csv_cells(cells: pd.Series[Any]) -> list[str]:

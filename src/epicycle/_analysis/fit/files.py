@@ -195,6 +195,8 @@ def _fit_of(stored: dict[str, Any], model: Setup) -> Fit:
         start=_typed(stored["start"], str, float),
         rows=rows,
         notes=[_typed(note, str) for note in _typed(stored["notes"], list)],
+        # An earlier release did not tell warnings apart, so any of its notes may be one.
+        warnings=[_typed(note, str) for note in _typed(stored.get("warnings", stored["notes"]), list)],
         _model=model,
         **_sampled(stored),
         **_through_time(stored),
@@ -226,7 +228,9 @@ def with_its_model(result: Fit) -> Fit:
         result = replace(
             result, posterior={x: y for x, y in (result.posterior or {}).items() if x != "r0"} or None
         )
-    return replace(result, r0=r0, notes=[*notes, *result.notes], _model=model)
+    return replace(
+        result, r0=r0, notes=[*notes, *result.notes], warnings=[*notes, *result.warnings], _model=model
+    )
 
 
 def _gives_curve(model: Setup, observed: Observed, reporting: float, rows: list[Row]) -> bool:

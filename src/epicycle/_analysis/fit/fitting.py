@@ -200,7 +200,8 @@ def fit(
     if hub and layout:
         write_table([layout.frame(rows)], Path(hub), for_excel=False)
         notes += layout.cautions(rows)
-    return replace(result, notes=list(dict.fromkeys([*notes, *remarks, *routine])))
+    warnings = list(dict.fromkeys([*notes, *(x.doubt for x in series if x.doubt in remarks and x.doubt)]))
+    return replace(result, warnings=warnings, notes=list(dict.fromkeys([*notes, *remarks, *routine])))
 
 
 def labelled(model: Setup, simulated: bool) -> Setup:

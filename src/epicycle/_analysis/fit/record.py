@@ -163,6 +163,7 @@ class Fit(Result):
     log_likelihood_error: float | None = None  # the standard error of a particle filter's estimate
     rt: list[Band] | None = field(default=None, repr=False)  # at the end of each of the `rows`
     chance: Chance | None = None
+    warnings: list[str] = field(default_factory=list, repr=False)  # the notes that may change an answer
     _draws: dict[str, AnyArray] | None = field(default=None, repr=False, compare=False)
 
     @property

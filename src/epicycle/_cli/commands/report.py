@@ -5,7 +5,7 @@ import typer
 
 import epicycle
 
-from ..options import JsonOption, ModelArgument, SetOption, assignments, introductions, loaded
+from ..options import JsonOption, ModelArgument, SetOption, assignments, introductions, loaded, varied
 from ..output import show
 from ..progress import progress_bar
 
@@ -28,6 +28,9 @@ def command(
     reduce: Annotated[
         str | None, typer.Option(metavar="NAME", help="The parameter on which control acts.")
     ] = None,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=LO:HI:N", help="Give the page a slider. Up to three.")
+    ] = None,
     settings: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -35,8 +38,10 @@ def command(
     base, cases = loaded(model, settings), introductions(introduce) or None
     if fit and settings:
         _check_settings(base, fit, settings)
-    with progress_bar("Writing the report"):
-        result = epicycle.report(base, out=out, fit=fit, introduce=cases, reduce=reduce)
+    with progress_bar("Writing the report") as progress:
+        result = epicycle.report(
+            base, out=out, fit=fit, introduce=cases, reduce=reduce, vary=varied(vary), progress=progress
+        )
     show(result, as_json)
 
 

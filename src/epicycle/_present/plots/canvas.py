@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import FigureBase
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from ..._errors import InputError
@@ -38,7 +38,7 @@ def wrapped(text: str, width: int) -> str:
     return "\n".join(literal(line, width) for line in textwrap.wrap(text, width))
 
 
-def without_title(whole: FigureBase) -> None:
+def without_title(whole: Figure | SubFigure) -> None:
     """Where a picture has a title over its panels, their own are labels, and stay."""
     parts = [x for x in (whole, *whole.subfigs) if x.get_suptitle()]
     for part in parts:

@@ -32,11 +32,14 @@ def draw_curves(structure: Structure, shown: Shown, bands: Mapping[str, Floats],
         ax.plot(shown.times, middle, label=canvas.literal(name), **style)
     if not np.nanmin([0, *(np.nanmin(band) for band in bands.values())]) < 0:
         canvas.from_zero(ax)
-    measured = canvas.arrows(pictured(structure, shown.outcome.written)) or "Infected"
-    rate = f" per {structure.clock.unit or 'unit of time'}" if shown.outcome.flows else ""
-    ax.set_ylabel(canvas.literal(measured + rate))
+    ax.set_ylabel(canvas.literal(measured(structure, shown)))
     canvas.as_numbers(ax.yaxis)
     time_axis(ax, structure.clock, shown.times[0], shown.times[-1])
+
+
+def measured(structure: Structure, shown: Shown) -> str:
+    what = canvas.arrows(pictured(structure, shown.outcome.written)) or "Infected"
+    return what + (f" per {structure.clock.unit or 'unit of time'}" if shown.outcome.flows else "")
 
 
 def _bars(result: Comparison, ax: Axes) -> Axes:

@@ -19,7 +19,7 @@ _FEWEST_TIMES = 100
 _SHOWN = 0.999  # of all infections
 
 
-def _while_it_matters(result: FinalSize) -> tuple[Course, str]:
+def while_it_matters(result: FinalSize) -> tuple[Course, str]:
     """The course until nearly all infections are over, and its unit."""
     course = result._course
     unit = canvas.unit_of(course.infected[0] / course.cases[0] if course.cases[0] else 0)
@@ -36,7 +36,7 @@ def _while_it_matters(result: FinalSize) -> tuple[Course, str]:
 
 
 def draw(result: FinalSize, ax: Axes) -> Axes:
-    model, (course, unit) = result._model, _while_it_matters(result)
+    model, (course, unit) = result._model, while_it_matters(result)
     ax.plot(course.times, course.infected, color=BLUE, linewidth=1.8)
     ax.fill_between(course.times, course.infected, color=BLUE, alpha=0.12, linewidth=0)
     time_axis(ax, model.structure.clock, course.times[0], course.times[-1])
@@ -59,7 +59,7 @@ def draw(result: FinalSize, ax: Axes) -> Axes:
 
 def draw_troughs(result: FinalSize, ax: Axes) -> Axes:
     """On a log scale, where small waves and the troughs between waves can be seen."""
-    structure, (course, unit) = result._model.structure, _while_it_matters(result)
+    structure, (course, unit) = result._model.structure, while_it_matters(result)
     ax.plot(course.times, course.carriers, color=BLUE, linewidth=1.8)
     ax.set_yscale("log", nonpositive="mask")
     ax.set_ylim(max(ax.get_ylim()[0], _DEEPEST), 3 * max(course.carriers.max(), _DEEPEST))

@@ -9,13 +9,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..._analysis.result import Result
+from ..._batch.designs import Ranges
+from ..._model.arguments import Progress
 from ..._model.model import ModelLike, setup_of
 from ..._model.setup import Setup
 from ..._tables.writing import check_page, write_page
 from .answers import answers
-from .findings import findings, without_commands
+from .findings import findings
 from .page import rendered
+from .positions import positions_of, sliders_of
 from .section import Answer
+from .sliders import moving_part
 
 if TYPE_CHECKING:
     from ..._analysis.fit.record import Fit
@@ -24,14 +28,15 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Report(Result):
     path: str
-    answers: dict[str, Answer]  # establish, timing, size, control; season, fit, forecast where they apply
+    answers: dict[str, Answer]  # establish, timing, size, control; and others where they apply
     notes: list[str]
     _model: Setup = field(repr=False, compare=False)
     _html: str = field(repr=False, compare=False)
 
     def _repr_html_(self) -> str:
         style = "width: 100%; height: 40rem; border: 0"
-        return f'<iframe sandbox title="Report" style="{style}" srcdoc="{escape(self._html)}"></iframe>'
+        sandbox = 'sandbox="allow-scripts allow-downloads"' if "<script>" in self._html else "sandbox"
+        return f'<iframe {sandbox} title="Report" style="{style}" srcdoc="{escape(self._html)}"></iframe>'
 
 
 def report(
@@ -41,6 +46,8 @@ def report(
     fit: "Fit | str | os.PathLike[str] | None" = None,
     introduce: Mapping[str, float | str] | None = None,
     reduce: str | None = None,
+    vary: Ranges | None = None,
+    progress: Progress | None = None,
 ) -> Report:
     """Write the report of a model, as one HTML file that needs no other file and no network.
 
@@ -49,14 +56,20 @@ def report(
         fit: A fit of this model, or the file of its JSON. The whole report then uses its estimates.
         introduce: The cases that arrive, for the risk; by default one, where the model's first cases are.
         reduce: The parameter on which control acts; by default those to which R0 is most sensitive.
+        vary: Up to three parameters, each with (LO, HI, N), that get a slider.
+        progress: Called with the positions of those sliders that are done, and their number.
     """
     model = setup_of(model)
     path = _default_path(model) if out is None else Path(out)
     check_page(path, [*model.files, fit])
-    found = findings(model, fit, introduce, reduce)
+    if vary:  # what is refused wastes no work
+        sliders_of(model, vary)
+    found, moving = findings(model, fit, introduce, reduce), None
+    if vary:
+        sliders = sliders_of(found.model, vary)
+        moving = moving_part(found, sliders, positions_of(found, sliders, progress))
     said = answers(found)
-    told = " ".join(x.detail for x in said.values())
-    html = rendered(found, said, [x for x in found.notes if without_commands(x) not in told])
+    html = rendered(found, said, moving)
     write_page(html, path)
     return Report(str(path), said, found.notes, found.model, html)
 

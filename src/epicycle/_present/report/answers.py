@@ -1,5 +1,7 @@
 """The questions with which a report opens, each answered in a few words and then in a sentence."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._analysis.control import Control
@@ -10,6 +12,7 @@ from ..._analysis.readings import state_notes
 from ..._analysis.risk import Risk
 from ..._model.groups import split_name
 from ..._model.naming import explained
+from ..._model.species import known_hosts
 from ..._outbreak.chains.introduction import unit_warnings
 from ..._outbreak.endemic.settling import DIES_OUT, UNSETTLED
 from ..plots.time_axis import interval_name
@@ -19,7 +22,8 @@ from ..text import final_size as final_size_text
 from ..text import r0 as r0_text
 from ..text import risk as risk_text
 from ..text import season as season_text
-from ..text.layout import beside_one, figure, percent
+from ..text.layout import beside_one, figure, percent, rounded
+from .decisions import decision_answers
 from .findings import Findings, Missing, without_commands
 from .fit import fit_answers
 from .section import Answer
@@ -28,11 +32,27 @@ _NOT_FOR_GOOD = (
     "R0 is for the whole cycle of seasons, and each chain of infections ends in an off season. "
     "So an outbreak can be large while R0 is below 1, but it needs a new introduction to come back."
 )
+_BEFORE_CHANGES = "That is without the one-off changes, such as a closure or a campaign."
+_SMALL_PRINT = ("A chance shown as 0", "There is no reproductive value")
 _FADES = "That is for the years of the record. In the mean cycle that follows them, every chain ends."
 
 
 def answers(found: Findings) -> dict[str, Answer]:
-    return (fit_answers(found.fit) if found.fit else {}) | _of_model(found)
+    said = (fit_answers(found.fit) if found.fit else {}) | decision_answers(found) | _of_model(found)
+    told = " ".join([*found.model.notes, *(x.detail for x in said.values())])
+    for key, result in (("establish", found.r0), ("timing", found.local or found.risk), ("size", found.size)):
+        for note in () if isinstance(result, Missing) else result.notes:
+            if (
+                (words := without_commands(note)) not in told
+                and note not in told
+                and not note.startswith(_SMALL_PRINT)
+            ):
+                said[key].warnings.append(words)
+                told += f" {words}"
+    for key in ("establish", "season", "timing", "control") if found.before_changes else ():
+        if key in said:
+            said[key] = replace(said[key], detail=f"{said[key].detail} {_BEFORE_CHANGES}".strip())
+    return said
 
 
 def _of_model(found: Findings) -> dict[str, Answer]:
@@ -51,9 +71,12 @@ def _of_model(found: Findings) -> dict[str, Answer]:
             "control": Answer("How much control would close the season?", *_closing(found, found.risk)),
             "establish": Answer("Can it stay for good?", word, f"{why} {averaged}"),
         }
+    question = "When is an introduction most dangerous?"
+    if isinstance(found.r0, R0) and not r0_text.is_seasonal(found.r0) and isinstance(found.risk, Risk):
+        question, when = "How likely is an outbreak?", f"{percent(found.risk.outbreak_probability[0])}."
     return {
         "establish": Answer("Can it establish itself?", *_establish(found)),
-        "timing": Answer("When is an introduction most dangerous?", when, chance),
+        "timing": Answer(question, when, chance),
         "size": Answer("How large would it get?", *_size(found))
         if isinstance(found.endemic, Missing)
         else Answer("Where would it settle?", *_settling(found, found.endemic)),
@@ -160,6 +183,12 @@ def _timing(found: Findings) -> tuple[str, str]:
 
 def _size(found: Findings) -> tuple[str, str]:
     if isinstance(result := found.size, Missing):
+        if found.local and (levels := _highest_levels(found)):
+            ongoing = "New cases or new susceptibles keep coming, so there is no final size."
+            return (
+                "It can come back each season.",
+                f"{ongoing}{levels} That follows the equations, without chance.",
+            )
         word, why = ("No final size.", _reason(result)) if result.refused else ("Not known.", why_not(result))
         return word, why + _highest_levels(found)
     clock, count = found.model.structure.clock, len(result.waves)
@@ -215,7 +244,10 @@ def _highest_levels(found: Findings) -> str:
     structure = found.model.structure
     if isinstance(course := found.course, Missing) or len(structure.infected) > 4:
         return ""
-    levels = " and ".join(f"{figure(course._columns[x].max(), 3)} in {x}" for x in structure.infected)
+    levels = " and ".join(
+        f"{rounded(course._columns[x].max(), 3)} in {explained(structure, x)}"
+        for x in known_hosts(structure) or structure.infected
+    )
     span = structure.clock.duration(float(np.ptp(course._columns["t"])))
     return f" In its first {span} it reaches {levels}."
 

@@ -5,15 +5,17 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
+from ..._analysis.compare import Comparison, compare
 from ..._analysis.control import Control, control
 from ..._analysis.endemic import Endemic, briefly
 from ..._analysis.final_size import FinalSize, final_size
+from ..._analysis.import_risk import ImportRisk
 from ..._analysis.r0 import R0, r0
 from ..._analysis.risk import Risk, risk
 from ..._analysis.sensitivity import Sensitivity, sensitivity
@@ -21,12 +23,18 @@ from ..._analysis.sensitivity.local import elasticities
 from ..._analysis.simulate import Simulation, simulate
 from ..._arrays import Floats
 from ..._batch.cost import is_pointwise, is_slow
+from ..._batch.quantities import Quantities
 from ..._batch.searching import own_r0
 from ..._errors import EpicycleError, InputError
-from ..._model.checks import check_for_simulation
+from ..._model.checks import check_for_simulation, check_repeating
 from ..._model.factors import checked_scalable, unused_name, with_start
+from ..._model.importation import importation
+from ..._model.one_off import before_steps
+from ..._model.read.outcomes import BASELINE
+from ..._model.read.slips import likely_slips
 from ..._model.setup import Setup
 from ..._model.species import first_case
+from ..._model.stretches import folded
 from ..._outbreak.chains.introduction import checked_introduction
 from ..._outbreak.size.sizes import final_sizes
 from ..._solve.epidemic import beginning
@@ -51,6 +59,9 @@ class Missing:
     refused: bool = True  # or else the accuracy was not reached
 
 
+_NOT_NEEDED = Missing("not needed.")
+
+
 @dataclass(frozen=True)
 class Findings:
     model: Setup
@@ -66,6 +77,16 @@ class Findings:
     reduce: str | None  # the parameter that the user chose for control
     local: Risk | Missing | None = None  # of some local cases, where only a season supports the infection
     by_group: Simulation | Missing | None = None
+    cases: Mapping[str, int] = field(default_factory=dict)  # that are introduced
+    scenarios: Comparison | Missing | None = None
+    outcomes: dict[str, dict[str, float]] | Missing | None = None  # by scenario, and then by key
+    imports: ImportRisk | Missing | None = None
+    before_changes: bool = False  # whether R0, the risk and control leave out some one-off changes
+
+    @property
+    def warnings(self) -> list[str]:
+        """The doubts about the model, which bear on every answer."""
+        return list(likely_slips(self.model.structure))
 
     @property
     def notes(self) -> list[str]:
@@ -98,22 +119,54 @@ def findings(
 ) -> Findings:
     fitted = None if fit is None else _fit_of(model, fit)
     model = fitted._model if fitted else model
+    structure = model.structure
+    cases = checked_introduction(structure, {first_case(structure): 1} if introduce is None else introduce)
+    found = _for_answers(model, fitted, cases, None if reduce is None else checked_scalable(model, reduce))
+    repeating, size = _repeating(model), found.size
+    slopes = _given(found.r0, model, lambda: _sensitivity(repeating))
+    return replace(
+        found,
+        by_start=attempt(model, lambda: _by_start(model, size)),
+        sensitivity=slopes,
+        controls=_given(found.r0, model, lambda: _controls(repeating, found.reduce, slopes, found)),
+        by_group=attempt(model, lambda: _during(model, size))
+        if structure.groups.labels and isinstance(size, FinalSize)
+        else None,
+    )
+
+
+def findings_beside(start: Findings, model: Setup) -> Findings:
+    """What the opening answers need, at other values. A fit's intervals do not hold there."""
+    found = _for_answers(model, None, start.cases, start.reduce)
+    chosen = start.reduce
+    if (
+        not chosen
+        and isinstance(found.size, Missing)
+        and not found.local
+        and isinstance(start.controls, list)
+    ):
+        chosen = start.controls[0].reduce  # its search shows whether the infection can stay below R0 = 1
+    if not chosen:
+        return found
+    controls = _given(found.r0, model, lambda: _controls(_repeating(model), chosen, _NOT_NEEDED, found))
+    return replace(found, controls=controls)
+
+
+def _for_answers(model: Setup, fitted: Fit | None, cases: Mapping[str, int], reduce: str | None) -> Findings:
     structure, point = model.structure, model.batch()
     check_for_simulation(structure, point)
     point.raise_failure()
-    cases = checked_introduction(structure, {first_case(structure): 1} if introduce is None else introduce)
-    reduce = None if reduce is None else checked_scalable(model, reduce)
-    threshold, size = attempt(model, lambda: r0(model)), attempt(model, lambda: final_size(model))
-    course = attempt(model, lambda: _course(model)) if isinstance(size, Missing) else Missing("not needed.")
+    repeating = _repeating(model)
+    threshold, size = attempt(model, lambda: r0(repeating)), attempt(model, lambda: final_size(model))
+    course = attempt(model, lambda: _course(model)) if isinstance(size, Missing) else _NOT_NEEDED
     if all(isinstance(x, Missing) and x.refused for x in (threshold, size, course)):
         assert isinstance(threshold, Missing)
         raise structure.refusal(threshold.reason)
-
-    def given_r0(work: Callable[[], Found]) -> Found | Missing:
-        return Missing("it needs R0.") if isinstance(threshold, Missing) else attempt(model, work)
-
-    slopes, chances = given_r0(lambda: _sensitivity(model)), given_r0(lambda: risk(model, introduce=cases))
+    chances = _given(threshold, model, lambda: risk(repeating, introduce=cases))
     seasonal = isinstance(chances, Risk) and has_season(chances) and not any(chances.outbreak_probability)
+    draws = fitted.draws if fitted else None
+    compared = attempt(model, lambda: compare(model, draws=draws)) if structure.scenarios else None
+    local_cases = LOCAL_CASES if seasonal else None
     return Findings(
         model=model,
         fit=fitted,
@@ -122,17 +175,56 @@ def findings(
         size=size,
         course=course,
         endemic=attempt(model, lambda: briefly(model))
-        if isinstance(size, Missing)
-        else Missing("not needed."),
-        by_start=attempt(model, lambda: _by_start(model, size)),
-        sensitivity=slopes,
-        controls=given_r0(lambda: _controls(model, reduce, slopes, cases if seasonal else None)),
+        if isinstance(size, Missing) and not seasonal
+        else _NOT_NEEDED,
+        by_start=_NOT_NEEDED,
+        sensitivity=_NOT_NEEDED,
+        controls=_NOT_NEEDED,
         reduce=reduce,
-        local=attempt(model, lambda: risk(model, introduce=cases, cases=LOCAL_CASES)) if seasonal else None,
-        by_group=attempt(model, lambda: _during(model, size))
-        if structure.groups.labels and isinstance(size, FinalSize)
-        else None,
+        local=local_risk(model, cases) if seasonal else None,
+        cases=cases,
+        scenarios=compared,
+        outcomes=_outcomes(model, compared),
+        imports=attempt(model, lambda: risk(model, cases=local_cases)) if importation(structure) else None,
+        before_changes=repeating is not model,
     )
+
+
+def local_risk(model: Setup, cases: Mapping[str, int]) -> Risk | Missing:
+    return attempt(model, lambda: risk(_repeating(model), introduce=cases, cases=LOCAL_CASES))
+
+
+def _given(threshold: R0 | Missing, model: Setup, work: Callable[[], Found]) -> Found | Missing:
+    return Missing("it needs R0.") if isinstance(threshold, Missing) else attempt(model, work)
+
+
+def _repeating(model: Setup) -> Setup:
+    """The model itself if its rates repeat, and else as it is before its steps and single pulses."""
+    structure = model.structure
+    check_repeating(folded(structure), trial := model.batch())
+    if trial.sound.all() or structure.records or before_steps(structure) is structure:
+        return model
+    pulses = tuple(x for x in structure.pulses if not x.instants[0].once)
+    return replace(model, structure=replace(before_steps(structure), pulses=pulses))
+
+
+def _outcomes(
+    model: Setup, compared: Comparison | Missing | None
+) -> dict[str, dict[str, float]] | Missing | None:
+    if isinstance(compared, Comparison):
+        return {
+            name: {key: np.nan if (x := own[key]["value"]) is None else x for key in compared._keys}
+            for name, own in compared.scenarios.items()
+        }
+    keys = tuple(name for name, outcome in model.structure.outcomes.items() if not outcome.part_of)
+    if compared or not keys:
+        return compared
+
+    def alone() -> dict[str, dict[str, float]]:
+        (found := Quantities(keys).at(model.structure, model.batch())).raise_failure()
+        return {BASELINE: dict(zip(keys, found.values[:, 0].tolist(), strict=True))}
+
+    return attempt(model, alone)
 
 
 def _fit_of(model: Setup, fit: Fit | str | os.PathLike[str]) -> Fit:
@@ -197,9 +289,10 @@ def _sensitivity(model: Setup) -> Sensitivity:
 
 
 def _controls(
-    model: Setup, reduce: str | None, slopes: Sensitivity | Missing, cases: Mapping[str, int] | None
+    model: Setup, reduce: str | None, slopes: Sensitivity | Missing, found: Findings
 ) -> list[Control]:
-    """With `cases`, those that close their season."""
+    """Where only a season supports the infection, those that close it."""
+    cases = found.cases if found.local else None
 
     def reducing(reduce: str) -> Control:
         return cast(Control, control(model, reduce=reduce, season=bool(cases), introduce=cases))

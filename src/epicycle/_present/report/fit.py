@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING
 
+from ..._model.naming import label_of
+from ..._tables.series import ROUTINE
 from ..text.layout import percent
+from .findings import without_commands
 from .section import Answer, Section
 
 if TYPE_CHECKING:
     from ..._analysis.fit.record import Fit
+
+POSTERIOR = "The posterior"
 
 
 def fit_answers(fit: Fit) -> dict[str, Answer]:
@@ -27,13 +33,25 @@ def fit_answers(fit: Fit) -> dict[str, Answer]:
         "fit": Answer(
             "How closely does it follow the counts?",
             f"It is {percent(missed)} off, on average.",
-            f"{text.what_was_fitted(_without_folder(fit))} "
+            f"{_in_labels(fit, text.what_was_fitted(_without_folder(fit)))} "
             f"The band for 95% of counts holds {inside:,} of them. {text.share_counted(fit)}".strip(),
+            [without_commands(x) for x in fit.warnings if not x.startswith(ROUTINE)],
         )
     }
     if fit.forecast:
         found["forecast"] = Answer("What comes next?", *forecast.in_short(fit))
     return found
+
+
+def _in_labels(fit: Fit, sentence: str) -> str:
+    """A reader knows the compartments by their words, if they have any."""
+    structure = fit._model.structure
+
+    def flow(match: re.Match[str]) -> str:
+        source, target = (label_of(structure, name) for name in match.groups())
+        return f'The flow from "{source}" to "{target}"' if source and target else match[0]
+
+    return re.sub(r'^The flow "(\S+) -> (\S+)"', flow, sentence)
 
 
 def _without_folder(fit: Fit) -> Fit:
@@ -47,7 +65,7 @@ def fit_sections(fit: Fit) -> dict[str, Callable[[object], Section]]:
     from ..text import fit_forecast as forecast
 
     words = [
-        text.what_was_fitted(_without_folder(fit)),
+        _in_labels(fit, text.what_was_fitted(_without_folder(fit))),
         f"{text.r0_with_interval(fit.r0)}. {text.verdict(fit.r0)}" if fit.r0 else "",
         "The intervals take the model and its fixed values as true.",
     ]
@@ -61,7 +79,7 @@ def fit_sections(fit: Fit) -> dict[str, Callable[[object], Section]]:
         )
         words = [f"{text.how_it_was_sampled(fit)} {evidence}"]
         rows = [row[:3] for row in text.posterior_rows(fit)]
-        found["The posterior"] = Section(words, rows, [partial(plots.draw_posterior, fit)])
+        found[POSTERIOR] = Section(words, rows, [partial(plots.draw_posterior, fit)])
     if fit.forecast:
         fans = [partial(plots.draw_series, fit, each) for each in fit.series]
         # The page has room for four columns.

@@ -1,24 +1,31 @@
 """The page itself, and its last part: what it takes to reproduce the answers."""
 
+from typing import Any
+
 from ... import __version__
 from ..._model.setup import Setup
 from ..._model.writing import toml_of
 from ..text.layout import figure, percent
-from .findings import Findings, Missing
+from .findings import Findings, Missing, without_commands
+from .fit import POSTERIOR
 from .section import Answer
 from .sections import sections
 from .templates import filled
 
 
-def rendered(found: Findings, answers: dict[str, Answer], notes: list[str]) -> str:
+def rendered(found: Findings, answers: dict[str, Answer], moving: dict[str, Any] | None) -> str:
+    told = " ".join(words for x in answers.values() for words in (x.detail, *x.warnings))
     return filled(
         "page.html",
         name=found.model.name,
         description=found.model.structure.description,
         basis=_basis(found.fit is not None, bool(found.fit and found.fit.simulated)),
         answers=answers.values(),
-        notes=notes,
+        moving=moving,
+        warnings=found.warnings,
+        notes=[x for x in found.notes if without_commands(x) not in told and x not in found.warnings],
         sections=sections(found),
+        folded=[POSTERIOR],
         accuracy=_accuracy(found),
         version=__version__,
         source=_model_text(found.model),

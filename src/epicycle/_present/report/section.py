@@ -11,6 +11,7 @@ class Answer:
     question: str
     answer: str
     detail: str
+    warnings: list[str] = field(default_factory=list)  # that may change it
 
 
 @dataclass(frozen=True)
@@ -20,4 +21,5 @@ class Section:
     drawings: Sequence[Drawing] = ()
     pictures: list[tuple[str, str]] = field(default_factory=list)  # markup, and a caption
     formulas: str = ""
-    absent: str = ""  # why there is nothing to show
+    wide: bool = False  # whether its table needs the whole width
+    absent: str = ""  # why no accurate answer was reached

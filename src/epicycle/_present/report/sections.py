@@ -23,6 +23,7 @@ from ..text import sensitivity as sensitivity_text
 from ..text.explain import on_indices
 from ..text.layout import beside_one, figure, percent
 from .answers import why_not
+from .decisions import imports_section, outcomes_section
 from .diagram import diagram
 from .endemic import long_run_section
 from .findings import Findings, Missing, attempt, without_commands
@@ -36,27 +37,32 @@ _UNITS = "Unlike R0, the risk depends on units: the infected must be counted as 
 def sections(found: Findings) -> dict[str, Section]:
     steady = isinstance(found.r0, R0) and not _has_seasons(found)
     makers: dict[str, Callable[[Findings], Section | Missing]] = {
+        **({"The outcomes": outcomes_section} if found.outcomes else {}),
         **(fit_sections(found.fit) if found.fit else {}),
+        **({"Imported cases": imports_section} if found.imports else {}),
         **(
-            {"When a case can spread": _season, "The chance of a local outbreak": _local}
+            {"The chance of a local outbreak": _local, "When a case can spread": _season}
             if found.local
             else {}
         ),
-        "The model": _model,
-        "The seasons": _seasons,
-        "The true R0": _threshold,
-        **({} if found.local else {"The risk calendar": _risk}),
-        **({"Who is infected": _groups} if found.model.structure.groups.labels else {}),
         "The epidemic and its waves": _epidemic,
         **({} if isinstance(found.endemic, Missing) else {"The long run": _long_run}),
-        **({} if steady else {"Final size by start date": _by_start}),
-        "What R0 depends on": _elasticities,
+        **({} if found.local or steady else {"The risk calendar": _risk}),
+        **({"Who is infected": _groups} if found.model.structure.groups.labels else {}),
         "Control": _control,
+        "What R0 depends on": _elasticities,
+        **({} if steady else {"Final size by start date": _by_start}),
+        "The true R0": _threshold,
+        "The seasons": _seasons,
+        "The model": _model,
     }
     made = {}
     for number, (title, make) in enumerate(makers.items()):
         section = attempt(found.model, partial(_drawn, make, found, number))
-        made[title] = Section(absent=why_not(section)) if isinstance(section, Missing) else section
+        if isinstance(section, Section):
+            made[title] = section
+        elif not section.refused or make in (outcomes_section, imports_section):  # those were asked for
+            made[title] = Section(absent=why_not(section))
     return made
 
 
@@ -140,7 +146,9 @@ def _groups(found: Findings) -> Section | Missing:
 
 
 def _seasons(found: Findings) -> Section | Missing:
-    times, rates = seasonal_rates(found.model)
+    times, rates = seasonal_rates(
+        found.r0._model if found.before_changes and isinstance(found.r0, R0) else found.model
+    )
     if not rates:
         return Missing("no rate changes with the seasons.")
     season, period = found.model.structure.clock.season, found.model.period

@@ -53,18 +53,28 @@ def rows_for(result: Comparison, key: str) -> list[list[str]]:
     return rows
 
 
-def headline(result: Comparison) -> str:
-    """Which scenario makes the first key least."""
-    structure, baseline = result._model.structure, result.scenarios[BASELINE]
-    key = next((key for key in result._keys if not is_a_time(structure, key)), None)
-    if key is None:
-        return ""
+def first_key(result: Comparison) -> str | None:
+    return next((key for key in result._keys if not is_a_time(result._model.structure, key)), None)
+
+
+def best_scenario(result: Comparison) -> str | None:
+    """The one that makes the first key least, if any lowers it."""
+    if (key := first_key(result)) is None:
+        return None
     averted = {name: keys[key]["averted"] or 0.0 for name, keys in result.scenarios.items()}
-    best, subject = max(averted, key=averted.__getitem__), heading_of(key, structure)
-    if averted[best] <= 1e-7 * abs(baseline[key]["value"] or 0):
+    best = max(averted, key=averted.__getitem__)
+    return best if averted[best] > 1e-7 * abs(result.scenarios[BASELINE][key]["value"] or 0) else None
+
+
+def headline(result: Comparison) -> str:
+    structure, baseline = result._model.structure, result.scenarios[BASELINE]
+    if (key := first_key(result)) is None:
+        return ""
+    subject = heading_of(key, structure)
+    if not (best := best_scenario(result)):
         return f'No scenario lowers "{subject}" below the baseline.'
     errors = result.scenarios[best].get(error_key(key)) if result.runs else None
-    if errors and averted[best] < 2 * (errors["averted"] or 0):
+    if errors and (result.scenarios[best][key]["averted"] or 0) < 2 * (errors["averted"] or 0):
         return (
             f'No scenario lowers "{subject}" by more than the chance in these runs could. Give more --runs.'
         )

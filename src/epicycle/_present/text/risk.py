@@ -127,6 +127,11 @@ def _shown(result: Risk) -> list[int]:
     return [k * len(everything) // _ROWS for k in range(_ROWS)]
 
 
+def _can_last(result: Risk) -> bool:
+    """Only then is the risk about the long run, by which the reproductive value ranks the dates."""
+    return result.within is None and not result.cases and any(result._over_period().outbreak_probability)
+
+
 def by_date(result: Risk, daily: Floats, suggested: Floats) -> str:
     columns = {"arrival": [arrival(result, k) for k in range(len(result.times))]}
     if result._model.structure.clock.unit and not result._whole_period:
@@ -139,7 +144,8 @@ def by_date(result: Risk, daily: Floats, suggested: Floats) -> str:
     columns["R(t)"] = [figure(value, 3) for value in daily]
     if result.within is None and not kinds and not result.cases:
         columns[shortcut_formula(result)] = [percent(chance) for chance in suggested]
-    columns["reproductive value"] = [figure(value, 3) for value in result.reproductive_value]
+    if _can_last(result):
+        columns["reproductive value"] = [figure(value, 3) for value in result.reproductive_value]
     return table([list(columns), *([cells[k] for cells in columns.values()] for k in _shown(result))])
 
 
@@ -190,7 +196,7 @@ def describe(result: Risk) -> str:
         return _on_record(result)
     year = result._over_period()
     daily, suggested = year._shortcut()
-    can_last = result.within is None and not result.cases and any(year.outbreak_probability)
+    can_last = _can_last(year)
     return page(
         result._model.name,
         paragraph(question(result)),
@@ -200,10 +206,13 @@ def describe(result: Risk) -> str:
         by_date(result, *((daily, suggested) if year is result else result._shortcut())),
         paragraph(
             _CASE_R,
-            "R(t) is the R0 of that day's rates held constant. The reproductive value "
-            "compares the dates by the cases that follow in the long run: 2 means twice as many as for an "
-            "average date. Unlike R0, the risk depends on units: "
-            "the infected compartments must count individuals, on one common scale.",
+            "R(t) is the R0 of that day's rates held constant.",
+            "The reproductive value compares the dates by the cases that follow in the long run: 2 means "
+            "twice as many as for an average date. It can rank them otherwise than the risk does."
+            if can_last
+            else "",
+            "Unlike R0, the risk depends on units: the infected compartments must count individuals, on one "
+            "common scale.",
         ),
         notes=result.notes,
     )
