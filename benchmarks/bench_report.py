@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from harness import best_time, show
@@ -30,6 +31,7 @@ def main():
     show("the report on chikungunya, from a cold process (goal: under 5 s)", f"{whole:.2f} s")
     show("against `epicycle r0` alone", f"{whole / least:.1f} times as long")
     show("the size of the file", f"{size / 1000:.0f} kB")
+    sliders()
 
 
 if __name__ == "__main__":

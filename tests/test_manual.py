@@ -23,7 +23,16 @@ def blocks(page, language):
         "README.md",
         *(
             f"docs/{x}.md"
-            for x in ("tutorial", "groups", "weather", "forecast", "posterior", "travellers", "fade-out")
+            for x in (
+                "tutorial",
+                "groups",
+                "weather",
+                "forecast",
+                "results",
+                "posterior",
+                "travellers",
+                "fade-out",
+            )
         ),
     ],
 )

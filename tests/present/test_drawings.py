@@ -151,7 +151,7 @@ def test_samples_are_drawn_against_the_parameter_that_matters():
         draw_sweep(
             epicycle.sweep(SIR, vary=vary, samples=32), [*vary], ["r0"], setup_of(SIR), axes()
         ).get_xlabel()
-        == "R0"
+        == "R₀"
     )
 
 

@@ -75,7 +75,7 @@ def test_the_mouse_moves_each_slider_and_the_address_keeps_the_position(page, cl
     for slider, share in zip(page.locator("input[type=range]").all(), (0.02, 0.36), strict=True):
         slider.click(position={"x": share * slider.bounding_box()["width"], "y": 12})
     check_against_commands(page, cli, 0.3, 0.5)
-    page.get_by_label("vaccinate").uncheck()
+    page.get_by_role("checkbox", name="vaccinate").uncheck()
     page.reload()
     assert page.locator("output").all_inner_texts() == ["0.3", "0.5"]
     assert "vaccinate" not in page.inner_text("#outcomes") and "close the schools" in page.inner_text(

@@ -287,18 +287,23 @@ class _Derivation:
         transform = sympy.factor(transform).xreplace(
             {x: y for x, y in whole.items() if x.free_symbols != {s}}
         )
-        ratio = (sympy.limit(transform, s, 0) / transform).subs(s, sympy.I * frequency)
+        ratio = (sympy.limit(transform, s, 0) / transform).subs(
+            s, sympy.I * algebra.symbol(algebra.node(frequency))
+        )
         (p, q), (u, v) = (sympy.expand(x).as_real_imag() for x in sympy.fraction(sympy.together(ratio)))
         # G0 / G1 - 1 is (a + ib) / size.
         size = _simpler(u * u + v * v)
         a, b = _simpler(p * u + q * v - size), _simpler(q * u - p * v)
         if (a + b).has(sympy.arg, sympy.atan, sympy.atan2, sympy.re, sympy.im, sympy.Abs):
             return None
-        real, imaginary = sympy.expand(a / size), sympy.expand(b / size)
-        apart = _simpler((p - u) ** 2 + (q - v) ** 2)
         if a == 0:
             return ZERO
-        forms = (real / (real**2 + imaginary**2), sympy.factor(a) / sympy.factor(apart))
+        apart, common = _simpler((p - u) ** 2 + (q - v) ** 2), sympy.gcd(a, b)
+        first, second = (sympy.factor(x / common) for x in (a, b))
+        forms = (
+            sympy.factor(a * size / common**2) / (first**2 + second**2),
+            sympy.factor(a) / sympy.factor(apart),
+        )
         term = min((algebra.node(amplitude * x / 2) for x in forms), key=_length)
         return term if _length(term) <= _LONGEST else None
 

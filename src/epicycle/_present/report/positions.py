@@ -104,6 +104,8 @@ def positions_of(start: Findings, sliders: list[Slider], progress: Progress | No
 def _position(start: Findings, values: Mapping[str, float]) -> Position:
     is_start = all(start.model.numbers[name] == x for name, x in values.items())
     found = start if is_start else findings_beside(start, start.model.with_values(**values))
+    if isinstance(found.outcomes, Missing) and not isinstance(start.outcomes, Missing):
+        raise InputError(found.outcomes.reason)
     said = list(answers(found).values())
     return Position(
         dict(values), "", said, outcome_table(found), _charts(found, bool(start.local)), _numbers(found)
