@@ -135,7 +135,8 @@ def _plain(table: Table, whole: Table, columns: TimeColumns, options: ReadOption
     if np.abs(times).max() > _LATEST:
         row = int(np.abs(times).argmax())
         raise InputError(f"{table.place(row)}: {times[row]:g} in column {columns} is too large for a time.")
-    if role == "date" and times.min() > 10_000:
+    is_dated = role == "date" or (role == "week" and times.max() <= 80_000)  # no week has such a number
+    if is_dated and times.min() > 10_000:
         if times.max() > 80_000:
             raise InputError(
                 f"{table.place(int(times.argmax()))}: {times.max():.15g} in column {columns} is not a date. "

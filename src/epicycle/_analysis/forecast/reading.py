@@ -11,12 +11,13 @@ from ..._arrays import AnyArray, Flags, Floats, Ints
 from ..._errors import InputError, listed
 from ..._forecast.panel import Panel
 from ..._forecast.revisions import LAGS
+from ..._networks import successors_of
 from ..._tables.options import ReadOptions
 from ..._tables.series import Rows, Series, read_rows, series_of
 from ..._tables.table import factorised
 from ..._tables.time_columns import TimeColumns
 from ..._tables.timing import read_times
-from ..._tables.words import rows_named
+from ..._tables.words import folded, rows_named
 from .calendar import Calendar, as_numbers
 
 _MOST_CELLS = 5_000_000
@@ -95,10 +96,11 @@ def read_reports(source: object, options: ReadOptions, by: str | None, as_of: st
     if by and "" in labels:
         raise InputError(f"{table.place(int((codes == labels.index('')).argmax()))}: {by!r} is empty.")
     published = _publication_dates(rows, as_of) if as_of else None
+    codes = _spellings_joined(labels, codes, rows, published, notes)
     newest = np.ones(len(table), bool) if published is None else _are_newest(rows, codes, published)
 
     found, refused = dict[int, Series](), dict[str | None, str]()
-    for code in sorted(range(len(labels)), key=labels.__getitem__):
+    for code in sorted(set(codes.tolist()), key=labels.__getitem__):
         try:
             found[code] = series_of(rows.take((codes == code) & newest))
         except InputError as error:
@@ -152,6 +154,20 @@ def _filled(entries: AnyArray, count: int, calendar: Calendar, missing: float) -
     entries = np.concatenate([entries, more])
     entries["value"][np.isnan(entries["value"])] = missing
     return entries
+
+
+def _spellings_joined(
+    labels: list[str], codes: Ints, rows: Rows, published: Floats | None, notes: list[str]
+) -> Ints:
+    """North and north are one series, unless both have a row for the same time."""
+    times, counts, codes = as_numbers(rows.timed.times), np.bincount(codes), codes.copy()
+    keys = np.array([times] if published is None else [times, published])
+    for alike in successors_of((folded(x).rstrip("."), k) for k, x in enumerate(labels)).values():
+        if len(alike) > 1 and np.unique(keys[:, own := np.isin(codes, alike)], axis=1).shape[1] == own.sum():
+            codes[own] = usual = max(alike, key=counts.__getitem__)
+            others = listed([repr(labels[k]) for k in alike if k != usual], 3)
+            notes.append(f"{others} was taken as another spelling of {labels[usual]!r}.")
+    return codes
 
 
 def _advice_on_repeats(reason: str, as_of: str | None, by: str | None = None) -> str:
