@@ -161,7 +161,7 @@ def test_a_slip_in_a_label_and_a_spreadsheets_dates_change_nothing():
     serial = (pd.to_datetime(table["week_ending"]) - pd.Timestamp("1899-12-30")).dt.days
     untidy = table.assign(week_ending=serial, region=[*table["region"][:-1], "west."])
     clean, found = (epicycle.forecast(x, by="region", backtest=0) for x in (table, untidy))
-    assert found.forecast == clean.forecast and "another spelling of 'West'" in found.notes[0]
+    assert found.forecast == clean.forecast and "another spelling of 'West'" in " ".join(found.notes)
 
 
 def test_a_series_that_is_a_week_behind_catches_up_with_wider_intervals():

@@ -61,8 +61,8 @@ class Rates:
         if self._lows:
             lows = self._lows.values(batch)
             batch = batch.take(~np.all((lows >= 0) & np.isfinite(lows), axis=0))
-        if batch.size >= _MANY_POINTS and not span and (bounds := self._bounds(batch)):
-            batch = batch.take(~bounds.cleared(batch, self.timing.samples(batch.point(0))))
+        if batch.size >= _MANY_POINTS and (bounds := self._bounds(batch)):
+            batch = batch.take(~bounds.cleared(batch, self._sample_times(batch.point(0), span)))
         for part in self._in_pieces(batch) if self.nodes else ():
             self._check_sampled_sign(part, span)
 
@@ -75,7 +75,7 @@ class Rates:
             self._bounds_by_varying[varying] = bounds
         return self._bounds_by_varying[varying]
 
-    def _check_sampled_sign(self, batch: Batch, span: tuple[float, float] | None) -> None:
+    def _sample_times(self, batch: Batch, span: tuple[float, float] | None) -> Floats:
         times = self.timing.samples(batch)
         if self.timing.is_stepwise and len(times) == 1:
             pieces = np.searchsorted(self.timing.schedule(batch).breaks[0], times[0], side="right")
@@ -84,6 +84,10 @@ class Rates:
             period = self.structure.period
             cycles = np.unique(np.floor(np.linspace(*span, 200) / period)) * period
             times = np.clip((times[:, None] + cycles[:, None]).reshape(len(times), -1), *span)
+        return times
+
+    def _check_sampled_sign(self, batch: Batch, span: tuple[float, float] | None) -> None:
+        times = self._sample_times(batch, span)
         values = self.program.at(batch, times)
         finite = np.isfinite(values)
         sizes = np.max(np.abs(values), axis=2, keepdims=True, where=finite, initial=0)

@@ -1,5 +1,7 @@
 """The particle filter, against the exact sum over the states of a small epidemic."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,6 +75,9 @@ def test_a_seed_fixes_the_fit_on_any_threads_and_it_is_saved_whole(tmp_path, cli
     one, two = (epicycle.fit(drifting, TABLE, particles=8000, threads=n, **ASKED) for n in (1, 2))
     assert one.to_dict() == two.to_dict() and one.chance.drift.keys() == {"b"}
     assert [ax.get_ylabel() for ax in one.plot().figure.axes][1:] == ["Rt", "Factor on b"]
+    (tmp_path / "fit.json").write_text(json.dumps(one.to_dict()))
+    report = epicycle.report(drifting, fit=tmp_path / "fit.json", out=tmp_path / "page.html")
+    assert "has changed" not in str(report)
 
 
 def test_a_row_that_no_particle_explains_is_named():

@@ -211,7 +211,8 @@ def with_its_model(result: Fit) -> Fit:
     model, notes = _with_fixed_values(model, result)
     values = {name: estimate.value for name, estimate in result.estimates.items()}
     model = labelled(with_fitted_values(model, values), result.simulated)
-    if not all(
+    # With chance the rows are filtered, and so on no one curve.
+    if not result.chance and not all(
         _gives_curve(model, each, values[each.own("reporting")], result.rows) for each in result.series
     ):
         notes.insert(0, "The model has changed since this fit: with the estimates it gives another curve.")

@@ -19,7 +19,7 @@ from .peaks import peaks
 
 Spans = Mapping[str, Floats]  # by outcome: its first and last time, as [2, point]
 _FINEST_STEP = 3e-15
-_ONE_IN = 32  # points of a long sweep are checked, and all of them if one falls short
+_ONE_IN = 64  # points of a long sweep choose its tolerance; all are checked if one falls short
 _NOISE = 1e-13  # of the population: what a difference of compartments may be out by
 
 
@@ -130,23 +130,34 @@ def _at(spans: Spans, points: Ints) -> Spans:
 def _checked(curves: Curves, spans: Spans, accuracy: float) -> Floats:
     """Each step's tolerance falls a hundredfold until the answers stop changing."""
     structure, batch = curves.structure, curves.batch
-    values, active = _measured(curves, spans, accuracy), np.flatnonzero(batch.sound)
 
-    def finer(points: Ints, tolerance: float) -> tuple[Floats, Floats]:
-        """The values, and by how many times the accuracy they have changed."""
-        some, times = replace(curves.take(points), tolerance=max(tolerance, _FINEST_STEP)), _at(spans, points)
-        found = _measured(some, times, accuracy)
-        scale = np.abs(found) + _NOISE / accuracy * beginning(structure, some.batch)[1].sum(axis=1)
-        for k, (name, (first, last)) in enumerate(times.items()):
+    def solved(points: Ints, tolerance: float) -> Floats:
+        some = replace(curves.take(points), tolerance=max(tolerance, _FINEST_STEP))
+        return _measured(some, _at(spans, points), accuracy)
+
+    def changes(points: Ints, rough: Floats, fine: Floats) -> Floats:
+        """In multiples of the accuracy."""
+        scale = np.abs(fine) + _NOISE / accuracy * beginning(structure, batch.take(points))[1].sum(axis=1)
+        for k, (name, (first, last)) in enumerate(_at(spans, points).items()):
             if structure.outcomes[name].kind == "peak_time":  # a top is flat, so its time is less certain
                 scale[k] = 1000 * (last - first)
-        return found, np.nan_to_num(np.abs(found - values[:, points]) / (accuracy * scale + 1e-300))
+        return np.asarray(np.nan_to_num(np.abs(fine - rough) / (accuracy * scale + 1e-300)))
 
-    if batch.of_many and active.size and finer(active[::_ONE_IN], curves.tolerance / 100)[1].max() < 0.5:
-        return values
+    if batch.of_many:
+        sample = np.arange(0, batch.size, _ONE_IN)
+        exact = solved(sample, curves.tolerance / 100)
+        for tolerance, most in (
+            (1000 * curves.tolerance, 0.15),
+            (100 * curves.tolerance, 0.15),
+            (curves.tolerance, 0.5),
+        ):
+            if changes(sample, solved(sample, tolerance), exact).max() < most:
+                return _measured(replace(curves, tolerance=tolerance), spans, accuracy)
+    values, active = _measured(curves, spans, accuracy), np.flatnonzero(batch.sound)
     for tolerance in curves.tolerance / np.array([1e2, 1e4]):
         if active.size:
-            values[:, active], change = finer(active, tolerance)
+            finer = solved(active, tolerance)
+            change, values[:, active] = changes(active, values[:, active], finer), finer
             active, worst = active[change.max(axis=0) > 20], list(spans)[int(change.max(axis=1).argmax())]
     batch.fail(
         np.isin(np.arange(batch.size), active),

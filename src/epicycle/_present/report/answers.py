@@ -33,7 +33,7 @@ _NOT_FOR_GOOD = (
     "So an outbreak can be large while R0 is below 1, but it needs a new introduction to come back."
 )
 _BEFORE_CHANGES = "That is without the one-off changes, such as a closure or a campaign."
-_SMALL_PRINT = ("A chance shown as 0", "There is no reproductive value")
+_SMALL_PRINT = ("A chance shown as 0", "There is no reproductive value", 'What "')
 _FADES = "That is for the years of the record. In the mean cycle that follows them, every chain ends."
 
 

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING
 
-from ..._model.naming import label_of
+from ..._model.naming import label_of, worded
 from ..._tables.series import ROUTINE
 from ..text.layout import percent
 from .findings import without_commands
@@ -51,6 +51,7 @@ def _in_labels(fit: Fit, sentence: str) -> str:
         source, target = (label_of(structure, name) for name in match.groups())
         return f'The flow from "{source}" to "{target}"' if source and target else match[0]
 
+    sentence = re.sub(r"(?<=^The level of )\S+", lambda match: worded(structure, match[0]), sentence)
     return re.sub(r'^The flow "(\S+) -> (\S+)"', flow, sentence)
 
 
@@ -69,8 +70,10 @@ def fit_sections(fit: Fit) -> dict[str, Callable[[object], Section]]:
         f"{text.r0_with_interval(fit.r0)}. {text.verdict(fit.r0)}" if fit.r0 else "",
         "The intervals take the model and its fixed values as true.",
     ]
+    head, *rows = text.estimate_rows(fit)
+    rows = [head, *([worded(fit._model.structure, name), *cells] for name, *cells in rows)]
     curves = [partial(plots.draw_series, replace(fit, forecast=None), each) for each in fit.series]
-    found = {"The counts and the fit": Section(words, text.estimate_rows(fit), curves)}
+    found = {"The counts and the fit": Section(words, rows, curves)}
     if fit.posterior:
         least = min(x.effective_sample for x in fit.posterior.values())
         most = max(x.r_hat for x in fit.posterior.values())
