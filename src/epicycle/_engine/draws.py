@@ -1,18 +1,20 @@
-"""Exact binomial, Poisson, gamma and normal numbers, for a vector of lanes at once.
+"""Exact binomial, Poisson, gamma and normal numbers, for many lanes at once.
 
 `stream` holds the generators of those lanes. A rejection method goes on until every lane has accepted.
 """
 
 import math
 
-from .._arrays import AnyArray
+from .._arrays import AnyArray, Floats
 from .elementary import exp, sin_or_cos
 from .jit import inlined, inner
 from .randomness import log, uniforms
-from .simd import WIDTH, Vector, absolute, floor, if_less, least, maximum, minimum, splat, sqrt
+from .simd import WIDTH, Vector, absolute, floor, if_less, least, load, maximum, minimum, splat, sqrt, store
 
 _INVERTED_BELOW = 25.0  # a mean; from there on rejection is quicker
-_ENDLESS = 1e30  # trials, with which a binomial law is Poisson to rounding
+ENDLESS = 1e30  # trials, with which a binomial law is Poisson to rounding
+LANES = 64
+TRIALS, CHANCES, DRAWN, _OWNERS, _N, _P, _U, _V, WORK = range(0, 9 * LANES, LANES)  # rows, and their end
 
 
 @inlined
@@ -39,66 +41,122 @@ def gammas(stream: AnyArray, shape: float) -> Vector:
     found = splat(-1.0)
     while least(found) < 0:
         normal = normals(stream)
-        root = maximum(normal / math.sqrt(9 * centre) + 1.0, 1e-100)
+        root = maximum(normal * (1 / math.sqrt(9 * centre)) + 1.0, 1e-100)
         cube = root * root * root
         bound = normal * normal * 0.5 + (1.0 - cube + log(cube)) * centre
         accepted = if_less(log(uniforms(stream, WIDTH, 0)), bound, cube * centre, -1.0)
         found = if_less(found, 0.0, accepted, found)
-    return found * exp(log(uniforms(stream, WIDTH, 0)) / shape) if shape < 1 else found
+    return found * exp(log(uniforms(stream, WIDTH, 0)) * (1 / shape)) if shape < 1 else found
 
 
 @inlined
 def _by_inversion(stream: AnyArray, trials: Vector, chance: Vector) -> Vector:
+    drawn, found, count = uniforms(stream, WIDTH, 0), splat(0.0), 0.0
+    if greatest(drawn + trials * chance) < 1:  # the chance of none is at least 1 less the mean
+        return found
     odds, term = chance / (1.0 - chance), exp(trials * _log1p(chance * -1.0))
-    left, found, count = uniforms(stream, WIDTH, 0) - term, splat(0.0), 0.0
+    left = drawn - term
     while greatest(left) > 0 and count < 200:  # rounding can leave a crumb that no term reaches
-        found = if_less(0.0, left, found + 1.0, found)
-        term = term * (odds * (trials - count) * (1 / (count + 1)))
-        left, count = left - term, count + 1
+        for _ in range(4):  # a look at all lanes costs more than a term
+            found = if_less(0.0, left, found + 1.0, found)
+            term = term * (odds * (trials - count) * (1 / (count + 1)))
+            left, count = left - term, count + 1
     return minimum(found, trials)
 
 
 @inlined
-def _stirling_rest(k: Vector) -> Vector:
-    inverse = 1.0 / (k + 1.0)
+def _stirling_rest(inverse: Vector) -> Vector:
+    """Of log k!, from 1 / (k + 1)."""
     square = inverse * inverse
     return (1 / 12 - (1 / 360 - square * (1 / 1260)) * square) * inverse
 
 
 @inlined
-def _by_rejection(stream: AnyArray, n: Vector, p: Vector, found: Vector) -> Vector:
-    """Fills the lanes of `found` that are negative, by Hörmann's (1993) transformed rejection."""
-    sd, odds, mode = sqrt(n * p * (1.0 - p)), p / (1.0 - p), floor((n + 1.0) * p)
+def _inverses(a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    """By one division, which is the slowest of the operations."""
+    both = 1.0 / (a * b)
+    return both * b, both * a
+
+
+@inlined
+def _hat(n: Vector, p: Vector, u: Vector) -> tuple[Vector, Vector, Vector, Vector, Vector]:
+    """Hörmann's (1993) transformed rejection: its a and b, the sd, and the candidate with its stretch."""
+    sd, stretch = sqrt(n * p * (1.0 - p)), 1.0 / (0.5 - absolute(u))
     b = sd * 2.53 + 1.15
-    a, height = b * 0.0248 + p * 0.01 - 0.0873, (5.1 / b + 2.83) * sd
-    at_mode = (mode + 0.5) * log((mode + 1.0) / (odds * (n - mode + 1.0)))
-    at_mode += _stirling_rest(mode) + _stirling_rest(n - mode)
-    while least(found) < 0:
-        u, v = uniforms(stream, WIDTH, 0) - 0.5, uniforms(stream, WIDTH, 0)
-        inverse = 1.0 / (0.5 - absolute(u))
-        tried = floor((a * inverse * 2.0 + b) * u + n * p + 0.5)
-        k = minimum(maximum(tried, 0.0), n)
-        ratio = at_mode + (n + 1.0) * _log1p(maximum((k - mode) / (n - k + 1.0), 1e-16 - 1))
-        ratio += (k + 0.5) * log(odds * (n - k + 1.0) / (k + 1.0))
-        ratio -= _stirling_rest(k) + _stirling_rest(n - k)
-        accepted = if_less(ratio, log(v * height / (a * inverse * inverse + b)), -1.0, tried)
-        found = if_less(found, 0.0, if_less(n, tried, -1.0, accepted), found)
-    return found
+    a = b * 0.0248 + p * 0.01 - 0.0873
+    return a, b, sd, floor((a * stretch * 2.0 + b) * u + n * p + 0.5), stretch
 
 
-@inner
-def binomials(stream: AnyArray, trials: Vector, chance: Vector) -> Vector:
+@inlined
+def _tested(n: Vector, p: Vector, u: Vector, v: Vector) -> Vector:
+    """The candidate of two uniform numbers, or -1 if it is rejected."""
+    (a, b, sd, tried, stretch), mode = _hat(n, p, u), floor((n + 1.0) * p)
+    over_b, over_q = _inverses(b, 1.0 - p)
+    k, height, odds = minimum(maximum(tried, 0.0), n), (over_b * 5.1 + 2.83) * sd, p * over_q
+    over_mode, over_others = _inverses(mode + 1.0, n - mode + 1.0)
+    over_k, over_rest = _inverses(k + 1.0, n - k + 1.0)
+    ratio = (n + 1.0) * _log1p(maximum((k - mode) * over_rest, 1e-16 - 1))
+    ratio += (
+        (k + 0.5) * log(odds * (n - k + 1.0) * over_k) - _stirling_rest(over_k) - _stirling_rest(over_rest)
+    )
+    ratio -= (mode + 0.5) * log(odds * (n - mode + 1.0) * over_mode)
+    ratio += _stirling_rest(over_mode) + _stirling_rest(over_others)
+    accepted = if_less(ratio, log(v * height / (a * stretch * stretch + b)), -1.0, maximum(tried, -1.0))
+    return if_less(n, tried, -1.0, accepted)
+
+
+@inlined
+def _first_attempt(stream: AnyArray, work: Floats, lane: int) -> Vector:
+    """How many of the rarer outcome, or -1 where a candidate needs the full test."""
+    trials, chance = load(work, TRIALS + lane), load(work, CHANCES + lane)
     rare = minimum(chance, 1.0 - chance)
     mean, found = trials * rare, splat(0.0)
     if least(mean) < _INVERTED_BELOW and greatest(mean) > 0:
         found = _by_inversion(stream, if_less(mean, _INVERTED_BELOW, trials, 0.0), rare)
     if greatest(mean) >= _INVERTED_BELOW:
-        # The lanes that are done get harmless numbers.
-        n, p = if_less(mean, _INVERTED_BELOW, 100.0, trials), if_less(mean, _INVERTED_BELOW, 0.5, rare)
-        found = _by_rejection(stream, n, p, if_less(mean, _INVERTED_BELOW, found, -1.0))
-    return if_less(0.5, chance, trials - found, found)
+        u, v = uniforms(stream, WIDTH, 0) - 0.5, uniforms(stream, WIDTH, 0)
+        store(work, _U + lane, u)
+        store(work, _V + lane, v)
+        _, b, _, tried, _ = _hat(trials, rare, u)
+        surely = if_less(0.43, absolute(u), -1.0, if_less(v * b, b * 0.92 - 4.2, tried, -1.0))
+        found = if_less(mean, _INVERTED_BELOW, found, surely)
+    return found
 
 
 @inner
-def poissons(stream: AnyArray, mean: Vector) -> Vector:
-    return binomials(stream, splat(_ENDLESS), mean * (1 / _ENDLESS))
+def draw_binomials(stream: AnyArray, work: Floats) -> None:
+    """Fills the row DRAWN from the rows TRIALS and CHANCES."""
+    lowest = splat(0.0)
+    for lane in range(0, LANES, WIDTH):
+        found = _first_attempt(stream, work, lane)
+        store(work, DRAWN + lane, found)
+        lowest = minimum(lowest, found)
+    if least(lowest) < 0:
+        _settle_the_rest(stream, work)
+    for lane in range(0, LANES, WIDTH):
+        found, trials = load(work, DRAWN + lane), load(work, TRIALS + lane)
+        store(work, DRAWN + lane, if_less(0.5, load(work, CHANCES + lane), trials - found, found))
+
+
+@inlined
+def _settle_the_rest(stream: AnyArray, work: Floats) -> None:
+    """The full test is costly, so the few lanes that need it are packed together for each round."""
+    waiting, fresh = 0, False
+    for lane in range(LANES):
+        work[_OWNERS + waiting] = lane
+        waiting += work[DRAWN + lane] < 0
+    while waiting:
+        for place in range(waiting):
+            lane = int(work[_OWNERS + place])
+            work[_N + place], work[_P + place] = work[TRIALS + lane], work[CHANCES + lane]
+            work[_U + place], work[_V + place] = work[_U + lane], work[_V + lane]
+        for place in range(0, waiting, WIDTH):
+            u, v, p = load(work, _U + place), load(work, _V + place), load(work, _P + place)
+            if fresh:
+                u, v = uniforms(stream, WIDTH, 0) - 0.5, uniforms(stream, WIDTH, 0)
+            store(work, _N + place, _tested(load(work, _N + place), minimum(p, 1.0 - p), u, v))
+        tested, waiting, fresh = waiting, 0, True
+        for place in range(tested):
+            owner = work[_OWNERS + place]
+            work[DRAWN + int(owner)], work[_OWNERS + waiting] = work[_N + place], owner
+            waiting += work[_N + place] < 0

@@ -28,7 +28,7 @@ _ROUNDER = 1.5 * 2.0**52
 
 
 @inner
-def _polynomial(x: Vector, c: tuple[float, ...]) -> Vector:
+def polynomial(x: Vector, c: tuple[float, ...]) -> Vector:
     """Its even and odd terms apart, which the processor works on together."""
     square = x * x
     odd, even = muladd(square, c[0], c[2]), muladd(square, c[1], c[3])
@@ -43,7 +43,7 @@ def exp(x: Vector) -> Vector:
     twos = rounded - (_ROUNDER + 1023)
     rest = muladd(twos, -_LOG2_LOW, muladd(twos, -_LOG2_HIGH, x))
     scale = with_exponent(rounded)
-    value = muladd(muladd(_polynomial(rest, _EXP), rest * rest, rest), scale, scale)
+    value = muladd(muladd(polynomial(rest, _EXP), rest * rest, rest), scale, scale)
     return if_less(x, -708.0, 0.0, if_less(709.0, x, math.inf, value))
 
 
@@ -54,7 +54,7 @@ def sin_or_cos(x: Vector, cosine: bool) -> Vector:
     rest = muladd(turns, -_PI_LOW, muladd(turns, -_PI_HIGH, x))
     square = rest * rest
     if cosine:
-        value = muladd(_polynomial(square, _COS), square, 1.0)
+        value = muladd(polynomial(square, _COS), square, 1.0)
     else:
-        value = muladd(_polynomial(square, _SIN), square * rest, rest)
+        value = muladd(polynomial(square, _SIN), square * rest, rest)
     return minimum(maximum(negated_if_odd(value, rounded), -1.0), 1.0)

@@ -11,15 +11,16 @@ import numpy as np
 from llvmlite import ir
 
 from .._arrays import AnyArray
+from .elementary import polynomial
 from .jit import inner
-from .simd import WIDTH, Vector, if_less, lanewise, load, muladd, splat, store
+from .simd import WIDTH, Vector, if_less, lanewise, load, muladd, store
 
 FIXED, GAMMA, LOGNORMAL, WEIBULL, PASSAGE = range(5)
 WORDS = 4
 
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
 _BITS_OF_ONE = 1023 << 52
-_ATANH_TERMS = tuple(2 / k for k in range(21, 0, -2))
+_ATANH_TERMS = tuple(2 / k for k in range(21, 2, -2))
 
 
 def _on_bits(emit: Any) -> Any:
@@ -71,9 +72,8 @@ def log(x: Vector) -> Vector:
     twos = if_less(mantissa, math.sqrt(2.0), twos, twos + 1.0)
     mantissa = if_less(mantissa, math.sqrt(2.0), mantissa, mantissa * 0.5)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    square, total = ratio * ratio, splat(_ATANH_TERMS[0])
-    for k in range(1, len(_ATANH_TERMS)):
-        total = muladd(total, square, _ATANH_TERMS[k])
+    square = ratio * ratio
+    total = muladd(polynomial(square, _ATANH_TERMS), square, 2.0)
     return muladd(twos, math.log(2.0), total * ratio)
 
 

@@ -9,13 +9,13 @@ import math
 from typing import NamedTuple
 
 from .._arrays import AnyArray, Flags, Floats, Ints
-from .draws import binomials, gammas, greatest, normals, poissons
+from .draws import CHANCES, DRAWN, ENDLESS, LANES, TRIALS, WORK, draw_binomials, gammas, greatest, normals
 from .elementary import exp
 from .jit import inlined, inner, kernel
 from .simd import WIDTH, Vector, absolute, if_less, load, maximum, minimum, splat, store
 from .tape import Tape, aligned_zeros, new_registers, run, set_point
 
-LANES = 32
+_RATES, _GONE = WORK, WORK + LANES  # further rows of the work
 OUTSIDE = -1
 _MOST_RATE = 1e25
 
@@ -56,6 +56,7 @@ def advance(
     rows, flows = before.shape[0], steps.ends.shape[0]
     registers, own = new_registers(steps.tape, LANES), aligned_zeros(rows * LANES)
     moved, totals = aligned_zeros(flows * LANES), aligned_zeros(flows * LANES)
+    work = aligned_zeros(WORK + 2 * LANES)
     for block in range(blocks[0], blocks[1]):
         point, first = block * steps.lengths.shape[0] // streams.shape[0], block * LANES
         for lane in range(LANES):
@@ -66,7 +67,7 @@ def advance(
             store(totals, k, splat(0.0))
         for step in range(span[0], span[1]):
             if steps.lengths[point, step] > 0:
-                fault = _step(steps, point, step, registers, own, moved, totals, streams[block])
+                fault = _step(steps, point, step, registers, own, moved, totals, streams[block], work)
                 if fault >= 0 and faults[block, 0] < 0:
                     faults[block, 0], faults[block, 1] = step, fault
         for k in range(steps.tallies.shape[0]):
@@ -88,6 +89,7 @@ def _step(
     moved: Floats,
     totals: Floats,
     stream: AnyArray,
+    work: Floats,
 ) -> int:
     """First the pulses, and then the flows. Gives a flow that is at fault, or -1."""
     parts, size, fault = steps.timed.shape[2], steps.delay_of.size, -1
@@ -103,9 +105,11 @@ def _step(
         run(steps.tape.code, registers, LANES, steps.curves)
         for group in range(steps.exits.shape[0]):
             if steps.exits[group, 3] == pulses:
-                fault = max(fault, _draw_exits(steps, point, step, group, registers, own, moved, stream))
+                fault = max(
+                    fault, _draw_exits(steps, point, step, group, registers, own, moved, stream, work)
+                )
         for delay in range(0 if pulses else steps.delays.shape[0]):
-            _draw_matured(steps, point, step, delay, own, moved, stream)
+            _draw_matured(steps, point, step, delay, own, moved, stream, work)
         _apply(steps, step + 1 - pulses, own, moved, totals)
     return fault
 
@@ -125,7 +129,7 @@ def _draw_noise(
                 factor = exp(drift)
                 store(own, row + lane, drift * kept + normals(stream) * (size * math.sqrt(1 - kept**2)))
             elif shape < 1e12:
-                factor = gammas(stream, shape) / shape
+                factor = gammas(stream, shape) * (1 / shape)
             store(registers, steps.timed.shape[2] * LANES + row + lane, factor)
 
 
@@ -144,10 +148,12 @@ def _draw_exits(
     own: Floats,
     moved: Floats,
     stream: AnyArray,
+    work: Floats,
 ) -> int:
     """How many leave one compartment, or come from outside, and by which flow."""
     source, first, last = steps.exits[group, 0], steps.exits[group, 1], steps.exits[group, 2]
     is_pulse, length, fault = steps.exits[group, 3], steps.lengths[point, step], -1
+    last_flow = steps.order[last - 1] * LANES
     for lane in range(0, LANES, WIDTH):
         members = splat(1.0) if source == OUTSIDE else load(own, source * LANES + lane)
         rate = splat(0.0)
@@ -158,34 +164,44 @@ def _draw_exits(
         if greatest(if_less(absolute(rate), most, 0.0, 1.0)) > 0:
             rate, fault = splat(0.0), steps.order[first]
         exposure = rate / maximum(members, 1.0) * (1.0 if is_pulse else length)
-        if source == OUTSIDE:
-            gone = poissons(stream, exposure)
-        else:
-            slight = exposure * (1.0 - exposure * 0.5)
-            chance = if_less(exposure, 1e-5, slight, 1.0 - exp(exposure * -1.0))
-            gone = _thinned(steps, source, lane, minimum(exposure, 1.0) if is_pulse else chance, own, stream)
-        for place in range(first, last - 1):
-            part = _rate(steps, registers, place, lane)
-            taken = binomials(stream, gone, if_less(0.0, rate, minimum(part / rate, 1.0), 0.0))
-            store(moved, steps.order[place] * LANES + lane, taken)
-            gone, rate = gone - taken, rate - part
-        store(moved, steps.order[last - 1] * LANES + lane, gone)
+        chance = if_less(exposure, 1e-5, exposure * (1.0 - exposure * 0.5), 1.0 - exp(exposure * -1.0))
+        chance = (
+            exposure * (1 / ENDLESS) if source == OUTSIDE else minimum(exposure, 1.0) if is_pulse else chance
+        )
+        store(work, _RATES + lane, rate)
+        store(moved, last_flow + lane, chance)  # until what it moves is known
+    _thin(steps, source, moved[last_flow:], own, stream, work)
+    for place in range(first, last - 1):
+        for lane in range(0, LANES, WIDTH):
+            rate, part = load(work, _RATES + lane), _rate(steps, registers, place, lane)
+            store(work, TRIALS + lane, load(work, _GONE + lane))
+            store(work, CHANCES + lane, if_less(0.0, rate, minimum(part / rate, 1.0), 0.0))
+            store(work, _RATES + lane, rate - part)
+        draw_binomials(stream, work)
+        for lane in range(0, LANES, WIDTH):
+            store(moved, steps.order[place] * LANES + lane, load(work, DRAWN + lane))
+            store(work, _GONE + lane, load(work, _GONE + lane) - load(work, DRAWN + lane))
+    for lane in range(0, LANES, WIDTH):
+        store(moved, last_flow + lane, load(work, _GONE + lane))
     return fault
 
 
 @inlined
-def _thinned(steps: Steps, source: int, lane: int, chance: Vector, own: Floats, stream: AnyArray) -> Vector:
-    """How many members go, each with a chance. Where there is a delay they go from their cohorts."""
-    delay = steps.delay_of[source]
-    if delay < 0:
-        return binomials(stream, load(own, source * LANES + lane), chance)
-    gone = splat(0.0)
-    for row in range(steps.delays[delay, 2], steps.delays[delay, 2] + steps.delays[delay, 3]):
-        cohort = load(own, row * LANES + lane)
-        lost = binomials(stream, cohort, chance)
-        store(own, row * LANES + lane, cohort - lost)
-        gone += lost
-    return gone
+def _thin(steps: Steps, source: int, chances: Floats, own: Floats, stream: AnyArray, work: Floats) -> None:
+    """Fills the row _GONE with how many go, each with a chance. With a delay they go from their cohorts."""
+    delay = -1 if source == OUTSIDE else steps.delay_of[source]
+    first, count = (source, 1) if delay < 0 else (steps.delays[delay, 2], steps.delays[delay, 3])
+    for lane in range(0, LANES, WIDTH):
+        store(work, _GONE + lane, splat(0.0))
+    for row in range(first, first + count):
+        for lane in range(0, LANES, WIDTH):
+            store(work, TRIALS + lane, splat(ENDLESS) if source == OUTSIDE else load(own, row * LANES + lane))
+            store(work, CHANCES + lane, load(chances, lane))
+        draw_binomials(stream, work)
+        for lane in range(0, LANES, WIDTH):
+            store(work, _GONE + lane, load(work, _GONE + lane) + load(work, DRAWN + lane))
+        if delay >= 0:
+            _add(own, row, -1.0, work, DRAWN // LANES)
 
 
 @inner
@@ -205,7 +221,14 @@ def _remaining(stays: Floats, now: float, first: float, last: float) -> float:
 
 @inlined
 def _draw_matured(
-    steps: Steps, point: int, step: int, delay: int, own: Floats, moved: Floats, stream: AnyArray
+    steps: Steps,
+    point: int,
+    step: int,
+    delay: int,
+    own: Floats,
+    moved: Floats,
+    stream: AnyArray,
+    work: Floats,
 ) -> None:
     """Cohort c entered in step c - 1, and cohort 0 at the start."""
     flow, first_row, cohorts = steps.delays[delay, 1], steps.delays[delay, 2], steps.delays[delay, 3]
@@ -215,11 +238,14 @@ def _draw_matured(
         first, last = entry[max(cohort - 1, 0)], entry[cohort]
         was = 1.0 if cohort == step else _remaining(stays, now[step], first, last)
         chance = 1 - _remaining(stays, now[step + 1], first, last) / was if was > 1e-12 else 1.0
-        for lane in range(0, LANES if chance > 1e-8 else 0, WIDTH):
-            place = (first_row + cohort % cohorts) * LANES + lane
-            due = binomials(stream, load(own, place), splat(min(chance, 1.0)))
-            store(own, place, load(own, place) - due)
-            store(moved, flow * LANES + lane, load(moved, flow * LANES + lane) + due)
+        if chance > 1e-8:
+            row = first_row + cohort % cohorts
+            for lane in range(0, LANES, WIDTH):
+                store(work, TRIALS + lane, load(own, row * LANES + lane))
+                store(work, CHANCES + lane, splat(min(chance, 1.0)))
+            draw_binomials(stream, work)
+            _add(own, row, -1.0, work, DRAWN // LANES)
+            _add(moved, flow, 1.0, work, DRAWN // LANES)
 
 
 @inlined

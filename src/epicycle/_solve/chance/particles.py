@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._engine import stepping
+from ..._engine.draws import LANES
 from ..._engine.randomness import WORDS
 from ..._engine.simd import WIDTH
-from ..._engine.stepping import LANES
 from ..._errors import InputError
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure
