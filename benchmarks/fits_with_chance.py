@@ -8,6 +8,9 @@ import sys
 import time
 from pathlib import Path
 
+import pandas as pd
+from harness import best_in_turns
+
 import epicycle
 
 FITS = {
@@ -36,3 +39,8 @@ if __name__ == "__main__":
         begin = time.perf_counter()
         fit = epicycle.fit(folder / "models" / model, folder / "data" / counts, **options)
         print(f"{fit}\nThat took {time.perf_counter() - begin:.0f} s.\n", flush=True)
+    london = epicycle.load(folder / "models" / model)
+    table = pd.read_csv(folder / "data" / counts).query("town == 'London'")  # reading is not shared out
+    fixed = options | {"free": None, "reporting": 0.488, "dispersion": 74.3, "particles": 8000}
+    one, two = best_in_turns([lambda n=n: epicycle.fit(london, table, **fixed, threads=n) for n in (1, 2)], 2)
+    print(f"A likelihood with 8,000 particles takes {one:.1f} s. Two threads give {one / two:.2f} times one.")
