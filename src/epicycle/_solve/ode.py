@@ -135,7 +135,9 @@ class System:
         if batch.of_many and self._groups is not None:
             _kept_alive, address = taylor.address_of(tape, self._groups)
             if address:
-                explicit.solve(tape, batch.curves, constants, jobs, WIDTH, address, results)
+                explicit.solve(
+                    tape, batch.curves, constants, jobs, taylor.lanes_for(tape.code), address, results
+                )
                 return
         step = step_of(tape, count)
         address = step.address(

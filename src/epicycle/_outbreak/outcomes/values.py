@@ -19,7 +19,7 @@ from .peaks import peaks
 
 Spans = Mapping[str, Floats]  # by outcome: its first and last time, as [2, point]
 _FINEST_STEP = 3e-15
-_ONE_IN = 64  # points of a long sweep choose its tolerance; all are checked if one falls short
+_ONE_IN = 96  # points of a long sweep choose its tolerance; all are checked if one falls short
 _NOISE = 1e-13  # of the population: what a difference of compartments may be out by
 
 

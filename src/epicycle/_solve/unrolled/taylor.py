@@ -15,12 +15,13 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
+from ..._arrays import Ints
 from ..._engine import simd
 from ..._engine.elementary import exp
 from ..._engine.explicit import SHORTEST, SLACK, STEPS, TARGET, TIME, WISH
 from ..._engine.jobs import FIRST_STATE
 from ..._engine.simd import WIDTH
-from ..._engine.tape import Tape
+from ..._engine.tape import LOG, Tape
 from .series import Expansion, Series, Term, has_series, now, polynomial
 from .steps import subroutine
 from .tracing import ARRAY, NUMBER, WHOLE, Array, Trace, Value
@@ -32,6 +33,11 @@ _SAFETY = 0.95  # of the step, for errors like those of the explicit solver at t
 _LONGEST = 300  # instructions
 _SHARP_ERROR = 1e-3  # a series that is this good shows what lies ahead
 _lock = threading.Lock()
+
+
+def lanes_for(code: Ints) -> int:
+    """Two vectors at once keep the processor busier, but the operations that go lane by lane take one."""
+    return WIDTH if (code[:, 0] >= LOG).any() else 2 * WIDTH
 
 
 def address_of(tape: Tape, groups: Groups) -> tuple[Any, int]:
@@ -54,7 +60,7 @@ def _compiled(code: bytes, outputs: bytes, steady: int, groups: Groups) -> tuple
 
 class _Step:
     def __init__(self, code: Any, outputs: Sequence[int], steady: int, groups: Groups) -> None:
-        self.trace = trace = Trace([ARRAY] * 6 + [NUMBER] * 2, WIDTH)
+        self.trace = trace = Trace([ARRAY] * 6 + [NUMBER] * 2, lanes_for(code))
         curves, self.registers, self.clock, self.y, self.floor, self.relative = (
             Array(trace, x) for x in trace.arguments[:6]
         )
@@ -163,6 +169,6 @@ def _total(values: Sequence[Value]) -> Value:
 
 def _exponent(builder: Any, vector: Any) -> Any:
     """2^52 plus the exponent's bits."""
-    integers = ir.VectorType(WHOLE, WIDTH)
-    bits = builder.lshr(builder.bitcast(vector, integers), integers([52] * WIDTH))
-    return builder.bitcast(builder.or_(bits, integers([0x433 << 52] * WIDTH)), vector.type)
+    integers = ir.VectorType(WHOLE, vector.type.count)
+    bits = builder.lshr(builder.bitcast(vector, integers), integers([52] * integers.count))
+    return builder.bitcast(builder.or_(bits, integers([0x433 << 52] * integers.count)), vector.type)

@@ -51,6 +51,8 @@ class Array:
         return self.trace.builder.gep(self.pointer, [WHOLE(int(index))])
 
     def _vector_address(self, index: int) -> Any:
+        """Indices are those for WIDTH lanes, and a wider trace has its rows further apart."""
+        index *= max(self.trace.width // simd.WIDTH, 1)
         return self.trace.builder.bitcast(self._address(index), self.trace.vector.as_pointer())
 
     def __getitem__(self, index: int) -> Value:
