@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ._model.model import Model, load
     from ._present.report import report
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "AccuracyError",
     "EpicycleError",

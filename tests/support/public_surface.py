@@ -54,6 +54,9 @@ def results():
     yield epicycle.explain(model)
     yield epicycle.data(counts)
     yield epicycle.fit(model, counts, **FIT)
+    yield epicycle.fit(model, counts, **FIT, forecast=14, effective=100)
+    yield epicycle.endemic("measles", starts=0)
+    yield epicycle.endemic("measles", vary={"eps": (0, 0.1, 3)}, starts=0)
 
 
 def surface():

@@ -1,6 +1,7 @@
-"""Programs written for the first release, and the files that it stored, keep working.
+"""Programs written for a release, and the files that it stored, keep working.
 
-The fit, the journals and surface.txt in `stored` were written by commit a710064. Never write them again.
+The fits, journals and surface.txt were written by commit a710064 in `stored`, and by db2fd01 in
+`stored/second`. Never write them again. The counts are simulated.
 """
 
 import json
@@ -8,12 +9,14 @@ import shutil
 
 import pandas as pd
 import pytest
+import xarray as xr
 from public_surface import STORED, surface
 
 import epicycle
 from epicycle._analysis.fit.files import read_fit
 from epicycle._batch.job import Job
 
+SECOND = STORED / "second"
 SWEEPS = {
     "sample.csv": ("chikungunya", {"vary": {"mu": (0.02, 0.1), "trough": (-0.02, 1)}, "samples": 600}),
     "short.csv": ("warm.toml", {"vary": {"b": (0.01, 0.03, 3)}, "get": "peak_risk", "introduce": {"I": 2}}),
@@ -35,10 +38,11 @@ def stored(tmp_path, monkeypatch):
 
 
 def test_nothing_public_has_gone():
-    released = set((STORED / "surface.txt").read_text(encoding="utf-8").splitlines())
+    lists = (STORED / "surface.txt", SECOND / "surface.txt")
+    released = {line for file in lists for line in file.read_text(encoding="utf-8").splitlines()}
     present = set(surface())
     present |= {line.replace("=None)", ")") for line in present}  # a required argument may become optional
-    assert len(released) > 400 and released - present == set()
+    assert len(released) > 850 and released - present == set()
 
 
 @pytest.mark.parametrize("model", ["town.toml", "fitted.toml"])
@@ -67,3 +71,29 @@ def test_its_folder_is_not_taken_for_other_work(stored):
     model, options = SWEEPS["sample.csv"]
     with pytest.raises(epicycle.InputError, match="other points"):
         epicycle.sweep(model, out="sample.csv", resume=True, **options | {"samples": 601})
+
+
+def test_a_model_with_groups_and_pulses_keeps_its_r0():
+    assert epicycle.r0(SECOND / "ages.toml").r0 == pytest.approx(1.3669662111225904, rel=1e-8)
+
+
+def test_a_fit_opens_with_its_forecast():
+    written = json.loads((SECOND / "fit.json").read_bytes())
+    read = read_fit(SECOND / "fit.json", SECOND / "ages.toml").to_dict()
+    assert written["forecast"] and {key: read[key] for key in written} == written
+
+
+def test_a_map_resumes(stored):
+    options, counts = {"grid": "made_up_island.nc", "forcing": {"temperature": "tas"}}, []
+    with pytest.warns(UserWarning, match="last digits may differ"):
+        epicycle.sweep(
+            "climate",
+            out="second/map.nc",
+            resume=True,
+            progress=lambda done, _: counts.append(done),
+            **options,
+        )
+    epicycle.sweep("climate", out="new.nc", **options)
+    resumed, new = xr.load_dataset("second/map.nc"), xr.load_dataset("new.nc")
+    xr.testing.assert_allclose(resumed, new, rtol=1e-7)
+    assert counts[-1] == 1920 and new["r0"].notnull().values.ravel()[:240].sum() == 20
