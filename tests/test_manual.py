@@ -10,11 +10,17 @@ import epicycle
 from epicycle._cli.catalogue import EXAMPLES
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def pattern(shown):
+    """Digits after the fifth decimal may differ on another processor."""
+    exact = "(?:.*\n)*".join(map(re.escape, shown.split("...\n")))
+    return re.sub(r"(\\\.\d{5})\d+", r"\1\\d*", exact)
 
 
 @pytest.mark.parametrize(
@@ -51,7 +57,7 @@ def test_commands_print_what_is_shown(name, cli, tmp_path, monkeypatch):
         if target:
             Path(target).write_text(run.out, encoding="utf-8")
         else:
-            assert re.fullmatch("(?:.*\n)*".join(map(re.escape, shown.split("...\n"))), run.out), run.out
+            assert re.fullmatch(pattern(shown), run.out), run.out
 
 
 @pytest.mark.parametrize(("name", "printed"), [("model-file.md", "1.6"), ("commands.md", "R0 = ")])

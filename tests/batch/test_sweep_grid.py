@@ -12,7 +12,7 @@ import xarray as xr
 
 import epicycle
 from epicycle._formulas.curves import INTERPOLATIONS, through_bins
-from epicycle._tables.grids import field
+from epicycle._tables.grids import field, files
 
 TEXT = """
 time_unit = "day"
@@ -455,3 +455,17 @@ def test_grids_under_a_folder_with_accents(name, kind):
     sweep(source, out=out)
     assert xr.load_dataset(out.replace("o.nc")).r0.values.ravel() == pytest.approx(EXACT)
     source.unlink()  # on Windows, only once it is closed
+
+
+@pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC"])
+@pytest.mark.parametrize("as_on_windows", [False, True])
+def test_a_folder_with_accents(monkeypatch, form, as_on_windows):
+    if as_on_windows:
+        monkeypatch.setattr(files, "_library_takes", lambda path: False)
+    folder = Path("José 東京")
+    folder.mkdir()
+    source = Path(saved(grid(), format=form)).rename(folder / "été.nc")
+    sweep(source, out=folder / "carte.nc")
+    source.unlink()  # Windows refuses this while the file is open
+    written = xr.load_dataset((folder / "carte.nc").rename("back.nc"))
+    assert written.r0.values.ravel() == pytest.approx(EXACT, rel=1e-7)

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-import time
 
 import pandas as pd
 import pytest
@@ -86,15 +85,28 @@ def test_parquet_holds_the_same_rows(tmp_path):
     assert read["error"].dropna().to_dict() == expected["error"].dropna().to_dict() != {}
 
 
-def test_a_killed_command_resumes(cli, tmp_path):
+HALTING_SWEEP = """
+import sys
+import epicycle
+
+def halt(done, total):
+    if done > 10_000:
+        print("halted", flush=True)
+        sys.stdin.read()
+
+vary = {"trough": (0, 1, 500), "mu": (0.02, 0.1, 400)}
+epicycle.sweep("chikungunya", vary=vary, threads=1, out=sys.argv[1], progress=halt)
+"""
+
+
+def test_a_killed_sweep_resumes(cli, tmp_path):
     out, journal = tmp_path / "out.parquet", tmp_path / "out.parquet.resume" / "journal"
     pytest.importorskip("pyarrow")
     arguments = ["sweep", "chikungunya", "--vary", "trough=0:1:500", "--vary", "mu=0.02:0.1:400"]
     with subprocess.Popen(
-        [sys.executable, "-m", "epicycle", *arguments, "--threads", "1", "--out", out]
+        [sys.executable, "-c", HALTING_SWEEP, out], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as process:
-        while process.poll() is None and not (journal.exists() and journal.stat().st_size > 100_000):
-            time.sleep(0.002)
+        assert process.stdout.readline() == "halted\n"
         process.kill()
     assert journal.exists() and not out.exists()
     assert cli(*arguments, "--out", out, "--resume", "--threads", 2).status == 0

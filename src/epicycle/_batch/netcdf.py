@@ -11,7 +11,7 @@ from .. import __version__
 from .._errors import InputError
 from .._model.naming import worded
 from .._tables.grids.cells import Cells, Coordinate, plain_values
-from .._tables.grids.files import library
+from .._tables.grids.files import created
 from .designs import Sample
 from .meanings import cf_units, words_of
 from .plan import Plan
@@ -24,7 +24,7 @@ _FLAGS, _MOST_REASONS = "answered no_data failed", 10
 def write_netcdf(plan: Plan, answers: Iterable[Answers], path: Path) -> None:
     places, points = _places(plan), _points(plan)
     try:
-        with library("netCDF4").Dataset(path, "w") as file:
+        with created(path) as file:
             file.setncatts(
                 {"Conventions": "CF-1.8", "title": plan.job.model.name, "source": f"epicycle {__version__}"}
             )

@@ -1,6 +1,7 @@
 """Opening NetCDF files, and finding a variable in them."""
 
 import glob
+import mmap
 import os
 import warnings
 from collections.abc import Iterator, Sequence
@@ -54,14 +55,41 @@ def open_grid(source: object, closing: ExitStack) -> GridFile:
             return GridFile("the Dataset", xarray.decode_cf(source, **undecoded))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A grid is a NetCDF file or an xarray Dataset, not {type(source).__name__}.")
-    library("netCDF4")
+    netcdf = library("netCDF4")
     path = user_path(source)
     _check_format(path)
     with reading(str(source)):
-        # An absolute path is never taken for a web address.
-        dataset = xarray.open_dataset(path.absolute(), engine="netcdf4", cache=False, **undecoded)
+        if _library_takes(path):
+            # An absolute path is never taken for a web address.
+            dataset = xarray.open_dataset(path.absolute(), engine="netcdf4", cache=False, **undecoded)
+        else:
+            with path.open("rb") as file:
+                mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            store = xarray.backends.NetCDF4DataStore(netcdf.Dataset("mapped.nc", memory=mapped))
+            dataset = xarray.open_dataset(store, cache=False, **undecoded)
     _check_whole(path, closing.enter_context(dataset))
     return GridFile(str(source), dataset)
+
+
+@contextmanager
+def created(path: Path) -> Iterator[Any]:
+    """A new netCDF4.Dataset, which is at `path` when the block ends."""
+    netcdf = library("netCDF4")
+    if _library_takes(path):
+        with netcdf.Dataset(path, "w") as file:
+            yield file
+        return
+    file = netcdf.Dataset("unsaved.nc", "w", memory=0)
+    try:
+        yield file
+    finally:
+        content = file.close()
+    path.write_bytes(content)
+
+
+def _library_takes(path: Path) -> bool:
+    """On Windows the NetCDF library garbles a path with accents, so Python opens such a file for it."""
+    return os.name != "nt" or str(path.absolute()).isascii()
 
 
 @contextmanager
