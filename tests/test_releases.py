@@ -34,7 +34,7 @@ SWEEPS = {
 
 @pytest.fixture
 def stored(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "stored"))
+    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "stored", copy_function=shutil.copy))
 
 
 def test_nothing_public_has_gone():

@@ -63,3 +63,20 @@ def test_those_left_out_can_keep_it_going():
     found = epicycle.risk(model, introduce={"I": 1}, at=0, count="J")
     assert found.peak_case_r is None
     assert "no finite value" in found.notes[0]
+
+
+def test_a_wide_gamma_delay_beside_a_pulse_counts_as_its_stages_do():
+    def chance(latency):
+        flows = {"S -> E": "0.15 * (1 + 0.1 * cos(2 * pi * t / 365)) * S * I", "I -> R": "I / 5", **latency}
+        model = {
+            "period": 365,
+            "infected": ["I", *(key.split()[0] for key in latency)],
+            "flows": flows,
+            "initial": {"S": 1},
+            "pulses": {"I -> R": {"at": 200, "amount": "0.5 * I"}},
+        }
+        found = epicycle.risk(Model.from_dict(model), introduce={"I": 1}, cases=10, at=[40, 190])
+        return found.outbreak_probability
+
+    stages = chance({"E -> L": "E / 2", "L -> I": "L / 2"})
+    assert chance({"E -> I": {"after": 4, "sd": math.sqrt(8)}}) == approx(stages, rel=1e-7)

@@ -188,6 +188,9 @@ class Generating:
             mesh = self.model.mesh(self.model.elements, level, backwards=True)
             marcher, found = self._marcher(mesh), []
             for gap in gaps.tolist():  # each starts from the one before
+                if abs(gap.imag) < 1e-12 * abs(gap):
+                    # Turning a real p by the angle so far would leave an imaginary part of pure rounding.
+                    marcher.restart()
                 marcher.set_point(self._at_gap(gap))
                 found.append((mesh, _repeating(marcher)))
             return np.array([self._of_all(*solution, times[0]) for solution in found]), found
