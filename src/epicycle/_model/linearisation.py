@@ -15,6 +15,7 @@ from .._networks import reachable, successors_of
 from .structure import Matrix, Structure, prepared_once
 
 MOST_IN_MATRICES = 400
+MOST_WITH_DELAYS = 2000  # compartments, where F has a formula for each pair
 
 
 @dataclass(frozen=True)
@@ -56,16 +57,12 @@ class Linearisation:
         return tuple(_all_transfers(self.structure, self.singles, self.inflows))
 
     @cached_property
-    def _matrices(self) -> tuple[Matrix, Matrix]:
-        return self.structure.matrices or matrices_of(self.transfers)
-
-    @property
     def F(self) -> Matrix:
-        return self._matrices[0]
+        return (self.structure.matrices or matrices_of(self.transfers))[0]
 
-    @property
+    @cached_property
     def V(self) -> Matrix:
-        return self._matrices[1]
+        return (self.structure.matrices or matrices_of(self.singles))[1]
 
     @property
     def formulas(self) -> list[Node]:
@@ -126,15 +123,17 @@ def symbolic_terms(structure: Structure) -> tuple[list[Transfer], list[LinearInf
                 transfers.append(Transfer(place, flow.source, target, flow.gain * rate, False, True))
         elif flow.source not in infected and target and amount is not ZERO:
             inflows.append(LinearInflow(place, target, amount, flow.new_infection))
-    kept = [inflow for inflow in inflows if inflow.new_infection and structure.is_large]
-    transfers += _taken_apart(structure, [x for x in inflows if not (x.new_infection and structure.is_large)])
+    whole = structure.is_matrix_free
+    kept = [inflow for inflow in inflows if inflow.new_infection and whole]
+    transfers += _taken_apart(structure, [x for x in inflows if not (x.new_infection and whole)])
     return transfers, kept, {flow.key: base for flow, (base, _) in zip(flows, expansions, strict=True)}
 
 
 def _all_transfers(
     structure: Structure, singles: Sequence[Transfer], inflows: Sequence[LinearInflow]
 ) -> list[Transfer]:
-    if inflows and len(structure.infected) > MOST_IN_MATRICES:
+    has_no_other_way = structure.delays and len(structure.compartments) <= MOST_WITH_DELAYS
+    if inflows and len(structure.infected) > MOST_IN_MATRICES and not has_no_other_way:
         raise structure.refusal(
             f"this needs F and V as matrices, which are formed for up to {MOST_IN_MATRICES} infected "
             f"compartments; the model has {len(structure.infected):,}."

@@ -17,6 +17,7 @@ from .groups import Groups
 
 Matrix = dict[tuple[str, str], Node]  # by (row, column); entries that are absent are zero
 MOST_INFECTED_IN_LANES = 24
+_MOST_DELAYED_IN_LANES = 100
 
 
 @dataclass(frozen=True)
@@ -163,11 +164,17 @@ class Structure:
 
     @functools.cached_property
     def is_large(self) -> bool:
-        """Whether F is only ever applied, and never formed."""
+        """Whether it takes the solvers for large systems of ordinary equations."""
         many = (
             len(self.infected) > MOST_INFECTED_IN_LANES or len(self.compartments) > 8 * MOST_INFECTED_IN_LANES
         )
         return many and not (self.delays or self.kernel)
+
+    @functools.cached_property
+    def is_matrix_free(self) -> bool:
+        """Whether F is applied as formulas for whole inflows, with none for each pair of compartments."""
+        delayed = not self.kernel and not self.delays.keys().isdisjoint(self.infected)
+        return self.is_large or (delayed and len(self.infected) > _MOST_DELAYED_IN_LANES)
 
     @functools.cached_property
     def records(self) -> list[Record]:

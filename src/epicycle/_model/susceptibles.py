@@ -45,7 +45,7 @@ def missing_susceptibles(structure: Structure) -> list[str]:
 
 
 def _comes_round(structure: Structure, infectable: Collection[str | None]) -> bool:
-    if structure.is_large:
+    if structure.is_matrix_free:
         return True
     left = [
         (source, target, new) for source, target, new in links(structure) if not new or target in infectable

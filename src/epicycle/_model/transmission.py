@@ -76,7 +76,7 @@ def parts_of(compartments: Sequence[str], open_links: Sequence[Link]) -> list[Pa
 @prepared_once
 def parts(structure: Structure) -> list[Part]:
     every = links(structure)
-    if structure.is_large:
+    if structure.is_matrix_free:
         return parts_of(structure.infected, every)
     onward = successors_of((source, target) for source, target, new in every if not new)
     infects = {(source, target) for source, target, new in every if new}

@@ -13,6 +13,7 @@ from .._formulas.program import TimeProgram
 from .._model.linearisation import linearisation
 from .._model.structure import Structure, prepared_once
 from .._model.transmission import Part, parts_of
+from .._networks import successors_of
 from .disease_free import on_orbit
 
 
@@ -32,8 +33,14 @@ class Means:
             else np.unique(is_open, axis=0, return_inverse=True)
         )
         for k, pattern in enumerate(kinds):
-            found = np.argwhere(pattern.reshape(2, count, count)).tolist()
-            links = [(infected[j], infected[i], new) for new, i, j in found]
+            moves, infections = pattern.reshape(2, count, count)
+            links = [(infected[j], infected[i], 0) for i, j in np.argwhere(moves).tolist()]
+            # Those with the same sources share a relay, which spares a link for each pair.
+            for alike in successors_of((row.tobytes(), i) for i, row in enumerate(infections)).values():
+                relay = f"#relay {alike[0]}"
+                sources = np.flatnonzero(infections[alike[0]]).tolist()
+                links += [(infected[j], relay, 0) for j in sources]
+                links += [(relay, infected[i], 1) for i in alike if sources]
             yield np.flatnonzero(kind == k), parts_of(infected, links)
 
     def within(self, points: Ints, members: Sequence[int]) -> "Means":

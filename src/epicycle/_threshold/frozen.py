@@ -9,9 +9,9 @@ from .._formulas.batch import Batch
 from .._model.structure import Structure
 from .._model.transmission import loops, parts
 from .._solve.disease_free import with_orbit_curves
+from .._solve.large_means import LargeMeans
 from .._solve.matrices import Means, matrices_at
 from .auto import has_ages, thresholds
-from .large_means import LargeMeans
 
 _LEAK = 1e-14  # of the fastest rate; it keeps V invertible on days when nobody leaves a compartment
 _MOST_CELLS = 4_000_000  # held at once

@@ -22,13 +22,13 @@ from .._model.transmission import loops
 from .._roots import increasing_root
 from .._solve.averaged import never_leave, timing
 from .._solve.disease_free import orbit_start
+from .._solve.large_means import LargeMeans
 from .._solve.ode import System
 from .._solve.orbits import carried
 from .._solve.periodic import Anderson, perron
 from .._solve.shares import EMPTIED, Shares
 from .estimates import Thresholds
 from .floquet.method import default_cycle_length
-from .large_means import LargeMeans
 from .large_stepwise import Stepwise
 
 SCALE = parameter("#scale")

@@ -15,8 +15,8 @@ from .._model.linearisation import linearisation
 from .._model.structure import Structure
 from .._roots import increasing_root
 from .._solve.averaged import timing
+from .._solve.large_means import LargeMeans
 from .._solve.matrices import Means
-from .large_means import LargeMeans
 
 _MOST_STATES, _MOST_PIECES = 100, 40
 _SQUARINGS = 12

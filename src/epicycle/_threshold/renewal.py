@@ -120,7 +120,7 @@ def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Threshol
 def averaged_thresholds(structure: Structure, batch: Batch) -> Thresholds:
     found = Thresholds.zeros(batch.size, default_cycle_length(structure), "averaged")
     closed = all(x.delay and x.delay.law not in ("lognormal", "weibull") for x in structure.delays.values())
-    if closed and not structure.kernel:
+    if closed and not (structure.kernel or structure.is_matrix_free):
         renewal_batch.offer_thresholds(structure, batch, None, found)
         return found
 

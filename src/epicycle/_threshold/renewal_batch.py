@@ -30,7 +30,8 @@ _MOST_CELLS = 4_000_000  # of F, at once
 
 
 def applies(structure: Structure) -> bool:
-    return not (structure.pulses or structure.delayed_gains) and is_separable(structure)
+    left_out = structure.pulses or structure.delayed_gains or structure.is_matrix_free
+    return not left_out and is_separable(structure)
 
 
 def pieces(structure: Structure, batch: Batch) -> list[Ints]:

@@ -40,7 +40,8 @@ def wave_of(structure: Structure) -> Program | None:
 def applies(structure: Structure) -> bool:
     """Whether the form fits, and every transform has a closed form."""
     closed = all(flow.delay and flow.delay.law in ("fixed", "gamma") for flow in structure.delays.values())
-    return closed and not (structure.is_large or structure.delayed_gains) and wave_of(structure) is not None
+    left_out = structure.is_matrix_free or structure.delayed_gains
+    return closed and not left_out and wave_of(structure) is not None
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from ..._errors import InputError, suggestion
 from ..._formulas.expression import as_typed, parted
 from ..._formulas.graph import making_many_nodes
 from ..groups import Groups, split_name
+from ..linearisation import MOST_WITH_DELAYS
 from ..shedding import declared_reservoirs, likely_reservoirs, with_reservoirs
 from ..structure import MOST_INFECTED_IN_LANES, Structure, curve_parameter
 from . import equations, flows
@@ -30,7 +31,7 @@ from .slips import likely_slips
 from .words import description_of, labels_of
 
 KINDS = ("flows", "equations", "linear", "kernel")
-_MOST_WITH_MEMORY = 2000  # compartments
+_MOST_INFECTED_WITH_DELAYS = 4000  # their mean F and V are held as numbers
 _TABLES = (
     "groups",
     "parameters",
@@ -124,10 +125,7 @@ def _build(
     structure = _with_shedding(structure, source, reservoirs)
     if tables["outcomes"]:
         structure = replace(structure, outcomes=read_outcomes(tables["outcomes"], scope, structure))
-    if len(compartments) > _MOST_WITH_MEMORY and not structure.is_large:
-        raise InputError(
-            f"there are {len(compartments):,} compartments; with delays the limit is {_MOST_WITH_MEMORY:,}."
-        )
+    _check_size(structure)
     return (
         structure,
         {**source, **{name: table for name, table in tables.items() if table}},
@@ -268,3 +266,15 @@ def _infected_of(listed: list[str], kind: str, compartments: list[str], groups: 
             known = dict.fromkeys(split_name(x)[0] for x in compartments)
             raise InputError(f"{name} is not a compartment in [{kind}]. {suggestion(name, known)}")
     return infected
+
+
+def _check_size(structure: Structure) -> None:
+    if structure.is_large:
+        return
+    count, what, most = (
+        (len(structure.infected), "infected compartments", _MOST_INFECTED_WITH_DELAYS)
+        if structure.is_matrix_free
+        else (len(structure.compartments), "compartments", MOST_WITH_DELAYS)
+    )
+    if count > most:
+        raise InputError(f"there are {count:,} {what}; with delays the limit is {most:,}.")

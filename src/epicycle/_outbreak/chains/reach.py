@@ -18,10 +18,10 @@ from ..._model.transmission import Link, Part, parts_of
 from ..._model.variants import without_closed_flows
 from ..._networks import reachable, successors_of
 from ..._solve.averaged import means
+from ..._solve.large_means import LargeMeans
 from ..._solve.shares import EMPTIED
 from ..._threshold import large
 from ..._threshold.floquet.monodromy import Monodromy
-from ..._threshold.large_means import LargeMeans
 
 _LEVEL = 1e-9  # logarithms of multipliers that are nearer than this cannot be told apart
 

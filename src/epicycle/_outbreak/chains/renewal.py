@@ -19,9 +19,11 @@ from ..._arrays import Floats
 from ..._formulas.batch import Batch
 from ..._formulas.graph import SIDE, ZERO, Node, apply, parameter, state, total
 from ..._formulas.impulses import kicks
+from ..._model.linear_system import worths
 from ..._model.structure import Structure, prepared_once
 from ..._networks import reachable, successors_of
-from ..._solve.memory.linear import DISCOUNT, WithAges, kernel_factors, transfers_on_orbit
+from ..._solve.disease_free import on_orbit
+from ..._solve.memory.linear import DISCOUNT, WithAges, kernel_factors
 from ..._solve.memory.periodic import TooCoarse, fill, settle
 from ..._solve.memory.refining import refined, relative_gap
 from ..._solve.memory.system import LEAVING, STAYING, MemorySystem, Store, channel
@@ -68,26 +70,18 @@ def backward_system(
             child = worth(entry.target, True)
             child = apply("if_positive", _HORIZON - SIDE, 1, child) if quantity == "chance" else child
             stores[k] = Store(factor * child, DISCOUNT, scaled, {channel(("kernel", k)): ("kernel", k)})
-    for name in () if structure.kernel else members:
-        own = [
-            (transfer, backwards([rate])[0])
-            for transfer, rate in transfers_on_orbit(structure)
-            if transfer.source == name
-        ]
-        gains = [
-            (transfer.leaves, rate * worth(transfer.target, transfer.new_infection)) for transfer, rate in own
-        ]
-        hazard = DISCOUNT + total(rate for transfer, rate in own if transfer.leaves)
-        at_pulse = None
+    staying = () if structure.kernel else members
+    rates = [backwards(on_orbit(structure, list(x.values()))) for x in worths(structure, worth, staying)]
+    at_pulses = zip(*map(kicks, rates), strict=True)
+    for name, births, moves, exits, (born, moved, left) in zip(staying, *rates, at_pulses, strict=True):
+        hazard, at_pulse = DISCOUNT + exits, None
         if quantity == "chance":
-            births = total(gain for leaves, gain in gains if not leaves)
             # At a pulse each member moves or stays, and independently has a Poisson number of offspring.
-            born, moved, left = kicks([births, total(gain for leaves, gain in gains if leaves), hazard])
             barren = apply("exp", -born)
             at_pulse, hazard = (moved * barren + at_least_one(born), (1 - left) * barren), hazard + births
         flow = structure.delays.get(name)
         stores[name] = Store(
-            total(gain for _, gain in gains),
+            births + moves,
             hazard,
             scaled,
             {state(name): (STAYING, name) if flow else None},

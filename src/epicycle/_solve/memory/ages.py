@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Hashable, Mapping
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -187,14 +187,15 @@ class Ages:
             for key, reach in reaches.items()
             if key[0] == "kernel" or reach.folded_at_decay is not None
         }
+        # Equal delays share their weights.
+        spread, passing = cache(law_weights), dict[Hashable, tuple[Weights, Weights]]()
         for key in reaches.keys() - weights.keys():
-            weights[key] = law_weights(
-                self.laws[str(key[1])], key[0] == STAYING, mesh, reaches[key].age, horizon
-            )
-        for name in {key[1] for key in system.profiles if key and key not in self.profiles}:
-            weights[STAYING, name], weights[LEAVING, name] = self._passing(
-                str(name), mesh, horizon, system.backwards
-            )
+            weights[key] = spread(self.laws[str(key[1])], key[0] == STAYING, mesh, reaches[key].age, horizon)
+        for name in {str(key[1]) for key in system.profiles if key and key not in self.profiles}:
+            kind = name if name in self.structure.courses else self.laws[name].mean
+            if kind not in passing:
+                passing[kind] = self._passing(name, mesh, horizon, system.backwards)
+            weights[STAYING, name], weights[LEAVING, name] = passing[kind]
         marcher = Marcher(system, mesh, weights, periodic=periodic)
         marcher.set_point(point or self.point)
         return marcher

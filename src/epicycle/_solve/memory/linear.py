@@ -10,16 +10,30 @@ from ..._arrays import Floats
 from ..._engine.volterra import NODE_WEIGHTS, NODES
 from ..._errors import AccuracyError
 from ..._formulas.batch import Batch
-from ..._formulas.graph import AGE, ZERO, Node, apply, number, parameter, state, substitute
+from ..._formulas.graph import (
+    AGE,
+    ONE,
+    STATES,
+    ZERO,
+    Node,
+    apply,
+    number,
+    parameter,
+    state,
+    substitute,
+    symbols,
+)
 from ..._formulas.impulses import kicks
 from ..._formulas.program import TimeProgram
 from ..._model.age_kernels import time_and_age_factors
-from ..._model.linearisation import Transfer, linearisation
+from ..._model.linear_system import new_infections
+from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
 from ..._model.timing import Timing
 from ..._model.transmission import Part
 from ..averaged import check_exits, means
 from ..disease_free import on_orbit, with_orbit_curves
+from ..large_means import LargeMeans
 from ..matrices import Means, entries, matrices_at
 from ..pulses import Pulses
 from .ages import Ages
@@ -29,12 +43,6 @@ from .system import LEAVING, STAYING, Marcher, MemorySystem, ProfileKey, Store, 
 from .weights import Reach
 
 SCALE, DISCOUNT = parameter("#scale"), parameter("#discount")
-
-
-@prepared_once
-def transfers_on_orbit(structure: Structure) -> list[tuple[Transfer, Node]]:
-    transfers = linearisation(structure).transfers
-    return list(zip(transfers, on_orbit(structure, [transfer.rate for transfer in transfers]), strict=True))
 
 
 def kernel_factors(structure: Structure) -> list[Node]:
@@ -58,7 +66,13 @@ def linear_timing(structure: Structure) -> Timing:
 
 @prepared_once
 def linear_rates(structure: Structure) -> TimeProgram:
-    return TimeProgram([*on_orbit(structure, entries(structure)), *kernel_factors(structure)])
+    """The entries of F and V, or of a kernel. Where F is not formed, its row sums stand for it."""
+    if structure.is_matrix_free:
+        sums = new_infections(structure, dict.fromkeys(structure.infected, ONE))
+        rates = [*dict.fromkeys(sums.values()), *linearisation(structure).V.values()]
+    else:
+        rates = entries(structure)
+    return TimeProgram([*on_orbit(structure, rates), *kernel_factors(structure)])
 
 
 @prepared_once
@@ -101,14 +115,17 @@ def without_delays(
 @prepared_once
 def forward_system(structure: Structure, members: tuple[str, ...]) -> MemorySystem:
     """New infections times SCALE, and ages discounted at DISCOUNT. It observes each member's new cases."""
-    new, moved, hazards = (dict.fromkeys(members, ZERO) for _ in range(3))
-    for transfer, rate in transfers_on_orbit(structure):
-        if transfer.source in hazards:
-            hazards[transfer.source] += rate if transfer.leaves else ZERO
-            if transfer.target in hazards:
-                (new if transfer.new_infection else moved)[transfer.target] += rate * state(transfer.source)
+    infections = new_infections(structure, {name: state(name) for name in members})
+    new = dict(zip(members, on_orbit(structure, list(infections.values())), strict=True))
+    moved, hazards = dict.fromkeys(members, ZERO), dict.fromkeys(members, ZERO)
+    transfers = [x for x in linearisation(structure).singles if x.source in hazards]
+    for transfer, rate in zip(transfers, on_orbit(structure, [x.rate for x in transfers]), strict=True):
+        if transfer.leaves:
+            hazards[transfer.source] += rate
+        if transfer.target in hazards and not transfer.new_infection:
+            moved[transfer.target] += rate * state(transfer.source)
     channels: dict[str, dict[Node, ProfileKey | None]] = {name: {} for name in members}
-    acting = {x.source for x, _ in transfers_on_orbit(structure) if x.target in hazards}
+    acting = {x.name for x in symbols([*new.values(), *moved.values()], STATES)}
     for name in members:
         if flow := structure.delays.get(name):
             if name in acting or flow.target not in hazards:
@@ -141,6 +158,8 @@ class WithAges:
 
     @cached_property
     def _mean_rates(self) -> Means:
+        if self.structure.is_matrix_free:
+            return LargeMeans.over_period(self.structure, self.point).matrices()
         return means(self.structure, self.point, self.schedule, 1e-12)
 
     @cached_property
@@ -229,11 +248,8 @@ class WithAges:
         for index in range(len(self.structure.kernel)):
             fastest = max(fastest, 1 / (3 * self.mean_age(("kernel", index))))
         if not self.structure.kernel:
-            linear, rates = (
-                linearisation(self.structure),
-                linear_rates(self.structure).at(self.point, times)[:, 0],
-            )
-            losses = [rates[len(linear.F) + k].max() for k, (i, j) in enumerate(linear.V) if i == j]
+            V, rates = linearisation(self.structure).V, linear_rates(self.structure).at(self.point, times)
+            losses = [rates[k - len(V)].max() for k, (i, j) in enumerate(V) if i == j]
             fastest = max(fastest, max([*losses, self.ages.turnover()]) / 3)
         return math.ceil(min(fastest * self.period, 1e6))
 

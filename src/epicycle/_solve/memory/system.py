@@ -90,11 +90,15 @@ class Marcher:
         nearest = np.full((len(system.profiles), mesh.size), ORDINARY)
         blocks, offset = np.zeros_like(nearest), np.zeros_like(nearest)
         tables: list[Floats] = [np.zeros((0, NODES.size, NODES.size))]
+        starts, filled = dict[int, int](), 0  # by the identity of a table, which channels may share
         for k, key in enumerate(system.profiles):
             if key:
+                table = weights[key].values
+                if id(table) not in starts:
+                    starts[id(table)], filled = filled, filled + len(table)
+                    tables.append(table)
                 nearest[k], blocks[k] = weights[key].nearest, weights[key].blocks
-                offset[k] = weights[key].offset + sum(map(len, tables))
-                tables.append(weights[key].values)
+                offset[k] = weights[key].offset + starts[id(table)]
         lasting = np.array([int(bool(key and weights[key].lasting)) for key in system.profiles])
         self.layout = Layout(
             mesh.edges, mesh.origin, mesh.period, system.scaled, system.store_of, nearest, blocks, offset,

@@ -77,7 +77,7 @@ def scalar_equation(structure: Structure, point: Batch) -> ScalarEquation | str:
     """The equation at a point from `disease_free`, or the reason why the model has none."""
     if structure.kernel:
         return separated(structure, point)
-    if structure.is_large and len(structure.infected) > MOST_IN_MATRICES:
+    if structure.is_matrix_free and len(structure.infected) > MOST_IN_MATRICES:
         return f"its {len(structure.infected):,} infected compartments are too many to look for one"
     point = with_orbit_curves(structure, point)
     steady = _steady_factors(structure, point)

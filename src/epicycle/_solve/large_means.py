@@ -12,15 +12,16 @@ from .._formulas.graph import state
 from .._formulas.impulses import impulses_in, with_impulses
 from .._formulas.program import TimeProgram
 from .._model.linear_system import new_infections
-from .._model.linearisation import linearisation, matrices_of
+from .._model.linearisation import linearisation
 from .._model.structure import Structure, prepared_once
 from .._model.timing import Schedule
 from .._networks import reachable, successors_of
-from .._solve.averaged import timing
-from .._solve.disease_free import orbit_at
-from .._solve.orbits import carried
-from .._solve.periodic import leading_pair
-from .._solve.pulses import Pulses
+from .averaged import running_forwards, timing
+from .disease_free import orbit_at
+from .matrices import Means
+from .orbits import carried
+from .periodic import leading_pair
+from .pulses import Pulses
 
 _MOST_NODES = 2000
 
@@ -40,16 +41,15 @@ def _programs(structure: Structure) -> _Programs:
         {x: state(x) for x in structure.infected},
         {x: k for k, x in enumerate(structure.infected)},
     )
-    V, new = (
-        matrices_of(linearisation(structure).singles)[1],
-        list(new_infections(structure, values).values()),
-    )
-    pulses = Pulses(structure, list(impulses_in([*new, *V.values()])), [])
+    V = linearisation(structure).V
+    new = running_forwards(structure, list(new_infections(structure, values).values()))
+    entries = running_forwards(structure, list(V.values()))
+    pulses = Pulses(structure, list(impulses_in([*new, *entries])), [])
     flags = {instant: state(f"#acts {k}") for k, instant in enumerate(pulses.instants)}
     others = [*carried(structure), *flags.values()]
     return _Programs(
         TimeProgram(with_impulses(new, flags.__getitem__), [*values.values(), *others]),
-        TimeProgram(with_impulses(list(V.values()), flags.__getitem__), others),
+        TimeProgram(with_impulses(entries, flags.__getitem__), others),
         np.array([(place[i], place[j]) for i, j in V], np.int64).reshape(-1, 2).T,
         pulses,
     )
@@ -114,6 +114,12 @@ class LargeMeans:
 
     def new(self, x: Floats) -> Floats:
         return np.asarray(self.at_each_time(x[:, None]) @ self.weights)
+
+    def matrices(self) -> Means:
+        """As numbers, from F applied to each compartment in turn."""
+        count = len(self.structure.infected)
+        F = np.column_stack([self.new(np.eye(1, count, k)[0]) for k in range(count)])
+        return Means(F[None], self.V(np.arange(count)).toarray()[None])
 
     def V(self, inside: Ints) -> Any:
         from scipy.sparse import csr_array
