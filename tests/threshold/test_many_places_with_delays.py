@@ -63,6 +63,27 @@ def test_both_forms_of_f_agree(monkeypatch, features):
     assert answers(whole) == approx(by_pairs, rel=1e-6)
 
 
+@pytest.mark.parametrize("sd", [0, 4])
+def test_the_rates_of_one_day_give_the_closed_form(sd):
+    model = towns({"E[x] -> I[x]": {"after": 10, "sd": sd}}, mixing=0)
+    daily, _ = epicycle.risk(model, introduce={"I[2]": 1}, at=[0, 182.5], within=30)._shortcut()
+    surviving = (1 + 0.01 * sd**2 / 10) ** -(100 / sd**2) if sd else np.exp(-0.1)
+    assert daily == approx(0.2 * max(SIZES) * 7 * surviving * np.array([1.6, 0.4]), rel=1e-3)
+
+
+def test_alike_towns_have_the_final_size_of_one():
+    def size(count):
+        flows = {
+            "S[x] -> E[x]": f"0.08 * (1 + 0.7 * cos(2 * pi * t / 365)) * S[x] * sum(I[x']) / {count}",
+            "E[x] -> I[x]": {"after": 30},
+            "I[x] -> R[x]": "I[x] / 20",
+        }
+        model = {"period": 365, "infected": ["E", "I"], "groups": {"x": count}, "flows": flows}
+        return epicycle.final_size(Model.from_dict(model | {"initial": {"S[x]": 1, "I[x]": 1e-4}})).final_size
+
+    assert size(60) == approx(size(2), abs=1e-8)
+
+
 def test_too_many_are_refused():
     flows = {"S[x] -> E[x]": "S[x] * I[x]", "E[x] -> I[x]": {"after": 1}, "I[x] ->": "I[x]"}
     model = {

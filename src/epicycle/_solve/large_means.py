@@ -1,7 +1,7 @@
 """F and V of a large model, averaged over some times: V as a sparse matrix, and F only applied."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -114,6 +114,20 @@ class LargeMeans:
 
     def new(self, x: Floats) -> Floats:
         return np.asarray(self.at_each_time(x[:, None]) @ self.weights)
+
+    def replace_delays(self, stays: Mapping[str, tuple[float, float]]) -> None:
+        """Put rates into V that give each delay's mean stay, and its share who stay to the end.
+
+        No delay may be a new infection.
+        """
+        place = {name: k for k, name in enumerate(self.structure.infected)}
+        V = dict(zip(map(tuple, self._cells.T.tolist()), self.entries.tolist(), strict=True))
+        for name, (stay, staying) in stays.items():
+            k, rate = place[name], 1 / max(stay, 1e-100 * self.structure.period)
+            V[k, k] = rate
+            if (target := place.get(str(self.structure.delays[name].target))) is not None:
+                V[target, k] = V.get((target, k), 0.0) - staying * rate
+        self._cells, self.entries = np.array(list(V)).T, np.array(list(V.values()))
 
     def matrices(self) -> Means:
         """As numbers, from F applied to each compartment in turn."""

@@ -1,6 +1,7 @@
 """R(t): the R0 that the rates of time t would give if they held for ever. A shortcut, shown for contrast."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def frozen_r0(structure: Structure, point: Batch, times: Floats) -> Floats:
     if has_ages(structure):
         return _with_ages(structure, point, times)
     if structure.is_large:
-        return np.array([_large(structure, point, time) for time in times.tolist()])
+        return np.array([_large(structure, point, time, {}) for time in times.tolist()])
     point = with_orbit_curves(structure, point)
     pieces = times.size * len(structure.infected) ** 2 // _MOST_CELLS
     return np.concatenate([_at(structure, point, some) for some in np.array_split(times, pieces + 1)])
@@ -31,8 +32,14 @@ def frozen_r0(structure: Structure, point: Batch, times: Floats) -> Floats:
 def _with_ages(structure: Structure, point: Batch, times: Floats) -> Floats:
     from .._solve.memory.linear import WithAges
 
-    found = thresholds(structure, point)
-    daily = WithAges(structure, point).frozen(times)
+    model = WithAges(structure, point)
+    if structure.is_matrix_free and not any(flow.new_infection for flow in structure.delays.values()):
+        stays = model.frozen_stays(times)
+        each = (
+            {name: (stay[k], share[k]) for name, (stay, share) in stays.items()} for k in range(times.size)
+        )
+        return np.array([_large(structure, model.point, *pair) for pair in zip(times, each, strict=True)])
+    found, daily = thresholds(structure, point), model.frozen(times)
     leaving = (np.diagonal(daily.V, axis1=1, axis2=2) > 0).all(axis=1)
     values = np.full(times.size, np.inf)
     if leaving.any():
@@ -54,8 +61,12 @@ def _at(structure: Structure, point: Batch, times: Floats) -> Floats:
     return np.where(found > 1e-4 / _LEAK, np.inf, found)
 
 
-def _large(structure: Structure, point: Batch, time: float) -> float:
+def _large(
+    structure: Structure, point: Batch, time: float, stays: Mapping[str, tuple[float, float]]
+) -> float:
     held = LargeMeans(structure, point, np.array([time % structure.period]), np.ones(1))
+    if stays:
+        held.replace_delays(stays)
     if held.stuck():
         return math.inf
     found = [(held.per_step(members, 1e-4)[0], length) for length, members in loops(structure).items()]

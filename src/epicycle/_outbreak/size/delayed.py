@@ -21,6 +21,7 @@ from .populations import populations_of
 from .runs import Stretch
 
 _MOST_WORK = 4e5  # elements of the mesh times compartments
+_MOST_COUNTED = 120  # compartments; a larger model needs no fewer years to end
 
 
 class _Run:
@@ -57,7 +58,7 @@ class _Run:
         shrink = run.shrink() if math.isinf(run.until) else run.shrink_in_spans(float(times[1]))
         # A mesh for delays that do not repeat is as long as their record, which is no sign of lingering.
         steps = run.marcher.mesh.size * len(run.periods) / (1 if math.isinf(run.until) else 20)
-        work = steps * len(structure.compartments)
+        work = steps * min(len(structure.compartments), _MOST_COUNTED)
         return Stretch(
             infections[None],
             totals[None, :, 1],

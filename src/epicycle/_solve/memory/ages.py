@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Hashable, Mapping
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -57,6 +57,12 @@ class Ages:
         ]
         self._shifts = set(in_ticks(np.array([*jumps, *fixed]) % 1).tolist())
 
+    @cached_property
+    def _most_in_a_row(self) -> int:
+        """A bound on the delays that one cohort passes in turn. Groups multiply the delays, but not this."""
+        onward = successors_of((name, str(flow.target)) for name, flow in self.structure.delays.items())
+        return min(len(self.laws), max([8, *(len(reachable([name], onward)) for name in self.laws)]))
+
     def tail_rate(self, key: ProfileKey) -> float:
         """At which a channel's weight falls in the end."""
         if key in self.profiles:
@@ -100,7 +106,7 @@ class Ages:
                 slow = sign * slowings(self.passages, k, shortest * structure.period / self.period) - zero
                 edges.append(echoes(through(slow), carries, generations, 400))
         room = _MOST_ELEMENTS // (1 if self.cycle.needed_until < math.inf else 20)
-        middles = echoes(cohorts + INSTANT / 2, carries, len(self.laws), 2000 + 2 * cohorts.size)
+        middles = echoes(cohorts + INSTANT / 2, carries, self._most_in_a_row, 2000 + 2 * cohorts.size)
         return [
             *edges,
             *((middles + side * INSTANT / 2) % 1 for side in (-1, 1)),

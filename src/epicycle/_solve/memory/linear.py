@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -176,22 +176,38 @@ class WithAges:
         """Such matrices for the rates of each time, held constant."""
         daily = matrices_at(self.structure, self.point, times)
         if not self.structure.kernel:
-            courses = _durations(self.structure).at(self.point, times)[:, 0]
-            return self._without_delays(daily, times, dict(zip(self.structure.courses, courses, strict=True)))
+            return self._without_delays(daily, times, self._durations_at(times))
         values, F = iter(linear_rates(self.structure).at(self.point, times)[:, 0]), daily.F
         for index, entry in enumerate(self.structure.kernel):
             offspring = next(values) * self.ages.profiles["kernel", index].integral(times)
             F[:, self.place[entry.target], self.place[entry.source]] = offspring
         return Means(F, daily.V + np.eye(len(self.place)))
 
-    def _without_delays(self, rates: Means, times: Floats, durations: Mapping[str, Floats]) -> Means:
-        def passing(name: str, hazard: Floats) -> tuple[Floats, Floats]:
-            if name in self.ages.sharp:
-                return fixed_stay(durations.get(name, np.array(self.ages.laws[name].mean)), hazard)
-            staying, leaving = (self.ages.profiles[kind, name] for kind in (STAYING, LEAVING))
-            return staying.integral(times, hazard), leaving.integral(times, hazard)
+    def frozen_stays(self, times: Floats) -> dict[str, tuple[Floats, Floats]]:
+        """What `fixed_stay` gives for each infected compartment with a delay, at the rates of each time."""
+        V, durations = linearisation(self.structure).V, self._durations_at(times)
+        rates = linear_rates(self.structure).at(self.point, times)[:, 0]
+        hazards = {j: rates[k - len(V)] for k, (i, j) in enumerate(V) if i == j}
+        return {
+            name: self._stay(times, durations, name, hazards.get(name, np.zeros(times.size)))
+            for name in self.structure.delays
+            if name in self.place
+        }
 
-        found = without_delays(self.structure, rates, passing)
+    def _durations_at(self, times: Floats) -> dict[str, Floats]:
+        courses = _durations(self.structure).at(self.point, times)[:, 0]
+        return dict(zip(self.structure.courses, courses, strict=True))
+
+    def _stay(
+        self, times: Floats, durations: Mapping[str, Floats], name: str, hazard: Floats
+    ) -> tuple[Floats, Floats]:
+        if name in self.ages.sharp:
+            return fixed_stay(durations.get(name, np.array(self.ages.laws[name].mean)), hazard)
+        staying, leaving = (self.ages.profiles[kind, name] for kind in (STAYING, LEAVING))
+        return staying.integral(times, hazard), leaving.integral(times, hazard)
+
+    def _without_delays(self, rates: Means, times: Floats, durations: Mapping[str, Floats]) -> Means:
+        found = without_delays(self.structure, rates, partial(self._stay, times, durations))
         for name, gain in self.structure.delayed_gains.items():
             # Its rough mean will do: such a model is only ever searched from here.
             mean = (
