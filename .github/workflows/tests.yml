@@ -25,10 +25,10 @@ jobs:
       fail-fast: false
       matrix:
         os: [ubuntu-latest, windows-latest, macos-latest, macos-15-intel]
-        python: ["3.11", "3.14"]
+        python: ["3.11", "3.15"]
         exclude:
           # The last Numba for Intel Macs ends at Python 3.13.
-          - { os: macos-15-intel, python: "3.14" }
+          - { os: macos-15-intel, python: "3.15" }
     runs-on: ${{ matrix.os }}
     steps:
       - uses: actions/checkout@v4

@@ -20,7 +20,7 @@ def test_the_page_is_quiet_legible_and_literal(browser, marked_up, width):
     requests, complaints = [], []
     page.on("request", lambda request: requests.append(request.url))
     page.on("console", lambda message: complaints.append(message.text))
-    page.on("pageerror", complaints.append)
+    page.on("pageerror", lambda error: complaints.append(error))
     page.goto(address)
     assert (requests, complaints) == ([address], [])
     page.click("summary")

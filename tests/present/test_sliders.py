@@ -28,7 +28,7 @@ def page(browser, address):
     page, requests, complaints = browser.new_page(viewport={"width": 375, "height": 800}), [], []
     page.on("request", lambda request: requests.append(request.url))
     page.on("console", lambda message: complaints.append(message.text))
-    page.on("pageerror", complaints.append)
+    page.on("pageerror", lambda error: complaints.append(error))
     page.goto(address)
     yield page
     assert (set(requests), complaints) == ({address}, [])

@@ -23,6 +23,10 @@ def describe(result: BestStart) -> str:
         when = f"on {clock.season(result.best_start)} ({when})" if clock.unit else f"at {when}"
         said = [
             f"{what} does best if it starts {when}. That brings {subject} to {effect} without it.",
-            f"The worst start, {clock.season(worst_start)}, gives {amount(structure, key, worst)}.",
         ]
+        if (least := amount(structure, key, worst)) == amount(structure, key, result.value_before):
+            # Rounding errors would choose among the dates on which a campaign does nothing.
+            said.append("At the worst start it makes next to no difference.")
+        else:
+            said.append(f"The worst start, {clock.season(worst_start)}, gives {least}.")
     return page(result._model.name, paragraph(*said), notes=result.notes)
