@@ -31,6 +31,13 @@ def test_species_that_cannot_be_told_apart_are_given_alone():
     assert " in x" in str(result) and " in y" in str(result)
 
 
+def test_a_sweep_says_whose_infections_it_gives():
+    model = Model.from_dict(ROSS | {"period": 365.25})
+    swept = epicycle.sweep(model, {"H": [1000]}, get="mean_infections")
+    assert any("those of y alone" in note and "hosts = " in note for note in swept.attrs["notes"])
+    assert swept["mean_infections"][0] == approx(ross_infections()["y"], rel=1e-6)
+
+
 @pytest.mark.parametrize("host", ["x", "y"])
 def test_the_named_hosts_are_counted(host):
     result = epicycle.endemic(Model.from_dict(ROSS | {"period": 365.25, "hosts": [host]}), starts=0)

@@ -5,6 +5,8 @@ from .._model.groups import split_name
 from .._model.importation import importation, without_imports
 from .._model.keys import DISEASE_FREE_KEYS, SIZE_KEYS
 from .._model.linearisation import linearisation
+from .._model.naming import in_words, shortest_names
+from .._model.species import advice_on_hosts, hosts, known_hosts
 from .._model.structure import Structure
 from .quantities import Quantities
 
@@ -24,6 +26,9 @@ def sweep_notes(structure: Structure, quantities: Quantities) -> list[str]:
             "R0, growth and risk are for the state on which each row settles with no one infected, "
             "which may be far from [initial]."
         )
+    if "mean_infections" in quantities.keys and not known_hosts(structure):
+        names = in_words(shortest_names(structure, hosts(structure)))
+        notes.append(f"The mean infections are those of {names} alone. {advice_on_hosts(structure)}")
     return notes
 
 
