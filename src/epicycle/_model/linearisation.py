@@ -192,13 +192,19 @@ def infected_from(structure: Structure, name: str) -> list[str]:
     return [x for x in reachable([name], _upstream(structure)) if x not in structure.infected_set]
 
 
-def _cases_put_back(structure: Structure) -> dict[str, Node]:
+def initial_without(structure: Structure, cases: Sequence[str]) -> dict[str, Node]:
+    """The initial state, with those in some infected compartments back among the uninfected."""
     initial = structure.initial
-    put_back = {name: value for name, value in initial.items() if name not in structure.infected_set}
-    for name in (name for name in structure.infected if initial[name] is not ZERO):
+    put_back = {**initial, **dict.fromkeys(cases, ZERO)}
+    for name in (name for name in cases if initial[name] is not ZERO):
         sources = infected_from(structure, name)
         pool = total(initial[source] for source in sources)
         for source in sources:
             share = apply("if_positive", pool, initial[source] / pool, 1 / len(sources))
             put_back[source] += initial[name] * (share if len(sources) > 1 else ONE)
     return put_back
+
+
+def _cases_put_back(structure: Structure) -> dict[str, Node]:
+    initial = initial_without(structure, structure.infected)
+    return {name: value for name, value in initial.items() if name not in structure.infected_set}

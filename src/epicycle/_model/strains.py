@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from .._formulas.graph import SIDE, STATES, TIME, ZERO, apply, parameter, state, substitute, symbols, total
+from .._formulas.graph import SIDE, STATES, TIME, ZERO, apply, parameter, state, substitute, symbols
 from .importation import without_imports
-from .linearisation import infected_from
+from .linearisation import initial_without
 from .naming import in_words, shortest_names
 from .rewriting import rewritten
 from .stretches import stretch_of
@@ -41,14 +41,7 @@ def residents_alone(structure: Structure, invader: Names) -> Structure:
                 f"{in_words(shortest_names(structure, invader))}, so that invader is never absent. Name all "
                 "the compartments of its strain, and take out any mutation into it."
             )
-    initial = dict(structure.initial)
-    for name in invader:
-        sources = infected_from(structure, name)
-        pool = total(structure.initial[source] for source in sources)
-        for source in sources:
-            share = apply("if_positive", pool, structure.initial[source] / pool, 1 / len(sources))
-            initial[source] += structure.initial[name] * share
-        initial[name] = ZERO
+    initial = initial_without(structure, invader)
     flows = [x for x in structure.flows if x.source not in invader and x.target not in invader]
     alone = _with_flows(structure, others_than(structure, invader), flows)
     return replace(rewritten(alone, lambda rates: substitute(rates, absent)), initial=initial)

@@ -219,10 +219,7 @@ def _versions(own: Rows, published: Floats, series: Series, places: Ints) -> Any
 
 def _notes_on(found: dict[str, Series]) -> list[str]:
     """A remark names its series, unless all have it."""
-    owners: dict[str, list[str]] = {}
-    for name, series in found.items():
-        for note in series.notes:
-            owners.setdefault(note, []).append(name)
+    owners = successors_of((note, name) for name, series in found.items() for note in series.notes)
     shared = [note for note, names in owners.items() if len(names) == len(found)]
     own = [f"{listed(names, 5)}: {note}" for note, names in owners.items() if len(names) < len(found)]
     more = [f"There are {len(own) - 5:,} more notes on single series; `data --where` shows them."]

@@ -185,14 +185,17 @@ class WithAges:
 
     def frozen_stays(self, times: Floats) -> dict[str, tuple[Floats, Floats]]:
         """What `fixed_stay` gives for each infected compartment with a delay, at the rates of each time."""
-        V, durations = linearisation(self.structure).V, self._durations_at(times)
-        rates = linear_rates(self.structure).at(self.point, times)[:, 0]
-        hazards = {j: rates[k - len(V)] for k, (i, j) in enumerate(V) if i == j}
+        hazards, durations = self._hazards_at(times), self._durations_at(times)
         return {
             name: self._stay(times, durations, name, hazards.get(name, np.zeros(times.size)))
             for name in self.structure.delays
             if name in self.place
         }
+
+    def _hazards_at(self, times: Floats) -> dict[str, Floats]:
+        """The diagonal of V, whose entries end the `linear_rates` of a model without a kernel."""
+        V, rates = linearisation(self.structure).V, linear_rates(self.structure).at(self.point, times)[:, 0]
+        return {j: rates[k - len(V)] for k, (i, j) in enumerate(V) if i == j}
 
     def _durations_at(self, times: Floats) -> dict[str, Floats]:
         courses = _durations(self.structure).at(self.point, times)[:, 0]
@@ -264,8 +267,7 @@ class WithAges:
         for index in range(len(self.structure.kernel)):
             fastest = max(fastest, 1 / (3 * self.mean_age(("kernel", index))))
         if not self.structure.kernel:
-            V, rates = linearisation(self.structure).V, linear_rates(self.structure).at(self.point, times)
-            losses = [rates[k - len(V)].max() for k, (i, j) in enumerate(V) if i == j]
+            losses = [hazard.max() for hazard in self._hazards_at(times).values()]
             fastest = max(fastest, max([*losses, self.ages.turnover()]) / 3)
         return math.ceil(min(fastest * self.period, 1e6))
 
