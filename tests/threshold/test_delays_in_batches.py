@@ -51,7 +51,7 @@ def test_gamma_delays_under_smooth_seasons_need_no_mesh(delays, monkeypatch):
 
 
 def test_kernels_of_many_shapes_against_their_fourier_matrix(monkeypatch):
-    monkeypatch.setattr(renewal, "WithAges", refuse)
+    monkeypatch.setattr(renewal, "Eigenproblem", refuse)
     kernel = {"x -> x": "30 * exp(cos(2 * pi * t)) * age * exp(-fall * age)"}
     model = Model.from_dict({"period": 1, "infected": ["x"], "parameters": {"fall": 5}, "kernel": kernel})
     falls, waves = np.linspace(3, 9, 5), 2j * np.pi * np.fft.fftfreq(41, 1 / 41)
@@ -78,7 +78,37 @@ def test_curves_of_a_batch_agree_with_single_ones(seed, monkeypatch):
     structure, batch = setup.structure, setup.batch({"b": np.array([1.2, 2.0])}, 2)
     asked = {"compartments": structure.compartments, "flows": ["S -> E"], "tolerance": 1e-9}
     single = trajectories(structure, batch.point(1), times, **asked)
-    monkeypatch.setattr(epidemic, "delayed_trajectories", refuse)
+    sizes, curves = [], epidemic._curves
+    monkeypatch.setattr(epidemic, "_curves", lambda *x: sizes.append(x[1].size) or curves(*x))
     both = trajectories(structure, batch, times, **asked)
+    assert sizes == [2]
     assert_allclose(both.states[1], single.states[0], rtol=2e-6, atol=1e-12)
     assert_allclose(both.totals[1], single.totals[0], rtol=2e-6)
+
+
+PULSES = [
+    {"I -> R": {"at": [0.2, "when"], "amount": "0.6 * I"}},
+    {"E -> R": {"at": "when", "amount": "0.9 * E"}, "E -> I": {"at": "when", "amount": "0.05 * E"}},
+    {"S -> E": {"at": [0, "when"], "amount": "2 * S * I"}, "E -> R": {"at": 0, "amount": "E / 2"}},
+]
+
+
+@pytest.mark.parametrize("pulses", PULSES)
+@pytest.mark.parametrize("delay", [{"after": "L"}, {"after": "L", "sd": "L / 2"}])
+def test_pulses_beside_delays_take_the_compiled_path(pulses, delay, monkeypatch):
+    flows = {"S -> E": "9 * exp(0.5 * cos(2 * pi * t)) * S * I", "E -> I": delay, "I -> R": "5 * I"}
+    tables = {
+        "parameters": {"L": 0.1, "when": 0.5},
+        "flows": flows,
+        "pulses": pulses,
+        "initial": {"S": 1},
+        "period": 1,
+    }
+    model, points = Model.from_dict({"infected": ["E", "I"], **tables}), {"L": [0.1, 0.3], "when": [0.7, 0.5]}
+    with monkeypatch.context() as patch:
+        patch.setattr(renewal, "Eigenproblem", refuse)
+        fast = epicycle.sweep(model, points, get=["r0", "r0_error", "growth_rate"])
+    monkeypatch.setattr(renewal_batch, "applies", lambda _: False)
+    slow = epicycle.sweep(model, points, get=["r0", "r0_error", "growth_rate"], tolerance=1e-9)
+    assert (abs(fast["r0"] - slow["r0"]) <= fast["r0_error"] + slow["r0_error"]).all()
+    assert_allclose(fast["growth_rate"], slow["growth_rate"], rtol=1e-8, atol=1e-8)

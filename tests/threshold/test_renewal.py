@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 import epicycle
 from epicycle import InputError, Model
 from epicycle._analysis.r0 import disease_free_point
-from epicycle._solve.memory.linear import Eigenproblem, WithAges, forward_system
+from epicycle._solve.memory.linear import Eigenproblem, RenewalModel, forward_system
 from epicycle._threshold import auto
 
 WAVE = "(1 + 0.8 * cos(2 * pi * t))"
@@ -212,11 +212,11 @@ def test_a_generation_of_decades():
 def test_collocation_converges_at_order_eight_or_more():
     model = epicycle.load("fixed_latency").with_values(L=0.9)
     ages, system = (
-        WithAges(model._setup.structure, disease_free_point(model._setup)),
+        RenewalModel(model._setup.structure, disease_free_point(model._setup)),
         forward_system(model._setup.structure, ("E", "I")),
     )
     errors = [
-        abs(Eigenproblem(ages, system, n).log_multiplier(1 / 1.8960549327405665, 0, 0, 1e-14)[0])
+        abs(Eigenproblem(ages, system, np.array([n])).log_multiplier(1 / 1.8960549327405665, 0, 0, 1e-14)[0])
         for n in (3, 9)
     ]
     assert math.log(errors[0] / errors[1]) / math.log(3) > 7

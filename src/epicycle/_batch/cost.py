@@ -36,9 +36,14 @@ def chunk_size(structure: Structure, asked: Quantities, columns: Iterable[str], 
     """Rows for a fraction of a second. Only the work decides it, so chunks are the same everywhere."""
     closed_form = set(asked.keys) <= set(THRESHOLD_KEYS) and sinusoidal.applies(structure)
     if is_pointwise(structure):
-        batched = set(asked.keys) <= {*THRESHOLD_KEYS, "r0_averaged", "growth_rate"} and not structure.pulses
-        if not (batched and structure.baked.isdisjoint(columns)):
+        thresholds = set(asked.keys) <= {*THRESHOLD_KEYS, "r0_averaged", "growth_rate"}
+        if not structure.baked.isdisjoint(columns) or asked.any_of(ATTRACTOR_KEYS):
             return 2
+        if not thresholds and (structure.kernel or structure.records or structure.is_matrix_free):
+            return 2
+        if not thresholds:
+            most = 2048 if set(asked.keys) <= set(SIZE_KEYS) else 256
+            return int(np.clip(rows / 4, 16, max(16, most / len(structure.infected))))
         return 1024 if closed_form else int(np.clip(rows / 4, 16, max(16, 2048 / len(structure.infected))))
     if len(structure.compartments) > 80 and structure.is_large:
         return 4

@@ -9,8 +9,9 @@ Anderson's mixing. A positive solution belongs to the leading eigenvalue, and no
 import math
 from typing import NamedTuple
 
-from .._arrays import Floats, Ints
+from .._arrays import Flags, Floats, Ints
 from .jit import inlined, inner
+from .passages import BRIEF
 from .simd import WIDTH, Vector, absolute, least, load, muladd, splat, store
 from .volterra import BLOCK, INTEGRALS, NODE_WEIGHTS, ORDINARY, Layout, apply_block
 
@@ -26,6 +27,7 @@ class Linear(NamedTuple):
     rates: Floats  # [link, element, node]
     drop: Floats  # [store, element] the share that stays through it
     passes: Ints  # [element] 1 where no channel that reads it feeds a store that is solved earlier
+    pulsed: Flags  # [element] a pulse reads the state before it
     state: Ints  # the slots of `entry` that a sweep reads before it writes them
     entry: Floats  # [store, element, node]; after the last element, an ordinary store's content in every lane
     work: Floats  # [channel, node] three times
@@ -71,6 +73,8 @@ def _read(system: Linear, channel: int, element: int) -> None:
     layout, size = system.layout, system.drop.shape[1]
     nearest, at = layout.nearest[channel, element], (layout.store[channel] * (size + 1) + element) * WIDTH
     value = load(system.work, (2 * channel + 1) * WIDTH)
+    if system.pulsed[element]:
+        return
     if nearest == ORDINARY or (nearest and layout.lasting[channel]):
         length = (layout.edges[element + 1] - layout.edges[element]) * layout.period
         value = muladd(apply_block(INTEGRALS, 0, system.entry, at), length, value)
@@ -163,7 +167,8 @@ def _measure(system: Linear, factor: float, sizes: Floats) -> None:
         at = (source * system.entry.shape[1] + element) * WIDTH
         sizes[k] = max(_largest(load(system.entry, at)) * factor, 1e-280)
         if k and system.state[k - 1, 0] == source:
-            sizes[k] = max(sizes[k], 1e-5 * sizes[k - 1])
+            brief = system.layout.edges[element] - system.layout.edges[element - 1] < BRIEF
+            sizes[k] = max(sizes[k], (1e-16 if brief else 1e-5) * sizes[k - 1])
 
 
 @inner
@@ -184,7 +189,8 @@ def _add(target: Floats, kept: float, other: Floats, factor: float) -> None:
 def approach(system: Linear, unknown: float, space: Floats) -> tuple[float, float]:
     """From a rough state to a u at which a sweep hardly grows, and the slope of that growth in u."""
     here, sizes, slope, step, caution = space[0], space[1], math.nan, 0.0, 1.0
-    sizes[:] = 1.0
+    for k in range(sizes.size):
+        sizes[k] = 1.0
     total = sweep(system, unknown, 1e-2, False)
     for attempt in range(60):
         if not 0 < total < math.inf:

@@ -17,7 +17,7 @@ from numpy.polynomial import legendre
 from .._arrays import Floats, Ints
 from .jit import inlined, inner, kernel
 from .simd import WIDTH, Vector, load, muladd, splat, store
-from .volterra import BLOCK, INSTANT, INTEGRALS, NODE_WEIGHTS, NODES, TO_LEGENDRE, Weights
+from .volterra import BLOCK, INSTANT, INTEGRALS, NODE_WEIGHTS, NODES, TO_LEGENDRE, Edges, Weights, edges_of
 
 FIRST, COUNT, RISE, SHIFT, DATED = range(5)  # columns of `heads`
 LEFT, RIGHT, LOW, HIGH, SERIES = range(5)  # of `pieces`; the series is in powers of a place from -1 to 1
@@ -33,6 +33,7 @@ def _in_powers(series: Floats) -> Floats:
 _BASIS, _AREAS = _in_powers(TO_LEGENDRE), _in_powers(legendre.legint(TO_LEGENDRE, lbnd=-1) / 2)
 _HIGHEST = TO_LEGENDRE[-1].copy()
 _DEEPEST = 40
+PASSAGE_WORK = 2 * BLOCK + 3 * WIDTH + _DEEPEST
 
 
 class Passages(NamedTuple):
@@ -135,15 +136,16 @@ def entry_of(passages: Passages, k: int, origin: float, leaving: float) -> float
 
 
 @kernel
-def carried(passages: Passages, k: int, origin: float, times: Floats, backwards: bool) -> Floats:
-    """Where a passage takes some times. Backwards, times and origin are minus the model's."""
-    found = np.empty(times.size)
-    for i in range(times.size):
-        if backwards:
-            found[i] = -entry_of(passages, k, -origin, -times[i])
-        else:
-            found[i] = exit_of(passages, k, origin, times[i])
-    return found
+def carry(passages: Passages, which: Ints, origins: Floats, backwards: bool, times: Floats) -> None:
+    """Move `times` [job, time] through each job's passage. Backwards, all are minus the model's."""
+    for job in range(len(times)):
+        for k in range(times.shape[1]):
+            if math.isnan(times[job, k]):
+                continue
+            if backwards:
+                times[job, k] = -entry_of(passages, which[job], -origins[job], -times[job, k])
+            else:
+                times[job, k] = exit_of(passages, which[job], origins[job], times[job, k])
 
 
 @inner
@@ -230,56 +232,89 @@ def _follow(
         low, depth = work[ends + depth], depth - 1
 
 
+class Transits(NamedTuple):
+    """A passage on a mesh for each job. The meshes run forwards, also where the weights are for backwards."""
+
+    passages: Passages
+    which: Ints  # [job]
+    mesh: Edges
+    origins: Floats  # [job]
+    backwards: bool
+    cuts: Ints  # [job, edge] the element in which those entered who leave at that edge
+    places: Floats  # [job, edge] and where in it
+
+
+@kernel
+def passage_blocks(transits: Transits, horizons: Floats, nearest: Ints, farthest: Ints) -> None:
+    """Fill the cuts, and how many elements back each reads. Entries before minus a horizon are left out."""
+    for job in range(transits.which.size):
+        edges, cuts, places = edges_of(transits.mesh, job), transits.cuts[job], transits.places[job]
+        _cut_all(
+            transits.passages, transits.which[job], edges, transits.origins[job], horizons[job], cuts, places
+        )
+        size = edges.size - 1
+        for x in range(size):
+            for e in range(cuts[x], min(cuts[x + 1], x) + 1):
+                reader = size - 1 - e % size if transits.backwards else x
+                nearest[job, reader] = min(nearest[job, reader], x - e)
+                farthest[job, reader] = max(farthest[job, reader], x - e)
+
+
+@inner
+def _forward_blocks(
+    work: Floats, exit_length: float, own_length: float, period: float, staying: Floats, leaving: Floats
+) -> None:
+    """From the integrals in `work`. `own_length` is 0 unless the element reads itself."""
+    for j in range(WIDTH):
+        weights = load(NODE_WEIGHTS, 0)
+        stays = load(work, BLOCK + j * WIDTH) / weights + work[2 * BLOCK + j]
+        stays -= (NODE_WEIGHTS[j] - load(INTEGRALS, j * WIDTH)) * own_length
+        store(staying, j * WIDTH, stays * period)
+        store(leaving, j * WIDTH, load(work, j * WIDTH) / (weights * exit_length))
+
+
+@inner
+def _backward_blocks(
+    work: Floats, lengths: tuple[float, float, float], period: float, staying: Floats, leaving: Floats
+) -> None:
+    length, exit_length, own_length = lengths
+    for j in range(WIDTH):
+        for i in range(WIDTH):
+            stay = work[BLOCK + j * WIDTH + i] + work[2 * BLOCK + j] * NODE_WEIGHTS[i]
+            source, node = WIDTH - 1 - i, WIDTH - 1 - j
+            scale = 1 / (NODE_WEIGHTS[node] * length)
+            unborn = own_length * (NODE_WEIGHTS[source] - INTEGRALS[source, node])
+            leaving[source, node] = work[j * WIDTH + i] * scale
+            staying[source, node] = (stay * exit_length * scale - unborn) * period
+
+
 @kernel
 def passage_weights(
-    passages: Passages,
-    k: int,
-    forward: Floats,
-    origin: float,
-    period: float,
-    horizon: float,
-    backwards: bool,
-    tolerance: float,
-) -> tuple[Weights, Weights]:
-    """Those of staying and of leaving on a mesh with these edges. Entries before -`horizon` are left out."""
-    size = forward.size - 1
-    edges, origin = (1 - forward[::-1], -origin - 1) if backwards else (forward.copy(), origin)
-    cuts, places = np.empty(size + 1, np.int64), np.empty(size + 1)
-    _cut_all(passages, k, edges, origin, horizon, cuts, places)
-    nearest, farthest = np.full(size, 1 << 60), np.full(size, -1)
-    for x in range(size):
-        for e in range(cuts[x], min(cuts[x + 1], x) + 1):
-            reader = size - 1 - e % size if backwards else x
-            nearest[reader], farthest[reader] = min(nearest[reader], x - e), max(farthest[reader], x - e)
-    blocks, offset = farthest - nearest + 1, np.zeros(size, np.int64)
-    for x in range(1, size):
-        offset[x] = offset[x - 1] + blocks[x - 1]
-    shape = (offset[-1] + blocks[-1], WIDTH, WIDTH)
-    staying, leaving, work = np.zeros(shape), np.zeros(shape), np.empty(2 * BLOCK + 3 * WIDTH + _DEEPEST)
-    for x in range(size):
-        for e in range(cuts[x], min(cuts[x + 1], x) + 1):
-            cycle, place = divmod(e, size)
-            length, exit_length = edges[place + 1] - edges[place], edges[x + 1] - edges[x]
-            low, high = places[x] if e == cuts[x] else 0.0, places[x + 1] if e == cuts[x + 1] else 1.0
-            work[: 2 * BLOCK] = 0.0
-            pair = (cycle + edges[place], length, edges[x], exit_length, low, high)
-            _follow(passages, k, origin, pair, tolerance, work)
-            rest = load(NODE_WEIGHTS, 0) - areas(high) if high > 0 else load(NODE_WEIGHTS, 0)
-            store(work, 2 * BLOCK, rest * length if high < 1 else splat(0.0))
-            reader = size - 1 - place if backwards else x
-            block = offset[reader] + x - e - nearest[reader]
-            for j in range(0 if backwards else WIDTH):
-                weights, at = load(NODE_WEIGHTS, 0), block * BLOCK + j * WIDTH
-                stays = load(work, BLOCK + j * WIDTH) / weights + work[2 * BLOCK + j]
-                stays -= (NODE_WEIGHTS[j] - load(INTEGRALS, j * WIDTH)) * (length if e == x else 0.0)
-                store(staying, at, stays * period)
-                store(leaving, at, load(work, j * WIDTH) / (weights * exit_length))
-            for j in range(WIDTH if backwards else 0):
-                for i in range(WIDTH):
-                    stay = work[BLOCK + j * WIDTH + i] + work[2 * BLOCK + j] * NODE_WEIGHTS[i]
-                    source, node = WIDTH - 1 - i, WIDTH - 1 - j
-                    scale = 1 / (NODE_WEIGHTS[node] * length)
-                    unborn = length * (NODE_WEIGHTS[source] - INTEGRALS[source, node]) if e == x else 0.0
-                    leaving[block, source, node] = work[j * WIDTH + i] * scale
-                    staying[block, source, node] = (stay * exit_length * scale - unborn) * period
-    return Weights(nearest, blocks, offset, staying, True), Weights(nearest, blocks, offset, leaving, False)
+    transits: Transits, period: float, tolerance: float, staying: Weights, leaving: Floats, work: Floats
+) -> None:
+    """Fill the values of `staying`, and those of `leaving` in the same places."""
+    for job in range(transits.which.size):
+        edges, cuts, places = edges_of(transits.mesh, job), transits.cuts[job], transits.places[job]
+        size = edges.size - 1
+        for x in range(size):
+            for e in range(cuts[x], min(cuts[x + 1], x) + 1):
+                cycle, place = divmod(e, size)
+                reader = size - 1 - place if transits.backwards else x
+                if reader and staying.offset[job, reader] == staying.offset[job, reader - 1]:
+                    continue
+                length, exit_length = edges[place + 1] - edges[place], edges[x + 1] - edges[x]
+                low, high = places[x] if e == cuts[x] else 0.0, places[x + 1] if e == cuts[x + 1] else 1.0
+                for k in range(0, 2 * BLOCK, WIDTH):
+                    store(work, k, splat(0.0))
+                pair = (cycle + edges[place], length, edges[x], exit_length, low, high)
+                _follow(transits.passages, transits.which[job], transits.origins[job], pair, tolerance, work)
+                rest = load(NODE_WEIGHTS, 0) - areas(high) if high > 0 else load(NODE_WEIGHTS, 0)
+                store(work, 2 * BLOCK, rest * length if high < 1 else splat(0.0))
+                own = length if e == x else 0.0
+                block = staying.offset[job, reader] + x - e - staying.nearest[job, reader]
+                if transits.backwards:
+                    _backward_blocks(
+                        work, (length, exit_length, own), period, staying.values[block], leaving[block]
+                    )
+                else:
+                    _forward_blocks(work, exit_length, own, period, staying.values[block], leaving[block])

@@ -14,7 +14,7 @@ from .elementary import exp
 from .jit import inner, kernel
 from .passages import basis, element_of
 from .simd import WIDTH, Vector, if_less, load, maximum, minimum, muladd, splat, store
-from .volterra import BLOCK, NODE_WEIGHTS, NODES, Weights
+from .volterra import BLOCK, NODE_WEIGHTS, NODES, Edges, Weights, edges_of
 
 TERMS = 2 * WIDTH
 _points, _weights = legendre.leggauss(TERMS)
@@ -22,7 +22,7 @@ _FINE, _FINE_WEIGHTS = (_points + 1) / 2, _weights / 2
 # [moment, node]: from Legendre moments to the weights of the fine nodes
 _TO_WEIGHTS = np.linalg.inv(legendre.legvander(_points, TERMS - 1)).copy()
 _GROWS, _FADES = np.array([((2 * k + 1) / (k + 1), k / (k + 1)) for k in range(TERMS)]).T.copy()
-_WORK = (TERMS + 4) * WIDTH
+SPREAD_WORK = ((TERMS + 4) * WIDTH, 3 * TERMS * BLOCK + 2 * WIDTH)  # the sizes of `work` and of `kept`
 
 
 class Spreads(NamedTuple):
@@ -173,42 +173,49 @@ def _repeats(edges: Floats, reader: int, source: int) -> bool:
 
 
 @kernel
+def spread_blocks(mesh: Edges, ages: Floats, horizons: Floats, weights: Weights) -> int:
+    """Lay out the blocks for `ages` [job, youngest and oldest] up to the horizons. Gives their number."""
+    count = 0
+    for job in range(horizons.size):
+        edges, nearest, blocks, offset = (
+            edges_of(mesh, job), weights.nearest[job], weights.blocks[job], weights.offset[job]
+        )  # fmt: skip
+        size, even = edges.size - 1, 0
+        for x in range(-size, size):
+            # How many elements before this one are as long; a row within them is the row before.
+            length, before = edges[x % size + 1] - edges[x % size], (x - 1) % size
+            even = even + 1 if abs(edges[before + 1] - edges[before] - length) < 1e-11 * length else 0
+            if x < 0:
+                continue
+            newest = min(element_of(edges, edges[x + 1] - ages[job, 0]), x)
+            last = element_of(edges, edges[x] - ages[job, 1]) if edges[x] <= horizons[job] else newest + 1
+            nearest[x], blocks[x], offset[x] = x - newest, max(newest - last + 1, 0), count
+            alike = x > 0 and even > min(x - last, size - 1) and nearest[x] == nearest[x - 1]
+            if alike and 0 < blocks[x] <= blocks[x - 1]:
+                offset[x] = offset[x - 1]
+            else:
+                count += blocks[x]
+    return count
+
+
+@kernel
 def spread_weights(
-    spreads: Spreads, k: int, edges: Floats, oldest: float, horizon: float, most: int
-) -> Weights:
-    """Up to an age, and to a `horizon` of the march. Over the `most` blocks, there are no values."""
-    size, first = edges.size - 1, spreads.heads[k, 0]
-    oldest = min(oldest, spreads.pieces[first + spreads.heads[k, 1] - 1, 1], horizon)
-    nearest, blocks, offset = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
-    oldest, count, even = min(oldest, 2.0 * most), 0, 0
-    for x in range(-size, size):
-        # How many elements before this one are as long; a row within them is the row before.
-        length = edges[x % size + 1] - edges[x % size]
-        even = (
-            even + 1
-            if abs(edges[(x - 1) % size + 1] - edges[(x - 1) % size] - length) < 1e-11 * length
-            else 0
-        )
-        if x < 0:
-            continue
-        newest = min(element_of(edges, edges[x + 1] - spreads.pieces[first, 0]), x)
-        last = element_of(edges, edges[x] - oldest) if edges[x] <= horizon else newest + 1
-        nearest[x], blocks[x], offset[x] = x - newest, max(newest - last + 1, 0), count
-        alike = x > 0 and even > min(x - last, size - 1) and nearest[x] == nearest[x - 1]
-        if alike and 0 < blocks[x] <= blocks[x - 1]:
-            offset[x] = offset[x - 1]
-        else:
-            count += blocks[x]
-    values = np.zeros((count if count <= most else 0, WIDTH, WIDTH))
-    work, kept = np.empty(_WORK), np.zeros(3 * TERMS * BLOCK + 2 * WIDTH)
-    for x in range(size if len(values) else 0):
-        for back in range(0 if x and blocks[x - 1] and offset[x] == offset[x - 1] else blocks[x]):
-            cycle, place = divmod(x - nearest[x] - back, size)
-            gap, block = edges[x] - (cycle + edges[place + 1]), values[offset[x] + back]
-            source, reader_length = edges[place + 1] - edges[place], edges[x + 1] - edges[x]
-            if x and _repeats(edges, x, place) and nearest[x] == nearest[x - 1] and back < blocks[x - 1]:
-                for j in range(0, BLOCK, WIDTH):
-                    store(block, j, load(values, (offset[x - 1] + back) * BLOCK + j))
-            elif not _smooth_block(spreads, k, gap, source, reader_length, block):
-                _rough_block(spreads, k, gap, source, reader_length, block, work, kept)
-    return Weights(nearest, blocks, offset, values, False)
+    spreads: Spreads, which: Ints, mesh: Edges, weights: Weights, work: Floats, kept: Floats
+) -> None:
+    """Fill the values of those blocks, from the profile `which` [job]."""
+    for job in range(which.size):
+        edges, nearest, blocks, offset = (
+            edges_of(mesh, job), weights.nearest[job], weights.blocks[job], weights.offset[job]
+        )  # fmt: skip
+        for part in range(3):
+            kept[kept.size - 1 - part] = 0.0  # so that no digit depends on the job before
+        for x in range(edges.size - 1):
+            for back in range(0 if x and blocks[x - 1] and offset[x] == offset[x - 1] else blocks[x]):
+                cycle, place = divmod(x - nearest[x] - back, edges.size - 1)
+                gap, block = edges[x] - (cycle + edges[place + 1]), weights.values[offset[x] + back]
+                source, reader = edges[place + 1] - edges[place], edges[x + 1] - edges[x]
+                if x and _repeats(edges, x, place) and nearest[x] == nearest[x - 1] and back < blocks[x - 1]:
+                    for j in range(0, BLOCK, WIDTH):
+                        store(block, j, load(weights.values, (offset[x - 1] + back) * BLOCK + j))
+                elif not _smooth_block(spreads, which[job], gap, source, reader, block):
+                    _rough_block(spreads, which[job], gap, source, reader, block, work, kept)

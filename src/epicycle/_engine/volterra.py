@@ -18,9 +18,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._arrays import Floats, Ints
+from .._arrays import Flags, Floats, Ints
 from .elementary import exp
-from .jit import inner, kernel
+from .jit import allocating, inlined, inner, kernel
 from .simd import WIDTH, Vector, load, muladd, splat, store
 from .tape import Tape, aligned_zeros, new_registers, run, set_point
 
@@ -40,14 +40,20 @@ _ITERATIONS = 100
 _IMPLICIT_SHARE = 0.9
 
 
+class Edges(NamedTuple):
+    """A mesh of one period for each of some jobs."""
+
+    edges: Floats  # [job, edge] from 0 to 1; a row is filled up with ones
+    sizes: Ints  # [job] its number of elements
+
+
 class Weights(NamedTuple):
     """With which each element's nodes read those of earlier elements."""
 
-    nearest: Ints  # [element] how many elements back its first block lies
-    blocks: Ints  # [element] how many it has
-    offset: Ints  # [element] the place of the first
+    nearest: Ints  # [job, element] how many elements back its first block lies
+    blocks: Ints  # [job, element] how many it has
+    offset: Ints  # [job, element] the place of the first
     values: Floats  # [block, earlier node, node]
-    lasting: bool  # whether all who entered since the nearest block count in full
 
 
 class Kicks(NamedTuple):
@@ -55,7 +61,7 @@ class Kicks(NamedTuple):
 
     tape: Tape  # of the main tape's inputs and the flags: what enters each store, the shares that stay, ...
     constants: Floats
-    row: Ints  # [element] its row of the next two, or -1
+    row: Ints  # [job that marches, element] its row of the next two, or -1
     given: Floats  # [row, the two times and then the flags]
     found: Floats  # [row, output]; the first after those of the stores add to what is observed
 
@@ -70,17 +76,57 @@ class Layout(NamedTuple):
     blocks: Ints  # [channel, element] how many it has
     offset: Ints  # [channel, element] the first of them in `weights`
     weights: Floats  # [block, earlier node, node]
-    lasting: Ints  # [channel] 0 or 1
+    lasting: Ints  # [channel] 1 if all who entered since the nearest block count in full
+
+
+class Layouts(NamedTuple):
+    """A `Layout` for each job, on the first axis of whatever differs between them."""
+
+    mesh: Edges
+    origins: Floats
+    period: float
+    scaled: Ints
+    store: Ints
+    nearest: Ints
+    blocks: Ints
+    offset: Ints
+    weights: Floats
+    lasting: Ints
 
 
 class History(NamedTuple):
-    """A ring of elements. When it is one period long it stands for a periodic solution."""
+    """A ring of elements. When it is one period long it stands for a periodic solution.
+
+    That of several jobs has them on a first axis.
+    """
 
     entry: Floats  # [store, slot, node] e, drained to the end of the element
     content: Floats  # [store, slot] what an ordinary channel reads at the end of the element
     hazard: Floats  # [store, slot] the integral of m over the element
     log_scale: Floats  # [slot]
     periodic: bool
+
+
+class Output(NamedTuple):
+    """Of the jobs that march."""
+
+    observed: Floats  # [job, output, element, node] the tape's outputs after every e and every m
+    log_scales: Floats  # [job, element]
+    converged: Flags  # [job]
+
+
+@allocating
+def edges_of(mesh: Edges, job: int) -> Floats:
+    edges: Floats = mesh.edges[job][: mesh.sizes[job] + 1]
+    return edges
+
+
+@allocating
+def layout_of(every: Layouts, job: int) -> Layout:
+    return Layout(
+        edges_of(every.mesh, job), every.origins[job], every.period, every.scaled, every.store,
+        every.nearest[job], every.blocks[job], every.offset[job], every.weights, every.lasting[job],
+    )  # fmt: skip
 
 
 @inner
@@ -96,7 +142,7 @@ def _recall(
     layout: Layout, history: History, channel: int, element: int, share: float, past: Floats, own: Floats
 ) -> None:
     """What earlier elements give a channel, in the last one's scale, and its weights on this element."""
-    source, slots = layout.store[channel], history.log_scale.size
+    source, slots, row = layout.store[channel], history.log_scale.size, history.hazard.shape[1]
     place, last = element % (layout.edges.size - 1), (element - 1) % slots
     nearest, at = layout.nearest[channel, place], channel * BLOCK
     length = (layout.edges[place + 1] - layout.edges[place]) * layout.period
@@ -119,12 +165,12 @@ def _recall(
                     store(own, at + k, muladd(load(layout.weights, block + k), factor, load(own, at + k)))
             if implicit < 1:
                 rescale = (history.log_scale[slot] - history.log_scale[last]) * layout.scaled[source]
-                part = apply_block(layout.weights, block, history.entry, (source * slots + slot) * WIDTH)
+                part = apply_block(layout.weights, block, history.entry, (source * row + slot) * WIDTH)
                 total = muladd(part, (1 - implicit) * math.exp(min(rescale - drained, 700.0)), total)
         elif back and lasting:
             rescale = (history.log_scale[slot] - history.log_scale[last]) * layout.scaled[source]
             factor = math.exp(min(rescale - drained, 700.0)) * (layout.edges[then + 1] - layout.edges[then])
-            waiting = muladd(load(history.entry, (source * slots + slot) * WIDTH), factor, waiting)
+            waiting = muladd(load(history.entry, (source * row + slot) * WIDTH), factor, waiting)
         if back:
             drained += history.hazard[source, slot]
         slot, then = slot - 1 if slot else slots - 1, then - 1 if then else layout.edges.size - 2
@@ -196,83 +242,125 @@ def _kick(kicks: Kicks, row: int, channels: int, state: Floats, registers: Float
         kicks.found[row, output] = registers[kicks.tape.outputs[output] * WIDTH]
 
 
+class _Scratch(NamedTuple):
+    registers: Floats
+    at_pulse: Floats  # the registers of the pulses' tape
+    pulse: Floats  # [store] what enters it in an instant, as a rate
+    past: Floats  # [channel, node]
+    own: Floats  # [channel, block]
+    work: Floats
+
+
+@inlined
+def _solve_element(
+    tape: Tape, curves: Floats, layout: Layout, kicks: Kicks, row: int, length: float, scratch: _Scratch
+) -> bool:
+    """Iterate to the fixed point; with a pulse's `row`, first without it and then with it."""
+    registers, at_pulse, pulse, past, own, work = scratch
+    for kicked in range(2 if row >= 0 else 1):
+        if kicked:
+            _kick(kicks, row, layout.store.size, registers, at_pulse, curves)
+            for source in range(layout.scaled.size):
+                pulse[source] += kicks.found[row, source] / length
+        for iteration in range(_ITERATIONS):
+            run(tape.code, registers, WIDTH, curves)
+            change = _iterate(tape, registers, layout, length, pulse, past, own, work)
+            if change < (2e-15 if iteration < 25 else 1e-13 if iteration < 50 else 1e-11):
+                break
+            if change == math.inf or iteration == _ITERATIONS - 1:
+                return False
+    return True
+
+
+@inlined
+def _remember(
+    tape: Tape, layout: Layout, history: History, kicks: Kicks, row: int, element: int, scratch: _Scratch
+) -> None:
+    """Put a solved element into the ring."""
+    stores, slot, place = (
+        layout.scaled.size,
+        element % history.log_scale.size,
+        element % (layout.edges.size - 1),
+    )
+    length = (layout.edges[place + 1] - layout.edges[place]) * layout.period
+    for source in range(stores):
+        hazard, at = 0.0, (source * history.hazard.shape[1] + slot) * WIDTH
+        for k in range(WIDTH):
+            hazard += length * NODE_WEIGHTS[k] * scratch.registers[tape.outputs[stores + source] * WIDTH + k]
+        history.hazard[source, slot], history.content[source, slot] = hazard, 0.0
+        store(history.entry, at, load(scratch.work, source * WIDTH) * math.exp(-hazard))
+        if row >= 0:
+            kept = kicks.found[row, stores + source]
+            history.hazard[source, slot] -= math.log(kept) if kept > 0 else -_EMPTIED
+    for channel in range(layout.store.size):
+        source = layout.store[channel]
+        if layout.nearest[channel, place] == ORDINARY:
+            content = scratch.past[channel * WIDTH] * math.exp(-history.hazard[source, slot])
+            for k in range(WIDTH):
+                content += length * NODE_WEIGHTS[k] * history.entry[source, slot, k]
+            history.content[source, slot] = content
+
+
 @kernel
 def march(
     tape: Tape,
     curves: Floats,
     constants: Floats,
-    layout: Layout,
-    history: History,
-    first: int,
+    layouts: Layouts,
+    rings: History,
     masses: Floats,
+    spans: Ints,
     kicks: Kicks,
-    observed: Floats,
-    log_scales: Floats,
-) -> bool:
-    """Solve one element for each of `log_scales`, from `first` on; False if one did not converge.
+    output: Output,
+) -> None:
+    """Solve the elements of each of the `spans`, which are a job, its first element and their number.
 
-    `masses` enter the stores during element 0. The tape's outputs after every e and every m are written
-    to `observed` [output, element, node].
+    The `masses` [job, store] enter during element 0.
     """
-    stores, channels, slots = layout.scaled.size, layout.store.size, history.log_scale.size
-    registers, pulse = new_registers(tape, WIDTH), aligned_zeros(stores)
-    past, own = aligned_zeros(channels * WIDTH), aligned_zeros(channels * BLOCK)
-    work = aligned_zeros((2 * stores + 1) * WIDTH)
-    at_pulse = new_registers(kicks.tape, WIDTH)
-    for lane in range(WIDTH):
-        set_point(tape, registers, WIDTH, lane, constants, 0)
-        set_point(kicks.tape, at_pulse, WIDTH, lane, kicks.constants, 0)
-    for done in range(log_scales.size):
-        element, row = first + done, kicks.row[done]
-        cycle, place = divmod(element, layout.edges.size - 1)
-        start = layout.origin + (cycle + layout.edges[place]) * layout.period
-        length = (layout.edges[place + 1] - layout.edges[place]) * layout.period
-        for channel in range(channels):
-            _recall(layout, history, channel, element, _IMPLICIT_SHARE * (row < 0), past, own)
-        log_scale = history.log_scale[(element - 1) % slots] + _rescale(layout, past)
-        store(registers, 0, muladd(load(NODES, 0), length, start))
-        store(registers, WIDTH, splat(start + length / 2))
-        store(registers, 2 * WIDTH, splat(math.exp(min(max(log_scale, -660.0), 700.0))))
-        for channel in range(channels):
-            store(registers, (FIRST_CHANNEL + channel) * WIDTH, load(past, channel * WIDTH))
-        for source in range(stores):
-            unit = math.exp(log_scale * layout.scaled[source])
-            pulse[source] = masses[source] / (length * unit) if element == 0 and masses[source] else 0.0
-        for kicked in range(1 + (row >= 0)):
-            if kicked:
-                _kick(kicks, row, channels, registers, at_pulse, curves)
-                for source in range(stores):
-                    pulse[source] += kicks.found[row, source] / length
-            for iteration in range(_ITERATIONS):
-                run(tape.code, registers, WIDTH, curves)
-                change = _iterate(tape, registers, layout, length, pulse, past, own, work)
-                if change < (2e-15 if iteration < 25 else 1e-13 if iteration < 50 else 1e-11):
-                    break
-                if change == math.inf or iteration == _ITERATIONS - 1:
-                    return False
-        slot = element % slots
-        for source in range(stores):
-            hazard = 0.0
-            for k in range(WIDTH):
-                hazard += length * NODE_WEIGHTS[k] * registers[tape.outputs[stores + source] * WIDTH + k]
-            history.hazard[source, slot], history.content[source, slot] = hazard, 0.0
-            store(
-                history.entry, (source * slots + slot) * WIDTH, load(work, source * WIDTH) * math.exp(-hazard)
-            )
-            if row >= 0:
-                kept = kicks.found[row, stores + source]
-                history.hazard[source, slot] -= math.log(kept) if kept > 0 else -_EMPTIED
-        for channel in range(channels):
-            source = layout.store[channel]
-            if layout.nearest[channel, place] == ORDINARY:
-                content = past[channel * WIDTH] * math.exp(-history.hazard[source, slot])
-                for k in range(WIDTH):
-                    content += length * NODE_WEIGHTS[k] * history.entry[source, slot, k]
-                history.content[source, slot] = content
-        history.log_scale[slot] = log_scales[done] = log_scale
-        for output in range(observed.shape[0]):
-            values = load(registers, tape.outputs[2 * stores + output] * WIDTH)
-            if row >= 0:
-                values += kicks.found[row, 2 * stores + output] / length
-            store(observed, (output * log_scales.size + done) * WIDTH, values)
-    return True
+    stores, channels = layouts.scaled.size, layouts.store.size
+    registers, pulse, past = (
+        new_registers(tape, WIDTH),
+        aligned_zeros(stores),
+        aligned_zeros(channels * WIDTH),
+    )
+    own, work = aligned_zeros(channels * BLOCK), aligned_zeros((2 * stores + 1) * WIDTH)
+    scratch = _Scratch(registers, new_registers(kicks.tape, WIDTH), pulse, past, own, work)
+    for span in range(len(spans)):
+        job, layout, observed = spans[span, 0], layout_of(layouts, spans[span, 0]), output.observed[span]
+        slots = layout.edges.size - 1 if rings.periodic else rings.log_scale.shape[1]
+        history = History(
+            rings.entry[job],
+            rings.content[job],
+            rings.hazard[job],
+            rings.log_scale[job][:slots],
+            rings.periodic,
+        )
+        for lane in range(WIDTH):
+            set_point(tape, registers, WIDTH, lane, constants, job)
+            set_point(kicks.tape, scratch.at_pulse, WIDTH, lane, kicks.constants, job)
+        for done in range(spans[span, 2]):
+            element, row = spans[span, 1] + done, kicks.row[span, done]
+            cycle, place = divmod(element, layout.edges.size - 1)
+            start = layout.origin + (cycle + layout.edges[place]) * layout.period
+            length = (layout.edges[place + 1] - layout.edges[place]) * layout.period
+            for channel in range(channels):
+                _recall(layout, history, channel, element, _IMPLICIT_SHARE if row < 0 else 0.0, past, own)
+            log_scale = history.log_scale[(element - 1) % slots] + _rescale(layout, past)
+            store(registers, 0, muladd(load(NODES, 0), length, start))
+            store(registers, WIDTH, splat(start + length / 2))
+            store(registers, 2 * WIDTH, splat(math.exp(min(max(log_scale, -660.0), 700.0))))
+            for channel in range(channels):
+                store(registers, (FIRST_CHANNEL + channel) * WIDTH, load(past, channel * WIDTH))
+            for source in range(stores):
+                mass = masses[job, source] if element == 0 else 0.0
+                pulse[source] = mass / (length * math.exp(log_scale * layout.scaled[source])) if mass else 0.0
+            if not _solve_element(tape, curves, layout, kicks, row, length, scratch):
+                output.converged[span] = False
+                break
+            _remember(tape, layout, history, kicks, row, element, scratch)
+            history.log_scale[element % slots] = output.log_scales[span, done] = log_scale
+            for k in range(len(observed)):
+                values = load(registers, tape.outputs[2 * stores + k] * WIDTH)
+                if row >= 0:
+                    values += kicks.found[row, 2 * stores + k] / length
+                store(observed, (k * observed.shape[1] + done) * WIDTH, values)

@@ -45,6 +45,22 @@ class Batch:
         values = {k: v[chosen] if isinstance(v, np.ndarray) else v for k, v in self.values.items()}
         return replace(self, size=rows.size, values=values, rows=rows)
 
+    def in_parts(self, size: int, solve: Callable[[Ints, Self], None]) -> None:
+        """`solve` the sound points, so many at a time. It may raise, and the points to blame are marked."""
+        sound = np.flatnonzero(self.sound)
+        waiting = np.split(sound, range(size, sound.size, size))[::-1] if sound.size else []
+        while waiting:
+            points = waiting.pop()
+            part = (self if points.size == self.size else self.take(points)).alone()
+            try:
+                solve(points, part)
+            except EpicycleError as error:
+                if points.size > 1:
+                    waiting += np.array_split(points, min(points.size, 8))[::-1]
+                    continue
+                part.refuse(error)
+            self.failures.update(part.failures)
+
     def point(self, index: SupportsIndex) -> Self:
         return self.take(np.array([index]))
 

@@ -47,18 +47,11 @@ def trajectories(
     )
     sound, own = np.flatnonzero(batch.sound), np.broadcast_to(times, (batch.size, times.shape[-1]))
     if structure.delays:
-        from .memory.curves import batched_trajectories
         from .memory.epidemic import delayed_trajectories
 
-        if sound.size > 1 and times.ndim == 1:
-            found.states[sound], found.totals[sound], solved = batched_trajectories(
-                structure, batch.take(sound), times, compartments, flows, tolerance
-            )
-            sound = sound[~solved & batch.sound[sound]]
-        for k in sound:
-            found.states[k], found.totals[k] = delayed_trajectories(
-                structure, batch.point(k), own[k], compartments, flows, tolerance
-            )
+        found.states[:], found.totals[:] = delayed_trajectories(
+            structure, batch, own, compartments, flows, tolerance
+        )
     elif sound.size:
         found.states[sound], found.totals[sound] = _undelayed(
             structure, batch.take(sound), own[sound], tuple(compartments), flows, tolerance, spared, since

@@ -30,15 +30,15 @@ def frozen_r0(structure: Structure, point: Batch, times: Floats) -> Floats:
 
 
 def _with_ages(structure: Structure, point: Batch, times: Floats) -> Floats:
-    from .._solve.memory.linear import WithAges
+    from .._solve.memory.linear import RenewalModel
 
-    model = WithAges(structure, point)
+    model = RenewalModel.of(structure, point)
     if structure.is_matrix_free and not any(flow.new_infection for flow in structure.delays.values()):
         stays = model.frozen_stays(times)
         each = (
             {name: (stay[k], share[k]) for name, (stay, share) in stays.items()} for k in range(times.size)
         )
-        return np.array([_large(structure, model.point, *pair) for pair in zip(times, each, strict=True)])
+        return np.array([_large(structure, model.batch, *pair) for pair in zip(times, each, strict=True)])
     found, daily = thresholds(structure, point), model.frozen(times)
     leaving = (np.diagonal(daily.V, axis1=1, axis2=2) > 0).all(axis=1)
     values = np.full(times.size, np.inf)

@@ -5,7 +5,7 @@ memory grow with the couplings that are written. Parts with the same length of c
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats, Ints
-from .._errors import EpicycleError
 from .._formulas.batch import Batch
 from .._formulas.graph import parameter
 from .._model.linear_system import new_infections, other_changes
@@ -151,15 +150,6 @@ def _means(structure: Structure, point: Batch) -> LargeMeans:
     return means
 
 
-def _each_point(structure: Structure, batch: Batch, solve: Callable[[Ints, Batch], None]) -> None:
-    for k in range(batch.size):
-        point = batch if batch.size == 1 else batch.point(k)
-        try:
-            solve(np.array([k]), point.alone())
-        except EpicycleError as error:
-            point.refuse(error)
-
-
 def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Thresholds:
     found = Thresholds.zeros(batch.size, default_cycle_length(structure), "floquet")
 
@@ -173,7 +163,7 @@ def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Threshol
                 log_scale, error = _balance(multiplier, guess, response, 0.99 * tolerance / length)
                 found.offer(at, np.exp(-log_scale), error, length, members)
 
-    _each_point(structure, batch, solve)
+    batch.in_parts(1, solve)
     return found
 
 
@@ -218,7 +208,7 @@ def growth_rates(structure: Structure, batch: Batch, tolerance: float) -> tuple[
             if errors[at] <= tolerance * max(abs(finer), 1):
                 break
 
-    _each_point(structure, batch, solve)
+    batch.in_parts(1, solve)
     return values / structure.period, errors / structure.period
 
 
@@ -231,7 +221,7 @@ def averaged_thresholds(structure: Structure, batch: Batch) -> Thresholds:
             radius = (_multiplier(structure, members, point).stepwise or means).per_step(members, 1e-9)[0]
             found.offer(at, np.array([radius]), np.zeros(1), length, members)
 
-    _each_point(structure, batch, solve)
+    batch.in_parts(1, solve)
     return found
 
 
@@ -259,5 +249,5 @@ def log_multipliers(structure: Structure, batch: Batch, sets: Sequence[tuple[str
         each = [Multiplier(structure, members, point) for members in sets]
         found[at] = [2 * EMPTIED if x.is_emptied() else x(1.0, 1e-10, 1e-3)[0] for x in each]
 
-    _each_point(structure, batch, solve)
+    batch.in_parts(1, solve)
     return found

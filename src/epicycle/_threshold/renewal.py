@@ -8,6 +8,7 @@ and says so, where a rate is 10,000 times faster than the seasons, or a tail tho
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -18,9 +19,11 @@ from .._model.structure import Structure
 from .._model.transmission import Part, part_with
 from .._roots import increasing_root
 from .._solve.matrices import Means
-from .._solve.memory.linear import Eigenproblem, WithAges, forward_system
-from .._solve.memory.mesh import SPLITS
-from .._solve.memory.periodic import TooCoarse
+from .._solve.memory.delays import points_at_once
+from .._solve.memory.linear import Eigenproblem, RenewalModel, forward_system
+from .._solve.memory.marching import TooCoarse
+from .._solve.memory.mesh import Mesh
+from .._solve.memory.meshing import SPLITS
 from .._solve.memory.refining import refined, relative_gap
 from .._solve.memory.system import STAYING, MemorySystem
 from . import renewal_batch
@@ -30,19 +33,23 @@ from .floquet.method import default_cycle_length
 _CUT_OFF = 3e-13  # what the ages that are left out can weigh
 
 
-def _each_point(
-    structure: Structure, batch: Batch, left: Flags, solve: Callable[[Ints, WithAges], None]
+def _in_parts(
+    structure: Structure, batch: Batch, left: Flags, size: int, solve: Callable[[Ints, RenewalModel], None]
 ) -> None:
-    for k in np.flatnonzero(left & batch.sound):
-        point = batch.point(k)
+    """For the points that are `left`, so many at a time."""
+    rows = np.flatnonzero(left)
+
+    def of_part(points: Ints, part: Batch) -> None:
         try:
-            solve(np.array([k]), WithAges(structure, point))
+            solve(rows[points], RenewalModel.of(structure, part))
         except EpicycleError as error:
-            point.refuse(type(error)(f"{structure.label}: {structure.cause(error)}"))
+            raise type(error)(f"{structure.label}: {structure.cause(error)}") from None
+
+    batch.take(left).in_parts(size, of_part)
 
 
 def _root(
-    model: WithAges,
+    model: RenewalModel,
     system: MemorySystem,
     setting: Callable[[float], tuple[float, float] | None],
     guess: float,
@@ -72,19 +79,19 @@ def _root(
     return float(root), float(error)
 
 
-def _never_comes_round(model: WithAges, system: MemorySystem) -> bool:
+def _never_comes_round(model: RenewalModel, system: MemorySystem) -> bool:
     """Whether some season ends every chain of infections, which makes the operator nilpotent."""
-    ends = Eigenproblem(model, system, model.elements).log_multiplier(1e-3, 0, 0, 0.1)[0] == -math.inf
-    if ends and any(whole < math.inf for whole, _ in model.tails(system)):
+    ends = Eigenproblem(model, system).log_multiplier(1e-3, 0, 0, 0.1)[0] == -math.inf
+    if ends and any(whole < math.inf for whole, _ in model.tail_rates(system)):
         raise AccuracyError(
             "under 1e-300 of the infected outlast the dead season, so R0 is too small to find."
         )
     return ends
 
 
-def part_thresholds(model: WithAges, tolerance: float) -> Iterator[tuple[Part, float, float]]:
+def part_thresholds(model: RenewalModel, tolerance: float) -> Iterator[tuple[Part, float, float]]:
     """For each part that transmits: R0 for each step, and the error of its logarithm."""
-    for part, averages in model.parts():
+    for _, part, averages in model.parts():
         system = forward_system(model.structure, part.members)
         if part.cycle_length and not _never_comes_round(model, system):
             allowed = 0.99 * tolerance / part_with(model.structure, part.members[0]).cycle_length
@@ -104,66 +111,71 @@ def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Threshol
     found = Thresholds.zeros(batch.size, default_cycle_length(structure), "renewal")
     left = np.ones(batch.size, bool)
     if renewal_batch.applies(structure):
-        renewal_batch.offer_thresholds(structure, batch, tolerance, found)
+        fast = partial(renewal_batch.offer_thresholds, tolerance=tolerance, found=found)
+        _in_parts(structure, batch, left, renewal_batch.points_at_once(structure), fast)
         left = np.isnan(found.per_step)
         found.put(left, Thresholds.zeros(int(left.sum()), default_cycle_length(structure), "renewal"))
 
-    def solve(at: Ints, model: WithAges) -> None:
+    def solve(at: Ints, model: RenewalModel) -> None:
         for part, per_step, error in part_thresholds(model, tolerance):
             length = part_with(structure, part.members[0]).cycle_length
             found.offer(at, np.array([per_step]), np.array([error]), length, part.members)
 
-    _each_point(structure, batch, left, solve)
+    _in_parts(structure, batch, left, 1, solve)
     return found
 
 
 def averaged_thresholds(structure: Structure, batch: Batch) -> Thresholds:
     found = Thresholds.zeros(batch.size, default_cycle_length(structure), "averaged")
-    closed = all(x.delay and x.delay.law not in ("lognormal", "weibull") for x in structure.delays.values())
-    if closed and not (structure.kernel or structure.is_matrix_free):
-        renewal_batch.offer_thresholds(structure, batch, None, found)
-        return found
 
-    def solve(at: Ints, model: WithAges) -> None:
-        for part, averages in model.parts():
+    def solve(at: Ints, model: RenewalModel) -> None:
+        for points, part, averages in model.parts():
             if part.cycle_length:
                 length = part_with(structure, part.members[0]).cycle_length
-                found.offer(at, averages.per_step(), np.zeros(1), length, part.members)
+                found.offer(at[points], averages.per_step(), np.zeros(points.size), length, part.members)
 
-    _each_point(structure, batch, np.ones(batch.size, bool), solve)
+    _in_parts(structure, batch, np.ones(batch.size, bool), points_at_once(structure), solve)
     return found
 
 
 def growth_rates(structure: Structure, batch: Batch, tolerance: float) -> tuple[Floats, Floats]:
     rates: Floats = np.full(batch.size, np.nan)
     errors: Floats = np.zeros(batch.size)
-    if renewal_batch.applies(structure):
-        rates, errors = renewal_batch.growth_rates(structure, batch, tolerance)
 
-    def solve(at: Ints, model: WithAges) -> None:
-        found = [_growth_of_part(model, part, averages, tolerance) for part, averages in model.parts()]
+    def fast(at: Ints, model: RenewalModel) -> None:
+        rates[at], errors[at] = renewal_batch.growth_rates(model, tolerance)
+
+    if renewal_batch.applies(structure):
+        _in_parts(structure, batch, np.isnan(rates), renewal_batch.points_at_once(structure), fast)
+
+    def solve(at: Ints, model: RenewalModel) -> None:
+        found = [_growth_of_part(model, part, averages, tolerance) for _, part, averages in model.parts()]
         rate, error = max(found, key=lambda pair: math.inf if math.isnan(pair[0]) else pair[0])
         rates[at], errors[at] = rate, error
 
-    _each_point(structure, batch, np.isnan(rates), solve)
+    _in_parts(structure, batch, np.isnan(rates), 1, solve)
     return rates, errors
 
 
-def _growth_of_part(model: WithAges, part: Part, averages: Means, tolerance: float) -> tuple[float, float]:
+def _growth_of_part(
+    model: RenewalModel, part: Part, averages: Means, tolerance: float
+) -> tuple[float, float]:
     structure, (name, *others) = model.structure, part.members
     if not others and not part.cycle_length:
         if structure.kernel:
             return -math.inf, 0.0
-        tail_rate = model.ages.tail_rate((STAYING, name)) if name in structure.delays else 0
-        return -model.mean_hazard(name) - tail_rate, 0.0
+        tail_rate = model.delays.tail_rates((STAYING, name)).item() if name in structure.delays else 0
+        return -model.mean_hazard(name).item() - tail_rate, 0.0
     system = forward_system(structure, part.members)
     # Discounting by less than this makes a tail diverge. A heavy tail is still finite at that very rate.
-    fastest_decay, tail_rate = min(model.tails(system), default=(math.inf, math.inf))
+    fastest_decay, tail_rate = min(model.tail_rates(system), default=(math.inf, math.inf))
     if _never_comes_round(model, system):
         return -fastest_decay, 0.0
     if tail_rate == 0 and _falls_at(model, system, -fastest_decay):
         return 0.0 - fastest_decay, 0.0
-    scale = min(model.elements / model.period, fastest_decay or math.inf, _turnover(model, system, averages))
+    scale = min(
+        model.elements.item() / model.period, fastest_decay or math.inf, _turnover(model, system, averages)
+    )
     decay, error = _root(
         model,
         system,
@@ -175,15 +187,15 @@ def _growth_of_part(model: WithAges, part: Part, averages: Means, tolerance: flo
     return -decay, error
 
 
-def _turnover(model: WithAges, system: MemorySystem, averages: Means) -> float:
+def _turnover(model: RenewalModel, system: MemorySystem, averages: Means) -> float:
     """Roughly one over the longest time from one infection to the next."""
     if not model.structure.kernel:
         return float(np.diagonal(averages.V[0]).min())
-    return 1 / max(model.mean_age(key) for key in filter(None, system.profiles))
+    return 1 / max(model.mean_age(key) for key in filter(None, system.channels.keys))
 
 
-def _falls_at(model: WithAges, system: MemorySystem, discount: float) -> bool:
-    problem = Eigenproblem(model, system, model.elements)
+def _falls_at(model: RenewalModel, system: MemorySystem, discount: float) -> bool:
+    problem = Eigenproblem(model, system)
     coarse = math.inf
     for level in range(4):
         fine = problem.log_multiplier(1.0, discount, level, 1e-11)[0]
@@ -194,23 +206,23 @@ def _falls_at(model: WithAges, system: MemorySystem, discount: float) -> bool:
 
 
 def eigenfunction(
-    model: WithAges, system: MemorySystem, scale: float, discount: float, times: Floats, tolerance: float
+    model: RenewalModel, system: MemorySystem, scale: float, discount: float, times: Floats, tolerance: float
 ) -> Floats:
     """The observed formulas [formula, time] of the periodic solution, scaled to a largest value of 1."""
-    problem = Eigenproblem(model, system, model.elements)
+    problem = Eigenproblem(model, system)
 
-    def solve(level: int) -> Floats:
-        if not abs(problem.log_multiplier(scale, discount, level, 1e-12)[0]) < 0.1:
+    def solve(mesh: Mesh) -> Floats:
+        if not abs(problem.log_multiplier(scale, discount, mesh.level, 1e-12)[0]) < 0.1:
             raise TooCoarse
         values = problem.observed(np.append(times, model.period * (np.arange(64) + 0.382) / 64))
-        return np.asarray(values[:, : times.size].T / values[:, times.size :].max())
+        return np.asarray(values[None, : times.size] / values[times.size :].max())
 
-    def differ(first: Floats, second: Floats) -> float:
+    def differ(first: Floats, second: Floats) -> Floats:
         # Types that cannot reach the leading part are zero but for noise.
-        floor = 1e-4 * second.max(axis=1, keepdims=True)
+        floor = 1e-4 * second.max(axis=2, keepdims=True)
         return relative_gap(first + floor, second + floor)
 
-    return refined(model.ages, solve, differ, tolerance)[0].T
+    return np.asarray(refined(problem.meshes, solve, differ, tolerance)[0][0].T)
 
 
 def new_cases(
@@ -218,7 +230,12 @@ def new_cases(
 ) -> dict[str, Floats]:
     try:
         cases = eigenfunction(
-            WithAges(structure, point), forward_system(structure, members), 1 / per_step, 0, times, 1e-4
+            RenewalModel.of(structure, point),
+            forward_system(structure, members),
+            1 / per_step,
+            0,
+            times,
+            1e-4,
         )
     except AccuracyError:
         return {}  # R0 stands without its profile

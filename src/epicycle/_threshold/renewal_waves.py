@@ -13,13 +13,11 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from .._arrays import Complexes, Floats, Ints
-from .._engine.layouts import STAYS
-from .._engine.renewal import Network
 from .._model.laws import closed_transforms
 from .._networks import successors_of
-from .._solve.memory.delays import Channel
-from .._solve.memory.linear import linear_rates
-from .._solve.memory.networks import Surveyed
+from .._solve.memory.linear import RenewalModel, linear_rates
+from .._solve.memory.networks import LinearPart
+from .._solve.memory.system import STAYING
 
 _GRIDS = (15, 21, 29, 41)
 _LARGEST = 70  # rows of the matrix
@@ -36,20 +34,21 @@ def _grid(size: int) -> tuple[Ints, Floats, Floats]:
 
 @dataclass(frozen=True)
 class Waves:
-    model: Surveyed
-    network: Network
-    channels: list[Channel]
+    model: RenewalModel
+    linear: LinearPart
+    constants: Floats  # of the `linear_rates`, at every point of the model
+    means: Floats  # of those rates, likewise
     points: Ints
     guess: Floats  # [point] of R0 for each step
 
     @functools.cached_property
     def _entered(self) -> list[int]:
-        return sorted({target for _, target, new, *_ in self.network.links.tolist() if new})
+        return sorted({target for _, target, new, *_ in self.linear.network.links.tolist() if new})
 
     @functools.cached_property
     def _order(self) -> list[int]:
         """The stores, each after those from which its members come; none if they can move in a ring."""
-        source, links = self.network.channels[:, 0].tolist(), self.network.links.tolist()
+        source, links = self.linear.channels.stores.tolist(), self.linear.network.links.tolist()
         before = successors_of((target, source[channel]) for channel, target, new, *_ in links if not new)
         try:
             return [*TopologicalSorter({k: before.get(k, ()) for k in set(source)}).static_order()]
@@ -59,10 +58,10 @@ class Waves:
     def solve(self, tolerance: float) -> Floats:
         """Minus the logarithm of R0 for each step, and its error, as [2, point]; or NaN."""
         structure, found = self.model.structure, np.full((2, self.guess.size), np.nan)
-        delays = [structure.delays[x.source].delay for x in self.channels if x.source in structure.delays]
-        laws = {delay.law for delay in delays if delay}
+        laws = {self.model.delays.law_name(x) for x in self.linear.sources if x in structure.delays}
         suits = "gamma" in laws and laws <= {"fixed", "gamma"}
-        active = np.flatnonzero(suits & ~self.model.breaks[self.points].any(axis=1))
+        smooth = ~self.model.schedule.take(self.points).breaks.any(axis=1)
+        active = np.flatnonzero(np.broadcast_to(suits & smooth, self.points.size))
         for size in _GRIDS:
             if active.size < _FEWEST or size * len(self._entered) > _LARGEST or not self._order:
                 break
@@ -79,10 +78,10 @@ class Waves:
         self, entering: Sequence[Floats], weights: Floats, convolve: Callable[[int, Floats], Floats]
     ) -> list[Floats]:
         """The next new infections from some, each with the times on its last axis."""
-        network, born = self.network, dict[int, Floats]()
+        network, born = self.linear.network, dict[int, Floats]()
         entries = dict(zip(self._entered, entering, strict=True))
         for store in self._order:
-            for channel in np.flatnonzero(network.channels[:, 0] == store).tolist():
+            for channel in np.flatnonzero(self.linear.channels.stores == store).tolist():
                 read = convolve(channel, entries[store])
                 for link in np.flatnonzero(network.links[:, 0] == channel):
                     target, sums = network.links[link, 1], born if network.links[link, 2] else entries
@@ -91,27 +90,28 @@ class Waves:
                     )
         return [born[store] for store in self._entered]
 
-    def _transfer(self, points: Ints, channel: Channel, hazard: Floats, size: int) -> Complexes:
+    def _transfer(self, points: Ints, channel: int, hazard: Floats, size: int) -> Complexes:
         """What a channel makes of each harmonic, as [point, harmonic]."""
-        model, harmonics, stays = self.model, 2j * np.pi * np.arange(size // 2 + 1), channel.kind == STAYS
+        model, harmonics = self.model, 2j * np.pi * np.arange(size // 2 + 1)
         shifted = np.asarray(hazard[:, None] + harmonics / model.period, np.complex128)
-        if (k := model.delay.get(channel.source)) is None:
+        if (key := self.linear.channels.keys[channel]) is None:
             return np.asarray(1 / shifted)
-        mean, sd = model.durations[points, k, None], model.sds[points, k, None]
-        return closed_transforms("gamma", mean, sd, shifted)[int(stays)]
+        k = model.delays.column[self.linear.sources[channel]]
+        mean, sd = model.delays.durations[points, k, None], model.delays.sds[points, k, None]
+        return closed_transforms("gamma", mean, sd, shifted)[1 if key[0] == STAYING else 0]
 
     def _at(self, chosen: Ints, size: int) -> Floats:
         model, points = self.model, self.points[chosen]
-        network, count, finer = self.network, len(self._entered), _grid(size)[2]
-        times = np.arange(3 * size) * (network.period / (3 * size)) * np.ones((2, points.size, 1))
-        rates = linear_rates(model.structure).of_arrays(model.batch.curves, model.constants[points], times)
-        missed = np.nansum(np.abs(rates.mean(axis=2).T / model.mean[points] - 1), axis=1)
+        network, count, finer = self.linear.network, len(self._entered), _grid(size)[2]
+        times = np.arange(3 * size) * (model.period / (3 * size)) * np.ones((2, points.size, 1))
+        rates = linear_rates(model.structure).of_arrays(model.batch.curves, self.constants[points], times)
+        missed = np.nansum(np.abs(rates.mean(axis=2).T / self.means[points] - 1), axis=1)
         rates = np.concatenate([rates, np.ones((1, *rates.shape[1:]))])
         hazards = rates[network.hazards] * (network.hazards >= 0)[:, None, None]
-        kept, sources = np.exp(hazards @ _grid(3 * size)[1] * -network.period), network.channels[:, 0]
+        kept, sources = np.exp(hazards @ _grid(3 * size)[1] * -model.period), self.linear.channels.stores
         channel, target, _, output, sign = network.links.T
         weights = rates[output] * sign[:, None, None] * kept[sources[channel]] / kept[target]
-        means = zip(self.channels, hazards.mean(axis=2)[sources], strict=True)
+        means = enumerate(hazards.mean(axis=2)[sources])
         transfers = [self._transfer(points, *pair, 3 * size) for pair in means]
         matrices = [np.fft.irfft(x[:, : size // 2 + 1], size)[:, _grid(size)[0].T] for x in transfers]
         units = np.split(np.eye(count * size), count, axis=1)

@@ -11,7 +11,6 @@ from collections.abc import Hashable, Iterator, Mapping
 import numpy as np
 
 from ..._arrays import Complexes, Floats, Ints
-from ..._errors import EpicycleError
 from ..._formulas.batch import Batch
 from ..._formulas.graph import ONE, ZERO, Node, apply, state, total
 from ..._formulas.impulses import kicks
@@ -19,22 +18,23 @@ from ..._model.linear_system import worths
 from ..._model.structure import Structure, prepared_once
 from ..._solve.averaged import timing
 from ..._solve.disease_free import on_orbit
-from ..._solve.memory.linear import Eigenproblem, WithAges, kernel_factors
+from ..._solve.memory.linear import Eigenproblem, RenewalModel, kernel_factors
+from ..._solve.memory.marching import Marcher, Observed
 from ..._solve.memory.mesh import Mesh
-from ..._solve.memory.periodic import TooCoarse
 from ..._solve.memory.refining import refined, relative_gap
-from ..._solve.memory.system import LEAVING, STAYING, Marcher, MemorySystem, Observed, Store, channel
+from ..._solve.memory.system import KERNEL, LEAVING, STAYING, MemorySystem, Store, channel
 from ..._solve.ode import backwards
 from ..._solve.peaks import Course, sample_times
 from .counting import GAP, any_of_poisson, either
 from .introduction import Introduction
 from .kinds import Counted
 from .reach import leading_to_cases
-from .renewal import Periodic, backward_system, periodic_solution
+from .renewal import Periodic, backward_system
 from .tails import any_of
 
 NOISE = 1e-9  # relative, in the generating function
 _MOST_PERIODS = 3000
+_NO_GAP = {x.name: 1.0 for x in GAP}
 Pair = tuple[Node, Node]
 
 
@@ -48,42 +48,36 @@ def case_course(
     """The case reproduction number, from the share of the introduced in each compartment, by kind."""
     times = sample_times(structure, batch, timing(structure).schedule(batch), tolerance)
     grid = np.broadcast_to(times, (batch.size, times.shape[1]))
-    found: list[list[tuple[Periodic, Floats]] | None] = []
-    for k in range(batch.size):
-        try:
-            found.append(_next_cases(WithAges(structure, batch.point(k)), shares, grid[k]))
-        except EpicycleError as error:
-            batch.point(k).refuse(error)
-            found.append(None)
+    parts: list[tuple[Ints, Periodic, Floats]] = []
+    finite = np.zeros(batch.size, bool)
+
+    def solve(points: Ints, part: Batch) -> None:
+        model, found = RenewalModel(structure, part), []
+        for counted, share in shares.items():
+            if members := leading_to_cases(structure, tuple(share), counted):
+                if _is_endless(model, members, counted):
+                    return
+                solution = Periodic(model, members, "cases", grid[points], share, counted)
+                found.append((points, solution, np.array([share[name] for name in solution.names])))
+        parts.extend(found)
+        finite[points] = True
 
     def at(points: Ints, when: Floats) -> Floats:
-        values = np.full(when.size, np.nan)
-        for k in np.unique(points):
-            if (parts := found[k]) is not None:
-                values[points == k] = sum(
-                    weights @ solution(when[points == k]) for solution, weights in parts
-                )
+        values = np.where(finite[points], 0.0, np.nan)
+        for own, solution, weights in parts:
+            if (asked := points == own).any():
+                values[asked] += solution.at(np.arange(1), when[None, asked])[0] @ weights
         return values
 
+    batch.in_parts(1, solve)  # each point needs its own test of whether the number is finite
     values = at(np.repeat(np.arange(batch.size), grid.shape[1]), grid.ravel()).reshape(grid.shape)
     return Course(structure.period, times, values, at, tolerance)
 
 
-def _next_cases(
-    model: WithAges, shares: Mapping[Counted, Mapping[str, float]], times: Floats
-) -> list[tuple[Periodic, Floats]] | None:
-    """None if the number is infinite."""
-    structure, parts = model.structure, []
-    for counted, share in shares.items():
-        if members := leading_to_cases(structure, tuple(share), counted):
-            uncounted = Eigenproblem(
-                model, backward_system(structure, members, "value", counted), model.elements
-            )
-            if math.inf > uncounted.log_multiplier(1.0, 0.0, 1, 1e-9)[0] > -1e-7:
-                return None
-            solution = periodic_solution(model, members, "cases", times, share, counted)
-            parts.append((solution, np.array([share.get(name, 0.0) for name in members])))
-    return parts
+def _is_endless(model: RenewalModel, members: tuple[str, ...], counted: Counted) -> bool:
+    """Whether the number is infinite."""
+    uncounted = Eigenproblem(model, backward_system(model.structure, members, "value", counted))
+    return math.inf > uncounted.log_multiplier(1.0, 0.0, 1, 1e-9)[0] > -1e-7
 
 
 def _turned(value: Pair, angle: Node) -> Pair:
@@ -102,7 +96,7 @@ def _of_kernel(structure: Structure, members: tuple[str, ...], counted: Counted)
     entries = [(k, x) for k, x in enumerate(structure.kernel) if x.source in members]
     own = {
         name: any_of_poisson(
-            *(total(_read(("kernel", k), i) for k, x in entries if x.source == name) for i in (0, 1))
+            *(total(_read((KERNEL, k), i) for k, x in entries if x.source == name) for i in (0, 1))
         )
         for name in members
     }
@@ -110,7 +104,7 @@ def _of_kernel(structure: Structure, members: tuple[str, ...], counted: Counted)
     for k, entry in entries:
         child = own.get(entry.target, (ZERO, ZERO))
         for i, worth in enumerate(either(child, GAP) if entry.target in counted else child):
-            stores[k, i] = Store(factors[k] * worth, ZERO, False, {_read(("kernel", k), i): ("kernel", k)})
+            stores[k, i] = Store(factors[k] * worth, ZERO, False, {_read((KERNEL, k), i): (KERNEL, k)})
     return MemorySystem(structure, stores, [x for pair in own.values() for x in pair], backwards=True)
 
 
@@ -158,77 +152,73 @@ def generating_functions(
         system = (_of_kernel if structure.kernel else _of_compartments)(structure, members, counted)
         counts = np.array([introduce.get(name, 0) for name in members])
         for k in range(batch.size):
-            yield np.array([k]), Generating(WithAges(structure, batch.point(k)), system, counts)
+            yield (
+                np.array([k]),
+                Generating(RenewalModel(structure, batch.point(k).with_values(_NO_GAP)), system, counts),
+            )
 
 
 class Generating:
     """Gives the same answers as `counts_without_ages.Generating`."""
 
-    def __init__(self, model: WithAges, system: MemorySystem, counts: Ints) -> None:
-        self.model, self.system, self.counts = model, system, counts
-        self.point = model.point.with_values({x.name: 1.0 for x in GAP})
-        self.reaches = model.ages.reaches(system, model.decays(system, 0))
-        self._kept: list[tuple[Mesh, Observed]] = []
+    def __init__(self, model: RenewalModel, system: MemorySystem, counts: Ints) -> None:
+        self.model, self.system, self.tails = model, system, model.tails(system, fold=False)
+        (own,) = np.nonzero(counts)
+        self.counts, self._rows = counts[own], [*2 * own, *2 * own + 1]
+        self._kept: list[Observed] = []
 
     def _marcher(self, mesh: Mesh, until: float = math.inf) -> Marcher:
-        return self.model.ages.marcher(
-            self.system, mesh, periodic=False, reaches=self.reaches, until=until, point=self.point
-        )
+        return Marcher(self.system, self.model.delays, mesh, self.tails, periodic=False, until=until)
 
-    def _at_gap(self, gap: complex) -> Batch:
-        return self.point.with_values({GAP[0].name: gap.real, GAP[1].name: gap.imag})
+    def _of_all(self, values: Floats) -> Complexes:
+        """From the `_rows` as [1, time, row]."""
+        real, imaginary = np.split(values[0], 2, axis=1)
+        return any_of(real + 1j * imaginary, self.counts)
 
-    def _of_all(self, mesh: Mesh, observed: Observed, times: Floats, *, repeats: bool = True) -> Complexes:
-        (own,), (elements, places) = np.nonzero(self.counts), mesh.locate(-times)
-        values = observed.at(elements % mesh.size if repeats else elements, places)
-        return any_of((values[2 * own] + 1j * values[2 * own + 1]).T, self.counts[own])
+    def _each_at(self, solutions: list[Observed], times: Floats) -> Complexes:
+        return np.array([self._of_all(x.at(x.mesh.jobs, -times[None], self._rows)) for x in solutions])
 
     def ever(self, times: Floats, gaps: Complexes, *, keep: bool = False) -> Complexes:
-        def solve(level: int) -> tuple[Complexes, list[tuple[Mesh, Observed]]]:
-            mesh = self.model.mesh(self.model.elements, level, backwards=True)
-            marcher, found = self._marcher(mesh), []
+        found: list[Observed] = []
+
+        def solve(mesh: Mesh) -> Complexes:
+            marcher = self._marcher(mesh)
+            found.clear()
             for gap in gaps.tolist():  # each starts from the one before
                 if abs(gap.imag) < 1e-12 * abs(gap):
                     # Turning a real p by the angle so far would leave an imaginary part of pure rounding.
                     marcher.restart()
-                marcher.set_point(self._at_gap(gap))
-                found.append((mesh, _repeating(marcher)))
-            return np.array([self._of_all(*solution, times[0]) for solution in found]), found
+                marcher.set_values({GAP[0].name: gap.real, GAP[1].name: gap.imag})
+                found.append(_repeating(marcher))
+            return self._each_at(found, times[0]).T[None]
 
         try:
-            (values, found), _ = refined(
-                self.model.ages, solve, lambda a, b: _gap(a[0].T, b[0].T), 20 * NOISE
-            )
+            (values,), _ = refined(self.model.meshes(backwards=True), solve, _gap, 20 * NOISE)
         except _Unsettled:
             return np.full((gaps.size, 1, times.shape[1]), np.nan + 0j)
         self._kept += found if keep else []
-        return values[:, None]
+        return np.asarray(values.T[:, None])
 
     def at(self, points: Ints, times: Floats) -> Complexes:
-        return np.array([self._of_all(*solution, times) for solution in self._kept])
+        return self._each_at(self._kept, times)
 
     def within(self, span: float, times: Floats, gaps: Complexes) -> Complexes:
-        model = self.model
-
-        def at(time: Floats) -> Complexes:
-            def solve(level: int) -> Complexes:
-                start, seasons = -(time[0] + span), model.seasons.backwards()
-                mesh = model.ages.starting_mesh(start, (), seasons, model.elements, level, backwards=True)
-                marcher, count, found = self._marcher(mesh, -time[0]), int(mesh.locate(-time)[0][0]) + 1, []
+        def at(time: float) -> Complexes:
+            def solve(mesh: Mesh) -> Complexes:
+                marcher, found = self._marcher(mesh, -time), []
                 for gap in gaps.tolist():
                     marcher.restart()
-                    marcher.set_point(self._at_gap(gap))
-                    if not (observed := marcher.advance(count)):
-                        raise TooCoarse
-                    found.append(self._of_all(mesh, observed, time, repeats=False))
-                return np.array(found)
+                    marcher.set_values({GAP[0].name: gap.real, GAP[1].name: gap.imag})
+                    found.append(self._of_all(marcher.at_end(-time, self._rows)))
+                return np.array(found).T[None]
 
-            return refined(model.ages, solve, lambda a, b: _gap(a.T, b.T), 20 * NOISE)[0]
+            meshes = self.model.meshes(backwards=True, starts=np.array([-(time + span)]))
+            return np.asarray(refined(meshes, solve, _gap, 20 * NOISE)[0][0, 0])
 
-        return np.hstack([at(time) for time in times[:, None]])
+        return np.column_stack([at(time) for time in times.tolist()])
 
 
-def _gap(first: Complexes, second: Complexes) -> float:
+def _gap(first: Complexes, second: Complexes) -> Floats:
     return relative_gap(np.abs(second) + np.abs(first - second), np.abs(second))
 
 
@@ -237,12 +227,11 @@ class _Unsettled(Exception):
 
 
 def _repeating(marcher: Marcher) -> Observed:
-    waiting, lasting = marcher.memory // marcher.mesh.size + 1, ~marcher.mesh.brief
+    waiting, lasting = int(marcher.memory[0] // marcher.mesh.sizes[0]) + 1, ~marcher.mesh.brief[0]
     before, changes = None, [math.inf] * waiting
     for _ in range(_MOST_PERIODS):
-        if not (observed := marcher.advance()):
-            raise TooCoarse
-        now = observed.values[0::2, lasting] + 1j * observed.values[1::2, lasting]
+        observed = marcher.advance().checked()
+        now = observed.values[0][0::2, lasting] + 1j * observed.values[0][1::2, lasting]
         if before is not None:
             changes.append(
                 float(np.max(np.abs(now - before).max(axis=2) / (np.abs(now).max(axis=2) + 1e-200)))

@@ -11,11 +11,11 @@ expected cases. Each function returns, for every infected compartment, its value
 """
 
 import math
-from collections.abc import Callable, Container, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Ints
 from ..._formulas.batch import Batch
 from ..._formulas.graph import SIDE, ZERO, Node, apply, parameter, state, total
 from ..._formulas.impulses import kicks
@@ -23,10 +23,12 @@ from ..._model.linear_system import worths
 from ..._model.structure import Structure, prepared_once
 from ..._networks import reachable, successors_of
 from ..._solve.disease_free import on_orbit
-from ..._solve.memory.linear import DISCOUNT, WithAges, kernel_factors
-from ..._solve.memory.periodic import TooCoarse, fill, settle
+from ..._solve.memory.linear import DISCOUNT, RenewalModel, kernel_factors
+from ..._solve.memory.marching import Marcher, Observed
+from ..._solve.memory.mesh import Mesh
+from ..._solve.memory.periodic import fill, settle
 from ..._solve.memory.refining import refined, relative_gap
-from ..._solve.memory.system import LEAVING, STAYING, MemorySystem, Store, channel
+from ..._solve.memory.system import KERNEL, LEAVING, STAYING, MemorySystem, Store, channel
 from ..._solve.ode import backwards
 from ..._threshold import auto
 from ..._threshold.estimates import TOLERANCE
@@ -34,14 +36,17 @@ from ..._threshold.renewal import eigenfunction, part_thresholds
 from .kinds import Counted
 from .process import at_least_one
 
-Periodic = Callable[[Floats], Floats]  # from times to [member, time]
 _HORIZON = parameter("#horizon")  # in reversed time; before it, every new case counts as a success
 _GAP = 2e-7  # between two meshes; the finer one is far nearer than this
 
 
 @prepared_once
 def backward_system(
-    structure: Structure, members: tuple[str, ...], quantity: str, counted: Counted | None = None
+    structure: Structure,
+    members: tuple[str, ...],
+    quantity: str,
+    counted: Counted | None = None,
+    for_a_span: bool = False,
 ) -> MemorySystem:
     """It observes each member's "chance", reproductive "value" or expected "cases".
 
@@ -52,7 +57,7 @@ def backward_system(
     for name in members:
         if structure.kernel:
             mean = total(
-                channel(("kernel", k)) for k, entry in enumerate(structure.kernel) if entry.source == name
+                channel((KERNEL, k)) for k, entry in enumerate(structure.kernel) if entry.source == name
             )
             values[name] = at_least_one(mean) if quantity == "chance" else mean
         elif name in structure.delays:
@@ -68,8 +73,8 @@ def backward_system(
     ):
         if entry.source in values:
             child = worth(entry.target, True)
-            child = apply("if_positive", _HORIZON - SIDE, 1, child) if quantity == "chance" else child
-            stores[k] = Store(factor * child, DISCOUNT, scaled, {channel(("kernel", k)): ("kernel", k)})
+            child = apply("if_positive", _HORIZON - SIDE, 1, child) if for_a_span else child
+            stores[k] = Store(factor * child, DISCOUNT, scaled, {channel((KERNEL, k)): (KERNEL, k)})
     staying = () if structure.kernel else members
     rates = [backwards(on_orbit(structure, list(x.values()))) for x in worths(structure, worth, staying)]
     at_pulses = zip(*map(kicks, rates), strict=True)
@@ -99,74 +104,107 @@ def backward_system(
     return MemorySystem(structure, stores, list(values.values()), backwards=True)
 
 
-def _model(structure: Structure, point: Batch) -> WithAges:
-    return WithAges(structure, point.with_values({_HORIZON.name: -1e300}))
+class Periodic:
+    """The periodic solution of a `backward_system` at each point of a model, for the `wanted` members.
 
+    Its accuracy is checked at `times` [point or 1, time], and for those alone: a stall can make another's
+    singular.
+    """
 
-def periodic_solution(
-    model: WithAges,
-    members: tuple[str, ...],
-    quantity: str,
-    times: Floats,
-    wanted: Container[str],
-    counted: Counted | None = None,
-) -> Periodic:
-    """Its accuracy is checked at the times, for the `wanted` alone: a stall can make another's singular."""
-    checked = [name in wanted for name in members]
-    system, linear = backward_system(model.structure, members, quantity, counted), quantity != "chance"
-    reaches = model.ages.reaches(system, model.decays(system, 0), fold=linear or bool(model.structure.kernel))
-
-    def solve(level: int) -> tuple[Floats, Periodic]:
-        marcher = model.ages.marcher(
-            system, model.mesh(model.elements, level, backwards=True), periodic=True, reaches=reaches
+    def __init__(
+        self,
+        model: RenewalModel,
+        members: tuple[str, ...],
+        quantity: str,
+        times: Floats,
+        wanted: Collection[str],
+        counted: Counted | None = None,
+    ) -> None:
+        self.names = [name for name in members if name in wanted]
+        self._rows, self._solutions = [members.index(name) for name in self.names], list[Observed]()
+        self._solution_of, self._job_of = np.zeros((2, model.size), np.int64)
+        system, first = (
+            backward_system(model.structure, members, quantity, counted),
+            float(quantity == "chance"),
         )
-        fill(marcher, float(quantity == "chance") * model.elements)
-        marcher.history.content[...] = float(quantity == "chance")
-        if not settle(marcher, _GAP / 100) or not (observed := marcher.advance()):
-            raise TooCoarse
-        mesh = marcher.mesh
-        return observed.periodic(mesh, -times)[checked].T, lambda at: observed.periodic(mesh, -at)
+        tails = model.tails(system, fold=quantity != "chance" or bool(model.structure.kernel))
+        times = np.broadcast_to(times, (model.size, times.shape[1]))
 
-    return refined(model.ages, solve, lambda first, second: relative_gap(first[0], second[0]), _GAP)[0][1]
+        def solve(mesh: Mesh) -> Floats:
+            marcher = Marcher(system, model.delays, mesh, tails, periodic=True)
+            fill(marcher, first * model.elements[mesh.points], first)
+            observed = settle(marcher, _GAP / 100)
+            self._solution_of[mesh.points], self._job_of[mesh.points] = len(self._solutions), mesh.jobs
+            self._solutions.append(observed)
+            return np.where(
+                observed.converged[:, None, None], self.at(mesh.points, times[mesh.points]), np.nan
+            )
+
+        refined(model.meshes(backwards=True), solve, relative_gap, _GAP)
+
+    def at(self, points: Ints, times: Floats) -> Floats:
+        """[job, time, name] at `times` [job, time], with a job for each of `points`."""
+        found, kinds = np.empty((*times.shape, len(self.names))), self._solution_of[points]
+        for kind in np.unique(kinds):
+            own = kinds == kind
+            found[own] = self._solutions[kind].at(self._job_of[points[own]], -times[own], self._rows)
+        return np.maximum(found, 0)
+
+    def by_name(self, points: Ints, times: Floats) -> dict[str, Floats]:
+        return dict(zip(self.names, np.moveaxis(self.at(points, times), 2, 0), strict=True))
+
+
+def _lasting(model: RenewalModel) -> Iterator[tuple[Ints, tuple[str, ...]]]:
+    """Points with R0 > 1, grouped by the compartments whose chains can go on for ever."""
+    structure, averaged = model.structure, model.averaged
+    for points, parts in averaged.patterns(structure.infected):
+        is_open = np.argwhere((averaged.F[points[0]] > 0) | (averaged.V[points[0]] < 0)).tolist()
+        sources = successors_of((structure.infected[i], structure.infected[j]) for i, j in is_open)
+        loops = tuple(part.members[0] for part in parts if part.cycle_length)
+        growing = [loops if len(loops) < 2 else _growing(model, point) for point in points.tolist()]
+        for heads, alike in successors_of(zip(growing, points.tolist(), strict=True)).items():
+            leading_there = reachable(heads, sources)
+            yield np.array(alike), tuple(name for name in structure.infected if name in leading_there)
+
+
+def _growing(model: RenewalModel, point: int) -> tuple[str, ...]:
+    """A member of each part that is above the threshold."""
+    found = part_thresholds(_at_some(model, np.array([point])), TOLERANCE)
+    return tuple(part.members[0] for part, per_step, error in found if math.log(per_step) > error)
+
+
+def _at_some(model: RenewalModel, points: Ints) -> RenewalModel:
+    return model if points.size == model.size else RenewalModel(model.structure, model.batch.take(points))
 
 
 def outbreak_chances(
-    structure: Structure, point: Batch, times: Floats, wanted: Container[str]
-) -> Callable[[Floats], dict[str, Floats]]:
-    """That the chain never dies out, as a function of time that was checked at these. Only for R0 above 1."""
-    model = _model(structure, point)
-    growing = [part.members[0] for part, _ in model.parts() if part.cycle_length]
-    if len(growing) > 1:
-        found = part_thresholds(model, TOLERANCE)
-        growing = [part.members[0] for part, per_step, error in found if math.log(per_step) > error]
-    is_open = np.argwhere((model.averaged.F[0] > 0) | (model.averaged.V[0] < 0)).tolist()
-    leading_there = reachable(
-        growing, successors_of((structure.infected[i], structure.infected[j]) for i, j in is_open)
-    )
-    members = tuple(name for name in structure.infected if name in leading_there)
-    solution = periodic_solution(model, members, "chance", times, wanted) if members else None
+    structure: Structure, batch: Batch, times: Floats, wanted: Collection[str]
+) -> Iterator[tuple[Ints, Periodic]]:
+    """That a chain never dies out, for the sets of points at which one of the `wanted` can start one.
 
-    def chances(at: Floats) -> dict[str, Floats]:
-        found = dict(zip(members, np.minimum(solution(at), 1), strict=True)) if solution else {}
-        return {name: found.get(name, np.zeros(at.size)) for name in structure.infected}
-
-    return chances
+    Only for R0 above 1.
+    """
+    model = RenewalModel.of(structure, batch)
+    for points, members in _lasting(model):
+        if not set(members).isdisjoint(wanted):
+            checked = times[points] if len(times) > 1 else times
+            yield points, Periodic(_at_some(model, points), members, "chance", checked, wanted)
 
 
 def expected_cases(
-    structure: Structure, point: Batch, times: Floats, wanted: Container[str]
+    structure: Structure, point: Batch, times: Floats, wanted: Collection[str]
 ) -> dict[str, Floats]:
     """All the new infections that follow. Only for R0 below 1."""
-    solution = periodic_solution(_model(structure, point), structure.infected, "cases", times, wanted)
-    return dict(zip(structure.infected, solution(times), strict=True))
+    solution = Periodic(RenewalModel.of(structure, point), structure.infected, "cases", times[None], wanted)
+    return {name: values[0] for name, values in solution.by_name(np.arange(1), times[None]).items()}
 
 
 def reproductive_values(structure: Structure, point: Batch, times: Floats) -> dict[str, Floats]:
     """On a common scale; NaN where no periodic adjoint solution exists, as when every chain ends."""
-    model, system = _model(structure, point), backward_system(structure, structure.infected, "value")
+    model, system = RenewalModel.of(structure, point), backward_system(structure, structure.infected, "value")
     (rate,), _ = auto.growth_rates(structure, point, TOLERANCE / 10)
     point.raise_failure()
-    if rate <= -min((whole for whole, _ in model.tails(system)), default=math.inf):
+    if rate <= -min((whole for whole, _ in model.tail_rates(system)), default=math.inf):
         return {name: np.full(times.size, np.nan) for name in structure.infected}
     return dict(
         zip(structure.infected, eigenfunction(model, system, 1.0, float(rate), times, _GAP), strict=True)
@@ -181,30 +219,22 @@ def survival_chances(
     Only the named compartments are given, since another's chance can be too small to settle.
     """
     wanted = [structure.infected.index(name) for name in names]
-    model, system = _model(structure, point), backward_system(structure, structure.infected, "chance")
-    reaches = model.ages.reaches(system, model.decays(system, 0), share=1e-10)
+    model = RenewalModel(structure, point.with_values({_HORIZON.name: 0.0}))
+    system = backward_system(structure, structure.infected, "chance", None, True)
+    tails = model.tails(system, fold=False, share=1e-10)
     # A kernel has no one to be still infected, so its history is filled with successes first.
     # Whole periods of them put the horizon on an edge of the mesh.
-    periods = (
-        math.ceil(max(reach.age for reach in reaches.values()) / model.period) if structure.kernel else 0
-    )
-    lead = periods * model.period
+    oldest = max((reaches[0].age for key, reaches in tails.reaches.items() if key[0] == KERNEL), default=0)
+    lead = math.ceil(oldest / model.period) * model.period
 
     def at(time: float) -> Floats:
-        horizon = -(time + within)
-
-        def solve(level: int) -> Floats:
-            mesh = model.ages.starting_mesh(
-                horizon - lead, (), model.seasons.backwards(), model.elements, level, backwards=True
-            )
-            marcher = model.ages.marcher(system, mesh, periodic=False, reaches=reaches, until=-time)
-            marcher.set_point(model.point.with_values({_HORIZON.name: mesh.origin + lead}))
+        def solve(mesh: Mesh) -> Floats:
+            marcher = Marcher(system, model.delays, mesh, tails, periodic=False, until=-time)
+            marcher.set_values({_HORIZON.name: mesh.origins + lead})
             marcher.begin_with(dict.fromkeys(structure.infected, 1.0))
-            element, place = mesh.locate(np.array([-time]))
-            if not (observed := marcher.advance(int(element[0]) + 1)):
-                raise TooCoarse
-            return np.clip(observed.at(element, place)[wanted].T, 0, 1)
+            return np.clip(marcher.at_end(-time, wanted), 0, 1)
 
-        return np.asarray(refined(model.ages, solve, relative_gap, _GAP)[0][0])
+        meshes = model.meshes(backwards=True, starts=np.array([-(time + within) - lead]))
+        return np.asarray(refined(meshes, solve, relative_gap, _GAP)[0][0, 0])
 
     return dict(zip(names, np.array([at(time) for time in times.tolist()]).T, strict=True))

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from ..._errors import EpicycleError
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure
 from ..._solve.averaged import timing
@@ -32,9 +31,9 @@ def _risks(structure: Structure, batch: Batch, introduce: Introduction) -> Itera
     if batch.size:
         found = auto.thresholds(structure, batch)
         above = np.flatnonzero((found.r0 - found.r0_error > 1) & batch.sound)
-        solve, size = (_with_ages, 1) if auto.has_ages(structure) else (_without_ages, _POINTS_AT_ONCE)
-        for first in range(0, above.size, size):
-            points = above[first : first + size]
+        solve = _with_ages if auto.has_ages(structure) else _without_ages
+        for first in range(0, above.size, _POINTS_AT_ONCE):
+            points = above[first : first + _POINTS_AT_ONCE]
             for chosen, risk_at in solve(structure, batch.take(points), introduce):
                 yield points[chosen], risk_at
 
@@ -81,16 +80,22 @@ def _of_cycle(process: Process, cycle: PeriodicRisk, points: Ints, times: Floats
     return chance_of_any(dict(process.introduced), process.by_name(cycle.at(points, times[:, ::-1])))[:, ::-1]
 
 
-def _with_ages(structure: Structure, point: Batch, introduce: Introduction) -> Iterator[tuple[Ints, RiskAt]]:
-    from .renewal import outbreak_chances
+def _with_ages(structure: Structure, batch: Batch, introduce: Introduction) -> Iterator[tuple[Ints, RiskAt]]:
+    from ..._solve.memory.delays import points_at_once
+    from .renewal import Periodic, outbreak_chances
 
-    try:
-        checked = quadrature(structure, point, timing(structure).schedule(point), TOLERANCE)[0][0]
-        chances = outbreak_chances(structure, point, checked, introduce)
-    except EpicycleError as error:
-        point.refuse(error)
-        return
-    yield np.zeros(1, np.int64), lambda _, at: chance_of_any(introduce, chances(at.ravel())).reshape(at.shape)
+    found: list[tuple[Ints, RiskAt]] = []
+
+    def risk_at(chances: Periodic, points: Ints, times: Floats) -> Floats:
+        return chance_of_any(introduce, chances.by_name(points, times))
+
+    def solve(points: Ints, part: Batch) -> None:
+        checked = quadrature(structure, part, timing(structure).schedule(part), TOLERANCE)[0]
+        solutions = list(outbreak_chances(structure, part, checked, introduce))
+        found.extend((points[chosen], partial(risk_at, chances)) for chosen, chances in solutions)
+
+    batch.in_parts(points_at_once(structure), solve)
+    yield from found
 
 
 def chains_from(structure: Structure, point: Batch, introduce: Introduction, times: Floats) -> Any:

@@ -29,8 +29,10 @@ class Chains:
         self.structure, self.point, self.introduce, self.times = structure, point, introduce, times
 
     def chances(self) -> Floats:
-        found = renewal.outbreak_chances(self.structure, self.point, self.times, self.introduce)
-        return chance_of_any(self.introduce, found(self.times))
+        times = self.times[None]
+        for points, found in renewal.outbreak_chances(self.structure, self.point, times, self.introduce):
+            return np.asarray(chance_of_any(self.introduce, found.by_name(points, times))[0])
+        return np.zeros(self.times.size)
 
     def chances_and_values(self, can_last: bool) -> tuple[Floats, Floats]:
         nodes, weights = quadrature(self.structure, self.point)

@@ -5,19 +5,19 @@ chaos is shown by a twin that parts from the run and stays apart.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import AnyArray, Floats
 from ..._formulas.batch import Batch
 from ..._model.checks import imports_infection
 from ..._model.structure import Structure
 from ..._model.timing import flow_timing
 from ..._solve.disease_free import disease_free
 from ..._solve.epidemic import beginning, places
-from ..._solve.memory.ages import Ages
-from ..._solve.memory.courses import cycle_of
-from ..._solve.memory.epidemic import DelayedRun
+from ..._solve.memory.epidemic import DelayedEpidemics, DelayedRun
+from ..._solve.memory.mesh import Mesh
 from ..._solve.memory.refining import refined
 from ..._solve.peaks import quadrature
 from ..._threshold import auto
@@ -36,16 +36,23 @@ def delayed_attractor(structure: Structure, point: Batch, infected: tuple[str, .
     first, entering = math.floor(start / period) + 1, infection_keys(structure)
     keys = [key for name in infected for key in entering.get(name, ())]
     end = (first + most) * period
-    ages, growth = Ages(structure, point, cycle_of(structure, point, start, end)), _growth(structure, point)
+    epidemics, growth = DelayedEpidemics(structure, point, end), _growth(structure, point)
+
+    def states(run: DelayedRun, times: Floats) -> Floats:
+        return np.asarray(run.read(run.mesh.jobs, times[None], structure.compartments, ())[0])
+
+    def totals(run: DelayedRun, flows: Sequence[str], edges: Floats) -> Floats:
+        """Of the flows together, between each two edges."""
+        return np.asarray(run.read(run.mesh.jobs, edges[None], (), flows)[0, 1:].sum(axis=1))
 
     def each_period(run: DelayedRun, count: int) -> Floats:
         """The logarithm of the infections in it."""
         edges = period * (first + np.arange(count + 1))
-        run.advance(edges[-1])
-        return np.asarray(np.log(np.maximum(run.totals(keys, edges)[1:].sum(axis=1), 1e-300)))
+        run.reach(edges[-1])
+        return np.asarray(np.log(np.maximum(totals(run, keys, edges), 1e-300)))
 
-    def solve(level: int) -> Attractor:
-        run, count = DelayedRun(ages, level, until=end), min(32, most)
+    def solve(mesh: Mesh) -> Attractor:
+        run, count = DelayedRun(epidemics, mesh, end), min(32, most)
         while True:
             logs = each_period(run, count)
             kind, length, rate = _classified(logs, growth * period)
@@ -54,17 +61,15 @@ def delayed_attractor(structure: Structure, point: Batch, infected: tuple[str, .
             count = min(2 * count, most)
         if kind == UNSETTLED:
             nudged = initial * np.where(np.isin(structure.compartments, structure.infected), 1 + _APART, 1)
-            twin = DelayedRun(ages, level, dict(zip(structure.compartments, nudged, strict=True)), end)
+            twin = DelayedRun(DelayedEpidemics(structure, point, end, nudged[None]), mesh, end)
             kind, rate = _by_twin(logs, np.abs(each_period(twin, count) - logs))
         within, weights = quadrature(structure, point, flow_timing(structure).schedule(point), 1e-8)
         times = np.repeat(within, length, axis=0)
         edges = period * (first + np.arange(count - length, count))
-        values = run.states(structure.compartments, (times + edges[:, None]).ravel()).reshape(
-            *times.shape, -1
-        )
+        values = states(run, (times + edges[:, None]).ravel()).reshape(*times.shape, -1)
         course = np.log(np.maximum(values[:, :, places(structure, infected)].sum(axis=2), 1e-300))
         means = (values * weights[:, :, None]).sum(axis=1)
-        before = weights[0] @ run.states(structure.compartments, within[0] + edges[0] - period * length)
+        before = weights[0] @ states(run, within[0] + edges[0] - period * length)
         # A compartment that no infection depends on may be slower than the infection, or never settle.
         steady = (np.abs(means[0] - before) <= _ACCURACY / 10 * means[0]) | (kind not in (CYCLE, DIES_OUT))
         mean = {
@@ -83,17 +88,20 @@ def delayed_attractor(structure: Structure, point: Batch, infected: tuple[str, .
             course,
             peaks,
             float(course.min()),
-            into={x: float(run.totals(some, span)[1].sum()) / length for x, some in entering.items()},
+            into={x: totals(run, some, span).item() / length for x, some in entering.items()},
             lyapunov=rate / period,
             error=math.nan,
             mean=mean,
             share=None,
             periods=count,
             infected=structure.infected,
-            reached=(float(edges[0]), run.states(structure.compartments, edges[:1])[0]),
+            reached=(float(edges[0]), states(run, edges[:1])[0]),
         )
 
-    return refined(ages, solve, _differ, _ACCURACY)[0]
+    found: Attractor = refined(epidemics.meshes, lambda mesh: np.array([solve(mesh)]), _differ, _ACCURACY)[0][
+        0
+    ]
+    return found
 
 
 def _growth(structure: Structure, point: Batch) -> float:
@@ -131,7 +139,11 @@ def _by_twin(logs: Floats, distances: Floats) -> tuple[str, float]:
     return (QUASI_PERIODIC, 0.0) if is_regular(logs[logs.size // 3 :, None]) else (UNSETTLED, math.nan)
 
 
-def _differ(first: Attractor, second: Attractor) -> float:
+def _differ(coarse: AnyArray, fine: AnyArray) -> Floats:
+    return np.array([_gap(first, second) for first, second in zip(coarse, fine, strict=True)])
+
+
+def _gap(first: Attractor, second: Attractor) -> float:
     if (first.kind, first.cycle) != (second.kind, second.cycle):
         return 1.0
     return float(np.abs(first._each - second._each).max() / second._each.max()) if first.cycle else 0.0

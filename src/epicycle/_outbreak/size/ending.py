@@ -108,6 +108,7 @@ class EndSearch:
         left = np.where(self.once, summed(self.structure, stretch.values, sets), np.inf)
         left = np.where(stretch.log_shrink[:, None] == -np.inf, 0.0, left) if self.structure.pulses else left
         if self.counted.mass_action:
+            left = np.minimum(left, self._in_separate_generations(points, stretch, ~(stretch.log_shrink < 0)))
             return np.minimum(left, _geometric_tail(latest, 0.9 * stretch.log_shrink))
         quiet = (np.abs(stretch.latest) * self.per_head[points] <= _FEW).all(axis=1) & (
             stretch.log_shrink < 0
@@ -126,11 +127,12 @@ class EndSearch:
             shrink = np.where(~near | rising & ~(shrink <= limit), np.inf, np.fmax(shrink, limit))
             latest = _REFILL * np.abs(stretch.latest)
         self.last_shrink[points], self.was_quiet[points] = stretch.log_shrink, quiet
-        if self.structure.delays and not self.counted.drifts:
-            left = np.minimum(left, self._in_separate_generations(points, stretch, ~(shrink < 0)))
+        left = np.minimum(left, self._in_separate_generations(points, stretch, ~(shrink < 0)))
         return np.minimum(left, _geometric_tail(latest, 0.5 * shrink))
 
-    def _in_separate_generations(self, points: Ints, stretch: Stretch, wanted: Flags) -> Floats:
+    def _in_separate_generations(self, points: Ints, stretch: Stretch, wanted: Flags) -> Floats | float:
+        if self.counted.drifts or not self.structure.delays:
+            return np.inf
         held = summed(self.structure, stretch.values, [self.counted.watched])
         recent = _UNEVEN * (np.abs(stretch.infections) + held)
         wanted = wanted & (recent * self.per_head[points] <= REMAINDER).all(axis=1)

@@ -56,7 +56,7 @@ def populations_of(structure: Structure) -> Populations:
     lingering = set(followed) & set(structure.infected) - set(watched)
     drifts = bool(linearisation(after_steps(structure)).moving or lingering)
     falling = (all(x.depleted for x in populations) and not drifts) or _never_refilled(structure, watched)
-    mass_action = falling and not structure.delays and _is_mass_action(structure, watched)
+    mass_action = falling and _is_mass_action(structure, watched)
     return Populations(populations, watched, followed, mass_action, drifts)
 
 
@@ -100,6 +100,8 @@ def _is_mass_action(structure: Structure, watched: tuple[str, ...]) -> bool:
     if not watched:
         return True
     flows, scale, inside = after_steps(structure).flows_of(watched), parameter("#scale"), set(watched)
+    if any(flow.delay and (flow.delay.course or flow.source not in inside) for flow in flows):
+        return False
 
     def rises(formulas: list[Node], names: Iterable[str]) -> list[Node]:
         """What is left with the compartments as shares; `scale` for a formula that is not 0 without them."""

@@ -9,6 +9,7 @@ from ..._arrays import Flags, Floats, Ints
 from ..._errors import AccuracyError, InputError
 from ..._formulas.batch import Batch
 from ..._model.checks import check_for_simulation, check_for_threshold
+from ..._model.erlang import with_stages
 from ..._model.species import advice_on_hosts, known_hosts
 from ..._model.structure import Structure, prepared_once
 from ..._model.variants import after_steps, periods_of_change, without_closed_flows
@@ -23,6 +24,7 @@ from .tracing import Tracer
 Trace = Callable[[Floats, Sequence[str]], Trajectory]  # every compartment and some flows, at some times
 _STEP_TOLERANCES = (1e-10, 1e-12, 1e-13, 1e-14)
 _FINEST_BUDGETED = 1e-12  # a point that needs a finer tolerance is sensitive, and gets it in every state
+_BRANCHES = (2, 3, 4, 5, 6)  # chains of stages for a gamma delay
 _SETTLING = 1 / 32  # of a period; a stage that starts empty cannot be seen to shrink until it has filled
 
 
@@ -45,9 +47,12 @@ def final_sizes(
 
 
 def _pooled(structure: Structure, batch: Batch, with_error: bool, accuracy: float) -> tuple[Floats, Floats]:
-    sizes, errors = np.empty(batch.size), np.full(batch.size, np.nan)
-    rest = np.ones(batch.size, bool)
-    if not with_error and not structure.delays and all(x.once for x in populations_of(structure).populations):
+    sizes, errors = np.full((2, batch.size), np.nan)
+    rest, once = np.ones(batch.size, bool), all(x.once for x in populations_of(structure).populations)
+    if structure.delays and once:
+        sizes, errors = _by_fast_paths(structure, batch, with_error, accuracy)
+        rest = np.isnan(sizes)
+    elif once and not with_error:
         # A rough run can take a compartment below 0, which is for the checked runs to judge.
         trial = (
             batch
@@ -59,6 +64,47 @@ def _pooled(structure: Structure, batch: Batch, with_error: bool, accuracy: floa
     if rest.any():
         ending, error = _checked_ending(structure, batch.take(rest))
         sizes[rest], errors[rest] = ending.pooled(ending.cases), ending.pooled(error)
+    return sizes, errors
+
+
+def _in_stages(
+    structure: Structure, batch: Batch, with_error: bool, accuracy: float
+) -> tuple[Floats, Floats]:
+    """A fast path for gamma delays, with more and more chains of stages; NaN where it does not serve."""
+    from .even_steps import applies
+
+    sizes, errors, before, last_change = np.full((4, batch.size), np.nan)
+    for branches in _BRANCHES:
+        if not (active := np.flatnonzero(np.isnan(sizes))).size:
+            break
+        for chosen, staged, part, exact in with_stages(structure, batch.take(active), branches):
+            if staged.delays and not applies(staged):
+                continue
+            points, trial, first = active[chosen], part.alone(), branches == _BRANCHES[0] and not exact
+            found, error = _pooled(
+                staged, trial, with_error and not first, 100 * accuracy if first else accuracy
+            )
+            change = np.zeros(points.size) if exact else np.abs(found - before[points])
+            # The changes fall geometrically, and the next is about what is left.
+            left = change * np.fmin(np.maximum(4 * change / (last_change[points] + 1e-300), 0.02), 1)
+            done = trial.sound & (left <= accuracy / 2) & (exact | ~np.isnan(last_change[points]))
+            before[points], last_change[points] = found, change
+            sizes[points[done]], errors[points[done]] = found[done], (error + left)[done]
+    return sizes, errors
+
+
+def _by_fast_paths(
+    structure: Structure, batch: Batch, with_error: bool, accuracy: float
+) -> tuple[Floats, Floats]:
+    """For a model with delays. NaN at the points that are left to the general method."""
+    from . import even_steps
+
+    sizes, errors = _in_stages(structure, batch, with_error, accuracy)
+    if even_steps.applies(structure) and (points := np.flatnonzero(np.isnan(sizes))).size:
+        ending, values, _ = _at_start(structure, part := batch.take(points))
+        served, error = even_steps.complete(structure, part, ending, values)
+        sizes[points[served]] = ending.pooled(ending.cases)[served]
+        errors[points[served]] = ending.pooled(error)[served]
     return sizes, errors
 
 
@@ -125,10 +171,10 @@ def _check(structure: Structure, batch: Batch) -> None:
 def traced_ending(structure: Structure, point: Batch, notes: list[str]) -> tuple[Ending, Floats, Trace]:
     """For one point: the ending, its error, and the epidemic's course, which may add to the `notes`."""
     if structure.delays:
-        from .delayed import DelayedEpidemic
+        from .delayed import DelayedEndings
 
-        delayed, (first, _, lead) = DelayedEpidemic(structure, point), _at_start(structure, point)
-        return *delayed.ending(first, lead), delayed.trace
+        delayed, (ending, _, lead) = DelayedEndings(structure, point), _at_start(structure, point)
+        return ending, delayed.complete(ending, lead), delayed.trace
 
     return *_checked_ending(structure, point), Tracer(structure, point, notes)
 
@@ -182,14 +228,10 @@ def _past_first_pulses(structure: Structure, batch: Batch, ending: Ending) -> Fl
 
 
 def _with_delays(structure: Structure, batch: Batch) -> tuple[Ending, Floats]:
-    from .delayed import DelayedEpidemic
+    from .delayed import DelayedEndings
 
     ending, _, lead = _at_start(structure, batch)
-    error = np.empty_like(ending.cases)
-    for one in np.arange(batch.size)[:, None]:
-        found, error[one] = DelayedEpidemic(structure, batch.take(one)).ending(ending.take(one), lead[one])
-        ending.put(one, found)
-    return ending, error
+    return ending, DelayedEndings(structure, batch).complete(ending, lead)
 
 
 def _ending(structure: Structure, batch: Batch, tolerance: float, doubtful: Flags | None = None) -> Ending:

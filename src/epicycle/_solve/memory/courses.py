@@ -18,18 +18,24 @@ from ..._model.sampled_rates import Rates
 from ..._model.structure import Structure, prepared_once
 from ..._model.timing import beside
 from .mesh import in_ticks
+from .padded import by_owner, distinct
 from .tables import MEANS, TO_POWERS, tabulate_each
 
 _TO_POWERS, _TO_INTEGRAL = np.pad(TO_POWERS, [(0, 0), (0, 1)]), polynomial.polyint(TO_POWERS, lbnd=-1, axis=1)
 _LEAD = 3 * INSTANT  # a delay that ends at the time of a pulse ends before it
 
 
-class Cycle(NamedTuple):
+class DelayCycle(NamedTuple):
     """The stretch of time after which the delays count as repeating."""
 
     start: float
     length: float
     needed_until: float = math.inf
+
+    @property
+    def repeats(self) -> bool:
+        """Whether they truly do, and not only beyond the time until which they are needed."""
+        return self.needed_until == math.inf
 
 
 class Courses(NamedTuple):
@@ -42,24 +48,24 @@ def course_rates(structure: Structure, name: str) -> Rates:
     return Rates(structure, {name: structure.courses[name]})
 
 
-def cycle_of(structure: Structure, point: Batch, start: float, until: float) -> Cycle:
+def cycle_of(structure: Structure, point: Batch, start: float, until: float) -> DelayCycle:
     """The period; or, if a delay does not repeat, enough whole periods to hold a run."""
     trial, period = replace(point, failures={}), structure.period
     for name in structure.courses:
         course_rates(structure, name).check_period(trial)
     if not trial.failures:
-        return Cycle(0.0, period)
+        return DelayCycle(0.0, period)
     length = period * math.ceil((until - start) / period + 1e-6)
-    return Cycle(start - 8 * INSTANT * length, length, until)
+    return DelayCycle(start - 8 * INSTANT * length, length, until)
 
 
-def courses_of(structure: Structure, batch: Batch, cycle: Cycle | None = None) -> Courses:
+def courses_of(structure: Structure, batch: Batch, cycle: DelayCycle | None = None) -> Courses:
     """A point at which later arrivals would leave first is marked."""
-    cycle = cycle or Cycle(0.0, structure.period)
+    cycle = cycle or DelayCycle(0.0, structure.period)
     durations = np.maximum(delay_values(structure).values(batch)[::2].T, 0)
     heads = np.zeros((*durations.shape, DATED + 1))
     tables: list[Floats] = [np.empty((0, SERIES + TERMS + 1))]
-    lead = _LEAD * bool(structure.pulses)
+    lead = _LEAD if structure.pulses else 0.0
     heads[:, :, SHIFT] = np.maximum(in_ticks(durations / cycle.length) - lead, 0)
     for k, name in enumerate(structure.delays):
         if name in structure.courses:
@@ -84,11 +90,14 @@ def courses_of(structure: Structure, batch: Batch, cycle: Cycle | None = None) -
     return Courses(Passages(heads.reshape(-1, DATED + 1), np.concatenate(tables)), durations)
 
 
-def _tabulated(structure: Structure, batch: Batch, name: str, cycle: Cycle) -> tuple[Ints, Floats, Floats]:
+def _tabulated(
+    structure: Structure, batch: Batch, name: str, cycle: DelayCycle
+) -> tuple[Ints, Floats, Floats]:
     """Each piece's point, its row of the table with only its ends filled in, and its Chebyshev series."""
     rates, period, first = course_rates(structure, name), structure.period, cycle.start / cycle.length
-    lasts = cycle.needed_until < math.inf
-    schedule = rates.timing.schedule(batch, (cycle.start, cycle.start + cycle.length) if lasts else None)
+    schedule = rates.timing.schedule(
+        batch, None if cycle.repeats else (cycle.start, cycle.start + cycle.length)
+    )
     count = max(12, round(period / schedule.longest_step / 2))
     each = beside(np.arange(count)[None] * (period / count), schedule.breaks)
     times = (each[:, None] + period * np.arange(round(cycle.length / period))[:, None]).reshape(len(each), -1)
@@ -125,13 +134,13 @@ def _subtract_from_time(table: Floats, series: Floats) -> None:
 
 
 def _check_order(
-    structure: Structure, batch: Batch, name: str, table: Floats, owners: Ints, cycle: Cycle
+    structure: Structure, batch: Batch, name: str, table: Floats, owners: Ints, cycle: DelayCycle
 ) -> None:
     places = np.linspace(-1, 1, 65)
     levels = table[:, SERIES:] @ polynomial.polyvander(places, TERMS).T + table[:, LOW, None]
     first = np.diff(owners, prepend=-1) > 0
     before = np.roll(table[:, HIGH], 1)
-    before[first] = table[np.roll(first, -1), HIGH] - 1 if math.isinf(cycle.needed_until) else -np.inf
+    before[first] = table[np.roll(first, -1), HIGH] - 1 if cycle.repeats else -np.inf
     falls = -np.diff(levels, prepend=before[:, None])
     times = (table[:, LEFT, None] + np.outer(table[:, RIGHT] - table[:, LEFT], places + 1) / 2) * cycle.length
     falls[times > cycle.needed_until] = 0
@@ -149,26 +158,32 @@ def _check_order(
     batch.fail(wrong, error)
 
 
-def _pieces(passages: Passages, k: int) -> Floats:
-    first = int(passages.heads[k, FIRST])
-    return passages.pieces[first : first + int(passages.heads[k, COUNT])]
+def _pieces(passages: Passages, which: Ints) -> tuple[Ints, Floats]:
+    """The rows of some passages' tables, and the place in `which` of each row's passage."""
+    firsts, counts = passages.heads[which][:, [FIRST, COUNT]].astype(np.int64).T
+    owners = np.repeat(np.arange(which.size), counts)
+    return owners, passages.pieces[(firsts - np.cumsum(counts) + counts)[owners] + np.arange(owners.size)]
 
 
-def stalls(passages: Passages, k: int) -> Floats:
-    """A time within each stretch of entrants who all leave at one instant."""
-    table = _pieces(passages, k)
-    if passages.heads[k, DATED]:
-        following = np.append(table[1:, LOW], table[0, LOW] + 1)
-        return np.asarray((following + table[:, HIGH])[following > table[:, HIGH] + 1e-10] / 2)
-    still = (table[:, HIGH] <= table[:, LOW]) & (table[:, RIGHT] - table[:, LEFT] > 1e-9)
-    return np.asarray((table[:, LEFT] + table[:, RIGHT])[still] / 2)
+def stalls(passages: Passages, which: Ints) -> Floats:
+    """A time within each stretch of entrants who all leave at one instant; `padded`."""
+    owners, table = _pieces(passages, which)
+    if passages.heads[which[0], DATED]:
+        following, first = np.roll(table[:, LOW], -1), np.diff(owners, prepend=-1) > 0
+        following[np.roll(first, -1)] = table[first, LOW] + 1
+        still, times = following > table[:, HIGH] + 1e-10, (following + table[:, HIGH]) / 2
+    else:
+        still = (table[:, HIGH] <= table[:, LOW]) & (table[:, RIGHT] - table[:, LEFT] > 1e-9)
+        times = (table[:, LEFT] + table[:, RIGHT]) / 2
+    return by_owner(owners[still], times[still], which.size)
 
 
-def slowings(passages: Passages, k: int, shortest: float) -> Floats:
-    """Times between which the level's slope at most doubles. They crowd where it comes to a halt."""
-    table = _pieces(passages, k)
+def slowings(passages: Passages, which: Ints, shortest: float) -> Floats:
+    """Times between which the level's slope at most doubles; `padded`. They crowd where it halts."""
+    owners, table = _pieces(passages, which)
     slopes = polynomial.polyder(table[:, SERIES:], axis=1)
-    rows, lefts, width, found = np.arange(len(table)), np.full(len(table), -1.0), 2.0, [np.empty(0)]
+    rows, lefts, width = np.arange(len(table)), np.full(len(table), -1.0), 2.0
+    found_rows, found = [rows[:0]], [lefts[:0]]
     while rows.size:
         places = lefts[:, None] + width * np.linspace(0.1, 0.9, 5)
         values = np.einsum("rqp,rp->rq", polynomial.polyvander(places, TERMS - 1), slopes[rows])
@@ -176,5 +191,6 @@ def slowings(passages: Passages, k: int, shortest: float) -> Floats:
         uneven = (values.max(axis=1) > 2 * values.min(axis=1)) & (halves * width > shortest)
         rows, lefts, width = rows[uneven], lefts[uneven], width / 2
         found += [table[rows, LEFT] + (lefts + 1 + k * width) * halves[uneven] for k in range(3)]
+        found_rows.append(np.tile(rows, 3))
         rows, lefts = np.tile(rows, 2), np.append(lefts, lefts + width)
-    return np.unique(np.concatenate(found))
+    return distinct(by_owner(owners[np.concatenate(found_rows)], np.concatenate(found), which.size))

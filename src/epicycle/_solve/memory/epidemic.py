@@ -1,47 +1,48 @@
-"""The whole nonlinear model where some flows have delays, one parameter point at a time.
+"""The whole nonlinear model where some flows have delays.
 
 Every compartment is a store. One with a delay is read twice: weighted by the law's survival for its size,
 and by its density for those who leave. The error is the difference between two meshes.
 """
 
 import math
-from collections.abc import Container, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from ..._arrays import Floats, Ints
-from ..._engine.volterra import NODE_WEIGHTS, NODES
-from ..._errors import EpicycleError
+from ..._arrays import Flags, Floats, Ints
+from ..._engine.volterra import NODES
 from ..._formulas.batch import Batch
 from ..._formulas.calculus import per_scale
-from ..._formulas.graph import ONE, SIDE, TIME, ZERO, Node, apply, state, substitute, total
+from ..._formulas.graph import SIDE, TIME, ZERO, Node, state, substitute, total
 from ..._formulas.program import TimeProgram
 from ..._model.checks import imports_infection
+from ..._model.erlang import per_member
 from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
-from ..._model.timing import flow_timing
-from ..._model.transmission import transmitting
+from ..._model.timing import beside, flow_timing
 from ..._networks import strong_parts
 from ..epidemic import beginning, places, set_off
 from ..pulses import guards_of
-from .ages import Ages
 from .courses import cycle_of
-from .mesh import Seasons
-from .periodic import TooCoarse
+from .delays import Delays, points_at_once
+from .marching import Marcher, TooCoarse
+from .mesh import Mesh
+from .meshing import Meshes
 from .refining import refined, relative_gap
-from .system import LEAVING, STAYING, UNIT, MemorySystem, Observed, Store, channel
+from .seasons import Seasons
+from .system import LEAVING, STAYING, UNIT, MemorySystem, Store, channel
+from .weights import CutTails, Tails, WholeTails
+
+_DEPTHS = (1e-16, 1e-45)  # the share that outlasts a cut tail; the second is for a steep fall
 
 
 @prepared_once
-def _hazards(structure: Structure) -> dict[str, Node]:
+def hazards_of(structure: Structure) -> dict[str, Node]:
     """The rate for each member at which a compartment is left, apart from its delay."""
-    hazards = {}
-    for name in structure.compartments:
-        leaving = total(flow.rate for flow in structure.flows if flow.source == name)
-        size = apply("max", state(name), 1e-290)
-        ((fixed, hazards[name]),) = per_scale([leaving], {state(name): ONE}, size)
-        hazards[name] += fixed / size if fixed.has_pulse else ZERO  # a pulse may move a set number
-    return hazards
+    return {
+        name: per_member(total(flow.rate for flow in structure.flows_of([name]) if flow.source == name), name)
+        for name in structure.compartments
+    }
 
 
 @prepared_once
@@ -60,7 +61,7 @@ def epidemic_system(structure: Structure, scaled: bool) -> MemorySystem:
         flows.append(UNIT * rise if flow.source in infected or flow.target in infected else rate)
         if flow.target:
             entries[flow.target] += rise if flow.target in infected else flows[-1]
-    hazards = dict(zip(entries, substitute(list(_hazards(structure).values()), true_size), strict=True))
+    hazards = dict(zip(entries, substitute(list(hazards_of(structure).values()), true_size), strict=True))
     stores: dict[Hashable, Store] = {}
     for name in structure.compartments:
         timed = {state(name): (STAYING, name), channel((LEAVING, name)): (LEAVING, name)}
@@ -79,7 +80,7 @@ def epidemic_system(structure: Structure, scaled: bool) -> MemorySystem:
 @prepared_once
 def initial_hazards(structure: Structure) -> TimeProgram:
     probe = {state(name): value for name, value in structure.initial.items()}
-    return TimeProgram(substitute(list(_hazards(structure).values()), probe | {SIDE: TIME}))
+    return TimeProgram(substitute(list(hazards_of(structure).values()), probe | {SIDE: TIME}))
 
 
 def _takes_set_numbers(structure: Structure) -> bool:
@@ -88,177 +89,232 @@ def _takes_set_numbers(structure: Structure) -> bool:
     return any(background[x.key].has_pulse for x in structure.pulses if x.source in structure.infected_set)
 
 
-class DelayedRun:
-    """One solution on the mesh of one level. `advance` raises TooCoarse where a finer one is needed."""
+class DelayedEpidemics:
+    """What the runs of a batch share on every mesh. They start from [initial], or from `initial`
+    [point, compartment], and delays that do not repeat are laid out up to the time `until`."""
 
     def __init__(
-        self, ages: Ages, level: int, amounts: Mapping[str, float] | None = None, until: float = math.inf
+        self, structure: Structure, batch: Batch, until: float | None = None, initial: Floats | None = None
     ) -> None:
-        """It starts from [initial], or from `amounts`, and is good up to the time `until`."""
-        structure, point = self.structure, self.point = ages.structure, ages.point
-        check_loops_of_fixed_delays(structure, ages.sharp)
+        self.structure, self.batch, period = structure, batch, structure.period
+        self.starts, usual = beginning(structure, batch)
+        self.initial, first = usual if initial is None else initial, float(self.starts.min())
+        self.delays = delays = Delays(
+            structure, batch, None if until is None else cycle_of(structure, batch, first, until)
+        )
+        _check_loops_of_fixed_delays(delays)
+        self.scaled = not (imports_infection(structure, batch) or _takes_set_numbers(structure))
+        self.system = epidemic_system(structure, self.scaled)
         timing, hazards = flow_timing(structure), initial_hazards(structure)
-        start, sizes = (values[0].tolist() for values in beginning(structure, point))
-        self.start, amounts = start, amounts or dict(zip(structure.compartments, sizes, strict=True))
-        schedule = timing.schedule(point, (start, until) if until < math.inf else None)
-        fastest = np.nan_to_num(hazards.at(point, timing.samples(point)), posinf=0).max()
-        elements = max(
-            8,
-            math.ceil(ages.period * max(fastest / 2, ages.turnover() / 2, 0.5 / schedule.longest_step)),
+        schedule = timing.schedule(batch, None if until is None else (first, max(until, first)))
+        fastest = np.nan_to_num(hazards.at(batch, timing.samples(batch)), posinf=0).max(axis=(0, 2))
+        fastest = np.maximum(np.maximum(fastest, delays.turnover()), 1 / schedule.longest_step)
+        seasons = Seasons.of(hazards, batch, schedule.breaks, period).repeated(
+            period, round(delays.period / period)
         )
-        seasons = Seasons.of(hazards, point, schedule.breaks[0], structure.period)
-        seasons = seasons.repeated(structure.period, round(ages.period / structure.period))
-        once = schedule.once[(schedule.once >= start) & (schedule.once <= until)]
-        seasons = seasons._replace(breaks=np.append(seasons.breaks, once))
-        mesh = ages.starting_mesh(
-            start, [name for name, size in amounts.items() if size], seasons, elements, level
+        met = (schedule.once >= self.starts[:, None]) & (
+            schedule.once <= (math.inf if until is None else until)
         )
-        scaled = not (imports_infection(structure, point) or _takes_set_numbers(structure))
-        self.marcher = ages.marcher(epidemic_system(structure, scaled), mesh, periodic=False, until=until)
-        self.marcher.begin_with(dict(amounts.items()))
-        self.periods: list[Observed] = []
-        self.until = until
+        once = np.where(met, schedule.once, np.nan)[:, met.any(axis=0)]
+        self.meshes = Meshes(
+            delays,
+            seasons._replace(breaks=beside(seasons.breaks, once)),
+            np.maximum(np.ceil(delays.period * fastest / 2), 8),
+            starts=self.starts,
+            cohorts=[
+                name
+                for name, sizes in zip(structure.compartments, self.initial.T, strict=True)
+                if sizes.any()
+            ],
+        )
+        self._tails: dict[float, Tails] = {}
 
-    @property
-    def time(self) -> float:
-        """How far the solution is known: just short of a whole number of periods after the start."""
-        return self.marcher.mesh.origin + len(self.periods) * self.marcher.mesh.period
-
-    def advance(self, until: float | None = None) -> None:
-        """One period further, or as many as reach beyond a time."""
-        until = self.time if until is None else until + 1e-9 * self.structure.period
-        while self.time <= until:
-            if (observed := self.marcher.advance()) is None:
-                raise TooCoarse
-            self.periods.append(observed)
-
-    def _values(self, rows: Sequence[int], times: Floats) -> Floats:
-        elements, within = self.marcher.mesh.locate(times)
-        return np.maximum(self._interpolated(rows, elements, within), 0).T
-
-    def _interpolated(self, rows: Sequence[int], elements: Ints, places: Floats) -> Floats:
-        size = self.marcher.mesh.size
-        first, last = int(elements.min()) // size, int(elements.max()) // size
-        values = np.concatenate([period.values[rows] for period in self.periods[first : last + 1]], axis=1)
-        return Observed(values, np.empty(0)).at(elements - first * size, places)
-
-    def states(self, compartments: Sequence[str], times: Floats) -> Floats:
-        """[time, compartment], at times that the run has passed."""
-        return self._values([self.structure.compartments.index(name) for name in compartments], times)
-
-    def totals(self, flows: Sequence[str], times: Floats) -> Floats:
-        """[time, flow]: each flow's total since the time before, and for the first since the start."""
-        mesh, keys = self.marcher.mesh, [flow.key for flow in self.structure.flows]
-        rows = [len(self.structure.compartments) + keys.index(key) for key in flows]
-        # The pieces between all edges and times are summed, since differences would lose the troughs.
-        ends, end_places = mesh.locate(times)
-        elements = np.append(np.arange(ends[-1] + 1), ends)
-        places = np.append(np.zeros(ends[-1] + 1), np.clip(end_places, 0, 1))
-        order = np.lexsort((places, elements))
-        elements, places, interval = elements[order], places[order], np.cumsum(order > ends[-1])[:-1]
-        widths = np.where(elements[1:] == elements[:-1], places[1:], 1) - places[:-1]
-        nodes = (places[:-1, None] + widths[:, None] * NODES).ravel()
-        values = self._interpolated(rows, np.repeat(elements[:-1], NODES.size), nodes)
-        lengths = widths * np.diff(mesh.edges)[elements[:-1] % mesh.size] * mesh.period
-        pieces = values.reshape(len(rows), widths.size, NODES.size) @ NODE_WEIGHTS * lengths
-        sums = np.array([np.bincount(interval, row, times.size) for row in pieces], np.float64)
-        return sums.reshape(len(rows), times.size).T
-
-    def shrink(self) -> float:
-        """The factor q: over all that the model remembers, every infected compartment that can lead to an
-        infection, and what entered it, was at most q times what it was a period before. May be inf."""
-        structure, mesh = self.structure, self.marcher.mesh
-        remembered = -(-self.marcher.memory // mesh.size)
-        if len(self.periods) <= remembered:
-            return math.inf
-        infecting = set(transmitting(structure))
-        first_entry = len(structure.compartments) + len(structure.flows)
-        rows = [first_entry + k for k, name in enumerate(structure.infected) if name in infecting]
-        recent = self.periods[-remembered - 1 :]
-        with np.errstate(all="ignore"):
-            logs = [
-                np.log(np.abs(period.values[rows] @ NODE_WEIGHTS)) + period.log_scales for period in recent
-            ]
-            masses = logs + np.log(np.diff(mesh.edges))
-            counts = (np.diff(mesh.edges) > 1e-9) | (masses[1:] > masses[1:].max(axis=2, keepdims=True) - 15)
-            rises = np.where(counts, np.diff(logs, axis=0), np.nan)
-            # An ordinary compartment also holds what entered long ago, which it loses at its own rate.
-            ordinary = [
-                k
-                for k, name in enumerate(structure.compartments)
-                if name in infecting and name not in structure.delays
-            ]
-            before, now = (period.values[ordinary, -1, -1] for period in recent[-2:])
-            held = np.log(now / before)[before > 1e-280]
-            return float(
-                np.exp(max(np.max(rises, where=~np.isnan(rises), initial=-np.inf), held.max(initial=-np.inf)))
+    def marcher(self, mesh: Mesh, until: Floats | float = math.inf, depth: float = 0.0) -> Marcher:
+        """At the start. With a `depth`, each law is cut off where that share is left."""
+        if depth not in self._tails:
+            self._tails[depth] = (
+                CutTails(self.delays, depth)
+                if depth
+                else WholeTails(self.delays, self.system.channels, {}, share=1e-10)
             )
+        marcher = Marcher(self.system, self.delays, mesh, self._tails[depth], periodic=False, until=until)
+        marcher.begin_with(dict(zip(self.structure.compartments, self.initial[mesh.points].T, strict=True)))
+        return marcher
 
-    def shrink_in_spans(self, time: float) -> float:
-        """As `shrink`, up to a time, on a mesh that does not repeat: from totals over short spans."""
-        structure, mesh, layout = self.structure, self.marcher.mesh, self.marcher.layout
-        recent = np.arange(*mesh.locate(np.array([max(time - structure.period, self.start), time]))[0])
-        oldest = mesh.start_of(
-            recent + 1 - np.maximum(layout.nearest + layout.blocks, 1)[:, recent].max(axis=0)
+
+class DelayedRun:
+    """A solution for each job of one mesh, good up to its time `until`. It keeps all that it has passed."""
+
+    def __init__(
+        self, epidemics: DelayedEpidemics, mesh: Mesh, until: Floats | float = math.inf, depth: float = 0.0
+    ) -> None:
+        self.structure, self.mesh, self.marcher = (
+            epidemics.structure,
+            mesh,
+            epidemics.marcher(mesh, until, depth),
         )
-        periods = (
-            math.ceil((mesh.start_of(recent) - oldest).max() * mesh.period / structure.period + 1e-9) + 1
+        self.until, jobs, width = (
+            np.broadcast_to(until, mesh.points.size),
+            mesh.points.size,
+            mesh.lengths.shape[1],
         )
-        if time - periods * structure.period < self.start:
-            return math.inf
-        times = time + structure.period * np.linspace(-periods, 0, 32 * periods + 1)
-        names = transmitting(structure)
-        entered = self.totals([flow.key for flow in structure.flows if flow.target in names], times)
-        values = np.abs(np.hstack([entered, self.states(names, times)]))[1:]
-        return float(np.max(values[32:] / np.maximum(values[:-32], 1e-280), initial=0))
+        self.converged: Flags = np.ones(jobs, bool)
+        self.periods = np.zeros(jobs, np.int64)  # that each job has begun
+        # What was observed, in a slab for each job and period.
+        self.slabs, self._used = np.zeros((jobs, 1), np.int64), 0
+        self.observed: Floats = np.zeros((0, epidemics.system.observed, width, NODES.size))
+        self.log_scales: Floats = np.zeros((0, width))
+
+    def advance(self, jobs: Ints, times: Floats | float) -> None:
+        """By whole periods, to beyond a time for each. A job stops where it is not `converged`."""
+        mesh, hair = self.mesh, 1e-9 * self.structure.period
+        wanted = np.floor((times + hair - mesh.origins[jobs]) / mesh.period) + 1
+        last = mesh.locate(
+            jobs, np.minimum(self.until[jobs] + hair, mesh.origins[jobs] + wanted * mesh.period)
+        )
+        while (behind := (self.periods[jobs] < wanted) & self.converged[jobs]).any():
+            some = jobs[behind]
+            counts = np.clip(last[behind] + 1 - self.marcher.elements_done[some], 0, mesh.sizes[some])
+            _, values, log_scales, self.converged[some] = self.marcher.advance(some, counts)
+            self._keep(some, values, log_scales)
+
+    def _keep(self, jobs: Ints, values: Floats, log_scales: Floats) -> None:
+        first, self._used = self._used, self._used + jobs.size
+        if not first:
+            self.observed, self.log_scales = values, log_scales
+        else:
+            if self._used > len(self.observed):
+                self.observed, self.log_scales = (
+                    _longer(x, 2 * self._used) for x in (self.observed, self.log_scales)
+                )
+            self.observed[first : self._used], self.log_scales[first : self._used] = values, log_scales
+        if self.periods[jobs].max() == self.slabs.shape[1]:
+            self.slabs = np.hstack([self.slabs, np.zeros_like(self.slabs)])
+        self.slabs[jobs, self.periods[jobs]] = np.arange(first, self._used)
+        self.periods[jobs] += 1
+
+    def reach(self, time: float) -> None:
+        """Advance every job, and raise TooCoarse unless all get there."""
+        self.advance(self.mesh.jobs, time)
+        if not self.converged.all():
+            raise TooCoarse
+
+    def read(self, jobs: Ints, times: Floats, compartments: Sequence[str], flows: Sequence[str]) -> Floats:
+        """[job, time, compartment and then flow] at times [job, time] that the jobs have passed.
+
+        A flow's total is that since the time before, and for the first time since the start.
+        """
+        structure = self.structure
+        rows = [len(structure.compartments) + _flow_places(structure)[key] for key in flows]
+        table = self.mesh.read(self.observed, self.slabs, jobs, times, places(structure, compartments), rows)
+        table[:, :, : len(compartments)] = np.maximum(table[:, :, : len(compartments)], 0)
+        return table
 
 
-def check_loops_of_fixed_delays(structure: Structure, sharp: Container[Hashable]) -> None:
-    steps = [(name, str(flow.target)) for name, flow in structure.delays.items() if name in sharp]
-    for part in strong_parts(structure.compartments, steps):
-        if len(part) > 1:
-            raise structure.refusal(
-                f"fixed delays lead round {', '.join(part)} for ever. Give one of them an `sd`, or a rate."
-            )
+def _longer(rows: Floats, count: int) -> Floats:
+    longer = np.zeros((count, *rows.shape[1:]))
+    longer[: len(rows)] = rows
+    return longer
 
 
-def _gap_of_curves(first: Floats, second: Floats) -> float:
+@prepared_once
+def _flow_places(structure: Structure) -> dict[str, int]:
+    return {flow.key: k for k, flow in enumerate(structure.flows)}
+
+
+def _check_loops_of_fixed_delays(delays: Delays) -> None:
+    structure = delays.structure
+    for sharp in {row.tobytes(): row for row in delays.sharp}.values():
+        steps = [
+            (name, str(flow.target)) for name, flow in structure.delays.items() if sharp[delays.column[name]]
+        ]
+        for part in strong_parts(structure.compartments, steps):
+            if len(part) > 1:
+                raise structure.refusal(
+                    f"fixed delays lead round {', '.join(part)} for ever. "
+                    "Give one of them an `sd`, or a rate."
+                )
+
+
+def _steepest_fall(run: DelayedRun, scaled: bool) -> Floats:
+    """For each job, the most by which the infected's logarithm fell within the time that it remembers."""
+    mesh, done = run.mesh, run.marcher.elements_done[:, None]
+    elements = np.minimum(np.arange(done.max()), done - 1)
+    periods, within = np.divmod(elements, mesh.sizes[:, None])
+    slabs = np.take_along_axis(run.slabs, periods, axis=1)
+    if scaled:
+        logs = run.log_scales[slabs, within]
+    else:
+        infected = run.observed[:, places(run.structure, run.structure.infected), :, -1].sum(axis=1)
+        logs = np.log(np.maximum(infected[slabs, within], 1e-300))
+    earlier = np.take_along_axis(logs, np.maximum(elements - run.marcher.memory[:, None], 0), axis=1)
+    return np.asarray(np.where(elements >= run.marcher.memory[:, None], earlier - logs, 0).max(axis=1))
+
+
+def _gap_of_curves(first: Floats, second: Floats) -> Floats:
     """The first few to leave after a spread delay rise too steeply to be known to all their digits."""
-    ahead = second[np.minimum(np.arange(len(second)) + 4, len(second) - 1)]
-    floor = np.where(np.maximum.accumulate(second) < 1e-3 * ahead, 1e-3 * ahead, 0)
+    ahead = second[:, np.minimum(np.arange(second.shape[1]) + 4, second.shape[1] - 1)]
+    floor = np.where(np.maximum.accumulate(second, axis=1) < 1e-3 * ahead, 1e-3 * ahead, 0)
     return relative_gap(first + floor, second + floor)
+
+
+def _curves(
+    structure: Structure,
+    batch: Batch,
+    times: Floats,
+    compartments: Sequence[str],
+    flows: Sequence[str],
+    allowed: float,
+) -> Floats:
+    starts, initial, moved = set_off(structure, batch)
+    first_row = np.cumsum(times >= starts[:, None], axis=1) == 1
+    at_start = moved[:, None, [_flow_places(structure)[key] for key in flows]] * first_row[:, :, None]
+    times, count = np.maximum(times, starts[:, None]), len(compartments)
+    epidemics = DelayedEpidemics(structure, batch, float(times.max()))
+    # Each point tries short tails first.
+    depths, tried = (*_DEPTHS, 0.0), np.zeros(batch.size, np.int64)
+
+    def solve(mesh: Mesh) -> Floats:
+        table = np.full((mesh.points.size, times.shape[1], count + len(flows)), np.nan)
+        for attempt, depth in enumerate(depths):
+            if (jobs := np.flatnonzero(tried[mesh.points] == attempt)).size:
+                points = mesh.points[jobs]
+                run = DelayedRun(epidemics, mesh.take(jobs), times[points, -1], depth)
+                run.advance(run.mesh.jobs, times[points, -1])
+                done = np.flatnonzero(run.converged)
+                table[jobs[done]] = np.maximum(run.read(done, times[points[done]], compartments, flows), 0)
+                spread = run.converged & ~epidemics.delays.sharp[points].all(axis=1)
+                if depth and spread.any():
+                    too_short = _steepest_fall(run, epidemics.scaled) > math.log(allowed / 20 / depth)
+                    tried[points[spread & too_short]] += 1
+        return table
+
+    table, _ = refined(epidemics.meshes, solve, _gap_of_curves, allowed)
+    waiting = (times <= starts[:, None])[:, :, None]
+    unmoved = waiting & (epidemics.delays.durations.min(axis=1) > 0)[:, None, None]  # or some move on at once
+    table[:, :, :count] = np.where(
+        unmoved, initial[:, None, places(structure, compartments)], table[:, :, :count]
+    )
+    table[:, :, count:] = np.where(waiting, at_start, table[:, :, count:])
+    return table
 
 
 def delayed_trajectories(
     structure: Structure,
-    point: Batch,
+    batch: Batch,
     times: Floats,
     compartments: Sequence[str],
     flows: Sequence[str],
     tolerance: float,
 ) -> tuple[Floats, Floats]:
-    """States [time, compartment] and totals [time, flow]; NaN, and a mark on the point, on failure."""
+    """States [point, time, compartment] and totals [point, time, flow] at `times` [point, time]."""
+    table = np.full((*times.shape, len(compartments) + len(flows)), np.nan)
 
-    (start,), initial, moved = set_off(structure, point)
-    column = {flow.key: k for k, flow in enumerate(structure.flows)}
-    at_start = moved[:, [column[key] for key in flows]] * (np.cumsum(times >= start) == 1)[:, None]
-    times = np.maximum(times, start)
-
-    def solve(level: int) -> Floats:
-        run = DelayedRun(ages, level, until=float(times[-1]))
-        run.advance(times[-1])
-        states, begun = run.states(compartments, times), times > start
-        if all(law.mean for law in ages.laws.values()):  # or some have moved on at once
-            states[~begun] = initial[:, places(structure, compartments)]
-        totals = np.maximum(run.totals(flows, times), 0)
-        totals[~begun] = at_start[~begun]
-        return np.hstack([states, totals])
-
-    try:
-        ages = Ages(structure, point, cycle_of(structure, point, start, float(times[-1])))
+    def solve(points: Ints, part: Batch) -> None:
         # `tolerance` is meant for one step. The coarser mesh's error is far above that of the result.
-        table, _ = refined(ages, solve, _gap_of_curves, max(1e3 * tolerance, 1e-7))
-    except EpicycleError as error:
-        point.refuse(error)
-        table = np.full((times.size, len(compartments) + len(flows)), np.nan)
-    return table[:, : len(compartments)], table[:, len(compartments) :]
+        table[points] = _curves(
+            structure, part, times[points], compartments, flows, max(1e3 * tolerance, 1e-7)
+        )
+
+    batch.in_parts(points_at_once(structure), solve)
+    return table[:, :, : len(compartments)], table[:, :, len(compartments) :]

@@ -1,4 +1,4 @@
-"""A linearised model with delays or a kernel at one parameter point: what its solvers share."""
+"""A linearised model with delays or a kernel at each point of a batch: what its solvers share."""
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Ints
 from ..._engine.volterra import NODE_WEIGHTS, NODES
 from ..._errors import AccuracyError
 from ..._formulas.batch import Batch
@@ -26,21 +26,24 @@ from ..._formulas.graph import (
 from ..._formulas.impulses import kicks
 from ..._formulas.program import TimeProgram
 from ..._model.age_kernels import time_and_age_factors
+from ..._model.laws import closed_transforms
 from ..._model.linear_system import new_infections
 from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
-from ..._model.timing import Timing
+from ..._model.timing import Timing, beside
 from ..._model.transmission import Part
 from ..averaged import check_exits, means
 from ..disease_free import on_orbit, with_orbit_curves
 from ..large_means import LargeMeans
 from ..matrices import Means, entries, matrices_at
 from ..pulses import Pulses
-from .ages import Ages
-from .mesh import SPLITS, Mesh, Seasons
-from .periodic import TooCoarse, log_multiplier
-from .system import LEAVING, STAYING, Marcher, MemorySystem, ProfileKey, Store, channel
-from .weights import Reach
+from .delays import Delays
+from .marching import Marcher, TooCoarse
+from .meshing import SPLITS, Meshes
+from .periodic import log_multiplier
+from .seasons import Seasons
+from .system import KERNEL, LEAVING, STAYING, MemorySystem, ProfileKey, Store, channel
+from .weights import WholeTails
 
 SCALE, DISCOUNT = parameter("#scale"), parameter("#discount")
 
@@ -137,8 +140,8 @@ def forward_system(structure: Structure, members: tuple[str, ...]) -> MemorySyst
             channels[name][state(name)] = None
     for index, (entry, factor) in enumerate(zip(structure.kernel, kernel_factors(structure), strict=True)):
         if entry.source in hazards and entry.target in hazards:
-            channels[entry.source][channel(("kernel", index))] = "kernel", index
-            new[entry.target] += factor * channel(("kernel", index))
+            channels[entry.source][channel((KERNEL, index))] = KERNEL, index
+            new[entry.target] += factor * channel((KERNEL, index))
     stores: dict[Hashable, Store] = {
         name: Store(SCALE * new[name] + moved[name], hazards[name] + DISCOUNT, True, channels[name])
         for name in members
@@ -146,158 +149,197 @@ def forward_system(structure: Structure, members: tuple[str, ...]) -> MemorySyst
     return MemorySystem(structure, stores, list(new.values()))
 
 
-class WithAges:
-    def __init__(self, structure: Structure, point: Batch) -> None:
-        self.structure, self.period = structure, structure.period
-        self.point = with_orbit_curves(structure, point).with_values({SCALE.name: 1.0, DISCOUNT.name: 0.0})
-        self.ages = Ages(structure, self.point)
-        self.schedule = linear_timing(structure).schedule(self.point)
-        breaks = np.append(self.schedule.breaks, [jump for entry in structure.kernel for jump in entry.jumps])
-        self.seasons = Seasons.of(linear_rates(structure), self.point, breaks, self.period)
+class RenewalModel:
+    """It raises where anything is wrong at any point. With a kernel, or without F formed, what needs its
+    averaged rates is for a single point."""
+
+    def __init__(self, structure: Structure, batch: Batch) -> None:
+        self.structure, self.period, self.size = structure, structure.period, batch.size
+        self.batch = with_orbit_curves(structure, batch.alone()).with_values(
+            {SCALE.name: 1.0, DISCOUNT.name: 0.0}
+        )
+        self.delays = Delays(structure, self.batch)
+        self.schedule = linear_timing(structure).schedule(self.batch)
         self.place = {name: k for k, name in enumerate(structure.infected)}
 
+    @classmethod
+    def of(cls, structure: Structure, batch: Batch) -> "RenewalModel":
+        """Several questions about the same points share one."""
+        return batch.remembered(("renewal model", structure), lambda: cls(structure, batch))
+
     @cached_property
-    def _mean_rates(self) -> Means:
+    def seasons(self) -> Seasons:
+        jumps = np.array([[jump for entry in self.structure.kernel for jump in entry.jumps]])
+        return Seasons.of(
+            linear_rates(self.structure), self.batch, beside(self.schedule.breaks, jumps), self.period
+        )
+
+    @cached_property
+    def mean_rates(self) -> Means:
         if self.structure.is_matrix_free:
-            return LargeMeans.over_period(self.structure, self.point).matrices()
-        return means(self.structure, self.point, self.schedule, 1e-12)
+            return LargeMeans.over_period(self.structure, self.batch).matrices()
+        found = means(self.structure, self.batch, self.schedule, 1e-12)
+        self.batch.raise_failure()
+        return found
 
     @cached_property
     def averaged(self) -> Means:
         """Matrices with the next generation of the averaged rates: a delay is a stay of the same length."""
         if not self.structure.kernel:
-            return self._without_delays(self._mean_rates, np.zeros(1), {})
-        edges = self.mesh(max(16, min(self.elements, 32)), 1).edges
+            return self._without_delays(self.mean_rates, {})
+        (edges,) = Meshes(self.delays, self.seasons, np.clip(self.elements, 16, 32)).whole(1).edges
         weights = (np.diff(edges)[:, None] * NODE_WEIGHTS).ravel()
         daily = self.frozen((edges[:-1, None] + np.diff(edges)[:, None] * NODES).ravel() * self.period)
         return Means(np.tensordot(weights, daily.F, 1)[None], daily.V[:1])
 
     def frozen(self, times: Floats) -> Means:
-        """Such matrices for the rates of each time, held constant."""
-        daily = matrices_at(self.structure, self.point, times)
+        """For a single point, such matrices for the rates of each time, held constant."""
+        daily = matrices_at(self.structure, self.batch, times)
         if not self.structure.kernel:
-            return self._without_delays(daily, times, self._durations_at(times))
-        values, F = iter(linear_rates(self.structure).at(self.point, times)[:, 0]), daily.F
+            return self._without_delays(daily, self._durations_at(times))
+        values, F = iter(linear_rates(self.structure).at(self.batch, times)[:, 0]), daily.F
         for index, entry in enumerate(self.structure.kernel):
-            offspring = next(values) * self.ages.profiles["kernel", index].integral(times)
+            offspring = next(values) * self.delays.profile((KERNEL, index), 0).integral(times)
             F[:, self.place[entry.target], self.place[entry.source]] = offspring
         return Means(F, daily.V + np.eye(len(self.place)))
 
     def frozen_stays(self, times: Floats) -> dict[str, tuple[Floats, Floats]]:
-        """What `fixed_stay` gives for each infected compartment with a delay, at the rates of each time."""
+        """What `stay` gives for each infected compartment with a delay, at the rates of each time."""
         hazards, durations = self._hazards_at(times), self._durations_at(times)
         return {
-            name: self._stay(times, durations, name, hazards.get(name, np.zeros(times.size)))
+            name: self.stay(name, hazards[name][0] if name in hazards else np.zeros(times.size), durations)
             for name in self.structure.delays
             if name in self.place
         }
 
     def _hazards_at(self, times: Floats) -> dict[str, Floats]:
         """The diagonal of V, whose entries end the `linear_rates` of a model without a kernel."""
-        V, rates = linearisation(self.structure).V, linear_rates(self.structure).at(self.point, times)[:, 0]
+        V, rates = linearisation(self.structure).V, linear_rates(self.structure).at(self.batch, times)
         return {j: rates[k - len(V)] for k, (i, j) in enumerate(V) if i == j}
 
     def _durations_at(self, times: Floats) -> dict[str, Floats]:
-        courses = _durations(self.structure).at(self.point, times)[:, 0]
+        courses = _durations(self.structure).at(self.batch, times)[:, 0]
         return dict(zip(self.structure.courses, courses, strict=True))
 
-    def _stay(
-        self, times: Floats, durations: Mapping[str, Floats], name: str, hazard: Floats
+    def stay(
+        self, name: str, hazards: Floats, durations: Mapping[str, Floats], *, as_gamma: bool = False
     ) -> tuple[Floats, Floats]:
-        if name in self.ages.sharp:
-            return fixed_stay(durations.get(name, np.array(self.ages.laws[name].mean)), hazard)
-        staying, leaving = (self.ages.profiles[kind, name] for kind in (STAYING, LEAVING))
-        return staying.integral(times, hazard), leaving.integral(times, hazard)
+        """The mean time spent under a constant hazard, and the share who stay to the end.
 
-    def _without_delays(self, rates: Means, times: Floats, durations: Mapping[str, Floats]) -> Means:
-        found = without_delays(self.structure, rates, partial(self._stay, times, durations))
-        for name, gain in self.structure.delayed_gains.items():
-            # Its rough mean will do: such a model is only ever searched from here.
-            mean = (
-                TimeProgram([gain]).at(self.point, linear_timing(self.structure).samples(self.point)).mean()
+        There is a hazard for each point, or several for a single one. `durations` replace the mean ones.
+        """
+        delays, k = self.delays, self.delays.column[name]
+        stay, share = fixed_stay(durations.get(name, delays.durations[:, k]), hazards)
+        if delays.sharp[:, k].all():
+            return stay, share
+        if as_gamma or delays.law_name(name) == "gamma":
+            leaving, staying = closed_transforms(
+                "gamma", delays.durations[:, k], delays.sds[:, k], hazards.astype(np.complex128)
             )
-            found.F[:, self.place[str(self.structure.delays[name].target)], self.place[name]] *= mean
+            return staying.real, leaving.real
+        for point in np.flatnonzero(~delays.sharp[:, k]).tolist():
+            own = slice(point, point + 1) if self.size > 1 else slice(None)
+            for kind, found in ((STAYING, stay), (LEAVING, share)):
+                found[own] = delays.profile((kind, name), point).integral(0 * hazards[own], hazards[own])
+        return stay, share
+
+    def _without_delays(self, rates: Means, durations: Mapping[str, Floats]) -> Means:
+        structure = self.structure
+        found = without_delays(structure, rates, partial(self.stay, durations=durations))
+        for name, gain in structure.delayed_gains.items():
+            # Its rough mean will do: such a model is only ever searched from here.
+            gains = TimeProgram([gain]).at(self.batch, linear_timing(structure).samples(self.batch))[0]
+            found.F[:, self.place[str(structure.delays[name].target)], self.place[name]] *= gains.mean(axis=1)
         return found
 
-    def parts(self) -> Iterator[tuple[Part, Means]]:
-        """The parts into which the open links split the model, each with its averaged matrices."""
-        for points, found in self.averaged.patterns(self.structure.infected):
+    def parts(self, averaged: Means | None = None) -> Iterator[tuple[Ints, Part, Means]]:
+        """Sets of points, each with a part into which the open links split the model, and its `averaged`."""
+        averaged = averaged or self.averaged
+        for points, found in averaged.patterns(self.structure.infected):
             for part in found:
-                inside = self.averaged.within(points, [self.place[name] for name in part.members])
-                check_exits(self.structure, self.point, part.members, inside.V)
-                if not self.point.sound[0]:
-                    raise self.point.failures[int(self.point.rows[0])]
-                yield part, inside
+                inside, some = (
+                    averaged.within(points, [self.place[x] for x in part.members]),
+                    self.batch.take(points).alone(),
+                )
+                check_exits(self.structure, some, part.members, inside.V)
+                some.raise_failure()
+                yield points, part, inside
 
-    def mean_hazard(self, name: Hashable) -> float:
+    def mean_hazard(self, name: Hashable) -> Floats:
         """Of leaving a compartment other than by its delay; 0 for an entry of a kernel."""
-        return float(self._mean_hazards[self.place[name]]) if isinstance(name, str) else 0.0
+        return self._mean_hazards[:, self.place[name]] if isinstance(name, str) else np.zeros(self.size)
 
     @cached_property
     def _mean_hazards(self) -> Floats:
-        hazards, pulses = np.diagonal(self._mean_rates.V[0]), _shares_taken(self.structure)
-        times = pulses.times(self.point)
+        hazards, pulses = np.diagonal(self.mean_rates.V, axis1=1, axis2=2), _shares_taken(self.structure)
+        times = pulses.times(self.batch)
         for k, time in enumerate(times.T):
             acting = pulses.acting(times, time)
-            if np.argmax(acting) == k:
-                shares = np.minimum(pulses.at(self.point, time, acting, np.empty((1, 0)))[0], 1)
-                with np.errstate(divide="ignore"):
-                    hazards = hazards - (np.log1p(-shares) + shares) / self.period
+            shares = np.minimum(pulses.at(self.batch, time, acting, np.empty((self.size, 0))), 1)
+            shares[np.argmax(acting, axis=1) != k] = 0  # those that fall together count once
+            with np.errstate(divide="ignore"):
+                hazards = hazards - (np.log1p(-shares) + shares) / self.period
         return np.asarray(hazards)
 
-    def decays(self, system: MemorySystem, discount: float) -> Mapping[ProfileKey, float]:
-        return {key: min(self.mean_hazard(key[1]), 1e300) + discount for key in filter(None, system.profiles)}
+    def tails(
+        self, system: MemorySystem, discount: float = 0.0, *, fold: bool, share: float = 1e-13
+    ) -> WholeTails:
+        keys = [key for key in filter(None, system.channels.keys) if self.delays.has_profile(key).any()]
+        decays = {key: np.minimum(self.mean_hazard(key[1]), 1e300) + discount for key in keys}
+        return WholeTails(self.delays, system.channels, decays, fold=fold, share=share)
 
-    def tails(self, system: MemorySystem) -> list[tuple[float, float]]:
-        """For each channel, how fast its weight falls in the end with the hazard, and without."""
-        tails = [(key[1], self.ages.tail_rate(key)) for key in filter(None, system.profiles)]
-        return [(self.mean_hazard(name) + tail, tail) for name, tail in tails]
+    def tail_rates(self, system: MemorySystem) -> list[tuple[float, float]]:
+        """How fast each channel's weight falls in the end, with the hazard and without; for one point."""
+        tails = [(key[1], self.delays.tail_rates(key).item()) for key in filter(None, system.channels.keys)]
+        return [(self.mean_hazard(name).item() + tail, tail) for name, tail in tails]
 
     def mean_age(self, key: ProfileKey) -> float:
         """Of the offspring in a kernel's entry; roughly, so that it is finite also for a heavy tail."""
-        profile, times = self.ages.profiles[key], self.period * (np.arange(7) + 0.382) / 7
+        profile, times = self.delays.profile(key, 0), self.period * (np.arange(7) + 0.382) / 7
         whole, discounted = (profile.integral(times, rate / self.period).sum() for rate in (0, 0.1))
         return 10 * self.period * math.log(whole / discounted) if whole > discounted > 0 else self.period
 
     @cached_property
-    def elements(self) -> int:
+    def elements(self) -> Floats:
         """How many a period needs at least, by the fastest loss or renewal."""
-        times = linear_timing(self.structure).samples(self.point)[0]
-        fastest = max(8 / self.period, 0.5 / self.schedule.longest_step)
-        for index in range(len(self.structure.kernel)):
-            fastest = max(fastest, 1 / (3 * self.mean_age(("kernel", index))))
-        if not self.structure.kernel:
-            losses = [hazard.max() for hazard in self._hazards_at(times).values()]
-            fastest = max(fastest, max([*losses, self.ages.turnover()]) / 3)
-        return math.ceil(min(fastest * self.period, 1e6))
+        if self.structure.kernel:
+            paces = [np.array([1 / self.mean_age((KERNEL, k))]) for k in range(len(self.structure.kernel))]
+        else:
+            hazards = self._hazards_at(linear_timing(self.structure).samples(self.batch))
+            paces = [self.delays.turnover(), *(hazard.max(axis=1) for hazard in hazards.values())]
+        least = max(8 / self.period, 0.5 / self.schedule.longest_step)
+        return np.asarray(np.ceil(np.minimum(np.fmax(np.max(paces, axis=0) / 3, least) * self.period, 1e6)))
 
-    def mesh(self, elements: int, level: int, *, backwards: bool = False) -> Mesh:
-        return self.ages.periodic_mesh(
-            self.seasons.backwards() if backwards else self.seasons, elements, level, backwards=backwards
-        )
+    def meshes(
+        self, *, backwards: bool, elements: Floats | None = None, starts: Floats | None = None
+    ) -> Meshes:
+        elements = self.elements if elements is None else elements
+        return Meshes(self.delays, self.seasons, elements, starts=starts, backwards=backwards)
 
 
 class Eigenproblem:
-    """A linear system's multiplier at any scale, discount and level, each solution starting the next."""
+    """A linear system's multiplier at one point for any scale, discount and level, each solution starting
+    the next."""
 
-    def __init__(self, model: WithAges, system: MemorySystem, elements: int) -> None:
-        self.model, self.system, self.elements = model, system, elements
-        self._made_for: tuple[int, dict[ProfileKey, Reach]] | None = None
+    def __init__(self, model: RenewalModel, system: MemorySystem, elements: Floats | None = None) -> None:
+        self.model, self.system = model, system
+        self.meshes = model.meshes(backwards=system.channels.backwards, elements=elements)
+        self._made_for: object = None
         self.marcher: Marcher
 
     def log_multiplier(
         self, scale: float, discount: float, level: int, tolerance: float
     ) -> tuple[float, float]:
         """Infinite where the growth within one element is too fast to follow."""
-        model = self.model
         if level >= len(SPLITS):
             raise AccuracyError("the finest mesh was not enough.")
-        reaches = model.ages.reaches(self.system, model.decays(self.system, discount), fold=True)
-        if self._made_for != (level, reaches):
-            mesh = model.mesh(self.elements, level, backwards=self.system.backwards)
-            self.marcher = model.ages.marcher(self.system, mesh, periodic=True, reaches=reaches)
-            self._made_for = level, reaches
-        self.marcher.set_point(model.point.with_values({SCALE.name: scale, DISCOUNT.name: discount}))
+        tails = self.model.tails(self.system, discount, fold=True)
+        if self._made_for != (level, tails.reaches):
+            self.marcher = Marcher(
+                self.system, self.model.delays, self.meshes.whole(level), tails, periodic=True
+            )
+            self._made_for = level, tails.reaches
+        self.marcher.set_values({SCALE.name: scale, DISCOUNT.name: discount})
         try:
             return log_multiplier(self.marcher, tolerance)
         except TooCoarse:
@@ -305,7 +347,8 @@ class Eigenproblem:
             return math.inf, 0.0
 
     def observed(self, times: Floats) -> Floats:
-        """The observed formulas along the last eigenvector, as [formula, time]."""
-        observed = self.marcher.advance()
-        assert observed
-        return observed.periodic(self.marcher.mesh, -times if self.system.backwards else times)
+        """The observed formulas along the last eigenvector, as [time, formula]."""
+        observed, times = self.marcher.advance().on_one_scale(), -times if self.meshes.backwards else times
+        return np.maximum(observed.at(observed.mesh.jobs, times[None], range(self.system.observed)), 0)[
+            0, :, :
+        ]

@@ -1,61 +1,92 @@
 """A part of a linearised model with delays or a kernel, in the arrays that `_engine.renewal` reads."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..._engine.layouts import LEAVES, STAYS
-from ..._engine.renewal import Network, survey
-from ..._engine.volterra import ORDINARY
-from ..._formulas.batch import Batch
+from ..._arrays import Flags, Floats
+from ..._engine.renewal import Network
+from ..._engine.volterra import NODE_WEIGHTS, NODES
+from ..._formulas.impulses import kicks
 from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
 from ..._networks import reachable, successors_of
-from .delays import BatchOfDelays, Channel
-from .linear import linear_rates, linear_timing
+from ..disease_free import on_orbit
+from ..matrices import entries
+from ..pulses import Pulses
+from .linear import RenewalModel, linear_rates
+from .marching import pulsed_elements
+from .mesh import Mesh
+from .system import KERNEL, LEAVING, STAYING, Channels, ProfileKey
 
 
-class Surveyed(BatchOfDelays):
-    """A batch with its orbit curves, and the mean and the largest value of each of its `linear_rates`."""
+class Channel(NamedTuple):
+    source: str
+    key: ProfileKey | None
 
-    def __init__(self, structure: Structure, batch: Batch) -> None:
-        super().__init__(structure, batch)
-        self.schedule, rates = linear_timing(structure).schedule(batch), linear_rates(structure)
-        self.constants = rates.constants(batch)
-        self.breaks = self.schedule.breaks / self.period * np.ones((batch.size, 1))
-        self.surveyed = max(8, round(self.period / self.schedule.longest_step / 2))  # elements
-        found = np.empty((2, batch.size, rates.tape.outputs.size))
-        survey(rates.tape, batch.curves, self.constants, self.breaks, self.period, self.surveyed, found)
-        self.mean, self.largest = np.nan_to_num(found, posinf=0)
+
+class LinearPart(NamedTuple):
+    network: Network
+    channels: Channels
+    sources: list[str]  # [channel]
 
 
 @prepared_once
-def network_of(structure: Structure, members: tuple[str, ...]) -> tuple[Network, list[Channel]]:
+def linear_part(structure: Structure, members: tuple[str, ...]) -> LinearPart:
     linear, inside = linearisation(structure), set(members)
     cells = [(cell, 1, 1) for cell in linear.F] + [(cell, 0, -1) for cell in linear.V]
     hazards = {j: k for k, ((i, j), new, _) in enumerate(cells) if i == j and not new}
     links = [
-        (Channel(str(x.source), LEAVES), str(x.target), int(x.new_infection), -1, 1)
-        for x in structure.delays.values()
+        (Channel(name, (LEAVING, name)), str(x.target), int(x.new_infection), -1, 1)
+        for name, x in structure.delays.items()
     ]
     links += [
-        (Channel(j, STAYS if j in structure.delays else ORDINARY), i, new, k, sign)
+        (Channel(j, (STAYING, j) if j in structure.delays else None), i, new, k, sign)
         for k, ((i, j), new, sign) in enumerate(cells)
         if new or i != j
     ]
-    links += [(Channel(x.source, LEAVES, k), x.target, 1, k, 1) for k, x in enumerate(structure.kernel)]
+    links += [(Channel(x.source, (KERNEL, k)), x.target, 1, k, 1) for k, x in enumerate(structure.kernel)]
     links = [link for link in links if {link[0].source, link[1]} <= inside]
     # Starting just after a delay, one pass takes an element all the way round.
     onward = successors_of((channel.source, target) for channel, target, *_ in links)
     order = {name: k for k, name in enumerate(reachable([links[0][1]], onward))}
-    channels = sorted({link[0] for link in links}, key=lambda x: (order[x.source], x))
+    channels = sorted(dict.fromkeys(link[0] for link in links), key=lambda x: order[x.source])
     place = {channel: k for k, channel in enumerate(channels)}
-    network = Network(
-        tape=linear_rates(structure).tape,
-        hazards=np.array([hazards.get(name, -1) for name in order]),
-        channels=np.array([(order[x.source], x.kind) for x in channels]),
-        links=np.array(
-            sorted(((place[x], order[i], *rest) for x, i, *rest in links), key=lambda row: row[1])
-        ),
-        period=structure.period,
-        growth=False,
+    rows = sorted(((place[x], order[i], *rest) for x, i, *rest in links), key=lambda row: row[1])
+    stores, scaled = np.array([order[x.source] for x in channels]), np.zeros(len(order), np.int64)
+    return LinearPart(
+        Network(np.array([hazards.get(name, -1) for name in order]), np.array(rows), growth=False),
+        Channels([x.key for x in channels], stores, scaled),
+        [x.source for x in channels],
     )
-    return network, channels
+
+
+@prepared_once
+def _pulses(structure: Structure) -> Pulses:
+    return Pulses(structure, kicks(on_orbit(structure, entries(structure))), [])
+
+
+def sampled_rates(model: RenewalModel, constants: Floats, mesh: Mesh) -> tuple[Floats, Flags]:
+    """The `linear_rates` as [job, rate, element, node], and where [job, element] pulses act."""
+    structure, curves, lengths = model.structure, model.batch.curves, mesh.lengths * mesh.period
+    times = np.empty((2, *lengths.shape, NODES.size))
+    starts = mesh.edges[:, :-1, None] * mesh.period
+    times[0], times[1] = starts + lengths[:, :, None] * NODES, starts + lengths[:, :, None] / 2
+    rates = linear_rates(structure).of_arrays(
+        curves, constants[mesh.points], times.reshape(2, len(lengths), -1)
+    )
+    rates = np.ascontiguousarray(rates.reshape(-1, *times.shape[1:]).swapaxes(0, 1))
+    pulsed, pulses = np.zeros(lengths.shape, bool), _pulses(structure)
+    if pulses.instants:
+        batch, spans = model.batch.take(mesh.points), np.column_stack([mesh.jobs, 0 * mesh.sizes, mesh.sizes])
+        jobs, elements, given = pulsed_elements(pulses, batch, mesh, spans, backwards=False)
+        moved = pulses.program.of_arrays(curves, pulses.program.constants(batch)[jobs], given.T[:, :, None])
+        rates[jobs, :, elements] = moved.swapaxes(0, 1) / lengths[jobs, elements, None, None]
+        pulsed[jobs, elements] = True
+    return rates, pulsed
+
+
+def mean_rates(rates: Floats, mesh: Mesh) -> Floats:
+    """Of `sampled_rates`, as [job, rate]."""
+    in_elements = (rates.reshape(-1, NODES.size) @ NODE_WEIGHTS).reshape(rates.shape[:-1])
+    return np.asarray(np.where(mesh.lengths[:, None] > 0, in_elements, 0) @ mesh.lengths[:, :, None])[:, :, 0]

@@ -12,8 +12,8 @@ from ..._formulas.program import Program
 from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, curve_parameter
 from ..._model.timing import FOUND_BREAK
-from .ages import Ages
-from .epidemic import DelayedRun
+from .epidemic import DelayedEpidemics
+from .mesh import Mesh
 from .refining import refined
 
 _MOST_PERIODS = 20_000
@@ -44,37 +44,38 @@ def _orbit(structure: Structure, point: Batch, names: list[str]) -> tuple[list[C
     """The curves, and the times at which they jump."""
     put_back = linearisation(structure).cases_put_back
     amounts = dict(zip(put_back, Program(list(put_back.values())).values(point)[:, 0].tolist(), strict=True))
-    ages, rows = Ages(structure, point), [structure.compartments.index(name) for name in names]
-    probes = structure.period * (np.arange(97) + 0.382) / 97
+    initial = np.array([[amounts.get(name, 0.0) for name in structure.compartments]])
+    epidemics, rows = DelayedEpidemics(structure, point, None, initial), [structure.place[x] for x in names]
+    probes, orbits = structure.period * (np.arange(97) + 0.382) / 97, []
 
-    def solve(level: int) -> tuple[list[Curve], Floats, Floats]:
-        run = DelayedRun(ages, level, amounts)
-        mesh, changes, largest = run.marcher.mesh, [], 0.0
-        waiting = run.marcher.memory // mesh.size + 3
-        run.advance()
+    def solve(mesh: Mesh) -> Floats:
+        marcher, (brief,), (origin,), changes, largest = (
+            epidemics.marcher(mesh),
+            mesh.brief,
+            mesh.origins,
+            [],
+            0.0,
+        )
+        waiting = int(marcher.memory[0] // mesh.sizes[0]) + 3
+        now = marcher.advance().checked().values[0, rows][:, ~brief]
         for _ in range(_MOST_PERIODS):
-            run.advance()
-            before, now = (period.values[rows][:, ~mesh.brief] for period in run.periods[-2:])
+            observed = marcher.advance().checked()
+            before, now = now, observed.values[0, rows][:, ~brief]
             largest = max(largest, np.abs(now).max())
-            changes.append(
-                np.max(
-                    np.abs(now - before)
-                    / (np.abs(now).max(axis=(1, 2), keepdims=True) + 1e-3 * largest + 1e-300)
-                )
-            )
+            sizes = np.abs(now).max(axis=(1, 2), keepdims=True) + 1e-3 * largest + 1e-300
+            changes.append(np.max(np.abs(now - before) / sizes))
             if len(changes) >= waiting and max(changes[-waiting:]) < 1e-13:
-                starts = mesh.edges[:-1][~mesh.brief]
-                edges = mesh.origin + np.append(starts, starts[0] + 1) * mesh.period
-                series = now @ _TO_SERIES
+                starts = mesh.edges[0, :-1][~brief]
+                edges, series = origin + np.append(starts, starts[0] + 1) * mesh.period, now @ _TO_SERIES
                 steps = series @ (-1.0) ** np.arange(NODES.size) - np.roll(series.sum(axis=2), 1, axis=1)
-                sudden = (np.abs(steps) > 1e-9 * largest).any(axis=0) & np.roll(mesh.brief, 1)[~mesh.brief]
-                samples = run.states(names, probes + run.time - mesh.period)
-                scale = samples.max() + 1e-3 * sum(amounts.values()) + 1e-300
-                return [Curve(edges, terms) for terms in series], edges[:-1][sudden], samples / scale
-            run.periods[-2] = run.periods[-1]  # only the last is needed, so the others share its memory
+                sudden = (np.abs(steps) > 1e-9 * largest).any(axis=0) & np.roll(brief, 1)[~brief]
+                orbits.append(([Curve(edges, terms) for terms in series], edges[:-1][sudden]))
+                samples = observed.at(mesh.jobs, origin + probes[None], rows)
+                return np.asarray(samples / (samples.max() + 1e-3 * initial.sum() + 1e-300))
         raise structure.refusal(
             f"the disease-free state does not exist: with no one infected, {', '.join(names[:5])} did not "
             f"settle on a cycle within {_MOST_PERIODS:,} periods."
         )
 
-    return refined(ages, solve, lambda first, second: float(np.abs(first[2] - second[2]).max()), 1e-9)[0][:2]
+    refined(epidemics.meshes, solve, lambda first, second: np.abs(first - second).max(axis=(1, 2)), 1e-9)
+    return orbits[-1]

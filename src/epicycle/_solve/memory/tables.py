@@ -1,6 +1,6 @@
 """Tables for many points at once: of any function, and of profiles by age for `_engine.spreads`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ TO_POWERS = np.array(
 )
 MEANS = chebyshev.chebval(1.0, chebyshev.chebint(np.eye(TERMS), lbnd=-1)) / 2  # of each term
 _RIMS = np.array([1e-9, 1 - 1e-9])  # they show a jump between the last node and the edge
+SAMPLED = np.append(NODES, _RIMS)
 _AT_RIMS = chebyshev.chebvander(2 * _RIMS - 1, TERMS - 1).T
 
 
@@ -25,6 +26,15 @@ class Pieces(NamedTuple):
     owners: Ints  # [piece] its point, ascending
     ends: Floats  # [piece, left and right]
     series: Floats  # [piece, Chebyshev term]
+
+
+def series_and_errors(values: Floats) -> tuple[Floats, Floats]:
+    """From values at the `SAMPLED` places of each piece, on the last axis."""
+    series = values[..., :TERMS] @ TO_SERIES
+    at_rims = np.abs(series @ _AT_RIMS - values[..., TERMS:])
+    return series, np.abs(series[..., -1]) + np.abs(series[..., -2]) + (
+        at_rims[..., 0] + at_rims[..., 1]
+    ) / 10
 
 
 def tabulate_each(
@@ -38,13 +48,9 @@ def tabulate_each(
     lefts, rights, sizes, kept = edges[owners, places], edges[owners, places + 1], np.zeros(len(edges)), []
     while owners.size:
         middles, widths = (lefts + rights) / 2, rights - lefts
-        values = sample(owners, lefts[:, None] + widths[:, None] * np.append(NODES, _RIMS))
-        series, largest = values[:, :TERMS] @ TO_SERIES, values.max(axis=1)
+        values = sample(owners, lefts[:, None] + widths[:, None] * SAMPLED)
+        (series, errors), largest = series_and_errors(values), values.max(axis=1)
         np.maximum.at(sizes, owners, largest)
-        errors = (
-            np.abs(series[:, -2:]).sum(axis=1)
-            + np.abs(series @ _AT_RIMS - values[:, TERMS:]).sum(axis=1) / 10
-        )
         rough = (errors * widths > absolute * sizes[owners]) & (errors > relative * largest)
         rough &= widths > 1e-13 * np.maximum(np.abs(rights), 1)
         kept.append((owners[~rough], lefts[~rough], rights[~rough], series[~rough]))
@@ -77,13 +83,3 @@ def law_tables(laws: Laws, period: float, surviving: float, *, staying: bool) ->
     oldest = ends[np.diff(owners, append=-1) != 0, 1]
     left_out = surviving * (oldest if staying else np.ones(oldest.size))
     return tables_of(owners, ends / period, (logs + np.log(period)) @ TO_SERIES, left_out, logarithms=True)
-
-
-def joined(tables: Sequence[Tables]) -> Tables:
-    heads: list[Ints] = [np.empty((0, 3), np.int64)]
-    pieces: list[Floats] = [np.empty((0, TERMS + 2))]
-    for table in tables:
-        heads.append(table.spreads.heads + np.array([sum(map(len, pieces)), 0, 0]))
-        pieces.append(table.spreads.pieces)
-    left_out = np.concatenate([[], *(table.left_out for table in tables)])
-    return Tables(Spreads(np.concatenate(heads), np.concatenate(pieces)), left_out)

@@ -1,148 +1,224 @@
-"""The weights with which a node reads the nodes of earlier elements: a profile times each one's polynomial.
+"""The weights with which the nodes of a mesh read the past, for every channel of a system."""
 
-The integrals are cut wherever the profile or the mesh has an edge, so a delay need not fall on the mesh.
-"""
-
-import functools
 import math
-import threading
-from typing import NamedTuple
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from functools import cache
+from typing import Protocol
 
 import numpy as np
 
-from ..._arrays import Floats, Ints
-from ..._engine.jit import uninterrupted
-from ..._engine.spreads import Spreads, spread_weights
-from ..._engine.volterra import NODE_WEIGHTS, NODES, Weights
+from ..._arrays import Flags, Floats, Ints
+from ..._engine.passages import PASSAGE_WORK, Transits, passage_blocks, passage_weights
+from ..._engine.spreads import SPREAD_WORK, Spreads, spread_blocks, spread_weights
+from ..._engine.tape import aligned_zeros
+from ..._engine.volterra import BLOCK, NODES, ORDINARY, Layouts, Weights
 from ..._errors import AccuracyError
-from ..._model.age_profiles import GAUSS_NODES, GAUSS_WEIGHTS, Profile
-from ..._model.laws import Law
-from .mesh import Mesh, in_ticks, lagrange
-from .tables import law_tables
+from ..._model.age_profiles import Profile
+from .delays import Delays
+from .kernel_tables import KernelTable
+from .mesh import Mesh
+from .profile_weights import Reach, check_blocks, remembered_weights
+from .system import KERNEL, STAYING, Channels, ProfileKey
+from .tables import Tables, law_tables
 
-_MOST_BLOCKS = 600_000  # 300 MB
-_BLOCKS_AT_ONCE = 8192
+_MOST_REMEMBERED = 3_000_000  # elements
+_FARTHEST = 1e6  # periods
+Piece = tuple[Ints, Weights]  # for some jobs of a mesh
 
 
-def weights_of(profile: Profile, mesh: Mesh, reach: float, horizon: float, *, backwards: bool) -> Weights:
-    """Ages beyond `reach` are left out, and so is what no march of `horizon` periods needs.
+class Tails(Protocol):
+    """How far back the channels with a profile read."""
 
-    Backwards, the mesh's time is minus the model's.
+    def likeness(self, key: ProfileKey) -> Hashable:
+        """Equal for two channels of equal delays, if they also read equally far."""
+
+    def weights(self, key: ProfileKey, mesh: Mesh, horizons: Floats, backwards: bool) -> Iterator[Piece]:
+        """Without what no march of so many periods needs."""
+
+
+class CutTails:
+    """Each ends where a share of `depth` is left. That is quick; the caller must show that it is enough."""
+
+    def __init__(self, delays: Delays, depth: float, kernel: Sequence[KernelTable] = ()) -> None:
+        self.delays, self.depth, self.kernel = delays, depth, kernel
+        self._tables: dict[Hashable, tuple[Tables, Ints]] = {}
+
+    def likeness(self, key: ProfileKey) -> Hashable:
+        return None
+
+    def tables(self, key: ProfileKey) -> tuple[Tables, Ints]:
+        """With the profile of each point."""
+        kind, name = key
+        same = (kind, self.delays.likeness[name] if isinstance(name, str) else name)
+        if same not in self._tables:
+            if isinstance(name, int):
+                self._tables[same] = self.kernel[name].cut(self.depth), self.kernel[name].which
+            else:
+                laws, which = self.delays.spread_laws(str(name))
+                assert laws
+                self._tables[same] = (
+                    law_tables(laws, self.delays.period, self.depth, staying=kind == STAYING),
+                    which,
+                )
+        return self._tables[same]
+
+    def weights(self, key: ProfileKey, mesh: Mesh, horizons: Floats, backwards: bool) -> Iterator[Piece]:
+        tables, which = self.tables(key)
+        yield mesh.jobs, _spread(tables.spreads, which[mesh.points], mesh, horizons, horizons)
+
+
+class WholeTails:
+    """Each reaches a period beyond where a `share` is left, rounded up so that it seldom changes.
+
+    A long tail can be folded where the solution is periodic and `decays` [point] are its exact mean hazards.
     """
-    cuts, lengths = profile.cuts / mesh.period, np.diff(mesh.edges)
-    cuts = np.where(np.isin(profile.cuts, profile.jumps), in_ticks(cuts), cuts)
-    alike = not profile.seasonal and np.ptp(lengths) < 1e-13
-    elements = np.arange(1 if alike else mesh.size)
-    last = cuts[-1] if reach >= profile.cuts[-1] else reach / mesh.period
-    last = min(last, horizon)
-    if last * mesh.size > 100 * _MOST_BLOCKS:
-        raise AccuracyError(f"a delay or kernel reaches {last:.3g} periods back, too far to follow.")
-    newest = np.minimum(mesh.element_at(mesh.edges[elements + 1] - cuts[0]), elements)
-    blocks = np.maximum(newest - mesh.element_at(mesh.edges[elements] - last) + 1, 0)
-    if horizon < 1 and not alike:
-        blocks = np.clip(blocks, 0, np.maximum(newest + 1, 0)) * (mesh.edges[elements] <= horizon)
-    if blocks.sum() > _MOST_BLOCKS:
-        raise AccuracyError(f"the delays need over {_MOST_BLOCKS:,} pairs of time steps at this accuracy.")
-    offset = np.cumsum(blocks) - blocks
-    readers = np.repeat(elements, blocks)
-    sources = np.repeat(newest + offset, blocks) - np.arange(blocks.sum())
-    values = np.empty((readers.size, NODES.size, NODES.size))
-    for first in range(0, readers.size, _BLOCKS_AT_ONCE):
-        some = slice(first, first + _BLOCKS_AT_ONCE)
-        values[some] = _blocks(profile, cuts, mesh, readers[some], sources[some], backwards)
-    rows = (np.resize(part, mesh.size) for part in (elements - newest, blocks, offset))
-    return Weights(next(rows), next(rows), next(rows), values, False)
+
+    def __init__(
+        self,
+        delays: Delays,
+        channels: Channels,
+        decays: Mapping[ProfileKey, Floats],
+        *,
+        fold: bool = False,
+        share: float = 1e-13,
+    ) -> None:
+        self.delays, self._laws, period = delays, CutTails(delays, 1e-300), delays.period
+
+        @cache
+        def reach(profile: Profile, decay: float) -> Reach:
+            periods = profile.reach(period, decay, share) / period
+            age = period * 1.2 ** math.ceil(math.log(max(periods, 1), 1.2))
+            folded = fold and not profile.seasonal and age > 2 * profile.fold_age(period)
+            return Reach(age, decay if folded else None)
+
+        self.reaches = {
+            key: {
+                k: reach(delays.profile(key, k), float(decays[key][k]) if key in decays else 0.0)
+                for k in np.flatnonzero(delays.has_profile(key)).tolist()
+            }
+            for key in filter(None, channels.keys)
+        }
+
+    def likeness(self, key: ProfileKey) -> Hashable:
+        return tuple(self.reaches[key].values())
+
+    def weights(self, key: ProfileKey, mesh: Mesh, horizons: Floats, backwards: bool) -> Iterator[Piece]:
+        reaches = [self.reaches[key][k] for k in mesh.points.tolist()]
+        sampled = np.array([key[0] == KERNEL or x.folded_at_decay is not None for x in reaches])
+        for job in np.flatnonzero(sampled)[:, None]:
+            profile, reach = self.delays.profile(key, int(mesh.points[job[0]])), reaches[job[0]]
+            reach = reach._replace(horizon=float(horizons[job[0]]))
+            yield job, remembered_weights(profile, mesh.take(job), reach, backwards)
+        if (jobs := np.flatnonzero(~sampled)).size:
+            tables, which = self._laws.tables(key)
+            oldest = np.minimum([reaches[job].age / mesh.period for job in jobs], horizons[jobs])
+            yield (
+                jobs,
+                _spread(tables.spreads, which[mesh.points[jobs]], mesh.take(jobs), oldest, horizons[jobs]),
+            )
 
 
-@functools.lru_cache(maxsize=32)
-def _law_table(law: Law, staying: bool, period: float) -> Spreads:
-    return law_tables(law.spread, period, 1e-300, staying=staying).spreads
+def _new_blocks(count: int) -> Floats:
+    return np.zeros((count, NODES.size, NODES.size))
 
 
-def law_weights(law: Law, staying: bool, mesh: Mesh, reach: float, horizon: float) -> Weights:
-    """The same for a law's survival or density, in compiled code."""
-    table = _law_table(law, staying, mesh.period)
-    weights = uninterrupted(spread_weights)(table, 0, mesh.edges, reach / mesh.period, horizon, _MOST_BLOCKS)
-    if weights.blocks.any() and not weights.values.size:
-        raise AccuracyError(f"the delays need over {_MOST_BLOCKS:,} pairs of time steps at this accuracy.")
+def ages_of(spreads: Spreads, which: Ints) -> Floats:
+    """The youngest and the oldest that some profiles have."""
+    first, count = spreads.heads[which, 0], spreads.heads[which, 1]
+    return np.column_stack([spreads.pieces[first, 0], spreads.pieces[first + count - 1, 1]])
+
+
+def _spread(spreads: Spreads, which: Ints, mesh: Mesh, oldest: Floats, horizons: Floats) -> Weights:
+    ages = ages_of(spreads, which)
+    ages[:, 1] = np.minimum(ages[:, 1], np.minimum(oldest, _FARTHEST))
+    nearest, blocks, offset = np.zeros((3, *mesh.lengths.shape), np.int64)
+    count = spread_blocks(mesh.for_kernels, ages, horizons, Weights(nearest, blocks, offset, _new_blocks(0)))
+    check_blocks(count)
+    weights = Weights(nearest, blocks, offset, _new_blocks(count))
+    spread_weights(spreads, which, mesh.for_kernels, weights, *(np.zeros(size) for size in SPREAD_WORK))
     return weights
 
 
-def _blocks(
-    profile: Profile, cuts: Floats, mesh: Mesh, readers: Ints, sources: Ints, backwards: bool
-) -> Floats:
-    """Works on rows, one for each node of each reading element. Ages and times are in periods."""
-    lengths, nodes = np.diff(mesh.edges), NODES.size
-    gap = np.repeat(mesh.edges[readers] - mesh.start_of(sources), nodes)
-    inside = (lengths[readers, None] * NODES).ravel()
-    width, now = (
-        np.repeat(lengths[sources % mesh.size], nodes),
-        np.repeat(mesh.edges[readers], nodes) + inside,
+def _as_before(mesh: Mesh, nearest: Ints, blocks: Ints) -> Flags:
+    """The elements that read even ones through a fixed delay, just as the element before does."""
+    lengths, places = mesh.lengths, np.arange(mesh.lengths.shape[1])
+    uneven = ~(np.abs(lengths - np.roll(lengths, 1, axis=1)) < 1e-11 * lengths)
+    even_since = np.maximum.accumulate(np.where(uneven, places, 0), axis=1)
+    alike = (nearest == np.roll(nearest, 1, axis=1)) & (blocks == np.roll(blocks, 1, axis=1))
+    return np.asarray(alike & (places - even_since > nearest + blocks))
+
+
+def _sharp(
+    delays: Delays, name: str, mesh: Mesh, horizons: Floats, backwards: bool, tolerance: float
+) -> tuple[Weights, Weights]:
+    """Those of staying and of leaving."""
+    periods = delays.durations[mesh.points, delays.column[name]] / mesh.period
+    horizons = np.full(horizons.size, math.inf) if backwards else np.ceil(horizons) + 1
+    if (np.minimum(periods, horizons) * mesh.sizes > _MOST_REMEMBERED).any():
+        key = delays.structure.delays[name].key
+        raise AccuracyError(f'the delay of "{key}" lasts {periods.max():.3g} periods, too long to follow.')
+    forward, which = mesh.reversed() if backwards else mesh, delays.passages_of(name)[mesh.points]
+    cuts, places = np.empty(mesh.edges.shape, np.int64), np.empty(mesh.edges.shape)
+    origins = forward.origins / mesh.period
+    transits = Transits(delays.passages, which, forward.for_kernels, origins, backwards, cuts, places)
+    nearest, farthest = np.full(mesh.lengths.shape, 1 << 60), np.full(mesh.lengths.shape, -1)
+    passage_blocks(transits, horizons, nearest, farthest)
+    nearest[farthest < 0] = 0
+    blocks = farthest - nearest + 1
+    new = (
+        blocks if name in delays.structure.courses else np.where(_as_before(mesh, nearest, blocks), 0, blocks)
     )
-
-    def place(rows: Ints, age: Floats | float) -> Floats:
-        # In this order the sum is exact enough for an element of a few ticks.
-        return ((gap[rows] - age) + inside[rows]) / width[rows]
-
-    def weigh(rows: Ints, ages: Floats) -> Floats:
-        times = mesh.origin + (now[rows, None] - ages * backwards) * mesh.period
-        return (
-            profile.weight(-times if backwards else times, np.maximum(ages * mesh.period, 1e-305))
-            * mesh.period
-        )
-
-    values, every = np.zeros((gap.size, nodes)), np.arange(gap.size)
-    oldest = gap + inside
-    first, last = np.searchsorted(cuts, oldest - width, side="right"), np.searchsorted(cuts, oldest)
-    whole = np.flatnonzero((first == last) & (first > 0) & (first < cuts.size))
-    ages = oldest[whole, None] - width[whole, None] * NODES
-    values[whole] = weigh(whole, ages) * width[whole, None] * NODE_WEIGHTS
-    lowest, highest = np.maximum(first - 1, 0), np.minimum(last, cuts.size - 1)
-    counts = np.where(first < last, highest - lowest, 0)
-    rows = np.repeat(every, counts)
-    pieces = np.repeat(lowest - (np.cumsum(counts) - counts), counts) + np.arange(rows.size)
-    low, high = (np.clip(place(rows, cuts[pieces + k]), 0, 1) for k in (1, 0))
-    young = np.maximum(cuts[pieces], oldest[rows] - width[rows])
-    # Ages near 0 have more digits than places in the element have.
-    span = np.minimum(cuts[pieces + 1], oldest[rows]) - young
-    span = np.where(young < width[rows], span, (high - low) * width[rows])[:, None]
-    masses = weigh(rows, young[:, None] + span * GAUSS_NODES) * span * GAUSS_WEIGHTS
-    basis = lagrange(high[:, None] - (high - low)[:, None] * GAUSS_NODES)
-    np.add.at(values, rows, np.einsum("pq,pqk->pk", masses, basis))
-    return values.reshape(-1, nodes, nodes).transpose(0, 2, 1)
+    offset, count = np.cumsum(new).reshape(blocks.shape) - blocks, int(new.sum())
+    staying, leaving = (Weights(nearest, blocks, offset, _new_blocks(count)) for _ in range(2))
+    passage_weights(transits, mesh.period, tolerance, staying, leaving.values, np.empty(PASSAGE_WORK))
+    return staying, leaving
 
 
-_MOST_BYTES = 200_000_000
-_MOST_ENTRIES = 200
+def layouts_of(
+    channels: Channels,
+    delays: Delays,
+    mesh: Mesh,
+    tails: Tails,
+    until: Floats | float = math.inf,
+    tolerance: float = 1e-10,
+) -> Layouts:
+    """For marches that go no further than the times `until` [job]."""
+    horizons, backwards = np.round((until - mesh.origins) / mesh.period + 1e-6, 7), channels.backwards
+    places = np.zeros((3, mesh.points.size, len(channels.keys), mesh.lengths.shape[1]), np.int64)
+    lasting, tables, filled = np.zeros(places.shape[1:3], np.int64), [_new_blocks(0)], 0
+    known, passing = dict[Hashable, int](), dict[Hashable, tuple[Weights, Weights]]()
 
+    def pieces(key: ProfileKey, channel: int) -> Iterator[Piece]:
+        spread = delays.has_profile(key)[mesh.points]
+        if (jobs := np.flatnonzero(spread)).size:
+            for some, weights in tails.weights(key, mesh.take(jobs), horizons[jobs], backwards):
+                yield jobs[some], weights
+        if spread.all():
+            return
+        name, staying = str(key[1]), key[0] == STAYING
+        ends, same = delays.ends(name)[mesh.points], delays.likeness[name]
+        places[0, ~ends, channel] = ORDINARY if staying else 0
+        if (jobs := np.flatnonzero(~spread & ends)).size:
+            if same not in passing:
+                passing[same] = _sharp(delays, name, mesh.take(jobs), horizons[jobs], backwards, tolerance)
+            lasting[jobs, channel] = staying
+            yield jobs, passing[same][0 if staying else 1]
 
-class Reach(NamedTuple):
-    age: float
-    folded_at_decay: float | None
-    horizon: float = math.inf  # periods
-
-
-_kept: dict[tuple[object, ...], Weights] = {}
-_lock = threading.Lock()
-
-
-def remembered_weights(profile: Profile, mesh: Mesh, reach: Reach, backwards: bool) -> Weights:
-    """R0, the growth rate and nearby parameter points need the same ones, so the latest are kept."""
-    key = (
-        profile,
-        mesh.edges.tobytes(),
-        mesh.period,
-        reach,
-        (mesh.origin, backwards) if profile.seasonal else None,
+    for channel, key in enumerate(channels.keys):
+        if not key:
+            places[0, :, channel] = ORDINARY
+            continue
+        # Equal delays share their weights.
+        same = (key[0], delays.likeness[key[1]] if isinstance(key[1], str) else key[1], tails.likeness(key))
+        if (first := known.setdefault(same, channel)) != channel:
+            places[:, :, channel], lasting[:, channel] = places[:, :, first], lasting[:, first]
+            continue
+        for jobs, (nearest, blocks, offset, values) in pieces(key, channel):
+            places[:, jobs, channel, : blocks.shape[1]] = nearest, blocks, offset + filled
+            tables.append(values)
+            filled += len(values)
+    joined = np.concatenate(tables, out=aligned_zeros(filled * BLOCK).reshape(filled, NODES.size, NODES.size))
+    (nearest, blocks, offset), scaled, stores = places, channels.scaled, channels.stores
+    return Layouts(
+        mesh.for_kernels, mesh.origins, mesh.period, scaled, stores, nearest, blocks, offset, joined, lasting
     )
-    with _lock:
-        weights = _kept.pop(key, None)
-    if weights is None:
-        if reach.folded_at_decay is not None:
-            profile = profile.folded(mesh.period, reach.folded_at_decay)
-        weights = weights_of(profile, mesh, reach.age, reach.horizon, backwards=backwards)
-    with _lock:
-        _kept[key] = weights
-        while len(_kept) > _MOST_ENTRIES or sum(x.values.nbytes for x in _kept.values()) > _MOST_BYTES:
-            del _kept[next(iter(_kept))]
-    return weights
