@@ -14,7 +14,7 @@ from scipy.integrate import solve_ivp
 import epicycle
 from epicycle._analysis.r0 import disease_free_point
 from epicycle._analysis.stochastic import stochastic_runs
-from epicycle._outbreak.chains.without_ages import Chains
+from epicycle._dynamics.ordinary.risks import Chains
 
 PERIOD, ACCURACY = 364.0, 1e-7
 PEOPLE, FIRST_CASES, DAYS = 100_000, 10, 365.0

@@ -10,8 +10,8 @@ import epicycle
 from epicycle._present.display import PRESENTERS
 
 LAYERS = [
-    *("_engine", "_formulas", "_calendar", "_tables", "_model", "_solve", "_threshold", "_outbreak"),
-    *("_forecast", "_batch", "_analysis", "_present", "_cli"),
+    *("_engine", "_formulas", "_calendar", "_tables", "_model", "_solve", "_dynamics", "_threshold"),
+    *("_outbreak", "_forecast", "_batch", "_analysis", "_present", "_cli"),
 ]
 PACKAGE = Path(epicycle.__file__).parent
 TREES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.glob("_*/**/*.py")}

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import epicycle
-from epicycle._outbreak.size.populations import populations_of
+from epicycle._dynamics.populations import populations_of
 
 # Each pulse's flow and amount, the same as a map of (S, I, H), and whether each period bounds the next.
 CASES = {

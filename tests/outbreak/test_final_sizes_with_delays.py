@@ -10,8 +10,8 @@ from scipy.stats import beta
 
 import epicycle
 from epicycle import Model
+from epicycle._dynamics.memory import forward
 from epicycle._model.erlang import beta_rule
-from epicycle._outbreak.size import delayed
 
 SEASON = "b * (1 + 0.3 * cos(2 * pi * t / 365))"
 FIXED = {"after": "L"}
@@ -26,7 +26,7 @@ def seir(flows, initial=None, **top):
 
 def swept_by_a_fast_path(model, points, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(delayed, "DelayedEndings", None)
+        patch.setattr(forward, "DelayedEndings", None)
         return epicycle.sweep(model, points, get=["final_size", "final_size_error"])
 
 

@@ -11,7 +11,7 @@ import epicycle
 from epicycle._analysis.r0 import disease_free_point
 from epicycle._outbreak.chains.summaries import risk_summaries
 from epicycle._solve.disease_free import disease_free
-from epicycle._threshold.frozen import frozen_r0
+from epicycle._threshold.auto import frozen_r0
 
 SIR = epicycle.load("sir")
 TIMES = [0.0, 0.21, 0.5, 0.63, 0.9]

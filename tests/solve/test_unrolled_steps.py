@@ -6,11 +6,12 @@ from numpy.polynomial import chebyshev
 from random_models import KINDS, random_model
 
 import epicycle
+from epicycle._dynamics.ordinary import error_budget
 from epicycle._formulas.curves import Curve
 from epicycle._formulas.graph import SIDE, TIME, apply, parameter, state
 from epicycle._formulas.program import TimeProgram
 from epicycle._model.timing import Schedule
-from epicycle._outbreak.size import error_budget, sizes
+from epicycle._outbreak.size import sizes
 from epicycle._solve.ode import System
 from epicycle._solve.unrolled import steps
 

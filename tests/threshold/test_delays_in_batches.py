@@ -6,10 +6,9 @@ from support.delay_models import random_delay_model
 
 import epicycle
 from epicycle import Model
+from epicycle._dynamics.curves import trajectories
+from epicycle._dynamics.memory import forward, renewal, renewal_batch, renewal_waves
 from epicycle._model.model import setup_of
-from epicycle._solve.memory import epidemic
-from epicycle._solve.trajectory import trajectories
-from epicycle._threshold import renewal, renewal_batch, renewal_waves
 
 
 def refuse(*_):
@@ -78,8 +77,8 @@ def test_curves_of_a_batch_agree_with_single_ones(seed, monkeypatch):
     structure, batch = setup.structure, setup.batch({"b": np.array([1.2, 2.0])}, 2)
     asked = {"compartments": structure.compartments, "flows": ["S -> E"], "tolerance": 1e-9}
     single = trajectories(structure, batch.point(1), times, **asked)
-    sizes, curves = [], epidemic._curves
-    monkeypatch.setattr(epidemic, "_curves", lambda *x: sizes.append(x[1].size) or curves(*x))
+    sizes, curves = [], forward.curves_with_delays
+    monkeypatch.setattr(forward, "curves_with_delays", lambda *x: sizes.append(x[1].size) or curves(*x))
     both = trajectories(structure, batch, times, **asked)
     assert sizes == [2]
     assert_allclose(both.states[1], single.states[0], rtol=2e-6, atol=1e-12)

@@ -5,10 +5,10 @@ import pytest
 from random_models import KINDS, random_model
 
 import epicycle
+from epicycle._dynamics.ordinary.floquet import method, shared_seasons
 from epicycle._model import rate_bounds
 from epicycle._model.timing import flow_timing
 from epicycle._solve import orbits as search
-from epicycle._threshold.floquet import method, shared_seasons
 
 
 def spy(monkeypatch, owner, name):

@@ -12,7 +12,9 @@ from scipy.optimize import brentq
 import epicycle
 from epicycle import InputError, Model
 from epicycle._analysis.r0 import disease_free_point
-from epicycle._solve.memory.linear import Eigenproblem, RenewalModel, forward_system
+from epicycle._solve.memory.eigenproblem import Eigenproblem
+from epicycle._solve.memory.linear import renewal_model
+from epicycle._solve.memory.linear_systems import forward_system
 from epicycle._threshold import auto
 
 WAVE = "(1 + 0.8 * cos(2 * pi * t))"
@@ -212,7 +214,7 @@ def test_a_generation_of_decades():
 def test_collocation_converges_at_order_eight_or_more():
     model = epicycle.load("fixed_latency").with_values(L=0.9)
     ages, system = (
-        RenewalModel(model._setup.structure, disease_free_point(model._setup)),
+        renewal_model(model._setup.structure, disease_free_point(model._setup)),
         forward_system(model._setup.structure, ("E", "I")),
     )
     errors = [

@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._batch.cost import is_pointwise
+from .._dynamics.endings import Ending
+from .._dynamics.interface import Trace
+from .._dynamics.populations import populations_of
 from .._formulas.graph import ZERO
 from .._model.linearisation import linearisation
 from .._model.model import ModelLike, setup_of
@@ -13,9 +16,7 @@ from .._model.setup import Setup
 from .._model.species import advice_on_hosts, known_hosts
 from .._model.structure import Structure
 from .._model.variants import after_steps
-from .._outbreak.size.ending import Ending
-from .._outbreak.size.populations import populations_of
-from .._outbreak.size.sizes import Trace, sound_variants, traced_ending
+from .._outbreak.size.sizes import sound_variants, traced_ending
 from .._outbreak.size.theorem import classical_final_size, not_immune_if_proved, r0_if_any, shares_at_start
 from .._outbreak.size.waves import Course, Trough, Wave, WaveFinder, lowest_trough
 from .by_group import shares_frame

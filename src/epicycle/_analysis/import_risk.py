@@ -11,6 +11,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._calendar.clock import MONTHS
+from .._dynamics.estimates import TOLERANCE
 from .._errors import InputError
 from .._model.arguments import Time
 from .._model.setup import Setup
@@ -19,7 +20,6 @@ from .._model.structure import Structure
 from .._outbreak.chains.imports import Arrivals, Imports
 from .._outbreak.chains.introduction import checked_counting, unit_warnings
 from .._solve.epidemic import beginning
-from .._threshold.estimates import TOLERANCE
 from .result import Result
 
 if TYPE_CHECKING:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import Floats
+from .._dynamics.choice import dynamics_of
+from .._dynamics.estimates import TOLERANCE, checked_tolerance
 from .._errors import listed
 from .._formulas.batch import Batch
 from .._model.arguments import checked_entered
@@ -21,7 +23,6 @@ from .._threshold import auto
 from .._threshold.among import type_r0
 from .._threshold.answer import Answer, check_choice, verified
 from .._threshold.by_year import r0_by_year
-from .._threshold.estimates import TOLERANCE, checked_tolerance
 from .._threshold.without_seasons import r0_without_seasons
 from .by_group import shares_frame
 from .readings import r0_without_shedding, state_notes
@@ -133,7 +134,7 @@ def r0(
     averaged = auto.averaged_r0(structure, point)
     point.raise_failure()
     times = np.arange(_PROFILE_TIMES) * (structure.period / _PROFILE_TIMES)
-    general, rate = auto.general_method(structure), found.growth_rate
+    general, rate = dynamics_of(structure).linear(), found.growth_rate
     cases = (
         general.new_cases(structure, point, found.members, found.true_per_step, times)
         if found.members

@@ -4,13 +4,15 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from .._arrays import Floats
 from .._batch.searching import own_r0
+from .._dynamics.choice import dynamics_of
+from .._dynamics.estimates import TOLERANCE
 from .._errors import EpicycleError, InputError
 from .._model.arguments import Time
 from .._model.importation import importation
@@ -27,10 +29,8 @@ from .._outbreak.chains.introduction import (
 )
 from .._outbreak.chains.on_record import OnRecord
 from .._outbreak.chains.season import Counting
-from .._outbreak.chains.summaries import chains_from
 from .._threshold import auto
-from .._threshold.estimates import TOLERANCE
-from .._threshold.frozen import frozen_r0
+from .._threshold.auto import frozen_r0
 from .import_risk import ImportRisk, import_risk
 from .r0 import disease_free_point
 from .readings import state_notes
@@ -176,8 +176,10 @@ def risk_by_date(
     found = auto.thresholds(structure, point)
     point.raise_failure()
     r0, error = float(found.r0[0]), float(found.r0_error[0])
-    chains = chains_from(structure, point, counts, times)
-    chances, values = chains.chances_and_values(r0 - error > 1 and span is None and not cases)
+    chains = dynamics_of(structure).risks.chains_from(structure, point, counts, times)
+    chances, values = chains.chances_and_values(
+        r0 - error > 1 and span is None and not cases, partial(auto.growth_rate, structure, point)
+    )
     notes, expected = [*model.notes, *state_notes(model, point), *unit_warnings(structure, point)], None
     if cases:
         chances, least = counting.chances(point, cases, times, span)

@@ -17,7 +17,7 @@ from .._model.stretches import folded
 from .._model.structure import Structure
 from .._solve.averaged import timing
 from .._solve.disease_free import on_orbit, with_orbit_curves
-from .._threshold.frozen import frozen_r0
+from .._threshold.auto import frozen_r0
 from .r0 import disease_free_point
 
 _MOST_RATES = 2000

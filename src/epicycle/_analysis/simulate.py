@@ -9,6 +9,8 @@ import numpy as np
 
 from .._arrays import Floats
 from .._batch.designs import Grid, Ranges, checked_ranges
+from .._dynamics.choice import dynamics_of
+from .._dynamics.curves import trajectories
 from .._errors import InputError
 from .._model.arguments import Time
 from .._model.checks import check_for_simulation
@@ -17,7 +19,6 @@ from .._model.setup import Setup
 from .._model.species import hosts
 from .._model.structure import Structure
 from .._solve.epidemic import beginning
-from .._solve.trajectory import step_tolerances, trajectories
 from .by_group import tidy_frame
 from .result import Result, dates_of, rows_of
 from .view import Shown, View, view_of
@@ -224,7 +225,7 @@ def _solved(model: Setup, times: Floats) -> Simulation:
         point.raise_failure()
         return np.hstack([found.states[0], found.totals[0]])
 
-    rough, values = map(table, step_tolerances(structure))
+    rough, values = map(table, dynamics_of(structure).forward.STEP_TOLERANCES)
     columns = dict(zip(["t", *structure.compartments, *keys], [times, *values.T], strict=True))
     listed: dict[str, list[Any]] = {"t": []}
     if dates := dates_of(structure.clock, times.tolist()):

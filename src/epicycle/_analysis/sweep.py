@@ -14,10 +14,10 @@ from .._batch.designs import Ranges
 from .._batch.plan import plan_of
 from .._batch.running import finished
 from .._batch.table import ForcingColumns
+from .._dynamics.estimates import TOLERANCE
 from .._model.arguments import Progress
 from .._model.model import ModelLike, setup_of
 from .._tables.writing import check_not_input
-from .._threshold.estimates import TOLERANCE
 from .examples import grids_or_examples
 
 if TYPE_CHECKING:

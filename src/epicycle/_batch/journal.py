@@ -22,9 +22,9 @@ from typing import BinaryIO
 import numpy as np
 
 from .. import __version__
+from .._dynamics.estimates import TOLERANCE
 from .._errors import EpicycleError, InputError
 from .._tables.writing import target_of
-from .._threshold.estimates import TOLERANCE
 from .designs import Sample
 from .plan import Plan
 from .quantities import Answers

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import AnyArray, Floats, Ints
+from .._dynamics.estimates import TOLERANCE, checked_tolerance
 from .._errors import EpicycleError, InputError
 from .._model.arguments import checked_seed, whole_number
 from .._model.dependence import names_in_use
@@ -19,7 +20,6 @@ from .._model.factors import with_columns
 from .._model.keys import IMPORT_KEYS, KEYS, RISK_KEYS, SEASON_KEYS
 from .._model.setup import Setup
 from .._model.structure import curve_parameter
-from .._threshold.estimates import TOLERANCE, checked_tolerance
 from .cautions import sweep_notes
 from .cost import is_long
 from .designs import MOST_POINTS, Columns, Grid, Ranges, Sample, design_of

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._arrays import AnyArray, Floats
+from .._dynamics.estimates import TOLERANCE
 from .._errors import AccuracyError, EpicycleError, InputError, suggestion
 from .._formulas.batch import Batch
 from .._formulas.expression import as_typed, parted
@@ -26,7 +27,6 @@ from .._model.structure import Structure
 from .._solve.disease_free import disease_free
 from .._solve.epidemic import beginning
 from .._threshold import auto
-from .._threshold.estimates import TOLERANCE
 from .._threshold.without_seasons import r0_without_seasons
 
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import AnyArray, Floats
+from .._dynamics.estimates import TOLERANCE
 from .._errors import AccuracyError
 from .._formulas.batch import Batch
 from .._model.arguments import usable_cores
 from .._model.setup import Setup
 from .._model.structure import Structure
 from .._solve.disease_free import disease_free
-from .._threshold.estimates import TOLERANCE
 from .job import Job
 from .quantities import Answers, Quantities
 from .runners import answers_at

@@ -118,6 +118,16 @@ def beta_rule(first: Floats, second: Floats, count: int) -> tuple[Floats, Floats
     return (nodes + 1) / 2, vectors[:, 0] ** 2
 
 
+@prepared_once
+def gamma_delays(structure: Structure) -> dict[int, str]:
+    """By their place among the delays; none where stages would leave more than one other delay to follow."""
+    laws = [(name, flow.delay.law) for name, flow in structure.delays.items() if flow.delay]
+    others = [law for _, law in laws if law != "gamma"]
+    if others and (others != ["fixed"] or structure.pulses):
+        return {}
+    return {k: name for k, (name, law) in enumerate(laws) if law == "gamma"}
+
+
 def with_stages(
     structure: Structure, batch: Batch, branches: int
 ) -> Iterator[tuple[Ints, Structure, Batch, bool]]:
@@ -125,11 +135,7 @@ def with_stages(
 
     Points that would need many stages are left out.
     """
-    laws = {
-        k: x
-        for k, (x, flow) in enumerate(structure.delays.items())
-        if flow.delay and flow.delay.law == "gamma"
-    }
+    laws = gamma_delays(structure)
     values = delay_values(structure).values(batch)
     means, sds = values[0::2][list(laws)].T, values[1::2][list(laws)].T
     shapes = np.where(is_sharp(means, sds), 1e9, (means / np.maximum(sds, 1e-8 * means + 1e-300)) ** 2)
@@ -142,7 +148,7 @@ def with_stages(
         ((stages * counts).sum(axis=1) <= _MOST_STAGES) & (shapes >= 1).all(axis=1) & batch.sound
     )
     kinds = np.hstack([stages, counts]).astype(np.int64)[fit]
-    for kind in {row.tobytes(): row for row in kinds}.values() if laws else ():
+    for kind in {row.tobytes(): row for row in kinds}.values():
         points, own = fit[(kinds == kind).all(axis=1)], dict[str, float | Floats]()
         every = tuple(
             Chains(name, *pair)

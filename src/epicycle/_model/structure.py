@@ -163,6 +163,11 @@ class Structure:
     prepared: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @functools.cached_property
+    def has_memory(self) -> bool:
+        """Whether what an infected individual does depends on the time since it entered its compartment."""
+        return bool(self.kernel) or not self.delays.keys().isdisjoint(self.infected)
+
+    @functools.cached_property
     def is_large(self) -> bool:
         """Whether it takes the solvers for large systems of ordinary equations."""
         many = (
@@ -173,7 +178,7 @@ class Structure:
     @functools.cached_property
     def is_matrix_free(self) -> bool:
         """Whether F is applied as formulas for whole inflows, with none for each pair of compartments."""
-        delayed = not self.kernel and not self.delays.keys().isdisjoint(self.infected)
+        delayed = self.has_memory and not self.kernel
         return self.is_large or (delayed and len(self.infected) > _MOST_DELAYED_IN_LANES)
 
     @functools.cached_property

@@ -1,6 +1,7 @@
 """F and V of a large model, averaged over some times: V as a sparse matrix, and F only applied."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -15,6 +16,7 @@ from .._model.linear_system import new_infections
 from .._model.linearisation import linearisation
 from .._model.structure import Structure, prepared_once
 from .._model.timing import Schedule
+from .._model.transmission import loops
 from .._networks import reachable, successors_of
 from .averaged import running_forwards, timing
 from .disease_free import orbit_at
@@ -185,3 +187,16 @@ def _quadrature(schedule: Schedule, count: int) -> tuple[Floats, Floats]:
     nodes, weights = np.polynomial.legendre.leggauss(count // 2)
     halves = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel() / schedule.period
+
+
+def held_r0(
+    structure: Structure, point: Batch, time: float, stays: Mapping[str, tuple[float, float]]
+) -> float:
+    """R0 if the rates of one time held for ever, with the mean `stays` in any delays."""
+    held = LargeMeans(structure, point, np.array([time % structure.period]), np.ones(1))
+    if stays:
+        held.replace_delays(stays)
+    if held.stuck():
+        return math.inf
+    found = [(held.per_step(members, 1e-4)[0], length) for length, members in loops(structure).items()]
+    return math.pow(*max(found, default=(0, 1)))

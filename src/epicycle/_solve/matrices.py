@@ -12,7 +12,7 @@ from .._formulas.graph import Node
 from .._formulas.program import TimeProgram
 from .._model.linearisation import linearisation
 from .._model.structure import Structure, prepared_once
-from .._model.transmission import Part, parts_of
+from .._model.transmission import Part, parts, parts_of
 from .._networks import successors_of
 from .disease_free import on_orbit
 
@@ -57,6 +57,16 @@ class Means:
             return np.asarray((a + d) / 2 + np.sqrt(np.abs((a - d) ** 2 / 4 + b * c)))
         radii = generation[:, 0, 0] if rows.size == 1 else np.linalg.eigvals(generation)
         return np.asarray(np.abs(radii).reshape(len(generation), -1).max(axis=1, initial=0))
+
+    def r0(self, structure: Structure) -> Floats:
+        """For a whole cycle of infection, in whichever part of the model has the most for each step."""
+        points, (per_step, found) = np.arange(len(self.F)), np.zeros((2, len(self.F)))
+        for part in parts(structure):
+            if part.cycle_length:
+                radius = self.within(points, [structure.infected.index(x) for x in part.members]).per_step()
+                found = np.where(radius > per_step, radius**part.cycle_length, found)
+                per_step = np.maximum(per_step, radius)
+        return np.asarray(found)
 
 
 def entries(structure: Structure) -> list[Node]:

@@ -3,44 +3,23 @@
 Every function takes a batch from `disease_free`, gives NaN for a point that fails, and marks it there.
 """
 
-from types import ModuleType
-
 import numpy as np
 
 from .._arrays import Floats
+from .._dynamics.choice import dynamics_of
+from .._dynamics.estimates import TOLERANCE, Thresholds, default_cycle_length, fail_inaccurate
 from .._formulas.batch import Batch
 from .._model.linearisation import linearisation
 from .._model.structure import Structure
 from .._model.transmission import parts
 from .._solve.orbits import ORBIT_ERROR
 from . import sinusoidal
-from .estimates import TOLERANCE, Thresholds, fail_inaccurate
-from .floquet import method as floquet
-
-
-def has_ages(structure: Structure) -> bool:
-    """Whether what an infected individual does depends on the time since it entered its compartment."""
-    return bool(structure.kernel or structure.delays.keys() & set(structure.infected))
-
-
-def general_method(structure: Structure, points: int = 1) -> ModuleType:
-    """The module that can solve this model whatever its form."""
-    # Many points of a model that is barely large are quicker side by side.
-    if structure.is_large and (points < 32 or len(structure.compartments) > 80):
-        from . import large
-
-        return large
-    if has_ages(structure):
-        from . import renewal
-
-        return renewal
-    return floquet
 
 
 def thresholds(
     structure: Structure, batch: Batch, tolerance: float = TOLERANCE, *, fast: bool = True
 ) -> Thresholds:
-    found = Thresholds.zeros(batch.size, floquet.default_cycle_length(structure), "continued-fraction")
+    found = Thresholds.zeros(batch.size, default_cycle_length(structure), "continued-fraction")
     rest = np.ones(batch.size, bool)
     if fast and batch.size and _is_one_sinusoidal_loop(structure):
         form = sinusoidal.Sinusoidal.of(structure, batch)
@@ -51,10 +30,10 @@ def thresholds(
         )
         rest = np.isnan(radius)
     if rest.any():
-        orbit_error = ORBIT_ERROR * bool(linearisation(structure).moving)
+        orbit_error = ORBIT_ERROR if linearisation(structure).moving else 0.0
         allowed = max(tolerance - found.cycle_length.max() * orbit_error, tolerance / 10)
         found.put(
-            rest, general_method(structure, batch.size).thresholds(structure, batch.take(rest), allowed)
+            rest, dynamics_of(structure).linear(batch.size).thresholds(structure, batch.take(rest), allowed)
         )
         found.log_error[...] += orbit_error
         fail_inaccurate(structure, batch, "R0", found.r0, found.r0_error, tolerance * found.r0)
@@ -71,22 +50,36 @@ def growth_rates(
     def allowed() -> Floats:
         return np.asarray(tolerance * np.maximum(np.abs(rates), 1 / structure.period))
 
-    if fast and batch.size and has_ages(structure) and _is_one_sinusoidal_loop(structure):
+    if fast and batch.size and structure.has_memory and _is_one_sinusoidal_loop(structure):
         rates, errors = sinusoidal.Sinusoidal.of(structure, batch).growth_rates(structure.period, tolerance)
     if (rest := ~(errors <= allowed())).any():
-        rates[rest], errors[rest] = general_method(structure, batch.size).growth_rates(
-            structure, batch.take(rest), tolerance
+        rates[rest], errors[rest] = (
+            dynamics_of(structure).linear(batch.size).growth_rates(structure, batch.take(rest), tolerance)
         )
         fail_inaccurate(structure, batch, "the growth rate", rates, errors, allowed())
     return np.where(batch.sound, rates, np.nan), errors
+
+
+def growth_rate(structure: Structure, point: Batch) -> float:
+    """Of a single point, more exactly than usual, since other solutions are built on it. It raises."""
+    (rate,), _ = growth_rates(structure, point, TOLERANCE / 10)
+    point.raise_failure()
+    return float(rate)
 
 
 def averaged_r0(structure: Structure, batch: Batch) -> Floats:
     if not batch.size:
         return np.empty(0)
     return np.where(
-        batch.sound, general_method(structure, batch.size).averaged_thresholds(structure, batch).r0, np.nan
+        batch.sound,
+        dynamics_of(structure).linear(batch.size).averaged_thresholds(structure, batch).r0,
+        np.nan,
     )
+
+
+def frozen_r0(structure: Structure, point: Batch, times: Floats) -> Floats:
+    """R(t): the R0 that the rates of each time would give if they held for ever. It is shown for contrast."""
+    return dynamics_of(structure).linear().frozen_r0(structure, point, times)
 
 
 def _is_one_sinusoidal_loop(structure: Structure) -> bool:

@@ -38,7 +38,7 @@ def early_growth_rates(structure: Structure, batch: Batch) -> Floats:
         check_for_simulation(structure, batch)
         free = disease_free(frozen, batch)
     sound = np.isin(batch.rows, free.rows)
-    if free.size and (auto.has_ages(structure) or structure.is_large):
+    if free.size and (structure.has_memory or structure.is_large):
         rates[sound] = auto.growth_rates(frozen, free)[0]
     elif free.size:
         held = matrices_at(frozen, free, np.zeros(1))

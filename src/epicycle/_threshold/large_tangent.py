@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import Floats
+from .._dynamics.ordinary.large import SCALE, Multiplier
 from .._formulas.batch import Batch
 from .._formulas.graph import ZERO
 from .._model.linear_system import worths
@@ -22,7 +23,6 @@ from .._solve.ode import System, backwards
 from .._solve.periodic import perron
 from .._solve.shares import Shares
 from . import auto
-from .large import SCALE, Multiplier
 
 _TOLERANCE = 1e-12
 _SETTLED = 1e-9

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Floats
+from .._dynamics.estimates import TOLERANCE
 from .._formulas.batch import Batch
 from .._formulas.graph import TIME_OF_YEAR
 from .._formulas.program import TimeProgram
@@ -15,7 +16,6 @@ from .._model.timing import Timing, flow_timing
 from .._solve.disease_free import disease_free
 from .._solve.peaks import quadrature
 from . import auto
-from .estimates import TOLERANCE
 
 _MOST_NODES = 1_000_000  # in the rates that are written out for each time of a quadrature
 

@@ -12,13 +12,13 @@ import numpy as np
 from ..._batch.plan import quantities_of
 from ..._batch.quantities import Quantities
 from ..._batch.searching import own_r0, own_value
+from ..._dynamics.estimates import TOLERANCE
 from ..._errors import EpicycleError, InputError
 from ..._model.arguments import share_of
 from ..._model.factors import checked_scalable
 from ..._model.model import ModelLike, setup_of
 from ..._model.setup import Setup
 from ..._model.species import first_case
-from ..._threshold.estimates import TOLERANCE
 from ..readings import state_notes
 from ..result import Result, finite_or_none
 from .best_start import BestStart, best_start

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import Floats
+from ..._dynamics.choice import dynamics_of
+from ..._dynamics.estimates import default_cycle_length
 from ..._errors import EpicycleError
 from ..._formulas.batch import Batch
 from ..._model.linearisation import MOST_IN_MATRICES
@@ -13,7 +15,6 @@ from ..._model.structure import Structure
 from ..._model.transmission import parts
 from ..._solve.disease_free import with_orbit_curves
 from ..._threshold import auto
-from ..._threshold.floquet import method as floquet
 from ..._threshold.papers.scalar import ScalarEquation
 from ..._threshold.papers.second_order import SecondOrder, of_kernel, of_matrices
 from ..._threshold.papers.stages import scalar_equation
@@ -41,7 +42,7 @@ class Findings:
 
 def findings(model: Setup, times: Floats) -> Findings:
     structure = model.structure
-    found = Findings(floquet.default_cycle_length(structure))
+    found = Findings(default_cycle_length(structure))
     if structure.records:
         found.equation = "it has a record that does not repeat"
         return found
@@ -59,7 +60,7 @@ def _add_threshold(found: Findings, structure: Structure, point: Batch) -> None:
     if len(structure.infected) > MOST_IN_MATRICES:
         found.equation = "it is too large"
         return
-    leading = auto.general_method(structure).averaged_thresholds(structure, point)
+    leading = dynamics_of(structure).linear().averaged_thresholds(structure, point)
     point.raise_failure()
     lengths = {part.cycle_length for part in parts(structure)} - {0}
     if len(structure.infected) <= _QUICK or len(lengths) > 1:
@@ -74,5 +75,5 @@ def _add_threshold(found: Findings, structure: Structure, point: Batch) -> None:
         found.equation = scalar_equation(structure, point)
         if isinstance(found.equation, ScalarEquation):
             found.second_order = of_kernel(found.equation)
-        elif found.members and not auto.has_ages(structure):
+        elif found.members and not structure.has_memory:
             found.second_order = of_matrices(structure, point, found.members, found.cycle_length)

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._batch.cost import is_pointwise
+from ..._dynamics.curves import trajectories
 from ..._formulas.batch import Batch
 from ..._formulas.program import Program
 from ..._model.checks import check_for_simulation
@@ -22,7 +23,6 @@ from ..._model.setup import Setup
 from ..._model.stretches import as_periodic, has_threshold
 from ..._model.structure import Structure, prepared_once
 from ..._solve.disease_free import disease_free
-from ..._solve.trajectory import trajectories
 from ..._threshold.auto import thresholds
 from .counts import Counts
 from .laws import Law, Moments

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._arrays import Floats
+from ..._dynamics.curves import trajectories
 from ..._errors import EpicycleError
-from ..._solve.trajectory import trajectories
 from ..._threshold.effective import MOST_INFECTED, Effective
 from ..result import finite_or_none
 from .counts import Column

@@ -11,10 +11,10 @@ import typer
 
 from ..._analysis.examples import grids_or_examples
 from ..._analysis.result import rows_of
+from ..._dynamics.estimates import TOLERANCE
 from ..._errors import InputError
 from ..._model.keys import KEYS
 from ..._plain import plain, printable
-from ..._threshold.estimates import TOLERANCE
 from ..options import (
     CasesOption,
     CountOption,

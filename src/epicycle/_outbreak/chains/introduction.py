@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ..._arrays import Floats
 from ..._errors import InputError, near_name
 from ..._formulas.batch import Batch
 from ..._formulas.expression import as_typed
@@ -18,7 +17,6 @@ from ..._model.naming import in_words, shortest_names
 from ..._model.structure import Structure, prepared_once
 from ..._solve.averaged import timing
 
-Introduction = Mapping[str, int]
 _MOST_CASES = 1e15
 _MOST_COUNTED = 1_000_000
 
@@ -66,17 +64,6 @@ def checked_counting(
     """--cases and --count."""
     number = None if cases is None else whole_number(cases, "--cases", 1, _MOST_COUNTED)
     return number, () if count is None else tuple(checked_entered(structure, count, "--count"))
-
-
-def chance_of_any(introduce: Introduction, chances: Mapping[str, Floats]) -> Floats:
-    """The chance that any of the independent chains goes on, from the chance for one of each kind."""
-    with np.errstate(divide="ignore"):
-        terms = [n * np.log1p(-np.clip(chances[x], 0, 1)) for x, n in introduce.items() if x in chances]
-    return np.asarray(0.0 - np.expm1(sum(terms)))
-
-
-def summed(introduce: Introduction, values: Mapping[str, Floats]) -> Floats:
-    return np.asarray(sum(count * values[name] for name, count in introduce.items() if name in values))
 
 
 @prepared_once

@@ -7,12 +7,11 @@ for people. Where it can pass in one step, everyone is of one kind.
 import math
 from collections.abc import Iterable, Sequence
 
+from ..._dynamics.introduced import Counted
 from ..._model.naming import shortest_names
 from ..._model.structure import Structure, prepared_once
 from ..._model.transmission import entered, links, parts, transmitting
 from ..._networks import successors_of
-
-Counted = frozenset[str]
 
 
 @prepared_once

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from ..._arrays import Floats
+from ..._dynamics.choice import dynamics_of
 from ..._errors import AccuracyError
 from ..._formulas.batch import Batch
 from ..._formulas.program import Program
@@ -26,7 +27,6 @@ from ..._solve.peaks import Course
 from ..._threshold import auto
 from .introduction import check_deaths
 from .season import Counting
-from .summaries import chains_from
 
 _MOST_PERIODS_AFTER = 130
 _AGREEMENT = 1e-7
@@ -77,13 +77,19 @@ class OnRecord:
             # Too short a tail of the folded cycle would not make up for a weak record.
             if not auto.thresholds(counting.structure, free).r0[0] > 1:
                 return np.full(times.size, np.nan)
-            return np.asarray(chains_from(counting.structure, free, introduce, times - first).chances())
+            return np.asarray(
+                dynamics_of(counting.structure)
+                .risks.chains_from(counting.structure, free, introduce, times - first)
+                .chances()
+            )
 
         if within == 0:
             return np.full(times.size, float(not cases))
         if within is not None:
             counting, free = self._stretch(first, last + within * (1 + 1e-9))
-            chains = chains_from(counting.structure, free, introduce, times - first)
+            chains = dynamics_of(counting.structure).risks.chains_from(
+                counting.structure, free, introduce, times - first
+            )
             found = of_cases(counting, free) if cases else np.asarray(chains.survival(within))
             free.raise_failure()
             return found

@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..._arrays import Floats, Ints
+from ..._dynamics.choice import dynamics_of
+from ..._dynamics.interface import Counts, Generating
+from ..._dynamics.introduced import Counted, Introduction
 from ..._errors import AccuracyError
 from ..._formulas.batch import Batch
 from ..._model.naming import shortest_names
@@ -16,10 +18,7 @@ from ..._model.variants import without_closed_flows
 from ..._solve.averaged import timing
 from ..._solve.ode import SMALLEST
 from ..._solve.peaks import Course, quadrature
-from ..._threshold import auto
-from . import counts_without_ages
-from .introduction import Introduction
-from .kinds import Counted, kinds_of
+from .kinds import kinds_of
 from .tails import Tail
 
 _NUMBERS_AT_ONCE = 2e7
@@ -36,12 +35,8 @@ class Counting:
     tolerance: float
 
     @property
-    def _solver(self) -> Any:
-        if auto.has_ages(self.structure):
-            from . import counts_with_ages
-
-            return counts_with_ages
-        return counts_without_ages
+    def _solver(self) -> Counts:
+        return dynamics_of(self.structure).counts
 
     def kinds(self, batch: Batch) -> Iterator[tuple[Ints, dict[Counted, list[str]]]]:
         """Sets of points, each with the introduced compartments by what is counted for them."""
@@ -80,7 +75,7 @@ class Counting:
         found[1] *= stretch.dated.period / self.structure.period if stretch else 1
         return found
 
-    def _generating(self, batch: Batch, tolerance: float) -> Iterator[tuple[Ints, Any]]:
+    def _generating(self, batch: Batch, tolerance: float) -> Iterator[tuple[Ints, Generating]]:
         for points, kinds in self.kinds(batch):
             if len(kinds) > 1:
                 first, second, *_ = (shortest_names(self.structure, kind)[0] for kind in kinds)
@@ -90,7 +85,7 @@ class Counting:
                 )
             some = batch.take(points)
             for chosen, function in self._solver.generating_functions(
-                self.structure, some, self.introduce, *kinds, tolerance
+                self.structure, some, self.introduce, next(iter(kinds)), tolerance
             ):
                 yield points[chosen], function
 
@@ -123,7 +118,7 @@ class Counting:
         self._check_settled(batch, found)
         return found
 
-    def _in_parts(self, batch: Batch, cases: int) -> Iterator[tuple[Ints, Tail, Any]]:
+    def _in_parts(self, batch: Batch, cases: int) -> Iterator[tuple[Ints, Tail, Generating]]:
         """Sets of points that fit in memory, each with its generating function."""
         tail = Tail(cases, self.tolerance, self._solver.NOISE)
         size = max(1, int(_NUMBERS_AT_ONCE / (tail.used * 1000 * len(self.structure.infected))))
@@ -138,7 +133,7 @@ class Counting:
             found[:, points] = self._summaries(batch.take(points), tail, function)
         return found
 
-    def _summaries(self, batch: Batch, tail: Tail, function: Any) -> Floats:
+    def _summaries(self, batch: Batch, tail: Tail, function: Generating) -> Floats:
         structure = self.structure
         times, weights = quadrature(structure, batch, timing(structure).schedule(batch), self.tolerance)
         chances = tail.widened(partial(function.ever, times, keep=True))[0].reshape(batch.size, -1)

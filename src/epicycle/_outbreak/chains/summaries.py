@@ -1,37 +1,30 @@
 """The mean and the peak of the risk over the period, for a batch of points."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..._arrays import Floats, Ints
+from ..._dynamics.choice import dynamics_of
+from ..._dynamics.estimates import TOLERANCE
+from ..._dynamics.interface import ChanceAt
+from ..._dynamics.introduced import Introduction
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure
 from ..._solve.averaged import timing
-from ..._solve.disease_free import with_orbit_curves
 from ..._solve.peaks import Course, quadrature
 from ..._threshold import auto
-from ..._threshold.estimates import TOLERANCE
-from .cycle import PeriodicRisk
-from .introduction import Introduction, chance_of_any
-from .process import Process
-from .reach import lasting, reaches
-from .without_ages import Chains, backward
 
 _POINTS_AT_ONCE = 512
 
 
-RiskAt = Callable[[Ints, Floats], Floats]  # for some points, and ascending times [point, time] in the period
-
-
-def _risks(structure: Structure, batch: Batch, introduce: Introduction) -> Iterator[tuple[Ints, RiskAt]]:
+def _risks(structure: Structure, batch: Batch, introduce: Introduction) -> Iterator[tuple[Ints, ChanceAt]]:
     """Sets of points at which a chain can go on for ever, each with the chance that it does."""
     if batch.size:
         found = auto.thresholds(structure, batch)
         above = np.flatnonzero((found.r0 - found.r0_error > 1) & batch.sound)
-        solve = _with_ages if auto.has_ages(structure) else _without_ages
+        solve = dynamics_of(structure).risks.lasting_chances
         for first in range(0, above.size, _POINTS_AT_ONCE):
             points = above[first : first + _POINTS_AT_ONCE]
             for chosen, risk_at in solve(structure, batch.take(points), introduce):
@@ -52,7 +45,7 @@ def risk_summaries(structure: Structure, batch: Batch, introduce: Introduction) 
     return summaries[0], summaries[1]
 
 
-def _at_one_time(risk_at: RiskAt, points: Ints, times: Floats) -> Floats:
+def _at_one_time(risk_at: ChanceAt, points: Ints, times: Floats) -> Floats:
     return risk_at(points, times[:, None])[:, 0]
 
 
@@ -62,46 +55,3 @@ def risks_of_each(structure: Structure, batch: Batch, introduce: Introduction, t
     for points, risk_at in _risks(structure, batch, introduce):
         found[points] = risk_at(np.arange(points.size), np.broadcast_to(times, found.shape)[points])
     return found
-
-
-def _without_ages(
-    structure: Structure, batch: Batch, introduce: Introduction
-) -> Iterator[tuple[Ints, RiskAt]]:
-    batch = with_orbit_curves(structure, batch)
-    schedule = timing(structure).schedule(batch)
-    for alike, reach in reaches(structure, batch, schedule, introduce):
-        for chosen, members in lasting(structure, batch.take(alike), schedule.take(alike), reach):
-            points, process = alike[chosen], Process(members, tuple(introduce.items()))
-            equations = backward(structure, process, batch.take(points), schedule.take(points), [False])
-            yield points, partial(_of_cycle, process, PeriodicRisk(equations, np.empty(0)))
-
-
-def _of_cycle(process: Process, cycle: PeriodicRisk, points: Ints, times: Floats) -> Floats:
-    return chance_of_any(dict(process.introduced), process.by_name(cycle.at(points, times[:, ::-1])))[:, ::-1]
-
-
-def _with_ages(structure: Structure, batch: Batch, introduce: Introduction) -> Iterator[tuple[Ints, RiskAt]]:
-    from ..._solve.memory.delays import points_at_once
-    from .renewal import Periodic, outbreak_chances
-
-    found: list[tuple[Ints, RiskAt]] = []
-
-    def risk_at(chances: Periodic, points: Ints, times: Floats) -> Floats:
-        return chance_of_any(introduce, chances.by_name(points, times))
-
-    def solve(points: Ints, part: Batch) -> None:
-        checked = quadrature(structure, part, timing(structure).schedule(part), TOLERANCE)[0]
-        solutions = list(outbreak_chances(structure, part, checked, introduce))
-        found.extend((points[chosen], partial(risk_at, chances)) for chosen, chances in solutions)
-
-    batch.in_parts(points_at_once(structure), solve)
-    yield from found
-
-
-def chains_from(structure: Structure, point: Batch, introduce: Introduction, times: Floats) -> Any:
-    """The chains from the introduced cases, by the solver that suits the model."""
-    if auto.has_ages(structure):
-        from . import with_ages
-
-        return with_ages.Chains(structure, point, introduce, times)
-    return Chains(structure, point, introduce, times)

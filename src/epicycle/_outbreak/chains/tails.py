@@ -13,11 +13,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._arrays import Complexes, Floats, Ints
+from ..._arrays import Complexes, Floats
+from ..._dynamics.introduced import NO_CHANCE
 
 _POINTS_A_CASE = 6
 _CONFUSED = 1e-9
-NO_CHANCE = 1e-12  # below this, 1 - G is solved for with an absolute error; a winter would cost far more
 _TAPER = 11.0  # its width, in points
 
 
@@ -68,13 +68,3 @@ class Tail:
                 return found, noise
             self.used = min(self.half, 3 * len(values) // 2)
             values = np.concatenate([values, solve(self.gaps(len(values))).reshape(-1, values.shape[1])])
-
-
-def any_of(each: Complexes, counts: Ints) -> Complexes:
-    """1 - G for independent chains, from that [..., kind] of one of each kind."""
-    from scipy.special import expm1, log1p
-
-    if counts.sum() == 1:
-        return each[..., 0]
-    logs = log1p(-each)
-    return np.asarray(-expm1(np.maximum(logs.real, -800) @ counts + 1j * (logs.imag @ counts)))

@@ -7,14 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._arrays import Floats, Ints
+from ..._dynamics.curves import trajectories
+from ..._dynamics.ordinary.curves import refuse_negative
+from ..._dynamics.populations import uncounted_infected
 from ..._formulas.batch import Batch
 from ..._formulas.graph import state
 from ..._model.structure import Structure
 from ..._roots import greatest_within
 from ..._solve.epidemic import Epidemic, epidemic, places
 from ..._solve.peaks import quadrature
-from ..._solve.trajectory import refuse_negative, trajectories
-from ..size.populations import uncounted_infected
 from .cycles import exponents
 from .period_map import FINE, PeriodMap
 from .scope import infection_keys
@@ -152,7 +153,7 @@ def attractor(
     """From `logs` [period, sample] of the infected at `times`. A cycle is turned to its largest period."""
     count, repeats = len(infections), kind == CYCLE
     turn = int(infections.argmax()) if repeats else 0
-    infections = np.roll(infections, -turn) * (kind != DIES_OUT)
+    infections = np.zeros_like(infections) if kind == DIES_OUT else np.roll(infections, -turn)
     return Attractor(
         kind=kind,
         cycle=count if repeats else None,
@@ -183,7 +184,7 @@ def course_of(
     """
     first, sizes = on._reached
     sizes = np.where(np.isin(structure.compartments, on.extinct), 0, sizes)
-    since, tolerance = (None, 1e-8) if structure.delays else ((np.array([first]), sizes[None]), 1e-12)
+    since, tolerance = (np.array([first]), sizes[None]), 1e-8 if structure.delays else 1e-12
     found = trajectories(
         structure, point, first + times, compartments=names, flows=(), tolerance=tolerance, since=since
     )

@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import Floats
+from ..._dynamics.curves import trajectories
 from ..._errors import AccuracyError, EpicycleError
 from ..._formulas.batch import Batch
 from ..._formulas.curves import Curve, tabulate
 from ..._model.strains import Names, invader_alone, others_than, residents_alone, surroundings
 from ..._model.structure import Structure, curve_parameter
 from ..._model.timing import FOUND_BREAK, flow_timing
-from ..._solve.trajectory import trajectories
 from ..._threshold import auto
 from .attractors import Attractor, course_of
 from .long_run import long_run

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._arrays import Flags, Floats, Ints
+from ..._dynamics.populations import summed
 from ..._errors import EpicycleError
 from ..._formulas.batch import Batch
 from ..._formulas.graph import state
@@ -18,7 +19,6 @@ from ..._model.structure import Structure
 from ..._model.timing import flow_timing
 from ..._model.transmission import transmitting
 from ..._solve.epidemic import Epidemic, Group, epidemic, needed, places, set_off
-from ..size.populations import summed
 from .scope import periods_at_once
 
 FINE = 1e-11

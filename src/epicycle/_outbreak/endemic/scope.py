@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..._dynamics.populations import populations_of
 from ..._formulas.batch import Batch
 from ..._formulas.graph import TIME_OF_YEAR, state, substitute, total
 from ..._formulas.program import TimeProgram
@@ -13,7 +14,6 @@ from ..._model.transmission import links, parts_of
 from ..._model.variants import without_closed_flows
 from ..._networks import successors_of
 from ..._solve.epidemic import imported, places, set_off
-from ..size.populations import populations_of
 
 _GENERATIONS = 30
 

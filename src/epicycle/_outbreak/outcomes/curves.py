@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import Floats, Ints
+from ..._dynamics.curves import trajectories
+from ..._dynamics.interface import Trajectory
+from ..._dynamics.populations import uncounted_infected
 from ..._formulas.batch import Batch
 from ..._formulas.graph import STATES, ZERO, Node, apply, symbols, total
 from ..._formulas.program import TimeProgram
 from ..._model.structure import Flow, Outcome, Structure, prepared_once
 from ..._solve.epidemic import beginning
-from ..._solve.trajectory import Trajectory, trajectories
-from ..size.populations import uncounted_infected
 
 _MOMENT = 1e-6  # of a period: the rate of a flow with a delay is its mean over a span so short
 

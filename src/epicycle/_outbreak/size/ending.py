@@ -10,12 +10,13 @@ A delay far longer than an infection keeps the generations apart, so that no per
 of the last. Then q is taken as that limit alone, with a wide margin on c.
 """
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 
 from ..._arrays import Flags, Floats, Ints
+from ..._dynamics.endings import REMAINDER, Ending, Run, Stretch
+from ..._dynamics.populations import populations_of, summed
 from ..._errors import AccuracyError
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure
@@ -23,11 +24,7 @@ from ..._model.variants import later_value, restarted
 from ..._solve.disease_free import disease_free
 from ..._solve.epidemic import beginning
 from ..._threshold import auto
-from .populations import populations_of, summed
-from .runs import Run, Stretch
 
-ACCURACY = 1e-8
-REMAINDER = 1e-9  # the share that may be left uncounted
 _FEW = 1e-7  # a share infected in one period at which the equations count as linear
 _REFILL = 1e3  # how many times more each infected may come to infect, where the uninfected move
 _UNEVEN = 1e6  # how far separate generations may stray from the limit of q
@@ -38,41 +35,19 @@ ENDEMIC_ADVICE = (
 )
 
 
-@dataclass(frozen=True)
-class Ending:
-    """Counts are in the model's own units, as [point, population]."""
-
-    cases: Floats  # the first cases and all new infections so far
-    sizes: Floats
-    remaining: Floats  # the infections still to come, with a margin
-    time: Floats  # [point] at which that was shown
-    of_hosts: Flags  # [population]
-
-    def take(self, chosen: Ints) -> Self:
-        return type(self)(
-            self.cases[chosen], self.sizes[chosen], self.remaining[chosen], self.time[chosen], self.of_hosts
-        )
-
-    def put(self, chosen: Ints, other: Self) -> None:
-        self.cases[chosen], self.remaining[chosen], self.time[chosen] = (
-            other.cases,
-            other.remaining,
-            other.time,
-        )
-
-    def pooled(self, counts: Floats) -> Floats:
-        """The hosts' counts as a share of them all."""
-        everyone = np.maximum(self.sizes.sum(axis=1, where=self.of_hosts), 1e-300)
-        return np.asarray(counts.sum(axis=1, where=self.of_hosts) / everyone)
-
-    def shares(self, counts: Floats) -> Floats:
-        """Counts as a share of each population; 0 for an empty one."""
-        return counts / np.where(self.sizes > 0, self.sizes, np.inf)
+def follow_to_end(
+    structure: Structure,
+    batch: Batch,
+    ending: Ending,
+    run: Run,
+    lead: Floats,
+    absent: frozenset[str] = frozenset(),
+) -> None:
+    """A `Follow`. A point that stays endemic, or needs too much work, fails."""
+    _EndSearch(structure, batch, ending, absent).follow(run, lead)
 
 
-class EndSearch:
-    """Completes `ending` in place. A point that stays endemic, or needs too much work, fails."""
-
+class _EndSearch:
     def __init__(self, structure: Structure, batch: Batch, ending: Ending, absent: frozenset[str]) -> None:
         self.structure, self.batch, self.ending, self.absent = structure, batch, ending, absent
         self.counted = populations_of(structure)
@@ -84,7 +59,6 @@ class EndSearch:
         self.anchor, self.anchor_share = np.full(batch.size, np.nan), np.zeros(batch.size)
 
     def follow(self, run: Run, lead: Floats) -> None:
-        """`lead` is the number of periods after which the rates repeat."""
         ending, active, skipped = self.ending, np.arange(self.batch.size), lead
         periods = skip = 0
         if self.recycles.any():
@@ -99,7 +73,7 @@ class EndSearch:
             active = active[going & self.batch.sound[active]]
             periods += 1 + skip
             # For the last few of many points, a round costs more than the periods that it may overshoot.
-            skip = max(periods // 4, min(periods, 8) * (4 * active.size < self.batch.size))
+            skip = max(periods // 4, min(periods, 8) if 4 * active.size < self.batch.size else 0)
             skipped = np.full(active.size, float(skip))
 
     def _remaining(self, points: Ints, stretch: Stretch) -> Floats:

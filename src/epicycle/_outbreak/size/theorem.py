@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._arrays import Floats
+from ..._dynamics.populations import populations_of, summed
 from ..._formulas.batch import Batch
 from ..._formulas.graph import ZERO, state
 from ..._formulas.program import TimeProgram
@@ -21,7 +22,6 @@ from ..._model.variants import after_steps
 from ..._solve.disease_free import disease_free
 from ..._solve.epidemic import beginning
 from ..._threshold import auto
-from .populations import populations_of, summed
 
 
 def r0_if_any(structure: Structure, point: Batch) -> float | None:

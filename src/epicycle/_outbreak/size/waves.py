@@ -6,11 +6,11 @@ from itertools import compress, pairwise
 import numpy as np
 
 from ..._arrays import Floats
+from ..._dynamics.interface import Trace
+from ..._dynamics.populations import of_hosts, populations_of, summed
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure
 from ..._solve.epidemic import beginning
-from .populations import of_hosts, populations_of, summed
-from .sizes import Trace
 
 _SAMPLES_A_PERIOD = 256
 _MOST_SAMPLES = 100_000

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..._analysis.r0 import R0, Year, disease_free_point
 from ..._analysis.seasons import times_to_show
-from ..._threshold.frozen import frozen_r0
+from ..._threshold.auto import frozen_r0
 from ..text.layout import beside_one, figure
 from . import canvas
 from .canvas import BLUE, GREY, RED, finish

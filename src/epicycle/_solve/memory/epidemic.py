@@ -24,7 +24,7 @@ from ..._networks import strong_parts
 from ..epidemic import beginning, places, set_off
 from ..pulses import guards_of
 from .courses import cycle_of
-from .delays import Delays, points_at_once
+from .delays import Delays
 from .marching import Marcher, TooCoarse
 from .mesh import Mesh
 from .meshing import Meshes
@@ -258,7 +258,7 @@ def _gap_of_curves(first: Floats, second: Floats) -> Floats:
     return relative_gap(first + floor, second + floor)
 
 
-def _curves(
+def curves_with_delays(
     structure: Structure,
     batch: Batch,
     times: Floats,
@@ -266,6 +266,7 @@ def _curves(
     flows: Sequence[str],
     allowed: float,
 ) -> Floats:
+    """[point, time, compartment and then flow] at `times` [point, time], to a relative error `allowed`."""
     starts, initial, moved = set_off(structure, batch)
     first_row = np.cumsum(times >= starts[:, None], axis=1) == 1
     at_start = moved[:, None, [_flow_places(structure)[key] for key in flows]] * first_row[:, :, None]
@@ -297,24 +298,3 @@ def _curves(
     )
     table[:, :, count:] = np.where(waiting, at_start, table[:, :, count:])
     return table
-
-
-def delayed_trajectories(
-    structure: Structure,
-    batch: Batch,
-    times: Floats,
-    compartments: Sequence[str],
-    flows: Sequence[str],
-    tolerance: float,
-) -> tuple[Floats, Floats]:
-    """States [point, time, compartment] and totals [point, time, flow] at `times` [point, time]."""
-    table = np.full((*times.shape, len(compartments) + len(flows)), np.nan)
-
-    def solve(points: Ints, part: Batch) -> None:
-        # `tolerance` is meant for one step. The coarser mesh's error is far above that of the result.
-        table[points] = _curves(
-            structure, part, times[points], compartments, flows, max(1e3 * tolerance, 1e-7)
-        )
-
-    batch.in_parts(points_at_once(structure), solve)
-    return table[:, :, : len(compartments)], table[:, :, len(compartments) :]

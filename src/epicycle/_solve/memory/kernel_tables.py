@@ -36,7 +36,7 @@ class KernelTable(NamedTuple):
         rest[owners, places] = masses
         beyond = 0 if self.ends else rest[np.arange(len(rest)), np.bincount(owners) - 1]
         rest = np.cumsum(rest[:, ::-1], axis=1)[:, ::-1]
-        kept = (rest[owners, places] > (not self.ends) * share * rest[owners, 0]) | (places == 0)
+        kept = (rest[owners, places] > (0 if self.ends else share) * rest[owners, 0]) | (places == 0)
         left_out = rest[np.arange(len(rest)), np.bincount(owners[kept])] + beyond
         return tables_of(owners[kept], spans[kept], series[kept], left_out, logarithms=False)
 

@@ -1,81 +1,36 @@
 """A linearised model with delays or a kernel at each point of a batch: what its solvers share."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 
 import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._engine.volterra import NODE_WEIGHTS, NODES
-from ..._errors import AccuracyError
 from ..._formulas.batch import Batch
 from ..._formulas.graph import (
-    AGE,
-    ONE,
-    STATES,
     ZERO,
-    Node,
-    apply,
-    number,
-    parameter,
-    state,
-    substitute,
-    symbols,
 )
 from ..._formulas.impulses import kicks
 from ..._formulas.program import TimeProgram
-from ..._model.age_kernels import time_and_age_factors
 from ..._model.laws import closed_transforms
-from ..._model.linear_system import new_infections
 from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
-from ..._model.timing import Timing, beside
+from ..._model.timing import beside
 from ..._model.transmission import Part
 from ..averaged import check_exits, means
 from ..disease_free import on_orbit, with_orbit_curves
 from ..large_means import LargeMeans
-from ..matrices import Means, entries, matrices_at
+from ..matrices import Means, matrices_at
 from ..pulses import Pulses
 from .delays import Delays
-from .marching import Marcher, TooCoarse
-from .meshing import SPLITS, Meshes
-from .periodic import log_multiplier
+from .linear_systems import DISCOUNT, SCALE, linear_rates, linear_timing
+from .meshing import Meshes
 from .seasons import Seasons
-from .system import KERNEL, LEAVING, STAYING, MemorySystem, ProfileKey, Store, channel
+from .system import KERNEL, LEAVING, STAYING, MemorySystem, ProfileKey
 from .weights import WholeTails
-
-SCALE, DISCOUNT = parameter("#scale"), parameter("#discount")
-
-
-def kernel_factors(structure: Structure) -> list[Node]:
-    """For each entry of the kernel, the factor that its profile leaves out; any sign is the profile's."""
-    return [apply("abs", time_and_age_factors(entry.rate)[0]) for entry in structure.kernel]
-
-
-@prepared_once
-def linear_timing(structure: Structure) -> Timing:
-    rates = substitute([entry.rate for entry in structure.kernel], {AGE: number(0.382 * structure.period)})
-    return Timing(
-        structure,
-        [
-            *linearisation(structure).formulas,
-            *rates,
-            *structure.courses.values(),
-            *structure.delayed_gains.values(),
-        ],
-    )
-
-
-@prepared_once
-def linear_rates(structure: Structure) -> TimeProgram:
-    """The entries of F and V, or of a kernel. Where F is not formed, its row sums stand for it."""
-    if structure.is_matrix_free:
-        sums = new_infections(structure, dict.fromkeys(structure.infected, ONE))
-        rates = [*dict.fromkeys(sums.values()), *linearisation(structure).V.values()]
-    else:
-        rates = entries(structure)
-    return TimeProgram([*on_orbit(structure, rates), *kernel_factors(structure)])
 
 
 @prepared_once
@@ -115,41 +70,7 @@ def without_delays(
     return Means(F, V)
 
 
-@prepared_once
-def forward_system(structure: Structure, members: tuple[str, ...]) -> MemorySystem:
-    """New infections times SCALE, and ages discounted at DISCOUNT. It observes each member's new cases."""
-    infections = new_infections(structure, {name: state(name) for name in members})
-    new = dict(zip(members, on_orbit(structure, list(infections.values())), strict=True))
-    moved, hazards = dict.fromkeys(members, ZERO), dict.fromkeys(members, ZERO)
-    transfers = [x for x in linearisation(structure).singles if x.source in hazards]
-    for transfer, rate in zip(transfers, on_orbit(structure, [x.rate for x in transfers]), strict=True):
-        if transfer.leaves:
-            hazards[transfer.source] += rate
-        if transfer.target in hazards and not transfer.new_infection:
-            moved[transfer.target] += rate * state(transfer.source)
-    channels: dict[str, dict[Node, ProfileKey | None]] = {name: {} for name in members}
-    acting = {x.name for x in symbols([*new.values(), *moved.values()], STATES)}
-    for name in members:
-        if flow := structure.delays.get(name):
-            if name in acting or flow.target not in hazards:
-                channels[name][state(name)] = STAYING, name
-            if flow.target in hazards:
-                channels[name][channel((LEAVING, name))] = LEAVING, name
-                (new if flow.new_infection else moved)[flow.target] += flow.gain * channel((LEAVING, name))
-        elif not structure.kernel:
-            channels[name][state(name)] = None
-    for index, (entry, factor) in enumerate(zip(structure.kernel, kernel_factors(structure), strict=True)):
-        if entry.source in hazards and entry.target in hazards:
-            channels[entry.source][channel((KERNEL, index))] = KERNEL, index
-            new[entry.target] += factor * channel((KERNEL, index))
-    stores: dict[Hashable, Store] = {
-        name: Store(SCALE * new[name] + moved[name], hazards[name] + DISCOUNT, True, channels[name])
-        for name in members
-    }
-    return MemorySystem(structure, stores, list(new.values()))
-
-
-class RenewalModel:
+class RenewalModel(ABC):
     """It raises where anything is wrong at any point. With a kernel, or without F formed, what needs its
     averaged rates is for a single point."""
 
@@ -162,17 +83,101 @@ class RenewalModel:
         self.schedule = linear_timing(structure).schedule(self.batch)
         self.place = {name: k for k, name in enumerate(structure.infected)}
 
-    @classmethod
-    def of(cls, structure: Structure, batch: Batch) -> "RenewalModel":
-        """Several questions about the same points share one."""
-        return batch.remembered(("renewal model", structure), lambda: cls(structure, batch))
-
     @cached_property
     def seasons(self) -> Seasons:
         jumps = np.array([[jump for entry in self.structure.kernel for jump in entry.jumps]])
         return Seasons.of(
             linear_rates(self.structure), self.batch, beside(self.schedule.breaks, jumps), self.period
         )
+
+    def parts(self, averaged: Means | None = None) -> Iterator[tuple[Ints, Part, Means]]:
+        """Sets of points, each with a part into which the open links split the model, and its `averaged`."""
+        averaged = averaged or self.averaged
+        for points, found in averaged.patterns(self.structure.infected):
+            for part in found:
+                inside, some = (
+                    averaged.within(points, [self.place[x] for x in part.members]),
+                    self.batch.take(points).alone(),
+                )
+                check_exits(self.structure, some, part.members, inside.V)
+                some.raise_failure()
+                yield points, part, inside
+
+    def tails(
+        self, system: MemorySystem, discount: float = 0.0, *, fold: bool, share: float = 1e-13
+    ) -> WholeTails:
+        keys = [key for key in filter(None, system.channels.keys) if self.delays.has_profile(key).any()]
+        decays = {key: np.minimum(self.mean_hazard(key[1]), 1e300) + discount for key in keys}
+        return WholeTails(self.delays, system.channels, decays, fold=fold, share=share)
+
+    def tail_rates(self, system: MemorySystem) -> list[tuple[float, float]]:
+        """How fast each channel's weight falls in the end, with the hazard and without; for one point."""
+        tails = [(key[1], self.delays.tail_rates(key).item()) for key in filter(None, system.channels.keys)]
+        return [(self.mean_hazard(name).item() + tail, tail) for name, tail in tails]
+
+    def meshes(
+        self, *, backwards: bool, elements: Floats | None = None, starts: Floats | None = None
+    ) -> Meshes:
+        elements = self.elements if elements is None else elements
+        return Meshes(self.delays, self.seasons, elements, starts=starts, backwards=backwards)
+
+    @cached_property
+    def elements(self) -> Floats:
+        """How many a period needs at least."""
+        least = max(8 / self.period, 0.5 / self.schedule.longest_step)
+        return np.asarray(np.ceil(np.minimum(np.fmax(self.fastest_pace() / 3, least) * self.period, 1e6)))
+
+    @cached_property
+    @abstractmethod
+    def averaged(self) -> Means:
+        """Matrices with the next generation of the averaged rates."""
+
+    @abstractmethod
+    def frozen(self, times: Floats) -> Means:
+        """For a single point, such matrices for the rates of each time, held constant."""
+
+    @abstractmethod
+    def mean_hazard(self, name: Hashable) -> Floats:
+        """Of leaving a store other than by its delay."""
+
+    @abstractmethod
+    def fastest_pace(self) -> Floats:
+        """The greatest rate of loss or renewal."""
+
+    @abstractmethod
+    def slowest_pace(self, system: MemorySystem, averages: Means) -> float:
+        """For a single point, roughly one over the longest time from one infection to the next."""
+
+    @abstractmethod
+    def lone_decay(self, name: str) -> Floats:
+        """The rate at which the members of a compartment dwindle in the end, if they lead to no others."""
+
+
+class DelayModel(RenewalModel):
+    """Compartments, some with a delay. On average that is a stay of the same length."""
+
+    @cached_property
+    def averaged(self) -> Means:
+        return self._without_delays(self.mean_rates, {})
+
+    def frozen(self, times: Floats) -> Means:
+        return self._without_delays(matrices_at(self.structure, self.batch, times), self._durations_at(times))
+
+    def mean_hazard(self, name: Hashable) -> Floats:
+        return self._mean_hazards[:, self.place[str(name)]]
+
+    def fastest_pace(self) -> Floats:
+        hazards = self._hazards_at(linear_timing(self.structure).samples(self.batch))
+        return np.asarray(
+            np.max([self.delays.turnover(), *(x.max(axis=1) for x in hazards.values())], axis=0)
+        )
+
+    def slowest_pace(self, system: MemorySystem, averages: Means) -> float:
+        return float(np.diagonal(averages.V[0]).min())
+
+    def lone_decay(self, name: str) -> Floats:
+        tails = self.delays.tail_rates((STAYING, name)) if name in self.delays.column else 0
+        return np.asarray(self.mean_hazard(name) + tails)
 
     @cached_property
     def mean_rates(self) -> Means:
@@ -181,27 +186,6 @@ class RenewalModel:
         found = means(self.structure, self.batch, self.schedule, 1e-12)
         self.batch.raise_failure()
         return found
-
-    @cached_property
-    def averaged(self) -> Means:
-        """Matrices with the next generation of the averaged rates: a delay is a stay of the same length."""
-        if not self.structure.kernel:
-            return self._without_delays(self.mean_rates, {})
-        (edges,) = Meshes(self.delays, self.seasons, np.clip(self.elements, 16, 32)).whole(1).edges
-        weights = (np.diff(edges)[:, None] * NODE_WEIGHTS).ravel()
-        daily = self.frozen((edges[:-1, None] + np.diff(edges)[:, None] * NODES).ravel() * self.period)
-        return Means(np.tensordot(weights, daily.F, 1)[None], daily.V[:1])
-
-    def frozen(self, times: Floats) -> Means:
-        """For a single point, such matrices for the rates of each time, held constant."""
-        daily = matrices_at(self.structure, self.batch, times)
-        if not self.structure.kernel:
-            return self._without_delays(daily, self._durations_at(times))
-        values, F = iter(linear_rates(self.structure).at(self.batch, times)[:, 0]), daily.F
-        for index, entry in enumerate(self.structure.kernel):
-            offspring = next(values) * self.delays.profile((KERNEL, index), 0).integral(times)
-            F[:, self.place[entry.target], self.place[entry.source]] = offspring
-        return Means(F, daily.V + np.eye(len(self.place)))
 
     def frozen_stays(self, times: Floats) -> dict[str, tuple[Floats, Floats]]:
         """What `stay` gives for each infected compartment with a delay, at the rates of each time."""
@@ -252,23 +236,6 @@ class RenewalModel:
             found.F[:, self.place[str(structure.delays[name].target)], self.place[name]] *= gains.mean(axis=1)
         return found
 
-    def parts(self, averaged: Means | None = None) -> Iterator[tuple[Ints, Part, Means]]:
-        """Sets of points, each with a part into which the open links split the model, and its `averaged`."""
-        averaged = averaged or self.averaged
-        for points, found in averaged.patterns(self.structure.infected):
-            for part in found:
-                inside, some = (
-                    averaged.within(points, [self.place[x] for x in part.members]),
-                    self.batch.take(points).alone(),
-                )
-                check_exits(self.structure, some, part.members, inside.V)
-                some.raise_failure()
-                yield points, part, inside
-
-    def mean_hazard(self, name: Hashable) -> Floats:
-        """Of leaving a compartment other than by its delay; 0 for an entry of a kernel."""
-        return self._mean_hazards[:, self.place[name]] if isinstance(name, str) else np.zeros(self.size)
-
     @cached_property
     def _mean_hazards(self) -> Floats:
         hazards, pulses = np.diagonal(self.mean_rates.V, axis1=1, axis2=2), _shares_taken(self.structure)
@@ -281,17 +248,42 @@ class RenewalModel:
                 hazards = hazards - (np.log1p(-shares) + shares) / self.period
         return np.asarray(hazards)
 
-    def tails(
-        self, system: MemorySystem, discount: float = 0.0, *, fold: bool, share: float = 1e-13
-    ) -> WholeTails:
-        keys = [key for key in filter(None, system.channels.keys) if self.delays.has_profile(key).any()]
-        decays = {key: np.minimum(self.mean_hazard(key[1]), 1e300) + discount for key in keys}
-        return WholeTails(self.delays, system.channels, decays, fold=fold, share=share)
 
-    def tail_rates(self, system: MemorySystem) -> list[tuple[float, float]]:
-        """How fast each channel's weight falls in the end, with the hazard and without; for one point."""
-        tails = [(key[1], self.delays.tail_rates(key).item()) for key in filter(None, system.channels.keys)]
-        return [(self.mean_hazard(name).item() + tail, tail) for name, tail in tails]
+class KernelModel(RenewalModel):
+    """New infections alone, which make others at a rate that depends on the time since."""
+
+    @cached_property
+    def averaged(self) -> Means:
+        (edges,) = self.meshes(backwards=False, elements=np.clip(self.elements, 16, 32)).whole(1).edges
+        weights = (np.diff(edges)[:, None] * NODE_WEIGHTS).ravel()
+        daily = self.frozen((edges[:-1, None] + np.diff(edges)[:, None] * NODES).ravel() * self.period)
+        return Means(np.tensordot(weights, daily.F, 1)[None], daily.V[:1])
+
+    def frozen(self, times: Floats) -> Means:
+        factors = linear_rates(self.structure).at(self.batch, times)[:, 0]
+        totals = (self.delays.profile((KERNEL, k), 0).integral(times) for k in range(len(factors)))
+        return self.generations(
+            [factor * total for factor, total in zip(factors, totals, strict=True)], times.size
+        )
+
+    def generations(self, offspring: Sequence[Floats], count: int) -> Means:
+        """From the mean offspring by each entry, in so many cases."""
+        F = np.zeros((count, len(self.place), len(self.place)))
+        for entry, mean in zip(self.structure.kernel, offspring, strict=False):
+            F[:, self.place[entry.target], self.place[entry.source]] = mean
+        return Means(F, np.zeros_like(F) + np.eye(len(self.place)))
+
+    def mean_hazard(self, name: Hashable) -> Floats:
+        return np.zeros(self.size)
+
+    def fastest_pace(self) -> Floats:
+        return np.array([1 / min(self.mean_age((KERNEL, k)) for k in range(len(self.structure.kernel)))])
+
+    def slowest_pace(self, system: MemorySystem, averages: Means) -> float:
+        return 1 / max(self.mean_age(key) for key in filter(None, system.channels.keys))
+
+    def lone_decay(self, name: str) -> Floats:
+        return np.full(self.size, math.inf)
 
     def mean_age(self, key: ProfileKey) -> float:
         """Of the offspring in a kernel's entry; roughly, so that it is finite also for a heavy tail."""
@@ -299,56 +291,8 @@ class RenewalModel:
         whole, discounted = (profile.integral(times, rate / self.period).sum() for rate in (0, 0.1))
         return 10 * self.period * math.log(whole / discounted) if whole > discounted > 0 else self.period
 
-    @cached_property
-    def elements(self) -> Floats:
-        """How many a period needs at least, by the fastest loss or renewal."""
-        if self.structure.kernel:
-            paces = [np.array([1 / self.mean_age((KERNEL, k))]) for k in range(len(self.structure.kernel))]
-        else:
-            hazards = self._hazards_at(linear_timing(self.structure).samples(self.batch))
-            paces = [self.delays.turnover(), *(hazard.max(axis=1) for hazard in hazards.values())]
-        least = max(8 / self.period, 0.5 / self.schedule.longest_step)
-        return np.asarray(np.ceil(np.minimum(np.fmax(np.max(paces, axis=0) / 3, least) * self.period, 1e6)))
 
-    def meshes(
-        self, *, backwards: bool, elements: Floats | None = None, starts: Floats | None = None
-    ) -> Meshes:
-        elements = self.elements if elements is None else elements
-        return Meshes(self.delays, self.seasons, elements, starts=starts, backwards=backwards)
-
-
-class Eigenproblem:
-    """A linear system's multiplier at one point for any scale, discount and level, each solution starting
-    the next."""
-
-    def __init__(self, model: RenewalModel, system: MemorySystem, elements: Floats | None = None) -> None:
-        self.model, self.system = model, system
-        self.meshes = model.meshes(backwards=system.channels.backwards, elements=elements)
-        self._made_for: object = None
-        self.marcher: Marcher
-
-    def log_multiplier(
-        self, scale: float, discount: float, level: int, tolerance: float
-    ) -> tuple[float, float]:
-        """Infinite where the growth within one element is too fast to follow."""
-        if level >= len(SPLITS):
-            raise AccuracyError("the finest mesh was not enough.")
-        tails = self.model.tails(self.system, discount, fold=True)
-        if self._made_for != (level, tails.reaches):
-            self.marcher = Marcher(
-                self.system, self.model.delays, self.meshes.whole(level), tails, periodic=True
-            )
-            self._made_for = level, tails.reaches
-        self.marcher.set_values({SCALE.name: scale, DISCOUNT.name: discount})
-        try:
-            return log_multiplier(self.marcher, tolerance)
-        except TooCoarse:
-            self._made_for = None
-            return math.inf, 0.0
-
-    def observed(self, times: Floats) -> Floats:
-        """The observed formulas along the last eigenvector, as [time, formula]."""
-        observed, times = self.marcher.advance().on_one_scale(), -times if self.meshes.backwards else times
-        return np.maximum(observed.at(observed.mesh.jobs, times[None], range(self.system.observed)), 0)[
-            0, :, :
-        ]
+def renewal_model(structure: Structure, batch: Batch) -> RenewalModel:
+    """Several questions about the same points share one."""
+    kind = KernelModel if structure.kernel else DelayModel
+    return batch.remembered((renewal_model, structure), lambda: kind(structure, batch))

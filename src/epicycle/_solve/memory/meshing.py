@@ -80,8 +80,6 @@ class Propagation:
     def pulses(self) -> Floats:
         """The starts of the instants in which they act."""
         structure, period = self.delays.structure, self.delays.period
-        if not structure.pulses:
-            return self.zero[:, :0]
         times = self.sign * _pulse_times(structure).values(self.delays.batch).T
         times = sums(times, structure.period * np.arange(round(period / structure.period))[None])
         return np.asarray(times / period - self.zero + pulse_offset(self.backwards))

@@ -14,7 +14,8 @@ from ..._networks import reachable, successors_of
 from ..disease_free import on_orbit
 from ..matrices import entries
 from ..pulses import Pulses
-from .linear import RenewalModel, linear_rates
+from .linear import RenewalModel
+from .linear_systems import linear_rates
 from .marching import pulsed_elements
 from .mesh import Mesh
 from .system import KERNEL, LEAVING, STAYING, Channels, ProfileKey

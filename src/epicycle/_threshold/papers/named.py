@@ -13,11 +13,11 @@ from types import ModuleType
 
 import numpy as np
 
+from ..._dynamics.choice import dynamics_of
 from ..._errors import AccuracyError, EpicycleError
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure
 from ..._model.transmission import parts
-from .. import auto
 from ..answer import SCALAR_METHODS, Answer, verified
 from . import continued_fraction, discretize, fourier, series
 from .scalar import ScalarEquation
@@ -46,7 +46,7 @@ class Methods:
 
     @property
     def general(self) -> str:
-        return "renewal" if auto.has_ages(self.structure) else "floquet"
+        return dynamics_of(self.structure).linear().METHOD
 
     def misfit(self, method: str) -> str | None:
         """Why the method does not fit the model."""

@@ -1,0 +1,1 @@
+"""The solvers that know a kind of dynamics, behind one `interface`. `choice` picks them for a model."""

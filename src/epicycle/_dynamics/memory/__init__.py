@@ -1,0 +1,1 @@
+"""Equations with memory: delays and kernels, with or without pulses."""

@@ -1,0 +1,1 @@
+"""Ordinary differential equations, with or without pulses."""
