@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import AnyArray, Floats, Ints
+from .._arrays import AnyArray, Flags, Floats, Ints
 from .curve import CURVE_REGISTERS
 from .dop853 import FIFTH_ORDER_ERROR, NODES, STAGES, STEP, THIRD_ORDER_ERROR, WEIGHTS
 from .jit import inlined, inner, kernel
@@ -29,6 +29,7 @@ class WideTape(NamedTuple):
     code: Ints  # a row is: operation, first target register, first row of `places`, count, 1 for a run
     places: AnyArray  # [row, 3] of the arguments; for a dot or a panel, two starts and a padded length
     outputs: AnyArray
+    in_a_row: Flags  # for each vector of outputs, whether their registers follow one another
     registers: Floats  # at first: the literals, and zeros elsewhere
     inputs: int
     steady: int  # the rows before this one give the same all through a step
@@ -66,14 +67,21 @@ def _dot(r: Floats, a: int, b: int, length: int, spare: Floats) -> float:
 
 
 @inlined
-def _panel_times(r: Floats, to: int, panel: int, x: Floats, length: int) -> None:
-    a = b = c = d = splat(0.0)
+def _panel_times(r: Floats, to: int, to_other: int, panel: int, x: Floats, y: Floats, length: int) -> None:
+    """Two vectors at once, which share the loads and keep the processor's adders busy."""
+    a = b = c = d = e = f = g = h = splat(0.0)
     for k in range(0, length, 2):
-        at, even, odd = panel + k * PANEL, x[np.uint32(k)], x[np.uint32(k + 1)]
-        a, b = muladd(load(r, at), even, a), muladd(load(r, at + WIDTH), even, b)
-        c, d = muladd(load(r, at + PANEL), odd, c), muladd(load(r, at + PANEL + WIDTH), odd, d)
+        at, even, odd = panel + k * PANEL, np.uint32(k), np.uint32(k + 1)
+        upper, lower = load(r, at), load(r, at + WIDTH)
+        a, b = muladd(upper, x[even], a), muladd(lower, x[even], b)
+        e, f = muladd(upper, y[even], e), muladd(lower, y[even], f)
+        upper, lower = load(r, at + PANEL), load(r, at + PANEL + WIDTH)
+        c, d = muladd(upper, x[odd], c), muladd(lower, x[odd], d)
+        g, h = muladd(upper, y[odd], g), muladd(lower, y[odd], h)
     store(r, to, a + c)
     store(r, to + WIDTH, b + d)
+    store(r, to_other, e + g)
+    store(r, to_other + WIDTH, f + h)
 
 
 @inlined
@@ -131,8 +139,10 @@ def _run(tape: WideTape, work: _Work, curves: Floats, begin: int, end: int) -> N
             for k in range(count):
                 to[k] = _dot(r, at[k, 0], at[k, 1], at[k, 2], lanes)
         elif operation == MATRIX:
-            for k in range(count):
-                _panel_times(r, tape.code[row, 1] + k * PANEL, at[k, 0], r[at[k, 1] :], at[k, 2])
+            for k in range(0, count, 2):
+                first, other = tape.code[row, 1], min(k + 1, count - 1)
+                x, y = r[at[k, 1] :], r[at[other, 1] :]
+                _panel_times(r, first + k * PANEL, first + other * PANEL, at[k, 0], x, y, at[k, 2])
         else:
             work.code[0, 0] = operation
             for first in range(0, count, _LANES):
@@ -191,16 +201,20 @@ def _try_step(
     r[1] = time + step / 2
     for stage in range(STAGES):
         r[0] = time + step * NODES[stage]
-        for at in range(0, y.size, WIDTH):
-            store(new, at, muladd(_combined(slopes, at, stage), step, load(y, at)))
-        for at in range(0, states - WIDTH + 1, WIDTH):
-            store(r, FIRST_STATE + at, load(new, at))
-        for k in range(states // WIDTH * WIDTH, states):
+        for at in range(0, y.size - WIDTH, WIDTH):
+            store(r, FIRST_STATE + at, muladd(_combined(slopes, at, stage), step, load(y, at)))
+        last = y.size - WIDTH  # what lies after the states must not be overwritten
+        store(new, last, muladd(_combined(slopes, last, stage), step, load(y, last)))
+        for k in range(last, states):
             r[FIRST_STATE + k] = new[k]
         _run(tape, work, curves, tape.steady if stage else 0, tape.code.shape[0])
         found = slopes[stage]
-        for k in range(states):
-            found[k] = r[tape.outputs[k]]
+        for at in range(0, y.size, WIDTH):
+            if tape.in_a_row[at // WIDTH]:
+                store(found, at, load(r, tape.outputs[at]))
+            else:
+                for k in range(at, min(at + WIDTH, states)):
+                    found[k] = r[tape.outputs[k]]
     worst, shortest = splat(0.0), shortest_step(jobs.period, time)
     for at in range(0, y.size, WIDTH):
         slope = _combined(slopes, at, STEP)

@@ -123,11 +123,14 @@ def wide_tape(
     for first, values in built.literals:
         registers[first : first + values.size] = values
     parts = [list(_with_runs(row, places)) for row in built.code]
+    results = np.array([built.register[node] for node in outputs], np.int64)
+    vectors = np.pad(results, (0, -results.size % WIDTH)).reshape(-1, WIDTH)
     return WideTape(
         code=np.array(list(itertools.chain(*parts)), np.int64).reshape(-1, 5),
         steady=sum(map(len, parts[:steady])),
         places=places.astype(np.uint32),
-        outputs=np.array([built.register[node] for node in outputs], np.uint32),
+        outputs=results.astype(np.uint32),
+        in_a_row=np.asarray((np.diff(vectors) == 1).all(axis=1)),
         registers=registers,
         inputs=inputs,
     )
