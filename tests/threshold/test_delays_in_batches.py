@@ -21,11 +21,11 @@ def test_batches_agree_with_single_points_within_their_errors(seed, monkeypatch)
     with monkeypatch.context() as patch:
         patch.setattr(renewal, "Eigenproblem", refuse)
         fast = epicycle.sweep(model, points, get=["r0", "r0_error"])
-        rate = epicycle.sweep(model, {"b": [2.5]}, get=["growth_rate"])["growth_rate"]
+        rate = epicycle.sweep(model, {"b": [2.5, 3.0]}, get=["growth_rate"])["growth_rate"]
     monkeypatch.setattr(renewal_batch, "applies", lambda _: False)
     slow = epicycle.sweep(model, points, get=["r0", "r0_error"], tolerance=1e-9)
     assert (abs(fast["r0"] - slow["r0"]) <= fast["r0_error"] + slow["r0_error"]).all()
-    wanted = epicycle.sweep(model, {"b": [2.5]}, get=["growth_rate"], tolerance=1e-9)["growth_rate"]
+    wanted = epicycle.sweep(model, {"b": [2.5, 3.0]}, get=["growth_rate"], tolerance=1e-9)["growth_rate"]
     assert_allclose(rate, wanted, rtol=1e-8, atol=1e-8)
 
 

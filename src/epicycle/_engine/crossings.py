@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import Floats
-from .jit import inner, kernel
+from .jit import any_int, inner, kernel
 from .simd import WIDTH, load, splat, store
 from .tape import Tape, aligned_zeros, new_registers, run
 
@@ -43,7 +43,7 @@ def _refine(
     for _ in range(60):
         for lane in range(_LANES):
             r[lane] = r[_LANES + lane] = b[_ROOT, first + min(lane, count - 1)]
-        run(tape.code, r, _LANES, curves)
+        run(tape.code, r, any_int(_LANES), curves)
         going = False
         for k in range(first, first + count):
             if b[_HIGH, k] > b[_LOW, k]:
@@ -73,7 +73,7 @@ def crossings(
         for first in range(0, samples, _LANES):
             for lane in range(_LANES):
                 r[lane] = r[_LANES + lane] = at[min(first + lane, samples - 1)]
-            run(tape.code, r, _LANES, curves)
+            run(tape.code, r, any_int(_LANES), curves)
             for switch in range(tape.outputs.size):
                 for lane in range(0, _LANES, WIDTH):
                     store(

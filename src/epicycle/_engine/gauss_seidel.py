@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from .._arrays import Flags, Floats, Ints
-from .jit import inlined, inner
+from .jit import any_bool, inlined, inner
 from .passages import BRIEF
 from .simd import WIDTH, Vector, absolute, least, load, muladd, splat, store
 from .volterra import BLOCK, INTEGRALS, NODE_WEIGHTS, ORDINARY, Layout, apply_block
@@ -191,15 +191,15 @@ def approach(system: Linear, unknown: float, space: Floats) -> tuple[float, floa
     here, sizes, slope, step, caution = space[0], space[1], math.nan, 0.0, 1.0
     for k in range(sizes.size):
         sizes[k] = 1.0
-    total = sweep(system, unknown, 1e-2, False)
+    total = sweep(system, unknown, 1e-2, any_bool(False))
     for attempt in range(60):
         if not 0 < total < math.inf:
             break
         _copy(system, here, sizes, 1 / total, False)
         _copy(system, here, sizes, 1.0, True)
-        nudged = sweep(system, unknown + 0.01, 1e-5, False)
+        nudged = sweep(system, unknown + 0.01, 1e-5, any_bool(False))
         _copy(system, here, sizes, 1.0, True)
-        total = sweep(system, unknown, 1e-5, False)
+        total = sweep(system, unknown, 1e-5, any_bool(False))
         if not (0 < total < math.inf and 0 < nudged < math.inf):
             break
         slope = max(math.log(nudged / total) / 0.01, 1e-4) * caution

@@ -12,11 +12,18 @@ import numpy as np
 from numba.core import ccallback, event, sigutils
 
 from .cache import KernelCache
+from .linking import LinkedOnly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba has no public option that stops the counting of references.
-_INNER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INNER = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": LinkedOnly,
+}
 # A literal argument would have its function compiled once more, for that very value.
 any_int: Any = np.int64
 any_bool: Any = np.bool_

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from .._arrays import Floats, Ints
 from .dop853 import NODES, STAGES, STEP, WEIGHTS
 from .elementary import exp
-from .jit import inlined, inner, kernel
+from .jit import any_int, inlined, inner, kernel
 from .simd import WIDTH, load, muladd, splat, store
 from .tape import Tape, aligned_zeros, new_registers, run, set_point
 
@@ -96,7 +96,7 @@ def _step(
             store(registers, _LANES + lane, time)
         for k in range(0, width, WIDTH):
             store(registers, 2 * _LANES + y.size + k, load(z, stage * width + k))
-        run(tape.code, registers, _LANES, curves)
+        run(tape.code, registers, any_int(_LANES), curves)
         for k in range(y.size // _LANES):
             _copy(registers, tape.outputs[k] * _LANES, slopes, stage * y.size + k * _LANES)
         for k in range(width // _LANES):
@@ -125,7 +125,11 @@ def advance(
     target's own delay; each is -1 if there is none.
     """
     size, outputs = laps.states.shape[1], tape.outputs.size - laps.states.shape[1]
-    registers, clock, y = new_registers(tape, _LANES), aligned_zeros(2 * _LANES), aligned_zeros(size * _LANES)
+    registers, clock, y = (
+        new_registers(tape, any_int(_LANES)),
+        aligned_zeros(2 * _LANES),
+        aligned_zeros(size * _LANES),
+    )
     slopes, cohorts = aligned_zeros(STAGES * y.size), aligned_zeros(2 * len(delays) * _LANES)
     past, first = aligned_zeros(laps.past.shape[1] * _LANES).reshape(-1, STAGES, outputs * _LANES), 0
     while first < jobs.size:
@@ -134,7 +138,7 @@ def advance(
             used += 1
         for lane in range(_LANES):
             job = jobs[first + min(lane, used - 1)]
-            set_point(tape, registers, _LANES, lane, constants, job)
+            set_point(tape, registers, any_int(_LANES), lane, constants, job)
             clock[lane] = laps.lengths[job] / steps if lane < used else 0.0
             _exchange(laps.states[job], size, y, lane, True)
             _exchange(laps.past[job], steps * STAGES * outputs, past, lane, True)

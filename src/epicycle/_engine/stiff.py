@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 
 from .._arrays import Complexes, Floats
-from .jit import kernel
+from .jit import any_int, kernel
 from .jobs import DONE, FIRST_STATE, NOT_FINITE, OUT_OF_STEPS, Jobs, Results, next_target, shortest_step
 from .simd import WIDTH
 from .tape import Tape, new_registers, run, set_point
@@ -41,7 +41,7 @@ def _jacobian(tape: Tape, curves: Floats, registers: Floats, time: float, y: Flo
             for state in range(states):
                 nudge = 1e-7 * size[state] if lane < count and state == first + lane else 0.0
                 registers[(FIRST_STATE + state) * WIDTH + lane] = y[state] + nudge
-        run(tape.code, registers, WIDTH, curves)
+        run(tape.code, registers, any_int(WIDTH), curves)
         for lane in range(count):
             for state in range(states):
                 at = tape.outputs[state] * WIDTH
@@ -93,7 +93,7 @@ def _collocate(
             for state in range(states):
                 registers[(FIRST_STATE + state) * WIDTH + stage] = y[state] + rise[stage, state]
                 modes[stage, state] = 0
-        run(tape.code, registers, WIDTH, curves)
+        run(tape.code, registers, any_int(WIDTH), curves)
         for stage in range(_STAGES):
             for state in range(states):
                 residual = -rise[stage, state]
@@ -160,12 +160,12 @@ def _try_step(
 @kernel
 def solve(tape: Tape, curves: Floats, constants: Floats, jobs: Jobs, results: Results) -> None:
     """Solve again each job that is not yet done."""
-    registers = new_registers(tape, WIDTH)
+    registers = new_registers(tape, any_int(WIDTH))
     for job in range(jobs.point.size):
         if results.status[job] == DONE:
             continue
         for lane in range(WIDTH):
-            set_point(tape, registers, WIDTH, lane, constants, jobs.point[job])
+            set_point(tape, registers, any_int(WIDTH), lane, constants, jobs.point[job])
         y, time, wish = jobs.state[job].copy(), jobs.times[job, 0], min(jobs.period / 1024, jobs.longest_step)
         status, steps = DONE, 0
         for stop in range(jobs.times.shape[1] - 1):

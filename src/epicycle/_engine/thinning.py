@@ -13,7 +13,7 @@ import numpy as np
 
 from .._arrays import AnyArray, Floats, Ints
 from .heaps import push, remove
-from .jit import inlined, inner, kernel
+from .jit import any_int, inlined, inner, kernel
 from .passages import Passages, exit_of
 from .randomness import PASSAGE, WORDS, binomial, delay, log, poisson, uniform, uniforms
 from .simd import WIDTH, absolute, if_less, load, splat, store
@@ -171,7 +171,7 @@ def _pulse(jumps: Jumps, lanes: _Lanes, lane: int, row: int) -> int:
         registers[(k if k < 2 else k + size) * WIDTH] = jumps.pulses[row, k]
     for k in range(size):
         registers[(2 + k) * WIDTH] = work[k] = work[size + k] = tally[k * count + lane]
-    run(jumps.kicks.code, registers, WIDTH, jumps.curves)
+    run(jumps.kicks.code, registers, any_int(WIDTH), jumps.curves)
     for flow in range(flows):
         amount, source, moved = registers[jumps.kicks.outputs[flow] * WIDTH], jumps.ends[flow, 0], 0.0
         most = 1e15 if source == size else work[size + source] + 1e-9 * tally[source * count + lane]
@@ -305,7 +305,7 @@ def simulate(
         aligned_zeros((results.shape[2] + 1) * count),
         new_registers(jumps.rates, count),
         new_registers(jumps.bound, count),
-        new_registers(jumps.kicks, WIDTH),
+        new_registers(jumps.kicks, any_int(WIDTH)),
         aligned_zeros(2 * results.shape[2]),
         np.zeros(WORDS * count, np.uint64),
         np.empty((rows, room)),
@@ -314,5 +314,5 @@ def simulate(
     for lane in range(count):
         set_point(jumps.rates, lanes.rates, count, lane, jumps.rate_constants, 0)
         set_point(jumps.bound, lanes.bound, count, lane, jumps.bound_constants, 0)
-    set_point(jumps.kicks, lanes.kicks, WIDTH, 0, jumps.kick_constants, 0)
+    set_point(jumps.kicks, lanes.kicks, any_int(WIDTH), 0, jumps.kick_constants, 0)
     return _advance(jumps, lanes, seeds, halt, results)

@@ -20,7 +20,7 @@ from numpy.polynomial import legendre
 
 from .._arrays import Flags, Floats, Ints
 from .elementary import exp
-from .jit import allocating, inlined, inner, kernel
+from .jit import allocating, any_int, inlined, inner, kernel
 from .simd import WIDTH, Vector, load, muladd, splat, store
 from .tape import Tape, aligned_zeros, new_registers, run, set_point
 
@@ -237,7 +237,7 @@ def _kick(kicks: Kicks, row: int, channels: int, state: Floats, registers: Float
         store(registers, k * WIDTH, load(state, k * WIDTH))
     for k in range(kicks.given.shape[1]):
         store(registers, (k if k < 2 else k + 1 + channels) * WIDTH, splat(kicks.given[row, k]))
-    run(kicks.tape.code, registers, WIDTH, curves)
+    run(kicks.tape.code, registers, any_int(WIDTH), curves)
     for output in range(kicks.found.shape[1]):
         kicks.found[row, output] = registers[kicks.tape.outputs[output] * WIDTH]
 
@@ -263,7 +263,7 @@ def _solve_element(
             for source in range(layout.scaled.size):
                 pulse[source] += kicks.found[row, source] / length
         for iteration in range(_ITERATIONS):
-            run(tape.code, registers, WIDTH, curves)
+            run(tape.code, registers, any_int(WIDTH), curves)
             change = _iterate(tape, registers, layout, length, pulse, past, own, work)
             if change < (2e-15 if iteration < 25 else 1e-13 if iteration < 50 else 1e-11):
                 break
@@ -319,12 +319,12 @@ def march(
     """
     stores, channels = layouts.scaled.size, layouts.store.size
     registers, pulse, past = (
-        new_registers(tape, WIDTH),
+        new_registers(tape, any_int(WIDTH)),
         aligned_zeros(stores),
         aligned_zeros(channels * WIDTH),
     )
     own, work = aligned_zeros(channels * BLOCK), aligned_zeros((2 * stores + 1) * WIDTH)
-    scratch = _Scratch(registers, new_registers(kicks.tape, WIDTH), pulse, past, own, work)
+    scratch = _Scratch(registers, new_registers(kicks.tape, any_int(WIDTH)), pulse, past, own, work)
     for span in range(len(spans)):
         job, layout, observed = spans[span, 0], layout_of(layouts, spans[span, 0]), output.observed[span]
         slots = layout.edges.size - 1 if rings.periodic else rings.log_scale.shape[1]
@@ -336,8 +336,8 @@ def march(
             rings.periodic,
         )
         for lane in range(WIDTH):
-            set_point(tape, registers, WIDTH, lane, constants, job)
-            set_point(kicks.tape, scratch.at_pulse, WIDTH, lane, kicks.constants, job)
+            set_point(tape, registers, any_int(WIDTH), lane, constants, job)
+            set_point(kicks.tape, scratch.at_pulse, any_int(WIDTH), lane, kicks.constants, job)
         for done in range(spans[span, 2]):
             element, row = spans[span, 1] + done, kicks.row[span, done]
             cycle, place = divmod(element, layout.edges.size - 1)

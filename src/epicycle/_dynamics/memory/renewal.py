@@ -33,7 +33,13 @@ from ..estimates import Thresholds, default_cycle_length
 from . import renewal_batch
 
 METHOD = "renewal"
+_SMALL = 8  # infected compartments
 _CUT_OFF = 3e-13  # what the ages that are left out can weigh
+
+
+def _pays(structure: Structure, batch: Batch) -> bool:
+    """Whether the fast path is worth compiling: one small problem takes milliseconds without it."""
+    return batch.size > 1 or len(structure.infected) > _SMALL or structure.stretch is not None
 
 
 def _in_parts(
@@ -113,7 +119,7 @@ def part_thresholds(model: RenewalModel, tolerance: float) -> Iterator[tuple[Par
 def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Thresholds:
     found = Thresholds.zeros(batch.size, default_cycle_length(structure), METHOD)
     left = np.ones(batch.size, bool)
-    if renewal_batch.applies(structure):
+    if renewal_batch.applies(structure) and _pays(structure, batch):
         fast = partial(renewal_batch.offer_thresholds, tolerance=tolerance, found=found)
         _in_parts(structure, batch, left, renewal_batch.points_at_once(structure), fast)
         left = np.isnan(found.per_step)
@@ -148,7 +154,7 @@ def growth_rates(structure: Structure, batch: Batch, tolerance: float) -> tuple[
     def fast(at: Ints, model: RenewalModel) -> None:
         rates[at], errors[at] = renewal_batch.growth_rates(model, tolerance)
 
-    if renewal_batch.applies(structure):
+    if renewal_batch.applies(structure) and _pays(structure, batch):
         _in_parts(structure, batch, np.isnan(rates), renewal_batch.points_at_once(structure), fast)
 
     def solve(at: Ints, model: RenewalModel) -> None:
