@@ -35,7 +35,7 @@ def pattern(shown):
                 "weather",
                 "forecast",
                 "results",
-                "posterior",
+                "fitting",
                 "travellers",
                 "fade-out",
             )
