@@ -21,9 +21,8 @@ plugins:
 nav:
   - README.md
   - With counts: [forecast.md, data.md, fitting.md, chance.md, posterior.md, outcomes.md]
-  - With weather: [weather.md, season.md, travellers.md, risk.md, report.md]
+  - With weather: [weather.md, travellers.md, risk.md, report.md]
   - With equations:
-      [tutorial.md, which-r0.md, epidemics.md, endemic.md, groups.md, sweeps.md, fade-out.md, results.md]
+      [tutorial.md, which-r0.md, epidemics.md, endemic.md, groups.md, sweeps.md, stochastic.md, results.md]
   - Reference:
-      [model-file.md, gallery.md, commands.md, api.md, methods.md, paper-methods.md, papers.md, performance.md,
-       architecture.md]
+      [model-file.md, gallery.md, commands.md, api.md, methods.md, papers.md, performance.md, architecture.md]

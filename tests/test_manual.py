@@ -37,7 +37,7 @@ def pattern(shown):
                 "results",
                 "fitting",
                 "travellers",
-                "fade-out",
+                "stochastic",
             )
         ),
     ],
