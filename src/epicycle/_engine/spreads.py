@@ -189,6 +189,7 @@ def spread_blocks(mesh: Edges, ages: Floats, horizons: Floats, weights: Weights)
                 continue
             newest = min(element_of(edges, edges[x + 1] - ages[job, 0]), x)
             last = element_of(edges, edges[x] - ages[job, 1]) if edges[x] <= horizons[job] else newest + 1
+            last = max(last, 0) if horizons[job] < 1 else last  # nothing entered before the start
             nearest[x], blocks[x], offset[x] = x - newest, max(newest - last + 1, 0), count
             alike = x > 0 and even > min(x - last, size - 1) and nearest[x] == nearest[x - 1]
             if alike and 0 < blocks[x] <= blocks[x - 1]:

@@ -13,7 +13,7 @@ from ..._arrays import Flags, Floats, Ints
 from ..._engine.volterra import NODES
 from ..._formulas.batch import Batch
 from ..._formulas.calculus import per_scale
-from ..._formulas.graph import SIDE, TIME, ZERO, Node, state, substitute, total
+from ..._formulas.graph import SIDE, STATES, TIME, ZERO, Node, state, substitute, symbols, total
 from ..._formulas.program import TimeProgram
 from ..._model.checks import imports_infection
 from ..._model.erlang import per_member
@@ -46,8 +46,14 @@ def hazards_of(structure: Structure) -> dict[str, Node]:
 
 
 @prepared_once
-def epidemic_system(structure: Structure, scaled: bool) -> MemorySystem:
-    """It observes each compartment, then each flow, then what enters each infected compartment."""
+def epidemic_system(structure: Structure, scaled: bool, unwanted: frozenset[str]) -> MemorySystem:
+    """It observes each compartment, then each flow, then what enters each infected compartment.
+
+    The size of an `unwanted` one with a delay is given as 0 if no rate needs it, which halves its weights.
+    """
+    # A flow out of a compartment reads its size even where its rate does not name it.
+    read = {x.name for x in symbols([flow.rate for flow in structure.flows], STATES)}
+    unread = unwanted - read - {flow.source for flow in structure.flows if not flow.delay}
     infected = set(structure.infected) if scaled else set()
     true_size = {state(name): UNIT * state(name) for name in infected}
     rates = [flow.rate for flow in structure.flows]
@@ -65,9 +71,11 @@ def epidemic_system(structure: Structure, scaled: bool) -> MemorySystem:
     stores: dict[Hashable, Store] = {}
     for name in structure.compartments:
         timed = {state(name): (STAYING, name), channel((LEAVING, name)): (LEAVING, name)}
+        if name in unread:
+            del timed[state(name)]
         channels = timed if name in structure.delays else {state(name): None}
         stores[name] = Store(entries[name], hazards[name], name in infected, channels)
-    sizes = [true_size.get(state(name), state(name)) for name in structure.compartments]
+    sizes = [ZERO if x in unread else true_size.get(state(x), state(x)) for x in structure.compartments]
     amounts = [
         (x.place, x.source, rise if x.source in infected else rate)
         for x, rate, rise in zip(structure.flows, actual, rises, strict=True)
@@ -94,7 +102,12 @@ class DelayedEpidemics:
     [point, compartment], and delays that do not repeat are laid out up to the time `until`."""
 
     def __init__(
-        self, structure: Structure, batch: Batch, until: float | None = None, initial: Floats | None = None
+        self,
+        structure: Structure,
+        batch: Batch,
+        until: float | None = None,
+        initial: Floats | None = None,
+        unwanted: frozenset[str] = frozenset(),
     ) -> None:
         self.structure, self.batch, period = structure, batch, structure.period
         self.starts, usual = beginning(structure, batch)
@@ -104,7 +117,7 @@ class DelayedEpidemics:
         )
         _check_loops_of_fixed_delays(delays)
         self.scaled = not (imports_infection(structure, batch) or _takes_set_numbers(structure))
-        self.system = epidemic_system(structure, self.scaled)
+        self.system = epidemic_system(structure, self.scaled, unwanted)
         timing, hazards = flow_timing(structure), initial_hazards(structure)
         schedule = timing.schedule(batch, None if until is None else (first, max(until, first)))
         fastest = np.nan_to_num(hazards.at(batch, timing.samples(batch)), posinf=0).max(axis=(0, 2))
@@ -271,7 +284,9 @@ def curves_with_delays(
     first_row = np.cumsum(times >= starts[:, None], axis=1) == 1
     at_start = moved[:, None, [_flow_places(structure)[key] for key in flows]] * first_row[:, :, None]
     times, count = np.maximum(times, starts[:, None]), len(compartments)
-    epidemics = DelayedEpidemics(structure, batch, float(times.max()))
+    epidemics = DelayedEpidemics(
+        structure, batch, float(times.max()), unwanted=frozenset(structure.delays.keys() - compartments)
+    )
     # Each point tries short tails first.
     depths, tried = (*_DEPTHS, 0.0), np.zeros(batch.size, np.int64)
 

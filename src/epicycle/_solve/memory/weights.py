@@ -10,7 +10,6 @@ import numpy as np
 from ..._arrays import Flags, Floats, Ints
 from ..._engine.passages import PASSAGE_WORK, Transits, passage_blocks, passage_weights
 from ..._engine.spreads import SPREAD_WORK, Spreads, spread_blocks, spread_weights
-from ..._engine.tape import aligned_zeros
 from ..._engine.volterra import BLOCK, NODES, ORDINARY, Layouts, Weights
 from ..._errors import AccuracyError
 from ..._model.age_profiles import Profile
@@ -119,7 +118,10 @@ class WholeTails:
 
 
 def _new_blocks(count: int) -> Floats:
-    return np.zeros((count, NODES.size, NODES.size))
+    """Zeros that start on a cache line."""
+    padded = np.zeros(count * BLOCK + NODES.size)
+    skip = padded.ctypes.data // -8 % NODES.size
+    return padded[skip : skip + count * BLOCK].reshape(count, NODES.size, NODES.size)
 
 
 def ages_of(spreads: Spreads, which: Ints) -> Floats:
@@ -217,7 +219,7 @@ def layouts_of(
             places[:, jobs, channel, : blocks.shape[1]] = nearest, blocks, offset + filled
             tables.append(values)
             filled += len(values)
-    joined = np.concatenate(tables, out=aligned_zeros(filled * BLOCK).reshape(filled, NODES.size, NODES.size))
+    joined = np.concatenate(tables, out=_new_blocks(filled))
     (nearest, blocks, offset), scaled, stores = places, channels.scaled, channels.stores
     return Layouts(
         mesh.for_kernels, mesh.origins, mesh.period, scaled, stores, nearest, blocks, offset, joined, lasting
