@@ -1,6 +1,7 @@
 """The final size of one epidemic, with its waves and what R0 says of it."""
 
 from dataclasses import astuple, dataclass, field, fields
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 
 _HEAD_COUNT = 10  # a population smaller than this is taken to be written in shares
 _RARE = 1e-6  # a share that is less than one person in most places
+_SHOWN = 0.999  # of all infections
+_FEWEST_TIMES = 100  # for a smooth curve
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,21 @@ class FinalSize(Result):
         if dates is not None:
             frame.insert(1, "peak_date", np.array(dates, object))
         return frame
+
+    @cached_property
+    def _shown_course(self) -> Course:
+        """For a picture: the course until nearly all infections are over, solved again if that is short."""
+        course = self._course
+        over = int(np.searchsorted(course.cases, _SHOWN * course.cases[-1]))
+        over = max(over, int(np.flatnonzero(course.infected >= 0.02 * course.infected.max())[-1]), 1)
+        over = max([over, *np.searchsorted(course.times, [wave.peak_time for wave in self.waves])])
+        count = min(int(1.1 * over) + 2, course.times.size)
+        if count >= _FEWEST_TIMES:
+            return Course(*(values[:count] for values in vars(course).values()))
+        point = self._model.batch()
+        _, variant = next(sound_variants(self._model.structure, point))
+        finder = WaveFinder(variant, point, traced_ending(variant, point, [])[2])
+        return finder.course(np.linspace(course.times[0], course.times[count - 1], 400))
 
 
 def final_size(model: ModelLike) -> FinalSize:

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._arrays import Floats
+from .._batch.cost import is_pointwise
 from .._errors import listed
 from .._formulas.batch import Batch
 from .._model.arguments import checked_entered
@@ -16,12 +18,14 @@ from .._model.setup import Setup
 from .._model.structure import Structure
 from .._model.transmission import part_with
 from .._networks import successors_of
+from .._solve.averaged import timing
 from .._solve.disease_free import disease_free
 from .._threshold import auto
 from .._threshold.among import type_r0
 from .._threshold.answer import Answer, check_choice, verified
 from .._threshold.by_year import r0_by_year
 from .._threshold.estimates import TOLERANCE, checked_tolerance
+from .._threshold.frozen import frozen_r0
 from .._threshold.without_seasons import r0_without_seasons
 from .by_group import shares_frame
 from .readings import r0_without_shedding, state_notes
@@ -94,6 +98,13 @@ class R0(Result):
         if self.by_year:
             return pd.DataFrame(map(vars, self.by_year))
         return shares_frame(self._model.structure, self.burden, "burden")
+
+    @cached_property
+    def _frozen_r0(self) -> tuple[Floats, Floats]:
+        """For the picture: times over a period, and the R0 that the rates of each would give."""
+        structure, point = self._model.structure, disease_free_point(self._model)
+        times = times_to_show(structure, point)
+        return times, frozen_r0(structure, point, times)
 
 
 def r0(
@@ -231,6 +242,15 @@ def disease_free_point(model: Setup) -> Batch:
     point = disease_free(model.structure, model.batch())
     point.raise_failure()
     return point
+
+
+def times_to_show(structure: Structure, point: Batch) -> Floats:
+    """Even times over one period, and those on both sides of each jump."""
+    period = structure.period
+    even = np.linspace(0, period, 121 if is_pointwise(structure) else 367)
+    breaks = timing(structure).schedule(point).breaks.ravel() % period
+    beside = (breaks[:, None] + np.array([-1e-7, 1e-7]) * period).ravel() if breaks.size <= 200 else []
+    return np.unique(np.clip(np.append(even, beside), 1e-9 * period, (1 - 1e-9) * period))
 
 
 def loop_notes(structure: Structure, members: tuple[str, ...] | None) -> list[str]:

@@ -71,6 +71,11 @@ class Risk(Result):
         """Whether one year differs from another."""
         return self._one_off or bool(self._model.structure.records)
 
+    @property
+    def _has_season(self) -> bool:
+        """Whether cases multiply for a part of the period, and not for the rest."""
+        return 0 < (self.season_length or 0) < self._model.period
+
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
@@ -94,9 +99,13 @@ class Risk(Result):
         count = self._count or None
         return risk_by_date(self._model, self.introduce, None, self.within, self.cases, count)
 
+    @cached_property
+    def _frozen_r0(self) -> Floats:
+        return frozen_r0(self._model.structure, disease_free_point(self._model), np.array(self.times))
+
     def _shortcut(self) -> tuple[Floats, Floats]:
         """R(t) at the times, and the risk that it suggests: 1 - 1 / R(t) for each case."""
-        daily = frozen_r0(self._model.structure, disease_free_point(self._model), np.array(self.times))
+        daily = self._frozen_r0
         return daily, 1 - np.maximum(daily, 1) ** -float(sum(self.introduce.values()))
 
 

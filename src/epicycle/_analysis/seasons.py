@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import Floats
-from .._batch.cost import is_pointwise
 from .._errors import EpicycleError
 from .._formulas.batch import Batch
 from .._formulas.graph import AGES, ONE, STATES, TIME_OF_YEAR, ZERO, Node, state, substitute
@@ -15,10 +14,9 @@ from .._model.naming import label_of, worded
 from .._model.setup import Setup
 from .._model.stretches import folded
 from .._model.structure import Structure
-from .._solve.averaged import timing
 from .._solve.disease_free import on_orbit, with_orbit_curves
 from .._threshold.frozen import frozen_r0
-from .r0 import disease_free_point
+from .r0 import disease_free_point, times_to_show
 
 _MOST_RATES = 2000
 
@@ -29,15 +27,6 @@ class Seasonal:
 
     names: list[str]
     relative: Floats  # to the mean over the period
-
-
-def times_to_show(structure: Structure, point: Batch) -> Floats:
-    """Even times over one period, and those on both sides of each jump."""
-    period = structure.period
-    even = np.linspace(0, period, 121 if is_pointwise(structure) else 367)
-    breaks = timing(structure).schedule(point).breaks.ravel() % period
-    beside = (breaks[:, None] + np.array([-1e-7, 1e-7]) * period).ravel() if breaks.size <= 200 else []
-    return np.unique(np.clip(np.append(even, beside), 1e-9 * period, (1 - 1e-9) * period))
 
 
 def seasonal_rates(model: Setup) -> tuple[Floats, list[Seasonal]]:

@@ -10,6 +10,9 @@ from .._errors import EpicycleError, InputError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from .._analysis.report.findings import Answer, Findings
+    from .._analysis.report.positions import Position, Slider
+
 
 PRESENTERS = {  # NAME, by the class of the result
     "Bifurcations": "bifurcations",
@@ -59,6 +62,26 @@ def html(result: Result) -> str:
 
 def page(result: Result) -> str:
     return str(_presenter("report", result).rendered(result))
+
+
+def report_page(
+    found: "Findings", sliders: "list[Slider]", positions: "list[Position]"
+) -> "tuple[dict[str, Answer], str]":
+    """The answers with which a report opens, and its HTML."""
+    from .report.answers import answers
+    from .report.page import rendered
+    from .report.sliders import moving_part
+
+    said = answers(found)
+    return said, rendered(found, said, moving_part(found, sliders, positions) if sliders else None)
+
+
+def report_summary(found: "Findings") -> "tuple[list[Answer], list[list[str]]]":
+    """The answers and the table of outcomes, for one position of a report's sliders."""
+    from .report.answers import answers
+    from .report.decisions import outcome_table
+
+    return list(answers(found).values()), outcome_table(found)
 
 
 def plot(result: Result, ax: "Axes | None", title: bool) -> "Axes":

@@ -1,9 +1,11 @@
 """A model as epicycle has understood it: its equations, its disease-free state and its linearisation."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from ..._arrays import Floats
 from ..._formulas.graph import TIME, Node
 from ..._model.groups import split_name
 from ..._model.linearisation import MOST_IN_MATRICES
@@ -17,6 +19,7 @@ from ..._threshold.papers.scalar import ScalarEquation
 from ..._threshold.papers.second_order import SecondOrder
 from ..r0 import loop_notes
 from ..result import Result
+from ..seasons import Seasonal, seasonal_rates
 from .findings import Findings, findings
 from .formulas import Formulas, Symbolic
 from .indexed import TABLE, Indexed
@@ -78,6 +81,11 @@ class Explanation(Result):
     no_r0_formula: str | None = None  # why there is none
     disease_free_formulas: dict[str, str] = field(default_factory=dict)  # without seasons too
     second_order_formula: str | None = None  # R0 under one sinusoid is near r0_formula * (1 + this)
+
+    @cached_property
+    def _seasonal_rates(self) -> tuple[Floats, list[Seasonal]]:
+        """For the picture."""
+        return seasonal_rates(self._model)
 
 
 def explain(model: ModelLike) -> Explanation:

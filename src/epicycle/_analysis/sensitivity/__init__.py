@@ -46,6 +46,12 @@ class Sensitivity(Result):
     of: str = "r0"  # the key
     value: float | None = None  # its own
 
+    @property
+    def _ranked(self) -> dict[str, float]:
+        """The elasticities that are known and not 0, the strongest first."""
+        known = {name: x for name, x in self.elasticities.items() if x}
+        return dict(sorted(known.items(), key=lambda item: -round(abs(item[1]), 5)))
+
     def to_frame(self) -> pd.DataFrame:
         """A row for each parameter."""
         import pandas as pd

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.explain import Explanation
-from ..._analysis.seasons import Seasonal, seasonal_rates
+from ..._analysis.seasons import Seasonal
 from ..._arrays import Floats
 from ..._model.setup import Setup
 from . import canvas
@@ -12,7 +12,7 @@ from .time_axis import mark_pulses, season_axis
 
 
 def draw(result: Explanation, ax: Axes) -> Axes:
-    return draw_rates(result._model, *seasonal_rates(result._model), ax)
+    return draw_rates(result._model, *result._seasonal_rates, ax)
 
 
 def rate_name(rate: Seasonal) -> str:

@@ -1,12 +1,9 @@
 """The epidemic curve with its waves, and the final size by the date of the start."""
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.final_size import FinalSize
 from ..._arrays import Floats
-from ..._outbreak.size.sizes import sound_variants, traced_ending
-from ..._outbreak.size.waves import Course, WaveFinder
 from ..text.final_size import only_falls
 from ..text.layout import figure, percent
 from . import canvas
@@ -15,28 +12,15 @@ from .time_axis import mark_pulses, season_axis, time_axis
 
 _MOST_LABELS = 4
 _DEEPEST = 1e-100
-_FEWEST_TIMES = 100
-_SHOWN = 0.999  # of all infections
 
 
-def while_it_matters(result: FinalSize) -> tuple[Course, str]:
-    """The course until nearly all infections are over, and its unit."""
+def _unit(result: FinalSize) -> str:
     course = result._course
-    unit = canvas.unit_of(course.infected[0] / course.cases[0] if course.cases[0] else 0)
-    over = int(np.searchsorted(course.cases, _SHOWN * course.cases[-1]))
-    over = max(over, int(np.flatnonzero(course.infected >= 0.02 * course.infected.max())[-1]), 1)
-    over = max([over, *np.searchsorted(course.times, [wave.peak_time for wave in result.waves])])
-    count = min(int(1.1 * over) + 2, course.times.size)
-    if count >= _FEWEST_TIMES:
-        return Course(*(values[:count] for values in vars(course).values())), unit
-    point = result._model.batch()
-    _, variant = next(sound_variants(result._model.structure, point))
-    finder = WaveFinder(variant, point, traced_ending(variant, point, [])[2])
-    return finder.course(np.linspace(course.times[0], course.times[count - 1], 400)), unit
+    return canvas.unit_of(course.infected[0] / course.cases[0] if course.cases[0] else 0)
 
 
 def draw(result: FinalSize, ax: Axes) -> Axes:
-    model, (course, unit) = result._model, while_it_matters(result)
+    model, course = result._model, result._shown_course
     ax.plot(course.times, course.infected, color=BLUE, linewidth=1.8)
     ax.fill_between(course.times, course.infected, color=BLUE, alpha=0.12, linewidth=0)
     time_axis(ax, model.structure.clock, course.times[0], course.times[-1])
@@ -46,7 +30,7 @@ def draw(result: FinalSize, ax: Axes) -> Axes:
         label = f"{model.structure.clock.moment(wave.peak_time)}: wave of {percent(wave.share)}"
         style = {"color": RED, "markeredgecolor": "white", "markersize": 7, "clip_on": False, "zorder": 4}
         ax.plot(wave.peak_time, wave.peak, "oDs^"[k], label=label, **style)  # type: ignore[arg-type]
-    ax.set_ylabel(f"Infected at one time ({unit})")
+    ax.set_ylabel(f"Infected at one time ({_unit(result)})")
     canvas.from_zero(ax)
     canvas.as_numbers(ax.yaxis)
     size = (
@@ -59,7 +43,7 @@ def draw(result: FinalSize, ax: Axes) -> Axes:
 
 def draw_troughs(result: FinalSize, ax: Axes) -> Axes:
     """On a log scale, where small waves and the troughs between waves can be seen."""
-    structure, (course, unit) = result._model.structure, while_it_matters(result)
+    structure, course = result._model.structure, result._shown_course
     ax.plot(course.times, course.carriers, color=BLUE, linewidth=1.8)
     ax.set_yscale("log", nonpositive="mask")
     ax.set_ylim(max(ax.get_ylim()[0], _DEEPEST), 3 * max(course.carriers.max(), _DEEPEST))
@@ -67,7 +51,7 @@ def draw_troughs(result: FinalSize, ax: Axes) -> Axes:
         label = f"Lowest trough: {figure(trough.infected, 2)} ({structure.clock.moment(trough.time)})"
         ax.plot(trough.time, trough.infected, "v", color=RED, markersize=7, label=label)
     time_axis(ax, structure.clock, course.times[0], course.times[-1])
-    ax.set_ylabel(f"All who carry it ({unit})")
+    ax.set_ylabel(f"All who carry it ({_unit(result)})")
     canvas.as_numbers(ax.yaxis)
     ax.minorticks_off()
     return canvas.finish(ax, structure.name, "The same epidemic on a log scale")

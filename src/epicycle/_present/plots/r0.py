@@ -4,9 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..._analysis.r0 import R0, Year, disease_free_point
-from ..._analysis.seasons import times_to_show
-from ..._threshold.frozen import frozen_r0
+from ..._analysis.r0 import R0, Year
 from ..text.layout import beside_one, figure
 from . import canvas
 from .canvas import BLUE, GREY, RED, finish
@@ -20,9 +18,8 @@ def draw(result: R0, ax: Axes) -> Axes:
 
 
 def _against_shortcuts(result: R0, ax: Axes) -> Axes:
-    structure, point = result._model.structure, disease_free_point(result._model)
-    times = times_to_show(structure, point)
-    daily = frozen_r0(structure, point, times)
+    structure = result._model.structure
+    times, daily = result._frozen_r0
     averages = {"Averaged rates": result.r0_without_seasons}
     if not np.isclose(result.r0_averaged, result.r0_without_seasons or 0, rtol=1e-6, atol=0):
         averages["Averaged F and V"] = result.r0_averaged

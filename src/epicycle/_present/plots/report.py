@@ -2,9 +2,8 @@
 
 from matplotlib.axes import Axes
 
-from ..._analysis.r0 import r0
-from ..report import Report
+from ..._analysis.report import Report
 
 
 def draw(result: Report, ax: Axes) -> Axes:
-    return r0(result._model).plot(ax)
+    return result._r0.plot(ax)

@@ -7,7 +7,7 @@ from ..._analysis.risk import Risk
 from ..._arrays import Floats
 from ..text.layout import percent
 from ..text.risk import cases_by_kind, introduced, shortcut_formula
-from ..text.season import has_season, is_flat, season_dates
+from ..text.season import is_flat, season_dates
 from . import canvas
 from .canvas import BLUE, line_style, literal
 from .time_axis import mark_pulses, season_axis, time_axis
@@ -89,7 +89,7 @@ def _case_r(year: Risk, ax: Axes) -> None:
 
 def _shade_seasons(year: Risk, ax: Axes) -> None:
     label = f"Season, {season_dates(year)}" if len(year.seasons) == 1 else "Seasons"
-    for span in year.seasons if has_season(year) else ():
+    for span in year.seasons if year._has_season else ():
         for shift in (0, year._model.period)[: 1 + (span.end > year._model.period)]:
             ax.axvspan(
                 span.start - shift, span.end - shift, color=canvas.ORANGE, alpha=0.14, lw=0, label=label

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from ..._analysis.sensitivity import Sensitivity
 from ..._model.naming import pictured
-from ..text.sensitivity import measure, ranked
+from ..text.sensitivity import measure
 from . import canvas
 from .canvas import BLUE, INK, RED
 from .time_axis import interval_name, season_axis
@@ -21,7 +21,7 @@ def draw(result: Sensitivity, ax: Axes) -> Axes:
 
 
 def draw_elasticities(result: Sensitivity, ax: Axes) -> Axes:
-    known = ranked(result)
+    known = result._ranked
     shown = dict(list(known.items())[: _MOST_WORDED if result._model.structure.labels else _MOST_BARS])
     values = list(shown.values())
     ax.barh(range(len(shown)), values, 0.65, color=[RED if x > 0 else BLUE for x in values])

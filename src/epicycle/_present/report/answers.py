@@ -8,12 +8,11 @@ from ..._analysis.control import Control
 from ..._analysis.endemic import Endemic
 from ..._analysis.final_size import FinalSize
 from ..._analysis.r0 import R0
-from ..._analysis.readings import state_notes
+from ..._analysis.report.findings import Answer, Findings, Missing, without_commands
 from ..._analysis.risk import Risk
 from ..._model.groups import split_name
 from ..._model.naming import explained
 from ..._model.species import known_hosts
-from ..._outbreak.chains.introduction import unit_warnings
 from ..._outbreak.endemic.settling import DIES_OUT, UNSETTLED
 from ..plots.time_axis import interval_name
 from ..text import control as control_text
@@ -24,9 +23,7 @@ from ..text import risk as risk_text
 from ..text import season as season_text
 from ..text.layout import beside_one, figure, percent, rounded
 from .decisions import decision_answers
-from .findings import Findings, Missing, without_commands
 from .fit import fit_answers
-from .section import Answer
 
 _NOT_FOR_GOOD = (
     "R0 is for the whole cycle of seasons, and each chain of infections ends in an off season. "
@@ -57,9 +54,7 @@ def answers(found: Findings) -> dict[str, Answer]:
 
 def _of_model(found: Findings) -> dict[str, Answer]:
     when, chance = _timing(found) if found.local is None else _local(found.local)
-    if not isinstance(found.risk, Missing):
-        doubts = [*unit_warnings(found.model.structure, found.model.batch()), *state_notes(found.model)]
-        chance = " ".join([chance, *map(without_commands, doubts)])
+    chance = " ".join([chance, *map(without_commands, found.risk_doubts)])
     if found.local and not isinstance(found.risk, Missing):
         word, averaged = _establish(found)
         why = _NOT_FOR_GOOD if found.risk.r0 <= 1 else _FADES

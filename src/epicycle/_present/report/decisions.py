@@ -2,6 +2,7 @@
 
 from ..._analysis.compare import Comparison
 from ..._analysis.import_risk import ImportRisk
+from ..._analysis.report.findings import Answer, Findings, Missing
 from ..._batch.meanings import heading_of
 from ..._model.naming import worded
 from ..._model.read.outcomes import BASELINE
@@ -9,8 +10,7 @@ from ..text import compare as compare_text
 from ..text import import_risk as import_text
 from ..text.keys import amount, is_a_time
 from ..text.layout import percent
-from .findings import Findings, Missing
-from .section import Answer, Section
+from .section import Section
 
 
 def decision_answers(found: Findings) -> dict[str, Answer]:

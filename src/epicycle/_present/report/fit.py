@@ -9,11 +9,11 @@ from functools import partial
 from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING
 
+from ..._analysis.report.findings import Answer, without_commands
 from ..._model.naming import label_of, worded
 from ..._tables.series import ROUTINE
 from ..text.layout import percent
-from .findings import without_commands
-from .section import Answer, Section
+from .section import Section
 
 if TYPE_CHECKING:
     from ..._analysis.fit.record import Fit

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from ... import __version__
 from ..._analysis.fit.record import ForecastRow
 from ..._analysis.forecast.result import Forecast
+from ..._analysis.report.findings import Answer
 from ..plots import canvas
 from ..plots.embedding import SMALL, inline_svg
 from ..plots.forecast import draw_series
 from ..text import forecast as words
-from .section import Answer
 from .templates import filled
 
 _MOST_CHARTS = 120

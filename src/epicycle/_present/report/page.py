@@ -3,12 +3,11 @@
 from typing import Any
 
 from ... import __version__
+from ..._analysis.report.findings import Answer, Findings, Missing, without_commands
 from ..._model.setup import Setup
 from ..._model.writing import toml_of
 from ..text.layout import figure, percent
-from .findings import Findings, Missing, without_commands
 from .fit import POSTERIOR
-from .section import Answer
 from .sections import sections
 from .templates import filled
 

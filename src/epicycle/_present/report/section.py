@@ -7,14 +7,6 @@ from ..plots.embedding import Drawing
 
 
 @dataclass(frozen=True)
-class Answer:
-    question: str
-    answer: str
-    detail: str
-    warnings: list[str] = field(default_factory=list)  # that may change it
-
-
-@dataclass(frozen=True)
 class Section:
     words: Sequence[str] = ()
     table: Sequence[Sequence[str]] = ()  # the first row is the head

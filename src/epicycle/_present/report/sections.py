@@ -5,9 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ..._analysis.explain import as_written, equations_of
 from ..._analysis.r0 import R0
-from ..._analysis.seasons import seasonal_rates
+from ..._analysis.report.findings import Findings, Missing, attempt, without_commands
 from ..._model.groups import split_name
 from ..._model.naming import in_words, shortest_names
 from ..plots import control, explain, final_size, risk, sensitivity
@@ -26,7 +25,6 @@ from .answers import why_not
 from .decisions import imports_section, outcomes_section
 from .diagram import diagram
 from .endemic import long_run_section
-from .findings import Findings, Missing, attempt, without_commands
 from .fit import fit_sections
 from .section import Section
 
@@ -76,14 +74,15 @@ def _has_seasons(found: Findings) -> bool:
     return isinstance(found.r0, R0) and r0_text.is_seasonal(found.r0)
 
 
-def _model(found: Findings) -> Section:
+def _model(found: Findings) -> Section | Missing:
+    if isinstance(equations := found.equations, Missing):
+        return equations
     structure = found.model.structure
     markup, key = diagram(structure)
     count, named = len(structure.compartments), in_words(shortest_names(structure, structure.infected))
     groups = [f"{name} ({len(labels):,} labels)" for name, labels in structure.groups.labels.items()]
     bases = dict.fromkeys(split_name(name)[0] for name in structure.compartments)
     names = [f"{name}: {structure.labels[name]}" for name in bases if name in structure.labels]
-    equations = equations_of(as_written(found.model)) if groups else {}
     words = [
         f"It has {count:,} compartment{'s' if count > 1 else ''}. Infected: {named}."
         + (
@@ -146,9 +145,9 @@ def _groups(found: Findings) -> Section | Missing:
 
 
 def _seasons(found: Findings) -> Section | Missing:
-    times, rates = seasonal_rates(
-        found.r0._model if found.before_changes and isinstance(found.r0, R0) else found.model
-    )
+    if isinstance(found.seasons, Missing):
+        return found.seasons
+    times, rates = found.seasons
     if not rates:
         return Missing("no rate changes with the seasons.")
     season, period = found.model.structure.clock.season, found.model.period

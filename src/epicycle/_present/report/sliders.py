@@ -10,6 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.compare import Comparison
+from ..._analysis.report.findings import LOCAL_CASES, Findings
+from ..._analysis.report.positions import COURSE, RISK, Lines, Position, Slider
 from ..._arrays import Floats
 from ..._model.naming import worded
 from ..._model.read.outcomes import BASELINE
@@ -18,8 +20,7 @@ from ..plots import canvas
 from ..plots.compare import measured
 from ..plots.embedding import inline_svg
 from ..plots.time_axis import season_axis, time_axis
-from .findings import LOCAL_CASES, Findings
-from .positions import COURSE, RISK, Lines, Position, Slider
+from ..text.layout import figure
 
 _DASHES = ("", "7 3", "2 2", "7 3 2 3")
 _FINEST = 0.7  # points of the picture; a step shorter than this is not drawn
@@ -99,7 +100,7 @@ def moving_part(found: Findings, sliders: list[Slider], positions: list[Position
 
     start = int(np.ravel_multi_index([x.start for x in sliders], [len(x.values) for x in sliders]))
     data = {
-        "sliders": [{"name": x.name, "texts": x.texts} for x in sliders],
+        "sliders": [{"name": x.name, "texts": _texts(x)} for x in sliders],
         "scenarios": [x.name for x in scenarios],
         "start": start,
         "positions": [shown(x) for x in positions],
@@ -115,6 +116,12 @@ def moving_part(found: Findings, sliders: list[Slider], positions: list[Position
         "script": script,
         "digest": _as_base64(hashlib.sha256(script.encode()).digest()),
     }
+
+
+def _texts(slider: Slider) -> list[str]:
+    """Its values, with digits enough to tell them apart."""
+    each = ([figure(x, digits) for x in slider.values] for digits in range(4, 18))
+    return next(texts for texts in each if len(set(texts)) == len(texts))
 
 
 def _table(positions: list[Position]) -> str:

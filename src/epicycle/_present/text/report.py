@@ -2,7 +2,7 @@
 
 import textwrap
 
-from ..report import Report
+from ..._analysis.report import Report
 from .layout import WIDTH, page, paragraph
 
 

@@ -8,7 +8,7 @@ from ..._analysis.risk import Risk
 from ..._arrays import Floats
 from ..._model.naming import explained
 from .layout import beside_one, figure, page, paragraph, percent, table
-from .season import by_year, counted, cycle_name, has_season, is_flat, many_years, record_summary, season
+from .season import by_year, counted, cycle_name, is_flat, many_years, record_summary, season
 
 _ROWS = 12
 _CASE_R = (
@@ -93,7 +93,7 @@ def shortcut(year: Risk, suggested: Floats) -> str:
 
 def beyond_the_season(result: Risk) -> str:
     """What reconciles a season with a risk of 0."""
-    if not has_season(result) or result.r0 > 1 or result.cases or result.within is not None:
+    if not result._has_season or result.r0 > 1 or result.cases or result.within is not None:
         return ""
     return "A chain can still grow large before it ends: add --cases 10 for the chance of ten or more."
 

@@ -33,11 +33,6 @@ def counted(result: Risk) -> str:
     )
 
 
-def has_season(result: Risk) -> bool:
-    """Whether cases multiply for a part of the period, and not for the rest."""
-    return 0 < (result.season_length or 0) < result._model.period
-
-
 def season_dates(result: Risk) -> str:
     clock = result._model.structure.clock
     date = clock.moment if many_years(result) else clock.season
@@ -63,7 +58,7 @@ def _season(result: Risk) -> str:
     most = f"The most is {peak}, for an arrival {'on' if clock.unit else 'at'} {when}."
     if not result.seasons:
         return f"{opening.format('fewer than one new case')} on every date, so there is no season. {most}"
-    if not has_season(result):
+    if not result._has_season:
         return f"{opening.format('more than one new case')} on every date. {most}"
     length = clock.duration(result.season_length or 0, most_days=367)
     return (

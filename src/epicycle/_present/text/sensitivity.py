@@ -23,13 +23,8 @@ def measure(result: Sensitivity) -> str:
     return subject_of(result.of, result._model.structure)
 
 
-def ranked(result: Sensitivity) -> dict[str, float]:
-    known = {name: x for name, x in result.elasticities.items() if x}
-    return dict(sorted(known.items(), key=lambda item: -round(abs(item[1]), 5)))
-
-
 def by_parameter(result: Sensitivity) -> list[str]:
-    known = list(ranked(result).items())
+    known = list(result._ranked.items())
     idle = [name for name, x in result.elasticities.items() if x == 0]
     formulas = result._model.parameters.keys() - result._model.numbers.keys()
     structure = result._model.structure

@@ -11,16 +11,6 @@ from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
-from ..._analysis.compare import Comparison, compare
-from ..._analysis.control import Control, control
-from ..._analysis.endemic import Endemic, briefly
-from ..._analysis.final_size import FinalSize, final_size
-from ..._analysis.import_risk import ImportRisk
-from ..._analysis.r0 import R0, r0
-from ..._analysis.risk import Risk, risk
-from ..._analysis.sensitivity import Sensitivity, sensitivity
-from ..._analysis.sensitivity.local import elasticities
-from ..._analysis.simulate import Simulation, simulate
 from ..._arrays import Floats
 from ..._batch.cost import is_pointwise, is_slow
 from ..._batch.quantities import Quantities
@@ -35,15 +25,27 @@ from ..._model.read.slips import likely_slips
 from ..._model.setup import Setup
 from ..._model.species import first_case
 from ..._model.stretches import folded
-from ..._outbreak.chains.introduction import checked_introduction
+from ..._model.structure import Structure
+from ..._outbreak.chains.introduction import checked_introduction, unit_warnings
 from ..._outbreak.size.sizes import final_sizes
 from ..._solve.epidemic import beginning
 from ..._tables.series import ROUTINE
-from ..text.season import has_season
-from ..text.sensitivity import ranked
+from ..compare import Comparison, compare
+from ..control import Control, control
+from ..endemic import Endemic, briefly
+from ..explain import as_written, equations_of
+from ..final_size import FinalSize, final_size
+from ..import_risk import ImportRisk
+from ..r0 import R0, r0
+from ..readings import state_notes
+from ..risk import Risk, risk
+from ..seasons import Seasonal, seasonal_rates
+from ..sensitivity import Sensitivity, sensitivity
+from ..sensitivity.local import elasticities
+from ..simulate import Simulation, simulate
 
 if TYPE_CHECKING:
-    from ..._analysis.fit.record import Fit
+    from ..fit.record import Fit
 
 Found = TypeVar("Found")
 LOCAL_CASES = 10
@@ -51,6 +53,14 @@ _PERIODS_SIMULATED = 5
 _MOST_YEARS_VARIED = 10
 _MOST_FOR_STARTS = 200  # compartments
 _STRONG = 0.4  # an elasticity that makes a parameter worth trying for control
+
+
+@dataclass(frozen=True)
+class Answer:
+    question: str
+    answer: str
+    detail: str
+    warnings: list[str] = field(default_factory=list)  # that may change it
 
 
 @dataclass(frozen=True)
@@ -82,6 +92,9 @@ class Findings:
     outcomes: dict[str, dict[str, float]] | Missing | None = None  # by scenario, and then by key
     imports: ImportRisk | Missing | None = None
     before_changes: bool = False  # whether R0, the risk and control leave out some one-off changes
+    risk_doubts: list[str] = field(default_factory=list)  # about the units and the disease-free state
+    seasons: tuple[Floats, list[Seasonal]] | Missing = _NOT_NEEDED  # times, and the rates that vary
+    equations: dict[str, str] | Missing = field(default_factory=dict)  # of a model with groups, by index
 
     @property
     def warnings(self) -> list[str]:
@@ -124,14 +137,20 @@ def findings(
     found = _for_answers(model, fitted, cases, None if reduce is None else checked_scalable(model, reduce))
     repeating, size = _repeating(model), found.size
     slopes = _given(found.r0, model, lambda: _sensitivity(repeating))
-    return replace(
+    seasonal = found.r0._model if found.before_changes and isinstance(found.r0, R0) else model
+    found = replace(
         found,
         by_start=attempt(model, lambda: _by_start(model, size)),
         sensitivity=slopes,
         controls=_given(found.r0, model, lambda: _controls(repeating, found.reduce, slopes, found)),
-        by_group=attempt(model, lambda: _during(model, size))
-        if structure.groups.labels and isinstance(size, FinalSize)
-        else None,
+        seasons=attempt(model, lambda: seasonal_rates(seasonal)),
+    )
+    if not structure.groups.labels:
+        return found
+    return replace(
+        found,
+        by_group=attempt(model, lambda: _during(model, size)) if isinstance(size, FinalSize) else None,
+        equations=attempt(model, lambda: equations_of(as_written(model))),
     )
 
 
@@ -163,7 +182,7 @@ def _for_answers(model: Setup, fitted: Fit | None, cases: Mapping[str, int], red
         assert isinstance(threshold, Missing)
         raise structure.refusal(threshold.reason)
     chances = _given(threshold, model, lambda: risk(repeating, introduce=cases))
-    seasonal = isinstance(chances, Risk) and has_season(chances) and not any(chances.outbreak_probability)
+    seasonal = isinstance(chances, Risk) and chances._has_season and not any(chances.outbreak_probability)
     draws = fitted.draws if fitted else None
     compared = attempt(model, lambda: compare(model, draws=draws)) if structure.scenarios else None
     local_cases = LOCAL_CASES if seasonal else None
@@ -187,7 +206,12 @@ def _for_answers(model: Setup, fitted: Fit | None, cases: Mapping[str, int], red
         outcomes=_outcomes(model, compared),
         imports=attempt(model, lambda: risk(model, cases=local_cases)) if importation(structure) else None,
         before_changes=repeating is not model,
+        risk_doubts=_risk_doubts(model) if isinstance(chances, Risk) else [],
     )
+
+
+def _risk_doubts(model: Setup) -> list[str]:
+    return [*unit_warnings(model.structure, model.batch()), *state_notes(model)]
 
 
 def local_risk(model: Setup, cases: Mapping[str, int]) -> Risk | Missing:
@@ -228,8 +252,8 @@ def _outcomes(
 
 
 def _fit_of(model: Setup, fit: Fit | str | os.PathLike[str]) -> Fit:
-    from ..._analysis.fit.files import read_fit, with_its_model
-    from ..._analysis.fit.record import Fit
+    from ..fit.files import read_fit, with_its_model
+    from ..fit.record import Fit
 
     if isinstance(fit, str | os.PathLike):
         return read_fit(fit, model)
@@ -245,9 +269,8 @@ def _course(model: Setup) -> Simulation:
     return simulate(model, until=start + span, every=span / 1000)
 
 
-def _during(model: Setup, size: FinalSize | Missing) -> Simulation:
+def _during(model: Setup, size: FinalSize) -> Simulation:
     """The course until nearly all infections are over."""
-    assert isinstance(size, FinalSize)
     times, cases = size._course.times, size._course.cases
     span = 1.1 * (times[max(1, int(np.searchsorted(cases, 0.999 * cases[-1])))] - times[0])
     return simulate(model, until=times[0] + span, every=span / 200)
@@ -262,20 +285,18 @@ def _by_start(model: Setup, size: FinalSize | Missing) -> tuple[Floats, Floats]:
         raise InputError("a model this large would take long for each date.")
     name = unused_name(model, "first_cases_at")
     moved = with_start(model, name, 0.0)
-    starts = np.linspace(
-        0,
-        model.period,
-        13
-        if is_pointwise(model.structure) or model.structure.is_large
-        else 53
-        if is_slow(model.structure)
-        else 183,
-    )
+    starts = np.linspace(0, model.period, _start_count(model.structure) + 1)
     batch = moved.batch({name: starts[:-1]}, starts.size - 1)
     sizes = final_sizes(moved.structure, batch, with_error=False)[0]
     if np.isnan(sizes).all():
         batch.raise_failure()
     return starts, np.append(sizes, sizes[0])
+
+
+def _start_count(structure: Structure) -> int:
+    if is_pointwise(structure) or structure.is_large:
+        return 12
+    return 52 if is_slow(structure) else 182
 
 
 def _sensitivity(model: Setup) -> Sensitivity:
@@ -301,7 +322,7 @@ def _controls(
         return [reducing(reduce=reduce)]
     if isinstance(slopes, Missing):
         raise InputError("it needs the elasticities, or a parameter to act on.")
-    sizes = {name: abs(x) for name, x in ranked(slopes).items()}
+    sizes = {name: abs(x) for name, x in slopes._ranked.items()}
     strong = [name for name, size in sizes.items() if size >= _STRONG * min(1, max(sizes.values()))]
     # Plain numbers are preferred, since a derived parameter often repeats one of them.
     names = [name for name in strong if name in model.numbers] or strong

@@ -8,12 +8,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._analysis.compare import Comparison
-from ..._analysis.final_size import FinalSize
-from ..._analysis.import_risk import ImportRisk
-from ..._analysis.r0 import R0
-from ..._analysis.risk import Risk
-from ..._analysis.simulate import Simulation
 from ..._arrays import Floats
 from ..._batch.designs import Ranges, checked_ranges
 from ..._errors import InputError
@@ -23,12 +17,14 @@ from ..._model.naming import worded
 from ..._model.read.outcomes import BASELINE
 from ..._model.setup import Setup
 from ..._model.species import hosts
-from ..plots.final_size import while_it_matters
-from ..text.layout import figure
-from .answers import answers
-from .decisions import outcome_table
-from .findings import Findings, Missing, attempt, findings_beside, local_risk
-from .section import Answer
+from ..compare import Comparison
+from ..final_size import FinalSize
+from ..import_risk import ImportRisk
+from ..r0 import R0
+from ..result import display
+from ..risk import Risk
+from ..simulate import Simulation
+from .findings import Answer, Findings, Missing, attempt, findings_beside, local_risk
 
 MOST_SLIDERS, MOST_POSITIONS = 3, 1000
 _MOST_THREADS = 3  # much of the work is Python's own
@@ -42,12 +38,6 @@ class Slider:
     label: str
     values: list[float]
     start: int  # the place of the model's own value
-
-    @property
-    def texts(self) -> list[str]:
-        """With digits enough to tell them apart."""
-        each = ([figure(x, digits) for x in self.values] for digits in range(4, 18))
-        return next(texts for texts in each if len(set(texts)) == len(texts))
 
 
 @dataclass(frozen=True)
@@ -106,10 +96,9 @@ def _position(start: Findings, values: Mapping[str, float]) -> Position:
     found = start if is_start else findings_beside(start, start.model.with_values(**values))
     if isinstance(found.outcomes, Missing) and not isinstance(start.outcomes, Missing):
         raise InputError(found.outcomes.reason)
-    said = list(answers(found).values())
-    return Position(
-        dict(values), "", said, outcome_table(found), _charts(found, bool(start.local)), _numbers(found)
-    )
+    # Put in words at once, since the findings of a thousand positions would fill the memory.
+    answers, table = display().report_summary(found)
+    return Position(dict(values), "", answers, table, _charts(found, bool(start.local)), _numbers(found))
 
 
 def _charts(found: Findings, of_clusters: bool) -> dict[str, Lines]:
@@ -118,7 +107,7 @@ def _charts(found: Findings, of_clusters: bool) -> dict[str, Lines]:
     if isinstance(compared := found.scenarios, Comparison) and compared._shown:
         charts[COURSE] = {name: (compared._shown.times, band[1]) for name, band in compared._bands.items()}
     elif isinstance(found.size, FinalSize):
-        course = while_it_matters(found.size)[0]
+        course = found.size._shown_course
         charts[COURSE] = {BASELINE: (course.times, course.infected)}
     elif isinstance(found.course, Simulation):
         columns = found.course._columns
