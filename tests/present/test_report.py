@@ -14,7 +14,7 @@ import epicycle
 from epicycle import AccuracyError, Model
 from epicycle._present.report.answers import answers
 
-findings = import_module("epicycle._present.report.findings")
+findings = import_module("epicycle._analysis.report.findings")
 
 
 @pytest.fixture
@@ -108,7 +108,7 @@ def test_a_section_that_does_not_converge_spoils_no_other(quick, monkeypatch):
     def fail(*_, **__):
         raise AccuracyError("<i>only</i> 3 digits")
 
-    monkeypatch.setattr(findings, "risk", fail)
+    monkeypatch.setattr(findings, "risk_by_date", fail)
     page = read(epicycle.report(sir()).path)
     assert absent(page) == {"The risk calendar": "No accurate answer was reached: <i>only</i> 3 digits"}
     assert "<i>only" not in page

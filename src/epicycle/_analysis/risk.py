@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -160,7 +161,18 @@ def risk(
         return import_risk(model, from_, to, cases, count)
     if introduce and (from_ is not None or to is not None):
         raise InputError("--from and --to are for the model's imported cases. With --introduce, give --at.")
-    return risk_by_date(model.without_imports(), introduce, at, within, cases, count)
+    result = risk_by_date(model.without_imports(), introduce, at, within, cases, count)
+    solve_for_text(result)
+    return result
+
+
+def solve_for_text(result: Risk) -> None:
+    """Finds what its text adds to its fields: the rest of the period, and R(t)."""
+    if result._is_dated:
+        return
+    with suppress(EpicycleError):  # the numbers that were asked for still stand
+        result._over_period()._shortcut()
+        result._shortcut()
 
 
 def risk_by_date(

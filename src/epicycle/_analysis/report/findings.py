@@ -38,7 +38,7 @@ from ..final_size import FinalSize, final_size
 from ..import_risk import ImportRisk
 from ..r0 import R0, r0
 from ..readings import state_notes
-from ..risk import Risk, risk
+from ..risk import Risk, risk, risk_by_date, solve_for_text
 from ..seasons import Seasonal, seasonal_rates
 from ..sensitivity import Sensitivity, sensitivity
 from ..sensitivity.local import elasticities
@@ -135,6 +135,8 @@ def findings(
     structure = model.structure
     cases = checked_introduction(structure, {first_case(structure): 1} if introduce is None else introduce)
     found = _for_answers(model, fitted, cases, None if reduce is None else checked_scalable(model, reduce))
+    if isinstance(found.risk, Risk):
+        solve_for_text(found.risk)
     repeating, size = _repeating(model), found.size
     slopes = _given(found.r0, model, lambda: _sensitivity(repeating))
     seasonal = found.r0._model if found.before_changes and isinstance(found.r0, R0) else model
@@ -181,7 +183,7 @@ def _for_answers(model: Setup, fitted: Fit | None, cases: Mapping[str, int], red
     if all(isinstance(x, Missing) and x.refused for x in (threshold, size, course)):
         assert isinstance(threshold, Missing)
         raise structure.refusal(threshold.reason)
-    chances = _given(threshold, model, lambda: risk(repeating, introduce=cases))
+    chances = _given(threshold, model, lambda: risk_by_date(repeating.without_imports(), cases))
     seasonal = isinstance(chances, Risk) and chances._has_season and not any(chances.outbreak_probability)
     draws = fitted.draws if fitted else None
     compared = attempt(model, lambda: compare(model, draws=draws)) if structure.scenarios else None
@@ -215,7 +217,7 @@ def _risk_doubts(model: Setup) -> list[str]:
 
 
 def local_risk(model: Setup, cases: Mapping[str, int]) -> Risk | Missing:
-    return attempt(model, lambda: risk(_repeating(model), introduce=cases, cases=LOCAL_CASES))
+    return attempt(model, lambda: risk_by_date(_repeating(model).without_imports(), cases, cases=LOCAL_CASES))
 
 
 def _given(threshold: R0 | Missing, model: Setup, work: Callable[[], Found]) -> Found | Missing:
