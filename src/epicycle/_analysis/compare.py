@@ -186,9 +186,10 @@ def _errors(own: Floats, baseline: Floats, differs: bool) -> Figures:
     """From a mean and its standard error, as [2, draw]."""
     (mean, error), (base, base_error) = own, baseline
     with np.errstate(all="ignore"):
-        each = {
-            "value": error,
-            "averted": differs * np.hypot(error, base_error),
-            "share_averted": differs * np.hypot(error, base_error * mean / base) / np.abs(base),
+        differences = {
+            "averted": np.hypot(error, base_error),
+            "share_averted": np.hypot(error, base_error * mean / base) / np.abs(base),
         }
-    return {name: finite_or_none(np.median(x)) for name, x in each.items()}
+        if not differs:  # the errors cancel, and what has no value stays NaN
+            differences = {name: 0 * x for name, x in differences.items()}
+    return {name: finite_or_none(np.median(x)) for name, x in {"value": error, **differences}.items()}

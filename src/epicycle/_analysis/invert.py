@@ -124,7 +124,7 @@ def _observation(
     early_growth: float | None,
     outcome: Mapping[str, Time] | None,
 ) -> tuple[str, float]:
-    if (final_size is not None) + (early_growth is not None) + len(outcome or ()) != 1:
+    if len([x for x in (final_size, early_growth) if x is not None]) + len(outcome or ()) != 1:
         raise InputError("give what was observed: either --final-size or --early-growth, or one --outcome.")
     for key, value in (outcome or {}).items():
         is_share = isinstance(value, str) and value.strip().endswith("%")

@@ -29,7 +29,7 @@ def checked_ranges(model: Setup, vary: Ranges, form: str) -> dict[str, tuple[flo
             raise InputError(f"--vary {name}: write it as NAME={form}.")
         low, high = range_of(model, parts[:2], f"--vary {name}", rising=len(parts) == 2)
         count = [model.number(part, f"--vary {name}") for part in parts[2:]]
-        if count and not (count[0].is_integer() and count[0] >= 1 + (low != high)):
+        if count and not (count[0].is_integer() and count[0] >= (1 if low == high else 2)):
             raise InputError(
                 f"--vary {name}: N in LO:HI:N is the number of values, 2 or more, and not {count[0]:g}."
             )

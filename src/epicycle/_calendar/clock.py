@@ -58,7 +58,8 @@ class Clock:
                 int(match[1] or match[4]),
                 start or (self.origin or _ANY_YEAR).replace(month=1, day=1),
             )
-            year = int(match[5] or start.year + ((month, day) < (start.month, start.day)))
+            is_past = (month, day) < (start.month, start.day)
+            year = int(match[5] or (start.year + 1 if is_past else start.year))
         else:
             return None
         try:

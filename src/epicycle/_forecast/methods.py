@@ -24,7 +24,9 @@ class Methods:
         self.alike = len(history.logs) ** _SHARED
         self._ages = (steps[-self.origins :, None] - steps) * history.stride
         self._recency = 0.5 ** (np.abs(self._ages) / max(_YEARS_HALVING * history.year, 50))
-        angle = 2 * np.pi * steps * history.stride / history.year * bool(history.panel.days)
+        angle = 2 * np.pi * steps * history.stride / history.year
+        if not history.panel.days:  # without dates there is no time of year
+            angle[:] = 0
         situation = [
             at_steps(history.pooled(signals.height))[0],
             at_steps(signals.common_slope)[0] / 0.15,

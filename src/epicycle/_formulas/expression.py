@@ -137,8 +137,8 @@ class _Parser:
         left = self.operand(depth)
         while self.ahead in _BINARY and _BINARY[self.ahead][1] > tightness:
             op, binding = _BINARY[self.advance()]
-            power = op == "pow"
-            left = apply(op, left, self.expression(_SIGN if power else binding, depth + power))
+            right = self.expression(_SIGN, depth + 1) if op == "pow" else self.expression(binding, depth)
+            left = apply(op, left, right)
         return left
 
     def operand(self, depth: int) -> Node:

@@ -306,7 +306,10 @@ def has_factor(formula: Node, factor: Node) -> bool:
     for node in itertools.islice(queue, 200):
         if node is factor:
             return True
-        queue += node.args if node.op in ("mul", "neg") else node.args[: node.op == "div"]
+        if node.op in ("mul", "neg"):
+            queue += node.args
+        elif node.op == "div":
+            queue.append(node.args[0])
     return False
 
 

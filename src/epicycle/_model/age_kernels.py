@@ -70,7 +70,8 @@ def kernel_profile(structure: Structure, point: Batch, index: int) -> Profile:
         return np.asarray(parts(*np.broadcast_arrays(times[:, None], ages))[0])
 
     youngest, oldest = bounds.values(point)[:, 0].tolist()
-    jumps = tuple(entry.table[0].tolist()) if entry.table else (youngest, oldest)[: 1 + math.isfinite(oldest)]
+    ends = (youngest, oldest) if math.isfinite(oldest) else (youngest,)
+    jumps = tuple(entry.table[0].tolist()) if entry.table else ends
     edges, tail_rate = np.linspace(youngest, min(oldest, youngest + period), 17), math.inf
     if oldest == youngest:
         return Profile(lambda _, age: np.zeros(age.shape), edges[:2])

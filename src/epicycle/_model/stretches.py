@@ -66,7 +66,8 @@ def _each_time(structure: Structure, instant: Instant, first: float, last: float
     own_year = apply("floor", (instant.time - from_march(2000)) / clock.length("year") + 0.751 / 365.25)
     days = 365 * own_year + apply("floor", own_year / 4)
     since_march = instant.time - from_march(2000) - days * clock.length("day")
-    years = range(begins.year - (begins.month < 3), ends.year + (ends.month >= 3))
+    first_year, last_year = (x.year if x.month >= 3 else x.year - 1 for x in (begins, ends))
+    years = range(first_year, last_year + 1)
     return [since_march + (from_march(year) - first) for year in years]
 
 

@@ -40,7 +40,8 @@ class CalendarReader:
         """The date of each text, and the length of the intervals where the spelling implies one."""
         form = self._common_form()
         if form is Form.DAY_ALONE:
-            year = NOMINAL_YEAR - any(s[2:] == (2, 29) for s in self.spellings.values())
+            has_leap_day = any(s[2:] == (2, 29) for s in self.spellings.values())
+            year = NOMINAL_YEAR - 1 if has_leap_day else NOMINAL_YEAR
             self.notes.append(f"The days have no year, so they are shown in {year}.")
             return self._convert(lambda s: date(year, s.first, s.second)), None
         if form is Form.WEEK_OR_MONTH:

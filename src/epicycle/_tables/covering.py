@@ -200,7 +200,7 @@ def _stretched(intervals: Intervals, longer: list[int], marks_end: bool) -> Inte
             starts[row + 1] = ends[row]
         else:
             ends[row] = starts[row + 1]
-    changed = [row + marks_end for row in longer]
+    changed = [row + 1 if marks_end else row for row in longer]
     outer, inner = (0, 1) if marks_end else (len(starts) - 1, len(starts) - 2)
     if inner in changed:  # the row at the table's edge is like its neighbour
         by_month = starts[inner].day == ends[inner].day

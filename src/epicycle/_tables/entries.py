@@ -68,7 +68,8 @@ def column_entries(table: Table, axis: Axis, value: str | None) -> Entries:
     """One index, down the rows or along a single row."""
     name, labels = axis
     if len(table) == 1 and value is None and len(labels) > 1:
-        columns = table.columns[table.headed and not _count([table.names[0]], labels) :]
+        has_row_name = table.headed and not _count([table.names[0]], labels)
+        columns = table.columns[1:] if has_row_name else table.columns
         across = (
             [column.name for column in columns] if table.headed else _by_position(table, axis, len(columns))
         )

@@ -50,7 +50,7 @@ def years_in_seasons(table: Table, seasons: list[str], numbers: list[int | None]
                 f"{table.place(row)}: {unit} {number} could lie in either year of the season {seasons[row]}. "
                 f"Add a column 'year' with the calendar year of each {unit}."
             )
-        years[row] = str(year + (number <= last)).zfill(2)
+        years[row] = str(year + 1 if number <= last else year).zfill(2)
     orders = [sorted(order) for order in by_season.values()]
     if not turns and orders and all(order == list(range(1, len(order) + 1)) for order in orders):
         raise InputError(

@@ -68,8 +68,8 @@ def binned(timed: Timed, options: ReadOptions, notes: list[str]) -> Timed:
         )
     days = timed.times
     if unit == "week" and not timed.step:
-        sunday = options.weeks == "mmwr"
-        days = [day - timedelta((day.weekday() + sunday) % 7) for day in days]
+        first_weekday = 6 if options.weeks == "mmwr" else 0  # Sunday or Monday
+        days = [day - timedelta((day.weekday() - first_weekday) % 7) for day in days]
         notes += (
             ["The weeks start on Monday; for Sunday, give --weeks mmwr."] if options.weeks is None else []
         )

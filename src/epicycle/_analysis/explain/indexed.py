@@ -90,12 +90,10 @@ def _seen_from(groups: Groups, flow: Flow, end: str, general: str) -> Node:
         return Index(new.name, new.shift + index.shift)
 
     def spelt(part: str) -> str:
-        index = moved(part)
-        return (
-            part
-            if not index
-            else index.name + (f" {'+-'[index.shift < 0]} {abs(index.shift)}" if index.shift else "")
-        )
+        if not (index := moved(part)):
+            return part
+        sign = "-" if index.shift < 0 else "+"
+        return f"{index.name} {sign} {abs(index.shift)}" if index.shift else index.name
 
     def rewritten(name: str) -> Node:
         if position := moved(name):

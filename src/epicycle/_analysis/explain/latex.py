@@ -27,8 +27,11 @@ def _broken(text: str) -> str:
         return text
     lines, start, depth = [], 0, 0
     for token in _TOKEN.finditer(text):
-        depth += (token[0] in ("{", r"\left")) - (token[0] in ("}", r"\right"))
-        room = _WIDTH + 20 * (token[0] == r" \, ")
+        if token[0] in ("{", r"\left"):
+            depth += 1
+        elif token[0] in ("}", r"\right"):
+            depth -= 1
+        room = _WIDTH + 20 if token[0] == r" \, " else _WIDTH
         if token[0][0] == " " and not depth and _printed_length(text[start : token.start()]) > room - 15:
             lines.append(text[start : token.start()])
             start = token.start()

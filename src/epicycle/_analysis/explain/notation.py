@@ -93,9 +93,10 @@ class Notation:
             for unit, symbol in ((1, ()), (math.pi, (Factor(self.pi),))):
                 top, bottom = Fraction(size / unit).limit_denominator(1500).as_integer_ratio()
                 if top < 10_000 and math.isclose(top / bottom * unit, size, rel_tol=1e-14):
-                    above, below = ((Factor(str(whole)),) * (whole != 1) for whole in (top, bottom))
+                    above, below = (() if x == 1 else (Factor(str(x)),) for x in (top, bottom))
                     return Term(above + symbol, below, value < 0)
-        return Term((Factor(digits, PRODUCT if " " in digits else ATOM),) * (size != 1), (), value < 0)
+        above = () if size == 1 else (Factor(digits, PRODUCT if " " in digits else ATOM),)
+        return Term(above, (), value < 0)
 
     def _term(self, node: Node, args: list[Term]) -> Term:
         if node in self.names or node.op == "symbol":

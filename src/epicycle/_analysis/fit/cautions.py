@@ -88,7 +88,7 @@ def on_one_range(name: str, bounds: list[float], low: float, high: float, best: 
         )
     elif on_bound:
         yield (
-            f"The estimate of {name} sits on its bound, {bounds[best > 0.5]:.6g}. "
+            f"The estimate of {name} sits on its bound, {bounds[1 if best > 0.5 else 0]:.6g}. "
             "A wider range, if one makes sense, may fit better and change every interval."
         )
     elif len(touched) == 1:

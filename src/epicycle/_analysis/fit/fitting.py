@@ -163,7 +163,8 @@ def fit(
             reference=reference_date,
         )
 
-    advance = _stages(progress, (_USUAL_STAGES + posterior * _SAMPLING_STAGES) * (1 + 9 * chance))
+    stages = _USUAL_STAGES + _SAMPLING_STAGES if posterior else _USUAL_STAGES
+    advance = _stages(progress, 10 * stages if chance else stages)
     with ThreadPoolExecutor(threads) as pool, np.errstate(all="ignore"):
         problem = Likelihood(
             searched, observed, Counts.joined([x.fitted for x in columns]), unknowns, pool, law

@@ -32,7 +32,7 @@ def columns_ahead(model: Setup, columns: Sequence[Column], span: Time, notes: li
     """For each series, the intervals after the last fitted one, with the counts that were held back."""
     clock, now = model.structure.clock, max(float(x.fitted.ends[-1]) for x in columns)
     is_date = isinstance(span, date) or (isinstance(span, str) and clock.read_date(span))
-    length = model.time(span, "--forecast") - now * bool(is_date)
+    length = model.time(span, "--forecast") - (now if is_date else 0)
     width = max(float(np.median(x.fitted.ends - x.fitted.starts)) for x in columns)
     if not (1 - _SLACK) * width <= length <= _MOST_INTERVALS * width:
         example = f', as in --forecast "{clock.duration(4 * width)}"' if clock.unit else ""
@@ -61,8 +61,9 @@ def _continued(column: Column, count: int) -> Series:
     ends: Any = series.ends
     width = sorted(ends[k] - starts[k] for k in used.tolist())[used.size // 2]
     row, cursor, months = int(used[-1]) + 1, ends[used[-1]], 0
-    if isinstance(cursor, date) and len({ends[k] - starts[k] for k in used.tolist()}) > 1:
-        months = round(width.days / 30.44) * all(ends[k].day == starts[k].day for k in used.tolist())
+    is_uneven = isinstance(cursor, date) and len({ends[k] - starts[k] for k in used.tolist()}) > 1
+    if is_uneven and all(ends[k].day == starts[k].day for k in used.tolist()):
+        months = round(width.days / 30.44)
     rows = []
     for _ in range(count):
         while row < len(starts) and starts[row] < cursor - width / 4:

@@ -147,5 +147,10 @@ def _horizon(reference: date, start: date, end: date) -> int:
     """Horizon 0 is the interval that holds the reference date."""
     if start.day != end.day:
         return (end - _DAY - reference).days // (end - start).days
-    first, last, now = (12 * x.year + x.month - (x.day < start.day) for x in (start, end, reference))
+
+    def month_of(day: date) -> int:
+        """Counted in months that begin on the interval's day."""
+        return 12 * day.year + (day.month - 1 if day.day < start.day else day.month)
+
+    first, last, now = map(month_of, (start, end, reference))
     return (last - 1 - now) // (last - first)

@@ -22,7 +22,8 @@ _NEIGHBOURS = 8
 def sample(likelihood: Likelihood, random: np.random.Generator) -> Points:
     """Evenly spread parameters, each with a rough reporting share and dispersion to suit."""
     unknowns, free = likelihood.unknowns, len(likelihood.unknowns.parameters)
-    spread = qmc.Sobol(free, rng=random).random_base2(min(8 + free, 13) - 4 * likelihood.is_costly)
+    log_count = min(4 + free, 9) if likelihood.is_costly else min(8 + free, 13)
+    spread = qmc.Sobol(free, rng=random).random_base2(log_count)
     spread = spread if free else spread[:1]
     cube = np.hstack([spread, np.zeros((len(spread), len(unknowns.names) - free))])
     totals, counts = likelihood.totals(cube), likelihood.counts

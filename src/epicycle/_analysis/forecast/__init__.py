@@ -125,7 +125,7 @@ def forecast(
     of_model = made.guest.rt() if isinstance(made.guest, ModelMethod) else None
     trends = trends_of(made, known, generation, of_model)
     warnings += _cautions(known, made, until)
-    if any(x.rt is not None and abs(x.rising - (x.rt > 1)) > 0.9 for x in trends):
+    if any(x.rt is not None and (1 - x.rising if x.rt > 1 else x.rising) > 0.9 for x in trends):
         warnings.append(
             "The model's Rt is on the wrong side of 1 for the trend of the counts, so it follows them badly. "
             "Give it more [noise], or more to estimate with --free."

@@ -180,7 +180,7 @@ def _written_stage(loss: _Delayed, present: Node, own: list[_Delayed], scope: Sc
     deaths = total(x.coefficient for x in terms if x.states == alone and x.sign < 0)
     entering = [x.sign * x.coefficient * product(x.states) for x in terms if x.states != alone or x.sign > 0]
     before = [x for x in own if x is not loss]
-    if len(before) + bool(entering) == 1 and not deaths.uses & ~PARAMETERS:
+    if len(before) == (0 if entering else 1) and not deaths.uses & ~PARAMETERS:
         wait = formula_of(polynomial_of(loss.lag - before[0].lag)) if before else loss.lag
         entered = before[0].amount if before else total(entering)
         if _same(entered * apply("exp", -deaths * wait), -loss.amount, scope):

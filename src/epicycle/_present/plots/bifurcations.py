@@ -41,8 +41,8 @@ def draw(result: Bifurcations, ax: Axes) -> Axes:
             ax.plot(
                 across,
                 up,
-                markersize=size / (1 + cloud),
-                alpha=1 - 0.4 * cloud,
+                markersize=size / 2 if cloud else size,
+                alpha=0.6 if cloud else 1.0,
                 zorder=order,
                 rasterized=cloud,
                 **style,

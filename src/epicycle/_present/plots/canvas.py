@@ -159,7 +159,7 @@ def threshold(ax: Axes) -> None:
 def named_rows(ax: Axes, names: Iterable[str]) -> None:
     """Label the heights 0, 1, ... from the top down."""
     names = list(names)
-    lines = [textwrap.wrap(x, 22, max_lines=1 + (len(names) < 9), placeholder="…") for x in names]
+    lines = [textwrap.wrap(x, 22, max_lines=2 if len(names) < 9 else 1, placeholder="…") for x in names]
     labels = ["\n".join(map(literal, each)) for each in lines]
     ax.set_yticks(range(len(labels)), labels)
     spare = 0.6 + max(0, 5 - len(labels)) / 2  # keeps a few bars from growing thick

@@ -62,7 +62,7 @@ def _with_filtered_states(result: Fit, ax: Axes) -> Axes:
     below = {"Rt": result.rt} | {f"Factor on {name}": x for name, x in result.chance.drift.items()}
     shown = {label: bands for label, bands in below.items() if bands}
     if isinstance(whole, Figure) and len(whole.axes) == 1:
-        whole.set_figheight(whole.get_figheight() + 1.3 * (len(shown) + bool(season)))
+        whole.set_figheight(whole.get_figheight() + 1.3 * (len(shown) + 1 if season else len(shown)))
     if season and (place := ax.get_subplotspec()):
         grid = place.subgridspec(2, 1, height_ratios=[2 + len(shown), 1])
         ax.set_subplotspec(grid[0])
@@ -161,7 +161,7 @@ def _curves(result: Fit, observed: Observed, ax: Axes) -> None:
     widths = ends - starts
     even = np.ptp(widths) < 0.12 * widths.max()
     per = f" per {interval_name(clock, float(widths.mean())) if even else 'interval'}"
-    ax.set_ylabel(("Counts" if len(result.series) > 1 else name) + per * (not observed.is_level))
+    ax.set_ylabel(("Counts" if len(result.series) > 1 else name) + ("" if observed.is_level else per))
     canvas.from_zero(ax)
     canvas.as_numbers(ax.yaxis)
     time_axis(

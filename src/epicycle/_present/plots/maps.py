@@ -196,7 +196,7 @@ def _paint(
     few, size = x.size < 2000, float(np.clip(40_000 / x.size, 1, 70))
     dots: dict[str, Any] = {
         "edgecolors": GREY,
-        "linewidths": 0.5 * few,
+        "linewidths": 0.5 if few else 0.0,
         "rasterized": not few,
         "plotnonfinite": True,
     }
@@ -214,7 +214,8 @@ def _in_degrees(ax: Axes, *, landmarks: bool) -> None:
 
         def words(value: float, _: object, sides: str = sides) -> str:
             value = round((float(value) + 180) % 360 - 180, 6)
-            return f"{abs(value):g}°" + (sides[value > 0] if abs(value) not in (0, 180) else "")
+            side = sides[1] if value > 0 else sides[0]
+            return f"{abs(value):g}°" + ("" if abs(value) in (0, 180) else side)
 
         steps = [1, 3, 6, 9, 10] if span > 100 else [1, 2, 5, 10]
         axis.set_major_locator(MaxNLocator(7 if landmarks else 4, steps=steps))

@@ -90,7 +90,7 @@ def _case_r(year: Risk, ax: Axes) -> None:
 def _shade_seasons(year: Risk, ax: Axes) -> None:
     label = f"Season, {season_dates(year)}" if len(year.seasons) == 1 else "Seasons"
     for span in year.seasons if year._has_season else ():
-        for shift in (0, year._model.period)[: 1 + (span.end > year._model.period)]:
+        for shift in (0, year._model.period) if span.end > year._model.period else (0,):
             ax.axvspan(
                 span.start - shift, span.end - shift, color=canvas.ORANGE, alpha=0.14, lw=0, label=label
             )

@@ -35,7 +35,8 @@ def _places(network: Network) -> dict[str, tuple[float, float]]:
     for band in sorted(bands, key=lambda band: min(map(names.index, band))):
         ranks = _ranks(sorted(band, key=lambda name: (name not in at_risk, names.index(name))), onward)
         # Vectors with no susceptibles of their own stand level with the infected hosts.
-        rows, level = defaultdict(list), bool(at_risk - {None}) and at_risk.isdisjoint(band)
+        level = 1 if at_risk - {None} and at_risk.isdisjoint(band) else 0
+        rows = defaultdict(list)
         for name in sorted(band, key=names.index):
             rows[ranks[name] + level].append(name)
         width = max(map(len, rows.values()))

@@ -152,7 +152,7 @@ def _seasons(found: Findings) -> Section | Missing:
         return Missing("no rate changes with the seasons.")
     season, period = found.model.structure.clock.season, found.model.period
     # The first time is just after 0, and a date is not to be split between lines.
-    dates = [season(time * (time > 1e-6 * period)).replace(" ", "\N{NO-BREAK SPACE}") for time in times]
+    dates = [season(x if x > 1e-6 * period else 0).replace(" ", "\N{NO-BREAK SPACE}") for x in times]
     rows = [
         [explain.rate_name(x), *(f"{x.relative[k]:.2f} ({dates[k]})" for k in _extremes(x.relative))]
         for x in explain.strongest(rates)

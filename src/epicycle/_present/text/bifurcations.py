@@ -47,7 +47,9 @@ def describe(result: Bifurcations) -> str:
         names = list(dict.fromkeys(name_of(model, x) for x in others))
         seen = [{name_of(model, x) for x in some[1:]} for some in attractors]
         beside = [x + _where(values, [x in found for found in seen]) for x in names[:_MOST_OTHERS]]
-        rows.append([_span(values), reached, "; ".join(beside + ["..."] * (len(names) > _MOST_OTHERS))])
+        if len(names) > _MOST_OTHERS:
+            beside.append("...")
+        rows.append([_span(values), reached, "; ".join(beside)])
     more = f"\n  and {len(rows) - _MOST_ROWS} more stretches" if len(rows) > _MOST_ROWS else ""
     unit = period_name(model)
     doublings = [[figure(x.value, 5), f"{x.cycle} to {2 * x.cycle}"] for x in result.doublings]

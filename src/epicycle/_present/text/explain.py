@@ -53,8 +53,9 @@ def _time(written: str, structure: Structure) -> str:
 def _flow(flow: ExplainedFlow, structure: Structure) -> str:
     said = flow.rate or ""
     if delay := flow.delay:
-        spread = f" on average ({delay['law']}, sd {delay['sd']})" if delay["law"] != "fixed" else ""
-        said = f"those still there after a time {delay['mean']}{spread * (delay['law'] != 'dated')}"
+        said = f"those still there after a time {delay['mean']}"
+        if delay["law"] not in ("fixed", "dated"):
+            said += f" on average ({delay['law']}, sd {delay['sd']})"
         if "rate" in delay:
             said = f"those still there when the integral of {delay['rate']} since they entered reaches 1"
     if flow.at:

@@ -158,8 +158,10 @@ def worst_rows(result: Fit) -> list[list[str]]:
 def _chance_blocks(result: Fit) -> list[str]:
     if not result.chance:
         return []
-    worst = f"The counts that the earlier ones foretold worst:\n{table(worst_rows(result))}"
-    return [paragraph(latest_rt(result), how_it_was_filtered(result)), worst * bool(result.chance.worst_rows)]
+    blocks = [paragraph(latest_rt(result), how_it_was_filtered(result))]
+    if result.chance.worst_rows:
+        blocks.append(f"The counts that the earlier ones foretold worst:\n{table(worst_rows(result))}")
+    return blocks
 
 
 def describe(result: Fit) -> str:

@@ -81,6 +81,6 @@ def blocks(result: Fit) -> list[str]:
         return []
     said = [
         paragraph(CAUTION, _ELSEWHERE, rows_left_off(result)),
-        table(forecast_rows(result), left=1 + (len(result.series) > 1)),
+        table(forecast_rows(result), left=2 if len(result.series) > 1 else 1),
     ]
     return said + ([paragraph(how_it_did(result)), table(score_rows(result))] if result.scores else [])

@@ -51,7 +51,8 @@ def describe(result: Simulation) -> str:
     structure, count = result._model.structure, len(result.rows)
     stride = -(-count // _MOST_ROWS)
     # Totals since a row that is not shown would mislead.
-    flows, columns = _infections(structure) * (stride == 1), totals(structure, result._columns)
+    flows = _infections(structure) if stride == 1 else []
+    columns = totals(structure, result._columns)
     names = [*shortest_names(structure, structure.compartments), *flows][:_MOST_COLUMNS]
     clock = structure.clock
     dated = ["date"] if clock.unit and "date" not in names else []

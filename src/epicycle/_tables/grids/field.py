@@ -105,8 +105,9 @@ class Field:
         if (bare := self.folding.bare()).any():
             first, step = int(np.argmax(bare & ~np.roll(bare, 1))), period / bare.size
             last = first + int(np.argmin(np.roll(bare, -first)))
-            inset = min(step / 2, clock.length("day") / 2 + step * self.parts[0].steps.monthly / 2)
-            name = (lambda t: clock.season(t).split()[1]) if self.parts[0].steps.monthly else clock.season
+            monthly = self.parts[0].steps.monthly
+            inset = step / 2 if monthly else min(step, clock.length("day")) / 2
+            name = (lambda t: clock.season(t).split()[1]) if monthly else clock.season
             span = dict.fromkeys(name(t % period) for t in (first * step + inset, last * step - inset))
             whole = "a year" if clock.is_a_year(period) else "the model's period"
             raise InputError(

@@ -21,7 +21,7 @@ def years_of(part: Part, clock: Clock) -> Ints:
     """The year in which each step's middle falls. A year begins on the date of the model's origin."""
     first_day = (clock.origin.month, clock.origin.day) if clock.origin else (1, 1)
     middles = (a + (b - a) / 2 for a, b in zip(part.steps.starts, part.steps.ends, strict=True))
-    return np.array([x.year - ((x.month, x.day) < first_day) for x in middles], np.int64)
+    return np.array([x.year - 1 if (x.month, x.day) < first_day else x.year for x in middles], np.int64)
 
 
 def whole_years(parts: Sequence[Part], clock: Clock, period: float) -> dict[int, Field]:

@@ -209,7 +209,9 @@ class ChanceFit:
             for row in rows_of(observed, column, *levels[:, counts.series == k])
         ]
         expected = before.means.mean(axis=(0, 2))
-        variance = before.means.var(axis=(0, 2)) + law.variances(before).mean(axis=(0, 2)) + 0.25 * law.whole
+        variance = before.means.var(axis=(0, 2)) + law.variances(before).mean(axis=(0, 2))
+        if law.whole:
+            variance += 0.25
         apart = np.where([row["used"] for row in rows], (counts.values - expected) / np.sqrt(variance), 0)
         worst = [k for k in np.argsort(-np.abs(apart))[:_WORST].tolist() if abs(apart[k]) > 2]
         return rows, [Miss(k, float(expected[k]), float(apart[k])) for k in worst]
@@ -245,9 +247,9 @@ class ChanceFit:
             )
         if (thin := used & (last.trace.effective[0] < 3)).any():
             row = int(np.flatnonzero(thin)[counts.starts[thin].argmin()])
+            later = f", or {thin.sum() - 1} later ones" if thin.sum() > 1 else ""
             yield (
-                "Hardly any particle can explain "
-                f"{named(row)}{f', or {thin.sum() - 1} later ones' * bool(thin.sum() > 1)}, so the "
+                f"Hardly any particle can explain {named(row)}{later}, so the "
                 "log-likelihood is too low and less certain than its error says. If the count is right, "
                 "the model needs more [noise] or a lower dispersion; if it is a slip, leave its cell empty."
             )

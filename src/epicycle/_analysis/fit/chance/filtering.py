@@ -70,7 +70,8 @@ class Filter:
 
     def log_likelihoods(self, cube: Floats, particles: int) -> tuple[Floats, Floats]:
         """With their standard errors. A point at which the model is refused has minus infinity."""
-        cells = 10 * len(self.stepper.structure.compartments) * (1 + 20 * bool(self.stepper.structure.delays))
+        structure = self.stepper.structure
+        cells = len(structure.compartments) * (210 if structure.delays else 10)
         together = max(1, min(_MOST_TOGETHER, MOST_CELLS // cells) // max(particles, self.edges.size // 8))
         runs = [self.run(cube[k : k + together], particles) for k in range(0, len(cube), together)]
         return np.concatenate([x.log_likelihood for x in runs]), np.concatenate([x.error for x in runs])

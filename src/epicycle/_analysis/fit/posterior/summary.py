@@ -57,7 +57,9 @@ def summary(likelihood: Likelihood, walk: Walk, has_r0: bool, seed: int, notes: 
 def _credible(chains: Floats) -> Credible:
     low, median, high = np.nanquantile(chains, [0.025, 0.5, 0.975]).tolist()
     # Rounding would rank the draws of a quantity that does not vary.
-    found = mixing(np.nan_to_num(chains, nan=median) * (high - low > 1e-9 * abs(median)))
+    varies = high - low > 1e-9 * abs(median)
+    draws = np.nan_to_num(chains, nan=median)
+    found = mixing(draws if varies else 0 * draws)
     return Credible(low, median, high, round(found.effective), found.r_hat)
 
 
