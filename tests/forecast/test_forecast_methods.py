@@ -5,7 +5,7 @@ import pytest
 
 from epicycle._engine.trends import filter_trends
 from epicycle._forecast.blend import errors_at
-from epicycle._forecast.history import History
+from epicycle._forecast.history import LogHistory
 from epicycle._forecast.methods import Methods
 from epicycle._forecast.outlook import outlook
 from epicycle._forecast.panel import Panel
@@ -58,7 +58,7 @@ def test_the_errors_that_teach_the_blend_saw_nothing_of_their_future(ahead):
     values = winters(2, 3)
     changed = np.hstack([values[:, :-30], 9 * values[:, -30:]])
     first, second = (
-        Methods(Signals(History(Panel(x, None, 7)))).predictions(ahead) for x in (values, changed)
+        Methods(Signals(LogHistory(Panel(x, None, 7)))).predictions(ahead) for x in (values, changed)
     )
     for name in first:
         assert first[name][:, :-30] == pytest.approx(second[name][:, :-30], abs=1e-9)
@@ -73,7 +73,7 @@ def test_the_intervals_hold_what_they_say():
     held = []
     for seed in range(24):
         values, now = winters(seed, 8), 190 + 2 * seed
-        found = outlook(History(Panel(values[:, :now], None, 7)), 4)
+        found = outlook(LogHistory(Panel(values[:, :now], None, 7)), 4)
         ends, came = found.quantiles([0.025, 0.25, 0.75, 0.975], now + np.arange(4)), values[:, now : now + 4]
         held.append([np.mean((ends[:, :, k] <= came) & (came <= ends[:, :, -1 - k])) for k in (0, 1)])
     most, half = np.mean(held, axis=0)
@@ -84,7 +84,7 @@ def test_the_chance_that_the_peak_has_passed_is_borne_out():
     said, true, held = [], [], []
     for seed in range(40):
         values, now = winters(seed, weeks=300), 245 + seed
-        paths = peaks(outlook(History(Panel(values[:, :now], None, 7)), 4), 0, np.random.default_rng(0))
+        paths = peaks(outlook(LogHistory(Panel(values[:, :now], None, 7)), 4), 0, np.random.default_rng(0))
         top = paths.first + values[0, paths.first : paths.first + 52].argmax()
         said.append(np.mean(paths.intervals < now))
         true.append(top < now)

@@ -37,7 +37,7 @@ from .._plain import plain
 from .._roots import roots_within
 from .._solve.epidemic import beginning, places
 from .result import Result
-from .view import Shown, View, view_of
+from .view import PanelNames, View, view_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,7 +107,7 @@ def _frame(rows: list[dict[str, Any]]) -> "pd.DataFrame":
 def endemic(
     model: ModelLike,
     *,
-    show: Shown = None,
+    show: PanelNames = None,
     against: str | None = None,
     vary: None = None,
     starts: int | None = None,
@@ -119,7 +119,7 @@ def endemic(
     *,
     vary: Ranges,
     unstable: bool = False,
-    show: Shown = None,
+    show: PanelNames = None,
     against: str | None = None,
     starts: int | None = None,
     seed: int = 0,
@@ -129,7 +129,7 @@ def endemic(
     *,
     vary: Ranges | None = None,
     unstable: bool = False,
-    show: Shown = None,
+    show: PanelNames = None,
     against: str | None = None,
     starts: int | None = None,
     seed: int = 0,
@@ -172,7 +172,7 @@ def _courses(found: Endemic, view: View) -> list[dict[str, Floats]]:
     return courses
 
 
-def briefly(model: Setup) -> Endemic:
+def quick_endemic(model: Setup) -> Endemic:
     """Within the few seconds that a report has."""
     if model.structure.is_large:
         raise InputError("the long run of a model this large would take long.")

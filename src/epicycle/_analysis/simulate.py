@@ -20,7 +20,7 @@ from .._solve.epidemic import beginning
 from .._solve.trajectory import step_tolerances, trajectories
 from .by_group import tidy_frame
 from .result import Result, dates_of, rows_of
-from .view import Shown, View, view_of
+from .view import PanelNames, View, view_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,7 +74,7 @@ def simulate(
     *,
     until: Time | None = None,
     every: Time | None = None,
-    show: Shown = None,
+    show: PanelNames = None,
     against: str | None = None,
 ) -> Simulation: ...
 @overload
@@ -83,7 +83,7 @@ def simulate(
     *,
     until: Time | None = None,
     every: Time | None = None,
-    show: Shown = None,
+    show: PanelNames = None,
     against: str | None = None,
     vary: Ranges | None = None,
     runs: int | None = None,
@@ -96,7 +96,7 @@ def simulate(
     *,
     until: Time | None = None,
     every: Time | None = None,
-    show: Shown = None,
+    show: PanelNames = None,
     against: str | None = None,
     vary: Ranges | None = None,
     runs: int | None = None,

@@ -10,7 +10,7 @@ from .._model.read.scope import at, checked_name
 from .._model.structure import Structure
 
 _MOST_PANELS = 6
-Shown = str | Iterable[str] | None
+PanelNames = str | Iterable[str] | None
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class View:
     parts: dict[str, list[str]]  # the compartments that each of those names adds up
 
 
-def view_of(structure: Structure, show: Shown, against: str | None) -> View | None:
+def view_of(structure: Structure, show: PanelNames, against: str | None) -> View | None:
     if not show:
         if against:
             raise InputError("--against needs something to draw against it. Add --show NAME.")

@@ -15,7 +15,7 @@ from .._model.read.scope import at
 from .._model.setup import Setup
 from .._tables.grids.calendars import is_dated, steps_of, time_dimension, usual_step
 from .._tables.grids.cells import Cells, CoordinateColumn, aligned, chosen, with_cells
-from .._tables.grids.field import Field, Part, joined
+from .._tables.grids.field import Field, FileSpan, joined
 from .._tables.grids.files import GridFile, holders, open_grid, reading, variables_in
 from .._tables.grids.validity import validity_of
 from .._tables.grids.years import Years, whole_years, with_years, years_of
@@ -87,7 +87,7 @@ def _with_time(file: GridFile, name: str, several: bool) -> tuple[Any, str]:
 
 def _parts_of(
     files: Sequence[GridFile], name: str, select: Mapping[str, object]
-) -> Iterator[tuple[Part, Cells]]:
+) -> Iterator[tuple[FileSpan, Cells]]:
     timed = []
     for file in files:
         with reading(file.label), at(file.label):
@@ -99,7 +99,7 @@ def _parts_of(
                 raise InputError(f"--select {time}: dates are folded into one cycle, or taken --by-year.")
             variable, cells = with_cells(dataset, chosen(dataset[name], select), time)
             title = str(dataset.attrs.get("title", "")).strip() or Path(file.label).name
-            part = Part(file.label, variable, steps_of(dataset, time, step), validity_of(dataset[name]))
+            part = FileSpan(file.label, variable, steps_of(dataset, time, step), validity_of(dataset[name]))
         yield part, replace(cells, source=title)
 
 

@@ -10,7 +10,7 @@ from .._arrays import Floats
 from .._model.factors import mean_of_forcing
 from .._model.read.slips import too_hot
 from .._model.setup import Setup
-from .._tables.grids.field import Part, values_of
+from .._tables.grids.field import FileSpan, values_of
 from .table import Rows
 
 _DEGREES = r"(?i)(°|º|deg(rees?)?)?[ _.]*"
@@ -24,7 +24,7 @@ _SURELY_FAHRENHEIT = 35  # no place has such a mean in °C
 _STEPS_SAMPLED, _CELLS_SAMPLED = 6, 100_000
 
 
-def in_the_models_unit(model: Setup, name: str, parts: Sequence[Part], rows: Rows) -> list[Part]:
+def in_the_models_unit(model: Setup, name: str, parts: Sequence[FileSpan], rows: Rows) -> list[FileSpan]:
     own, found = mean_of_forcing(model, name), []
     notes, doubts, highest = list[str](), list[str](), 0.0
     for part in parts:
@@ -51,7 +51,7 @@ def in_the_models_unit(model: Setup, name: str, parts: Sequence[Part], rows: Row
     return found
 
 
-def _sample(part: Part, count: int) -> Floats:
+def _sample(part: FileSpan, count: int) -> Floats:
     """The known values of a few steps from all along the file, or else of the first that has any."""
     steps, found = len(part.steps.starts), list[Floats]()
     spread = np.unique(np.linspace(0, steps - 1, count + 2)[1:-1].astype(int)).tolist()
@@ -64,7 +64,9 @@ def _sample(part: Part, count: int) -> Floats:
     return np.concatenate(found)
 
 
-def _converted(part: Part, usual: float, own: float, name: str, notes: list[str], doubts: list[str]) -> Part:
+def _converted(
+    part: FileSpan, usual: float, own: float, name: str, notes: list[str], doubts: list[str]
+) -> FileSpan:
     """Unless the values are differences, or the model's own mean shows that it has their unit."""
     attrs, said = part.variable.attrs, repr(part.variable.name)
     units = str(attrs.get("units", "")).strip()

@@ -24,7 +24,7 @@ from .cautions import sweep_notes
 from .cost import is_long
 from .designs import MOST_POINTS, Columns, Grid, Ranges, Sample, design_of
 from .job import Chunk, Job
-from .quantities import Answers, Quantities, Sampling, checked_keys, error_key
+from .quantities import Answers, Quantities, RunOptions, checked_keys, error_key
 from .table import NO_DATA, ForcingColumns, Rows, read_rows
 
 if TYPE_CHECKING:
@@ -223,7 +223,7 @@ def under_chance(
     if taken := [key for key in map(error_key, asked.outcomes) if key in asked.keys]:
         raise InputError(f"--runs needs the name {taken[0]} for a standard error. Rename that outcome.")
     keys = [x for key in asked.keys for x in ((key, error_key(key)) if key in asked.outcomes else (key,))]
-    sampling = Sampling(
+    sampling = RunOptions(
         whole_number(runs, "--runs", 2, MOST_RUNS), checked_seed(seed), checked_step(model, step)
     )
     return replace(asked, keys=tuple(keys), runs=sampling)

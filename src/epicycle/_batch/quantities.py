@@ -77,7 +77,7 @@ def error_key(key: str) -> str:
     return f"{key}_error"
 
 
-class Sampling(NamedTuple):
+class RunOptions(NamedTuple):
     """Of the stochastic runs at each point."""
 
     runs: int
@@ -93,7 +93,7 @@ class Quantities:
     cases: int | None = None
     count: tuple[str, ...] = ()
     verified: bool = True  # a search checks outcomes against a finer solution only at its last point
-    runs: Sampling | None = None  # each outcome then has its `error_key` among the keys
+    runs: RunOptions | None = None  # each outcome then has its `error_key` among the keys
 
     def any_of(self, keys: Iterable[str]) -> bool:
         return not set(keys).isdisjoint(self.keys)

@@ -19,14 +19,14 @@ _KEPT_A_YEAR = 0.9  # of an earlier year's weight
 _WEEKDAY_WEEKS = 8
 
 
-class Trend(NamedTuple):
+class LevelAndSlope(NamedTuple):
     level: Floats
     slope: Floats
     slope_variance: Floats
     surprise: Floats
 
 
-class History:
+class LogHistory:
     def __init__(self, panel: Panel) -> None:
         self.panel, self.stride, self.year, self.units = panel, panel.stride, panel.year, panel.units
         counts: Floats = panel.values / self.units
@@ -47,13 +47,13 @@ class History:
         zigzag = (-bends * lagged(bends, 1) / 4 / plain).clip(-_MOST_SCATTER, 2 * _MOST_SCATTER)
         return np.asarray(plain * recent_mean(zigzag, 26 * self.stride, 1, 10).clip(0.3, _MOST_SCATTER))
 
-    def trend(self, wander: float, damping: float) -> Trend:
+    def trend(self, wander: float, damping: float) -> LevelAndSlope:
         found = np.empty((4, *self.logs.shape))
         filter_trends(self.logs, self.noise, 1 / self.stride, wander, damping, found)
-        return Trend(*found)
+        return LevelAndSlope(*found)
 
     @property
-    def undamped(self) -> Trend:
+    def undamped(self) -> LevelAndSlope:
         """For the present slope, which the methods' own filter draws towards 0."""
         return self.trend(_WANDER / 2, 1)
 

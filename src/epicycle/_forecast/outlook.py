@@ -8,12 +8,12 @@ from scipy.interpolate import make_interp_spline
 
 from .._arrays import Floats, Ints
 from .blend import blended, errors_at
-from .history import History
+from .history import LogHistory
 from .methods import Methods
 from .signals import Signals
 
 # One more method: for each of some horizons, its predictions as `Methods.predictions` has them.
-Guest = Callable[[Methods, Sequence[int]], Sequence[Mapping[str, Floats]]]
+ExtraMethod = Callable[[Methods, Sequence[int]], Sequence[Mapping[str, Floats]]]
 _MOST_HORIZONS = 8  # that are fitted; those between are interpolated
 _MOST_LOG = 300
 
@@ -22,7 +22,7 @@ _MOST_LOG = 300
 class Outlook:
     """Of the logarithms, as [series, interval], from the panel's first interval to the last one ahead."""
 
-    history: History
+    history: LogHistory
     centre: Floats  # up to a series' last value, its level
     spread: Floats  # 0 up to there
     weights: dict[str, float]
@@ -35,13 +35,13 @@ class Outlook:
         return np.rint(values) if self.history.panel.is_whole else values
 
 
-def outlook(history: History, count: int, guest: Guest | None = None) -> Outlook:
+def outlook(history: LogHistory, count: int, extra: ExtraMethod | None = None) -> Outlook:
     """For `count` intervals after the panel's last."""
     methods, horizons = Methods(Signals(history)), _horizons(count)
-    guests = guest(methods, horizons) if guest else [{}] * len(horizons)
+    extras = extra(methods, horizons) if extra else [{}] * len(horizons)
     found = [
         blended(methods, ahead, {**methods.predictions(ahead), **more})
-        for ahead, more in zip(horizons, guests, strict=True)
+        for ahead, more in zip(horizons, extras, strict=True)
     ]
     centre, spread = np.array([(x.centre, x.spread) for x in found]).transpose(1, 2, 0)
     if len(horizons) < count:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .averages import lagged, recent_mean
-from .history import History
+from .history import LogHistory
 
 _FADING = 0.75  # the share of a slope that is left after a week, before anything is learnt
 
@@ -18,7 +18,7 @@ class Signal(NamedTuple):
 
 
 class Signals:
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: LogHistory) -> None:
         self.history, stride = history, history.stride
         level, slope = history.quick.level, history.quick.slope
         self.common_slope = history.pooled(slope)

@@ -51,7 +51,7 @@ def _quoted(label: str) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class LabelledArray:
     """Numbers or nodes, one for each combination of labels. A sparse one lists those that are not 0."""
 
     shape: tuple[int, ...]
@@ -76,7 +76,7 @@ class Table:
 class Groups:
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     shapes: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the groups of each indexed name
-    tables: dict[str, Table] = field(default_factory=dict)  # what each of those names means
+    tables: dict[str, LabelledArray] = field(default_factory=dict)  # what each of those names means
 
     @cached_property
     def _positions(self) -> dict[str, dict[str, int]]:

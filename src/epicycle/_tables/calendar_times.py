@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from itertools import pairwise
 
 from .._errors import InputError
-from .intervals import Step, is_unbroken
+from .intervals import CalendarStep, is_unbroken
 from .options import ReadOptions
 from .spellings import Form, Spelling
 from .time_columns import TimeColumns
@@ -36,7 +36,7 @@ class CalendarReader:
     whole_column: Iterable[Spelling | None]  # with the rows that --where left out
     notes: list[str] = field(default_factory=list)
 
-    def read(self) -> tuple[dict[str, date], Step | None]:
+    def read(self) -> tuple[dict[str, date], CalendarStep | None]:
         """The date of each text, and the length of the intervals where the spelling implies one."""
         form = self._common_form()
         if form is Form.DAY_ALONE:
@@ -53,8 +53,8 @@ class CalendarReader:
             return self._convert(lambda spelling: _day(spelling, day_first)), None
         if form is Form.WEEK:
             calendar = self._calendar()
-            return self._convert(lambda s: week_start(_full_year(s), s.first, calendar)), Step(days=7)
-        return self._months(form), Step(months=_MONTHS_IN[form])
+            return self._convert(lambda s: week_start(_full_year(s), s.first, calendar)), CalendarStep(days=7)
+        return self._months(form), CalendarStep(months=_MONTHS_IN[form])
 
     def _refusal(self, text: str, cause: str) -> InputError:
         return InputError(f"{self.place(text)}: {quoted(text)} {cause}")

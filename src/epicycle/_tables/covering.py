@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._calendar.amounts import split_span
 from .._calendar.clock import DAYS_IN
 from .._errors import InputError
-from .intervals import Intervals, Step, dated_intervals, is_month_end, plain_intervals, shifted
+from .intervals import CalendarStep, Intervals, dated_intervals, is_month_end, plain_intervals, shifted
 from .numerals import parse_number
 from .options import ReadOptions
 from .time_columns import TimeColumns, names_a_start, names_an_end
@@ -23,7 +23,7 @@ _NAMED_SPANS = {unit: f"1 {unit}" for unit in DAYS_IN} | {"fortnight": "2 weeks"
 _MOST_ROWS = 1_000_000
 
 
-def stated_step(timed: Timed, interval: str | float | timedelta) -> Step | float:
+def stated_step(timed: Timed, interval: str | float | timedelta) -> CalendarStep | float:
     """--interval as a step in the calendar, or as a length in the table's plain time."""
     text = (
         f"{interval / timedelta(1)} days"
@@ -42,15 +42,15 @@ def stated_step(timed: Timed, interval: str | float | timedelta) -> Step | float
         raise InputError(
             f'--interval {text}: between dates, give whole days, weeks or months, as in "14 days".'
         )
-    return Step(months=int(count)) if unit in ("month", "year") else Step(days=int(count))
+    return CalendarStep(months=int(count)) if unit in ("month", "year") else CalendarStep(days=int(count))
 
 
-def is_padding(times: list[Any], known: NDArray[np.bool_], step: Step | float) -> NDArray[np.bool_]:
+def is_padding(times: list[Any], known: NDArray[np.bool_], step: CalendarStep | float) -> NDArray[np.bool_]:
     """The rows without a value, but for those that stand where a value was due."""
     anchor = times[known.argmax()]
 
     def is_due(time: Any) -> bool:
-        if not isinstance(step, Step):
+        if not isinstance(step, CalendarStep):
             return bool(abs(math.remainder(time - anchor, step)) < 1e-6 * step)
         if step.days:
             return not (time - anchor).days % step.days
@@ -83,10 +83,10 @@ def intervals_of(
                 "Each date was taken as the middle of its month. If it starts its interval, give "
                 "--date-marks start."
             )
-            return dated_intervals([day.replace(day=1) for day in days], Step(months=1), False)
+            return dated_intervals([day.replace(day=1) for day in days], CalendarStep(months=1), False)
         if timed.step and stated and marks_end:
             days = [shifted(day, timed.step, 1) - timedelta(1) for day in days]
-        step = cast(Step | None, stated) or timed.step
+        step = cast(CalendarStep | None, stated) or timed.step
         intervals = dated_intervals(days, step, marks_end and bool(stated or not timed.step))
         if (
             undecided
@@ -168,13 +168,15 @@ def _with_own_ends(timed: Timed, rows: Rows, notes: list[str]) -> Intervals:
             )
     notes.append(f"Each row's end was read as {'the day after its last' if exclusive else 'its last day'}.")
     if (lengths == lengths[0]).all():
-        step = Step(days=(ends[0] - starts[0]).days)
+        step = CalendarStep(days=(ends[0] - starts[0]).days)
         return Intervals(tuple(starts), tuple(ends), str(step), [], step)
     monthly = all(
-        start.day == 1 and shifted(start, Step(months=1), 1) == end
+        start.day == 1 and shifted(start, CalendarStep(months=1), 1) == end
         for start, end in zip(starts, ends, strict=True)
     )
-    return Intervals(tuple(starts), tuple(ends), "its own dates", [], Step(months=1) if monthly else None)
+    return Intervals(
+        tuple(starts), tuple(ends), "its own dates", [], CalendarStep(months=1) if monthly else None
+    )
 
 
 def _longer_rows(intervals: Intervals) -> list[int]:
@@ -205,7 +207,7 @@ def _stretched(intervals: Intervals, longer: list[int], marks_end: bool) -> Inte
     if inner in changed:  # the row at the table's edge is like its neighbour
         by_month = starts[inner].day == ends[inner].day
         days = (ends[inner] - starts[inner]).days
-        step = Step(months=round(days / DAYS_IN["month"])) if by_month else Step(days=days)
+        step = CalendarStep(months=round(days / DAYS_IN["month"])) if by_month else CalendarStep(days=days)
         if marks_end:
             starts[outer] = shifted(ends[outer], step, -1)
         else:
@@ -237,8 +239,8 @@ def without_gaps(intervals: Intervals, source: str) -> tuple[Intervals, Rows]:
     return Intervals(tuple(starts), tuple(ends), intervals.length, [], step), np.array(origins)
 
 
-def _edges(first: Any, last: Any, step: Step | float | None) -> list[Any] | None:
-    if not isinstance(step, Step):
+def _edges(first: Any, last: Any, step: CalendarStep | float | None) -> list[Any] | None:
+    if not isinstance(step, CalendarStep):
         count = (last - first) / step if step else 0.5
         whole = abs(count - round(count)) < 0.02 and 0 < round(count) < _MOST_ROWS
         return np.linspace(first, last, round(count) + 1).tolist() if whole else None

@@ -14,7 +14,7 @@ Times = tuple[date, ...] | tuple[float, ...]
 
 
 @dataclass(frozen=True)
-class Step:
+class CalendarStep:
     days: int = 0
     months: int = 0
 
@@ -29,7 +29,7 @@ class Intervals:
     ends: Times
     length: str  # the usual one, in words
     uneven: list[int]  # the rows whose interval has another length
-    step: Step | float | None  # the usual length, where it holds for every row
+    step: CalendarStep | float | None  # the usual length, where it holds for every row
 
 
 def is_unbroken(days: Sequence[date]) -> bool:
@@ -42,11 +42,13 @@ def is_month_end(day: date) -> bool:
     return day.day == monthrange(day.year, day.month)[1]
 
 
-def dated_intervals(days: Sequence[date], implied: Step | None, marks_end: bool) -> Intervals:
+def dated_intervals(days: Sequence[date], implied: CalendarStep | None, marks_end: bool) -> Intervals:
     """The intervals of ascending dates. A date that ends its interval is the last day in it."""
     months = None if implied else _month_counts(days)
     edges = [day + timedelta(marks_end) for day in days]
-    step = implied or (Step(months=int(_usual_gap(np.diff(months).astype(float)))) if months else None)
+    step = implied or (
+        CalendarStep(months=int(_usual_gap(np.diff(months).astype(float)))) if months else None
+    )
     if step is None:
         ordinals = np.array([day.toordinal() for day in edges], np.float64)
         gaps = np.diff(ordinals)
@@ -54,7 +56,11 @@ def dated_intervals(days: Sequence[date], implied: Step | None, marks_end: bool)
         length = 7 if weekly else _usual_gap(gaps)
         starts, ends, uneven = _spans(ordinals, length, marks_end)
         return Intervals(
-            _as_dates(starts), _as_dates(ends), str(Step(days=int(length))), uneven, Step(days=int(length))
+            _as_dates(starts),
+            _as_dates(ends),
+            str(CalendarStep(days=int(length))),
+            uneven,
+            CalendarStep(days=int(length)),
         )
     month_ends = bool(step.months) and all(map(is_month_end, days))
     if marks_end:
@@ -111,7 +117,7 @@ def _as_dates(ordinals: NDArray[np.float64]) -> tuple[date, ...]:
     return tuple(map(date.fromordinal, ordinals.clip(1, date.max.toordinal()).astype(int).tolist()))
 
 
-def shifted(day: date, step: Step, count: int, to_month_end: bool = False) -> date:
+def shifted(day: date, step: CalendarStep, count: int, to_month_end: bool = False) -> date:
     if not step.months:
         return date.fromordinal(min(max(day.toordinal() + count * step.days, 1), date.max.toordinal()))
     year, month = divmod(12 * day.year + day.month - 1 + count * step.months, 12)
@@ -120,7 +126,7 @@ def shifted(day: date, step: Step, count: int, to_month_end: bool = False) -> da
     return date(year, month + 1, last if to_month_end else min(day.day, last))
 
 
-def _clipped(starts: list[date], ends: list[date], step: Step) -> Intervals:
+def _clipped(starts: list[date], ends: list[date], step: CalendarStep) -> Intervals:
     overlapping = [row for row in range(len(starts) - 1) if ends[row] > starts[row + 1]]
     for row in overlapping:
         ends[row] = starts[row + 1]

@@ -33,7 +33,7 @@ from .words import folded, is_missing, listed, rows_named, time_role
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["ROUTINE", "ReadOptions", "Rows", "Series", "read_rows", "read_series", "series_of"]
+__all__ = ["ROUTINE", "ReadOptions", "TimedRows", "Series", "read_rows", "read_series", "series_of"]
 
 ROUTINE = ("Time is read from", "The values are those of", "Each row covers")  # notes that warn of nothing
 _ROW_NUMBER_HEADERS = {"row", "id", "index", "#", "no.", "unnamed: 0"}
@@ -84,7 +84,7 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class TimedRows:
     """The time and the value of each row that was asked for. They may be of several series."""
 
     timed: Timed
@@ -95,7 +95,7 @@ class Rows:
     options: ReadOptions  # as they apply to the table in its usual shape
     notes: tuple[str, ...]
 
-    def take(self, chosen: Flags) -> Rows:
+    def take(self, chosen: Flags) -> TimedRows:
         timed, places = self.timed, np.flatnonzero(chosen).tolist()
         times: Any = [timed.times[k] for k in places]
         lasts = [timed.lasts[k] for k in places] if timed.lasts else []
@@ -107,7 +107,7 @@ def read_series(source: str | Path | pd.DataFrame, given: ReadOptions) -> Series
     return series_of(read_rows(source, given))
 
 
-def read_rows(source: object, given: ReadOptions, labels: Mapping[str, str] | None = None) -> Rows:
+def read_rows(source: object, given: ReadOptions, labels: Mapping[str, str] | None = None) -> TimedRows:
     """`labels` has, by the option that names it, each column that holds neither the times nor the values."""
     whole, options = _in_usual_shape(source, given)
     apart = [whole.column(name, option) for option, name in (labels or {}).items()]
@@ -120,10 +120,10 @@ def read_rows(source: object, given: ReadOptions, labels: Mapping[str, str] | No
     timed = read_times(table, whole, columns, value, options)
     notes += timed.notes
     values = _read_values(timed.table, whole, value, columns, options, notes)
-    return Rows(timed, values, whole, columns, value, options, tuple(notes))
+    return TimedRows(timed, values, whole, columns, value, options, tuple(notes))
 
 
-def series_of(read: Rows) -> Series:
+def series_of(read: TimedRows) -> Series:
     timed, values, whole, columns, value = read.timed, read.values, read.whole, read.columns, read.value
     given, options, notes = read.options, read.options, list(read.notes)
     if not (timed.yearless or options.tally):

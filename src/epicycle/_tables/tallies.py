@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from .._errors import InputError
-from .intervals import Step
+from .intervals import CalendarStep
 from .options import ReadOptions
 from .table import Column, Table
 from .time_columns import TimeColumns
@@ -17,7 +17,7 @@ LINE_LIST = (
     "If each row is one case (a line list), count them with --tally day, --tally week or --tally month."
 )
 COUNT = "cases counted"
-_STEPS = {"day": Step(days=1), "week": Step(days=7), "month": Step(months=1)}
+_STEPS = {"day": CalendarStep(days=1), "week": CalendarStep(days=7), "month": CalendarStep(months=1)}
 _OF_A_PERSON = {"age", "edad", "idade", "alter", "eta", "leeftijd", "id", "sex", "gender", "zip", "postcode"}
 _OF_A_PERSON |= {"ageyears", "ageyrs", "caseid"}
 _BESIDE = {"in", "at", "years", "yrs", "yr", "y", "months", "onset", "patient", "case", "record", "code"}

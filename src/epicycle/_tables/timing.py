@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import InputError
 from .calendar_times import CalendarReader
-from .intervals import Step
+from .intervals import CalendarStep
 from .new_year import strays_at_new_year
 from .numerals import is_number, parse_number, read_numbers
 from .options import ReadOptions
@@ -26,7 +26,7 @@ _LATEST = 1e9  # beyond this it is a count of seconds or a code
 class Timed:
     table: Table  # the rows that have a time
     times: list[date] | list[float]
-    step: Step | None = None  # where the spelling implies one
+    step: CalendarStep | None = None  # where the spelling implies one
     notes: list[str] = field(default_factory=list)
     unit: str | None = None  # of plain times, if their header names one
     yearless: bool = False

@@ -20,7 +20,7 @@ from ..._threshold.papers.second_order import SecondOrder
 from ..r0 import loop_notes
 from ..result import Result
 from ..seasons import Seasonal, seasonal_rates
-from .findings import Findings, findings
+from .findings import Numerics, findings
 from .formulas import Formulas, Symbolic
 from .indexed import TABLE, Indexed
 from .latex import latex
@@ -149,7 +149,7 @@ def explain(model: ModelLike) -> Explanation:
     )
 
 
-def _symbolic(model: Setup, found: Findings) -> Symbolic:
+def _symbolic(model: Setup, found: Numerics) -> Symbolic:
     if not found.point or found.refusal:
         return Symbolic(reason="R0 is refused" if found.refusal else str(found.equation))
     from .symbolic import symbolic
@@ -213,7 +213,7 @@ def _rows(matrix: Matrix, infected: tuple[str, ...], notation: Notation) -> list
     return [[cells.get((i, j), "0") for j in infected] for i in infected]
 
 
-def _reduction(formulas: Formulas, found: Findings) -> ScalarReduction | None:
+def _reduction(formulas: Formulas, found: Numerics) -> ScalarReduction | None:
     if not isinstance(found.equation, ScalarEquation):
         return None
     notation, wave = Notation(formulas.settled), found.equation.wave

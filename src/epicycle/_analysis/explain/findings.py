@@ -24,7 +24,7 @@ _QUICK = 32  # infected compartments; beyond this the true R0 is left to `r0`
 
 
 @dataclass
-class Findings:
+class Numerics:
     cycle_length: int
     disease_free: dict[str, Level | None] | None = None
     equation: ScalarEquation | str = "R0 is refused"
@@ -39,9 +39,9 @@ class Findings:
         self.refusal = structure.cause(error)
 
 
-def findings(model: Setup, times: Floats) -> Findings:
+def findings(model: Setup, times: Floats) -> Numerics:
     structure = model.structure
-    found = Findings(floquet.default_cycle_length(structure))
+    found = Numerics(floquet.default_cycle_length(structure))
     if structure.records:
         found.equation = "it has a record that does not repeat"
         return found
@@ -55,7 +55,7 @@ def findings(model: Setup, times: Floats) -> Findings:
     return found
 
 
-def _add_threshold(found: Findings, structure: Structure, point: Batch) -> None:
+def _add_threshold(found: Numerics, structure: Structure, point: Batch) -> None:
     if len(structure.infected) > MOST_IN_MATRICES:
         found.equation = "it is too large"
         return

@@ -7,7 +7,7 @@ from ..._formulas.graph import ZERO
 from ..._model.structure import Flow, KernelEntry, Matrix, Pulse
 from ..._threshold.papers.scalar import ScalarEquation
 from ..._threshold.papers.second_order import Expansion
-from .findings import Findings
+from .findings import Numerics
 from .formulas import Formulas, Symbolic
 from .latex_notation import Latex
 from .levels import Level
@@ -49,7 +49,7 @@ def _display(lead: str, rows: Sequence[tuple[str, str]], relation: str = "=") ->
 
 
 class _Writer:
-    def __init__(self, formulas: Formulas, written: Formulas, found: Findings) -> None:
+    def __init__(self, formulas: Formulas, written: Formulas, found: Numerics) -> None:
         self.formulas, self.written, self.found, self.structure = formulas, written, found, written.structure
         every = [*self.structure.compartments, *self.structure.definitions]
         self.plain, self.starred, self.settled = (
@@ -211,7 +211,7 @@ class _Writer:
         return _display(lead, rows, r"\approx")
 
 
-def latex(formulas: Formulas, written: Formulas, found: Findings, closed: Symbolic) -> str:
+def latex(formulas: Formulas, written: Formulas, found: Numerics, closed: Symbolic) -> str:
     writer = _Writer(formulas, written, found)
     sections = (writer.equations, writer.definitions, writer.flows, writer.disease_free, writer.matrices)
     blocks = [section() for section in sections]

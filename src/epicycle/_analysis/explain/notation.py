@@ -22,14 +22,14 @@ class Factor:
 
 
 @dataclass(frozen=True)
-class Term:
+class Quotient:
     above: tuple[Factor, ...] = ()
     below: tuple[Factor, ...] = ()
     negative: bool = False
 
 
-def _single(text: str, binding: int = ATOM) -> Term:
-    return Term((Factor(text if len(text) < _LONGEST else "...", binding),))
+def _single(text: str, binding: int = ATOM) -> Quotient:
+    return Quotient((Factor(text if len(text) < _LONGEST else "...", binding),))
 
 
 class Notation:
@@ -77,7 +77,7 @@ class Notation:
     def _unnamed(self, node: Node) -> bool:
         return node not in self.names
 
-    def _written(self, term: Term) -> Factor:
+    def _written(self, term: Quotient) -> Factor:
         if term.negative:
             return Factor("-" + self.within(self._written(replace(term, negative=False)), PRODUCT), SUM)
         if term.below:
@@ -86,7 +86,7 @@ class Notation:
             return term.above[0]
         return Factor(self.product(term.above), PRODUCT if term.above else ATOM)
 
-    def _number(self, value: float) -> Term:
+    def _number(self, value: float) -> Quotient:
         """Constants are folded when they are read, so 2 * pi and 1 / 12 have to be recognised."""
         size, digits = abs(value), self.digits(abs(value))
         if 1e-4 < size < 1e6 and len(f"{size:.13g}") > 9:
@@ -94,16 +94,16 @@ class Notation:
                 top, bottom = Fraction(size / unit).limit_denominator(1500).as_integer_ratio()
                 if top < 10_000 and math.isclose(top / bottom * unit, size, rel_tol=1e-14):
                     above, below = (() if x == 1 else (Factor(str(x)),) for x in (top, bottom))
-                    return Term(above + symbol, below, value < 0)
+                    return Quotient(above + symbol, below, value < 0)
         above = () if size == 1 else (Factor(digits, PRODUCT if " " in digits else ATOM),)
-        return Term(above, (), value < 0)
+        return Quotient(above, (), value < 0)
 
-    def _term(self, node: Node, args: list[Term]) -> Term:
+    def _term(self, node: Node, args: list[Quotient]) -> Quotient:
         if node in self.names or node.op == "symbol":
             return _single(self.name(self.names.get(node, node.name.removeprefix("#"))))
         return self._operation(node, args)
 
-    def _operation(self, node: Node, args: list[Term]) -> Term:
+    def _operation(self, node: Node, args: list[Quotient]) -> Quotient:
         if node.op == "number":
             return self._number(node.value)
         a, b = args[0], args[-1]
@@ -116,7 +116,7 @@ class Notation:
                 return _single(self._written(a).text + self.bracketed(self._written(b).text))
             case "mul" | "div" if sum(len(term.above + term.below) for term in args) < 1000:
                 above, below = (b.above, b.below) if node.op == "mul" else (b.below, b.above)
-                return Term(a.above + above, a.below + below, a.negative != b.negative)
+                return Quotient(a.above + above, a.below + below, a.negative != b.negative)
             case "mul" | "div":
                 return _single("...")
             case "add" | "sub":

@@ -41,7 +41,7 @@ from ..._threshold import auto
 from ..._threshold.papers.scalar import ScalarEquation
 from ..._threshold.without_seasons import averaged_model, r0_without_seasons
 from .algebra import PI, Algebra, Expression, OutOfTime, tidied, time_limit
-from .findings import Findings
+from .findings import Numerics
 from .formulas import Formulas, Symbolic, delay_transform
 
 SECONDS = 6  # for each of the two formulas
@@ -55,7 +55,7 @@ class _NoFormula(Exception):
     """With the reason."""
 
 
-def symbolic(structure: Structure, point: Batch, found: Findings) -> Symbolic:
+def symbolic(structure: Structure, point: Batch, found: Numerics) -> Symbolic:
     """For a model that has a threshold, at its disease-free point."""
     try:
         derivation = _Derivation(structure, point)

@@ -8,9 +8,9 @@ from scipy.stats import chi2
 
 from ..._arrays import Floats
 from ..._errors import EpicycleError, listed
-from .climbing import R0, Points, Pull, climb, evaluated
+from .climbing import R0, Candidates, Penalty, climb, evaluated
 from .likelihood import NO_CASES, Likelihood
-from .profiles import DROP, Ends
+from .profiles import DROP, IntervalEnds
 from .unknowns import OWN_RANGES, Unknowns, kind_of
 
 _AT_BOUND = 1e-6
@@ -26,7 +26,9 @@ def failure_at(likelihood: Likelihood, cube: Floats) -> EpicycleError | None:
     return next(iter(batch.failures.values()), None)
 
 
-def on_failures(likelihood: Likelihood, sample: Points, best: Points, ends: Ends) -> Iterator[str]:
+def on_failures(
+    likelihood: Likelihood, sample: Candidates, best: Candidates, ends: IntervalEnds
+) -> Iterator[str]:
     failed = np.isinf(sample.log_likelihood)
     if failed.any():
         yield (
@@ -43,7 +45,7 @@ def on_failures(likelihood: Likelihood, sample: Points, best: Points, ends: Ends
             yield f"The interval of {name} is cut off by values at which the model is refused."
 
 
-def on_bounds(likelihood: Likelihood, best: Points, ends: Ends) -> Iterator[str]:
+def on_bounds(likelihood: Likelihood, best: Candidates, ends: IntervalEnds) -> Iterator[str]:
     unknowns = likelihood.unknowns
     for pair, index in enumerate(ends.quantity[::2].tolist()):
         name = "R0" if index == R0 else unknowns.names[index]
@@ -98,7 +100,7 @@ def on_one_range(name: str, bounds: list[float], low: float, high: float, best: 
         )
 
 
-def rivals(likelihood: Likelihood, optima: Points, drop: float = DROP) -> Points:
+def rivals(likelihood: Likelihood, optima: Candidates, drop: float = DROP) -> Candidates:
     """The other optima within a drop of the best, each with a valley between it and every better one."""
     kept = [0]
     for index in np.flatnonzero(optima.log_likelihood >= optima.log_likelihood[0] - drop)[1:].tolist():
@@ -117,14 +119,14 @@ def _joined(likelihood: Likelihood, first: Floats, last: Floats, floor: float) -
     path = evaluated(likelihood, line, along)
     if path.log_likelihood.min() >= floor:
         return True
-    path = climb(likelihood, path, Pull(along, path.measure, np.full(len(line), 1e8)), 20, 1e-3)
+    path = climb(likelihood, path, Penalty(along, path.measure, np.full(len(line), 1e8)), 20, 1e-3)
     # Each point may have reached another ridge than its neighbour, so look between them too.
     between = CubicSpline(np.arange(len(line)), path.cube)(np.arange(_STEPS) + 0.5).clip(0, 1)
     lowest = likelihood.value(between, likelihood.totals(between)).min()
     return bool(min(lowest, path.log_likelihood.min()) >= floor)
 
 
-def check_cases_are_possible(likelihood: Likelihood, best: Points) -> None:
+def check_cases_are_possible(likelihood: Likelihood, best: Candidates) -> None:
     structure, means = likelihood.model.structure, likelihood.moments(best.cube, best.totals)[0][0]
     for index, observed in enumerate(likelihood.observed):
         counts = likelihood.counts.take(rows := likelihood.counts.series == index)
@@ -144,7 +146,7 @@ def check_cases_are_possible(likelihood: Likelihood, best: Points) -> None:
             )
 
 
-def on_residuals(likelihood: Likelihood, best: Points) -> Iterator[str]:
+def on_residuals(likelihood: Likelihood, best: Candidates) -> Iterator[str]:
     """The intervals assume independent counts of the stated variance; say so where that plainly fails."""
     unknowns, counts = likelihood.unknowns, likelihood.counts.values
     law, moments = likelihood.law, likelihood.moments(best.cube, best.totals)

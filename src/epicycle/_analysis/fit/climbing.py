@@ -21,7 +21,7 @@ _DAMPINGS = np.array([1 / 20, 1, 20])
 
 
 @dataclass(frozen=True)
-class Columns:
+class RowArrays:
     """Arrays with one row for each climber."""
 
     def take(self, chosen: AnyArray) -> Self:
@@ -38,15 +38,15 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class Points(Columns):
+class Candidates(RowArrays):
     cube: Floats
     totals: Floats
     log_likelihood: Floats
-    measure: Floats  # of the quantity that is pulled
+    measure: Floats  # of the quantity that is penalised
 
 
 @dataclass(frozen=True)
-class Pull(Columns):
+class Penalty(RowArrays):
     """A penalty of weight (measure - target)² / 2. Any maximum under it lies on the quantity's profile."""
 
     quantity: Ints
@@ -57,7 +57,7 @@ class Pull(Columns):
     def none(cls, size: int) -> Self:
         return cls(np.zeros(size, np.int64), np.zeros(size), np.zeros(size))
 
-    def score(self, points: Points) -> Floats:
+    def score(self, points: Candidates) -> Floats:
         score = points.log_likelihood - self.weight * (points.measure - self.target) ** 2 / 2
         return np.where(np.isnan(score), -np.inf, score)
 
@@ -69,22 +69,24 @@ def measures(likelihood: Likelihood, cube: Floats, quantity: Ints) -> Floats:
     return found
 
 
-def evaluated(likelihood: Likelihood, cube: Floats, quantity: Ints) -> Points:
+def evaluated(likelihood: Likelihood, cube: Floats, quantity: Ints) -> Candidates:
     totals = likelihood.totals(cube)
-    return Points(cube, totals, likelihood.value(cube, totals), measures(likelihood, cube, quantity))
+    return Candidates(cube, totals, likelihood.value(cube, totals), measures(likelihood, cube, quantity))
 
 
-def climb(likelihood: Likelihood, start: Points, pull: Pull, steps: int, tolerance: float) -> Points:
+def climb(
+    likelihood: Likelihood, start: Candidates, penalty: Penalty, steps: int, tolerance: float
+) -> Candidates:
     """Each point after at most `steps` steps, or once a step gains less than `tolerance`."""
     active = np.arange(len(start.cube))
     points, damping, stalls = start.take(active), np.full(active.size, 20.0), np.zeros(active.size)
     for _ in range(steps):
-        here, pulled = points.take(active), pull.take(active)
-        gradient, curvature, direction = derivatives(likelihood, here, pulled.quantity)
-        gradient -= (pulled.weight * (here.measure - pulled.target))[:, None] * direction
-        curvature += pulled.weight[:, None, None] * direction[:, :, None] * direction[:, None]
-        best, damping[active] = _best_trial(likelihood, here, pulled, gradient, curvature, damping[active])
-        gain = pulled.score(best) - pulled.score(here)
+        here, penalised = points.take(active), penalty.take(active)
+        gradient, curvature, direction = derivatives(likelihood, here, penalised.quantity)
+        gradient -= (penalised.weight * (here.measure - penalised.target))[:, None] * direction
+        curvature += penalised.weight[:, None, None] * direction[:, :, None] * direction[:, None]
+        best, damping[active] = _best_trial(likelihood, here, penalised, gradient, curvature, damping[active])
+        gain = penalised.score(best) - penalised.score(here)
         points.put(active[gain > 0], best.take(gain > 0))
         damping[active] = np.clip(np.where(gain > 0, 1, 400) * damping[active], 1e-6, 1e18)
         stalls[active] = np.where(gain > tolerance, 0, stalls[active] + 1)
@@ -96,7 +98,7 @@ def climb(likelihood: Likelihood, start: Points, pull: Pull, steps: int, toleran
     return points
 
 
-def derivatives(likelihood: Likelihood, points: Points, quantity: Ints) -> tuple[Floats, Floats, Floats]:
+def derivatives(likelihood: Likelihood, points: Candidates, quantity: Ints) -> tuple[Floats, Floats, Floats]:
     """The gradient of the log-likelihood, its curvature (positive), and the gradient of the measure."""
     (count, size), unknowns, y = points.cube.shape, likelihood.unknowns, likelihood.counts.values
     free = len(unknowns.parameters)
@@ -124,7 +126,7 @@ def derivatives(likelihood: Likelihood, points: Points, quantity: Ints) -> tuple
     return gradient, curvature, direction
 
 
-def _along(likelihood: Likelihood, points: Points, places: Ints) -> tuple[Floats, Floats]:
+def _along(likelihood: Likelihood, points: Candidates, places: Ints) -> tuple[Floats, Floats]:
     """By a parabola through two more values towards the middle of the range, for all series at once."""
     nudge = np.where(points.cube[:, places] > 0.5, -_SCATTER_NUDGE, _SCATTER_NUDGE)
     along = nudge @ np.eye(points.cube.shape[1])[places]
@@ -134,25 +136,30 @@ def _along(likelihood: Likelihood, points: Points, places: Ints) -> tuple[Floats
 
 
 def _best_trial(
-    likelihood: Likelihood, here: Points, pull: Pull, gradient: Floats, curvature: Floats, damping: Floats
-) -> tuple[Points, Floats]:
+    likelihood: Likelihood,
+    here: Candidates,
+    penalty: Penalty,
+    gradient: Floats,
+    curvature: Floats,
+    damping: Floats,
+) -> tuple[Candidates, Floats]:
     count, size = here.cube.shape
 
-    def tried(owners: Ints, dampings: Floats, held: AnyArray | None = None) -> Points:
+    def tried(owners: Ints, dampings: Floats, held: AnyArray | None = None) -> Candidates:
         cube = here.cube[owners]
         step = _bounded_steps(cube, gradient[owners], curvature[owners], dampings, held)
-        return evaluated(likelihood, np.clip(cube + step, 0, 1), pull.quantity[owners])
+        return evaluated(likelihood, np.clip(cube + step, 0, 1), penalty.quantity[owners])
 
     owners, dampings = np.repeat(np.arange(count), _DAMPINGS.size), np.outer(damping, _DAMPINGS).ravel()
     trials = tried(owners, dampings)
     # Against values at which the model is refused, slide along: hold one parameter at a time.
-    if (blocked := np.unique(owners[np.isinf(pull.take(owners).score(trials))])).size:
+    if (blocked := np.unique(owners[np.isinf(penalty.take(owners).score(trials))])).size:
         holds = np.eye(len(likelihood.unknowns.parameters), size, dtype=bool)
         more = np.repeat(blocked, len(holds))
         gentle = np.minimum(damping[more], 20)
         trials = trials.joined(tried(more, gentle, np.tile(holds, (blocked.size, 1))))
         owners, dampings = np.append(owners, more), np.append(dampings, 20 * damping[more])
-    order = np.lexsort((-pull.take(owners).score(trials), owners))
+    order = np.lexsort((-penalty.take(owners).score(trials), owners))
     best = order[np.searchsorted(owners[order], np.arange(count))]
     return trials.take(best), dampings[best]
 

@@ -14,7 +14,7 @@ from ..._model.setup import Setup
 from ..._model.structure import Structure
 from ..._tables.series import Series
 from ..._tables.words import rows_named
-from .laws import Law, Lognormal
+from .laws import Lognormal, ObservationLaw
 
 _LARGEST = 1e12  # beyond it the terms of the log-likelihood cancel to noise
 
@@ -44,7 +44,7 @@ class Counts:
 
 
 @dataclass(frozen=True)
-class Column:
+class ObservedSeries:
     """One series as it was read, the same in model time, and which of its rows are fitted."""
 
     series: Series
@@ -102,10 +102,10 @@ def columns_to_fit(
     read: Sequence[tuple[Observed, Series]],
     span: tuple[float, float],
     skip_negative: bool,
-    law: Law,
+    law: ObservationLaw,
     notes: list[str],
     remarks: list[str],
-) -> list[Column]:
+) -> list[ObservedSeries]:
     """`span` runs from the model's earliest start to --until."""
     columns, early = [], []
     for observed, series in read:
@@ -114,7 +114,7 @@ def columns_to_fit(
         used, before = _rows_to_fit(structure, series, counts, span, notes)
         used = _checked_counts(series, used, skip_negative, law, notes)
         values = np.where(used & law.whole, np.rint(counts.values), counts.values)
-        columns.append(Column(series, replace(counts, values=values), used))
+        columns.append(ObservedSeries(series, replace(counts, values=values), used))
         early += [(series.lines[row], counts.values[row]) for row in np.flatnonzero(before).tolist()]
     if early:
         lines, cases = zip(*sorted(early), strict=True)
@@ -170,7 +170,9 @@ def _rows_to_fit(
     return known & ~early & ~late, known & early
 
 
-def _checked_counts(series: Series, used: Flags, skip_negative: bool, law: Law, notes: list[str]) -> Flags:
+def _checked_counts(
+    series: Series, used: Flags, skip_negative: bool, law: ObservationLaw, notes: list[str]
+) -> Flags:
     """The rows still used once all are known to suit the law."""
     values, lines = series.values, np.array(series.lines)
 

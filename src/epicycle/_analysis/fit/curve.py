@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 
 from ..._arrays import Floats
-from .counts import Column
+from .counts import ObservedSeries
 from .estimation import Estimation, estimate
 from .forecast import curves_ahead
 from .laws import Moments
 from .likelihood import Likelihood
 from .posterior.sampling import Walk, walk
 from .posterior.summary import on_peaks
-from .record import Shown
+from .record import FittedRows
 from .rows import curve_rows
 from .rt import rt_of_curves
 from .unknowns import with_fitted_values
@@ -22,7 +22,7 @@ class CurveFit:
     def __init__(self, likelihood: Likelihood, seed: int, advance: Callable[[], None]) -> None:
         self.likelihood, self.seed, self.advance = likelihood, seed, advance
 
-    def estimate(self, columns: Sequence[Column], notes: list[str]) -> Estimation:
+    def estimate(self, columns: Sequence[ObservedSeries], notes: list[str]) -> Estimation:
         self.found, self.optima = estimate(self.likelihood, self.seed, self.advance, notes)
         return self.found
 
@@ -32,11 +32,15 @@ class CurveFit:
         return walked
 
     def ahead(
-        self, columns: Sequence[Column], ahead: Sequence[Column], draws: Floats, notes: list[str]
+        self,
+        columns: Sequence[ObservedSeries],
+        ahead: Sequence[ObservedSeries],
+        draws: Floats,
+        notes: list[str],
     ) -> Moments:
         return curves_ahead(self.likelihood, ahead, draws, notes)
 
-    def shown(self, columns: Sequence[Column], draws: Floats | None) -> Shown:
+    def shown(self, columns: Sequence[ObservedSeries], draws: Floats | None) -> FittedRows:
         likelihood, values = self.likelihood, {name: x.value for name, x in self.found.estimates.items()}
         model = with_fitted_values(likelihood.model, values)
         rows = [
@@ -45,4 +49,4 @@ class CurveFit:
             for row in curve_rows(model, observed, likelihood.law, values, column)
         ]
         points = self.found.cube if draws is None else draws[:_DRAWS_FOR_RT]
-        return Shown(rows, rt_of_curves(likelihood, columns, points, sampled=draws is not None))
+        return FittedRows(rows, rt_of_curves(likelihood, columns, points, sampled=draws is not None))

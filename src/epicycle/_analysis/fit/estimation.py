@@ -12,9 +12,9 @@ from ..._solve.disease_free import disease_free
 from ..._threshold.auto import thresholds
 from ..result import Estimate, finite_or_none
 from . import cautions
-from .climbing import R0, Points
+from .climbing import R0, Candidates
 from .likelihood import Likelihood
-from .profiles import Ends, interval_ends
+from .profiles import IntervalEnds, interval_ends
 from .record import Alternative
 from .search import polished, sample, search
 
@@ -30,7 +30,7 @@ class Estimation:
 
 def estimate(
     likelihood: Likelihood, seed: int, advance: Callable[[], None], notes: list[str]
-) -> tuple[Estimation, Points]:
+) -> tuple[Estimation, Candidates]:
     """Also all the optima that were found, the best first."""
     random = np.random.default_rng(seed)
     first = _first_sample(likelihood, random)
@@ -75,7 +75,7 @@ def estimate(
     return Estimation(estimates, r0, float(best.log_likelihood[0]), alternatives, cube), optima
 
 
-def _first_sample(likelihood: Likelihood, random: np.random.Generator) -> Points:
+def _first_sample(likelihood: Likelihood, random: np.random.Generator) -> Candidates:
     middle = np.full(len(likelihood.unknowns.names), 0.5)
     failure = cautions.failure_at(likelihood, middle)  # also does the algebra, before there are threads
     points = sample(likelihood, random)
@@ -106,7 +106,7 @@ def spanned(values: list[float]) -> Estimate:
     return Estimate(values[0], min(values), max(values))
 
 
-def _estimates(likelihood: Likelihood, best: Points, ends: Ends) -> dict[str, Estimate]:
+def _estimates(likelihood: Likelihood, best: Candidates, ends: IntervalEnds) -> dict[str, Estimate]:
     unknowns = likelihood.unknowns
     return {
         name: spanned(
@@ -116,7 +116,7 @@ def _estimates(likelihood: Likelihood, best: Points, ends: Ends) -> dict[str, Es
     }
 
 
-def _alternatives(likelihood: Likelihood, rivals: Points, has_r0: bool) -> list[Alternative]:
+def _alternatives(likelihood: Likelihood, rivals: Candidates, has_r0: bool) -> list[Alternative]:
     return [
         Alternative(
             likelihood.unknowns.named(cube),

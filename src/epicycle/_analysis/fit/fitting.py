@@ -25,7 +25,7 @@ from ..._tables.options import ReadOptions
 from ..._tables.writing import write_table
 from ..examples import table_or_example
 from .chance.estimation import ChanceFit
-from .counts import Column, Counts, columns_to_fit, with_calendar
+from .counts import Counts, ObservedSeries, columns_to_fit, with_calendar
 from .curve import CurveFit
 from .estimation import Estimation
 from .forecast import columns_ahead, forecast_rows, scores_of
@@ -34,7 +34,7 @@ from .laws import law_named
 from .likelihood import Likelihood
 from .posterior.summary import summary
 from .reading import By, notes_on, read_observed
-from .record import FORMAT, Fit, Shown, written_values
+from .record import FORMAT, Fit, FittedRows, written_values
 from .saving import check_table_destinations
 from .unknowns import (
     POISSON,
@@ -214,10 +214,10 @@ def labelled(model: Setup, simulated: bool) -> Setup:
 def _record(
     model: Setup,
     observed: list[Observed],
-    columns: Sequence[Column],
+    columns: Sequence[ObservedSeries],
     found: Estimation,
     likelihood: str,
-    shown: Shown,
+    shown: FittedRows,
 ) -> Fit:
     values, series = {name: x.value for name, x in found.estimates.items()}, columns[0].series
     model = labelled(with_fitted_values(model, values), series.simulated)
@@ -253,7 +253,9 @@ def _checked_dispersion(likelihood: str, dispersion: Fixed, free: Mapping[str, o
     return POISSON
 
 
-def _check_enough(observed: Sequence[Observed], columns: Sequence[Column], unknowns: Unknowns) -> None:
+def _check_enough(
+    observed: Sequence[Observed], columns: Sequence[ObservedSeries], unknowns: Unknowns
+) -> None:
     """Counts of 0 alone tell something only beside other counts, and under a known reporting share."""
     source, cases = columns[0].series.source, [x.fitted.values.sum() for x in columns]
     for each, column, total, place in zip(observed, columns, cases, unknowns.reporting, strict=True):

@@ -11,13 +11,13 @@ from ..._arrays import Floats
 from ..._errors import AccuracyError, InputError
 from ..._model.arguments import Time
 from ..._model.setup import Setup
-from ..._tables.intervals import Step, shifted
+from ..._tables.intervals import CalendarStep, shifted
 from ..._tables.numerals import is_number
 from ..._tables.series import Series
 from ..data import shown_time
 from ..result import finite_or_none
-from .counts import Column, Counts, in_model_time
-from .laws import Law, Moments
+from .counts import Counts, ObservedSeries, in_model_time
+from .laws import Moments, ObservationLaw
 from .likelihood import Likelihood
 from .record import LEVELS, ForecastRow, Score
 from .scores import flat_quantiles, skill
@@ -28,7 +28,9 @@ _MOST_MEANS = 5_000_000
 _SLACK = 0.15  # of an interval, since months are of unequal length
 
 
-def columns_ahead(model: Setup, columns: Sequence[Column], span: Time, notes: list[str]) -> list[Column]:
+def columns_ahead(
+    model: Setup, columns: Sequence[ObservedSeries], span: Time, notes: list[str]
+) -> list[ObservedSeries]:
     """For each series, the intervals after the last fitted one, with the counts that were held back."""
     clock, now = model.structure.clock, max(float(x.fitted.ends[-1]) for x in columns)
     is_date = isinstance(span, date) or (isinstance(span, str) and clock.read_date(span))
@@ -45,16 +47,16 @@ def columns_ahead(model: Setup, columns: Sequence[Column], span: Time, notes: li
     return [_ahead(model, column, now, now + length) for column in columns]
 
 
-def _ahead(model: Setup, column: Column, now: float, end: float) -> Column:
+def _ahead(model: Setup, column: ObservedSeries, now: float, end: float) -> ObservedSeries:
     past = column.fitted
     enough = int(1.2 * (end - past.ends[-1]) / np.median(past.ends - past.starts)) + 2
     series = _continued(column, enough)
     counts = in_model_time(model.structure, series, [])
     slack = _SLACK * (counts.ends - counts.starts)
-    return Column(series, counts, (counts.ends > now + slack) & (counts.starts < end - slack))
+    return ObservedSeries(series, counts, (counts.ends > now + slack) & (counts.starts < end - slack))
 
 
-def _continued(column: Column, count: int) -> Series:
+def _continued(column: ObservedSeries, count: int) -> Series:
     """So many intervals after the last fitted one: the table's own where it has them, and else their like."""
     series, used = column.series, np.flatnonzero(column.used)
     starts: Any = series.starts
@@ -73,18 +75,24 @@ def _continued(column: Column, count: int) -> Series:
             row += 1
         else:
             rows.append(
-                (cursor, shifted(cursor, Step(months=months), 1) if months else cursor + width, np.nan)
+                (
+                    cursor,
+                    shifted(cursor, CalendarStep(months=months), 1) if months else cursor + width,
+                    np.nan,
+                )
             )
         cursor = rows[-1][1]
     starts, ends, values = zip(*rows, strict=True)
     return replace(series, starts=starts, ends=ends, values=np.array(values))
 
 
-def counts_ahead(ahead: Sequence[Column]) -> Counts:
+def counts_ahead(ahead: Sequence[ObservedSeries]) -> Counts:
     return Counts.joined([x.counts.take(x.used) for x in ahead])
 
 
-def curves_ahead(likelihood: Likelihood, ahead: Sequence[Column], draws: Floats, notes: list[str]) -> Moments:
+def curves_ahead(
+    likelihood: Likelihood, ahead: Sequence[ObservedSeries], draws: Floats, notes: list[str]
+) -> Moments:
     """Of the counts to come, as [draw, row]."""
     future = replace(likelihood, counts=counts_ahead(ahead))
     draws = draws[: max(2000, _MOST_MEANS // future.counts.values.size)]
@@ -104,7 +112,7 @@ def curves_ahead(likelihood: Likelihood, ahead: Sequence[Column], draws: Floats,
 
 
 def forecast_rows(
-    likelihood: Likelihood, ahead: Sequence[Column], moments: Moments, seed: int
+    likelihood: Likelihood, ahead: Sequence[ObservedSeries], moments: Moments, seed: int
 ) -> list[ForecastRow]:
     rows, random = list[ForecastRow](), np.random.default_rng([seed, 3])
     for observed, column in zip(likelihood.observed, ahead, strict=True):
@@ -124,14 +132,14 @@ def forecast_rows(
     return rows
 
 
-def _quantiles(law: Law, moments: Moments, random: np.random.Generator) -> list[float]:
+def _quantiles(law: ObservationLaw, moments: Moments, random: np.random.Generator) -> list[float]:
     counts = law.draws(moments, (-(-_SIMULATED // moments.means.size), moments.means.size), random)
     quantiles = np.quantile(counts, LEVELS, method="inverted_cdf").tolist()
     return [round(x) if law.whole else max(x, 0.0) for x in quantiles]
 
 
 def scores_of(
-    names: Sequence[str | None], columns: Sequence[Column], rows: Sequence[ForecastRow], seed: int
+    names: Sequence[str | None], columns: Sequence[ObservedSeries], rows: Sequence[ForecastRow], seed: int
 ) -> list[Score]:
     scores, random = [], np.random.default_rng([seed, 4])
     for name, column in zip(names, columns, strict=True):

@@ -21,7 +21,7 @@ class Moments(NamedTuple):
     reporting: Floats
 
 
-class Law:
+class ObservationLaw:
     """A normal law with the variance s: least squares. The others change what differs."""
 
     whole = False  # whether it is for counts, and not for rates
@@ -52,7 +52,7 @@ class Law:
         return np.asarray(x.means + np.sqrt(self.variances(x)) * normal)
 
 
-class Lognormal(Law):
+class Lognormal(ObservationLaw):
     """log y is normal round log m, with the variance s."""
 
     relative = True
@@ -70,7 +70,7 @@ class Lognormal(Law):
         return np.asarray(x.means * np.exp(np.sqrt(x.scatter) * normal))
 
 
-class RoundedNormal(Law):
+class RoundedNormal(ObservationLaw):
     """He, Ionides and King (2010): binomial reporting, with more scatter."""
 
     whole = relative = uses_reporting = True
@@ -88,7 +88,7 @@ class RoundedNormal(Law):
         return np.asarray(np.maximum(np.floor(super()._from_normal(x, normal) + 0.5), 0))
 
 
-class NegativeBinomial(Law):
+class NegativeBinomial(ObservationLaw):
     """log P(y) = log(Γ(y + k) / (Γ(k) k^y)) - log y! + y log m - (y + k) log(1 + m / k), with k = 1 / s."""
 
     whole = relative = True
@@ -120,16 +120,16 @@ class NegativeBinomial(Law):
         return np.asarray(poisson.ppf(shares, means) if k > 1e12 else nbinom.ppf(shares, k, k / (k + means)))
 
 
-LAWS: dict[str, Law] = {
+LAWS: dict[str, ObservationLaw] = {
     "negative-binomial": NegativeBinomial(),
     "poisson": NegativeBinomial(),  # with its dispersion fixed
     "rounded-normal": RoundedNormal(),
     "lognormal": Lognormal(),
-    "least-squares": Law(),
+    "least-squares": ObservationLaw(),
 }
 
 
-def law_named(name: str) -> Law:
+def law_named(name: str) -> ObservationLaw:
     if str(name).lower() not in LAWS:
         raise InputError(f"unknown --likelihood {name!r}. {suggestion(str(name), LAWS)}")
     return LAWS[name.lower()]

@@ -25,7 +25,7 @@ from ..._solve.disease_free import disease_free
 from ..._solve.trajectory import trajectories
 from ..._threshold.auto import thresholds
 from .counts import Counts
-from .laws import Law, Moments
+from .laws import Moments, ObservationLaw
 from .unknowns import Unknowns
 
 NO_CASES = 1e-200  # stands for a mean of 0, so that the search can still rank such points
@@ -87,7 +87,7 @@ class Likelihood:
     counts: Counts
     unknowns: Unknowns
     pool: Executor
-    law: Law
+    law: ObservationLaw
     _known_r0: dict[bytes, float] = field(default_factory=dict)  # by the model's own coordinates
 
     @property

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Flags, Floats, Ints
-from .climbing import R0, Points, Pull, climb, derivatives, measures
+from .climbing import R0, Candidates, Penalty, climb, derivatives, measures
 from .likelihood import Likelihood
 
 EDGE = 1.959963984540054
@@ -21,28 +21,28 @@ DROP = EDGE**2 / 2
 MOST_OPTIMA = 4  # from which walkers set out, beside the most extreme for each
 _CLOSE = 1e-3  # to the edge
 _LONGEST_STEP = 0.15
-_STIFFNESS = 50  # the pull's weight, times the square of the step
+_STIFFNESS = 50  # the penalty's weight, times the square of the step
 
 
 @dataclass(frozen=True)
-class Ends:
+class IntervalEnds:
     """For each quantity, its lowest and then its highest point."""
 
     quantity: Ints
-    points: Points
+    points: Candidates
     reached: Flags  # False where the walker ran out of steps
-    best: Points  # the one point of the highest likelihood met on the way
+    best: Candidates  # the one point of the highest likelihood met on the way
 
 
 def interval_ends(
-    likelihood: Likelihood, optima: Points, quantities: Ints, advance: Callable[[], None]
-) -> Ends:
+    likelihood: Likelihood, optima: Candidates, quantities: Ints, advance: Callable[[], None]
+) -> IntervalEnds:
     top = float(optima.log_likelihood[0])
     known = optima.take(optima.log_likelihood >= top - DROP)
     quantity, side = np.repeat(quantities, 2), np.tile([-1.0, 1.0], quantities.size)
     best = known.take(np.array([0]))
 
-    def outwardness(points: Points) -> Floats:
+    def outwardness(points: Candidates) -> Floats:
         """As [end, point]."""
         table = {
             k: measures(likelihood, points.cube, np.full(len(points.cube), k)) for k in quantities.tolist()
@@ -72,18 +72,20 @@ def interval_ends(
         advance()
         if not behind.any():
             break
-    return Ends(quantity, known.take(table.argmax(axis=1)), reached[own.argmax(axis=1)] & ~behind, best)
+    return IntervalEnds(
+        quantity, known.take(table.argmax(axis=1)), reached[own.argmax(axis=1)] & ~behind, best
+    )
 
 
 def _walk(
-    likelihood: Likelihood, start: Points, quantity: Ints, side: Floats, top: float
-) -> tuple[Points, Flags, Points]:
+    likelihood: Likelihood, start: Candidates, quantity: Ints, side: Floats, top: float
+) -> tuple[Candidates, Flags, Candidates]:
     """The last point inside the region for each walker, whether that is its edge, and the best point met."""
 
-    def root(points: Points) -> Floats:
+    def root(points: Candidates) -> Floats:
         return np.asarray(np.sqrt(2 * np.maximum(top - points.log_likelihood, 0)))
 
-    inside = Points(
+    inside = Candidates(
         start.cube, start.totals, start.log_likelihood, measures(likelihood, start.cube, quantity)
     )
     step, best = _first_steps(likelihood, inside, quantity), inside.take(np.array([0]))
@@ -95,8 +97,8 @@ def _walk(
         if not active.size:
             break
         here, asked = inside.take(active), step[active]
-        pull = Pull(quantity[active], here.measure + side[active] * asked, _STIFFNESS / asked**2)
-        there = climb(likelihood, here, pull, 40, 1e-4)
+        penalty = Penalty(quantity[active], here.measure + side[active] * asked, _STIFFNESS / asked**2)
+        there = climb(likelihood, here, penalty, 40, 1e-4)
         if there.log_likelihood.max() > best.log_likelihood[0]:
             best = there.take(np.array([there.log_likelihood.argmax()]))
         moved, before, after = side[active] * (there.measure - here.measure), root(here), root(there)
@@ -116,7 +118,7 @@ def _walk(
     return inside, ~np.isin(np.arange(side.size), active), best
 
 
-def _first_steps(likelihood: Likelihood, points: Points, quantity: Ints) -> Floats:
+def _first_steps(likelihood: Likelihood, points: Candidates, quantity: Ints) -> Floats:
     """One standard error of each quantity, from the curvature."""
     _, curvature, direction = derivatives(likelihood, points, quantity)
     identity = np.eye(direction.shape[1])

@@ -129,7 +129,7 @@ class Row(TypedDict):
     used: bool  # whether the count entered the likelihood
 
 
-class Shown(NamedTuple):
+class FittedRows(NamedTuple):
     """What a method of fitting gives to a `Fit`, beside its estimates."""
 
     rows: list[Row]

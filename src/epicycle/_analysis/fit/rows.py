@@ -9,15 +9,15 @@ from ..._model.observed import Observed
 from ..._model.setup import Setup
 from ..data import shown_time
 from ..result import finite_or_none
-from .counts import Column
-from .laws import Law, Moments
+from .counts import ObservedSeries
+from .laws import Moments, ObservationLaw
 from .likelihood import true_totals
 from .record import Row
 from .unknowns import POISSON
 
 
 def curve_rows(
-    model: Setup, observed: Observed, law: Law, values: Mapping[str, float], column: Column
+    model: Setup, observed: Observed, law: ObservationLaw, values: Mapping[str, float], column: ObservedSeries
 ) -> list[Row]:
     """Rows after --until get a mean too; those before the start get none."""
     counts, used = column.counts, column.used
@@ -34,7 +34,9 @@ def curve_rows(
         return rows_of(observed, column, means, *law.bounds(Moments(means, *own)))
 
 
-def rows_of(observed: Observed, column: Column, means: Floats, lows: Floats, highs: Floats) -> list[Row]:
+def rows_of(
+    observed: Observed, column: ObservedSeries, means: Floats, lows: Floats, highs: Floats
+) -> list[Row]:
     series, counts, used = column.series, column.counts, column.used
     rows = [
         Row(

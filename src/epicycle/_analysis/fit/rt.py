@@ -9,14 +9,14 @@ from ..._errors import EpicycleError
 from ..._solve.trajectory import trajectories
 from ..._threshold.effective import MOST_INFECTED, Effective
 from ..result import finite_or_none
-from .counts import Column
+from .counts import ObservedSeries
 from .likelihood import Likelihood
 from .record import Band
 
 QUANTILES = (0.025, 0.5, 0.975)
 
 
-def row_ends(columns: Sequence[Column]) -> Floats:
+def row_ends(columns: Sequence[ObservedSeries]) -> Floats:
     return np.concatenate([column.counts.ends for column in columns])
 
 
@@ -26,7 +26,7 @@ def bands(times: Floats, levels: Floats) -> list[Band]:
 
 
 def rt_of_curves(
-    likelihood: Likelihood, columns: Sequence[Column], points: Floats, sampled: bool
+    likelihood: Likelihood, columns: Sequence[ObservedSeries], points: Floats, sampled: bool
 ) -> list[Band] | None:
     """Over the draws of a posterior; or else at the best point and the ends of the intervals."""
     structure, batch = likelihood.model.structure, likelihood.batch(points)

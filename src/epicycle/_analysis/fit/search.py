@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from scipy.stats import qmc
 
 from ..._arrays import Floats, Ints
-from .climbing import Points, Pull, climb
+from .climbing import Candidates, Penalty, climb
 from .likelihood import Likelihood
 
 MOST_ROUNDS = 6
@@ -19,7 +19,7 @@ _SAME_PLACE = 0.01  # of each coordinate's range
 _NEIGHBOURS = 8
 
 
-def sample(likelihood: Likelihood, random: np.random.Generator) -> Points:
+def sample(likelihood: Likelihood, random: np.random.Generator) -> Candidates:
     """Evenly spread parameters, each with a rough reporting share and dispersion to suit."""
     unknowns, free = likelihood.unknowns, len(likelihood.unknowns.parameters)
     log_count = min(4 + free, 9) if likelihood.is_costly else min(8 + free, 13)
@@ -39,12 +39,12 @@ def sample(likelihood: Likelihood, random: np.random.Generator) -> Points:
             values > best, trial[:, unknowns.scatter], cube[:, unknowns.scatter]
         )
         best = np.maximum(best, values)
-    return Points(cube, totals, best.sum(axis=1), np.zeros(len(cube)))
+    return Candidates(cube, totals, best.sum(axis=1), np.zeros(len(cube)))
 
 
 def search(
-    likelihood: Likelihood, first: Points, random: np.random.Generator, advance: Callable[[], None]
-) -> tuple[Points, bool]:
+    likelihood: Likelihood, first: Candidates, random: np.random.Generator, advance: Callable[[], None]
+) -> tuple[Candidates, bool]:
     """The distinct optima, best first, and whether the last round confirmed the best."""
     optima = _optima_from(likelihood, first)
     for _ in range(MOST_ROUNDS - 1):
@@ -57,24 +57,24 @@ def search(
     return optima, False
 
 
-def polished(likelihood: Likelihood, points: Points) -> Points:
-    return distinct(climb(likelihood, points, Pull.none(len(points.cube)), 300, 1e-7))
+def polished(likelihood: Likelihood, points: Candidates) -> Candidates:
+    return distinct(climb(likelihood, points, Penalty.none(len(points.cube)), 300, 1e-7))
 
 
-def distinct(points: Points) -> Points:
+def distinct(points: Candidates) -> Candidates:
     """Best first, without those that lie next to a better one."""
     points = points.take(np.argsort(-points.log_likelihood, kind="stable"))
     near = np.abs(points.cube[:, None] - points.cube).max(axis=2) < _SAME_PLACE
     return points.take(~np.tril(near, -1).any(axis=1))
 
 
-def _optima_from(likelihood: Likelihood, points: Points) -> Points:
+def _optima_from(likelihood: Likelihood, points: Candidates) -> Candidates:
     points = points.take(np.isfinite(points.log_likelihood))
     wanted = (2 if likelihood.is_costly else 16) * min(len(likelihood.unknowns.parameters) + 1, 8)
     starts = points.take(
         _promising(points.cube[:, : likelihood.unknowns.free], points.log_likelihood, wanted)
     )
-    climbed = distinct(climb(likelihood, starts, Pull.none(len(starts.cube)), 30, 1e-3))
+    climbed = distinct(climb(likelihood, starts, Penalty.none(len(starts.cube)), 30, 1e-3))
     return polished(likelihood, climbed.take(np.arange(min(len(climbed.cube), wanted // 4))))
 
 

@@ -21,7 +21,7 @@ from ..._model.read.scope import at, plain_number
 from ..._model.setup import Setup
 from ..._model.structure import Structure
 from ..._tables.words import folded
-from .laws import Law
+from .laws import ObservationLaw
 
 Range = tuple[float, float]
 
@@ -207,7 +207,7 @@ def own_ranges(
     return [x or y for x, y in zip(for_each_series(observed, ends, f"--{kind}"), usual, strict=True)]
 
 
-def usual_ranges(law: Law, largest: Sequence[float]) -> tuple[list[Range], list[Range]]:
+def usual_ranges(law: ObservationLaw, largest: Sequence[float]) -> tuple[list[Range], list[Range]]:
     """Of `reporting` and of `dispersion`, for series with these largest values. Rates may have any unit."""
     reporting = OWN_RANGES["reporting"] if law.whole else (1e-9, 1e6)
     dispersions = [OWN_RANGES["dispersion"] if law.relative else (0.1 / x**2, 1e10 / x**2) for x in largest]
@@ -221,7 +221,7 @@ def unknowns_of(
     reporting: Sequence[Range],
     dispersion: Sequence[Range],
     largest_counts: Sequence[float],
-    law: Law,
+    law: ObservationLaw,
 ) -> Unknowns:
     axes = {name: (*x, _knee(model, name, *x)) for name, x in ranges.items() if not is_own(name)}
     free = len(axes)

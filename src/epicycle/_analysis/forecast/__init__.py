@@ -28,7 +28,7 @@ from ..examples import table_or_example
 from ..fit.hub import Hub, Words, check_hub_options, place_among
 from ..fit.saving import check_table_destinations
 from .backtest import earlier_dates, record_of
-from .making import Made, make, reasons_against
+from .making import SeriesOutlook, make, reasons_against
 from .model import ModelMethod, Question
 from .reading import Reports, read_reports
 from .result import Forecast
@@ -114,15 +114,15 @@ def forecast(
             reference=reference_date,
         )
 
-    guest_for = partial(ModelMethod, question) if question else None
+    extra_for = partial(ModelMethod, question) if question else None
     dates = earlier_dates(known, calendar.stride, most_dates)
-    made = make(known, max(count, STEPS * calendar.stride), guest_for)
+    made = make(known, max(count, STEPS * calendar.stride), extra_for)
     assert made
     record = record_of(
-        known, dates, count, _counting(partial(_earlier, count, guest_for), len(dates), progress)
+        known, dates, count, _counting(partial(_earlier, count, extra_for), len(dates), progress)
     )
     rows = rows_of(made, everything, count)
-    of_model = made.guest.rt() if isinstance(made.guest, ModelMethod) else None
+    of_model = made.extra.rt() if isinstance(made.extra, ModelMethod) else None
     trends = trends_of(made, known, generation, of_model)
     warnings += _cautions(known, made, until)
     if any(x.rt is not None and (1 - x.rising if x.rt > 1 else x.rising) > 0.9 for x in trends):
@@ -157,21 +157,21 @@ def forecast(
 
 
 def _earlier(
-    count: int, guest_for: Callable[[Reports, Ints], ModelMethod] | None, then: Reports
-) -> Made | None:
+    count: int, extra_for: Callable[[Reports, Ints], ModelMethod] | None, then: Reports
+) -> SeriesOutlook | None:
     """A model may start too late for an earlier date, which then has no forecast."""
     try:
-        return make(then, max(count, STEPS * then.calendar.stride), guest_for)
+        return make(then, max(count, STEPS * then.calendar.stride), extra_for)
     except InputError:
         return None
 
 
 def _counting(
-    work: Callable[[Reports], Made | None], total: int, progress: Progress | None
-) -> Callable[[Reports], Made | None]:
+    work: Callable[[Reports], SeriesOutlook | None], total: int, progress: Progress | None
+) -> Callable[[Reports], SeriesOutlook | None]:
     done = iter(range(1, total + 1))
 
-    def counted(then: Reports) -> Made | None:
+    def counted(then: Reports) -> SeriesOutlook | None:
         if progress:
             progress(next(done), total + 1)
         return work(then)
@@ -241,7 +241,7 @@ def _place(by: str | None, name: str | None, options: ReadOptions) -> str | None
     return place_among(labels) or (str(next(iter(labels.values()))) if len(labels) == 1 else name)
 
 
-def _cautions(known: Reports, made: Made, until: Time | None) -> Iterator[str]:
+def _cautions(known: Reports, made: SeriesOutlook, until: Time | None) -> Iterator[str]:
     calendar, history = known.calendar, made.outlook.history
     if known.read.doubt:
         yield known.read.doubt

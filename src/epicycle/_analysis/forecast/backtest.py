@@ -8,7 +8,7 @@ from ..._arrays import Floats
 from ..data import shown_time
 from ..fit.record import LEVELS
 from ..fit.scores import skill
-from .making import LEAST_VALUES, Made
+from .making import LEAST_VALUES, SeriesOutlook
 from .reading import Reports
 from .result import Record
 
@@ -23,7 +23,7 @@ def earlier_dates(known: Reports, stride: int, most: int) -> list[float]:
 
 
 def record_of(
-    known: Reports, dates: list[float], count: int, forecast_from: Callable[[Reports], Made | None]
+    known: Reports, dates: list[float], count: int, forecast_from: Callable[[Reports], SeriesOutlook | None]
 ) -> Record | None:
     """The scores are of log(1 + count), so that neither the peaks nor the large series decide alone."""
     panel, own, flat, seen, used = known.panel(), [], [], [], []

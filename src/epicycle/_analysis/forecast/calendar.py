@@ -13,7 +13,7 @@ from ..._calendar.clock import DAYS_IN, Clock
 from ..._errors import InputError
 from ..._forecast.panel import stride_of
 from ..._model.arguments import Time
-from ..._tables.intervals import Step, shifted
+from ..._tables.intervals import CalendarStep, shifted
 from ..._tables.numerals import parse_number
 from ..._tables.series import Series
 
@@ -61,7 +61,9 @@ class Calendar:
         )
         if months:
             anchor, count = date.fromordinal(int(starts[0])), round((starts[-1] - starts[0]) / length) + after
-            every = as_numbers([shifted(anchor, Step(months=months), k) for k in range(-before, count + 1)])
+            every = as_numbers(
+                [shifted(anchor, CalendarStep(months=months), k) for k in range(-before, count + 1)]
+            )
         else:
             known = np.concatenate([[starts[0] - before * length], starts, [starts[-1] + after * length]])
             places = np.append(0, np.cumsum(np.rint(np.diff(known) / length)))

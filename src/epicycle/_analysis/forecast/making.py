@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Ints
-from ..._forecast.history import History
-from ..._forecast.outlook import Guest, Outlook, outlook
+from ..._forecast.history import LogHistory
+from ..._forecast.outlook import ExtraMethod, Outlook, outlook
 from .reading import Reports
 
 LEAST_VALUES = 4
@@ -15,10 +15,10 @@ _MOST_STALE = 8  # steps by which a series may end before the others
 
 
 @dataclass(frozen=True)
-class Made:
+class SeriesOutlook:
     series: Ints  # of the table, for each of the outlook
     outlook: Outlook
-    guest: Guest | None
+    extra: ExtraMethod | None
 
 
 def reasons_against(known: Reports) -> dict[int, str]:
@@ -35,11 +35,13 @@ def reasons_against(known: Reports) -> dict[int, str]:
     return found
 
 
-def make(known: Reports, count: int, guest_for: Callable[[Reports, Ints], Guest] | None) -> Made | None:
+def make(
+    known: Reports, count: int, extra_for: Callable[[Reports, Ints], ExtraMethod] | None
+) -> SeriesOutlook | None:
     """For `count` intervals; None if no series has enough values."""
     series = np.setdiff1d(np.arange(len(known.names)), list(reasons_against(known))).astype(np.int64)
     if not series.size:
         return None
-    guest = guest_for(known, series) if guest_for else None
+    extra = extra_for(known, series) if extra_for else None
     with np.errstate(all="ignore"):
-        return Made(series, outlook(History(known.panel().take(series)), count, guest), guest)
+        return SeriesOutlook(series, outlook(LogHistory(known.panel().take(series)), count, extra), extra)

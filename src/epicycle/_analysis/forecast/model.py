@@ -16,7 +16,7 @@ from ..._solve.chance.particles import Particles
 from ..._solve.chance.steps import Stepper, step_edges
 from ..._solve.epidemic import beginning
 from ..fit import fit
-from ..fit.laws import Law, Moments, law_named
+from ..fit.laws import Moments, ObservationLaw, law_named
 from ..fit.likelihood import NO_CASES
 from ..fit.record import Fit
 from .calendar import Calendar
@@ -40,7 +40,7 @@ class Mechanism:
 
     model: Setup
     observed: Observed
-    law: Law
+    law: ObservationLaw
     reporting: float
     dispersion: float
     step: float

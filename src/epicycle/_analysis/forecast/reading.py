@@ -13,7 +13,7 @@ from ..._forecast.panel import Panel
 from ..._forecast.revisions import LAGS
 from ..._networks import successors_of
 from ..._tables.options import ReadOptions
-from ..._tables.series import Rows, Series, read_rows, series_of
+from ..._tables.series import Series, TimedRows, read_rows, series_of
 from ..._tables.table import factorised
 from ..._tables.time_columns import TimeColumns
 from ..._tables.timing import read_times
@@ -157,7 +157,7 @@ def _filled(entries: AnyArray, count: int, calendar: Calendar, missing: float) -
 
 
 def _spellings_joined(
-    labels: list[str], codes: Ints, rows: Rows, published: Floats | None, notes: list[str]
+    labels: list[str], codes: Ints, rows: TimedRows, published: Floats | None, notes: list[str]
 ) -> Ints:
     """North and north are one series, unless both have a row for the same time."""
     times, counts, codes = as_numbers(rows.timed.times), np.bincount(codes), codes.copy()
@@ -177,7 +177,7 @@ def _advice_on_repeats(reason: str, as_of: str | None, by: str | None = None) ->
     return advice + ("" if as_of else " If the rows are versions of one count, give --as-of COLUMN.")
 
 
-def _publication_dates(rows: Rows, name: str) -> Floats:
+def _publication_dates(rows: TimedRows, name: str) -> Floats:
     table = rows.timed.table
     column = table.column(name)
     if not isinstance(rows.timed.times[0], date):
@@ -189,7 +189,7 @@ def _publication_dates(rows: Rows, name: str) -> Floats:
     return as_numbers(timed.times)
 
 
-def _are_newest(rows: Rows, codes: Ints, published: Floats) -> Flags:
+def _are_newest(rows: TimedRows, codes: Ints, published: Floats) -> Flags:
     """The last version of each series at each time."""
     keys = np.array([codes, as_numbers(rows.timed.times), published])
     order = np.lexsort(keys[::-1])
@@ -205,7 +205,7 @@ def _are_newest(rows: Rows, codes: Ints, published: Floats) -> Flags:
     return newest
 
 
-def _versions(own: Rows, published: Floats, series: Series, places: Ints) -> AnyArray:
+def _versions(own: TimedRows, published: Floats, series: Series, places: Ints) -> AnyArray:
     """The entries of all rows of a series, whose newest versions are in those `places`."""
     starts = as_numbers(series.starts)
     within = np.searchsorted(starts, as_numbers(own.timed.times), side="right") - 1

@@ -8,7 +8,7 @@ from ..._forecast.peaks import peaks
 from ..data import shown_time
 from ..fit.record import LEVELS, ForecastRow
 from ..result import Estimate, finite_or_none
-from .making import Made
+from .making import SeriesOutlook
 from .reading import Reports
 from .result import Peak, Trend, When
 
@@ -16,7 +16,7 @@ GENERATION_SHAPE = 4  # of the gamma law of generation times, whose sd is then h
 _BAND = (0.5, 0.025, 0.975)
 
 
-def rows_of(made: Made, everything: Reports, count: int) -> list[ForecastRow]:
+def rows_of(made: SeriesOutlook, everything: Reports, count: int) -> list[ForecastRow]:
     """From after each series' last value. `everything` has the later counts too."""
     calendar, panel, later = everything.calendar, made.outlook.history.panel, everything.latest()
     intervals = np.arange(panel.lasts.min() + 1, panel.values.shape[1] + count)
@@ -43,7 +43,7 @@ def rows_of(made: Made, everything: Reports, count: int) -> list[ForecastRow]:
 
 
 def trends_of(
-    made: Made, known: Reports, generation_days: float | None, of_model: Floats | None
+    made: SeriesOutlook, known: Reports, generation_days: float | None, of_model: Floats | None
 ) -> list[Trend]:
     """`of_model` has each series' Rt and the ends of its interval."""
     history, calendar, found = made.outlook.history, known.calendar, []
@@ -61,7 +61,7 @@ def trends_of(
     return found
 
 
-def peaks_of(made: Made, known: Reports, seed: int) -> list[Peak]:
+def peaks_of(made: SeriesOutlook, known: Reports, seed: int) -> list[Peak]:
     panel, found = made.outlook.history.panel, []
 
     def shown(interval: int) -> str | float:

@@ -32,7 +32,7 @@ from ..._solve.epidemic import beginning
 from ..._tables.series import ROUTINE
 from ..compare import Comparison, compare
 from ..control import Control, control
-from ..endemic import Endemic, briefly
+from ..endemic import Endemic, quick_endemic
 from ..explain import as_written, equations_of
 from ..final_size import FinalSize, final_size
 from ..import_risk import ImportRisk
@@ -195,7 +195,7 @@ def _for_answers(model: Setup, fitted: Fit | None, cases: Mapping[str, int], red
         risk=chances,
         size=size,
         course=course,
-        endemic=attempt(model, lambda: briefly(model))
+        endemic=attempt(model, lambda: quick_endemic(model))
         if isinstance(size, Missing) and not seasonal
         else _NOT_NEEDED,
         by_start=_NOT_NEEDED,

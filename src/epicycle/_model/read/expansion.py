@@ -14,7 +14,7 @@ from ..._arrays import AnyArray, Ints
 from ..._errors import InputError
 from ..._formulas.graph import ONE, PARAMETERS, STATES, ZERO, Node, apply, fold, total, vector, walk
 from ..._formulas.terms import summands_of
-from ..groups import LEFT_OUT, Groups, Index, Table, as_node, split_name
+from ..groups import LEFT_OUT, Groups, Index, LabelledArray, as_node, split_name
 from .scope import UNDEFINED, check_timed, checked_node
 
 Rows = dict[str, Ints]
@@ -27,7 +27,7 @@ _UFUNCS |= {"pow": np.power, "min": np.minimum, "max": np.maximum}
 _UFUNCS |= {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "abs")}
 
 
-class Expansion:
+class Expander:
     def __init__(
         self, groups: Groups, scalar: Callable[[str], Node], applied: Callable[..., Node], notes: list[str]
     ) -> None:
@@ -160,7 +160,7 @@ class Expansion:
             for table in tables
         )
 
-    def _contracted(self, factors: list[Factor], free: list[str], over: list[str]) -> Table:
+    def _contracted(self, factors: list[Factor], free: list[str], over: list[str]) -> LabelledArray:
         """The sum over some indices, for each combination of the free ones: weights times what they weigh."""
 
         def known(formula: Node) -> list[str]:
@@ -174,7 +174,7 @@ class Expansion:
         rows = self._rows_of(weights, of_rows, over)
         if weighed is ONE:
             sums = [total(map(as_node, x)) if x.dtype == object else x.sum() for _, x in rows]
-            return Table(tuple(map(self.groups.size, free)), _unboxed(np.array(sums)))
+            return LabelledArray(tuple(map(self.groups.size, free)), _unboxed(np.array(sums)))
         grid = self.grid([*of_columns, *over])
         matrix = flattened(_without_left_out(self.values(weighed, grid)), grid)
         matrix = np.array([as_node(x) for x in matrix.tolist()]).reshape(
@@ -199,7 +199,7 @@ class Expansion:
         if not self.with_dots:
             check_size([*map(self.groups.size, free), max(at.size for at, _ in rows)], _MOST_NODES)
         places = [self._flat(part, grid).tolist() for part in (of_rows, of_columns)]
-        return Table(tuple(map(self.groups.size, free)), np.array(list(map(weighted, *places))))
+        return LabelledArray(tuple(map(self.groups.size, free)), np.array(list(map(weighted, *places))))
 
     def _rows_of(self, formula: Node, free: list[str], over: list[str]) -> list[tuple[Ints, AnyArray]]:
         """For each combination of the free indices: where among the others the formula is not 0, and what."""

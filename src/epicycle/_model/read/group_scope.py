@@ -14,8 +14,8 @@ from ..._errors import InputError, suggestion
 from ..._formulas.expression import as_typed
 from ..._formulas.graph import ONE, PARAMETERS, ZERO, Node, parameter, state, symbol, total, walk
 from ..._networks import successors_of
-from ..groups import LEFT_OUT, Groups, Index, Table, as_node, element_name, split_name
-from .expansion import Expansion, Rows, check_size, flattened
+from ..groups import LEFT_OUT, Groups, Index, LabelledArray, as_node, element_name, split_name
+from .expansion import Expander, Rows, check_size, flattened
 from .flows import ReadKey, ends
 from .group_values import forcing_for_each, inline, is_listed, labels_of, table_of
 from .scope import Scope, at, checked_name, in_dependency_order
@@ -42,7 +42,7 @@ class GroupScope(Scope):
         self.groups, self.compartments = known, self.compartments | set(bases)
         for base in known.shapes:
             self._define_table(base, [state(name) for name in known.elements(base)])
-        self.expansion = Expansion(known, self._scalar, self.applied, self.notes)
+        self.expansion = Expander(known, self._scalar, self.applied, self.notes)
 
     def _shaped(self, keys: Iterable[str]) -> list[str]:
         """The names before the brackets. The groups of each follow from its indices, or else its labels."""
@@ -75,7 +75,7 @@ class GroupScope(Scope):
         return (indexed or holding)[0]
 
     def _define_table(self, base: str, values: Sequence[Node]) -> None:
-        self.groups.tables[base] = Table(
+        self.groups.tables[base] = LabelledArray(
             tuple(map(self.groups.size, self.groups.shapes[base])), np.array(values)
         )
 
@@ -135,7 +135,7 @@ class GroupScope(Scope):
                 self._list_elements(base)
         self.numbers = {name: self.numbers[name] for name in names.values() if name in self.numbers}
 
-    def _define(self, name: str, given: Node | Table) -> None:
+    def _define(self, name: str, given: Node | LabelledArray) -> None:
         base, indices = split_name(name)[0], self._indices([name])
         rows = self._rows(indices, given)
         values = self._values(given, indices, rows)
@@ -157,12 +157,12 @@ class GroupScope(Scope):
         )
         if before is None and len(indices) < len(shape) or not inside.all() and before is None:
             check_size(shape)
-            before = Table(shape, np.full(math.prod(shape), _UNSET))
+            before = LabelledArray(shape, np.full(math.prod(shape), _UNSET))
         if before:
             keys = np.append(keys, np.arange(before.values.size) if before.keys is None else before.keys)
             values = np.append(values, before.values)
         keys, first = np.unique(keys, return_index=True)
-        self.groups.tables[base] = Table(
+        self.groups.tables[base] = LabelledArray(
             shape, values[first], None if keys.size == math.prod(shape) else keys
         )
 
@@ -250,7 +250,7 @@ class GroupScope(Scope):
     def _axes(self, indices: Sequence[str]) -> list[tuple[str, Sequence[str]]]:
         return [(index, self.written_labels[index.rstrip("'")]) for index in indices]
 
-    def _given(self, value: Any, indices: Sequence[str], place: str) -> tuple[Any, Node | Table]:
+    def _given(self, value: Any, indices: Sequence[str], place: str) -> tuple[Any, Node | LabelledArray]:
         """A value with its file read in; and as one formula, or a table of formulas or of numbers."""
         if not indices and is_listed(value):
             raise InputError("a list or a file needs a key with an index, such as N[age].")
@@ -265,7 +265,7 @@ class GroupScope(Scope):
             )
         return value, table
 
-    def _rows(self, indices: Sequence[str], given: Node | Table) -> Rows:
+    def _rows(self, indices: Sequence[str], given: Node | LabelledArray) -> Rows:
         if isinstance(given, Node):
             support = self.expansion.support(given)
         else:
@@ -276,7 +276,7 @@ class GroupScope(Scope):
             )
         return self.expansion.grid(indices, support if support and set(support[0]) <= set(indices) else None)
 
-    def _values(self, given: Node | Table, indices: Sequence[str], rows: Rows) -> AnyArray:
+    def _values(self, given: Node | LabelledArray, indices: Sequence[str], rows: Rows) -> AnyArray:
         if isinstance(given, Node):
             return self.expansion.values(given, rows)
         if given.values.dtype == object:
@@ -309,7 +309,7 @@ class GroupScope(Scope):
         return [node.name if exists else None for node, exists in zip(nodes, inside.tolist(), strict=True)]
 
 
-def _formulas(given: Node | Table) -> list[Node]:
+def _formulas(given: Node | LabelledArray) -> list[Node]:
     return (
         [given] if isinstance(given, Node) else given.values.tolist() if given.values.dtype == object else []
     )

@@ -13,7 +13,7 @@ import numpy as np
 from ..._errors import InputError, suggestion
 from ..._formulas.expression import as_typed
 from ..._tables.options import advising_keys, as_keys
-from ..groups import Table
+from ..groups import LabelledArray
 from .expansion import check_size
 from .forcings import file_of
 from .scope import TOP_LEVEL_KEYS, at, checked_keys, checked_name, misplaced, plain_number
@@ -97,7 +97,7 @@ def inline(value: Any, axes: Sequence[tuple[str, Sequence[str]]], folder: Path) 
     return values, notes
 
 
-def table_of(value: Any, axes: Sequence[tuple[str, Sequence[str]]]) -> Table:
+def table_of(value: Any, axes: Sequence[tuple[str, Sequence[str]]]) -> LabelledArray:
     """An inline value as a table of numbers, or of entries that are still to be read."""
     shape = tuple(len(labels) for _, labels in axes)
     if isinstance(value, Mapping) and "positions" in value:
@@ -108,11 +108,11 @@ def table_of(value: Any, axes: Sequence[tuple[str, Sequence[str]]]) -> Table:
         and value.dtype.kind in "fiu"
         and np.isfinite(value).all()
     ):
-        return Table(shape, value.astype(np.float64).ravel())
+        return LabelledArray(shape, value.astype(np.float64).ravel())
     entries = _entries(value, axes, "")
     if all(isinstance(entry, Real) for entry in entries):
-        return Table(shape, np.array([plain_number(entry) for entry in entries]))
-    return Table(shape, np.fromiter(entries, object, len(entries)))
+        return LabelledArray(shape, np.array([plain_number(entry) for entry in entries]))
+    return LabelledArray(shape, np.fromiter(entries, object, len(entries)))
 
 
 def _entries(value: Any, axes: Sequence[tuple[str, Sequence[str]]], where: str) -> list[Any]:
@@ -143,7 +143,7 @@ def _entries(value: Any, axes: Sequence[tuple[str, Sequence[str]]], where: str) 
     ]
 
 
-def _sparse(value: Mapping[str, Any], shape: tuple[int, ...]) -> Table:
+def _sparse(value: Mapping[str, Any], shape: tuple[int, ...]) -> LabelledArray:
     try:
         positions = np.array(value["positions"], np.int64).reshape(-1, len(shape)) - 1
         keys, values = (
@@ -159,9 +159,9 @@ def _sparse(value: Mapping[str, Any], shape: tuple[int, ...]) -> Table:
         check_size(shape)
         filled = np.full(math.prod(shape), fill)
         filled[keys] = values
-        return Table(shape, filled)
+        return LabelledArray(shape, filled)
     order = np.argsort(keys)
-    return Table(shape, values[order], keys[order])
+    return LabelledArray(shape, values[order], keys[order])
 
 
 def forcing_for_each(table: Any, axes: Sequence[tuple[str, Sequence[str]]]) -> list[dict[str, Any]]:

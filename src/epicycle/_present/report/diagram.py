@@ -7,8 +7,8 @@ import numpy as np
 from ..._model.naming import in_words
 from ..._model.structure import Structure
 from ..plots.canvas import BLUE, GREEN, GREY, INK, RED
-from .layout import HEIGHT, Curve, Layout
-from .network import Network, network
+from .layout import HEIGHT, Curve, DiagramLayout
+from .network import FlowNetwork, network
 
 _LONGEST_NAME = 18
 _HEAD = np.array([0, -9 + 4j, -9 - 4j])
@@ -18,7 +18,7 @@ def diagram(structure: Structure) -> tuple[str, str]:
     """The markup, and the sentences that explain it."""
     shown = network(structure)
     labels = {x: x if len(x) <= _LONGEST_NAME else f"{x[: _LONGEST_NAME - 5]}…{x[-4:]}" for x in shown.boxes}
-    layout = Layout(shown, max(42, 16 + 8.6 * max(map(len, labels.values()))))
+    layout = DiagramLayout(shown, max(42, 16 + 8.6 * max(map(len, labels.values()))))
     svg, key = Element("svg"), _key(shown)
     # Arrows between boxes choose their way first, and the loose ends last.
     order = sorted(
@@ -60,7 +60,7 @@ def diagram(structure: Structure) -> tuple[str, str]:
     return f'<div class="wide">{tostring(svg, encoding="unicode")}</div>', key
 
 
-def _key(shown: Network) -> str:
+def _key(shown: FlowNetwork) -> str:
     said = {
         "Shaded boxes hold infection.": True,
         "Thick orange arrows are new infections.": any(x.infection and x.moves for x in shown.arrows),

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._networks import joined_parts, reachable, successors_of
-from .network import Arrow, Network
+from .network import Arrow, FlowNetwork
 
 Curve = NDArray[np.complex128]
 HEIGHT = 34
@@ -20,7 +20,7 @@ _BENDS = (0, 0.3, -0.3, 0.5, -0.5, 0.8, -0.8, 1.2, -1.2)
 _TURNS = np.exp(0.25j * np.pi * np.array([0, 2, -2, 1, -1, 3, -3, 4]))
 
 
-def _places(network: Network) -> dict[str, tuple[float, float]]:
+def _places(network: FlowNetwork) -> dict[str, tuple[float, float]]:
     """The rank of each box, and its position across the ranks."""
     names = list(network.boxes)
     pairs = [(x.source, x.target) for x in network.arrows if x.source and x.target and x.source != x.target]
@@ -62,8 +62,8 @@ def _ranks(band: list[str], onward: dict[str, list[str]]) -> dict[str, int]:
     return ranks
 
 
-class Layout:
-    def __init__(self, network: Network, width: float) -> None:
+class DiagramLayout:
+    def __init__(self, network: FlowNetwork, width: float) -> None:
         places = _places(network)
         ranks, lanes = (max(place[k] for place in places.values()) for k in (0, 1))
         step = width + 44

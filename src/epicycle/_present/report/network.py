@@ -28,14 +28,14 @@ class Arrow:
 
 
 @dataclass(frozen=True)
-class Network:
+class FlowNetwork:
     boxes: dict[str, bool]  # whether each is infected
     arrows: dict[Arrow, list[str]]  # each with the infected boxes that drive it from aside
     merged: bool = False
     between_labels: tuple[str, ...] = ()  # the boxes within which people move from label to label
 
 
-def network(structure: Structure) -> Network:
+def network(structure: Structure) -> FlowNetwork:
     if structure.groups.labels and len((found := _by_bare_name(structure)).boxes) <= _MOST_BOXES:
         return found
     whole, roles = _whole(structure, structure.flows), _roles(structure)
@@ -43,21 +43,21 @@ def network(structure: Structure) -> Network:
         if len(found.boxes) <= _MOST_BOXES and len(found.arrows) <= _MOST_ARROWS:
             break
     if sum(map(len, found.arrows.values())) > _MOST_CAUSES:
-        return Network(found.boxes, {arrow: [] for arrow in found.arrows}, found.merged)
+        return FlowNetwork(found.boxes, {arrow: [] for arrow in found.arrows}, found.merged)
     return found
 
 
-def _by_bare_name(structure: Structure) -> Network:
+def _by_bare_name(structure: Structure) -> FlowNetwork:
     groups, examples = structure.groups, successors_of((bare_key(flow), flow) for flow in structure.flows)
     bases = {name: split_name(name)[0] for name in structure.compartments}
     kinds = {name: groups.general(x) if x in groups.shapes else x for name, x in bases.items()}
     some = [flow for flows in examples.values() for flow in flows[:: 1 + len(flows) // 20]]
     within = [kinds[x.source] for x in some if x.source and kinds[x.source] == kinds.get(x.target or "")]
     merged = _merged(_whole(structure, some), kinds, counted=False)
-    return Network(merged.boxes, merged.arrows, between_labels=tuple(dict.fromkeys(within)))
+    return FlowNetwork(merged.boxes, merged.arrows, between_labels=tuple(dict.fromkeys(within)))
 
 
-def _whole(structure: Structure, flows: Sequence[Flow]) -> Network:
+def _whole(structure: Structure, flows: Sequence[Flow]) -> FlowNetwork:
     boxes = {name: name in structure.infected_set for name in structure.compartments}
     arrows: dict[Arrow, list[str]] = {Arrow(x.source, x.target, True, False): [] for x in structure.kernel}
     transfers = () if structure.kernel else linearisation(structure).singles
@@ -73,7 +73,7 @@ def _whole(structure: Structure, flows: Sequence[Flow]) -> Network:
         if transfer.rate is not ZERO:
             ends = transfer.source, transfer.target
             arrows[Arrow(*ends, transfer.new_infection, transfer.leaves, transfer.rate.has_pulse)] = []
-    return Network(boxes, arrows)
+    return FlowNetwork(boxes, arrows)
 
 
 def _roles(structure: Structure) -> dict[str, str]:
@@ -93,7 +93,7 @@ def _stems(roles: dict[str, str]) -> dict[str, str]:
     return stems if len(kinds) == len(set(stems.values())) else roles
 
 
-def _merged(whole: Network, kinds: dict[str, str], *, counted: bool = True) -> Network:
+def _merged(whole: FlowNetwork, kinds: dict[str, str], *, counted: bool = True) -> FlowNetwork:
     sizes = Counter(kinds.values())
     group = {name: f"{kind} ×{sizes[kind]}" if sizes[kind] > 1 else name for name, kind in kinds.items()}
     group = group if counted else kinds
@@ -103,4 +103,4 @@ def _merged(whole: Network, kinds: dict[str, str], *, counted: bool = True) -> N
         if source != target or arrow.infection:
             known = arrows.setdefault(replace(arrow, source=source, target=target), [])
             known[:] = dict.fromkeys([*known, *(group[cause] for cause in causes)])
-    return Network({group[name]: infected for name, infected in whole.boxes.items()}, arrows, merged=True)
+    return FlowNetwork({group[name]: infected for name, infected in whole.boxes.items()}, arrows, merged=True)

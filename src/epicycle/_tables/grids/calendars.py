@@ -20,7 +20,7 @@ _NAMES = ("time", "valid_time", "t", "date", "month", "months", "dayofyear", "do
 
 
 @dataclass(frozen=True)
-class Steps:
+class TimeSteps:
     """Intervals between dates of cftime."""
 
     starts: Sequence[Any]
@@ -79,7 +79,7 @@ def usual_step(axes: Sequence[Any]) -> float | None:
     return None
 
 
-def steps_of(dataset: Any, time: str, lone_step: float | None = None) -> Steps:
+def steps_of(dataset: Any, time: str, lone_step: float | None = None) -> TimeSteps:
     """`lone_step` is the length in days of a step that is alone in its file."""
     axis = dataset[time]
     if not (is_dated(axis) or _spells_dates(axis) or _holds_decimal_years(axis)):
@@ -97,16 +97,16 @@ def steps_of(dataset: Any, time: str, lone_step: float | None = None) -> Steps:
         if step / 2 < np.median(lengths) < 2 * step:  # those of means over many years span the years
             monthly = all(x.day == 1 for x in starts) and 26 < lengths.min() <= lengths.max() < 32
             if step >= 1.5 and not monthly:
-                return Steps(starts, ends, False, yearless)
+                return TimeSteps(starts, ends, False, yearless)
             stamps = [a + (b - a) / 2 for a, b in zip(starts, ends, strict=True)]
     midnights = [x.replace(hour=0, minute=0, second=0, microsecond=0) for x in stamps]
     if 27 < step < 32 and len({(x.year, x.month) for x in stamps}) == days.size:
         starts = [x.replace(day=1) for x in midnights]
         note = "" if bounds in dataset.variables else _doubt_of_months(stamps, time, bounds)
-        return Steps(starts, [(x + timedelta(32)).replace(day=1) for x in starts], True, yearless, note)
+        return TimeSteps(starts, [(x + timedelta(32)).replace(day=1) for x in starts], True, yearless, note)
     if step < 1.5:
         note = "The values of each day were averaged." if step < 0.9 else ""
-        return Steps(
+        return TimeSteps(
             midnights, [x + timedelta(1) for x in midnights], False, yearless, note, stamps if note else ()
         )
     note = f"Each date was taken as the start of its {step:.3g} days."
@@ -114,7 +114,7 @@ def steps_of(dataset: Any, time: str, lone_step: float | None = None) -> Steps:
     for k, following in enumerate(midnights[1:]):
         if timedelta(0) < following - midnights[k] < timedelta(1.25 * step):
             ends[k] = following
-    return Steps(midnights, ends, False, yearless, note)
+    return TimeSteps(midnights, ends, False, yearless, note)
 
 
 def _doubt_of_months(stamps: Sequence[Any], time: str, lost_bounds: str | None) -> str:
@@ -135,7 +135,7 @@ def _doubt_of_months(stamps: Sequence[Any], time: str, lost_bounds: str | None) 
     return ""
 
 
-def _numbered(axis: Any) -> Steps:
+def _numbered(axis: Any) -> TimeSteps:
     """Months or days of no particular year, counted from 1 or from 0."""
     cftime, numbers = library("cftime"), axis.values
     counted = axis.size and numbers.dtype.kind in "fiu" and numbers.min() in (0, 1)
@@ -150,7 +150,7 @@ def _numbered(axis: Any) -> Steps:
     note = (
         f"The values of {axis.name} were taken as the {'months' if axis.size == 12 else 'days'} from January."
     )
-    return Steps(starts, [x + length for x in starts], axis.size == 12, True, note)
+    return TimeSteps(starts, [x + length for x in starts], axis.size == 12, True, note)
 
 
 def _dates(values: Any, axis: Any) -> list[Any]:
@@ -207,7 +207,7 @@ def _from_years(years: Floats, calendar: str) -> list[Any]:
     return found
 
 
-def in_model_time(parts: Sequence[Steps], clock: Clock) -> tuple[Floats, Floats]:
+def in_model_time(parts: Sequence[TimeSteps], clock: Clock) -> tuple[Floats, Floats]:
     """The starts and ends. A real calendar counts days; in any other, each year is one year of the model."""
     day, first = clock.length("day"), min((x for part in parts for x in part.starts), key=lambda x: x.year)
     real = all(not part.yearless and part.starts[0].calendar in _REAL for part in parts)

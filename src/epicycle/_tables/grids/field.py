@@ -13,7 +13,7 @@ from ..._arrays import Flags, Floats, Ints
 from ..._calendar.clock import Clock
 from ..._errors import InputError
 from ..folding import Folding
-from .calendars import Steps, in_model_time
+from .calendars import TimeSteps, in_model_time
 from .files import reading
 from .validity import Validity
 
@@ -22,17 +22,17 @@ _LARGEST = 9e19  # holes are filled with 1e20 or 9.97e36 where no attribute says
 _CODES = np.array([-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -32767, -32768, -99999], np.float32)
 
 
-class Part(NamedTuple):
+class FileSpan(NamedTuple):
     """The stretch of time that one file holds."""
 
     label: str
     variable: Any  # [time, *cells]
-    steps: Steps
+    steps: TimeSteps
     validity: Validity = Validity()
     scale: float = 1.0  # these two convert its unit
     shift: float = 0.0
 
-    def take(self, chosen: Flags) -> "Part":
+    def take(self, chosen: Flags) -> "FileSpan":
         """Some of its steps."""
         if chosen.all():
             return self
@@ -46,13 +46,13 @@ class Part(NamedTuple):
         return self._replace(variable=self.variable[run], steps=steps)
 
 
-def joined(parts: Sequence[Part]) -> list[Part]:
+def joined(parts: Sequence[FileSpan]) -> list[FileSpan]:
     """The files of one variable, none of which may repeat another's dates.
 
     With several values a day, two may share a day, and one may end with the moment that begins the next.
     """
     firsts = {_moment(min(x.steps.moments)) for x in parts if len(x.steps.moments) > 1}
-    found, owners = [], dict[tuple[int, ...], list[Part]]()
+    found, owners = [], dict[tuple[int, ...], list[FileSpan]]()
     for part in parts:
         moments = part.steps.moments
         if len(moments) > 1 and _moment(last := max(moments)) in firsts:
@@ -73,7 +73,7 @@ def _moment(stamp: Any) -> tuple[int, ...]:
     return stamp.year, stamp.month, stamp.day, stamp.hour, stamp.minute
 
 
-def _overlap(one: Part, other: Part) -> bool:
+def _overlap(one: FileSpan, other: FileSpan) -> bool:
     if not (one.steps.moments and other.steps.moments):
         return True
     ours, theirs = (sorted(map(_moment, x.steps.moments)) for x in (one, other))
@@ -83,7 +83,7 @@ def _overlap(one: Part, other: Part) -> bool:
 class Field:
     """Indexed like an array [cell, bin]. A bin without enough values is NaN."""
 
-    def __init__(self, parts: Sequence[Part], clock: Clock, period: float) -> None:
+    def __init__(self, parts: Sequence[FileSpan], clock: Clock, period: float) -> None:
         self.parts = parts
         starts, ends = in_model_time([part.steps for part in parts], clock)
         self._firsts = np.cumsum([0, *(len(part.steps.starts) for part in parts)]).tolist()
@@ -144,7 +144,7 @@ class Field:
         return digest.digest()
 
 
-def values_of(part: Part, where: tuple[slice, ...]) -> Floats:
+def values_of(part: FileSpan, where: tuple[slice, ...]) -> Floats:
     """As [step, cell], with NaN for what is missing."""
     with reading(part.label):
         values = np.array(part.variable.variable[where].values, float, order="C")

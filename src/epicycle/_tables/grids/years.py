@@ -12,19 +12,19 @@ from ..._arrays import Floats, Ints
 from ..._calendar.clock import Clock
 from ..._errors import InputError
 from .cells import Cells, Coordinate
-from .field import Field, Part
+from .field import Field, FileSpan
 
 YEAR = "year"
 
 
-def years_of(part: Part, clock: Clock) -> Ints:
+def years_of(part: FileSpan, clock: Clock) -> Ints:
     """The year in which each step's middle falls. A year begins on the date of the model's origin."""
     first_day = (clock.origin.month, clock.origin.day) if clock.origin else (1, 1)
     middles = (a + (b - a) / 2 for a, b in zip(part.steps.starts, part.steps.ends, strict=True))
     return np.array([x.year - 1 if (x.month, x.day) < first_day else x.year for x in middles], np.int64)
 
 
-def whole_years(parts: Sequence[Part], clock: Clock, period: float) -> dict[int, Field]:
+def whole_years(parts: Sequence[FileSpan], clock: Clock, period: float) -> dict[int, Field]:
     """Those that have values all the year round."""
     years, found = [years_of(part, clock) for part in parts], {}
     for year in np.unique(np.concatenate(years)).tolist():

@@ -12,18 +12,18 @@ from ...._solve.chance.steps import Stepper
 from ...._threshold.effective import MOST_INFECTED, Effective
 from ...result import Estimate
 from ..cautions import on_one_range
-from ..counts import Column, Counts
+from ..counts import Counts, ObservedSeries
 from ..estimation import Estimation, spanned, why_no_r0
 from ..forecast import counts_ahead
 from ..laws import Moments
 from ..likelihood import Likelihood
 from ..posterior.sampling import Walk
-from ..record import Band, Chance, Miss, Row, Shown
+from ..record import Band, Chance, FittedRows, Miss, Row
 from ..rows import rows_of
 from ..rt import QUANTILES, bands, row_ends
-from .filtering import Filter, Filtered, Trace
+from .filtering import Filter, Filtered, ParticleSample
 from .sampling import particle_walk
-from .search import Peak, Search
+from .search import Parabola, Search
 
 _SHOWN_POINTS, _FORECAST_POINTS = 24, 120
 _SHOWN_STATES = 100_000  # particles times rows
@@ -60,10 +60,10 @@ class ChanceFit:
         step = step or min(stepper.usual_step(point, *self.span), shortest)
         self.filter = Filter(likelihood, stepper, start, step, threads, np.random.default_rng([seed, 5]))
         self.search, self.error = Search(self.filter, particles, advance), 0.0
-        self.peak: Peak | None = None
+        self.peak: Parabola | None = None
         self._last: Filtered | None = None
 
-    def estimate(self, columns: Sequence[Column], notes: list[str]) -> Estimation:
+    def estimate(self, columns: Sequence[ObservedSeries], notes: list[str]) -> Estimation:
         search, likelihood, unknowns = self.search, self.likelihood, self.likelihood.unknowns
         peak = self.peak = self._peak() if search.moving.size else None
         self.best = search.cube(np.array([peak.top if peak else []]))
@@ -104,7 +104,11 @@ class ChanceFit:
         return particle_walk(self.search, self.peak, error, effective)
 
     def ahead(
-        self, columns: Sequence[Column], ahead: Sequence[Column], draws: Floats, notes: list[str]
+        self,
+        columns: Sequence[ObservedSeries],
+        ahead: Sequence[ObservedSeries],
+        draws: Floats,
+        notes: list[str],
     ) -> Moments:
         """Of the counts to come, as [particle, row]. They go on from the filtered states of each draw."""
         parts = [x.fitted for x in columns], [x.counts.take(x.used) for x in ahead]
@@ -119,7 +123,7 @@ class ChanceFit:
         future = replace(self.likelihood, counts=counts_ahead(ahead))
         return future.moments(np.repeat(draws, totals.shape[1], axis=0), totals.reshape(-1, totals.shape[2]))
 
-    def shown(self, columns: Sequence[Column], draws: Floats | None) -> Shown:
+    def shown(self, columns: Sequence[ObservedSeries], draws: Floats | None) -> FittedRows:
         """The rows, Rt and the rest, with the doubt in the parameters as well as in the states."""
         assert self._last
         cube, found = self.best, self._last
@@ -148,9 +152,9 @@ class ChanceFit:
             rt = bands(times, np.quantile(values.reshape(states.shape[1:]), QUANTILES, axis=(0, 2)))
             season = self._season(effective, found, flat[:count].mean(axis=2))
         chance = Chance(self.search.particles, self.step, len(self.filter.ran), misses, drift, season)
-        return Shown(rows, rt, chance, self.error)
+        return FittedRows(rows, rt, chance, self.error)
 
-    def _peak(self) -> Peak:
+    def _peak(self) -> Parabola:
         try:
             return self.search.peak(self.guess)
         except KeyboardInterrupt as interrupt:
@@ -177,7 +181,7 @@ class ChanceFit:
         ends = self.likelihood.r0(self._ends(np.nan_to_num(near[1:] - near[0]) / nudges))
         return spanned(ends[~np.isnan(ends)].tolist())
 
-    def _traced(self, columns: Sequence[Column], cube: Floats, particles: int) -> Filtered:
+    def _traced(self, columns: Sequence[ObservedSeries], cube: Floats, particles: int) -> Filtered:
         """Over every row of the table. Those that are not fitted are only followed."""
         counts = Counts.joined(
             [replace(x.counts, values=np.where(x.used, x.counts.values, np.nan)) for x in columns]
@@ -185,7 +189,9 @@ class ChanceFit:
         kept = max(_SHOWN_STATES // counts.values.size, 100) // len(cube) + 1
         return self.filter.over(replace(self.likelihood, counts=counts)).run(cube, particles, kept)
 
-    def _rows(self, columns: Sequence[Column], cube: Floats, trace: Trace) -> tuple[list[Row], list[Miss]]:
+    def _rows(
+        self, columns: Sequence[ObservedSeries], cube: Floats, trace: ParticleSample
+    ) -> tuple[list[Row], list[Miss]]:
         counts, law = Counts.joined([x.counts for x in columns]), self.likelihood.law
         _, scatter, reporting = (
             x[:, :, None] for x in replace(self.likelihood, counts=counts).moments(cube, np.ones(1))
@@ -227,7 +233,7 @@ class ChanceFit:
         levels = np.quantile(values / values.mean(axis=1, keepdims=True), QUANTILES, axis=0)
         return bands(within, levels) if np.ptp(levels[1]) > 0.01 else []
 
-    def _on_rows(self, columns: Sequence[Column], last: Filtered) -> Iterator[str]:
+    def _on_rows(self, columns: Sequence[ObservedSeries], last: Filtered) -> Iterator[str]:
         assert last.trace
         counts, clock = Counts.joined([x.counts for x in columns]), self.structure.clock
         lines = [(x.series.source, line) for x in columns for line in x.series.lines]
@@ -255,7 +261,7 @@ class ChanceFit:
             )
 
 
-def _on_peak(peak: Peak) -> Iterator[str]:
+def _on_peak(peak: Parabola) -> Iterator[str]:
     if not peak.settled:
         yield (
             "The search had not settled when it ended, so the estimates and their intervals are rough. "

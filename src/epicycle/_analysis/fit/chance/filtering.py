@@ -24,7 +24,7 @@ _MOST_TOGETHER = 200_000  # particles
 
 
 @dataclass(frozen=True)
-class Trace:
+class ParticleSample:
     """Some particles at each row, as [..., point, row, particle]."""
 
     predicted: Floats  # the true total before the row's count is known
@@ -38,7 +38,7 @@ class Filtered:
     log_likelihood: Floats
     error: Floats
     batch: Batch
-    trace: Trace | None
+    trace: ParticleSample | None
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Filter:
             [] if x.is_level else [(key, 1.0) for key in x.parts(structure)] for x in likelihood.observed
         ]
         cloud = Particles(self.stepper, batch, edges, tallies, particles, self.random)
-        run = _Run(
+        run = _FilterPass(
             likelihood, cloud, likelihood.moments(cube, np.ones(1)), min(kept, cloud.size), self.random
         )
         for edge in np.unique([opens, reads, ends]).tolist():
@@ -103,7 +103,7 @@ class Filter:
         return replace(self, likelihood=likelihood)
 
 
-class _Run:
+class _FilterPass:
     """What one pass over the rows has added up."""
 
     def __init__(
@@ -128,7 +128,7 @@ class _Run:
         self.kept = self.firsts + ((np.arange(kept) + 0.5) * cloud.size / max(kept, 1)).astype(np.int64)
         states = np.zeros((len(cloud.compartments) + len(cloud.drifts), points, rows, kept))
         predicted, filtered = np.zeros((2, points, rows, kept))
-        self.trace = Trace(predicted, filtered, states, np.full((points, rows), float(cloud.size)))
+        self.trace = ParticleSample(predicted, filtered, states, np.full((points, rows), float(cloud.size)))
 
     def totals(self, row: int, some: slice | Ints) -> Floats:
         series, cloud = self.likelihood.counts.series[row], self.cloud

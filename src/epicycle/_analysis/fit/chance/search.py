@@ -26,7 +26,7 @@ _WIDEST = 1 / 12  # the variance of a coordinate of which the counts say nothing
 
 
 @dataclass(frozen=True)
-class Peak:
+class Parabola:
     """In the coordinates that vary: the log-likelihood is near slope @ d - d @ curvature @ d / 2."""
 
     top: Floats
@@ -71,11 +71,11 @@ def _inside(points: Floats) -> Floats:
 
 
 class Search:
-    def __init__(self, sieve: Filter, particles: int | None, advance: Callable[[], None]) -> None:
-        self.filter, self.advance, self.random = sieve, advance, sieve.random
-        self.moving = np.flatnonzero(sieve.likelihood.unknowns.varied)
+    def __init__(self, particle_filter: Filter, particles: int | None, advance: Callable[[], None]) -> None:
+        self.filter, self.advance, self.random = particle_filter, advance, particle_filter.random
+        self.moving = np.flatnonzero(particle_filter.likelihood.unknowns.varied)
         self.most = particles or int(
-            np.clip(_MOST_WORK // sieve.edges.size // _FEWEST * _FEWEST, 2 * _FEWEST, _MOST)
+            np.clip(_MOST_WORK // particle_filter.edges.size // _FEWEST * _FEWEST, 2 * _FEWEST, _MOST)
         )
         self.particles, self.is_given = min(_FEWEST, self.most), bool(particles)
         self.best: tuple[float, Floats] | None = None  # of the last points tried
@@ -93,7 +93,7 @@ class Search:
         self.advance()
         return values, float(np.median(errors[values >= np.median(values)]))
 
-    def peak(self, guess: Floats) -> Peak:
+    def peak(self, guess: Floats) -> Parabola:
         """`guess` is one point among those of the first look."""
         size = self.moving.size
         first = np.vstack(
@@ -124,10 +124,10 @@ class Search:
                 self.particles = min(2 * self.particles, self.most)
         return np.vstack(generations[-2:])
 
-    def _parabola(self, last: Floats) -> Peak:
+    def _parabola(self, last: Floats) -> Parabola:
         size = last.shape[1]
         covariance = np.atleast_2d(np.cov(last.T)) + 1e-12 * np.eye(size)
-        peak = Peak(last.mean(axis=0), np.zeros(size), np.linalg.inv(covariance), 0, False, 0)
+        peak = Parabola(last.mean(axis=0), np.zeros(size), np.linalg.inv(covariance), 0, False, 0)
         points, values, error = np.empty((0, size)), np.empty(0), 1.0
         for done in range(_MOST_ROUNDS):
             new = peak.draws(24 + (size + 1) * (size + 2), self.random, np.clip(error, 1.5, 4))
@@ -139,7 +139,7 @@ class Search:
         return peak
 
 
-def _refitted(old: Peak, points: Floats, values: Floats, error: float) -> Peak:
+def _refitted(old: Parabola, points: Floats, values: Floats, error: float) -> Parabola:
     """By weighted least squares, in coordinates in which the old peak is round."""
     size, root = points.shape[1], np.linalg.cholesky(old.covariance)
     usable = values > np.quantile(np.maximum(values, -1e30), 0.9) - 30 - 5 * size - 10 * error
@@ -166,7 +166,7 @@ def _refitted(old: Peak, points: Floats, values: Floats, error: float) -> Peak:
     ).x
     top = np.clip(old.top + root @ move, 0, 1).round(9)
     scale = np.sum((misses / doubt) ** 2) / max(len(z) - terms.shape[1], 1)
-    return Peak(
+    return Parabola(
         top=top,
         slope=np.where((top == 0) | (top == 1), back.T @ (slope - bend @ move), 0),
         curvature=back.T @ bend @ back,

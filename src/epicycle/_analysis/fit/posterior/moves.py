@@ -1,4 +1,4 @@
-"""Two moves for emcee's walkers, beside its own: a jump to anywhere, and a shuffle that solves only once."""
+"""Two moves for emcee's walkers, beside its own: a jump to anywhere, and steps that solve only once."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +9,11 @@ from ...._arrays import Floats
 from .mixture import Mixture
 from .space import Space
 
-_SWEEPS = 4
+_REPEATS = 4
 
 
 @dataclass(frozen=True)
-class Jump:
+class IndependenceProposal:
     """To a place that does not depend on the present one, so that walkers pass from one peak to another.
 
     A mixture of the model's parameters alone moves only those.
@@ -48,7 +48,7 @@ class Jump:
         return offered, self.log_density(points) - self.log_density(offered)
 
 
-class Shuffle:
+class ObservationMove:
     """Metropolis steps in `reporting` and `dispersion` alone. Given the curves, series are independent."""
 
     def __init__(self, space: Space, widths: Floats, random: np.random.Generator) -> None:
@@ -60,7 +60,7 @@ class Shuffle:
         space, random, unknowns = self.space, self.random, self.space.unknowns
         whole, totals = space.whole(state.coords), space.totals(state.coords)
         now = space.places(whole, totals).log_posterior
-        for columns in [x for x in (unknowns.scatter, unknowns.reporting) if self.widths[x].any()] * _SWEEPS:
+        for columns in [x for x in (unknowns.scatter, unknowns.reporting) if self.widths[x].any()] * _REPEATS:
             offered = whole.copy()
             lengths = self.widths[columns] * np.exp(random.uniform(-0.5, 1.5, now.shape))
             offered[:, columns] += lengths * random.standard_normal(now.shape)

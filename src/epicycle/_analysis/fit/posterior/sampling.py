@@ -13,11 +13,11 @@ import numpy as np
 
 from ...._arrays import Floats
 from ...._errors import AccuracyError
-from ..climbing import Points
+from ..climbing import Candidates
 from ..likelihood import Likelihood
 from .mixing import MOST_R_HAT, Mixing, mixing
 from .mixture import Mixture
-from .moves import Jump, Shuffle
+from .moves import IndependenceProposal, ObservationMove
 from .space import Space
 
 DEEPEST = 25  # of log-likelihood: an optimum further below the best would need an impossible width to count
@@ -36,7 +36,7 @@ class Walk:
 
 
 def walk(
-    likelihood: Likelihood, optima: Points, effective: int | None, seed: int, advance: Callable[[], None]
+    likelihood: Likelihood, optima: Candidates, effective: int | None, seed: int, advance: Callable[[], None]
 ) -> Walk:
     import emcee
 
@@ -48,12 +48,12 @@ def walk(
     state = emcee.State(*_first_places(space, peaks, walkers, random))
     state.random_state = np.random.RandomState(random.integers(2**32)).get_state()
     chain, most = state.coords[None].copy(), max(_MOST_STEPS, 60 * least // walkers)
-    jumps = [(Jump(space, peaks, random), 0.3)]
+    jumps = [(IndependenceProposal(space, peaks, random), 0.3)]
     while True:
-        shuffle = Shuffle(space, chain[len(chain) // 2 :].std(axis=(0, 1)), random)
+        observation_move = ObservationMove(space, chain[len(chain) // 2 :].std(axis=(0, 1)), random)
         moves = [(emcee.moves.MHMove(jump), weight) for jump, weight in jumps]
         moves += [(emcee.moves.DEMove(sigma=0.5), 0.1 if _is_wide(space) else 0.25)]
-        moves += [(shuffle, 0.4 if _is_wide(space) else 0.12)] if size > space.unknowns.free else []
+        moves += [(observation_move, 0.4 if _is_wide(space) else 0.12)] if size > space.unknowns.free else []
         sampler = emcee.EnsembleSampler(walkers, size, space.log_posterior, moves=moves, vectorize=True)
         sampler.log_prob_fn = space.log_posterior  # emcee's wrapper prints its arguments on Ctrl-C
         steps, taken = max(10, int(0.4 * len(chain))), []
@@ -79,7 +79,7 @@ def walk(
 
 def _jumps(
     space: Space, peaks: Mixture, visited: Floats, random: np.random.Generator
-) -> list[tuple[Jump, float]]:
+) -> list[tuple[IndependenceProposal, float]]:
     """Mixtures like the places visited, each with how often it is used: the closer one the more."""
     visited = visited[random.permutation(len(visited))[:_MOST_FITTED]]
     distinct = len(np.unique(visited[:, 0]))
@@ -88,10 +88,10 @@ def _jumps(
         parts = np.clip(distinct // (30 * points.shape[1]), 2, 12)
         return Mixture.fitted(points, min(distinct, int(parts)), random)
 
-    whole = Jump(space, like(visited).beside(peaks, 0.1), random)
+    whole = IndependenceProposal(space, like(visited).beside(peaks, 0.1), random)
     visited = visited[:, : space.unknowns.free] if _is_wide(space) else visited
-    usual = Jump(space, like(visited), random) if _is_wide(space) else whole
-    other = Jump(space, like(space.unstretched(visited)), random, unstretched=True)
+    usual = IndependenceProposal(space, like(visited), random) if _is_wide(space) else whole
+    other = IndependenceProposal(space, like(space.unstretched(visited)), random, unstretched=True)
     gain = float(np.mean(other.log_density(visited) - usual.log_density(visited)))
     share = 0.45 / (1 + math.exp(np.clip(-4 * gain, -30, 30)))
     return [(whole, 0.12), (usual, 0.48 - share), (other, share)]
@@ -106,7 +106,7 @@ def _thinned(chain: Floats, most: int) -> Floats:
     return chain[np.linspace(0, len(chain) - 1, min(most, len(chain))).round().astype(np.int64)]
 
 
-def _peaks(space: Space, optima: Points) -> Mixture:
+def _peaks(space: Space, optima: Candidates) -> Mixture:
     """A part for each optimum that may carry weight, to judge by its height and its width."""
     optima = optima.take(optima.log_likelihood > optima.log_likelihood[0] - DEEPEST)
     centres, covariances = space.round_optima(optima)
@@ -127,7 +127,7 @@ def _first_places(
         if not (refused := np.isinf(values)).any():
             return points, values
         nearer = Mixture(peaks.weights, peaks.centres, peaks.covariances / 2**attempt)
-        points[refused] = Jump(space, nearer, random).draw(int(refused.sum()))
+        points[refused] = IndependenceProposal(space, nearer, random).draw(int(refused.sum()))
         values[refused] = space.log_posterior(points[refused])
     if (taken := np.flatnonzero(np.isfinite(values))).size:  # as in a corner of the ranges
         chosen = np.resize(taken, walkers)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._arrays import Flags, Floats
-from ..climbing import Points, derivatives
+from ..climbing import Candidates, derivatives
 from ..likelihood import Likelihood
 
 _NARROW = 3  # a range of reporting within this factor confines it more than the counts do
@@ -23,7 +23,7 @@ class Places(NamedTuple):
 
 
 class Space:
-    def __init__(self, likelihood: Likelihood, best: Points) -> None:
+    def __init__(self, likelihood: Likelihood, best: Candidates) -> None:
         self.likelihood, self.unknowns = likelihood, likelihood.unknowns
         unknowns, counts = self.unknowns, likelihood.counts
         self.moving = np.flatnonzero(unknowns.varied)
@@ -88,7 +88,7 @@ class Space:
         free, spans = self.unknowns.free, self.unknowns.spans[: self.unknowns.free]
         return np.hstack([np.log1p(np.maximum(points[:, :free] * spans, -0.5)) / spans, points[:, free:]])
 
-    def round_optima(self, optima: Points) -> tuple[Floats, Floats]:
+    def round_optima(self, optima: Candidates) -> tuple[Floats, Floats]:
         """A centre and a covariance for each optimum, from the curvature there."""
         unknowns, counts, free = self.unknowns, self.likelihood.counts, self.unknowns.free
         count, size = optima.cube.shape

@@ -8,7 +8,7 @@ import numpy as np
 from ...._arrays import AnyArray, Floats
 from ...._tables.points import DRAW_COLUMNS
 from ..cautions import rivals
-from ..climbing import Points
+from ..climbing import Candidates
 from ..likelihood import Likelihood
 from ..record import Credible, Sampling, posterior_key
 from ..unknowns import is_own
@@ -63,7 +63,7 @@ def _credible(chains: Floats) -> Credible:
     return Credible(low, median, high, round(found.effective), found.r_hat)
 
 
-def on_peaks(likelihood: Likelihood, optima: Points, cube: Floats) -> Iterator[str]:
+def on_peaks(likelihood: Likelihood, optima: Candidates, cube: Floats) -> Iterator[str]:
     unknowns = likelihood.unknowns
     peaks = np.vstack([optima.cube[:1], rivals(likelihood, optima, DEEPEST).cube])
     apart = (cube[:, None] - peaks)[:, :, : unknowns.free] / (cube.std(axis=0)[: unknowns.free] + 1e-12)
