@@ -15,7 +15,7 @@ from .._model.factors import as_numbers
 from .._model.model import ModelLike, setup_of
 from .._model.naming import in_words, shortest_names
 from .._model.setup import Setup
-from .._model.species import advice_on_hosts, known_hosts
+from .._model.species import HEAD_COUNT, advice_on_hosts, known_hosts
 from .._outbreak.endemic.attractors import Attractor, course_of
 from .._outbreak.endemic.branches import Doubling
 from .._outbreak.endemic.cycles import MOST_DENSE
@@ -43,7 +43,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_VALUES, _MOST_STARTS, _MOST_JOBS = 5000, 5000, 100_000
-_HEAD_COUNT = 10  # a population smaller than this is taken to be written in shares
 _RARE = 1e-7  # a share that is less than one person in most places
 _PERIODS_SHOWN = 12
 _NEAR_MULTIPLE = 0.15  # of the seasons' period
@@ -226,7 +225,7 @@ def _along(model: Setup, vary: Ranges, unstable: bool, starts: int | None, seed:
         for k, x in enumerate([*some, *found.unstable.get(point, ())]):
             row = {"attractor": k, **plain(x), "stable": None if x.kind == UNSETTLED else k < len(some)}
             rows.append({(name if name not in row else f"{name}_value"): value, **row})
-    if everyone >= _HEAD_COUNT and (fading := [x for x, some in by_value if _fade_out(some[:1], everyone)]):
+    if everyone >= HEAD_COUNT and (fading := [x for x, some in by_value if _fade_out(some[:1], everyone)]):
         notes.append(
             f"At {len(fading):,} of the values, between {min(fading):g} and {max(fading):g}, the trough "
             "reached from [initial] is below one person. A real infection would fade out there."
@@ -302,7 +301,7 @@ def _resonance(model: Setup, mode: complex | None) -> list[str]:
 
 
 def _fade_out(attractors: list[Attractor], everyone: float) -> list[str]:
-    notes, least = [], 1 if everyone >= _HEAD_COUNT else _RARE
+    notes, least = [], 1 if everyone >= HEAD_COUNT else _RARE
     fading = [
         k
         for k, x in enumerate(attractors)
@@ -311,10 +310,10 @@ def _fade_out(attractors: list[Attractor], everyone: float) -> list[str]:
     if fading:
         which = in_words([str(k) for k in fading])
         where = f" of attractor{'s' if len(fading) > 1 else ''} {which}" if len(attractors) > 1 else ""
-        among = "" if everyone >= _HEAD_COUNT else " in ten million"
+        among = "" if everyone >= HEAD_COUNT else " in ten million"
         notes.append(
             f"In the trough{where} fewer than one person{among} is infected. A real infection would fade out "
-            f"there{'' if everyone >= _HEAD_COUNT else ' in all but the largest populations'}, and come back "
+            f"there{'' if everyone >= HEAD_COUNT else ' in all but the largest populations'}, and come back "
             "only when it is brought in again."
         )
     return notes

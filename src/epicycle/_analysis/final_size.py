@@ -11,7 +11,7 @@ from .._formulas.graph import ZERO
 from .._model.linearisation import linearisation
 from .._model.model import ModelLike, setup_of
 from .._model.setup import Setup
-from .._model.species import advice_on_hosts, known_hosts
+from .._model.species import HEAD_COUNT, advice_on_hosts, known_hosts
 from .._model.structure import Structure
 from .._model.variants import after_steps
 from .._outbreak.size.ending import Ending
@@ -25,7 +25,6 @@ from .result import Result, dates_of
 if TYPE_CHECKING:
     import pandas as pd
 
-_HEAD_COUNT = 10  # a population smaller than this is taken to be written in shares
 _RARE = 1e-6  # a share that is less than one person in most places
 _SHOWN = 0.999  # of all infections
 _FEWEST_TIMES = 100  # for a smooth curve
@@ -163,9 +162,9 @@ def _size_notes(structure: Structure, size: float, first_cases: float, r0: float
 def _trough_notes(structure: Structure, trough: Trough, size: float) -> list[str]:
     when, left = structure.clock.moment(trough.time), trough.infected
     amount = f"{left:.2g}" if left > 1e-300 else "below 1e-300"
-    if size >= _HEAD_COUNT and left < 1:
+    if size >= HEAD_COUNT and left < 1:
         said = f"Around {when} the infection passes through a trough of less than one person ({amount})."
-    elif size < _HEAD_COUNT and left < _RARE:
+    elif size < HEAD_COUNT and left < _RARE:
         where = f"any population under {1 / left:.1g}" if left > 1e-10 else "any population"
         said = f"Around {when} the infected share is {amount}, a trough of less than one person in {where}."
     else:

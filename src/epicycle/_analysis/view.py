@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .._errors import InputError, suggestion
 from .._formulas.expression import parted
-from .._model.groups import split_name
+from .._model.groups import bare_names
 from .._model.read.scope import at, checked_name
 from .._model.structure import Structure
 
@@ -40,6 +40,6 @@ def view_of(structure: Structure, show: PanelNames, against: str | None) -> View
 def _parts(structure: Structure, name: str) -> list[str]:
     found = list(structure.groups.elements(name))
     if not structure.place.keys() >= set(found):
-        known = dict.fromkeys(split_name(x)[0] for x in structure.compartments)
+        known = bare_names(structure.compartments)
         raise InputError(f"{name} is not a compartment. {suggestion(name, known)}")
     return found

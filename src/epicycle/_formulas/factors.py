@@ -26,6 +26,21 @@ def constant_and_rest(roots: Sequence[Node]) -> list[tuple[Node, Node]]:
     )
 
 
+def combined(op: str, sums: Sequence[dict[Node, Node]], most: int) -> Sum:
+    """An operation on such sums. None if it leaves that form, or multiplies out to more than `most` terms."""
+    if op in ("add", "sub", "neg"):
+        curves = dict.fromkeys(curve for terms in sums for curve in terms)
+        return {x: apply(op, *(terms.get(x, ZERO) for terms in sums)) for x in curves}
+    if op not in ("mul", "dot", "div") or (op == "div" and len(sums[1]) > 1):
+        return None
+    product: dict[Node, Node] = {}
+    for left, a in sums[0].items():
+        for right, b in sums[1].items():
+            curve = left / right if op == "div" else left * right
+            product[curve] = product.get(curve, ZERO) + apply(op, a, b)
+    return product if len(product) <= most else None
+
+
 def separated(roots: Sequence[Node], varying: Collection[str]) -> list[dict[Node, Node]] | None:
     """Each formula as a sum of constants times curves, by curve, where no curve holds a varying parameter."""
 
@@ -36,19 +51,9 @@ def separated(roots: Sequence[Node], varying: Collection[str]) -> list[dict[Node
         if not varies:
             return False, {node: ONE}
         sums = [terms for _, terms in args if terms is not None]
-        if len(sums) < len(args):
+        if len(sums) < len(args) or node.op == "dot":
             return True, None
-        if node.op in ("add", "sub", "neg"):
-            curves = {curve: None for terms in sums for curve in terms}
-            return True, {x: apply(node.op, *(terms.get(x, ZERO) for terms in sums)) for x in curves}
-        if node.op not in ("mul", "div") or (node.op == "div" and len(sums[1]) > 1):
-            return True, None
-        product: dict[Node, Node] = {}
-        for left, a in sums[0].items():
-            for right, b in sums[1].items():
-                curve = apply(node.op, left, right)
-                product[curve] = product.get(curve, ZERO) + apply(node.op, a, b)
-        return True, product if len(product) <= _MOST_CURVES else None
+        return True, combined(node.op, sums, _MOST_CURVES)
 
     found = [terms for _, terms in fold(roots, rule) if terms is not None]
     return found if len(found) == len(roots) else None

@@ -11,7 +11,7 @@ import numpy as np
 from .._calendar.amounts import percentage
 from .._errors import InputError
 from .._formulas.expression import parted
-from .groups import split_name
+from .groups import bare_names
 from .read.scope import at, checked_name
 from .setup import Setup
 from .structure import Structure
@@ -70,7 +70,7 @@ def checked_entered(structure: Structure, names: str | Iterable[str], option: st
     for given in parted(names) if isinstance(names, str) else names:
         with at(f"{structure.label}: {option}"):
             if not (named := [x for x in structure.groups.elements(checked_name(given)) if x in targets]):
-                choices = dict.fromkeys(split_name(name)[0] for name in entered(structure))
+                choices = bare_names(entered(structure))
                 raise InputError(
                     f"no new infection enters {given}. They enter: {', '.join(list(choices)[:20])}."
                 )

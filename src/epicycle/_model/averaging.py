@@ -7,6 +7,7 @@ of a quadrature, whose times and weights are parameters too.
 
 from dataclasses import dataclass, replace
 
+from .._formulas.factors import combined
 from .._formulas.graph import (
     ONE,
     PARAMETERS,
@@ -15,7 +16,6 @@ from .._formulas.graph import (
     TIME_OF_YEAR,
     ZERO,
     Node,
-    apply,
     fold,
     number,
     parameter,
@@ -41,20 +41,12 @@ def _terms(node: Node, args: list[Terms]) -> Terms:
     parts = [terms for terms in args if terms is not None]
     if len(parts) < len(args):
         return None
+    if node.op != "vector":
+        return combined(node.op, parts, _MOST_TERMS)
     seasons = dict.fromkeys(season for terms in parts for season in terms)
-    if node.op in ("add", "sub", "neg"):
-        return {x: apply(node.op, *(terms.get(x, ZERO) for terms in parts)) for x in seasons}
-    if node.op == "vector":
-        few = len(seasons) <= _MOST_TERMS
-        return {x: vector([terms.get(x, ZERO) for terms in parts]) for x in seasons} if few else None
-    if node.op not in ("mul", "dot", "div") or (node.op == "div" and len(parts[1]) > 1):
+    if len(seasons) > _MOST_TERMS:
         return None
-    found: dict[Node, Node] = {}
-    for left, a in parts[0].items():
-        for right, b in parts[1].items():
-            season = left / right if node.op == "div" else left * right
-            found[season] = found.get(season, ZERO) + apply(node.op, a, b)
-    return found if len(found) <= _MOST_TERMS else None
+    return {x: vector([terms.get(x, ZERO) for terms in parts]) for x in seasons}
 
 
 def _is_mixed(node: Node) -> bool:

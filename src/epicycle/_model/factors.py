@@ -14,7 +14,7 @@ from .._formulas.expression import PERIOD
 from .._formulas.graph import PARAMETERS, SIDE, ZERO, Node, apply, parameter, substitute, symbols
 from .._formulas.program import Program
 from .dependence import names_in
-from .groups import element_name, split_name
+from .groups import bare_names, element_name, split_name
 from .read.forcings import RECORD_KEYS
 from .read.group_values import is_listed
 from .read.knots import has_knots
@@ -36,7 +36,7 @@ def scalable_names(model: Setup) -> list[str]:
     for name in sorted(listed, key=lambda name: np.size(model.written[name])):
         if len(elements) + np.size(model.written[name]) <= _MOST_ELEMENTS:
             elements += [x for x in groups.elements(name) if groups.meaning(x) is not ZERO]
-    return list(dict.fromkeys([*(split_name(name)[0] for name in names), *elements]))
+    return list(dict.fromkeys([*bare_names(names), *elements]))
 
 
 def checked_scalable(model: Setup, name: str) -> str:
@@ -126,7 +126,7 @@ def unused_name(model: Setup, name: str) -> str:
 
 def _times(model: Setup, names: Sequence[str], factor: str, numbers: Mapping[str, float]) -> Setup:
     """The model built again, so that the factor reaches these names and no other with an equal formula."""
-    groups, bases = model.structure.groups, dict.fromkeys(split_name(name)[0] for name in names)
+    groups, bases = model.structure.groups, bare_names(names)
     unscaled = {base: unused_name(model, f"{base}_unscaled") for base in bases}
 
     def renamed(name: str) -> str:

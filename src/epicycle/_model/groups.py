@@ -41,6 +41,11 @@ def split_name(name: str) -> tuple[str, tuple[str, ...]]:
     return base.strip(), tuple(part.strip().strip('"') for part in _SUBSCRIPT.findall(inside[:-1]))
 
 
+def bare_names(names: Iterable[str]) -> list[str]:
+    """Without their labels, each once and in order."""
+    return list(dict.fromkeys(split_name(name)[0] for name in names))
+
+
 def element_name(base: str, labels: Iterable[str]) -> str:
     inside = ", ".join(map(_quoted, labels))
     return f"{base}[{inside}]" if inside else base

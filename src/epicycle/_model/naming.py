@@ -32,6 +32,16 @@ def in_words(names: Sequence[str], joint: str = "and") -> str:
     return f"{', '.join(others)} {joint} {last}" if others else last
 
 
+def capitalised(words: str) -> str:
+    """Unlike `str.capitalize`, it keeps the case of the rest, as in "the R0"."""
+    return words[:1].upper() + words[1:]
+
+
+def quantified(count: int, noun: str) -> str:
+    """As in "1 case" and "1,200 cases"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def bare_key(flow: Flow) -> str:
     """The key of a flow without its labels."""
     source, target = (end and split_name(end)[0] for end in (flow.source, flow.target))

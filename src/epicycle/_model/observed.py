@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from .._errors import InputError, listed
-from .groups import Groups, Index, split_name
+from .groups import Groups, Index, bare_names, split_name
 from .read import flows
 from .read.scope import at, checked_name
 from .structure import Structure, flow_key
@@ -81,7 +81,7 @@ def matches(
         found = list(_matching(structure.groups, pattern, candidates, by))
     if not found:
         keys = dict.fromkeys(re.sub(r"\[[^\]]*\]", "", flow.key) for flow in structure.flows)
-        names = dict.fromkeys(split_name(name)[0] for name in structure.compartments)
+        names = bare_names(structure.compartments)
         quotes = " Put a flow in quotes, since a shell takes > for itself." if option == "--observe" else ""
         raise structure.refusal(
             f"{option} {what!r} is not a flow or a compartment.{quotes} The flows are: "

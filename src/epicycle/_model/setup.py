@@ -18,7 +18,7 @@ from .._errors import InputError, suggestion
 from .._formulas.batch import Batch
 from .._formulas.expression import as_typed
 from .._formulas.graph import TIME_OF_YEAR, ZERO, number, with_numbers
-from .groups import element_name, split_name
+from .groups import bare_names, element_name, split_name
 from .importation import importation, without_imports
 from .naming import bare_key, in_words
 from .read.build import build
@@ -157,7 +157,7 @@ class Setup:
         if typed not in known:
             kind = (
                 "a compartment, not a parameter"
-                if base in {split_name(x)[0] for x in self.structure.compartments}
+                if base in bare_names(self.structure.compartments)
                 else "not a parameter"
             )
             raise self.structure.refusal(f"{name!r} is {kind}. {suggestion(typed, known)}".strip())

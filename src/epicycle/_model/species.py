@@ -18,6 +18,7 @@ from .structure import Structure, prepared_once, probe_state
 from .transmission import Part, links, parts, parts_of
 
 Names = tuple[str, ...]
+HEAD_COUNT = 10  # a population smaller than this is taken to be written in shares
 _SHORTER_LIFE = 10  # times
 
 

@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 from .._calendar.amounts import split_span
 from .._calendar.clock import DAYS_IN
 from .._errors import InputError
-from .intervals import CalendarStep, Intervals, dated_intervals, is_month_end, plain_intervals, shifted
+from .intervals import (
+    CalendarStep,
+    Intervals,
+    dated_intervals,
+    day_numbers,
+    is_month_end,
+    plain_intervals,
+    shifted,
+)
 from .numerals import parse_number
 from .options import ReadOptions
 from .time_columns import TimeColumns, names_a_start, names_an_end
@@ -127,21 +135,17 @@ def _doubt_of_start(days: list[date]) -> list[str]:
 
 def _are_mid_month(days: list[date]) -> bool:
     """As climate records date their monthly means."""
-    gaps = np.diff(_numbers(days))
+    gaps = np.diff(day_numbers(days))
     return len(days) > 2 and all(14 <= day.day <= 17 for day in days) and 27 < gaps.min() < 33
 
 
 def _check_no_overlap(timed: Timed, rows: Rows, intervals: Intervals) -> None:
-    lengths = np.subtract(*(_numbers(times) for times in (intervals.ends, intervals.starts)))
+    lengths = np.subtract(*(day_numbers(times) for times in (intervals.ends, intervals.starts)))
     for row in np.flatnonzero(lengths < 0.7 * lengths.max()):
         raise InputError(
             f"{timed.table.place(rows[row])}: the values are closer than --interval, {intervals.length}, so "
             "they would overlap. Leave it out; to add rows up by the week or month, give --tally and --value."
         )
-
-
-def _numbers(times: Any) -> NDArray[np.float64]:
-    return np.array([time.toordinal() if isinstance(time, date) else time for time in times], float)
 
 
 def _with_own_ends(timed: Timed, rows: Rows, notes: list[str]) -> Intervals:
@@ -154,7 +158,7 @@ def _with_own_ends(timed: Timed, rows: Rows, notes: list[str]) -> Intervals:
             raise InputError(
                 f"{timed.table.place(row)}: two rows start on {start} and end on different days."
             )
-    gaps, lengths = _numbers(starts[1:]) - _numbers(ends[:-1]), _numbers(ends) - _numbers(starts)
+    gaps, lengths = day_numbers(starts[1:]) - day_numbers(ends[:-1]), day_numbers(ends) - day_numbers(starts)
     exclusive = lengths.min() > 0 and (
         (gaps == 0).any() or (not (gaps == 1).any() and not (lengths % 7).any())
     )
@@ -181,7 +185,7 @@ def _with_own_ends(timed: Timed, rows: Rows, notes: list[str]) -> Intervals:
 
 def _longer_rows(intervals: Intervals) -> list[int]:
     """The rows before each of a run of like gaps, as where weeks follow days."""
-    starts, ends = _numbers(intervals.starts), _numbers(intervals.ends)
+    starts, ends = day_numbers(intervals.starts), day_numbers(intervals.ends)
     spacing = np.diff(starts)
     months = np.rint(spacing / DAYS_IN["month"])
     kinds = np.where((months > 0) & (np.abs(spacing - months * DAYS_IN["month"]) < 2.5), -months, spacing)

@@ -19,10 +19,7 @@ _MOST_BINS = 2_000_000
 
 def fold(series: Series, to_time: Callable[[date], float], period: float) -> Floats:
     """The mean in each bin of a cycle that starts at time 0. Bins are about as long as the intervals."""
-    starts, ends = (
-        np.array([to_time(time) if isinstance(time, date) else time for time in times], float)
-        for times in (series.starts, series.ends)
-    )
+    starts, ends = series.model_times(to_time)
     try:
         count = _count_bins(ends - starts, period)
     except InputError as error:

@@ -2,7 +2,7 @@
 
 import math
 from calendar import monthrange
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import pairwise
@@ -30,6 +30,11 @@ class Intervals:
     length: str  # the usual one, in words
     uneven: list[int]  # the rows whose interval has another length
     step: CalendarStep | float | None  # the usual length, where it holds for every row
+
+
+def day_numbers(times: Iterable[date | float]) -> NDArray[np.float64]:
+    """Dates as days since a fixed one, and plain times as they are."""
+    return np.array([x.toordinal() if isinstance(x, date) else x for x in times], float)
 
 
 def is_unbroken(days: Sequence[date]) -> bool:

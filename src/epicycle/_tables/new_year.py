@@ -9,6 +9,7 @@ import numpy as np
 
 from .._calendar.clock import DAYS_IN
 from .._errors import InputError
+from .intervals import day_numbers
 from .table import Column, Table
 from .words import time_role, words_in
 
@@ -90,7 +91,7 @@ def check_no_wrap(
 ) -> None:
     """Refuse rows that are in order but for falls of about a year: sorting would put spring before autumn."""
     dated = isinstance(times[0], date)
-    keys = np.array([time.toordinal() if isinstance(time, date) else time for time in times], float)
+    keys = day_numbers(times)
     year = DAYS_IN["year"] / DAYS_IN[unit or "day"]
     if not dated and (unit in (None, "year") or keys.max() > year + 1):
         return

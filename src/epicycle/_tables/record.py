@@ -16,10 +16,7 @@ def unbroken(series: Series, to_time: Callable[[date], float], fill: int) -> tup
     A gap of up to `fill` rows, whether they are empty or absent, is bridged by a straight line.
     """
     (known,) = np.nonzero(~np.isnan(series.values))
-    starts, ends = (
-        np.array([to_time(time) if isinstance(time, date) else time for time in times], float)[known]
-        for times in (series.starts, series.ends)
-    )
+    starts, ends = (times[known] for times in series.model_times(to_time))
     if not known.size:
         raise InputError(f"{series.source}: {series.column!r} has no values.")
     usual = float(np.median(ends - starts))

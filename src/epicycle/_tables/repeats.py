@@ -2,13 +2,13 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Flags, Floats
 from .._errors import InputError
+from .intervals import day_numbers
 from .labels import overlapping
 from .numerals import is_number
 from .options import ReadOptions
@@ -26,7 +26,7 @@ def merge_repeats(
 ) -> tuple[NDArray[np.intp], Floats]:
     """The first row of each time, ascending, and the value at that time. `used` names the columns read."""
     table, how = timed.table, options.repeats
-    keys = np.array([time.toordinal() if isinstance(time, date) else time for time in timed.times], float)
+    keys = day_numbers(timed.times)
     steps = np.diff(keys)
     _, firsts, groups, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
     if options.missing is not None and sizes.max() > 1 and not options.tally and options.interval is None:

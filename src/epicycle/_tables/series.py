@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -65,6 +65,14 @@ class Series:
         factor = DAYS_IN[self.unit] / DAYS_IN[unit]
         starts, ends = (tuple((np.array(times) * factor).tolist()) for times in (self.starts, self.ends))
         return replace(self, starts=starts, ends=ends, unit=unit)
+
+    def model_times(self, to_time: Callable[[date], float]) -> tuple[Floats, Floats]:
+        """The starts and the ends, with each date converted."""
+        starts, ends = (
+            np.array([to_time(time) if isinstance(time, date) else time for time in times], float)
+            for times in (self.starts, self.ends)
+        )
+        return starts, ends
 
     def has_decimal_years(self, unit: str | None) -> bool:
         """Whether plain times such as 1950.25 name years, where a time without a unit is in `unit`."""

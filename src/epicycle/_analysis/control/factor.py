@@ -20,6 +20,7 @@ from ..._batch.searching import values_at
 from ..._errors import AccuracyError, EpicycleError, InputError
 from ..._formulas.batch import Batch
 from ..._model.factors import with_factor
+from ..._model.naming import capitalised
 from ..._model.setup import Setup
 from ..._model.structure import Structure
 from ..._roots import root_between
@@ -164,7 +165,7 @@ def _first_crossing(response: Response, upwards: bool) -> float | None:
 
 def threshold_factor(response: Response, name: str, before: float) -> tuple[float | None, list[str]]:
     """Above the threshold a reduction is preferred, as that was asked for; below it, the nearest factor."""
-    measure = response.name[0].upper() + response.name[1:]
+    measure = capitalised(response.name)
     nudged = response.at(np.array([2.0 ** (-1 / response.points)]))[0]
     upwards = bool(abs(nudged - 1) > abs(before - 1) and (nudged - 1) * (before - 1) > 0)
     sides = [scan(response, upwards=upwards or response.from_zero)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..._formulas.graph import PARAMETERS, Node, apply, parameter, substitute, symbols, total
-from ..._model.groups import Groups, Index, element_name, split_name
+from ..._model.groups import Groups, Index, bare_names, element_name, split_name
 from ..._model.naming import bare_key
 from ..._model.read.flows import compartments_of, read_flows
 from ..._model.read.group_values import is_listed
@@ -46,7 +46,7 @@ class Indexed(Formulas):
             replace(x, new_infection=x.new_infection and bare_key(x) in new)
             for x in read_flows(flows, scope, infected)
         ]
-        bases = dict.fromkeys(split_name(name)[0] for name in structure.compartments)
+        bases = bare_names(structure.compartments)
         outline = replace(
             structure,
             compartments=tuple(groups.general(x) if x in groups.shapes else x for x in bases),

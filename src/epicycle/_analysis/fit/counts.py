@@ -87,10 +87,7 @@ def in_model_time(structure: Structure, series: Series, notes: list[str]) -> Cou
     elif not isinstance(series.starts[0], date):
         unit = series.unit or clock.unit
         notes.append(f"The table's times are taken as {f'{unit}s' if unit else 'model time'} since t = 0.")
-    starts, ends = (
-        np.array([clock.time_of(time) if isinstance(time, date) else time for time in times])
-        for times in (converted.starts, converted.ends)
-    )
+    starts, ends = converted.model_times(clock.time_of)
     # Rounding must not leave a sliver between one interval and the next.
     joined = starts[1:] - ends[:-1] < 1e-9 * (ends - starts)[:-1]
     ends[:-1] = np.where(joined, starts[1:], ends[:-1])

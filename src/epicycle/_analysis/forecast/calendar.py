@@ -13,17 +13,13 @@ from ..._calendar.clock import DAYS_IN, Clock
 from ..._errors import InputError
 from ..._forecast.panel import stride_of
 from ..._model.arguments import Time
-from ..._tables.intervals import CalendarStep, shifted
+from ..._tables.intervals import CalendarStep, day_numbers, shifted
 from ..._tables.numerals import parse_number
 from ..._tables.series import Series
 
 _UNEVEN = 0.35  # of the usual length, as where a year's last week has eight or nine days
 _MOST_INTERVALS = 20_000
 _MOST_AHEAD = 366
-
-
-def as_numbers(times: Sequence[date | float]) -> Floats:
-    return np.array([x.toordinal() if isinstance(x, date) else x for x in times], float)
 
 
 @dataclass(frozen=True)
@@ -41,15 +37,15 @@ class Calendar:
         longest = max(series, key=lambda x: len(x.starts))
         if longest.yearless:
             raise InputError(f"{longest.source} has its times without a year. Add the year.")
-        dated, starts = isinstance(longest.starts[0], date), as_numbers(longest.starts)
-        lengths = as_numbers(longest.ends) - starts
+        dated, starts = isinstance(longest.starts[0], date), day_numbers(longest.starts)
+        lengths = day_numbers(longest.ends) - starts
         length = float(np.median(lengths[-9:]))
         months = round(length / DAYS_IN["month"]) if dated and _keeps_its_day(longest) else 0
         length = months * DAYS_IN["month"] or length
         starts = starts[np.abs(lengths / length - 1) < _UNEVEN]
         first, last = (
-            min(as_numbers(x.starts[:1])[0] for x in series),
-            max(as_numbers(x.ends[-1:])[0] for x in series),
+            min(day_numbers(x.starts[:1])[0] for x in series),
+            max(day_numbers(x.ends[-1:])[0] for x in series),
         )
         if (last - first) / length > _MOST_INTERVALS:
             raise InputError(
@@ -61,7 +57,7 @@ class Calendar:
         )
         if months:
             anchor, count = date.fromordinal(int(starts[0])), round((starts[-1] - starts[0]) / length) + after
-            every = as_numbers(
+            every = day_numbers(
                 [shifted(anchor, CalendarStep(months=months), k) for k in range(-before, count + 1)]
             )
         else:
@@ -77,7 +73,7 @@ class Calendar:
 
     def places(self, series: Series) -> Ints:
         """The interval of each row, or -1 for a row that is not one of them."""
-        starts, ends = as_numbers(series.starts), as_numbers(series.ends)
+        starts, ends = day_numbers(series.starts), day_numbers(series.ends)
         nearest = np.searchsorted(self.starts, starts - self.length / 2).clip(0, self.starts.size - 1)
         fits = np.abs(self.starts[nearest] - starts) < _UNEVEN * self.length
         fits &= (np.abs((ends - starts) / self.length - 1) < _UNEVEN) | (starts.size == 1)

@@ -12,13 +12,14 @@ from ..._errors import InputError, listed
 from ..._forecast.panel import Panel
 from ..._forecast.revisions import LAGS
 from ..._networks import successors_of
+from ..._tables.intervals import day_numbers
 from ..._tables.options import ReadOptions
 from ..._tables.series import Series, TimedRows, read_rows, series_of
 from ..._tables.table import factorised
 from ..._tables.time_columns import TimeColumns
 from ..._tables.timing import read_times
 from ..._tables.words import folded, rows_named
-from .calendar import Calendar, as_numbers
+from .calendar import Calendar
 
 _MOST_CELLS = 5_000_000
 # Without versions, a value is published as its interval ends.
@@ -160,7 +161,7 @@ def _spellings_joined(
     labels: list[str], codes: Ints, rows: TimedRows, published: Floats | None, notes: list[str]
 ) -> Ints:
     """North and north are one series, unless both have a row for the same time."""
-    times, counts, codes = as_numbers(rows.timed.times), np.bincount(codes), codes.copy()
+    times, counts, codes = day_numbers(rows.timed.times), np.bincount(codes), codes.copy()
     keys = np.array([times] if published is None else [times, published])
     for alike in successors_of((folded(x).rstrip("."), k) for k, x in enumerate(labels)).values():
         if len(alike) > 1 and np.unique(keys[:, own := np.isin(codes, alike)], axis=1).shape[1] == own.sum():
@@ -186,12 +187,12 @@ def _publication_dates(rows: TimedRows, name: str) -> Floats:
     if len(timed.table) < len(table) or not isinstance(timed.times[0], date):
         row = int((~np.isin(table.lines, timed.table.lines)).argmax())
         raise InputError(f"{table.place(row)}: {column.name!r} (--as-of) does not hold a date.")
-    return as_numbers(timed.times)
+    return day_numbers(timed.times)
 
 
 def _are_newest(rows: TimedRows, codes: Ints, published: Floats) -> Flags:
     """The last version of each series at each time."""
-    keys = np.array([codes, as_numbers(rows.timed.times), published])
+    keys = np.array([codes, day_numbers(rows.timed.times), published])
     order = np.lexsort(keys[::-1])
     same = np.diff(keys[:, order]) == 0
     for k in np.flatnonzero(same.all(axis=0))[:1].tolist():
@@ -207,8 +208,8 @@ def _are_newest(rows: TimedRows, codes: Ints, published: Floats) -> Flags:
 
 def _versions(own: TimedRows, published: Floats, series: Series, places: Ints) -> AnyArray:
     """The entries of all rows of a series, whose newest versions are in those `places`."""
-    starts = as_numbers(series.starts)
-    within = np.searchsorted(starts, as_numbers(own.timed.times), side="right") - 1
+    starts = day_numbers(series.starts)
+    within = np.searchsorted(starts, day_numbers(own.timed.times), side="right") - 1
     for row in np.flatnonzero(published < starts[within])[:1].tolist():
         raise InputError(
             f"{own.timed.table.place(row)}: this version is dated {date.fromordinal(int(published[row]))}, "

@@ -97,6 +97,10 @@ class Findings:
     equations: dict[str, str] | Missing = field(default_factory=dict)  # of a model with groups, by index
 
     @property
+    def first_control(self) -> Control | None:
+        return None if isinstance(self.controls, Missing) else self.controls[0]
+
+    @property
     def warnings(self) -> list[str]:
         """The doubts about the model, which bear on every answer."""
         return list(likely_slips(self.model.structure))
@@ -160,13 +164,8 @@ def findings_beside(start: Findings, model: Setup) -> Findings:
     """What the opening answers need, at other values. A fit's intervals do not hold there."""
     found = _for_answers(model, None, start.cases, start.reduce)
     chosen = start.reduce
-    if (
-        not chosen
-        and isinstance(found.size, Missing)
-        and not found.local
-        and isinstance(start.controls, list)
-    ):
-        chosen = start.controls[0].reduce  # its search shows whether the infection can stay below R0 = 1
+    if not chosen and start.first_control and isinstance(found.size, Missing) and not found.local:
+        chosen = start.first_control.reduce  # its search shows whether the infection can stay below R0 = 1
     if not chosen:
         return found
     controls = _given(found.r0, model, lambda: _controls(_repeating(model), chosen, _NOT_NEEDED, found))

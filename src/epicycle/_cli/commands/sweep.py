@@ -172,8 +172,9 @@ def _draw(plan: Plan, answers: Iterator[Answers], model: Setup, path: Path, titl
     varied = [YEAR, *plan.inputs] if plan.rows.map_cells else plan.inputs
     if cells and can_map(cells):
         frame = plan.thinned(answers, _MOST_MAPPED)
-        if left_out := save_map(frame, cells, varied, asked, model, path, title):
-            _note(left_out.replace("points of --vary", "maps") if plan.rows.map_cells else left_out)
+        panel_word = "maps" if plan.rows.map_cells else "points of --vary"
+        if left_out := save_map(frame, cells, varied, asked, model, path, title, panel_word):
+            _note(left_out)
     else:
         frame = plan.thinned(answers, _MOST_DRAWN)
         save_sweep_picture(frame, varied, list(asked.keys), model, path, title)

@@ -10,7 +10,7 @@ from ..._calendar.clock import DAYS_IN, ISO_DATE, Clock
 from ..._errors import InputError, suggestion
 from ..._formulas.expression import as_typed, parted
 from ..._formulas.graph import making_many_nodes
-from ..groups import Groups, split_name
+from ..groups import Groups, bare_names, split_name
 from ..linearisation import MOST_WITH_DELAYS
 from ..shedding import declared_reservoirs, likely_reservoirs, with_reservoirs
 from ..structure import MOST_INFECTED_IN_LANES, Structure, curve_parameter
@@ -263,7 +263,7 @@ def _infected_of(listed: list[str], kind: str, compartments: list[str], groups: 
         if len(set(infected)) < len(infected):
             raise InputError("a compartment is listed twice.")
         for name in set(infected) - set(compartments):
-            known = dict.fromkeys(split_name(x)[0] for x in compartments)
+            known = bare_names(compartments)
             raise InputError(f"{name} is not a compartment in [{kind}]. {suggestion(name, known)}")
     return infected
 

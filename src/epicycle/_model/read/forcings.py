@@ -174,10 +174,7 @@ def _years_folded(series: "Series", cycle: Floats, clock: Clock, period: float) 
     known = np.flatnonzero(~np.isnan(series.values))
     if series.yearless or not known.size:
         return []
-    starts, ends = (
-        np.array([clock.time_of(time) if isinstance(time, date) else time for time in times])[known]
-        for times in (series.starts, series.ends)
-    )
+    starts, ends = (times[known] for times in series.model_times(clock.time_of))
     middles = (starts + ends) / 2
     if np.ptp(middles) < period:
         return []

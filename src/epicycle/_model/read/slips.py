@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from ..._errors import listed
 from ..._formulas.graph import STATES, TIME_OF_YEAR, ZERO, symbols, walk, with_numbers
-from ..groups import split_name
+from ..groups import bare_names
 from ..structure import Structure, curve_parameter, record_parameter
 from ..susceptibles import unfilled
 from ..typical import typical_values
@@ -67,7 +67,7 @@ def _pulses_beyond_the_period(structure: Structure) -> Iterator[str]:
 
 
 def _shedding(structure: Structure) -> Iterator[str]:
-    if names := list(dict.fromkeys(split_name(name)[0] for name in structure.may_be_reservoirs)):
+    if names := bare_names(structure.may_be_reservoirs):
         listed = ", ".join(f'"{name}"' for name in names[:6]) + (", ..." if len(names) > 6 else "")
         yield (
             f"What enters {', '.join(names[:6])} looks like shedding, but is counted as new infections, "

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..._errors import InputError, near_name
 from ..._formulas.expression import as_typed
-from ..groups import split_name
+from ..groups import bare_names
 from .scope import TOP_LEVEL_KEYS, at, misplaced
 
 
@@ -22,7 +22,7 @@ def description_of(source: Mapping[str, Any]) -> str:
 
 def labels_of(table: Mapping[str, Any], names: Collection[str]) -> dict[str, str]:
     """By name. A name with indices, such as S[0-14], can be labelled as a whole by its bare name."""
-    known = {*names, *(split_name(name)[0] for name in names)} if table else set()
+    known = {*names, *bare_names(names)} if table else set()
     labels = {}
     for key, value in table.items():
         with at(f"[labels] {key}"):

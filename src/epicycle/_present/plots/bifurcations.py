@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.endemic import Bifurcations
-from ..._model.naming import pictured
+from ..._model.naming import capitalised, pictured
 from ..._outbreak.endemic.settling import CHAOS, CYCLE, DIES_OUT, QUASI_PERIODIC, UNSETTLED
 from ..text.endemic import period_name
 from . import canvas
@@ -47,7 +47,7 @@ def draw(result: Bifurcations, ax: Axes) -> Axes:
                 rasterized=cloud,
                 **style,
             )
-            ax.plot([], [], markersize=5, label=kind[0].upper() + kind[1:], **style)
+            ax.plot([], [], markersize=5, label=capitalised(kind), **style)
     if values := [x.value for x in result.doublings]:
         edge = ax.get_xaxis_transform()
         ax.plot(

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from ..._errors import InputError
+from ..._model.species import HEAD_COUNT
 from ..text.layout import figure
 
 # Okabe and Ito's colours, without the yellow. Lines differ in their dashes too, for print in grey.
@@ -175,4 +176,4 @@ def remark(ax: Axes, text: str) -> None:
 
 def unit_of(everyone: float) -> str:
     """What a model counts in, to judge by the size of its population."""
-    return "share" if abs(everyone - 1) < 0.01 else "number" if everyone >= 10 else "model units"
+    return "share" if abs(everyone - 1) < 0.01 else "number" if everyone >= HEAD_COUNT else "model units"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -60,15 +61,23 @@ def save_map(
     model: Setup,
     path: Path,
     title: bool,
+    panel_word: str,
 ) -> str:
-    """Gives a sentence on what the picture leaves out, if anything."""
+    """Gives a sentence on what the picture leaves out, if anything, in which the panels are `panel_word`."""
     said = []
-    save_drawing(lambda ax: said.append(draw_map(frame, cells, varied, asked, model, ax)), path, title)
+    draw = partial(draw_map, frame, cells, varied, asked, model, panel_word)
+    save_drawing(lambda ax: said.append(draw(ax)), path, title)
     return said[0]
 
 
 def draw_map(
-    frame: pd.DataFrame, cells: Cells, varied: Sequence[str], asked: Quantities, model: Setup, ax: Axes
+    frame: pd.DataFrame,
+    cells: Cells,
+    varied: Sequence[str],
+    asked: Quantities,
+    model: Setup,
+    panel_word: str,
+    ax: Axes,
 ) -> str:
     """The maps take the place of the axes, and fill their figure."""
     figure, names = ax.figure, _axes_of(cells)
@@ -119,7 +128,7 @@ def draw_map(
     patches = [Patch(facecolor=colour, edgecolor=GREY, label=words) for words, colour in legend.items()]
     patches.append(Patch(visible=False, label=literal(f"Data: {cells.source}", 110 - 22 * len(legend))))
     figure.legend(handles=patches, loc="outside lower left", ncols=3, frameon=False, fontsize=8)
-    left_out = [f"{len(shown)} of the {len(points):,} points of --vary"] if len(shown) < len(points) else []
+    left_out = [f"{len(shown)} of the {len(points):,} {panel_word}"] if len(shown) < len(points) else []
     left_out += [f"only {', '.join(drawn)}"] if len(drawn) < len(keys) else []
     return f"The picture shows {', and '.join(left_out)}." if left_out else ""
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.stochastic import QUANTILES, StochasticRuns
-from ..._model.naming import shortest_names
+from ..._model.naming import quantified, shortest_names
 from ..._model.species import hosts
 from ..text.layout import percent
 from . import canvas
@@ -32,5 +32,5 @@ def draw(result: StochasticRuns, ax: Axes) -> Axes:
     canvas.as_numbers(ax.yaxis)
     time_axis(ax, structure.clock, times[0], times[-1])
     mark_pulses(ax, result._model)
-    runs = f"{result.runs:,} simulated run{'s' if result.runs > 1 else ''}"
+    runs = quantified(result.runs, "simulated run")
     return canvas.finish(ax, structure.name, f"{runs}; {percent(result.died_out_early)} died out early")

@@ -11,7 +11,7 @@ from ..._analysis.r0 import R0
 from ..._analysis.report.findings import Answer, Findings, Missing, without_commands
 from ..._analysis.risk import Risk
 from ..._model.groups import split_name
-from ..._model.naming import explained
+from ..._model.naming import capitalised, explained
 from ..._model.species import known_hosts
 from ..._outbreak.endemic.settling import DIES_OUT, UNSETTLED
 from ..plots.time_axis import interval_name
@@ -85,7 +85,7 @@ def _season(result: Risk) -> tuple[str, str]:
     if result._model.structure.records:
         return f"For {length} of a year, on average.", season_text.record_summary(result)
     dates = season_text.season_dates(result) if len(result.seasons) == 1 else f"for {length} in all"
-    return f"{dates[0].upper()}{dates[1:]}.", season_text.season(result)
+    return f"{capitalised(dates)}.", season_text.season(result)
 
 
 def _local(result: Risk | Missing) -> tuple[str, str]:
@@ -101,7 +101,7 @@ def _local(result: Risk | Missing) -> tuple[str, str]:
 
 def _closing(found: Findings, result: Risk) -> tuple[str, str]:
     """The case reproduction number is proportional to the new infections of any one step."""
-    chosen = None if isinstance(found.controls, Missing) else found.controls[0]
+    chosen = found.first_control
     if found.reduce or found.model.structure.may_be_reservoirs:
         if isinstance(found.controls, Missing):
             return "Not known.", why_not(found.controls)
@@ -117,7 +117,7 @@ def _closing(found: Findings, result: Risk) -> tuple[str, str]:
 
 def _by_parameter(chosen: Control) -> tuple[str, str]:
     change = control_text.change_of(chosen) or f"more than {chosen.reduce} alone was found to give"
-    return f"{change[0].upper()}{change[1:]}.", control_text.constant(chosen)
+    return f"{capitalised(change)}.", control_text.constant(chosen)
 
 
 def why_not(missing: Missing) -> str:
@@ -136,7 +136,7 @@ def _establish(found: Findings) -> tuple[str, str]:
     word = "Yes" if result.r0 > 1 else "No"
     if abs(result.r0 - 1) <= (result.r0_error or 0):
         word = "On the threshold"
-    chosen = None if isinstance(found.controls, Missing) else found.controls[0]
+    chosen = found.first_control
     if word == "No" and chosen and control_text.can_stay_now(chosen):
         word = "Not from a few cases"
     if not interval or interval.low == interval.high:
@@ -252,7 +252,7 @@ def _control(found: Findings) -> tuple[str, str]:
         return "Not known.", why_not(Missing("it needs R0."))
     if found.reduce and isinstance(found.controls, Missing):
         return "Not known.", why_not(found.controls)
-    chosen = None if isinstance(found.controls, Missing) else found.controls[0]
+    chosen = found.first_control
     below = result.r0 <= 1 + (result.r0_error or 0)
     if chosen and chosen._ending.stays and (not below or control_text.can_stay_now(chosen)):
         return _by_parameter(chosen)

@@ -4,7 +4,7 @@ from ..._analysis.compare import Comparison
 from ..._analysis.import_risk import ImportRisk
 from ..._analysis.report.findings import Answer, Findings, Missing
 from ..._batch.meanings import heading_of
-from ..._model.naming import worded
+from ..._model.naming import capitalised, worded
 from ..._model.read.outcomes import BASELINE
 from ..text import compare as compare_text
 from ..text import import_risk as import_text
@@ -21,7 +21,7 @@ def decision_answers(found: Findings) -> dict[str, Answer]:
         subject = heading_of(str(compare_text.first_key(compared)), found.model.structure)
         question = f'Which choice lowers "{subject}" most?'
         detail = f"{headline} {compare_text.intervals(compared)}".strip()
-        said["scenarios"] = Answer(question, f"{choice[0].upper()}{choice[1:]}.", detail)
+        said["scenarios"] = Answer(question, f"{capitalised(choice)}.", detail)
     if isinstance(imports := found.imports, ImportRisk):
         detail = f"{import_text.headline(imports)} {import_text.worst_month(imports)}".strip()
         said["imports"] = Answer(

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._analysis.r0 import R0
 from ..._analysis.report.findings import Findings, Missing, attempt, without_commands
-from ..._model.groups import split_name
-from ..._model.naming import in_words, shortest_names
+from ..._model.groups import bare_names
+from ..._model.naming import in_words, quantified, shortest_names
 from ..plots import control, explain, final_size, risk, sensitivity
 from ..plots.embedding import Drawing, inline_svg
 from ..plots.groups import draw_shares
@@ -81,10 +81,10 @@ def _model(found: Findings) -> Section | Missing:
     markup, key = diagram(structure)
     count, named = len(structure.compartments), in_words(shortest_names(structure, structure.infected))
     groups = [f"{name} ({len(labels):,} labels)" for name, labels in structure.groups.labels.items()]
-    bases = dict.fromkeys(split_name(name)[0] for name in structure.compartments)
+    bases = bare_names(structure.compartments)
     names = [f"{name}: {structure.labels[name]}" for name in bases if name in structure.labels]
     words = [
-        f"It has {count:,} compartment{'s' if count > 1 else ''}. Infected: {named}."
+        f"It has {quantified(count, 'compartment')}. Infected: {named}."
         + (
             f" The seasons repeat every {interval_name(structure.clock, structure.period)}."
             if _has_seasons(found)

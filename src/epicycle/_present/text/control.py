@@ -2,7 +2,7 @@
 
 from ..._analysis.control import Control
 from ..._analysis.control.factor import MEASURES
-from ..._model.naming import explained, in_words
+from ..._model.naming import capitalised, explained, in_words
 from .layout import beside_one, figure, page, paragraph, percent
 
 
@@ -45,7 +45,7 @@ def constant(result: Control) -> str:
     name, factor = explained(result._model.structure, result.reduce), _threshold(result)
     measure = MEASURES[result._key]
     if factor == 1:
-        said = f"{measure[0].upper()}{measure[1:]} is at the threshold already, as far as can be told."
+        said = f"{capitalised(measure)} is at the threshold already, as far as can be told."
     elif factor is None:
         said = f"No {'value of' if result._from_zero else 'factor on'} {name} alone brings {measure} to 1."
     elif result._before < 1:

@@ -1,13 +1,14 @@
 """The risk from imported cases in words."""
 
 from ..._analysis.import_risk import ImportRisk
+from ..._model.naming import quantified
 from .layout import figure, page, paragraph, percent, table
 
 
 def danger(result: ImportRisk) -> str:
     if not result.cases:
         return "an outbreak that does not die out by chance"
-    return f"a cluster of at least {result.cases:,} more case{'s' if result.cases != 1 else ''}"
+    return f"a cluster of at least {quantified(result.cases, 'more case')}"
 
 
 def headline(result: ImportRisk) -> str:

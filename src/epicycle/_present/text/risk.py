@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._analysis.risk import Risk
 from ..._arrays import Floats
-from ..._model.naming import explained
+from ..._model.naming import explained, quantified
 from .layout import beside_one, figure, page, paragraph, percent, table
 from .season import by_year, counted, cycle_name, is_flat, many_years, record_summary, season
 
@@ -30,7 +30,7 @@ def _on(year: Risk, index: np.intp) -> str:
 def introduced(result: Risk) -> str:
     structure = result._model.structure
     return " and ".join(
-        f"{count:,} case{'s' if count > 1 else ''} in {explained(structure, name)}"
+        f"{quantified(count, 'case')} in {explained(structure, name)}"
         for name, count in result.introduce.items()
     )
 
@@ -50,7 +50,8 @@ def question(result: Risk) -> str:
 
 
 def at_least(result: Risk) -> str:
-    return f"at least {result.cases:,} more case{'s' if result.cases != 1 else ''} (in {counted(result)})"
+    assert result.cases
+    return f"at least {quantified(result.cases, 'more case')} (in {counted(result)})"
 
 
 def extremes(year: Risk) -> str:

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..._analysis.by_group import elements
 from ..._analysis.stochastic import QUANTILES, StochasticRuns
-from ..._model.groups import split_name
-from ..._model.naming import shortest_names
+from ..._model.groups import bare_names
+from ..._model.naming import quantified, shortest_names
 from .layout import figure, page, paragraph, percent, table
 
 _ROWS = 13
@@ -41,7 +41,7 @@ def fates(result: StochasticRuns) -> str:
 
 def bands(result: StochasticRuns) -> str:
     structure = result._model.structure
-    infected = list(dict.fromkeys(split_name(name)[0] for name in structure.infected))
+    infected = bare_names(structure.infected)
     names = list(dict.fromkeys([*infected, *shortest_names(structure, structure.compartments)]))
     names = names[: max(_COLUMNS, min(len(infected), _COLUMNS + 1))]
     columns = dict(zip(result.bands, np.moveaxis(result._counts, 2, 0), strict=True))
@@ -62,7 +62,7 @@ def describe(result: StochasticRuns) -> str:
     return page(
         result._model.name,
         paragraph(
-            f"{result.runs:,} simulated run{'s' if result.runs > 1 else ''} with seed {result.seed}.",
+            f"{quantified(result.runs, 'simulated run')} with seed {result.seed}.",
             fates(result),
         ),
         "The median over all runs, and the range that holds 95% of them:",
