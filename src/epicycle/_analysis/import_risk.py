@@ -75,7 +75,7 @@ def import_risk(
 
     edges, names = _months(structure, start, end)
     found, by_year = arrivals(start, end, edges), None
-    if structure.records and (years := whole_years(structure)):
+    if years := whole_years(structure):
         ends = np.unique(list(years.values()))
         expected, dangerous = _between(arrivals(ends[0], ends[-1], ends), ends)
         by_year = list(map(ImportYear, years, (-np.expm1(-dangerous)).tolist(), expected.tolist()))

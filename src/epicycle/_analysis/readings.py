@@ -13,17 +13,14 @@ from .._model.linearisation import linearisation
 from .._model.scaling import free_growth
 from .._model.setup import Setup
 from .._model.shedding import without_shedding
-from .._model.structure import MOST_INFECTED_IN_LANES, Structure, prepared_once
+from .._model.structure import Structure, prepared_once
 from .._solve.disease_free import disease_free, on_orbit, orbit_at, orbit_start
 from .._solve.ode import System
 from .._solve.orbits import carried, orbit_system
 from .._threshold import auto
+from .cost import is_small
 
 _FAR = 0.2  # of a population
-
-
-def is_small(structure: Structure) -> bool:
-    return len(structure.infected) <= MOST_INFECTED_IN_LANES and not structure.is_large
 
 
 def r0_without_shedding(model: Setup) -> tuple[float, float] | None:

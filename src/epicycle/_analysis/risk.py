@@ -56,7 +56,7 @@ class Risk(Result):
     r0: float
     notes: list[str]
     _model: Setup = field(repr=False, compare=False)
-    _whole_period: bool = field(repr=False)  # the times are `dates_of_period`
+    _whole_period: bool = field(repr=False)  # the times are `_every_day`
     cases: int | None = None
     counted: list[str] = field(default_factory=list)  # new infections into these are the cases
     case_r: list[float] = field(default_factory=list, repr=False)  # NaN (null in JSON) where it is infinite
@@ -185,11 +185,12 @@ def risk_by_date(
 ) -> Risk:
     structure, counts = model.structure, checked_introduction(model.structure, introduce)
     changes = dates_of_change(structure, model.batch())
-    times = dates_of_period(structure, changes) if at is None else _checked_times(model, at)
+    dated = dated_span(structure, changes) if structure.records or changes else None
+    times = _every_day(structure, dated) if at is None else _checked_times(model, at)
     span = None if within is None else _checked_span(model, within)
     cases, count = checked_counting(structure, cases, count)
     counting = Counting(structure, counts, count, TOLERANCE)
-    if structure.records or changes:
+    if dated:
         return _on_record(model, counting, times, span, cases, at is None)
     point = disease_free_point(model)
     check_deaths(structure, point)
@@ -258,13 +259,13 @@ def _on_record(
     )
 
 
-def dates_of_period(structure: Structure, changes: tuple[float, float] | None = None) -> Floats:
+def _every_day(structure: Structure, dated: tuple[float, float] | None) -> Floats:
     """Even steps from t = 0, one in each day, or 360 where days are too few, too many or unknown.
 
-    For a model with records or one-off `changes`, every day that they cover.
+    Where records or one-off changes cover a `dated` span, every day of that.
     """
-    if structure.records or changes:
-        first, last = dated_span(structure, changes)
+    if dated:
+        first, last = dated
         step = structure.clock.length("day") if structure.clock.unit else structure.period / 360
         return first + step * np.arange(max(1, round((last - first) / step)))
     days = int(structure.period / structure.clock.length("day") + 1e-6) if structure.clock.unit else 0

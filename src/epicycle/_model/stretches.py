@@ -110,6 +110,8 @@ def stretch_of(structure: Structure, first: float, last: float, one_off: bool = 
 
 def whole_years(structure: Structure) -> dict[int, tuple[float, float]]:
     """The calendar years that every record covers, with their ends. Without dates, periods counted from 1."""
+    if not structure.records:
+        return {}
     clock, period = structure.clock, structure.period
     first, last = max(x.first for x in structure.records), min(x.last for x in structure.records)
     if (begins := clock.date_at(first)) and (ends := clock.date_at(last)):

@@ -13,7 +13,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._arrays import Floats
-from ..._batch.cost import is_pointwise
 from ..._formulas.batch import Batch
 from ..._formulas.program import Program
 from ..._model.checks import check_for_simulation
@@ -24,6 +23,7 @@ from ..._model.structure import Structure, prepared_once
 from ..._solve.disease_free import disease_free
 from ..._solve.trajectory import trajectories
 from ..._threshold.auto import thresholds
+from ..cost import is_costly
 from .counts import Counts
 from .laws import Moments, ObservationLaw
 from .unknowns import Unknowns
@@ -92,8 +92,7 @@ class Likelihood:
 
     @property
     def is_costly(self) -> bool:
-        """With delays or many groups the points are solved one by one, and a search must do with fewer."""
-        return is_pointwise(self.model.structure) or self.model.structure.is_large
+        return is_costly(self.model.structure)
 
     def batch(self, cube: Floats) -> Batch:
         columns = np.ascontiguousarray(self.unknowns.values(cube).T)

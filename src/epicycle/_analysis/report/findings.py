@@ -32,6 +32,7 @@ from ..._solve.epidemic import beginning
 from ..._tables.series import ROUTINE
 from ..compare import Comparison, compare
 from ..control import Control, control
+from ..cost import is_costly
 from ..endemic import Endemic, quick_endemic
 from ..explain import as_written, equations_of
 from ..final_size import FinalSize, final_size
@@ -295,7 +296,7 @@ def _by_start(model: Setup, size: FinalSize | Missing) -> tuple[Floats, Floats]:
 
 
 def _start_count(structure: Structure) -> int:
-    if is_pointwise(structure) or structure.is_large:
+    if is_costly(structure):
         return 12
     return 52 if is_slow(structure) else 182
 

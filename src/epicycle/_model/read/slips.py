@@ -68,10 +68,10 @@ def _pulses_beyond_the_period(structure: Structure) -> Iterator[str]:
 
 def _shedding(structure: Structure) -> Iterator[str]:
     if names := bare_names(structure.may_be_reservoirs):
-        listed = ", ".join(f'"{name}"' for name in names[:6]) + (", ..." if len(names) > 6 else "")
+        quoted = listed([f'"{name}"' for name in names], 6)
         yield (
             f"What enters {', '.join(names[:6])} looks like shedding, but is counted as new infections, "
-            f"which can change R0. If it is shedding, add reservoirs = [{listed}] at the top of the model; "
+            f"which can change R0. If it is shedding, add reservoirs = [{quoted}] at the top of the model; "
             "if not, add reservoirs = []."
         )
 

@@ -82,7 +82,7 @@ def _of_model(found: Findings) -> dict[str, Answer]:
 def _season(result: Risk) -> tuple[str, str]:
     clock = result._model.structure.clock
     length = clock.duration(result.season_length or 0, most_days=367)
-    if result._model.structure.records:
+    if result._is_dated:
         return f"For {length} of a year, on average.", season_text.record_summary(result)
     dates = season_text.season_dates(result) if len(result.seasons) == 1 else f"for {length} in all"
     return f"{capitalised(dates)}.", season_text.season(result)
@@ -149,9 +149,9 @@ def _establish(found: Findings) -> tuple[str, str]:
 def _timing(found: Findings) -> tuple[str, str]:
     if isinstance(result := found.risk, Missing):
         return "Not known.", why_not(result)
-    structure, cases = found.model.structure, risk_text.introduced(result)
+    cases = risk_text.introduced(result)
     risks, clock = np.array(result.outbreak_probability), found.model.structure.clock
-    yearly = season_text.cycle_name(result) == "year" or not clock.unit or structure.records
+    yearly = season_text.cycle_name(result) == "year" or not clock.unit or result._is_dated
     again = "" if yearly else f", and again every {interval_name(clock, found.model.period)}"
     if risks.any():
         start = "starts" if sum(result.introduce.values()) == 1 else "start"

@@ -60,7 +60,7 @@ def _by_bare_name(structure: Structure) -> FlowNetwork:
 def _whole(structure: Structure, flows: Sequence[Flow]) -> FlowNetwork:
     boxes = {name: name in structure.infected_set for name in structure.compartments}
     arrows: dict[Arrow, list[str]] = {Arrow(x.source, x.target, True, False): [] for x in structure.kernel}
-    transfers = () if structure.kernel else linearisation(structure).singles
+    transfers = linearisation(structure).singles
     drivers = successors_of((x.place, x.source) for x in transfers if not x.leaves)
     for flow in flows:
         # A rate such as S * I^2 has no linear part.

@@ -105,7 +105,7 @@ def _season(found: Findings) -> Section | Missing:
         "The case reproduction number is the mean number of new cases one generation after a case that "
         "arrives on that date. The season is when it is above 1."
     )
-    if found.model.structure.records:
+    if result._is_dated:
         return Section([meaning, season_text.record_summary(result)], drawings=[result.plot])
     return Section([meaning, season_text.season(result)], drawings=[partial(risk.draw_season, result)])
 
@@ -116,7 +116,7 @@ def _local(found: Findings) -> Section | Missing:
         return result
     words = [
         risk_text.question(result),
-        "" if found.model.structure.records else risk_text.extremes(result),
+        "" if result._is_dated else risk_text.extremes(result),
         "A case that arrives just before the season can still start an outbreak, and one near its end leaves "
         "too little time. " + _UNITS,
     ]
@@ -189,7 +189,7 @@ def _threshold(found: Findings) -> Section | Missing:
 def _risk(found: Findings) -> Section | Missing:
     if isinstance(result := found.risk, Missing):
         return result
-    if found.model.structure.records:
+    if result._is_dated:
         return Section(
             [risk_text.question(result), season_text.record_summary(result), _UNITS], drawings=[result.plot]
         )

@@ -81,9 +81,11 @@ def dynamics(result: Explanation) -> str:
     structure = result._model.structure
     new = [(flow.flow, _flow(flow, structure)) for flow in result.flows if flow.new_infection]
     others = [(flow.flow, _flow(flow, structure)) for flow in result.flows if not flow.new_infection]
-    derivative, title = "'", "Equations" + (", between the pulses" if structure.pulses else "")
     if structure.kernel:
-        derivative, title = "(t)", "New cases per unit of time, with each integral over age"
+        derivative, title, of_new = "(t)", "New cases per unit of time, with each integral over age", "Kernel"
+    else:
+        derivative, of_new = "'", "New infections"
+        title = "Equations, between the pulses" if structure.pulses else "Equations"
     groups = [(name, f"{listed(x, 8)} ({len(x):,} labels)") for name, x in structure.groups.labels.items()]
     return page(
         _section("Names", list(structure.labels.items()), "   "),
@@ -91,7 +93,7 @@ def dynamics(result: Explanation) -> str:
         _section(title, [(name + derivative, x) for name, x in result.equations.items()]),
         paragraph(on_indices(result.equations) if groups else ""),
         _section("Parameters", values),
-        _section("Kernel" if structure.kernel else "New infections", new, "   "),
+        _section(of_new, new, "   "),
         _section("Other flows", others, "   "),
     )
 

@@ -191,10 +191,8 @@ def _under_changes(result: Risk) -> str:
 
 
 def describe(result: Risk) -> str:
-    if result._one_off:
-        return _under_changes(result)
-    if result._model.structure.records:
-        return _on_record(result)
+    if result._is_dated:
+        return _under_changes(result) if result._one_off else _on_record(result)
     year = result._over_period()
     daily, suggested = year._shortcut()
     can_last = _can_last(year)
