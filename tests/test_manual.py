@@ -35,9 +35,9 @@ def pattern(shown):
                 "weather",
                 "forecast",
                 "results",
-                "posterior",
+                "fitting",
                 "travellers",
-                "fade-out",
+                "stochastic",
             )
         ),
     ],

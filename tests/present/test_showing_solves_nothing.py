@@ -13,8 +13,8 @@ import epicycle
 
 PACKAGE = Path(epicycle.__file__).parent
 STORED = Path(__file__).parents[1] / "stored"
-WORKING = ("_engine", "_solve", "_threshold", "_outbreak", "_forecast", "_batch", "_analysis")
-SOLVING = tuple(str(PACKAGE / name) for name in ("_engine", "_solve", "_threshold"))
+WORKING = ("_engine", "_solve", "_dynamics", "_threshold", "_outbreak", "_forecast", "_batch", "_analysis")
+SOLVING = tuple(str(PACKAGE / name) for name in ("_engine", "_solve", "_dynamics", "_threshold"))
 # These only name, add up or read what they are given.
 HARMLESS = {
     *("heading_of", "label_of", "subject_of", "error_key", "posterior_key", "without_commands"),

@@ -1,78 +1,36 @@
-"""A linearised model with delays or a kernel at one parameter point: what its solvers share."""
+"""A linearised model with delays or a kernel at each point of a batch: what its solvers share."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Ints
 from ..._engine.volterra import NODE_WEIGHTS, NODES
-from ..._errors import AccuracyError
 from ..._formulas.batch import Batch
 from ..._formulas.graph import (
-    AGE,
-    ONE,
-    STATES,
     ZERO,
-    Node,
-    apply,
-    number,
-    parameter,
-    state,
-    substitute,
-    symbols,
 )
 from ..._formulas.impulses import kicks
 from ..._formulas.program import TimeProgram
-from ..._model.age_kernels import time_and_age_factors
-from ..._model.linear_system import new_infections
+from ..._model.laws import closed_transforms
 from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
-from ..._model.timing import Timing
+from ..._model.timing import beside
 from ..._model.transmission import Part
 from ..averaged import check_exits, means
 from ..disease_free import on_orbit, with_orbit_curves
 from ..large_means import LargeMeans
-from ..matrices import Means, entries, matrices_at
+from ..matrices import Means, matrices_at
 from ..pulses import Pulses
-from .ages import Ages
-from .mesh import SPLITS, Mesh, Seasons
-from .periodic import TooCoarse, log_multiplier
-from .system import LEAVING, STAYING, Marcher, MemorySystem, ProfileKey, Store, channel
-from .weights import Reach
-
-SCALE, DISCOUNT = parameter("#scale"), parameter("#discount")
-
-
-def kernel_factors(structure: Structure) -> list[Node]:
-    """For each entry of the kernel, the factor that its profile leaves out; any sign is the profile's."""
-    return [apply("abs", time_and_age_factors(entry.rate)[0]) for entry in structure.kernel]
-
-
-@prepared_once
-def linear_timing(structure: Structure) -> Timing:
-    rates = substitute([entry.rate for entry in structure.kernel], {AGE: number(0.382 * structure.period)})
-    return Timing(
-        structure,
-        [
-            *linearisation(structure).formulas,
-            *rates,
-            *structure.courses.values(),
-            *structure.delayed_gains.values(),
-        ],
-    )
-
-
-@prepared_once
-def linear_rates(structure: Structure) -> TimeProgram:
-    """The entries of F and V, or of a kernel. Where F is not formed, its row sums stand for it."""
-    if structure.is_matrix_free:
-        sums = new_infections(structure, dict.fromkeys(structure.infected, ONE))
-        rates = [*dict.fromkeys(sums.values()), *linearisation(structure).V.values()]
-    else:
-        rates = entries(structure)
-    return TimeProgram([*on_orbit(structure, rates), *kernel_factors(structure)])
+from .delays import Delays
+from .linear_systems import DISCOUNT, SCALE, linear_rates, linear_timing
+from .meshing import Meshes
+from .seasons import Seasons
+from .system import KERNEL, LEAVING, STAYING, MemorySystem, ProfileKey
+from .weights import WholeTails
 
 
 @prepared_once
@@ -112,200 +70,229 @@ def without_delays(
     return Means(F, V)
 
 
-@prepared_once
-def forward_system(structure: Structure, members: tuple[str, ...]) -> MemorySystem:
-    """New infections times SCALE, and ages discounted at DISCOUNT. It observes each member's new cases."""
-    infections = new_infections(structure, {name: state(name) for name in members})
-    new = dict(zip(members, on_orbit(structure, list(infections.values())), strict=True))
-    moved, hazards = dict.fromkeys(members, ZERO), dict.fromkeys(members, ZERO)
-    transfers = [x for x in linearisation(structure).singles if x.source in hazards]
-    for transfer, rate in zip(transfers, on_orbit(structure, [x.rate for x in transfers]), strict=True):
-        if transfer.leaves:
-            hazards[transfer.source] += rate
-        if transfer.target in hazards and not transfer.new_infection:
-            moved[transfer.target] += rate * state(transfer.source)
-    channels: dict[str, dict[Node, ProfileKey | None]] = {name: {} for name in members}
-    acting = {x.name for x in symbols([*new.values(), *moved.values()], STATES)}
-    for name in members:
-        if flow := structure.delays.get(name):
-            if name in acting or flow.target not in hazards:
-                channels[name][state(name)] = STAYING, name
-            if flow.target in hazards:
-                channels[name][channel((LEAVING, name))] = LEAVING, name
-                (new if flow.new_infection else moved)[flow.target] += flow.gain * channel((LEAVING, name))
-        elif not structure.kernel:
-            channels[name][state(name)] = None
-    for index, (entry, factor) in enumerate(zip(structure.kernel, kernel_factors(structure), strict=True)):
-        if entry.source in hazards and entry.target in hazards:
-            channels[entry.source][channel(("kernel", index))] = "kernel", index
-            new[entry.target] += factor * channel(("kernel", index))
-    stores: dict[Hashable, Store] = {
-        name: Store(SCALE * new[name] + moved[name], hazards[name] + DISCOUNT, True, channels[name])
-        for name in members
-    }
-    return MemorySystem(structure, stores, list(new.values()))
+class RenewalModel(ABC):
+    """It raises where anything is wrong at any point. With a kernel, or without F formed, what needs its
+    averaged rates is for a single point."""
 
-
-class WithAges:
-    def __init__(self, structure: Structure, point: Batch) -> None:
-        self.structure, self.period = structure, structure.period
-        self.point = with_orbit_curves(structure, point).with_values({SCALE.name: 1.0, DISCOUNT.name: 0.0})
-        self.ages = Ages(structure, self.point)
-        self.schedule = linear_timing(structure).schedule(self.point)
-        breaks = np.append(self.schedule.breaks, [jump for entry in structure.kernel for jump in entry.jumps])
-        self.seasons = Seasons.of(linear_rates(structure), self.point, breaks, self.period)
+    def __init__(self, structure: Structure, batch: Batch) -> None:
+        self.structure, self.period, self.size = structure, structure.period, batch.size
+        self.batch = with_orbit_curves(structure, batch.alone()).with_values(
+            {SCALE.name: 1.0, DISCOUNT.name: 0.0}
+        )
+        self.delays = Delays(structure, self.batch)
+        self.schedule = linear_timing(structure).schedule(self.batch)
         self.place = {name: k for k, name in enumerate(structure.infected)}
 
     @cached_property
-    def _mean_rates(self) -> Means:
-        if self.structure.is_matrix_free:
-            return LargeMeans.over_period(self.structure, self.point).matrices()
-        return means(self.structure, self.point, self.schedule, 1e-12)
+    def seasons(self) -> Seasons:
+        jumps = np.array([[jump for entry in self.structure.kernel for jump in entry.jumps]])
+        return Seasons.of(
+            linear_rates(self.structure), self.batch, beside(self.schedule.breaks, jumps), self.period
+        )
+
+    def parts(self, averaged: Means | None = None) -> Iterator[tuple[Ints, Part, Means]]:
+        """Sets of points, each with a part into which the open links split the model, and its `averaged`."""
+        averaged = averaged or self.averaged
+        for points, found in averaged.patterns(self.structure.infected):
+            for part in found:
+                inside, some = (
+                    averaged.within(points, [self.place[x] for x in part.members]),
+                    self.batch.take(points).alone(),
+                )
+                check_exits(self.structure, some, part.members, inside.V)
+                some.raise_failure()
+                yield points, part, inside
+
+    def tails(
+        self, system: MemorySystem, discount: float = 0.0, *, fold: bool, share: float = 1e-13
+    ) -> WholeTails:
+        keys = [key for key in filter(None, system.channels.keys) if self.delays.has_profile(key).any()]
+        decays = {key: np.minimum(self.mean_hazard(key[1]), 1e300) + discount for key in keys}
+        return WholeTails(self.delays, system.channels, decays, fold=fold, share=share)
+
+    def tail_rates(self, system: MemorySystem) -> list[tuple[float, float]]:
+        """How fast each channel's weight falls in the end, with the hazard and without; for one point."""
+        tails = [(key[1], self.delays.tail_rates(key).item()) for key in filter(None, system.channels.keys)]
+        return [(self.mean_hazard(name).item() + tail, tail) for name, tail in tails]
+
+    def meshes(
+        self, *, backwards: bool, elements: Floats | None = None, starts: Floats | None = None
+    ) -> Meshes:
+        elements = self.elements if elements is None else elements
+        return Meshes(self.delays, self.seasons, elements, starts=starts, backwards=backwards)
+
+    @cached_property
+    def elements(self) -> Floats:
+        """How many a period needs at least."""
+        least = max(8 / self.period, 0.5 / self.schedule.longest_step)
+        return np.asarray(np.ceil(np.minimum(np.fmax(self.fastest_pace() / 3, least) * self.period, 1e6)))
+
+    @cached_property
+    @abstractmethod
+    def averaged(self) -> Means:
+        """Matrices with the next generation of the averaged rates."""
+
+    @abstractmethod
+    def frozen(self, times: Floats) -> Means:
+        """For a single point, such matrices for the rates of each time, held constant."""
+
+    @abstractmethod
+    def mean_hazard(self, name: Hashable) -> Floats:
+        """Of leaving a store other than by its delay."""
+
+    @abstractmethod
+    def fastest_pace(self) -> Floats:
+        """The greatest rate of loss or renewal."""
+
+    @abstractmethod
+    def slowest_pace(self, system: MemorySystem, averages: Means) -> float:
+        """For a single point, roughly one over the longest time from one infection to the next."""
+
+    @abstractmethod
+    def lone_decay(self, name: str) -> Floats:
+        """The rate at which the members of a compartment dwindle in the end, if they lead to no others."""
+
+
+class DelayModel(RenewalModel):
+    """Compartments, some with a delay. On average that is a stay of the same length."""
 
     @cached_property
     def averaged(self) -> Means:
-        """Matrices with the next generation of the averaged rates: a delay is a stay of the same length."""
-        if not self.structure.kernel:
-            return self._without_delays(self._mean_rates, np.zeros(1), {})
-        edges = self.mesh(max(16, min(self.elements, 32)), 1).edges
-        weights = (np.diff(edges)[:, None] * NODE_WEIGHTS).ravel()
-        daily = self.frozen((edges[:-1, None] + np.diff(edges)[:, None] * NODES).ravel() * self.period)
-        return Means(np.tensordot(weights, daily.F, 1)[None], daily.V[:1])
+        return self._without_delays(self.mean_rates, {})
 
     def frozen(self, times: Floats) -> Means:
-        """Such matrices for the rates of each time, held constant."""
-        daily = matrices_at(self.structure, self.point, times)
-        if not self.structure.kernel:
-            return self._without_delays(daily, times, self._durations_at(times))
-        values, F = iter(linear_rates(self.structure).at(self.point, times)[:, 0]), daily.F
-        for index, entry in enumerate(self.structure.kernel):
-            offspring = next(values) * self.ages.profiles["kernel", index].integral(times)
-            F[:, self.place[entry.target], self.place[entry.source]] = offspring
-        return Means(F, daily.V + np.eye(len(self.place)))
+        return self._without_delays(matrices_at(self.structure, self.batch, times), self._durations_at(times))
+
+    def mean_hazard(self, name: Hashable) -> Floats:
+        return self._mean_hazards[:, self.place[str(name)]]
+
+    def fastest_pace(self) -> Floats:
+        hazards = self._hazards_at(linear_timing(self.structure).samples(self.batch))
+        return np.asarray(
+            np.max([self.delays.turnover(), *(x.max(axis=1) for x in hazards.values())], axis=0)
+        )
+
+    def slowest_pace(self, system: MemorySystem, averages: Means) -> float:
+        return float(np.diagonal(averages.V[0]).min())
+
+    def lone_decay(self, name: str) -> Floats:
+        tails = self.delays.tail_rates((STAYING, name)) if name in self.delays.column else 0
+        return np.asarray(self.mean_hazard(name) + tails)
+
+    @cached_property
+    def mean_rates(self) -> Means:
+        if self.structure.is_matrix_free:
+            return LargeMeans.over_period(self.structure, self.batch).matrices()
+        found = means(self.structure, self.batch, self.schedule, 1e-12)
+        self.batch.raise_failure()
+        return found
 
     def frozen_stays(self, times: Floats) -> dict[str, tuple[Floats, Floats]]:
-        """What `fixed_stay` gives for each infected compartment with a delay, at the rates of each time."""
+        """What `stay` gives for each infected compartment with a delay, at the rates of each time."""
         hazards, durations = self._hazards_at(times), self._durations_at(times)
         return {
-            name: self._stay(times, durations, name, hazards.get(name, np.zeros(times.size)))
+            name: self.stay(name, hazards[name][0] if name in hazards else np.zeros(times.size), durations)
             for name in self.structure.delays
             if name in self.place
         }
 
     def _hazards_at(self, times: Floats) -> dict[str, Floats]:
         """The diagonal of V, whose entries end the `linear_rates` of a model without a kernel."""
-        V, rates = linearisation(self.structure).V, linear_rates(self.structure).at(self.point, times)[:, 0]
+        V, rates = linearisation(self.structure).V, linear_rates(self.structure).at(self.batch, times)
         return {j: rates[k - len(V)] for k, (i, j) in enumerate(V) if i == j}
 
     def _durations_at(self, times: Floats) -> dict[str, Floats]:
-        courses = _durations(self.structure).at(self.point, times)[:, 0]
+        courses = _durations(self.structure).at(self.batch, times)[:, 0]
         return dict(zip(self.structure.courses, courses, strict=True))
 
-    def _stay(
-        self, times: Floats, durations: Mapping[str, Floats], name: str, hazard: Floats
+    def stay(
+        self, name: str, hazards: Floats, durations: Mapping[str, Floats], *, as_gamma: bool = False
     ) -> tuple[Floats, Floats]:
-        if name in self.ages.sharp:
-            return fixed_stay(durations.get(name, np.array(self.ages.laws[name].mean)), hazard)
-        staying, leaving = (self.ages.profiles[kind, name] for kind in (STAYING, LEAVING))
-        return staying.integral(times, hazard), leaving.integral(times, hazard)
+        """The mean time spent under a constant hazard, and the share who stay to the end.
 
-    def _without_delays(self, rates: Means, times: Floats, durations: Mapping[str, Floats]) -> Means:
-        found = without_delays(self.structure, rates, partial(self._stay, times, durations))
-        for name, gain in self.structure.delayed_gains.items():
-            # Its rough mean will do: such a model is only ever searched from here.
-            mean = (
-                TimeProgram([gain]).at(self.point, linear_timing(self.structure).samples(self.point)).mean()
+        There is a hazard for each point, or several for a single one. `durations` replace the mean ones.
+        """
+        delays, k = self.delays, self.delays.column[name]
+        stay, share = fixed_stay(durations.get(name, delays.durations[:, k]), hazards)
+        if delays.sharp[:, k].all():
+            return stay, share
+        if as_gamma or delays.law_name(name) == "gamma":
+            leaving, staying = closed_transforms(
+                "gamma", delays.durations[:, k], delays.sds[:, k], hazards.astype(np.complex128)
             )
-            found.F[:, self.place[str(self.structure.delays[name].target)], self.place[name]] *= mean
+            return staying.real, leaving.real
+        for point in np.flatnonzero(~delays.sharp[:, k]).tolist():
+            own = slice(point, point + 1) if self.size > 1 else slice(None)
+            for kind, found in ((STAYING, stay), (LEAVING, share)):
+                found[own] = delays.profile((kind, name), point).integral(0 * hazards[own], hazards[own])
+        return stay, share
+
+    def _without_delays(self, rates: Means, durations: Mapping[str, Floats]) -> Means:
+        structure = self.structure
+        found = without_delays(structure, rates, partial(self.stay, durations=durations))
+        for name, gain in structure.delayed_gains.items():
+            # Its rough mean will do: such a model is only ever searched from here.
+            gains = TimeProgram([gain]).at(self.batch, linear_timing(structure).samples(self.batch))[0]
+            found.F[:, self.place[str(structure.delays[name].target)], self.place[name]] *= gains.mean(axis=1)
         return found
-
-    def parts(self) -> Iterator[tuple[Part, Means]]:
-        """The parts into which the open links split the model, each with its averaged matrices."""
-        for points, found in self.averaged.patterns(self.structure.infected):
-            for part in found:
-                inside = self.averaged.within(points, [self.place[name] for name in part.members])
-                check_exits(self.structure, self.point, part.members, inside.V)
-                if not self.point.sound[0]:
-                    raise self.point.failures[int(self.point.rows[0])]
-                yield part, inside
-
-    def mean_hazard(self, name: Hashable) -> float:
-        """Of leaving a compartment other than by its delay; 0 for an entry of a kernel."""
-        return float(self._mean_hazards[self.place[name]]) if isinstance(name, str) else 0.0
 
     @cached_property
     def _mean_hazards(self) -> Floats:
-        hazards, pulses = np.diagonal(self._mean_rates.V[0]), _shares_taken(self.structure)
-        times = pulses.times(self.point)
+        hazards, pulses = np.diagonal(self.mean_rates.V, axis1=1, axis2=2), _shares_taken(self.structure)
+        times = pulses.times(self.batch)
         for k, time in enumerate(times.T):
             acting = pulses.acting(times, time)
-            if np.argmax(acting) == k:
-                shares = np.minimum(pulses.at(self.point, time, acting, np.empty((1, 0)))[0], 1)
-                with np.errstate(divide="ignore"):
-                    hazards = hazards - (np.log1p(-shares) + shares) / self.period
+            shares = np.minimum(pulses.at(self.batch, time, acting, np.empty((self.size, 0))), 1)
+            shares[np.argmax(acting, axis=1) != k] = 0  # those that fall together count once
+            with np.errstate(divide="ignore"):
+                hazards = hazards - (np.log1p(-shares) + shares) / self.period
         return np.asarray(hazards)
 
-    def decays(self, system: MemorySystem, discount: float) -> Mapping[ProfileKey, float]:
-        return {key: min(self.mean_hazard(key[1]), 1e300) + discount for key in filter(None, system.profiles)}
 
-    def tails(self, system: MemorySystem) -> list[tuple[float, float]]:
-        """For each channel, how fast its weight falls in the end with the hazard, and without."""
-        tails = [(key[1], self.ages.tail_rate(key)) for key in filter(None, system.profiles)]
-        return [(self.mean_hazard(name) + tail, tail) for name, tail in tails]
+class KernelModel(RenewalModel):
+    """New infections alone, which make others at a rate that depends on the time since."""
+
+    @cached_property
+    def averaged(self) -> Means:
+        (edges,) = self.meshes(backwards=False, elements=np.clip(self.elements, 16, 32)).whole(1).edges
+        weights = (np.diff(edges)[:, None] * NODE_WEIGHTS).ravel()
+        daily = self.frozen((edges[:-1, None] + np.diff(edges)[:, None] * NODES).ravel() * self.period)
+        return Means(np.tensordot(weights, daily.F, 1)[None], daily.V[:1])
+
+    def frozen(self, times: Floats) -> Means:
+        factors = linear_rates(self.structure).at(self.batch, times)[:, 0]
+        totals = (self.delays.profile((KERNEL, k), 0).integral(times) for k in range(len(factors)))
+        return self.generations(
+            [factor * total for factor, total in zip(factors, totals, strict=True)], times.size
+        )
+
+    def generations(self, offspring: Sequence[Floats], count: int) -> Means:
+        """From the mean offspring by each entry, in so many cases."""
+        F = np.zeros((count, len(self.place), len(self.place)))
+        for entry, mean in zip(self.structure.kernel, offspring, strict=False):
+            F[:, self.place[entry.target], self.place[entry.source]] = mean
+        return Means(F, np.zeros_like(F) + np.eye(len(self.place)))
+
+    def mean_hazard(self, name: Hashable) -> Floats:
+        return np.zeros(self.size)
+
+    def fastest_pace(self) -> Floats:
+        return np.array([1 / min(self.mean_age((KERNEL, k)) for k in range(len(self.structure.kernel)))])
+
+    def slowest_pace(self, system: MemorySystem, averages: Means) -> float:
+        return 1 / max(self.mean_age(key) for key in filter(None, system.channels.keys))
+
+    def lone_decay(self, name: str) -> Floats:
+        return np.full(self.size, math.inf)
 
     def mean_age(self, key: ProfileKey) -> float:
         """Of the offspring in a kernel's entry; roughly, so that it is finite also for a heavy tail."""
-        profile, times = self.ages.profiles[key], self.period * (np.arange(7) + 0.382) / 7
+        profile, times = self.delays.profile(key, 0), self.period * (np.arange(7) + 0.382) / 7
         whole, discounted = (profile.integral(times, rate / self.period).sum() for rate in (0, 0.1))
         return 10 * self.period * math.log(whole / discounted) if whole > discounted > 0 else self.period
 
-    @cached_property
-    def elements(self) -> int:
-        """How many a period needs at least, by the fastest loss or renewal."""
-        times = linear_timing(self.structure).samples(self.point)[0]
-        fastest = max(8 / self.period, 0.5 / self.schedule.longest_step)
-        for index in range(len(self.structure.kernel)):
-            fastest = max(fastest, 1 / (3 * self.mean_age(("kernel", index))))
-        if not self.structure.kernel:
-            losses = [hazard.max() for hazard in self._hazards_at(times).values()]
-            fastest = max(fastest, max([*losses, self.ages.turnover()]) / 3)
-        return math.ceil(min(fastest * self.period, 1e6))
 
-    def mesh(self, elements: int, level: int, *, backwards: bool = False) -> Mesh:
-        return self.ages.periodic_mesh(
-            self.seasons.backwards() if backwards else self.seasons, elements, level, backwards=backwards
-        )
-
-
-class Eigenproblem:
-    """A linear system's multiplier at any scale, discount and level, each solution starting the next."""
-
-    def __init__(self, model: WithAges, system: MemorySystem, elements: int) -> None:
-        self.model, self.system, self.elements = model, system, elements
-        self._made_for: tuple[int, dict[ProfileKey, Reach]] | None = None
-        self.marcher: Marcher
-
-    def log_multiplier(
-        self, scale: float, discount: float, level: int, tolerance: float
-    ) -> tuple[float, float]:
-        """Infinite where the growth within one element is too fast to follow."""
-        model = self.model
-        if level >= len(SPLITS):
-            raise AccuracyError("the finest mesh was not enough.")
-        reaches = model.ages.reaches(self.system, model.decays(self.system, discount), fold=True)
-        if self._made_for != (level, reaches):
-            mesh = model.mesh(self.elements, level, backwards=self.system.backwards)
-            self.marcher = model.ages.marcher(self.system, mesh, periodic=True, reaches=reaches)
-            self._made_for = level, reaches
-        self.marcher.set_point(model.point.with_values({SCALE.name: scale, DISCOUNT.name: discount}))
-        try:
-            return log_multiplier(self.marcher, tolerance)
-        except TooCoarse:
-            self._made_for = None
-            return math.inf, 0.0
-
-    def observed(self, times: Floats) -> Floats:
-        """The observed formulas along the last eigenvector, as [formula, time]."""
-        observed = self.marcher.advance()
-        assert observed
-        return observed.periodic(self.marcher.mesh, -times if self.system.backwards else times)
+def renewal_model(structure: Structure, batch: Batch) -> RenewalModel:
+    """Several questions about the same points share one."""
+    kind = KernelModel if structure.kernel else DelayModel
+    return batch.remembered((renewal_model, structure), lambda: kind(structure, batch))
