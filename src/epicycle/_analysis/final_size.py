@@ -1,6 +1,7 @@
 """The final size of one epidemic, with its waves and what R0 says of it."""
 
 from dataclasses import astuple, dataclass, field, fields
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._formulas.graph import ZERO
 from .._model.linearisation import linearisation
 from .._model.model import ModelLike, setup_of
 from .._model.setup import Setup
-from .._model.species import advice_on_hosts, known_hosts
+from .._model.species import HEAD_COUNT, advice_on_hosts, known_hosts
 from .._model.structure import Structure
 from .._model.variants import after_steps
 from .._outbreak.size.sizes import sound_variants, traced_ending
@@ -25,8 +26,9 @@ from .result import Result, dates_of
 if TYPE_CHECKING:
     import pandas as pd
 
-_HEAD_COUNT = 10  # a population smaller than this is taken to be written in shares
 _RARE = 1e-6  # a share that is less than one person in most places
+_SHOWN = 0.999  # of all infections
+_FEWEST_TIMES = 100  # for a smooth curve
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,21 @@ class FinalSize(Result):
         if dates is not None:
             frame.insert(1, "peak_date", np.array(dates, object))
         return frame
+
+    @cached_property
+    def _shown_course(self) -> Course:
+        """For a picture: the course until nearly all infections are over, solved again if that is short."""
+        course = self._course
+        over = int(np.searchsorted(course.cases, _SHOWN * course.cases[-1]))
+        over = max(over, int(np.flatnonzero(course.infected >= 0.02 * course.infected.max())[-1]), 1)
+        over = max([over, *np.searchsorted(course.times, [wave.peak_time for wave in self.waves])])
+        count = min(int(1.1 * over) + 2, course.times.size)
+        if count >= _FEWEST_TIMES:
+            return Course(*(values[:count] for values in vars(course).values()))
+        point = self._model.batch()
+        _, variant = next(sound_variants(self._model.structure, point))
+        finder = WaveFinder(variant, point, traced_ending(variant, point, [])[2])
+        return finder.course(np.linspace(course.times[0], course.times[count - 1], 400))
 
 
 def final_size(model: ModelLike) -> FinalSize:
@@ -146,9 +163,9 @@ def _size_notes(structure: Structure, size: float, first_cases: float, r0: float
 def _trough_notes(structure: Structure, trough: Trough, size: float) -> list[str]:
     when, left = structure.clock.moment(trough.time), trough.infected
     amount = f"{left:.2g}" if left > 1e-300 else "below 1e-300"
-    if size >= _HEAD_COUNT and left < 1:
+    if size >= HEAD_COUNT and left < 1:
         said = f"Around {when} the infection passes through a trough of less than one person ({amount})."
-    elif size < _HEAD_COUNT and left < _RARE:
+    elif size < HEAD_COUNT and left < _RARE:
         where = f"any population under {1 / left:.1g}" if left > 1e-10 else "any population"
         said = f"Around {when} the infected share is {amount}, a trough of less than one person in {where}."
     else:

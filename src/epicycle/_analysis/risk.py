@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property, partial
@@ -55,7 +56,7 @@ class Risk(Result):
     r0: float
     notes: list[str]
     _model: Setup = field(repr=False, compare=False)
-    _whole_period: bool = field(repr=False)  # the times are `dates_of_period`
+    _whole_period: bool = field(repr=False)  # the times are `_every_day`
     cases: int | None = None
     counted: list[str] = field(default_factory=list)  # new infections into these are the cases
     case_r: list[float] = field(default_factory=list, repr=False)  # NaN (null in JSON) where it is infinite
@@ -70,6 +71,11 @@ class Risk(Result):
     def _is_dated(self) -> bool:
         """Whether one year differs from another."""
         return self._one_off or bool(self._model.structure.records)
+
+    @property
+    def _has_season(self) -> bool:
+        """Whether cases multiply for a part of the period, and not for the rest."""
+        return 0 < (self.season_length or 0) < self._model.period
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -94,9 +100,13 @@ class Risk(Result):
         count = self._count or None
         return risk_by_date(self._model, self.introduce, None, self.within, self.cases, count)
 
+    @cached_property
+    def _frozen_r0(self) -> Floats:
+        return frozen_r0(self._model.structure, disease_free_point(self._model), np.array(self.times))
+
     def _shortcut(self) -> tuple[Floats, Floats]:
         """R(t) at the times, and the risk that it suggests: 1 - 1 / R(t) for each case."""
-        daily = frozen_r0(self._model.structure, disease_free_point(self._model), np.array(self.times))
+        daily = self._frozen_r0
         return daily, 1 - np.maximum(daily, 1) ** -float(sum(self.introduce.values()))
 
 
@@ -151,7 +161,18 @@ def risk(
         return import_risk(model, from_, to, cases, count)
     if introduce and (from_ is not None or to is not None):
         raise InputError("--from and --to are for the model's imported cases. With --introduce, give --at.")
-    return risk_by_date(model.without_imports(), introduce, at, within, cases, count)
+    result = risk_by_date(model.without_imports(), introduce, at, within, cases, count)
+    solve_for_text(result)
+    return result
+
+
+def solve_for_text(result: Risk) -> None:
+    """Finds what its text adds to its fields: the rest of the period, and R(t)."""
+    if result._is_dated:
+        return
+    with suppress(EpicycleError):  # the numbers that were asked for still stand
+        result._over_period()._shortcut()
+        result._shortcut()
 
 
 def risk_by_date(
@@ -164,11 +185,12 @@ def risk_by_date(
 ) -> Risk:
     structure, counts = model.structure, checked_introduction(model.structure, introduce)
     changes = dates_of_change(structure, model.batch())
-    times = dates_of_period(structure, changes) if at is None else _checked_times(model, at)
+    dated = dated_span(structure, changes) if structure.records or changes else None
+    times = _every_day(structure, dated) if at is None else _checked_times(model, at)
     span = None if within is None else _checked_span(model, within)
     cases, count = checked_counting(structure, cases, count)
     counting = Counting(structure, counts, count, TOLERANCE)
-    if structure.records or changes:
+    if dated:
         return _on_record(model, counting, times, span, cases, at is None)
     point = disease_free_point(model)
     check_deaths(structure, point)
@@ -239,13 +261,13 @@ def _on_record(
     )
 
 
-def dates_of_period(structure: Structure, changes: tuple[float, float] | None = None) -> Floats:
+def _every_day(structure: Structure, dated: tuple[float, float] | None) -> Floats:
     """Even steps from t = 0, one in each day, or 360 where days are too few, too many or unknown.
 
-    For a model with records or one-off `changes`, every day that they cover.
+    Where records or one-off changes cover a `dated` span, every day of that.
     """
-    if structure.records or changes:
-        first, last = dated_span(structure, changes)
+    if dated:
+        first, last = dated
         step = structure.clock.length("day") if structure.clock.unit else structure.period / 360
         return first + step * np.arange(max(1, round((last - first) / step)))
     days = int(structure.period / structure.clock.length("day") + 1e-6) if structure.clock.unit else 0

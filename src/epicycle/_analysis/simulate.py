@@ -21,7 +21,7 @@ from .._model.structure import Structure
 from .._solve.epidemic import beginning
 from .by_group import tidy_frame
 from .result import Result, dates_of, rows_of
-from .view import Shown, View, view_of
+from .view import PanelNames, View, view_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,7 +75,7 @@ def simulate(
     *,
     until: Time | None = None,
     every: Time | None = None,
-    show: Shown = None,
+    show: PanelNames = None,
     against: str | None = None,
 ) -> Simulation: ...
 @overload
@@ -84,7 +84,7 @@ def simulate(
     *,
     until: Time | None = None,
     every: Time | None = None,
-    show: Shown = None,
+    show: PanelNames = None,
     against: str | None = None,
     vary: Ranges | None = None,
     runs: int | None = None,
@@ -97,7 +97,7 @@ def simulate(
     *,
     until: Time | None = None,
     every: Time | None = None,
-    show: Shown = None,
+    show: PanelNames = None,
     against: str | None = None,
     vary: Ranges | None = None,
     runs: int | None = None,

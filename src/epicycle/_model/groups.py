@@ -41,6 +41,11 @@ def split_name(name: str) -> tuple[str, tuple[str, ...]]:
     return base.strip(), tuple(part.strip().strip('"') for part in _SUBSCRIPT.findall(inside[:-1]))
 
 
+def bare_names(names: Iterable[str]) -> list[str]:
+    """Without their labels, each once and in order."""
+    return list(dict.fromkeys(split_name(name)[0] for name in names))
+
+
 def element_name(base: str, labels: Iterable[str]) -> str:
     inside = ", ".join(map(_quoted, labels))
     return f"{base}[{inside}]" if inside else base
@@ -51,7 +56,7 @@ def _quoted(label: str) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class LabelledArray:
     """Numbers or nodes, one for each combination of labels. A sparse one lists those that are not 0."""
 
     shape: tuple[int, ...]
@@ -76,7 +81,7 @@ class Table:
 class Groups:
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     shapes: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the groups of each indexed name
-    tables: dict[str, Table] = field(default_factory=dict)  # what each of those names means
+    tables: dict[str, LabelledArray] = field(default_factory=dict)  # what each of those names means
 
     @cached_property
     def _positions(self) -> dict[str, dict[str, int]]:

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from itertools import pairwise
 
 from .._errors import InputError
-from .intervals import Step, is_unbroken
+from .intervals import CalendarStep, is_unbroken
 from .options import ReadOptions
 from .spellings import Form, Spelling
 from .time_columns import TimeColumns
@@ -36,11 +36,12 @@ class CalendarReader:
     whole_column: Iterable[Spelling | None]  # with the rows that --where left out
     notes: list[str] = field(default_factory=list)
 
-    def read(self) -> tuple[dict[str, date], Step | None]:
+    def read(self) -> tuple[dict[str, date], CalendarStep | None]:
         """The date of each text, and the length of the intervals where the spelling implies one."""
         form = self._common_form()
         if form is Form.DAY_ALONE:
-            year = NOMINAL_YEAR - any(s[2:] == (2, 29) for s in self.spellings.values())
+            has_leap_day = any(s[2:] == (2, 29) for s in self.spellings.values())
+            year = NOMINAL_YEAR - 1 if has_leap_day else NOMINAL_YEAR
             self.notes.append(f"The days have no year, so they are shown in {year}.")
             return self._convert(lambda s: date(year, s.first, s.second)), None
         if form is Form.WEEK_OR_MONTH:
@@ -52,8 +53,8 @@ class CalendarReader:
             return self._convert(lambda spelling: _day(spelling, day_first)), None
         if form is Form.WEEK:
             calendar = self._calendar()
-            return self._convert(lambda s: week_start(_full_year(s), s.first, calendar)), Step(days=7)
-        return self._months(form), Step(months=_MONTHS_IN[form])
+            return self._convert(lambda s: week_start(_full_year(s), s.first, calendar)), CalendarStep(days=7)
+        return self._months(form), CalendarStep(months=_MONTHS_IN[form])
 
     def _refusal(self, text: str, cause: str) -> InputError:
         return InputError(f"{self.place(text)}: {quoted(text)} {cause}")

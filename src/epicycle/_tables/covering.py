@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 from .._calendar.amounts import split_span
 from .._calendar.clock import DAYS_IN
 from .._errors import InputError
-from .intervals import Intervals, Step, dated_intervals, is_month_end, plain_intervals, shifted
+from .intervals import (
+    CalendarStep,
+    Intervals,
+    dated_intervals,
+    day_numbers,
+    is_month_end,
+    plain_intervals,
+    shifted,
+)
 from .numerals import parse_number
 from .options import ReadOptions
 from .time_columns import TimeColumns, names_a_start, names_an_end
@@ -23,7 +31,7 @@ _NAMED_SPANS = {unit: f"1 {unit}" for unit in DAYS_IN} | {"fortnight": "2 weeks"
 _MOST_ROWS = 1_000_000
 
 
-def stated_step(timed: Timed, interval: str | float | timedelta) -> Step | float:
+def stated_step(timed: Timed, interval: str | float | timedelta) -> CalendarStep | float:
     """--interval as a step in the calendar, or as a length in the table's plain time."""
     text = (
         f"{interval / timedelta(1)} days"
@@ -42,15 +50,15 @@ def stated_step(timed: Timed, interval: str | float | timedelta) -> Step | float
         raise InputError(
             f'--interval {text}: between dates, give whole days, weeks or months, as in "14 days".'
         )
-    return Step(months=int(count)) if unit in ("month", "year") else Step(days=int(count))
+    return CalendarStep(months=int(count)) if unit in ("month", "year") else CalendarStep(days=int(count))
 
 
-def is_padding(times: list[Any], known: NDArray[np.bool_], step: Step | float) -> NDArray[np.bool_]:
+def is_padding(times: list[Any], known: NDArray[np.bool_], step: CalendarStep | float) -> NDArray[np.bool_]:
     """The rows without a value, but for those that stand where a value was due."""
     anchor = times[known.argmax()]
 
     def is_due(time: Any) -> bool:
-        if not isinstance(step, Step):
+        if not isinstance(step, CalendarStep):
             return bool(abs(math.remainder(time - anchor, step)) < 1e-6 * step)
         if step.days:
             return not (time - anchor).days % step.days
@@ -83,10 +91,10 @@ def intervals_of(
                 "Each date was taken as the middle of its month. If it starts its interval, give "
                 "--date-marks start."
             )
-            return dated_intervals([day.replace(day=1) for day in days], Step(months=1), False)
+            return dated_intervals([day.replace(day=1) for day in days], CalendarStep(months=1), False)
         if timed.step and stated and marks_end:
             days = [shifted(day, timed.step, 1) - timedelta(1) for day in days]
-        step = cast(Step | None, stated) or timed.step
+        step = cast(CalendarStep | None, stated) or timed.step
         intervals = dated_intervals(days, step, marks_end and bool(stated or not timed.step))
         if (
             undecided
@@ -127,21 +135,17 @@ def _doubt_of_start(days: list[date]) -> list[str]:
 
 def _are_mid_month(days: list[date]) -> bool:
     """As climate records date their monthly means."""
-    gaps = np.diff(_numbers(days))
+    gaps = np.diff(day_numbers(days))
     return len(days) > 2 and all(14 <= day.day <= 17 for day in days) and 27 < gaps.min() < 33
 
 
 def _check_no_overlap(timed: Timed, rows: Rows, intervals: Intervals) -> None:
-    lengths = np.subtract(*(_numbers(times) for times in (intervals.ends, intervals.starts)))
+    lengths = np.subtract(*(day_numbers(times) for times in (intervals.ends, intervals.starts)))
     for row in np.flatnonzero(lengths < 0.7 * lengths.max()):
         raise InputError(
             f"{timed.table.place(rows[row])}: the values are closer than --interval, {intervals.length}, so "
             "they would overlap. Leave it out; to add rows up by the week or month, give --tally and --value."
         )
-
-
-def _numbers(times: Any) -> NDArray[np.float64]:
-    return np.array([time.toordinal() if isinstance(time, date) else time for time in times], float)
 
 
 def _with_own_ends(timed: Timed, rows: Rows, notes: list[str]) -> Intervals:
@@ -154,7 +158,7 @@ def _with_own_ends(timed: Timed, rows: Rows, notes: list[str]) -> Intervals:
             raise InputError(
                 f"{timed.table.place(row)}: two rows start on {start} and end on different days."
             )
-    gaps, lengths = _numbers(starts[1:]) - _numbers(ends[:-1]), _numbers(ends) - _numbers(starts)
+    gaps, lengths = day_numbers(starts[1:]) - day_numbers(ends[:-1]), day_numbers(ends) - day_numbers(starts)
     exclusive = lengths.min() > 0 and (
         (gaps == 0).any() or (not (gaps == 1).any() and not (lengths % 7).any())
     )
@@ -168,18 +172,20 @@ def _with_own_ends(timed: Timed, rows: Rows, notes: list[str]) -> Intervals:
             )
     notes.append(f"Each row's end was read as {'the day after its last' if exclusive else 'its last day'}.")
     if (lengths == lengths[0]).all():
-        step = Step(days=(ends[0] - starts[0]).days)
+        step = CalendarStep(days=(ends[0] - starts[0]).days)
         return Intervals(tuple(starts), tuple(ends), str(step), [], step)
     monthly = all(
-        start.day == 1 and shifted(start, Step(months=1), 1) == end
+        start.day == 1 and shifted(start, CalendarStep(months=1), 1) == end
         for start, end in zip(starts, ends, strict=True)
     )
-    return Intervals(tuple(starts), tuple(ends), "its own dates", [], Step(months=1) if monthly else None)
+    return Intervals(
+        tuple(starts), tuple(ends), "its own dates", [], CalendarStep(months=1) if monthly else None
+    )
 
 
 def _longer_rows(intervals: Intervals) -> list[int]:
     """The rows before each of a run of like gaps, as where weeks follow days."""
-    starts, ends = _numbers(intervals.starts), _numbers(intervals.ends)
+    starts, ends = day_numbers(intervals.starts), day_numbers(intervals.ends)
     spacing = np.diff(starts)
     months = np.rint(spacing / DAYS_IN["month"])
     kinds = np.where((months > 0) & (np.abs(spacing - months * DAYS_IN["month"]) < 2.5), -months, spacing)
@@ -200,12 +206,12 @@ def _stretched(intervals: Intervals, longer: list[int], marks_end: bool) -> Inte
             starts[row + 1] = ends[row]
         else:
             ends[row] = starts[row + 1]
-    changed = [row + marks_end for row in longer]
+    changed = [row + 1 if marks_end else row for row in longer]
     outer, inner = (0, 1) if marks_end else (len(starts) - 1, len(starts) - 2)
     if inner in changed:  # the row at the table's edge is like its neighbour
         by_month = starts[inner].day == ends[inner].day
         days = (ends[inner] - starts[inner]).days
-        step = Step(months=round(days / DAYS_IN["month"])) if by_month else Step(days=days)
+        step = CalendarStep(months=round(days / DAYS_IN["month"])) if by_month else CalendarStep(days=days)
         if marks_end:
             starts[outer] = shifted(ends[outer], step, -1)
         else:
@@ -237,8 +243,8 @@ def without_gaps(intervals: Intervals, source: str) -> tuple[Intervals, Rows]:
     return Intervals(tuple(starts), tuple(ends), intervals.length, [], step), np.array(origins)
 
 
-def _edges(first: Any, last: Any, step: Step | float | None) -> list[Any] | None:
-    if not isinstance(step, Step):
+def _edges(first: Any, last: Any, step: CalendarStep | float | None) -> list[Any] | None:
+    if not isinstance(step, CalendarStep):
         count = (last - first) / step if step else 0.5
         whole = abs(count - round(count)) < 0.02 and 0 < round(count) < _MOST_ROWS
         return np.linspace(first, last, round(count) + 1).tolist() if whole else None

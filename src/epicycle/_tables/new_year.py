@@ -9,6 +9,7 @@ import numpy as np
 
 from .._calendar.clock import DAYS_IN
 from .._errors import InputError
+from .intervals import day_numbers
 from .table import Column, Table
 from .words import time_role, words_in
 
@@ -50,7 +51,7 @@ def years_in_seasons(table: Table, seasons: list[str], numbers: list[int | None]
                 f"{table.place(row)}: {unit} {number} could lie in either year of the season {seasons[row]}. "
                 f"Add a column 'year' with the calendar year of each {unit}."
             )
-        years[row] = str(year + (number <= last)).zfill(2)
+        years[row] = str(year + 1 if number <= last else year).zfill(2)
     orders = [sorted(order) for order in by_season.values()]
     if not turns and orders and all(order == list(range(1, len(order) + 1)) for order in orders):
         raise InputError(
@@ -90,7 +91,7 @@ def check_no_wrap(
 ) -> None:
     """Refuse rows that are in order but for falls of about a year: sorting would put spring before autumn."""
     dated = isinstance(times[0], date)
-    keys = np.array([time.toordinal() if isinstance(time, date) else time for time in times], float)
+    keys = day_numbers(times)
     year = DAYS_IN["year"] / DAYS_IN[unit or "day"]
     if not dated and (unit in (None, "year") or keys.max() > year + 1):
         return

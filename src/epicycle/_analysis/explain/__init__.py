@@ -1,9 +1,11 @@
 """A model as epicycle has understood it: its equations, its disease-free state and its linearisation."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from ..._arrays import Floats
 from ..._formulas.graph import TIME, Node
 from ..._model.groups import split_name
 from ..._model.linearisation import MOST_IN_MATRICES
@@ -17,7 +19,8 @@ from ..._threshold.papers.scalar import ScalarEquation
 from ..._threshold.papers.second_order import SecondOrder
 from ..r0 import loop_notes
 from ..result import Result
-from .findings import Findings, findings
+from ..seasons import Seasonal, seasonal_rates
+from .findings import Numerics, findings
 from .formulas import Formulas, Symbolic
 from .indexed import TABLE, Indexed
 from .latex import latex
@@ -78,6 +81,11 @@ class Explanation(Result):
     no_r0_formula: str | None = None  # why there is none
     disease_free_formulas: dict[str, str] = field(default_factory=dict)  # without seasons too
     second_order_formula: str | None = None  # R0 under one sinusoid is near r0_formula * (1 + this)
+
+    @cached_property
+    def _seasonal_rates(self) -> tuple[Floats, list[Seasonal]]:
+        """For the picture."""
+        return seasonal_rates(self._model)
 
 
 def explain(model: ModelLike) -> Explanation:
@@ -141,7 +149,7 @@ def explain(model: ModelLike) -> Explanation:
     )
 
 
-def _symbolic(model: Setup, found: Findings) -> Symbolic:
+def _symbolic(model: Setup, found: Numerics) -> Symbolic:
     if not found.point or found.refusal:
         return Symbolic(reason="R0 is refused" if found.refusal else str(found.equation))
     from .symbolic import symbolic
@@ -205,7 +213,7 @@ def _rows(matrix: Matrix, infected: tuple[str, ...], notation: Notation) -> list
     return [[cells.get((i, j), "0") for j in infected] for i in infected]
 
 
-def _reduction(formulas: Formulas, found: Findings) -> ScalarReduction | None:
+def _reduction(formulas: Formulas, found: Numerics) -> ScalarReduction | None:
     if not isinstance(found.equation, ScalarEquation):
         return None
     notation, wave = Notation(formulas.settled), found.equation.wave

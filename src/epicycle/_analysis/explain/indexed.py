@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..._formulas.graph import PARAMETERS, Node, apply, parameter, substitute, symbols, total
-from ..._model.groups import Groups, Index, element_name, split_name
+from ..._model.groups import Groups, Index, bare_names, element_name, split_name
 from ..._model.naming import bare_key
 from ..._model.read.flows import compartments_of, read_flows
 from ..._model.read.group_values import is_listed
@@ -46,7 +46,7 @@ class Indexed(Formulas):
             replace(x, new_infection=x.new_infection and bare_key(x) in new)
             for x in read_flows(flows, scope, infected)
         ]
-        bases = dict.fromkeys(split_name(name)[0] for name in structure.compartments)
+        bases = bare_names(structure.compartments)
         outline = replace(
             structure,
             compartments=tuple(groups.general(x) if x in groups.shapes else x for x in bases),
@@ -90,12 +90,10 @@ def _seen_from(groups: Groups, flow: Flow, end: str, general: str) -> Node:
         return Index(new.name, new.shift + index.shift)
 
     def spelt(part: str) -> str:
-        index = moved(part)
-        return (
-            part
-            if not index
-            else index.name + (f" {'+-'[index.shift < 0]} {abs(index.shift)}" if index.shift else "")
-        )
+        if not (index := moved(part)):
+            return part
+        sign = "-" if index.shift < 0 else "+"
+        return f"{index.name} {sign} {abs(index.shift)}" if index.shift else index.name
 
     def rewritten(name: str) -> Node:
         if position := moved(name):

@@ -7,7 +7,7 @@ from ..._formulas.graph import ZERO
 from ..._model.structure import Flow, KernelEntry, Matrix, Pulse
 from ..._threshold.papers.scalar import ScalarEquation
 from ..._threshold.papers.second_order import Expansion
-from .findings import Findings
+from .findings import Numerics
 from .formulas import Formulas, Symbolic
 from .latex_notation import Latex
 from .levels import Level
@@ -27,8 +27,11 @@ def _broken(text: str) -> str:
         return text
     lines, start, depth = [], 0, 0
     for token in _TOKEN.finditer(text):
-        depth += (token[0] in ("{", r"\left")) - (token[0] in ("}", r"\right"))
-        room = _WIDTH + 20 * (token[0] == r" \, ")
+        if token[0] in ("{", r"\left"):
+            depth += 1
+        elif token[0] in ("}", r"\right"):
+            depth -= 1
+        room = _WIDTH + 20 if token[0] == r" \, " else _WIDTH
         if token[0][0] == " " and not depth and _printed_length(text[start : token.start()]) > room - 15:
             lines.append(text[start : token.start()])
             start = token.start()
@@ -46,7 +49,7 @@ def _display(lead: str, rows: Sequence[tuple[str, str]], relation: str = "=") ->
 
 
 class _Writer:
-    def __init__(self, formulas: Formulas, written: Formulas, found: Findings) -> None:
+    def __init__(self, formulas: Formulas, written: Formulas, found: Numerics) -> None:
         self.formulas, self.written, self.found, self.structure = formulas, written, found, written.structure
         every = [*self.structure.compartments, *self.structure.definitions]
         self.plain, self.starred, self.settled = (
@@ -208,7 +211,7 @@ class _Writer:
         return _display(lead, rows, r"\approx")
 
 
-def latex(formulas: Formulas, written: Formulas, found: Findings, closed: Symbolic) -> str:
+def latex(formulas: Formulas, written: Formulas, found: Numerics, closed: Symbolic) -> str:
     writer = _Writer(formulas, written, found)
     sections = (writer.equations, writer.definitions, writer.flows, writer.disease_free, writer.matrices)
     blocks = [section() for section in sections]

@@ -13,7 +13,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._arrays import Floats
-from ..._batch.cost import is_pointwise
 from ..._dynamics.curves import trajectories
 from ..._formulas.batch import Batch
 from ..._formulas.program import Program
@@ -24,8 +23,9 @@ from ..._model.stretches import as_periodic, has_threshold
 from ..._model.structure import Structure, prepared_once
 from ..._solve.disease_free import disease_free
 from ..._threshold.auto import thresholds
+from ..cost import is_costly
 from .counts import Counts
-from .laws import Law, Moments
+from .laws import Moments, ObservationLaw
 from .unknowns import Unknowns
 
 NO_CASES = 1e-200  # stands for a mean of 0, so that the search can still rank such points
@@ -87,13 +87,12 @@ class Likelihood:
     counts: Counts
     unknowns: Unknowns
     pool: Executor
-    law: Law
+    law: ObservationLaw
     _known_r0: dict[bytes, float] = field(default_factory=dict)  # by the model's own coordinates
 
     @property
     def is_costly(self) -> bool:
-        """With delays or many groups the points are solved one by one, and a search must do with fewer."""
-        return is_pointwise(self.model.structure) or self.model.structure.is_large
+        return is_costly(self.model.structure)
 
     def batch(self, cube: Floats) -> Batch:
         columns = np.ascontiguousarray(self.unknowns.values(cube).T)

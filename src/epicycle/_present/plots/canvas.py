@@ -13,6 +13,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from ..._errors import InputError
+from ..._model.species import HEAD_COUNT
 from ..text.layout import figure
 
 # Okabe and Ito's colours, without the yellow. Lines differ in their dashes too, for print in grey.
@@ -159,7 +160,7 @@ def threshold(ax: Axes) -> None:
 def named_rows(ax: Axes, names: Iterable[str]) -> None:
     """Label the heights 0, 1, ... from the top down."""
     names = list(names)
-    lines = [textwrap.wrap(x, 22, max_lines=1 + (len(names) < 9), placeholder="…") for x in names]
+    lines = [textwrap.wrap(x, 22, max_lines=2 if len(names) < 9 else 1, placeholder="…") for x in names]
     labels = ["\n".join(map(literal, each)) for each in lines]
     ax.set_yticks(range(len(labels)), labels)
     spare = 0.6 + max(0, 5 - len(labels)) / 2  # keeps a few bars from growing thick
@@ -175,4 +176,4 @@ def remark(ax: Axes, text: str) -> None:
 
 def unit_of(everyone: float) -> str:
     """What a model counts in, to judge by the size of its population."""
-    return "share" if abs(everyone - 1) < 0.01 else "number" if everyone >= 10 else "model units"
+    return "share" if abs(everyone - 1) < 0.01 else "number" if everyone >= HEAD_COUNT else "model units"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -60,15 +61,23 @@ def save_map(
     model: Setup,
     path: Path,
     title: bool,
+    panel_word: str,
 ) -> str:
-    """Gives a sentence on what the picture leaves out, if anything."""
+    """Gives a sentence on what the picture leaves out, if anything, in which the panels are `panel_word`."""
     said = []
-    save_drawing(lambda ax: said.append(draw_map(frame, cells, varied, asked, model, ax)), path, title)
+    draw = partial(draw_map, frame, cells, varied, asked, model, panel_word)
+    save_drawing(lambda ax: said.append(draw(ax)), path, title)
     return said[0]
 
 
 def draw_map(
-    frame: pd.DataFrame, cells: Cells, varied: Sequence[str], asked: Quantities, model: Setup, ax: Axes
+    frame: pd.DataFrame,
+    cells: Cells,
+    varied: Sequence[str],
+    asked: Quantities,
+    model: Setup,
+    panel_word: str,
+    ax: Axes,
 ) -> str:
     """The maps take the place of the axes, and fill their figure."""
     figure, names = ax.figure, _axes_of(cells)
@@ -119,7 +128,7 @@ def draw_map(
     patches = [Patch(facecolor=colour, edgecolor=GREY, label=words) for words, colour in legend.items()]
     patches.append(Patch(visible=False, label=literal(f"Data: {cells.source}", 110 - 22 * len(legend))))
     figure.legend(handles=patches, loc="outside lower left", ncols=3, frameon=False, fontsize=8)
-    left_out = [f"{len(shown)} of the {len(points):,} points of --vary"] if len(shown) < len(points) else []
+    left_out = [f"{len(shown)} of the {len(points):,} {panel_word}"] if len(shown) < len(points) else []
     left_out += [f"only {', '.join(drawn)}"] if len(drawn) < len(keys) else []
     return f"The picture shows {', and '.join(left_out)}." if left_out else ""
 
@@ -196,7 +205,7 @@ def _paint(
     few, size = x.size < 2000, float(np.clip(40_000 / x.size, 1, 70))
     dots: dict[str, Any] = {
         "edgecolors": GREY,
-        "linewidths": 0.5 * few,
+        "linewidths": 0.5 if few else 0.0,
         "rasterized": not few,
         "plotnonfinite": True,
     }
@@ -214,7 +223,8 @@ def _in_degrees(ax: Axes, *, landmarks: bool) -> None:
 
         def words(value: float, _: object, sides: str = sides) -> str:
             value = round((float(value) + 180) % 360 - 180, 6)
-            return f"{abs(value):g}°" + (sides[value > 0] if abs(value) not in (0, 180) else "")
+            side = sides[1] if value > 0 else sides[0]
+            return f"{abs(value):g}°" + ("" if abs(value) in (0, 180) else side)
 
         steps = [1, 3, 6, 9, 10] if span > 100 else [1, 2, 5, 10]
         axis.set_major_locator(MaxNLocator(7 if landmarks else 4, steps=steps))

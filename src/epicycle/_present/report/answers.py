@@ -8,12 +8,11 @@ from ..._analysis.control import Control
 from ..._analysis.endemic import Endemic
 from ..._analysis.final_size import FinalSize
 from ..._analysis.r0 import R0
-from ..._analysis.readings import state_notes
+from ..._analysis.report.findings import Answer, Findings, Missing, without_commands
 from ..._analysis.risk import Risk
 from ..._model.groups import split_name
-from ..._model.naming import explained
+from ..._model.naming import capitalised, explained
 from ..._model.species import known_hosts
-from ..._outbreak.chains.introduction import unit_warnings
 from ..._outbreak.endemic.settling import DIES_OUT, UNSETTLED
 from ..plots.time_axis import interval_name
 from ..text import control as control_text
@@ -24,9 +23,7 @@ from ..text import risk as risk_text
 from ..text import season as season_text
 from ..text.layout import beside_one, figure, percent, rounded
 from .decisions import decision_answers
-from .findings import Findings, Missing, without_commands
 from .fit import fit_answers
-from .section import Answer
 
 _NOT_FOR_GOOD = (
     "R0 is for the whole cycle of seasons, and each chain of infections ends in an off season. "
@@ -57,9 +54,7 @@ def answers(found: Findings) -> dict[str, Answer]:
 
 def _of_model(found: Findings) -> dict[str, Answer]:
     when, chance = _timing(found) if found.local is None else _local(found.local)
-    if not isinstance(found.risk, Missing):
-        doubts = [*unit_warnings(found.model.structure, found.model.batch()), *state_notes(found.model)]
-        chance = " ".join([chance, *map(without_commands, doubts)])
+    chance = " ".join([chance, *map(without_commands, found.risk_doubts)])
     if found.local and not isinstance(found.risk, Missing):
         word, averaged = _establish(found)
         why = _NOT_FOR_GOOD if found.risk.r0 <= 1 else _FADES
@@ -87,10 +82,10 @@ def _of_model(found: Findings) -> dict[str, Answer]:
 def _season(result: Risk) -> tuple[str, str]:
     clock = result._model.structure.clock
     length = clock.duration(result.season_length or 0, most_days=367)
-    if result._model.structure.records:
+    if result._is_dated:
         return f"For {length} of a year, on average.", season_text.record_summary(result)
     dates = season_text.season_dates(result) if len(result.seasons) == 1 else f"for {length} in all"
-    return f"{dates[0].upper()}{dates[1:]}.", season_text.season(result)
+    return f"{capitalised(dates)}.", season_text.season(result)
 
 
 def _local(result: Risk | Missing) -> tuple[str, str]:
@@ -106,7 +101,7 @@ def _local(result: Risk | Missing) -> tuple[str, str]:
 
 def _closing(found: Findings, result: Risk) -> tuple[str, str]:
     """The case reproduction number is proportional to the new infections of any one step."""
-    chosen = None if isinstance(found.controls, Missing) else found.controls[0]
+    chosen = found.first_control
     if found.reduce or found.model.structure.may_be_reservoirs:
         if isinstance(found.controls, Missing):
             return "Not known.", why_not(found.controls)
@@ -122,7 +117,7 @@ def _closing(found: Findings, result: Risk) -> tuple[str, str]:
 
 def _by_parameter(chosen: Control) -> tuple[str, str]:
     change = control_text.change_of(chosen) or f"more than {chosen.reduce} alone was found to give"
-    return f"{change[0].upper()}{change[1:]}.", control_text.constant(chosen)
+    return f"{capitalised(change)}.", control_text.constant(chosen)
 
 
 def why_not(missing: Missing) -> str:
@@ -141,7 +136,7 @@ def _establish(found: Findings) -> tuple[str, str]:
     word = "Yes" if result.r0 > 1 else "No"
     if abs(result.r0 - 1) <= (result.r0_error or 0):
         word = "On the threshold"
-    chosen = None if isinstance(found.controls, Missing) else found.controls[0]
+    chosen = found.first_control
     if word == "No" and chosen and control_text.can_stay_now(chosen):
         word = "Not from a few cases"
     if not interval or interval.low == interval.high:
@@ -154,9 +149,9 @@ def _establish(found: Findings) -> tuple[str, str]:
 def _timing(found: Findings) -> tuple[str, str]:
     if isinstance(result := found.risk, Missing):
         return "Not known.", why_not(result)
-    structure, cases = found.model.structure, risk_text.introduced(result)
+    cases = risk_text.introduced(result)
     risks, clock = np.array(result.outbreak_probability), found.model.structure.clock
-    yearly = season_text.cycle_name(result) == "year" or not clock.unit or structure.records
+    yearly = season_text.cycle_name(result) == "year" or not clock.unit or result._is_dated
     again = "" if yearly else f", and again every {interval_name(clock, found.model.period)}"
     if risks.any():
         start = "starts" if sum(result.introduce.values()) == 1 else "start"
@@ -257,7 +252,7 @@ def _control(found: Findings) -> tuple[str, str]:
         return "Not known.", why_not(Missing("it needs R0."))
     if found.reduce and isinstance(found.controls, Missing):
         return "Not known.", why_not(found.controls)
-    chosen = None if isinstance(found.controls, Missing) else found.controls[0]
+    chosen = found.first_control
     below = result.r0 <= 1 + (result.r0_error or 0)
     if chosen and chosen._ending.stays and (not below or control_text.can_stay_now(chosen)):
         return _by_parameter(chosen)

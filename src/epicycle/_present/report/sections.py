@@ -5,11 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ..._analysis.explain import as_written, equations_of
 from ..._analysis.r0 import R0
-from ..._analysis.seasons import seasonal_rates
-from ..._model.groups import split_name
-from ..._model.naming import in_words, shortest_names
+from ..._analysis.report.findings import Findings, Missing, attempt, without_commands
+from ..._model.groups import bare_names
+from ..._model.naming import in_words, quantified, shortest_names
 from ..plots import control, explain, final_size, risk, sensitivity
 from ..plots.embedding import Drawing, inline_svg
 from ..plots.groups import draw_shares
@@ -26,7 +25,6 @@ from .answers import why_not
 from .decisions import imports_section, outcomes_section
 from .diagram import diagram
 from .endemic import long_run_section
-from .findings import Findings, Missing, attempt, without_commands
 from .fit import fit_sections
 from .section import Section
 
@@ -76,16 +74,17 @@ def _has_seasons(found: Findings) -> bool:
     return isinstance(found.r0, R0) and r0_text.is_seasonal(found.r0)
 
 
-def _model(found: Findings) -> Section:
+def _model(found: Findings) -> Section | Missing:
+    if isinstance(equations := found.equations, Missing):
+        return equations
     structure = found.model.structure
     markup, key = diagram(structure)
     count, named = len(structure.compartments), in_words(shortest_names(structure, structure.infected))
     groups = [f"{name} ({len(labels):,} labels)" for name, labels in structure.groups.labels.items()]
-    bases = dict.fromkeys(split_name(name)[0] for name in structure.compartments)
+    bases = bare_names(structure.compartments)
     names = [f"{name}: {structure.labels[name]}" for name in bases if name in structure.labels]
-    equations = equations_of(as_written(found.model)) if groups else {}
     words = [
-        f"It has {count:,} compartment{'s' if count > 1 else ''}. Infected: {named}."
+        f"It has {quantified(count, 'compartment')}. Infected: {named}."
         + (
             f" The seasons repeat every {interval_name(structure.clock, structure.period)}."
             if _has_seasons(found)
@@ -106,7 +105,7 @@ def _season(found: Findings) -> Section | Missing:
         "The case reproduction number is the mean number of new cases one generation after a case that "
         "arrives on that date. The season is when it is above 1."
     )
-    if found.model.structure.records:
+    if result._is_dated:
         return Section([meaning, season_text.record_summary(result)], drawings=[result.plot])
     return Section([meaning, season_text.season(result)], drawings=[partial(risk.draw_season, result)])
 
@@ -117,7 +116,7 @@ def _local(found: Findings) -> Section | Missing:
         return result
     words = [
         risk_text.question(result),
-        "" if found.model.structure.records else risk_text.extremes(result),
+        "" if result._is_dated else risk_text.extremes(result),
         "A case that arrives just before the season can still start an outbreak, and one near its end leaves "
         "too little time. " + _UNITS,
     ]
@@ -146,14 +145,14 @@ def _groups(found: Findings) -> Section | Missing:
 
 
 def _seasons(found: Findings) -> Section | Missing:
-    times, rates = seasonal_rates(
-        found.r0._model if found.before_changes and isinstance(found.r0, R0) else found.model
-    )
+    if isinstance(found.seasons, Missing):
+        return found.seasons
+    times, rates = found.seasons
     if not rates:
         return Missing("no rate changes with the seasons.")
     season, period = found.model.structure.clock.season, found.model.period
     # The first time is just after 0, and a date is not to be split between lines.
-    dates = [season(time * (time > 1e-6 * period)).replace(" ", "\N{NO-BREAK SPACE}") for time in times]
+    dates = [season(x if x > 1e-6 * period else 0).replace(" ", "\N{NO-BREAK SPACE}") for x in times]
     rows = [
         [explain.rate_name(x), *(f"{x.relative[k]:.2f} ({dates[k]})" for k in _extremes(x.relative))]
         for x in explain.strongest(rates)
@@ -190,7 +189,7 @@ def _threshold(found: Findings) -> Section | Missing:
 def _risk(found: Findings) -> Section | Missing:
     if isinstance(result := found.risk, Missing):
         return result
-    if found.model.structure.records:
+    if result._is_dated:
         return Section(
             [risk_text.question(result), season_text.record_summary(result), _UNITS], drawings=[result.plot]
         )

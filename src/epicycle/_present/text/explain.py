@@ -53,8 +53,9 @@ def _time(written: str, structure: Structure) -> str:
 def _flow(flow: ExplainedFlow, structure: Structure) -> str:
     said = flow.rate or ""
     if delay := flow.delay:
-        spread = f" on average ({delay['law']}, sd {delay['sd']})" if delay["law"] != "fixed" else ""
-        said = f"those still there after a time {delay['mean']}{spread * (delay['law'] != 'dated')}"
+        said = f"those still there after a time {delay['mean']}"
+        if delay["law"] not in ("fixed", "dated"):
+            said += f" on average ({delay['law']}, sd {delay['sd']})"
         if "rate" in delay:
             said = f"those still there when the integral of {delay['rate']} since they entered reaches 1"
     if flow.at:
@@ -80,9 +81,11 @@ def dynamics(result: Explanation) -> str:
     structure = result._model.structure
     new = [(flow.flow, _flow(flow, structure)) for flow in result.flows if flow.new_infection]
     others = [(flow.flow, _flow(flow, structure)) for flow in result.flows if not flow.new_infection]
-    derivative, title = "'", "Equations" + (", between the pulses" if structure.pulses else "")
     if structure.kernel:
-        derivative, title = "(t)", "New cases per unit of time, with each integral over age"
+        derivative, title, of_new = "(t)", "New cases per unit of time, with each integral over age", "Kernel"
+    else:
+        derivative, of_new = "'", "New infections"
+        title = "Equations, between the pulses" if structure.pulses else "Equations"
     groups = [(name, f"{listed(x, 8)} ({len(x):,} labels)") for name, x in structure.groups.labels.items()]
     return page(
         _section("Names", list(structure.labels.items()), "   "),
@@ -90,7 +93,7 @@ def dynamics(result: Explanation) -> str:
         _section(title, [(name + derivative, x) for name, x in result.equations.items()]),
         paragraph(on_indices(result.equations) if groups else ""),
         _section("Parameters", values),
-        _section("Kernel" if structure.kernel else "New infections", new, "   "),
+        _section(of_new, new, "   "),
         _section("Other flows", others, "   "),
     )
 

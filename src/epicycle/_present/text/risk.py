@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._analysis.risk import Risk
 from ..._arrays import Floats
-from ..._model.naming import explained
+from ..._model.naming import explained, quantified
 from .layout import beside_one, figure, page, paragraph, percent, table
-from .season import by_year, counted, cycle_name, has_season, is_flat, many_years, record_summary, season
+from .season import by_year, counted, cycle_name, is_flat, many_years, record_summary, season
 
 _ROWS = 12
 _CASE_R = (
@@ -30,7 +30,7 @@ def _on(year: Risk, index: np.intp) -> str:
 def introduced(result: Risk) -> str:
     structure = result._model.structure
     return " and ".join(
-        f"{count:,} case{'s' if count > 1 else ''} in {explained(structure, name)}"
+        f"{quantified(count, 'case')} in {explained(structure, name)}"
         for name, count in result.introduce.items()
     )
 
@@ -50,7 +50,8 @@ def question(result: Risk) -> str:
 
 
 def at_least(result: Risk) -> str:
-    return f"at least {result.cases:,} more case{'s' if result.cases != 1 else ''} (in {counted(result)})"
+    assert result.cases
+    return f"at least {quantified(result.cases, 'more case')} (in {counted(result)})"
 
 
 def extremes(year: Risk) -> str:
@@ -93,7 +94,7 @@ def shortcut(year: Risk, suggested: Floats) -> str:
 
 def beyond_the_season(result: Risk) -> str:
     """What reconciles a season with a risk of 0."""
-    if not has_season(result) or result.r0 > 1 or result.cases or result.within is not None:
+    if not result._has_season or result.r0 > 1 or result.cases or result.within is not None:
         return ""
     return "A chain can still grow large before it ends: add --cases 10 for the chance of ten or more."
 
@@ -190,10 +191,8 @@ def _under_changes(result: Risk) -> str:
 
 
 def describe(result: Risk) -> str:
-    if result._one_off:
-        return _under_changes(result)
-    if result._model.structure.records:
-        return _on_record(result)
+    if result._is_dated:
+        return _under_changes(result) if result._one_off else _on_record(result)
     year = result._over_period()
     daily, suggested = year._shortcut()
     can_last = _can_last(year)

@@ -8,7 +8,7 @@ import numpy as np
 from ...._arrays import AnyArray, Floats
 from ...._tables.points import DRAW_COLUMNS
 from ..cautions import rivals
-from ..climbing import Points
+from ..climbing import Candidates
 from ..likelihood import Likelihood
 from ..record import Credible, Sampling, posterior_key
 from ..unknowns import is_own
@@ -57,11 +57,13 @@ def summary(likelihood: Likelihood, walk: Walk, has_r0: bool, seed: int, notes: 
 def _credible(chains: Floats) -> Credible:
     low, median, high = np.nanquantile(chains, [0.025, 0.5, 0.975]).tolist()
     # Rounding would rank the draws of a quantity that does not vary.
-    found = mixing(np.nan_to_num(chains, nan=median) * (high - low > 1e-9 * abs(median)))
+    varies = high - low > 1e-9 * abs(median)
+    draws = np.nan_to_num(chains, nan=median)
+    found = mixing(draws if varies else 0 * draws)
     return Credible(low, median, high, round(found.effective), found.r_hat)
 
 
-def on_peaks(likelihood: Likelihood, optima: Points, cube: Floats) -> Iterator[str]:
+def on_peaks(likelihood: Likelihood, optima: Candidates, cube: Floats) -> Iterator[str]:
     unknowns = likelihood.unknowns
     peaks = np.vstack([optima.cube[:1], rivals(likelihood, optima, DEEPEST).cube])
     apart = (cube[:, None] - peaks)[:, :, : unknowns.free] / (cube.std(axis=0)[: unknowns.free] + 1e-12)
