@@ -71,3 +71,57 @@ def test_r0_loads_no_heavy_library():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.splitlines()[-1] == "set()"
+
+
+KINDS = {
+    *("delays", "courses", "delayed_gains", "kernel", "matrices", "pulses", "records", "stretch"),
+    *("has_memory", "is_large", "is_matrix_free", "is_pointwise"),
+}
+STRUCTURES = ("structure", "residents", "variant", "staged", "dated", "is_pointwise")
+
+
+def conditions(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.If | ast.IfExp | ast.While):
+            yield node.test
+        elif isinstance(node, ast.BoolOp):
+            yield from node.values
+        elif isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
+            yield node.operand
+        elif isinstance(node, ast.comprehension):
+            yield from node.ifs
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) == "bool":
+            yield from node.args
+
+
+def asks_for_the_kind(condition):
+    asked = condition.func if isinstance(condition, ast.Call) else condition
+    names = ast.unparse(asked).split(".") if isinstance(asked, ast.Attribute | ast.Name) else [""]
+    return (names[-1] in KINDS and not set(names).isdisjoint(STRUCTURES)) or names[-2:] == [
+        "groups",
+        "labels",
+    ]
+
+
+def test_few_lines_above_the_solvers_ask_what_kind_of_model_they_have():
+    lines = {
+        (path, x.lineno) for path, tree in TREES.items() for x in conditions(tree) if asks_for_the_kind(x)
+    }
+    above = [path for path, _ in lines if layer(path) > LAYERS.index("_dynamics")]
+    assert PACKAGE / "_dynamics" / "choice.py" in {path for path, _ in lines}
+    assert (len(above), len(lines)) <= (0, 0)
+
+
+def test_questions_reach_the_solvers_of_a_kind_through_the_interface():
+    kinds = [
+        PACKAGE / "_dynamics" / "ordinary",
+        PACKAGE / "_dynamics" / "memory",
+        PACKAGE / "_solve" / "memory",
+    ]
+    direct = {
+        path.relative_to(PACKAGE).as_posix()
+        for path in TREES
+        if layer(path) > LAYERS.index("_dynamics")
+        and any(other.is_relative_to(kind) for other in imported(path) for kind in kinds)
+    }
+    assert direct == set()

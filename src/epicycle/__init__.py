@@ -17,13 +17,13 @@ if TYPE_CHECKING:
     from ._analysis.forecast import forecast
     from ._analysis.invert import invert
     from ._analysis.r0 import r0
+    from ._analysis.report import report
     from ._analysis.result import Result
     from ._analysis.risk import risk
     from ._analysis.sensitivity import sensitivity
     from ._analysis.simulate import simulate
     from ._analysis.sweep import sweep
     from ._model.model import Model, load
-    from ._present.report import report
 
 __version__ = "0.3.0"
 __all__ = [
@@ -56,7 +56,6 @@ _HOMES = {
     "Model": "_model.model",
     "load": "_model.model",
     "Result": "_analysis.result",
-    "report": "_present.report",
 }
 
 if not TYPE_CHECKING:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Floats
+from .._batch.cost import is_small
 from .._formulas.batch import Batch
 from .._formulas.graph import state
 from .._formulas.program import Program, TimeProgram
@@ -18,7 +19,6 @@ from .._solve.disease_free import disease_free, on_orbit, orbit_at, orbit_start
 from .._solve.ode import System
 from .._solve.orbits import carried, orbit_system
 from .._threshold import auto
-from .cost import is_small
 
 _FAR = 0.2  # of a population
 

@@ -19,8 +19,17 @@ def is_long(structure: Structure, rows: int) -> bool:
 
 
 def is_pointwise(structure: Structure) -> bool:
-    """Whether its curves are solved one point at a time, and not side by side in lanes."""
+    """Whether each point needs a mesh of its own, and so costs far more than one among many in lanes."""
     return bool(structure.delays or structure.kernel)
+
+
+def is_costly(structure: Structure) -> bool:
+    """Delays and many groups cannot share lanes, so a search must do with fewer."""
+    return is_pointwise(structure) or structure.is_large
+
+
+def is_small(structure: Structure) -> bool:
+    return len(structure.infected) <= MOST_INFECTED_IN_LANES and not structure.is_large
 
 
 def is_slow(structure: Structure, asked: Quantities | None = None) -> bool:
@@ -32,19 +41,27 @@ def is_slow(structure: Structure, asked: Quantities | None = None) -> bool:
     ) > MOST_INFECTED_IN_LANES
 
 
+def _chunk_on_meshes(
+    structure: Structure, asked: Quantities, columns: Iterable[str], rows: int, closed_form: bool
+) -> int:
+    from .._solve.memory.delays import points_at_once
+
+    keys = set(asked.keys)
+    thresholds = keys <= {*THRESHOLD_KEYS, "r0_averaged", "growth_rate"}
+    one_by_one = not thresholds and (structure.records or points_at_once(structure) == 1)
+    if one_by_one or asked.any_of(ATTRACTOR_KEYS) or not structure.baked.isdisjoint(columns):
+        return 2
+    if closed_form:
+        return 1024
+    most = 2048 if thresholds or keys <= set(SIZE_KEYS) else 256
+    return int(np.clip(rows / 4, 16, max(16, most / len(structure.infected))))
+
+
 def chunk_size(structure: Structure, asked: Quantities, columns: Iterable[str], rows: int) -> int:
     """Rows for a fraction of a second. Only the work decides it, so chunks are the same everywhere."""
     closed_form = set(asked.keys) <= set(THRESHOLD_KEYS) and sinusoidal.applies(structure)
     if is_pointwise(structure):
-        thresholds = set(asked.keys) <= {*THRESHOLD_KEYS, "r0_averaged", "growth_rate"}
-        if not structure.baked.isdisjoint(columns) or asked.any_of(ATTRACTOR_KEYS):
-            return 2
-        if not thresholds and (structure.kernel or structure.records or structure.is_matrix_free):
-            return 2
-        if not thresholds:
-            most = 2048 if set(asked.keys) <= set(SIZE_KEYS) else 256
-            return int(np.clip(rows / 4, 16, max(16, most / len(structure.infected))))
-        return 1024 if closed_form else int(np.clip(rows / 4, 16, max(16, 2048 / len(structure.infected))))
+        return _chunk_on_meshes(structure, asked, columns, rows, closed_form)
     if len(structure.compartments) > 80 and structure.is_large:
         return 4
     size, moving = 16384.0, len(linearisation(structure).moving)

@@ -109,7 +109,8 @@ def fit(
         hub: A file for the forecast in the hubverse's layout.
         target: What that file calls the counts, for all series or by name.
         location: Their place in that file, likewise.
-        reference_date: From which that file counts its horizons; by default the last fitted day.
+        reference_date: From which that file counts its horizons; by default the last fitted day, or a
+            week later for weeks that end on a Saturday.
         seed: Of the search and of the sampling.
         threads: All cores by default. The result does not depend on it.
         progress: Called with the stages done and the stages expected.

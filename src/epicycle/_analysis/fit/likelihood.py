@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._arrays import Floats
+from ..._batch.cost import is_costly
 from ..._dynamics.curves import trajectories
 from ..._formulas.batch import Batch
 from ..._formulas.program import Program
@@ -23,7 +24,6 @@ from ..._model.stretches import as_periodic, has_threshold
 from ..._model.structure import Structure, prepared_once
 from ..._solve.disease_free import disease_free
 from ..._threshold.auto import thresholds
-from ..cost import is_costly
 from .counts import Counts
 from .laws import Moments, ObservationLaw
 from .unknowns import Unknowns

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeVar, cast
 import numpy as np
 
 from ..._arrays import Floats
-from ..._batch.cost import is_pointwise, is_slow
+from ..._batch.cost import is_costly, is_pointwise, is_slow
 from ..._batch.quantities import Quantities
 from ..._batch.searching import own_r0
 from ..._errors import EpicycleError, InputError
@@ -32,7 +32,6 @@ from ..._solve.epidemic import beginning
 from ..._tables.series import ROUTINE
 from ..compare import Comparison, compare
 from ..control import Control, control
-from ..cost import is_costly
 from ..endemic import Endemic, quick_endemic
 from ..explain import as_written, equations_of
 from ..final_size import FinalSize, final_size

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ..._errors import InputError, near_name
+from ..._errors import InputError, listed, near_name
 from ..._formulas.batch import Batch
 from ..._formulas.expression import as_typed
 from ..._formulas.graph import STATES, symbols
@@ -24,9 +24,7 @@ _MOST_COUNTED = 1_000_000
 def checked_introduction(structure: Structure, introduce: object) -> dict[str, int]:
     """Whole counts above 0 by infected compartment, or the refusal. A count may be given as text."""
     infected = structure.infected
-    choices = (
-        f"The infected compartments are: {', '.join(infected[:20])}{', ...' if len(infected) > 20 else ''}."
-    )
+    choices = f"The infected compartments are: {listed(infected, 20)}."
     example = f"as in --introduce {infected[0]}=1"
     if not isinstance(introduce, Mapping) or not introduce:
         raise structure.refusal(f"say which cases arrive, by compartment, {example}. {choices}")

@@ -89,7 +89,7 @@ def fit_sections(fit: Fit) -> dict[str, Callable[[object], Section]]:
         rows = forecast.forecast_rows(fit)
         median = rows[0].index("median")
         rows = [[", ".join(row[:median]), row[median], *row[median + 2 :]] for row in rows]
-        found["The forecast"] = Section([forecast.CAUTION, forecast.rows_left_off(fit)], rows, fans)
+        found["The forecast"] = Section([forecast.caution(fit), forecast.rows_left_off(fit)], rows, fans)
     if fit.scores:
         found["How the forecast did"] = Section([forecast.how_it_did(fit)], forecast.score_rows(fit))
     return {title: partial(_given, section) for title, section in found.items()}

@@ -3,12 +3,19 @@
 from ..._analysis.fit.record import Fit, ForecastRow
 from .layout import figure, paragraph, percent, table
 
-CAUTION = (
-    "The forecast holds the doubt in the estimates and the scatter of the counts. It takes the model as "
-    "true: it foresees no change in behaviour, testing or reporting, and no chance in transmission."
-)
 _ELSEWHERE = "`epicycle forecast FILE` also learns from earlier years, and shows how it has done."
 _MOST_ROWS = 60
+
+
+def caution(result: Fit) -> str:
+    if result.chance:
+        held, missing = "the doubt in the estimates, the chance in the epidemic", ""
+    else:
+        held, missing = "the doubt in the estimates", ", and no chance in transmission"
+    return (
+        f"The forecast holds {held} and the scatter of the counts. It takes the model as true: it foresees "
+        f"no change in behaviour, testing or reporting{missing}."
+    )
 
 
 def _count(value: float | None) -> str:
@@ -80,7 +87,7 @@ def blocks(result: Fit) -> list[str]:
     if not result.forecast:
         return []
     said = [
-        paragraph(CAUTION, _ELSEWHERE, rows_left_off(result)),
+        paragraph(caution(result), _ELSEWHERE, rows_left_off(result)),
         table(forecast_rows(result), left=2 if len(result.series) > 1 else 1),
     ]
     return said + ([paragraph(how_it_did(result)), table(score_rows(result))] if result.scores else [])
