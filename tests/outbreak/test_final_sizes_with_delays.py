@@ -46,6 +46,16 @@ CASES = {
         {"E -> I": FIXED, "I -> R": FIXED, "I ->": "I / 50"} | MORTAL, COHORT
     ),
     "shares of the living": seir({"S -> E": f"{SEASON} * S * I / (S + E + I + R)", "E -> I": FIXED} | MORTAL),
+    "mosquitoes that are born and die": Model.from_dict(
+        {
+            "period": 365,
+            "infected": ["I", "e", "i"],
+            "parameters": {"b": 0.4, "L": 5},
+            "flows": {"S -> I": f"{SEASON} * S * i", "I -> R": "I / 5", "-> s": "0.1", "s -> e": "s * I / 2"}
+            | {"e -> i": FIXED, **{f"{x} ->": f"{x} / 10" for x in "sei"}},
+            "initial": {"S": 1, "I": 1e-5, "s": 1},
+        }
+    ),
     "a whole shape": seir({"E -> I": {"after": "L", "sd": "L / 2"}} | MORTAL, COHORT),
     "another shape": seir({"E -> I": {"after": "L", "sd": "0.6 * L"}} | MORTAL, COHORT),
     "a shape for each point": seir({"I -> R": {"after": "L", "sd": 2.4}}, COHORT),

@@ -55,6 +55,7 @@ class Stretch:
     log_shrink: Floats  # [point] of the greatest ratio of a watched compartment over that period
     values: Floats  # [point, compartment] at its end; 0 for those that are not followed
     effort: Floats  # [point] the share of the allowed work that has been done
+    slack: Floats | float = 0.0  # by how much `log_shrink` may overstate
 
 
 class Run(Protocol):

@@ -68,6 +68,8 @@ def test_the_posterior_is_the_exact_one_and_forecasts_go_on_from_it():
     expected = np.interp([0.025, 0.5, 0.975], shares / shares[-1], values)
     assert [b.low, b.median, b.high] == pytest.approx(expected, rel=0.08)
     assert 7 <= fit.forecast[0]["quantiles"]["0.5"] <= 11
+    assert "the chance in the epidemic" in " ".join(str(fit).split())
+    assert "no chance in transmission" not in " ".join(str(fit).split())
 
 
 def test_a_seed_fixes_the_fit_on_any_threads_and_it_is_saved_whole(tmp_path, cli):

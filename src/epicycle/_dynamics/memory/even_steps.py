@@ -140,7 +140,9 @@ class _Run:
             earlier = self._stretch(points, skipped) if skipped.any() else 0
             lowest, lap_before, recent = self.lowest[points], self.last_lap[points], self._stretch(points, 1)
             # The margin is for what lies between the steps.
-            ratios = np.where(lowest > 0, np.log(2 * self._range(points)[1] / lowest), np.inf)
+            greatest = 2 * self._range(points)[1]
+            ratios = np.where(lowest > 0, np.log(greatest / lowest), np.inf)
+            slack = 2 * np.nan_to_num(np.log(greatest / self.lowest[points]), posinf=0).max(axis=1, initial=0)
         values = laps.states[points, : len(self.structure.compartments)]
         sound = np.isfinite(recent.sum(axis=1)) & (values.min(axis=1) >= 0)
         sound &= self.lowest[points].min(axis=1, initial=1) > _LEAST
@@ -151,7 +153,9 @@ class _Run:
         infections, latest, values = (
             np.where(sound[:, None], x, 0) for x in (earlier + recent, lap_before + recent, values)
         )
-        return Stretch(infections, latest, log_shrink, values, (laps.done * laps.steps)[points] / _MOST_STEPS)
+        return Stretch(
+            infections, latest, log_shrink, values, (laps.done * laps.steps)[points] / _MOST_STEPS, slack
+        )
 
 
 @prepared_once
@@ -182,6 +186,8 @@ def complete(
     suited &= (delay < structure.period / 4) & (steps * structure.period < delay * _MOST_STEPS / 10)
     active, before = np.flatnonzero(suited & batch.sound), np.full(ending.cases.shape, np.nan)
 
+    lead = (len(structure.delays) + 3.5) * delay / structure.period  # until every stage has a past
+
     def run_with(counts: Floats) -> _Run:
         trial, counts = batch.take(active).alone(), counts[active]
         return _Run(
@@ -193,7 +199,7 @@ def complete(
             break
         coarse, steps = steps, np.ceil(_FINER * steps)
         run, found = run_with(steps), ending.take(active)
-        follow(structure, run.batch, found, run, np.zeros(active.size))
+        follow(structure, run.batch, found, run, lead[active])
         if not level:  # the longest steps serve only as a check, which ends with the infections
             busy = np.where(run.batch.sound, run.busy, 1)
             before[active] = ending.cases[active] + run_with(coarse).go(np.arange(active.size), busy)

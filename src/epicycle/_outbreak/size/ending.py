@@ -98,7 +98,9 @@ class _EndSearch:
         if self.counted.drifts:
             with np.errstate(invalid="ignore"):
                 rising = shrink > self.last_shrink[points] * (1 - 1e-6)
-            shrink = np.where(~near | rising & ~(shrink <= limit), np.inf, np.fmax(shrink, limit))
+            shrink = np.where(
+                ~near | rising & ~(shrink - stretch.slack <= limit), np.inf, np.fmax(shrink, limit)
+            )
             latest = _REFILL * np.abs(stretch.latest)
         self.last_shrink[points], self.was_quiet[points] = stretch.log_shrink, quiet
         left = np.minimum(left, self._in_separate_generations(points, stretch, ~(shrink < 0)))
