@@ -34,7 +34,7 @@ class Index(NamedTuple):
 Subscript = Index | int  # or the position of a label, from 0
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=32768)
 def split_name(name: str) -> tuple[str, tuple[str, ...]]:
     """The name before the brackets, and what is in them."""
     base, _, inside = name.partition("[")

@@ -48,9 +48,10 @@ def _holding(structure: Structure, names: tuple[str, ...], group: str) -> dict[s
 
 
 def _sizes(structure: Structure, group: str) -> Floats:
-    members = _holding(structure, structure.compartments, group).values()
-    sums = [total(structure.initial[name] for name in names) for names in members]
-    return np.nan_to_num(np.maximum(typical_values(structure, sums), 0))
+    initial, members = structure.initial, _holding(structure, structure.compartments, group).values()
+    distinct = list(dict.fromkeys(initial.values()))
+    value = dict(zip(distinct, typical_values(structure, distinct), strict=True))
+    return np.nan_to_num(np.maximum([sum(value[initial[x]] for x in names) for names in members], 0))
 
 
 def _balances_one_way(matrix: Floats, sizes: Floats) -> bool:
