@@ -9,6 +9,7 @@ A refusal is a failure, with two exceptions that have no meaning: see `test_fina
 import os
 import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -64,6 +65,19 @@ def sweep(model, values, get, **options):
     return rows
 
 
+def curves(plan, model, until):
+    """Each stage and the new infections, added up over groups and parts."""
+    rows = epicycle.simulate(model, until=until, every=YEAR / 2 if plan.hurry else YEAR / 10).to_frame()
+    names = np.array([re.sub(r"\d|\[.*?\]", "", name) for name in rows])
+    return {name: rows.loc[:, names == name].sum(axis=1) for name in ["S", "R", *plan.stays, "S -> E"]}
+
+
+def assert_same_curves(found, expected):
+    for name, curve in expected.items():
+        assert curve.max() > 0
+        assert_allclose(found[name], curve, rtol=0, atol=2 * CURVE * curve.max(), err_msg=name)
+
+
 def test_the_quick_seeds_cover_everything():
     features = Counter(name for seed in QUICK for name in draw(seed)[0])
     assert min(features[name] for name in FEATURES) >= 3
@@ -91,18 +105,7 @@ def test_final_size(pair):
 
 
 def test_curves(pair):
-    def curves(plan, model):
-        """Each stage and the new infections, added up over groups and parts."""
-        every = YEAR / 2 if plan.hurry else YEAR / 10
-        rows = epicycle.simulate(model, until=plan.time(plan.start) + 2 * YEAR, every=every).to_frame()
-        names = [re.sub(r"\d|\[.*?\]", "", name) for name in rows]
-        wanted = {"S", "R", *plan.stays, "S -> E"}
-        return {name: rows.loc[:, np.equal(names, name)].sum(axis=1).to_numpy() for name in wanted}
-
-    found, expected = (curves(*side) for side in pair)
-    for name, curve in expected.items():
-        assert curve.max() > 0
-        assert_allclose(found[name], curve, rtol=0, atol=2 * CURVE * curve.max(), err_msg=name)
+    assert_same_curves(*(curves(plan, model, plan.time(plan.start) + 2 * YEAR) for plan, model in pair))
 
 
 def test_outcomes(pair):
@@ -158,6 +161,17 @@ def test_sweep_of_peak_risk(pair):
         if width:
             times = times[np.argmax(chances)] + np.linspace(-width, width, 201)
     assert rows["peak_risk"][1] == pytest.approx(max(chances), rel=risk_error(plan) + risk_error(other))
+
+
+@pytest.mark.parametrize("seed", [seed for seed in SEEDS if "records" in draw(seed)[0]], ids=label)
+def test_unlike_years_against_one_long_period(seed):
+    """Identical years would not show a record that is ignored. This twin holds until the record ends."""
+    plan = replace(draw(seed)[1], second_year=0.7, interpolation="step")
+    model, twin = model_of(plan), model_of(replace(plan, folded=True, years=2))
+    assert epicycle.r0(model).r0 == pytest.approx(epicycle.r0(twin).r0, rel=2 * R0)
+    assert_same_curves(curves(plan, model, 2 * YEAR), curves(plan, twin, 2 * YEAR))
+    found, expected = (risk(plan, x, [300], within=plan.within).outbreak_probability for x in (model, twin))
+    assert_allclose(found, expected, rtol=2 * risk_error(plan), equal_nan=False)
 
 
 def test_endemic(pair):

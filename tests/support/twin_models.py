@@ -18,7 +18,9 @@ MIXES = [mix for size in (2, 3) for mix in itertools.combinations(FEATURES, size
 MIXES = [MIXES[k] for k in np.random.default_rng(0).permutation(len(MIXES))]  # any 84 seeds in a row have all
 
 YEAR = 365
-ORIGIN = date(2001, 1, 1)  # no leap day falls in the two years of a record
+# Under a record a pulse keeps its calendar date, so a leap day moves it against seasons of 365 days. From
+# this origin none comes for seven years, which is too late to change a risk.
+ORIGIN = date(2097, 1, 1)
 WEATHER_BIN, WINDOW_BIN = 73, 36.5
 PEOPLE = 10_000
 NEXT = {"E": "I", "I": "R", "R": "S", "V": "S", "W": ""}
@@ -52,10 +54,12 @@ class Plan:
     window: tuple = ()
     weather: tuple = ()
     interpolation: str = "step"
+    second_year: float = 1  # the factor on the weather of the record's second year
     direct: float = 1  # the share of transmission that does not pass through W
     hurry: float = 0  # every rate is multiplied by 1 + hurry * cos(...)
     # The other ways to write the same model:
     folded: bool = False
+    years: int = 1  # in the period
     window_as_forcing: bool = False
     shedding_as_flow: bool = False
     rescaled: bool = False
@@ -232,7 +236,7 @@ def description_of(plan):
     end = plan.time(plan.start + 300)
     description = {
         "time_unit": "day",
-        "period": YEAR,
+        "period": plan.years * YEAR,
         "origin": ORIGIN.isoformat(),
         "start": plan.time(plan.start),
         "infected": [part for stage in "EIW" if stage in plan.stays for part in plan.parts(stage)],
@@ -248,7 +252,7 @@ def description_of(plan):
         description["forcing"] = forcing
     if plan.pulses:
         description["pulses"] = {
-            f"{part}@ -> {_into(plan, target)}": {"at": plan.time(at) % YEAR, "amount": f"{share} * {part}@"}
+            f"{part}@ -> {_into(plan, target)}": {"at": _yearly(plan, at), "amount": f"{share} * {part}@"}
             for source, target, at, share in plan.pulses
             for part in plan.parts(source)
         }
@@ -263,6 +267,10 @@ def _indexed(item, index):
     if isinstance(item, dict):
         return {_indexed(key, index): _indexed(value, index) for key, value in item.items()}
     return item.replace("@", index).strip() if isinstance(item, str) else item
+
+
+def _yearly(plan, t):
+    return [plan.time(t) % YEAR + k * YEAR for k in range(plan.years)]
 
 
 def _into(plan, stage):
@@ -286,10 +294,12 @@ def _seasons(plan):
     parameters["wave"] = f"cos(2 * pi * ({now} - {plan.peak}) / {YEAR})"
 
     if plan.window:
-        opens, closes = (plan.time(edge) % YEAR for edge in plan.window)
-        parameters["term"] = f"window({opens}, {closes})"
+        opens, closes = (_yearly(plan, edge) for edge in plan.window)
+        if closes < opens:  # it runs over the new year
+            closes = [*closes[1:], closes[0]]
+        parameters["term"] = " + ".join(f"window({a}, {b})" for a, b in zip(opens, closes, strict=True))
     if plan.window_as_forcing:
-        inside = (WINDOW_BIN * np.arange(10) - opens) % YEAR < (closes - opens) % YEAR
+        inside = (WINDOW_BIN * np.arange(10) - opens[0]) % YEAR < (closes[0] - opens[0]) % YEAR
         forcing["term"] = {"values": inside.astype(float).tolist(), "interpolation": "step"}
         del parameters["term"]
 
@@ -303,10 +313,11 @@ def _seasons(plan):
 
 def _weather(plan):
     values = np.roll(plan.weather, plan.shift // WEATHER_BIN).tolist()
+    values += [plan.second_year * value for value in values]
     if plan.folded:
-        return {"values": values}
+        return {"values": values[: 5 * plan.years]}
     dates = [(ORIGIN + timedelta(WEATHER_BIN * k)).isoformat() for k in range(10)]
-    return {"file": {"date": dates, "weather": values * 2}, "repeat": False}
+    return {"file": {"date": dates, "weather": values}, "repeat": False}
 
 
 def _flows(plan):
