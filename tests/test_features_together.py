@@ -18,7 +18,7 @@ from twin_models import CHANGES, FEATURES, YEAR, draw, model_of
 
 import epicycle
 
-QUICK = range(12)
+QUICK = (118, 135, 136, 139, 155, 159, 164, 169, 173, 176, 179, 191)  # cheap, and they cover every feature
 SEEDS = range(int(os.environ["EPICYCLE_SEEDS"])) if "EPICYCLE_SEEDS" in os.environ else QUICK
 
 # How far one answer may be from the truth. Two answers may differ by the sum of their errors.
