@@ -1,6 +1,7 @@
 """The page with sliders, in a real browser, against the commands."""
 
 import io
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -140,3 +141,21 @@ def test_without_scripts_it_shows_the_starting_values(browser, address):
 def test_refusals_write_nothing(cli, tmp_path, vary, cause):
     run = cli("report", "sir", *(x for text in vary for x in ("--vary", text)), "--out", tmp_path / "a.html")
     assert run.status == 2 and cause in run.err and not list(tmp_path.iterdir())
+
+
+def test_a_slider_of_dates_shows_dates_and_names_the_best(tmp_path):
+    source = tomllib.loads(epicycle.examples("travellers"))
+    sprayed = "3 * (1 - 0.5 * window(spray_day, spray_day + 28))"
+    source["parameters"] |= {"spray_day": 211, "per_person": sprayed}
+    model, vary = epicycle.Model.from_dict(source), {"spray_day": ("1 June", "30 August", 4)}
+    page = Path(epicycle.report(model, vary=vary, out=tmp_path / "page.html").path).read_text("utf-8")
+    data = json.loads(re.search(r'id="positions"[^>]*>(.*?)</script>', page, re.DOTALL)[1])
+    assert data["sliders"][0]["texts"] == ["1 Jun", "1 Jul", "31 Jul", "30 Aug"]
+    risks = epicycle.sweep(model, vary=vary, get="import_risk", cases=10)["import_risk"]
+    for position in data["positions"]:
+        question, answer, detail = position["answers"][0]
+        assert (question, answer) == (
+            "Which date is best for spray_day?",
+            data["sliders"][0]["texts"][risks.argmin()],
+        )
+        assert f"{risks.min():.1%}" in detail

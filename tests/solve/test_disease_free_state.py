@@ -76,3 +76,13 @@ def test_births_that_balance_deaths_over_the_period_keep_the_size_at_the_start(s
     )
     expected = 3 * np.i0(1 / np.pi) * np.exp(-np.sin(2 * np.pi * start) / np.pi)
     assert epicycle.r0(model).r0 == pytest.approx(expected, rel=1e-8)
+
+
+def test_a_spread_delay_among_the_uninfected_settles_beside_a_window_and_an_idle_delay():
+    flows = {"S -> I": "0.1 * (1 - 0.5 * window(73, 146)) * S * I", "I -> R": "I / 20", "S -> V": "0.001 * S"}
+    flows |= {"V -> S": {"after": 95, "sd": 67}}
+    stalling = {"R -> S": {"development": "max(0, 1 + 1.3 * cos(2 * pi * t / 365)) / 100"}}
+    for more in ({}, stalling):
+        model = {"period": 365, "infected": ["I"], "flows": flows | more, "initial": {"S": 0.99, "I": 0.01}}
+        # Without a delay in it, one compartment has the R0 of its mean rates.
+        assert epicycle.r0(epicycle.Model.from_dict(model)).r0 == pytest.approx(0.09 * 20 / 1.095, rel=1e-8)

@@ -142,7 +142,21 @@ def _columns_of(model: Setup, draws: Any, notes: list[str]) -> dict[str, Floats]
             "`epicycle fit --posterior --draws FILE` writes such a file."
         )
     notes += [*rows.notes, *rows.doubts]
+    if "reporting" in rows.shown and "reporting" not in rows.parameters and model.structure.outcomes:
+        notes += _on_reporting(rows.shown["reporting"])
     return rows.parameters
+
+
+def _on_reporting(column: Any) -> list[str]:
+    import pandas as pd
+
+    if not (share := float(pd.to_numeric(pd.Series(column), errors="coerce").median())) < 0.95:
+        return []
+    return [
+        f"The fit found that about {100 * share:.2g}% of cases are reported, and the outcomes count all of "
+        "them. For reported cases, add reporting = 1 to [parameters] and multiply an outcome by it: the "
+        "draws then set it."
+    ]
 
 
 def _answers(

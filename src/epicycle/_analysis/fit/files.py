@@ -14,8 +14,9 @@ from ..._model.model import ModelLike, setup_of
 from ..._model.observed import Observed, read_observe
 from ..._model.setup import Setup
 from ..._model.stretches import as_periodic, has_threshold
-from ..._outbreak.size.theorem import r0_if_any
+from ..._solve.disease_free import disease_free
 from ..._tables.decoding import read_text
+from ..._threshold.auto import thresholds
 from ..result import Estimate
 from .counts import Counts
 from .fitting import labelled
@@ -218,7 +219,10 @@ def with_its_model(result: Fit) -> Fit:
         notes.insert(0, "The model has changed since this fit: with the estimates it gives another curve.")
     now = None
     if r0 and has_threshold(model.structure):
-        now = r0_if_any(as_periodic(model.structure), model.batch())
+        # As in the fit, one-off changes of size 0 are none.
+        periodic = as_periodic(model.structure)
+        if (free := disease_free(periodic, model.batch())).size:
+            now = float(thresholds(periodic, free).r0[0])
     if r0 and (now is None or not math.isclose(now, r0.value, rel_tol=1e-3)):
         notes.insert(
             0,

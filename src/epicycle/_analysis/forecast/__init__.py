@@ -143,6 +143,7 @@ def forecast(
         simulated=known.read.simulated,
         warnings=warnings,
         notes=list(dict.fromkeys([*warnings, *known.notes])),
+        _chosen=", ".join(f"{column} = {value}" for column, value in (options.where or {}).items()),
         _calendar=calendar,
         _generation_days=generation,
         _past=dict(

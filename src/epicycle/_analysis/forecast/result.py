@@ -69,6 +69,7 @@ class Forecast(Result):
     simulated: bool
     warnings: list[str]  # what may change an answer
     notes: list[str]  # those, and how the table was read
+    _chosen: str = field(repr=False, compare=False)  # the rows that were read, if not all
     _calendar: Calendar = field(repr=False, compare=False)
     _generation_days: float | None = field(repr=False, compare=False)
     _past: dict[str | None, Floats] = field(repr=False, compare=False)  # by series, its values by interval

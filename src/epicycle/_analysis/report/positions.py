@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class Slider:
     label: str
     values: list[float]
     start: int  # the place of the model's own value
+    is_date: bool  # whether its range was given as dates
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,12 @@ class Position:
     numbers: dict[str, float | None] = field(default_factory=dict)  # for the page's CSV
 
 
+def _is_date(model: Setup, typed: object) -> bool:
+    return isinstance(typed, date) or (
+        isinstance(typed, str) and bool(model.structure.clock.read_date(typed))
+    )
+
+
 def sliders_of(model: Setup, vary: Ranges) -> list[Slider]:
     """The model's own value is always among a slider's."""
     ranges, found = checked_ranges(model, vary, "LO:HI:N"), []
@@ -59,6 +67,7 @@ def sliders_of(model: Setup, vary: Ranges) -> list[Slider]:
         raise InputError(
             f"these sliders have {count:,} positions, and the most is {MOST_POSITIONS:,}. Lower an N."
         )
+    dated = {model.parameter_name(name) for name, parts in vary.items() if _is_date(model, parts[0])}
     for name, (low, high, size) in ranges.items():
         if name not in model.numbers:
             as_numbers(model, {name: low}, "--vary")  # it has the better advice, where it refuses
@@ -69,7 +78,7 @@ def sliders_of(model: Setup, vary: Ranges) -> list[Slider]:
         own, even = model.numbers[name], np.linspace(low, high, int(size))
         others = even[np.abs(even - own) > 1e-9 * abs(high - low)].tolist()
         values = sorted({own, *(float(f"{x:.12g}") for x in others)})
-        found.append(Slider(name, worded(model.structure, name), values, values.index(own)))
+        found.append(Slider(name, worded(model.structure, name), values, values.index(own), name in dated))
     return found
 
 

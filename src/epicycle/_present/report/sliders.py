@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
@@ -15,12 +16,13 @@ from ..._analysis.report.positions import COURSE, RISK, Lines, Position, Slider
 from ..._arrays import Floats
 from ..._model.naming import worded
 from ..._model.read.outcomes import BASELINE
+from ..._model.structure import Structure
 from ..._tables.writing import csv_text
 from ..plots import canvas
 from ..plots.compare import measured
 from ..plots.embedding import inline_svg
 from ..plots.time_axis import season_axis, time_axis
-from ..text.layout import figure
+from ..text.layout import figure, percent
 
 _DASHES = ("", "7 3", "2 2", "7 3 2 3")
 _FINEST = 0.7  # points of the picture; a step shorter than this is not drawn
@@ -89,28 +91,36 @@ def moving_part(found: Findings, sliders: list[Slider], positions: list[Position
         if any(np.nan_to_num(heights).any() for lines in every for _, heights in lines.values()):
             charts[kind] = _Chart(found, kind, every)
 
-    def shown(position: Position) -> dict[str, Any]:
+    start = int(np.ravel_multi_index([x.start for x in sliders], [len(x.values) for x in sliders]))
+    best_dates = _best_dates(found, sliders, positions, start)
+
+    def shown(place: int) -> dict[str, Any]:
+        position = positions[place]
         paths = {
             kind: [chart.path(*lines[x.name]) if x.name in lines else "" for x in scenarios]
             for kind, chart in charts.items()
             for lines in [position.charts.get(kind, {})]
         }
         cards = [[x.question, x.answer.removesuffix("."), x.detail, *x.warnings] for x in position.answers]
-        return {"reason": position.reason, "answers": cards, "table": position.table, "paths": paths}
+        return {
+            "reason": position.reason,
+            "answers": [*best_dates[place], *cards],
+            "table": position.table,
+            "paths": paths,
+        }
 
-    start = int(np.ravel_multi_index([x.start for x in sliders], [len(x.values) for x in sliders]))
     data = {
-        "sliders": [{"name": x.name, "texts": _texts(x)} for x in sliders],
+        "sliders": [{"name": x.name, "texts": _texts(structure, x)} for x in sliders],
         "scenarios": [x.name for x in scenarios],
         "start": start,
-        "positions": [shown(x) for x in positions],
+        "positions": [shown(place) for place in range(len(positions))],
     }
     script = files(__package__).joinpath("sliders.js").read_text("utf-8")
     return {
         "sliders": sliders,
         "scenarios": scenarios,
         "charts": charts,
-        "start": shown(positions[start]),
+        "start": shown(start),
         "data": data,
         "csv": _as_base64(_table(positions).encode("utf-8-sig")),
         "script": script,
@@ -118,10 +128,52 @@ def moving_part(found: Findings, sliders: list[Slider], positions: list[Position
     }
 
 
-def _texts(slider: Slider) -> list[str]:
+def _texts(structure: Structure, slider: Slider) -> list[str]:
     """Its values, with digits enough to tell them apart."""
-    each = ([figure(x, digits) for x in slider.values] for digits in range(4, 18))
+    each = [[figure(x, digits) for x in slider.values] for digits in range(4, 18)]
+    if slider.is_date:
+        clock = structure.clock
+        days = [clock.season(x) if 0 <= x < structure.period else clock.moment(x) for x in slider.values]
+        each = [days, *([f"{day} (t = {x})" for day, x in zip(days, texts, strict=True)] for texts in each)]
     return next(texts for texts in each if len(set(texts)) == len(texts))
+
+
+def _aim(found: Findings, start: Position) -> tuple[str, str, Callable[[float], str]] | None:
+    """The number that a date should make small: its key, its name, and how to write it."""
+    structure = found.model.structure
+    for key in start.numbers:
+        if key.startswith("import_risk"):
+            return key, "the risk from imported cases", percent
+    for key, outcome in structure.outcomes.items():
+        if key in start.numbers and outcome.kind in ("total", "peak") and not outcome.part_of:
+            return key, worded(structure, key), figure
+    if start.numbers.get("final_size") is not None:
+        return "final_size", "the final size", percent
+    return ("r0", "R0", figure) if "r0" in start.numbers else None
+
+
+def _best_dates(
+    found: Findings, sliders: list[Slider], positions: list[Position], start: int
+) -> list[list[list[str]]]:
+    """For each position, a card for each slider of dates: its best, with the other sliders as they are."""
+    cards: list[list[list[str]]] = [[] for _ in positions]
+    if not (aim := _aim(found, positions[start])):
+        return cards
+    (key, name, written), places = aim, np.arange(len(positions)).reshape([len(x.values) for x in sliders])
+    numbers = np.array([x.numbers.get(key) for x in positions], np.float64)
+    for axis, slider in enumerate(sliders):
+        question, texts = f"Which date is best for {slider.label}?", _texts(found.model.structure, slider)
+        for row in np.moveaxis(places, axis, -1).reshape(-1, len(texts)) if slider.is_date else ():
+            if np.isnan(values := numbers[row]).any():
+                continue
+            answer = texts[int(values.argmin())]
+            least, most = written(values.min()), written(values.max())
+            detail = f"Of the dates on the slider, it makes {name} least: {least}, against {most} at worst."
+            if np.ptp(values) <= 1e-6 * values.max():
+                answer, detail = "None", f"The dates on the slider make no difference to {name}."
+            for place in row:
+                cards[place].append([question, answer, detail])
+    return cards
 
 
 def _table(positions: list[Position]) -> str:

@@ -27,7 +27,8 @@ def day(time: str | float, *, year: bool = True) -> str:
 
 
 def title(result: Forecast) -> str:
-    return f"Forecast of {'SIMULATED ' if result.simulated else ''}{result.column} in {result.source}"
+    what = f"Forecast of {'SIMULATED ' if result.simulated else ''}{result.column} in {result.source}"
+    return f"{what} ({result._chosen})" if result._chosen else what
 
 
 def period(result: Forecast) -> str:

@@ -48,7 +48,7 @@ def head_counts(structure: Structure, point: Batch) -> tuple[Floats, list[str]]:
         )
     if counts.max() > 2**53:
         raise structure.refusal("[initial] has more individuals than can be counted one by one.")
-    return counts, [f"[initial] was rounded to whole individuals ({listed})."] if listed else []
+    return counts, [f"[initial] was rounded to whole individuals, from {listed}."] if listed else []
 
 
 class Particles:

@@ -138,7 +138,9 @@ class Meshes:
         )
 
     def _spans(self, level: int, points: Ints) -> tuple[Floats, Ints]:
-        breaks = np.hstack([self._breaks, *self._where_slow(level)])[points]
+        # Where the first levels have not sufficed, a break's later generations may be to blame.
+        further = [self._carried_far] if level >= 3 and self.delays.sharp.all() else []
+        breaks = np.hstack([self._breaks, *further, *self._where_slow(level)])[points]
         fixed, counts = spans_between(breaks, self.elements[points], SPLITS[level])
         most = _MOST_ELEMENTS if self.delays.cycle.repeats else 4 * _MOST_ELEMENTS
         if counts.sum(axis=1).max() > most:
@@ -175,6 +177,11 @@ class Meshes:
                 self._departures(later, [*filter(None, ends), *structure.courses]),
             ]
         )
+
+    @cached_property
+    def _carried_far(self) -> Floats:
+        breaks = self.seasons.breaks / self.delays.period - self.carried.zero
+        return self.carried.of(breaks, most=6 * _MOST_CARRIED) if breaks.shape[1] < 20 else breaks[:, :0]
 
     def _where_slow(self, level: int) -> Iterator[Floats]:
         """Edges that crowd where development comes to a halt."""

@@ -1,5 +1,7 @@
 """The disease-free orbit where an uninfected compartment has a delay, as when a vaccine lasts a set time."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
@@ -8,10 +10,12 @@ from ..._engine.volterra import NODES
 from ..._errors import EpicycleError
 from ..._formulas.batch import Batch
 from ..._formulas.curves import Curve
+from ..._formulas.graph import ZERO
 from ..._formulas.program import Program
 from ..._model.linearisation import linearisation
-from ..._model.structure import Structure, curve_parameter
+from ..._model.structure import Structure, curve_parameter, prepared_once
 from ..._model.timing import FOUND_BREAK
+from ..._networks import reachable, successors_of
 from .epidemic import DelayedEpidemics
 from .mesh import Mesh
 from .refining import refined
@@ -40,12 +44,26 @@ def with_delayed_orbit(structure: Structure, batch: Batch) -> Batch:
     return batch.with_curves({curve_parameter(x): [row[k] for row in curves] for k, x in enumerate(names)})
 
 
+@prepared_once
+def _without_idle_delays(structure: Structure) -> Structure:
+    """No one passes those that only the infected can reach, so they need not shape the mesh."""
+    linear = linearisation(structure)
+    running = [x for x in structure.flows if x.target and (x.delay or linear.background[x.key] is not ZERO)]
+    filled = ["", *(name for name, size in linear.cases_put_back.items() if size is not ZERO)]
+    used = reachable(filled, successors_of((x.source or "", str(x.target)) for x in running))
+    flows = tuple(x for x in structure.flows if not x.delay or x.source in used)
+    return replace(structure, flows=flows) if any(x.delay for x in flows) else structure
+
+
 def _orbit(structure: Structure, point: Batch, names: list[str]) -> tuple[list[Curve], Floats]:
     """The curves, and the times at which they jump."""
     put_back = linearisation(structure).cases_put_back
     amounts = dict(zip(put_back, Program(list(put_back.values())).values(point)[:, 0].tolist(), strict=True))
     initial = np.array([[amounts.get(name, 0.0) for name in structure.compartments]])
-    epidemics, rows = DelayedEpidemics(structure, point, None, initial), [structure.place[x] for x in names]
+    epidemics, rows = (
+        DelayedEpidemics(_without_idle_delays(structure), point, None, initial),
+        [structure.place[x] for x in names],
+    )
     probes, orbits = structure.period * (np.arange(97) + 0.382) / 97, []
 
     def solve(mesh: Mesh) -> Floats:
@@ -64,7 +82,9 @@ def _orbit(structure: Structure, point: Batch, names: list[str]) -> tuple[list[C
             largest = max(largest, np.abs(now).max())
             sizes = np.abs(now).max(axis=(1, 2), keepdims=True) + 1e-3 * largest + 1e-300
             changes.append(np.max(np.abs(now - before) / sizes))
-            if len(changes) >= waiting and max(changes[-waiting:]) < 1e-13:
+            latest, earlier = max(changes[-waiting:]), max(changes[-2 * waiting : -waiting], default=np.inf)
+            # Rounding in the weights lets a closed population drift for ever, by a little in each period.
+            if len(changes) >= waiting and (latest < 1e-13 or 0.999 * earlier < latest < 1e-11):
                 starts = mesh.edges[0, :-1][~brief]
                 edges, series = origin + np.append(starts, starts[0] + 1) * mesh.period, now @ _TO_SERIES
                 steps = series @ (-1.0) ** np.arange(NODES.size) - np.roll(series.sum(axis=2), 1, axis=1)
