@@ -1,5 +1,6 @@
 """Outcomes, scenarios, plans and imported cases, against SciPy and closed forms."""
 
+import json
 import tomllib
 
 import numpy as np
@@ -178,3 +179,28 @@ def test_years_with_decimals_are_put_on_the_calendar(tmp_path):
         outcomes={"born": {"total": "-> S", "to": 2}},
     )
     assert epicycle.sweep(town, {"g": [1]}, get="born")["born"][0] == pytest.approx(600)
+
+
+def test_draws_with_few_cases_reported_say_so_and_the_advice_works():
+    draws = pd.DataFrame({"draw": [1, 2, 3], "b": 0.4, "reporting": [0.1, 0.2, 0.3], "log_likelihood": 0})
+    assert "about 20% of cases are reported" in " ".join(epicycle.compare("flu_choices", draws=draws).notes)
+    source = tomllib.loads(epicycle.examples("flu_choices"))
+    source["parameters"]["reporting"], source["outcomes"]["reported"] = 1, "reporting * cases"
+    found = epicycle.compare(epicycle.Model.from_dict(source), get=["cases", "reported"], draws=draws)
+    baseline = found.scenarios["baseline"]
+    assert baseline["reported"]["value"] == pytest.approx(0.2 * baseline["cases"]["value"])
+    assert "are reported" not in " ".join(found.notes)
+
+
+def test_unused_one_off_changes_leave_a_fit_its_r0(tmp_path):
+    flows = {"S -> I": "b * (1 - cut * step(30)) * S * I / 1e4", "I -> R": "I / 4"}
+    tables = {"parameters": {"b": 0.5, "cut": 0}, "flows": flows, "initial": {"S": 9990, "I": 10}}
+    model = epicycle.Model.from_dict({"time_unit": "day", "infected": ["I"], **tables})
+    weeks = epicycle.simulate(model, until=70, every=7).to_frame()[1:]
+    counts = pd.DataFrame({"t": weeks["t"], "cases": weeks["S -> I"].round()})
+    fit = epicycle.fit(model, counts, observe="S -> I", free={"b": (0.3, 1)}, time="t", date_marks="end")
+    (tmp_path / "fit.json").write_text(json.dumps(fit.to_dict()))
+    said = " ".join(
+        str(epicycle.report(model, fit=tmp_path / "fit.json", out=tmp_path / "page.html")).split()
+    )
+    assert "interval from the fit" in said and "no longer" not in said

@@ -260,3 +260,8 @@ def test_the_page_keeps_labels_as_text_and_the_command_writes_its_files(cli, tmp
     assert (
         pd.read_csv(tmp_path / "rows.csv").shape == (12, 27) and (tmp_path / "fan.png").stat().st_size > 9000
     )
+
+
+def test_the_title_names_the_rows_that_were_chosen():
+    result = epicycle.forecast(WINTERS, where={"region": "South"}, ahead=1, backtest=0)
+    assert "(region = South)" in str(result) and "(region = South)" in result.to_html()

@@ -6,7 +6,7 @@ counted one does, a counted birth is worth 1 and any other birth its own w:
     dw[j]/ds = Σ birth[i, j] (1 or w[i]) + Σ move[i, j] w[i] - exit[j] w[j].
 
 With G[j] the generating function of all the counted infections that follow, p = 1 - G obeys the equation
-of `process`, but a counted birth is worth 1 - z (1 - p[i]). Here z is complex, so each p is two states.
+of `branching`, but a counted birth is worth 1 - z (1 - p[i]). Here z is complex, so each p is two states.
 """
 
 from collections.abc import Callable, Sequence
