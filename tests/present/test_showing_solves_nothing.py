@@ -25,8 +25,6 @@ RESULTS = {
     "r0": lambda: epicycle.r0("chikungunya"),
     "r0 with a delay": lambda: epicycle.r0("fixed_latency"),
     "final size": lambda: epicycle.final_size("sir"),
-    "risk": lambda: epicycle.risk("sir", introduce={"I": 1}),
-    "risk at some dates": lambda: epicycle.risk("sir", introduce={"I": 1}, at=[0.25, 1.5]),
     "imports": lambda: epicycle.risk("travellers", cases=10),
     "simulate": lambda: epicycle.simulate("sir", until=1),
     "endemic": lambda: epicycle.endemic("measles", starts=0),

@@ -161,13 +161,14 @@ def risk(
         return import_risk(model, from_, to, cases, count)
     if introduce and (from_ is not None or to is not None):
         raise InputError("--from and --to are for the model's imported cases. With --introduce, give --at.")
-    result = risk_by_date(model.without_imports(), introduce, at, within, cases, count)
-    solve_for_text(result)
-    return result
+    return risk_by_date(model.without_imports(), introduce, at, within, cases, count)
 
 
 def solve_for_text(result: Risk) -> None:
-    """Finds what its text adds to its fields: the rest of the period, and R(t)."""
+    """Finds what its text adds to its fields: the rest of the period, and R(t).
+
+    `risk` leaves that until it is printed, since it can cost hundreds of times as much as a single date.
+    """
     if result._is_dated:
         return
     with suppress(EpicycleError):  # the numbers that were asked for still stand
