@@ -110,7 +110,7 @@ def test_few_lines_above_the_solvers_ask_what_kind_of_model_they_have():
     above = [path for path, _ in lines if layer(path) > LAYERS.index("_dynamics")]
     assert PACKAGE / "_dynamics" / "choice.py" in {path for path, _ in lines}
     assert len(above) <= 77
-    assert len(lines) <= 139
+    assert len(lines) <= 140
 
 
 def test_questions_reach_the_solvers_of_a_kind_through_the_interface():

@@ -37,9 +37,10 @@ _SMALL = 8  # infected compartments
 _CUT_OFF = 3e-13  # what the ages that are left out can weigh
 
 
-def _pays(structure: Structure, batch: Batch) -> bool:
-    """Whether the fast path is worth compiling: one small problem takes milliseconds without it."""
-    return batch.size > 1 or len(structure.infected) > _SMALL or structure.stretch is not None
+def _is_small(structure: Structure, batch: Batch) -> bool:
+    """Whether to try without the fast path first: one small problem takes less time than compiling that."""
+    small = batch.size == 1 and len(structure.infected) <= _SMALL and not structure.stretch
+    return small and renewal_batch.applies(structure)
 
 
 def _in_parts(
@@ -117,11 +118,19 @@ def part_thresholds(model: RenewalModel, tolerance: float) -> Iterator[tuple[Par
 
 
 def thresholds(structure: Structure, batch: Batch, tolerance: float) -> Thresholds:
+    if _is_small(structure, batch):
+        found = _thresholds(structure, trial := batch.alone(), tolerance, fast=False)
+        if trial.sound[0] and found.r0_error[0] <= tolerance * found.r0[0]:
+            return found
+    return _thresholds(structure, batch, tolerance, fast=renewal_batch.applies(structure))
+
+
+def _thresholds(structure: Structure, batch: Batch, tolerance: float, *, fast: bool) -> Thresholds:
     found = Thresholds.zeros(batch.size, default_cycle_length(structure), METHOD)
     left = np.ones(batch.size, bool)
-    if renewal_batch.applies(structure) and _pays(structure, batch):
-        fast = partial(renewal_batch.offer_thresholds, tolerance=tolerance, found=found)
-        _in_parts(structure, batch, left, renewal_batch.points_at_once(structure), fast)
+    if fast:
+        offer = partial(renewal_batch.offer_thresholds, tolerance=tolerance, found=found)
+        _in_parts(structure, batch, left, renewal_batch.points_at_once(structure), offer)
         left = np.isnan(found.per_step)
         found.put(left, Thresholds.zeros(int(left.sum()), default_cycle_length(structure), METHOD))
 
@@ -148,14 +157,24 @@ def averaged_thresholds(structure: Structure, batch: Batch) -> Thresholds:
 
 
 def growth_rates(structure: Structure, batch: Batch, tolerance: float) -> tuple[Floats, Floats]:
+    if _is_small(structure, batch):
+        rates, errors = _growth_rates(structure, trial := batch.alone(), tolerance, fast=False)
+        if trial.sound[0] and errors[0] <= tolerance * max(abs(rates[0]), 1 / structure.period):
+            return rates, errors
+    return _growth_rates(structure, batch, tolerance, fast=renewal_batch.applies(structure))
+
+
+def _growth_rates(
+    structure: Structure, batch: Batch, tolerance: float, *, fast: bool
+) -> tuple[Floats, Floats]:
     rates: Floats = np.full(batch.size, np.nan)
     errors: Floats = np.zeros(batch.size)
 
-    def fast(at: Ints, model: RenewalModel) -> None:
+    def compiled(at: Ints, model: RenewalModel) -> None:
         rates[at], errors[at] = renewal_batch.growth_rates(model, tolerance)
 
-    if renewal_batch.applies(structure) and _pays(structure, batch):
-        _in_parts(structure, batch, np.isnan(rates), renewal_batch.points_at_once(structure), fast)
+    if fast:
+        _in_parts(structure, batch, np.isnan(rates), renewal_batch.points_at_once(structure), compiled)
 
     def solve(at: Ints, model: RenewalModel) -> None:
         found = [_growth_of_part(model, part, averages, tolerance) for _, part, averages in model.parts()]

@@ -33,6 +33,7 @@ from .seasons import Seasons
 from .system import LEAVING, STAYING, UNIT, MemorySystem, Store, channel
 from .weights import CutTails, Tails, WholeTails
 
+_BARELY = 1e-7  # of a period
 _DEPTHS = (1e-16, 1e-45)  # the share that outlasts a cut tail; the second is for a steep fall
 
 
@@ -290,22 +291,26 @@ def curves_with_delays(
     # Each point tries short tails first.
     depths, tried = (*_DEPTHS, 0.0), np.zeros(batch.size, np.int64)
 
+    table = np.full((*times.shape, count + len(flows)), np.nan)
+    # What has barely begun to fill cannot be known to its own digits, and need not be.
+    judged = (times - starts[:, None] > _BARELY * structure.period)[:, :, None]
+
     def solve(mesh: Mesh) -> Floats:
-        table = np.full((mesh.points.size, times.shape[1], count + len(flows)), np.nan)
+        table[mesh.points] = np.nan
         for attempt, depth in enumerate(depths):
             if (jobs := np.flatnonzero(tried[mesh.points] == attempt)).size:
                 points = mesh.points[jobs]
                 run = DelayedRun(epidemics, mesh.take(jobs), times[points, -1], depth)
                 run.advance(run.mesh.jobs, times[points, -1])
                 done = np.flatnonzero(run.converged)
-                table[jobs[done]] = np.maximum(run.read(done, times[points[done]], compartments, flows), 0)
+                table[points[done]] = np.maximum(run.read(done, times[points[done]], compartments, flows), 0)
                 spread = run.converged & ~epidemics.delays.sharp[points].all(axis=1)
                 if depth and spread.any():
                     too_short = _steepest_fall(run, epidemics.scaled) > math.log(allowed / 20 / depth)
                     tried[points[spread & too_short]] += 1
-        return table
+        return np.asarray(table[mesh.points] * judged[mesh.points])
 
-    table, _ = refined(epidemics.meshes, solve, _gap_of_curves, allowed)
+    refined(epidemics.meshes, solve, _gap_of_curves, allowed)
     waiting = (times <= starts[:, None])[:, :, None]
     unmoved = waiting & (epidemics.delays.durations.min(axis=1) > 0)[:, None, None]  # or some move on at once
     table[:, :, :count] = np.where(
