@@ -4,6 +4,7 @@
 seed, pass the plans of `twin_models.draw(seed)` to `twin_models.description_of`.
 
 A refusal is a failure, with two exceptions that have no meaning: see `test_final_size` and `test_endemic`.
+The long version has such failures, most of them at the limit of a spread beside stalling development.
 """
 
 import os
@@ -24,7 +25,7 @@ SEEDS = range(int(os.environ["EPICYCLE_SEEDS"])) if "EPICYCLE_SEEDS" in os.envir
 # How far one answer may be from the truth. Two answers may differ by the sum of their errors.
 R0 = 1e-8  # methods.md; so too the growth rate, or 1e-8 / period where that is more
 FINAL_SIZE = 1e-8  # epidemics.md; absolute
-EIGHT_DIGITS, SEVEN_DIGITS = 5e-8, 5e-7  # season.md; half a unit in the last digit
+EIGHT_DIGITS, SEVEN_DIGITS = 5e-8, 5e-7  # risk.md; half a unit in the last digit
 CURVE = 1e-6  # of a column's largest value. The manual has no figure: beyond this, `simulate` adds a note
 CYCLE = 1e-4  # endemic.md, which has a figure only with delays
 

@@ -103,7 +103,7 @@ def asks_for_the_kind(condition):
     ]
 
 
-def test_few_lines_above_the_solvers_ask_what_kind_of_model_they_have():
+def test_the_lines_that_ask_what_kind_of_model_they_have_do_not_grow():
     lines = {
         (path, x.lineno) for path, tree in TREES.items() for x in conditions(tree) if asks_for_the_kind(x)
     }

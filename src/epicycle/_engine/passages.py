@@ -292,7 +292,7 @@ def _backward_blocks(
 def passage_weights(
     transits: Transits, period: float, tolerance: float, staying: Weights, leaving: Floats, work: Floats
 ) -> None:
-    """Fill the values of `staying`, and those of `leaving` in the same places."""
+    """Fill `leaving`, and the values of `staying` in the same places, unless it has only one to spare."""
     for job in range(transits.which.size):
         edges, cuts, places = edges_of(transits.mesh, job), transits.cuts[job], transits.places[job]
         size = edges.size - 1
@@ -312,9 +312,8 @@ def passage_weights(
                 store(work, 2 * BLOCK, rest * length if high < 1 else splat(0.0))
                 own = length if e == x else 0.0
                 block = staying.offset[job, reader] + x - e - staying.nearest[job, reader]
+                stays = staying.values[min(block, len(staying.values) - 1)]
                 if transits.backwards:
-                    _backward_blocks(
-                        work, (length, exit_length, own), period, staying.values[block], leaving[block]
-                    )
+                    _backward_blocks(work, (length, exit_length, own), period, stays, leaving[block])
                 else:
-                    _forward_blocks(work, exit_length, own, period, staying.values[block], leaving[block])
+                    _forward_blocks(work, exit_length, own, period, stays, leaving[block])

@@ -25,7 +25,7 @@ SPLITS = (1, 2, 3, 5, 8, 13, 21, 34, 55)  # of each element, by level
 _MOST_ELEMENTS = 60_000  # in a period; a run with a delay that does not repeat may have four times as many
 _GENERATIONS = 8  # each passage through an integral makes a break one order smoother
 _MOST_CARRIED = 160
-_BLOCKS_AT_ONCE = 2**16  # of weights, 32 MB
+_BLOCKS_AT_ONCE = 2**15  # of weights, each 512 bytes
 
 
 @prepared_once

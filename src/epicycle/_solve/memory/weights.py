@@ -151,9 +151,15 @@ def _as_before(mesh: Mesh, nearest: Ints, blocks: Ints) -> Flags:
 
 
 def _sharp(
-    delays: Delays, name: str, mesh: Mesh, horizons: Floats, backwards: bool, tolerance: float
+    delays: Delays,
+    name: str,
+    mesh: Mesh,
+    horizons: Floats,
+    backwards: bool,
+    tolerance: float,
+    with_staying: bool,
 ) -> tuple[Weights, Weights]:
-    """Those of staying and of leaving."""
+    """Those of staying, if wanted, and of leaving."""
     periods = delays.durations[mesh.points, delays.column[name]] / mesh.period
     horizons = np.full(horizons.size, math.inf) if backwards else np.ceil(horizons) + 1
     if (np.minimum(periods, horizons) * mesh.sizes > _MOST_REMEMBERED).any():
@@ -171,7 +177,9 @@ def _sharp(
         blocks if name in delays.structure.courses else np.where(_as_before(mesh, nearest, blocks), 0, blocks)
     )
     offset, count = np.cumsum(new).reshape(blocks.shape) - blocks, int(new.sum())
-    staying, leaving = (Weights(nearest, blocks, offset, _new_blocks(count)) for _ in range(2))
+    staying, leaving = (
+        Weights(nearest, blocks, offset, _new_blocks(x)) for x in (count if with_staying else 1, count)
+    )
     passage_weights(transits, mesh.period, tolerance, staying, leaving.values, np.empty(PASSAGE_WORK))
     return staying, leaving
 
@@ -189,6 +197,7 @@ def layouts_of(
     places = np.zeros((3, mesh.points.size, len(channels.keys), mesh.lengths.shape[1]), np.int64)
     lasting, tables, filled = np.zeros(places.shape[1:3], np.int64), [_new_blocks(0)], 0
     known, passing = dict[Hashable, int](), dict[Hashable, tuple[Weights, Weights]]()
+    stayed_in = {delays.likeness[str(key[1])] for key in channels.keys if key and key[0] == STAYING}
 
     def pieces(key: ProfileKey, channel: int) -> Iterator[Piece]:
         spread = delays.has_profile(key)[mesh.points]
@@ -202,7 +211,9 @@ def layouts_of(
         places[0, ~ends, channel] = ORDINARY if staying else 0
         if (jobs := np.flatnonzero(~spread & ends)).size:
             if same not in passing:
-                passing[same] = _sharp(delays, name, mesh.take(jobs), horizons[jobs], backwards, tolerance)
+                passing[same] = _sharp(
+                    delays, name, mesh.take(jobs), horizons[jobs], backwards, tolerance, same in stayed_in
+                )
             lasting[jobs, channel] = staying
             yield jobs, passing[same][0 if staying else 1]
 
@@ -219,7 +230,7 @@ def layouts_of(
             places[:, jobs, channel, : blocks.shape[1]] = nearest, blocks, offset + filled
             tables.append(values)
             filled += len(values)
-    joined = np.concatenate(tables, out=_new_blocks(filled))
+    joined = tables[1] if len(tables) == 2 else np.concatenate(tables, out=_new_blocks(filled))
     (nearest, blocks, offset), scaled, stores = places, channels.scaled, channels.stores
     return Layouts(
         mesh.for_kernels, mesh.origins, mesh.period, scaled, stores, nearest, blocks, offset, joined, lasting
