@@ -6,12 +6,11 @@ from numpy.polynomial import chebyshev
 from random_models import KINDS, random_model
 
 import epicycle
-from epicycle._dynamics.ordinary import error_budget
+from epicycle._dynamics.ordinary import error_budget, forward
 from epicycle._formulas.curves import Curve
 from epicycle._formulas.graph import SIDE, TIME, apply, parameter, state
 from epicycle._formulas.program import TimeProgram
 from epicycle._model.timing import Schedule
-from epicycle._outbreak.size import sizes
 from epicycle._solve.ode import System
 from epicycle._solve.unrolled import steps
 
@@ -82,9 +81,11 @@ def test_single_runs_agree_with_checked_ones(seed):
 
 
 def test_only_an_amplified_run_is_checked(monkeypatch):
-    checked, check = [], sizes._checked_ending
+    checked, check = [], forward._checked_ending
     monkeypatch.setattr(
-        sizes, "_checked_ending", lambda x, batch: checked.append(batch.size) or check(x, batch)
+        forward,
+        "_checked_ending",
+        lambda x, batch, to_end: checked.append(batch.size) or check(x, batch, to_end),
     )
     monkeypatch.setattr(error_budget, "_MOST_AMPLIFICATION", 2)
     epicycle.sweep("sir", {"R0": np.linspace(1.05, 2, 50)}, get="final_size")  # a few have several waves
