@@ -60,6 +60,8 @@ def _in_stages(
         if not (active := np.flatnonzero(np.isnan(sizes))).size:
             break
         for chosen, staged, part, exact in with_stages(structure, batch.take(active), branches):
+            if exact and branches != _BRANCHES[0]:
+                continue  # its single chain has been tried, and failed
             points, trial, first = active[chosen], part.alone(), branches == _BRANCHES[0] and not exact
             found, error = _pooled(
                 staged, trial, with_error and not first, 100 * accuracy if first else accuracy
