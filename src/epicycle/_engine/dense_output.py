@@ -1,10 +1,9 @@
 """What `volterra.march` observed, at any times: its values there, and its totals between them."""
 
 from .._arrays import Floats, Ints
+from .elements import INSTANT, NODE_WEIGHTS, Edges, areas, basis, edges_of, element_of
 from .jit import inner, kernel
-from .passages import areas, basis, element_of
 from .simd import WIDTH, Vector, load, store
-from .volterra import INSTANT, NODE_WEIGHTS, Edges, edges_of
 
 
 @inner

@@ -12,26 +12,31 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from .._arrays import Floats, Ints
+from .elements import (
+    BLOCK,
+    BRIEF,
+    INSTANT,
+    INTEGRALS,
+    NODE_WEIGHTS,
+    NODES,
+    TO_LEGENDRE,
+    Edges,
+    areas,
+    basis,
+    edges_of,
+    element_of,
+)
 from .jit import inlined, inner, kernel
-from .simd import WIDTH, Vector, load, muladd, splat, store
-from .volterra import BLOCK, INSTANT, INTEGRALS, NODE_WEIGHTS, NODES, TO_LEGENDRE, Edges, Weights, edges_of
+from .simd import WIDTH, load, muladd, splat, store
+from .volterra import Weights
 
 FIRST, COUNT, RISE, SHIFT, DATED = range(5)  # columns of `heads`
 LEFT, RIGHT, LOW, HIGH, SERIES = range(5)  # of `pieces`; the series is in powers of a place from -1 to 1
-BRIEF = 64 * INSTANT  # those who enter in a shorter element are one cohort
 _NEEDED = 1 - 1e-13  # so that development which is complete as it stalls does not wait for rounding
 
 
-def _in_powers(series: Floats) -> Floats:
-    return np.ascontiguousarray(np.array([legendre.leg2poly(column) for column in series.T]).T)
-
-
-# [power, node]: the polynomials through the nodes, and their integrals from the element's start
-_BASIS, _AREAS = _in_powers(TO_LEGENDRE), _in_powers(legendre.legint(TO_LEGENDRE, lbnd=-1) / 2)
-_HIGHEST = TO_LEGENDRE[-1].copy()
 _DEEPEST = 40
 PASSAGE_WORK = 2 * BLOCK + 3 * WIDTH + _DEEPEST
 
@@ -39,23 +44,6 @@ PASSAGE_WORK = 2 * BLOCK + 3 * WIDTH + _DEEPEST
 class Passages(NamedTuple):
     heads: Floats  # [passage, column]; a fixed delay has no pieces
     pieces: Floats  # [piece, column]; the series gives the level above LOW
-
-
-@inlined
-def basis(place: float) -> Vector:
-    """Each node's polynomial at a place from 0 to 1."""
-    value = load(_BASIS, (WIDTH - 1) * WIDTH)
-    for power in range(WIDTH - 2, -1, -1):
-        value = muladd(value, 2 * place - 1, load(_BASIS, power * WIDTH))
-    return value
-
-
-@inlined
-def areas(place: float) -> Vector:
-    value = load(_AREAS, WIDTH * WIDTH)
-    for power in range(WIDTH - 1, -1, -1):
-        value = muladd(value, 2 * place - 1, load(_AREAS, power * WIDTH))
-    return value
 
 
 @inlined
@@ -149,17 +137,6 @@ def carry(passages: Passages, which: Ints, origins: Floats, backwards: bool, tim
 
 
 @inner
-def element_of(edges: Floats, time: float) -> int:
-    """Counted on through the cycles."""
-    size, cycles = edges.size - 1, np.floor(time)
-    low, high = 0, size - 1
-    while low < high:
-        middle = (low + high + 1) // 2
-        low, high = (middle, high) if edges[middle] <= time - cycles else (low, middle - 1)
-    return int(cycles) * size + low
-
-
-@inner
 def _cut(edges: Floats, time: float) -> tuple[int, float]:
     """The element of a time and the place in it, so that no cohort is split and rounding leaves no sliver."""
     element = element_of(edges, time)
@@ -210,7 +187,7 @@ def _follow(
         for q in range(WIDTH):
             time = exit_of(passages, k, origin, start + (low + width * NODES[q]) * length)
             work[places + q] = min(max((time - exit_start) / exit_length, 0.0), 1.0)
-            roughness += _HIGHEST[q] * work[places + q]
+            roughness += TO_LEGENDRE[-1, q] * work[places + q]
         if abs(roughness) * width > allowed and min(length, exit_length) > BRIEF and depth < _DEEPEST:
             # Where development all but stops, the exits are noisy and would be halved for ever.
             depth, halvings = depth + 1, halvings + 1

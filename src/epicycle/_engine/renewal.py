@@ -7,23 +7,12 @@ import numpy as np
 
 from .._arrays import Flags, Floats, Ints
 from .elementary import exp
+from .elements import INTEGRALS, NODE_WEIGHTS, NODES, Edges, apply_block, basis, edges_of, element_of
 from .gauss_seidel import DEPTH, Linear, approach, converge, is_positive, recalled
 from .jit import inner, kernel
-from .passages import basis, element_of
 from .simd import WIDTH, load, splat, store
 from .tape import aligned_zeros
-from .volterra import (
-    INTEGRALS,
-    NODE_WEIGHTS,
-    NODES,
-    ORDINARY,
-    Edges,
-    Layout,
-    Layouts,
-    apply_block,
-    edges_of,
-    layout_of,
-)
+from .volterra import ORDINARY, Layout, Layouts, layout_of
 
 
 class Network(NamedTuple):

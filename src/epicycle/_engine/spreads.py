@@ -11,10 +11,11 @@ from numpy.polynomial import legendre
 
 from .._arrays import Floats, Ints
 from .elementary import exp
+from .elements import BLOCK, NODE_WEIGHTS, NODES, TO_LEGENDRE, Edges, basis, edges_of, element_of
 from .jit import inner, kernel
-from .passages import basis, element_of
-from .simd import WIDTH, Vector, if_less, load, maximum, minimum, muladd, splat, store
-from .volterra import BLOCK, NODE_WEIGHTS, NODES, Edges, Weights, edges_of
+from .pools import widened
+from .simd import WIDTH, Vector, if_less, least, load, maximum, minimum, muladd, splat, store
+from .volterra import Weights
 
 TERMS = 2 * WIDTH
 _points, _weights = legendre.leggauss(TERMS)
@@ -23,6 +24,13 @@ _FINE, _FINE_WEIGHTS = (_points + 1) / 2, _weights / 2
 _TO_WEIGHTS = np.linalg.inv(legendre.legvander(_points, TERMS - 1)).copy()
 _GROWS, _FADES = np.array([((2 * k + 1) / (k + 1), k / (k + 1)) for k in range(TERMS)]).T.copy()
 SPREAD_WORK = ((TERMS + 4) * WIDTH, 3 * TERMS * BLOCK + 2 * WIDTH)  # the sizes of `work` and of `kept`
+_FEWEST_POOLED = 48  # elements that one reads; with fewer, pools cost more than they save
+
+
+class Extent(NamedTuple):
+    ages: Floats  # [job, youngest and oldest] that are read
+    horizons: Floats  # [job] how far a march goes
+    tolerance: float  # how far from a polynomial the profile may be over a pool; 0 for no pools
 
 
 class Spreads(NamedTuple):
@@ -50,36 +58,54 @@ def _first_past(spreads: Spreads, k: int, age: float) -> int:
 
 
 @inner
+def _smooth_pieces(spreads: Spreads, k: int, young: float, span: float) -> tuple[int, int]:
+    """The first and the last piece over a span of ages; -1 for both unless the profile changes little."""
+    pieces, first = spreads.pieces, _first_past(spreads, k, young)
+    if young >= span and first < spreads.heads[k, 0] + spreads.heads[k, 1] and pieces[first, 0] <= young:
+        # A law is smooth from one piece to the next, and a kernel need not be.
+        for last in range(
+            first, spreads.heads[k, 0] + spreads.heads[k, 1] if spreads.heads[k, 2] else first + 1
+        ):
+            if span > 2.5 * (pieces[last, 1] - pieces[last, 0]):
+                break
+            if young + span <= pieces[last, 1]:
+                return first, last
+    return -1, -1
+
+
+@inner
+def _profile(spreads: Spreads, k: int, first: int, last: int, ages: Vector) -> Vector:
+    values = _series(spreads, first, ages)
+    for row in range(first + 1, last + 1):
+        values = if_less(ages, spreads.pieces[row, 0], values, _series(spreads, row, ages))
+    return exp(values) if spreads.heads[k, 2] else values
+
+
+@inner
 def _smooth_block(spreads: Spreads, k: int, gap: float, source: float, reader: float, block: Floats) -> bool:
     """By the nodes themselves, where the profile changes little over both elements."""
-    pieces, first, span, logarithm = (
-        spreads.pieces,
-        _first_past(spreads, k, gap),
-        source + reader,
-        spreads.heads[k, 2],
-    )
-    last, end = first, spreads.heads[k, 0] + spreads.heads[k, 1]
-    if first == end or pieces[first, 0] > gap or gap < span:
-        return False
-    while True:
-        # A law is smooth from one piece to the next, and a kernel need not be.
-        if (
-            last == end
-            or (last > first and not logarithm)
-            or span > 2.5 * (pieces[last, 1] - pieces[last, 0])
-        ):
-            return False
-        if gap + span <= pieces[last, 1]:
-            break
-        last += 1
-    for j in range(WIDTH):
+    first, last = _smooth_pieces(spreads, k, gap, source + reader)
+    for j in range(WIDTH if first >= 0 else 0):
         ages = muladd(load(NODES, 0), reader, gap + (1 - NODES[j]) * source)
-        values = _series(spreads, first, ages)
-        for row in range(first + 1, last + 1):
-            values = if_less(ages, pieces[row, 0], values, _series(spreads, row, ages))
-        values = exp(values) if logarithm else values
-        store(block, j * WIDTH, values * (NODE_WEIGHTS[j] * source))
-    return True
+        store(block, j * WIDTH, _profile(spreads, k, first, last, ages) * (NODE_WEIGHTS[j] * source))
+    return first >= 0
+
+
+@inner
+def _is_polynomial(
+    spreads: Spreads, k: int, young: float, span: float, tolerance: float, work: Floats
+) -> bool:
+    """Whether the profile's two highest terms over a span are a small share of its least value there."""
+    first, last = _smooth_pieces(spreads, k, young, span)
+    if first < 0:
+        return False
+    values = _profile(spreads, k, first, last, muladd(load(NODES, 0), span, young))
+    store(work, 0, values)
+    highest = next_highest = 0.0
+    for j in range(WIDTH):
+        highest += TO_LEGENDRE[-1, j] * work[j]
+        next_highest += TO_LEGENDRE[-2, j] * work[j]
+    return bool(abs(highest) + abs(next_highest) / 30 <= tolerance * least(values))
 
 
 @inner
@@ -172,30 +198,77 @@ def _repeats(edges: Floats, reader: int, source: int) -> bool:
     return same
 
 
+@inner
+def _pool_row(
+    spreads: Spreads,
+    k: int,
+    edges: Floats,
+    reader: int,
+    sources: tuple[int, int],
+    tolerance: float,
+    pooled: Ints,
+    work: Floats,
+) -> int:
+    """Cover the elements from the newest of the `sources` to the oldest with the widest pools that will do.
+
+    `pooled` receives their numbers of elements, as far as it has room. Gives how many they are.
+    """
+    (source, oldest), size, count = sources, edges.size - 1, 0
+    while source >= oldest:
+        cycle, first = divmod(source, size)
+        end, gap = first + 1, edges[reader] - (cycle + edges[first + 1])
+        wider = widened(first, end, size)
+        # A periodic solution has only some of the elements around the reader from the latest sweep.
+        while wider >= max(oldest - cycle * size, 0) and not wider <= reader < end:
+            span, later = edges[end] - edges[wider], gap + edges[reader + 1] - edges[reader]
+            if not (
+                _is_polynomial(spreads, k, gap, span, tolerance, work)
+                and _is_polynomial(spreads, k, later, span, tolerance, work)
+            ):
+                break
+            first, wider = wider, widened(wider, end, size)
+        if count < pooled.size:
+            pooled[count] = end - first
+        source, count = source - (end - first), count + 1
+    return count
+
+
 @kernel
-def spread_blocks(mesh: Edges, ages: Floats, horizons: Floats, weights: Weights) -> int:
-    """Lay out the blocks for `ages` [job, youngest and oldest] up to the horizons. Gives their number."""
-    count = 0
+def spread_blocks(
+    spreads: Spreads, which: Ints, mesh: Edges, extent: Extent, weights: Weights, work: Floats
+) -> int:
+    """Lay out the blocks for the profile `which` [job], and give their number.
+
+    It stops once that is more than `weights.pooled` has room for.
+    """
+    count, (ages, horizons, tolerance), pooled = 0, extent, weights.pooled
     for job in range(horizons.size):
         edges, nearest, blocks, offset = (
             edges_of(mesh, job), weights.nearest[job], weights.blocks[job], weights.offset[job]
         )  # fmt: skip
-        size, even = edges.size - 1, 0
+        size, even, single = edges.size - 1, 0, False
         for x in range(-size, size):
             # How many elements before this one are as long; a row within them is the row before.
             length, before = edges[x % size + 1] - edges[x % size], (x - 1) % size
             even = even + 1 if abs(edges[before + 1] - edges[before] - length) < 1e-11 * length else 0
-            if x < 0:
+            if x < 0 or count > pooled.size:
                 continue
             newest = min(element_of(edges, edges[x + 1] - ages[job, 0]), x)
             last = element_of(edges, edges[x] - ages[job, 1]) if edges[x] <= horizons[job] else newest + 1
             last = max(last, 0) if horizons[job] < 1 else last  # nothing entered before the start
             nearest[x], blocks[x], offset[x] = x - newest, max(newest - last + 1, 0), count
-            alike = x > 0 and even > min(x - last, size - 1) and nearest[x] == nearest[x - 1]
-            if alike and 0 < blocks[x] <= blocks[x - 1]:
+            within_even = even > min(x - last, size - 1)
+            if within_even and single and nearest[x] == nearest[x - 1] and 0 < blocks[x] <= blocks[x - 1]:
                 offset[x] = offset[x - 1]
-            else:
+                continue
+            single = within_even or blocks[x] < _FEWEST_POOLED or not tolerance
+            if single:
+                for block in range(count, min(count + blocks[x], pooled.size)):
+                    pooled[block] = 1
                 count += blocks[x]
+            else:
+                row = pooled[count:]
+                count += _pool_row(spreads, which[job], edges, x, (newest, last), tolerance, row, work)
     return count
 
 
@@ -203,20 +276,28 @@ def spread_blocks(mesh: Edges, ages: Floats, horizons: Floats, weights: Weights)
 def spread_weights(
     spreads: Spreads, which: Ints, mesh: Edges, weights: Weights, work: Floats, kept: Floats
 ) -> None:
-    """Fill the values of those blocks, from the profile `which` [job]."""
+    """Fill the values of those blocks."""
     for job in range(which.size):
         edges, nearest, blocks, offset = (
             edges_of(mesh, job), weights.nearest[job], weights.blocks[job], weights.offset[job]
         )  # fmt: skip
         for part in range(3):
             kept[kept.size - 1 - part] = 0.0  # so that no digit depends on the job before
+        singles_before = 0  # with which the row before begins
         for x in range(edges.size - 1):
-            for back in range(0 if x and blocks[x - 1] and offset[x] == offset[x - 1] else blocks[x]):
-                cycle, place = divmod(x - nearest[x] - back, edges.size - 1)
-                gap, block = edges[x] - (cycle + edges[place + 1]), weights.values[offset[x] + back]
-                source, reader = edges[place + 1] - edges[place], edges[x + 1] - edges[x]
-                if x and _repeats(edges, x, place) and nearest[x] == nearest[x - 1] and back < blocks[x - 1]:
+            if x and blocks[x - 1] and offset[x] == offset[x - 1]:
+                continue
+            back, singles, at = 0, 0, offset[x]
+            while back < blocks[x]:
+                (cycle, place), count = divmod(x - nearest[x] - back, edges.size - 1), weights.pooled[at]
+                gap, block = edges[x] - (cycle + edges[place + 1]), weights.values[at]
+                source, reader = edges[place + 1] - edges[place + 1 - count], edges[x + 1] - edges[x]
+                alike = count == 1 and back < singles_before and nearest[x] == nearest[x - 1]
+                if alike and _repeats(edges, x, place):
                     for j in range(0, BLOCK, WIDTH):
                         store(block, j, load(weights.values, (offset[x - 1] + back) * BLOCK + j))
                 elif not _smooth_block(spreads, which[job], gap, source, reader, block):
                     _rough_block(spreads, which[job], gap, source, reader, block, work, kept)
+                back, at = back + count, at + 1
+                singles = back if back == at - offset[x] else singles
+            singles_before = singles

@@ -16,44 +16,32 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from .._arrays import Flags, Floats, Ints
 from .elementary import exp
+from .elements import BLOCK, INTEGRALS, NODE_WEIGHTS, NODES, Edges, apply_block, edges_of
 from .jit import allocating, any_int, inlined, inner, kernel
-from .simd import WIDTH, Vector, load, muladd, splat, store
+from .pools import Pools, gather, middle_of
+from .simd import WIDTH, load, muladd, splat, store
 from .tape import Tape, aligned_zeros, new_registers, run, set_point
 
-_points, _weights = legendre.leggauss(WIDTH)
-NODES, NODE_WEIGHTS = (_points + 1) / 2, _weights / 2
-TO_LEGENDRE = np.linalg.inv(legendre.legvander(_points, WIDTH - 1))
-# [k, i]: the integral of the k-th Lagrange polynomial from 0 to node i
-INTEGRALS = np.ascontiguousarray(legendre.legval(_points, legendre.legint(TO_LEGENDRE, lbnd=-1)) / 2)
 ORDINARY = -1
-INSTANT = 2.0**-40  # of a period
 _EMPTIED = 1e4  # the hazard of a pulse that leaves no one
 FIRST_CHANNEL = 3  # the tape's inputs are the time, the element's middle, the scale, and the channels
-BLOCK = WIDTH * WIDTH
 _ITERATIONS = 100
 # Of what an element reads from itself whole periods back, this share is solved with it, which makes sweeps
 # converge fast. The rest comes from the sweep before, or an element fed only by itself would stay zero.
 _IMPLICIT_SHARE = 0.9
 
 
-class Edges(NamedTuple):
-    """A mesh of one period for each of some jobs."""
-
-    edges: Floats  # [job, edge] from 0 to 1; a row is filled up with ones
-    sizes: Ints  # [job] its number of elements
-
-
 class Weights(NamedTuple):
     """With which each element's nodes read those of earlier elements."""
 
     nearest: Ints  # [job, element] how many elements back its first block lies
-    blocks: Ints  # [job, element] how many it has
+    blocks: Ints  # [job, element] how many elements its blocks read
     offset: Ints  # [job, element] the place of the first
     values: Floats  # [block, earlier node, node]
+    pooled: Ints  # [block] how many elements it reads; several are one of the `pools`
 
 
 class Kicks(NamedTuple):
@@ -73,9 +61,10 @@ class Layout(NamedTuple):
     scaled: Ints  # [store] 0 or 1
     store: Ints  # [channel]
     nearest: Ints  # [channel, element] how many elements back its first block lies, or ORDINARY
-    blocks: Ints  # [channel, element] how many it has
+    blocks: Ints  # [channel, element] how many elements its blocks read
     offset: Ints  # [channel, element] the first of them in `weights`
     weights: Floats  # [block, earlier node, node]
+    pooled: Ints  # [block] how many elements it reads
     lasting: Ints  # [channel] 1 if all who entered since the nearest block count in full
 
 
@@ -91,7 +80,9 @@ class Layouts(NamedTuple):
     blocks: Ints
     offset: Ints
     weights: Floats
+    pooled: Ints
     lasting: Ints
+    has_pools: bool
 
 
 class History(NamedTuple):
@@ -115,33 +106,31 @@ class Output(NamedTuple):
     converged: Flags  # [job]
 
 
-@allocating
-def edges_of(mesh: Edges, job: int) -> Floats:
-    edges: Floats = mesh.edges[job][: mesh.sizes[job] + 1]
-    return edges
+class _Scratch(NamedTuple):
+    registers: Floats
+    at_pulse: Floats  # the registers of the pulses' tape
+    pulse: Floats  # [store] what enters it in an instant, as a rate
+    past: Floats  # [channel, node]
+    own: Floats  # [channel, block]
+    work: Floats
+    pools: Pools
 
 
 @allocating
 def layout_of(every: Layouts, job: int) -> Layout:
     return Layout(
         edges_of(every.mesh, job), every.origins[job], every.period, every.scaled, every.store,
-        every.nearest[job], every.blocks[job], every.offset[job], every.weights, every.lasting[job],
+        every.nearest[job], every.blocks[job], every.offset[job], every.weights, every.pooled,
+        every.lasting[job],
     )  # fmt: skip
 
 
 @inner
-def apply_block(matrix: Floats, at: int, values: Floats, first: int) -> Vector:
-    total = splat(0.0)
-    for k in range(WIDTH):
-        total = muladd(load(matrix, at + k * WIDTH), values.flat[first + k], total)
-    return total
-
-
-@inner
 def _recall(
-    layout: Layout, history: History, channel: int, element: int, share: float, past: Floats, own: Floats
+    layout: Layout, history: History, channel: int, element: int, share: float, scratch: _Scratch
 ) -> None:
     """What earlier elements give a channel, in the last one's scale, and its weights on this element."""
+    past, own, singles = scratch.past, scratch.own, Pools(history.entry, history.hazard)
     source, slots, row = layout.store[channel], history.log_scale.size, history.hazard.shape[1]
     place, last = element % (layout.edges.size - 1), (element - 1) % slots
     nearest, at = layout.nearest[channel, place], channel * BLOCK
@@ -155,25 +144,35 @@ def _recall(
         element % slots,
     )
     reach, then = nearest + layout.blocks[channel, place], place
-    for back in range(reach if history.periodic else min(reach, element + 1)):
+    back, block, end = (
+        0,
+        layout.offset[channel, place],
+        reach if history.periodic else min(reach, element + 1),
+    )
+    while back < end:
+        count = layout.pooled[block] if back >= nearest else 1
+        read, kept_at = (singles, slot) if count == 1 else (scratch.pools, middle_of(count, slot, slots))
+        rescale = (history.log_scale[slot] - history.log_scale[last]) * layout.scaled[source]
         if back >= nearest:
-            block = (layout.offset[channel, place] + back - nearest) * BLOCK
             implicit = 0.0 if slot != element % slots else share if back else 1.0
             if implicit:
                 factor = implicit * math.exp(-drained - history.hazard[source, slot]) if back else 1.0
                 for k in range(0, BLOCK, WIDTH):
-                    store(own, at + k, muladd(load(layout.weights, block + k), factor, load(own, at + k)))
+                    weights = load(layout.weights, block * BLOCK + k)
+                    store(own, at + k, muladd(weights, factor, load(own, at + k)))
             if implicit < 1:
-                rescale = (history.log_scale[slot] - history.log_scale[last]) * layout.scaled[source]
-                part = apply_block(layout.weights, block, history.entry, (source * row + slot) * WIDTH)
+                part = apply_block(
+                    layout.weights, block * BLOCK, read.entry, (source * row + kept_at) * WIDTH
+                )
                 total = muladd(part, (1 - implicit) * math.exp(min(rescale - drained, 700.0)), total)
+            block += 1
         elif back and lasting:
-            rescale = (history.log_scale[slot] - history.log_scale[last]) * layout.scaled[source]
             factor = math.exp(min(rescale - drained, 700.0)) * (layout.edges[then + 1] - layout.edges[then])
             waiting = muladd(load(history.entry, (source * row + slot) * WIDTH), factor, waiting)
         if back:
-            drained += history.hazard[source, slot]
-        slot, then = slot - 1 if slot else slots - 1, then - 1 if then else layout.edges.size - 2
+            drained += read.hazard[source, kept_at]
+        back, slot, then = back + count, slot - count, then - count
+        slot, then = slot if slot >= 0 else slot + slots, then if then >= 0 else layout.edges.size - 2
     store(past, channel * WIDTH, waiting * load(NODE_WEIGHTS, 0))
     for k in range(WIDTH if lasting else 0):
         total += past[channel * WIDTH + k] * layout.period
@@ -242,21 +241,12 @@ def _kick(kicks: Kicks, row: int, channels: int, state: Floats, registers: Float
         kicks.found[row, output] = registers[kicks.tape.outputs[output] * WIDTH]
 
 
-class _Scratch(NamedTuple):
-    registers: Floats
-    at_pulse: Floats  # the registers of the pulses' tape
-    pulse: Floats  # [store] what enters it in an instant, as a rate
-    past: Floats  # [channel, node]
-    own: Floats  # [channel, block]
-    work: Floats
-
-
 @inlined
 def _solve_element(
     tape: Tape, curves: Floats, layout: Layout, kicks: Kicks, row: int, length: float, scratch: _Scratch
 ) -> bool:
     """Iterate to the fixed point; with a pulse's `row`, first without it and then with it."""
-    registers, at_pulse, pulse, past, own, work = scratch
+    registers, at_pulse, pulse, past, own, work, _ = scratch
     for kicked in range(2 if row >= 0 else 1):
         if kicked:
             _kick(kicks, row, layout.store.size, registers, at_pulse, curves)
@@ -324,7 +314,9 @@ def march(
         aligned_zeros(channels * WIDTH),
     )
     own, work = aligned_zeros(channels * BLOCK), aligned_zeros((2 * stores + 1) * WIDTH)
-    scratch = _Scratch(registers, new_registers(kicks.tape, any_int(WIDTH)), pulse, past, own, work)
+    room, projections = rings.hazard.shape[2] if layouts.has_pools else 0, aligned_zeros(2 * BLOCK)
+    pools = Pools(np.empty((stores, room, WIDTH)), np.empty((stores, room)))
+    scratch = _Scratch(registers, new_registers(kicks.tape, any_int(WIDTH)), pulse, past, own, work, pools)
     for span in range(len(spans)):
         job, layout, observed = spans[span, 0], layout_of(layouts, spans[span, 0]), output.observed[span]
         slots = layout.edges.size - 1 if rings.periodic else rings.log_scale.shape[1]
@@ -335,6 +327,9 @@ def march(
             rings.log_scale[job][:slots],
             rings.periodic,
         )
+        singles, begun = Pools(history.entry, history.hazard), slots if rings.periodic else spans[span, 1]
+        for element in range(max(begun - slots, 0), begun if layouts.has_pools else 0):
+            gather(layout.edges, layout.scaled, singles, history.log_scale, element, pools, projections)
         for lane in range(WIDTH):
             set_point(tape, registers, any_int(WIDTH), lane, constants, job)
             set_point(kicks.tape, scratch.at_pulse, any_int(WIDTH), lane, kicks.constants, job)
@@ -344,7 +339,7 @@ def march(
             start = layout.origin + (cycle + layout.edges[place]) * layout.period
             length = (layout.edges[place + 1] - layout.edges[place]) * layout.period
             for channel in range(channels):
-                _recall(layout, history, channel, element, _IMPLICIT_SHARE if row < 0 else 0.0, past, own)
+                _recall(layout, history, channel, element, _IMPLICIT_SHARE if row < 0 else 0.0, scratch)
             log_scale = history.log_scale[(element - 1) % slots] + _rescale(layout, past)
             store(registers, 0, muladd(load(NODES, 0), length, start))
             store(registers, WIDTH, splat(start + length / 2))
@@ -359,6 +354,8 @@ def march(
                 break
             _remember(tape, layout, history, kicks, row, element, scratch)
             history.log_scale[element % slots] = output.log_scales[span, done] = log_scale
+            if layouts.has_pools:
+                gather(layout.edges, layout.scaled, singles, history.log_scale, element, pools, projections)
             for k in range(len(observed)):
                 values = load(registers, tape.outputs[2 * stores + k] * WIDTH)
                 if row >= 0:

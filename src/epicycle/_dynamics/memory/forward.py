@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from ..._engine.volterra import NODE_WEIGHTS
+from ..._engine.elements import NODE_WEIGHTS
 from ..._errors import AccuracyError
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure

@@ -14,8 +14,8 @@ from functools import partial
 import numpy as np
 
 from ..._arrays import Floats, Ints
+from ..._engine.elements import NODES, Edges
 from ..._engine.renewal import Samples, Solutions, roots
-from ..._engine.volterra import NODES, Edges
 from ..._errors import AccuracyError
 from ..._model.structure import Structure
 from ..._model.transmission import Part, part_with

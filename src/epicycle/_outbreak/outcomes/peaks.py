@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..._arrays import Floats, Ints
+from ..._arrays import Flags, Floats, Ints
 from ..._model.structure import Outcome
 from ..._model.timing import beside, flow_timing
 from .curves import Curves
@@ -59,8 +59,9 @@ def _refined(
     heights: Callable[[Ints, Floats], Floats], times: Floats, values: Floats, hair: float, accuracy: float
 ) -> Floats:
     found, active = np.empty((2, len(times))), np.arange(len(times))
+    hopeful = np.ones(times.shape, bool)
     for _ in range(_ROUNDS):
-        left, right = _likely_intervals(times, values, hair)
+        left, right = _likely_intervals(times, values, hopeful, hair)
         nodes = (left + right)[..., None] / 2 + (right - left)[..., None] / 2 * _NODES
         nodes[..., 0], nodes[..., -1] = left, right
         order = np.argsort(nodes.reshape(active.size, -1), axis=1, kind="stable")
@@ -75,20 +76,26 @@ def _refined(
         rough = ((doubt * contending).max(axis=1) > accuracy * np.abs(top[best]) / 10) & (top[best] > -1e299)
         if not (active := active[rough]).size:
             break
+        hopeful = np.take_along_axis(np.repeat(contending, _NODES.size, axis=1), order, axis=1)[rough]
         times, values = times[rough], values[rough]
     return found
 
 
-def _likely_intervals(times: Floats, values: Floats, hair: float) -> tuple[Floats, Floats]:
-    """The highest that no fall comes before and no rise after, as their ends [point, candidate]."""
+def _likely_intervals(times: Floats, values: Floats, hopeful: Flags, hair: float) -> tuple[Floats, Floats]:
+    """The highest that no fall comes before and no rise after, as their ends [point, candidate].
+
+    Each ends at one of the `hopeful` times, near which the top may still be.
+    """
     lasting = np.diff(times) > 4 * hair
     rises = np.pad(np.diff(values) * lasting, ((0, 0), (1, 1)))
-    possible = lasting & (rises[:, :-2] >= 0) & (rises[:, 2:] <= 0)
+    possible = lasting & (rises[:, :-2] >= 0) & (rises[:, 2:] <= 0) & (hopeful[:, :-1] | hopeful[:, 1:])
     score = np.where(possible, np.maximum(values[:, :-1], values[:, 1:]), -np.inf)
     chosen = np.argsort(-score, axis=1, kind="stable")[:, : _CANDIDATES - 1]
-    left, right = (np.take_along_axis(x, chosen, axis=1) for x in (times[:, :-1], times[:, 1:]))
-    right = np.where(np.take_along_axis(possible, chosen, axis=1), right, left)
     highest = np.take_along_axis(times, values.argmax(axis=1)[:, None], axis=1)
+    left, right = (
+        np.where(np.take_along_axis(possible, chosen, axis=1), np.take_along_axis(x, chosen, axis=1), highest)
+        for x in (times[:, :-1], times[:, 1:])
+    )
     return np.hstack([left, highest]), np.hstack([right, highest])
 
 

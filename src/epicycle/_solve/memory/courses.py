@@ -8,9 +8,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ..._arrays import Flags, Floats, Ints
+from ..._engine.elements import INSTANT
 from ..._engine.passages import COUNT, DATED, FIRST, HIGH, LEFT, LOW, RIGHT, RISE, SERIES, SHIFT, Passages
 from ..._engine.spreads import TERMS
-from ..._engine.volterra import INSTANT
 from ..._errors import InputError
 from ..._formulas.batch import Batch
 from ..._model.age_profiles import delay_values

@@ -10,7 +10,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from ..._arrays import Flags, Floats, Ints
-from ..._engine.volterra import NODES
+from ..._engine.elements import NODES
 from ..._formulas.batch import Batch
 from ..._formulas.calculus import per_scale
 from ..._formulas.graph import SIDE, STATES, TIME, ZERO, Node, state, substitute, symbols, total

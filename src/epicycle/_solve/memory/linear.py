@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from ..._engine.volterra import NODE_WEIGHTS, NODES
+from ..._engine.elements import NODE_WEIGHTS, NODES
 from ..._formulas.batch import Batch
 from ..._formulas.graph import (
     ZERO,

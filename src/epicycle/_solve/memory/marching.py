@@ -7,13 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Flags, Floats, Ints
-from ..._engine.volterra import INSTANT, NODES, ORDINARY, History, Kicks, Output, march
+from ..._engine.elements import INSTANT, NODES
+from ..._engine.volterra import ORDINARY, History, Kicks, Output, march
 from ..._formulas.batch import Batch
 from ..pulses import Pulses
 from .delays import Delays
 from .mesh import Mesh
+from .meshing import SPLITS
 from .system import MemorySystem, pulse_offset
 from .weights import Tails, layouts_of
+
+_POOLING = 2e-7  # what a law's highest terms may weigh over a pool; the error is a thirtieth of that
 
 
 class TooCoarse(Exception):
@@ -84,7 +88,9 @@ class Marcher:
         until: Floats | float = math.inf,
     ) -> None:
         self.system, self.mesh, jobs = system, mesh, mesh.points.size
-        self.layouts = layouts_of(system.channels, delays, mesh, tails, until)
+        # Finer meshes have finer pools too, so that the change between two shows the error of both.
+        pooling = _POOLING / SPLITS[mesh.level]
+        self.layouts = layouts_of(system.channels, delays, mesh, tails, until, pooling=pooling)
         self.memory = np.maximum((self.layouts.nearest + self.layouts.blocks).max(axis=(1, 2)), 1)  # elements
         shape = (jobs, len(system.names), mesh.sizes.max() if periodic else self.memory.max() + 1)
         self.history = History(

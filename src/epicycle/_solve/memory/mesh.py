@@ -13,8 +13,7 @@ import numpy as np
 
 from ..._arrays import Flags, Floats, Ints
 from ..._engine import dense_output
-from ..._engine.passages import BRIEF
-from ..._engine.volterra import INSTANT, NODES, Edges
+from ..._engine.elements import BRIEF, INSTANT, NODES, Edges
 from .padded import by_owner, distinct
 
 _TICK = 2.0**-48

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from ..._engine.passages import BRIEF, SHIFT, carry
-from ..._engine.volterra import INSTANT
+from ..._engine.elements import BRIEF, INSTANT
+from ..._engine.passages import SHIFT, carry
 from ..._errors import AccuracyError
 from ..._formulas.program import Program
 from ..._model.structure import Structure, prepared_once
@@ -180,8 +180,8 @@ class Meshes:
 
     @cached_property
     def _carried_far(self) -> Floats:
-        breaks = self.seasons.breaks / self.delays.period - self.carried.zero
-        return self.carried.of(breaks, most=6 * _MOST_CARRIED) if breaks.shape[1] < 20 else breaks[:, :0]
+        breaks = np.hstack([self.seasons.breaks / self.delays.period - self.carried.zero, self.first])
+        return self.carried.of(breaks, 16, most=6 * _MOST_CARRIED) if breaks.shape[1] < 20 else breaks[:, :0]
 
     def _where_slow(self, level: int) -> Iterator[Floats]:
         """Edges that crowd where development comes to a halt."""

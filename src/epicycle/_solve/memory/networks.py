@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Flags, Floats
+from ..._engine.elements import NODE_WEIGHTS, NODES
 from ..._engine.renewal import Network
-from ..._engine.volterra import NODE_WEIGHTS, NODES
 from ..._formulas.impulses import kicks
 from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..._arrays import Floats
-from ..._engine.volterra import NODES
+from ..._engine.elements import NODES
 from ..._errors import EpicycleError
 from ..._formulas.batch import Batch
 from ..._formulas.curves import Curve

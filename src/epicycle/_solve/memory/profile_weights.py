@@ -12,18 +12,19 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..._arrays import Floats, Ints
-from ..._engine.volterra import NODE_WEIGHTS, NODES, TO_LEGENDRE, Weights
+from ..._engine.elements import NODE_WEIGHTS, NODES, TO_LEGENDRE
+from ..._engine.volterra import Weights
 from ..._errors import AccuracyError
 from ..._model.age_profiles import GAUSS_NODES, GAUSS_WEIGHTS, Profile
 from .mesh import Mesh, in_ticks
 
-_MOST_BLOCKS = 600_000  # 300 MB
+MOST_BLOCKS = 600_000  # 300 MB
 _BLOCKS_AT_ONCE = 8192
 
 
 def check_blocks(count: int) -> None:
-    if count > _MOST_BLOCKS:
-        raise AccuracyError(f"the delays need over {_MOST_BLOCKS:,} pairs of time steps at this accuracy.")
+    if count > MOST_BLOCKS:
+        raise AccuracyError(f"the delays need over {MOST_BLOCKS:,} pairs of time steps at this accuracy.")
 
 
 def weights_of(profile: Profile, mesh: Mesh, reach: float, horizon: float, *, backwards: bool) -> Weights:
@@ -38,7 +39,7 @@ def weights_of(profile: Profile, mesh: Mesh, reach: float, horizon: float, *, ba
     elements = np.arange(1 if alike else size)
     last = cuts[-1] if reach >= profile.cuts[-1] else reach / mesh.period
     last = min(last, horizon)
-    if last * size > 100 * _MOST_BLOCKS:
+    if last * size > 100 * MOST_BLOCKS:
         raise AccuracyError(f"a delay or kernel reaches {last:.3g} periods back, too far to follow.")
     newest = np.minimum(mesh.element_at(mesh.jobs, edges[elements + 1] - cuts[0]), elements)
     blocks = np.maximum(newest - mesh.element_at(mesh.jobs, edges[elements] - last) + 1, 0)
@@ -53,7 +54,7 @@ def weights_of(profile: Profile, mesh: Mesh, reach: float, horizon: float, *, ba
         some = slice(first, first + _BLOCKS_AT_ONCE)
         values[some] = _blocks(profile, cuts, mesh, readers[some], sources[some], backwards)
     rows = (np.resize(part, (1, size)) for part in (elements - newest, blocks, offset))
-    return Weights(next(rows), next(rows), next(rows), values)
+    return Weights(next(rows), next(rows), next(rows), values, np.ones(len(values), np.int64))
 
 
 def _lagrange(places: Floats) -> Floats:

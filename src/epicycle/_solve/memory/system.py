@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Ints
-from ..._engine.volterra import INSTANT
+from ..._engine.elements import INSTANT
 from ..._formulas.graph import Node, state
 from ..._formulas.impulses import kicks
 from ..._formulas.program import TimeProgram

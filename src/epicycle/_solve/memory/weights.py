@@ -8,15 +8,16 @@ from typing import Protocol
 import numpy as np
 
 from ..._arrays import Flags, Floats, Ints
+from ..._engine.elements import BLOCK, NODES
 from ..._engine.passages import PASSAGE_WORK, Transits, passage_blocks, passage_weights
-from ..._engine.spreads import SPREAD_WORK, Spreads, spread_blocks, spread_weights
-from ..._engine.volterra import BLOCK, NODES, ORDINARY, Layouts, Weights
+from ..._engine.spreads import SPREAD_WORK, Extent, Spreads, spread_blocks, spread_weights
+from ..._engine.volterra import ORDINARY, Layouts, Weights
 from ..._errors import AccuracyError
 from ..._model.age_profiles import Profile
 from .delays import Delays
 from .kernel_tables import KernelTable
 from .mesh import Mesh
-from .profile_weights import Reach, check_blocks, remembered_weights
+from .profile_weights import MOST_BLOCKS, Reach, check_blocks, remembered_weights
 from .system import KERNEL, STAYING, Channels, ProfileKey
 from .tables import Tables, law_tables
 
@@ -31,8 +32,10 @@ class Tails(Protocol):
     def likeness(self, key: ProfileKey) -> Hashable:
         """Equal for two channels of equal delays, if they also read equally far."""
 
-    def weights(self, key: ProfileKey, mesh: Mesh, horizons: Floats, backwards: bool) -> Iterator[Piece]:
-        """Without what no march of so many periods needs."""
+    def weights(
+        self, key: ProfileKey, mesh: Mesh, horizons: Floats, backwards: bool, pooling: float
+    ) -> Iterator[Piece]:
+        """Without what no march of so many periods needs. `pooling` is the tolerance of `Extent`."""
 
 
 class CutTails:
@@ -61,9 +64,11 @@ class CutTails:
                 )
         return self._tables[same]
 
-    def weights(self, key: ProfileKey, mesh: Mesh, horizons: Floats, backwards: bool) -> Iterator[Piece]:
+    def weights(
+        self, key: ProfileKey, mesh: Mesh, horizons: Floats, backwards: bool, pooling: float
+    ) -> Iterator[Piece]:
         tables, which = self.tables(key)
-        yield mesh.jobs, _spread(tables.spreads, which[mesh.points], mesh, horizons, horizons)
+        yield mesh.jobs, _spread(tables.spreads, which[mesh.points], mesh, horizons, horizons, pooling)
 
 
 class WholeTails:
@@ -101,7 +106,9 @@ class WholeTails:
     def likeness(self, key: ProfileKey) -> Hashable:
         return tuple(self.reaches[key].values())
 
-    def weights(self, key: ProfileKey, mesh: Mesh, horizons: Floats, backwards: bool) -> Iterator[Piece]:
+    def weights(
+        self, key: ProfileKey, mesh: Mesh, horizons: Floats, backwards: bool, pooling: float
+    ) -> Iterator[Piece]:
         reaches = [self.reaches[key][k] for k in mesh.points.tolist()]
         sampled = np.array([key[0] == KERNEL or x.folded_at_decay is not None for x in reaches])
         for job in np.flatnonzero(sampled)[:, None]:
@@ -111,10 +118,8 @@ class WholeTails:
         if (jobs := np.flatnonzero(~sampled)).size:
             tables, which = self._laws.tables(key)
             oldest = np.minimum([reaches[job].age / mesh.period for job in jobs], horizons[jobs])
-            yield (
-                jobs,
-                _spread(tables.spreads, which[mesh.points[jobs]], mesh.take(jobs), oldest, horizons[jobs]),
-            )
+            some = mesh.take(jobs)
+            yield jobs, _spread(tables.spreads, which[some.points], some, oldest, horizons[jobs], pooling)
 
 
 def _new_blocks(count: int) -> Floats:
@@ -130,14 +135,17 @@ def ages_of(spreads: Spreads, which: Ints) -> Floats:
     return np.column_stack([spreads.pieces[first, 0], spreads.pieces[first + count - 1, 1]])
 
 
-def _spread(spreads: Spreads, which: Ints, mesh: Mesh, oldest: Floats, horizons: Floats) -> Weights:
-    ages = ages_of(spreads, which)
+def _spread(
+    spreads: Spreads, which: Ints, mesh: Mesh, oldest: Floats, horizons: Floats, pooling: float
+) -> Weights:
+    ages, (work, kept) = ages_of(spreads, which), (np.zeros(size) for size in SPREAD_WORK)
     ages[:, 1] = np.minimum(ages[:, 1], np.minimum(oldest, _FARTHEST))
     nearest, blocks, offset = np.zeros((3, *mesh.lengths.shape), np.int64)
-    count = spread_blocks(mesh.for_kernels, ages, horizons, Weights(nearest, blocks, offset, _new_blocks(0)))
+    weights = Weights(nearest, blocks, offset, _new_blocks(0), np.empty(MOST_BLOCKS, np.int64))
+    count = spread_blocks(spreads, which, mesh.for_kernels, Extent(ages, horizons, pooling), weights, work)
     check_blocks(count)
-    weights = Weights(nearest, blocks, offset, _new_blocks(count))
-    spread_weights(spreads, which, mesh.for_kernels, weights, *(np.zeros(size) for size in SPREAD_WORK))
+    weights = weights._replace(values=_new_blocks(count), pooled=weights.pooled[:count].copy())
+    spread_weights(spreads, which, mesh.for_kernels, weights, work, kept)
     return weights
 
 
@@ -178,7 +186,8 @@ def _sharp(
     )
     offset, count = np.cumsum(new).reshape(blocks.shape) - blocks, int(new.sum())
     staying, leaving = (
-        Weights(nearest, blocks, offset, _new_blocks(x)) for x in (count if with_staying else 1, count)
+        Weights(nearest, blocks, offset, _new_blocks(x), np.ones(x, np.int64))
+        for x in (count if with_staying else 1, count)
     )
     passage_weights(transits, mesh.period, tolerance, staying, leaving.values, np.empty(PASSAGE_WORK))
     return staying, leaving
@@ -191,18 +200,20 @@ def layouts_of(
     tails: Tails,
     until: Floats | float = math.inf,
     tolerance: float = 1e-10,
+    pooling: float = 0.0,
 ) -> Layouts:
-    """For marches that go no further than the times `until` [job]."""
+    """For marches that go no further than the times `until` [job]. Only `march` can read pools."""
     horizons, backwards = np.round((until - mesh.origins) / mesh.period + 1e-6, 7), channels.backwards
     places = np.zeros((3, mesh.points.size, len(channels.keys), mesh.lengths.shape[1]), np.int64)
     lasting, tables, filled = np.zeros(places.shape[1:3], np.int64), [_new_blocks(0)], 0
+    pooled = [np.empty(0, np.int64)]
     known, passing = dict[Hashable, int](), dict[Hashable, tuple[Weights, Weights]]()
     stayed_in = {delays.likeness[str(key[1])] for key in channels.keys if key and key[0] == STAYING}
 
     def pieces(key: ProfileKey, channel: int) -> Iterator[Piece]:
         spread = delays.has_profile(key)[mesh.points]
         if (jobs := np.flatnonzero(spread)).size:
-            for some, weights in tails.weights(key, mesh.take(jobs), horizons[jobs], backwards):
+            for some, weights in tails.weights(key, mesh.take(jobs), horizons[jobs], backwards, pooling):
                 yield jobs[some], weights
         if spread.all():
             return
@@ -226,12 +237,14 @@ def layouts_of(
         if (first := known.setdefault(same, channel)) != channel:
             places[:, :, channel], lasting[:, channel] = places[:, :, first], lasting[:, first]
             continue
-        for jobs, (nearest, blocks, offset, values) in pieces(key, channel):
+        for jobs, (nearest, blocks, offset, values, counts) in pieces(key, channel):
             places[:, jobs, channel, : blocks.shape[1]] = nearest, blocks, offset + filled
             tables.append(values)
+            pooled.append(counts)
             filled += len(values)
     joined = tables[1] if len(tables) == 2 else np.concatenate(tables, out=_new_blocks(filled))
-    (nearest, blocks, offset), scaled, stores = places, channels.scaled, channels.stores
+    (nearest, blocks, offset), counts = places, np.concatenate(pooled)
     return Layouts(
-        mesh.for_kernels, mesh.origins, mesh.period, scaled, stores, nearest, blocks, offset, joined, lasting
-    )
+        mesh.for_kernels, mesh.origins, mesh.period, channels.scaled, channels.stores,
+        nearest, blocks, offset, joined, counts, lasting, has_pools=bool((counts > 1).any()),
+    )  # fmt: skip
