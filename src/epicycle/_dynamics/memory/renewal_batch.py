@@ -24,8 +24,9 @@ from ..._solve.memory.kernel_tables import is_separable, kernel_table
 from ..._solve.memory.linear import DelayModel, KernelModel, RenewalModel, without_delays
 from ..._solve.memory.linear_systems import linear_rates
 from ..._solve.memory.mesh import Mesh, spans_between
-from ..._solve.memory.meshing import Propagation, meshes_through
+from ..._solve.memory.meshing import meshes_through
 from ..._solve.memory.networks import LinearPart, linear_part, mean_rates, sampled_rates
+from ..._solve.memory.propagation import Propagation
 from ..._solve.memory.system import STAYING
 from ..._solve.memory.weights import CutTails, ages_of, layouts_of
 from ..estimates import Thresholds

@@ -291,24 +291,30 @@ def curves_with_delays(
     # Each point tries short tails first.
     depths, tried = (*_DEPTHS, 0.0), np.zeros(batch.size, np.int64)
 
-    table = np.full((*times.shape, count + len(flows)), np.nan)
+    table, names = np.full((*times.shape, count + len(flows)), np.nan), (compartments, flows)
     # What has barely begun to fill cannot be known to its own digits, and need not be.
     judged = (times - starts[:, None] > _BARELY * structure.period)[:, :, None]
 
+    checked = np.maximum(epidemics.meshes.clear_of_stalls(times, _BARELY * structure.period), starts[:, None])
+    last, moved_aside = np.maximum(times, checked)[:, -1], (checked != times).any()
+
     def solve(mesh: Mesh) -> Floats:
-        table[mesh.points] = np.nan
+        compared = np.full((mesh.points.size, *table.shape[1:]), np.nan)
         for attempt, depth in enumerate(depths):
             if (jobs := np.flatnonzero(tried[mesh.points] == attempt)).size:
                 points = mesh.points[jobs]
-                run = DelayedRun(epidemics, mesh.take(jobs), times[points, -1], depth)
-                run.advance(run.mesh.jobs, times[points, -1])
-                done = np.flatnonzero(run.converged)
-                table[points[done]] = np.maximum(run.read(done, times[points[done]], compartments, flows), 0)
+                run = DelayedRun(epidemics, mesh.take(jobs), last[points], depth)
+                run.advance(run.mesh.jobs, last[points])
+                done, compared[jobs] = np.flatnonzero(run.converged), np.nan
+                values = table[points[done]] = np.maximum(run.read(done, times[points[done]], *names), 0)
+                if moved_aside:
+                    values = np.maximum(run.read(done, checked[points[done]], *names), 0)
+                compared[jobs[done]] = values
                 spread = run.converged & ~epidemics.delays.sharp[points].all(axis=1)
                 if depth and spread.any():
                     too_short = _steepest_fall(run, epidemics.scaled) > math.log(allowed / 20 / depth)
                     tried[points[spread & too_short]] += 1
-        return np.asarray(table[mesh.points] * judged[mesh.points])
+        return np.asarray(compared * judged[mesh.points])
 
     refined(epidemics.meshes, solve, _gap_of_curves, allowed)
     waiting = (times <= starts[:, None])[:, :, None]

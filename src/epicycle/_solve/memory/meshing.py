@@ -9,86 +9,18 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._engine.elements import BRIEF, INSTANT
-from ..._engine.passages import SHIFT, carry
 from ..._errors import AccuracyError
-from ..._formulas.program import Program
-from ..._model.structure import Structure, prepared_once
 from ..._networks import reachable, successors_of
 from .courses import slowings, stalls
 from .delays import Delays
 from .mesh import Mesh, cut_evenly, in_ticks, spans_between
 from .padded import by_owner, distinct, lengths, sums
+from .propagation import MOST_CARRIED, Propagation
 from .seasons import Seasons
-from .system import pulse_offset
 
 SPLITS = (1, 2, 3, 5, 8, 13, 21, 34, 55)  # of each element, by level
 _MOST_ELEMENTS = 60_000  # in a period; a run with a delay that does not repeat may have four times as many
-_GENERATIONS = 8  # each passage through an integral makes a break one order smoother
-_MOST_CARRIED = 160
 _BLOCKS_AT_ONCE = 2**15  # of weights, each 512 bytes
-
-
-@prepared_once
-def _pulse_times(structure: Structure) -> Program:
-    return Program([instant.time for pulse in structure.pulses for instant in pulse.instants])
-
-
-@prepared_once
-def _most_in_a_row(structure: Structure) -> int:
-    """A bound on the delays that one cohort passes in turn. Groups multiply the delays, but not this."""
-    onward = successors_of((name, str(flow.target)) for name, flow in structure.delays.items())
-    return min(
-        len(structure.delays), max([8, *(len(reachable([name], onward)) for name in structure.delays)])
-    )
-
-
-class Propagation:
-    """How the delays without a spread carry times on. Times are `padded`, in periods since the origins."""
-
-    def __init__(self, delays: Delays, origins: Floats, backwards: bool, jumps: Floats | None = None) -> None:
-        """A kernel's `jumps`, as ages in periods, carry them as fixed delays do."""
-        self.delays, self.zero, self.backwards = delays, origins[:, None] / delays.period, backwards
-        self.sign, changes = -1 if backwards else 1, [x in delays.structure.courses for x in delays.column]
-        shifts = delays.passages.heads[:, SHIFT].reshape(delays.sharp.shape)
-        shifts = np.where(delays.sharp & ~np.array(changes, bool), shifts, np.nan)
-        self.shifts = distinct(in_ticks((shifts if jumps is None else np.hstack([shifts, jumps])) % 1))
-
-    def through(self, name: str, times: Floats, zero: Floats | None = None) -> Floats:
-        """Where a delay that changes takes them; with a `zero`, from that origin and forwards."""
-        delays = self.delays
-        moved = np.ascontiguousarray(np.where(delays.ends(name)[:, None], times, np.nan))
-        origins, backwards = (self.zero[:, 0], self.backwards) if zero is None else (zero, False)
-        carry(delays.passages, delays.passages_of(name), np.ascontiguousarray(origins), backwards, moved)
-        return moved
-
-    def of(self, times: Floats, generations: int = _GENERATIONS, most: Ints | int = _MOST_CARRIED) -> Floats:
-        """The times, and where they are carried in some generations, up to about the `most`."""
-        found, growing = distinct(in_ticks(times % 1) % 1), np.ones(len(times), bool)
-        for generation in range(generations if found.size else 0):
-            carried = [
-                sums(found, self.shifts),
-                *(self.through(x, found) for x in self.delays.structure.courses),
-            ]
-            grown = distinct(np.hstack([found, in_ticks(np.hstack(carried) % 1) % 1]), INSTANT / 16)
-            count = lengths(grown)
-            growing &= (count != lengths(found)) & (count <= (most if generation else 8 * most))
-            if not growing.any():
-                break
-            found = distinct(np.hstack([found, np.where(growing[:, None], grown, np.nan)]))
-        return found
-
-    def pulses(self) -> Floats:
-        """The starts of the instants in which they act."""
-        structure, period = self.delays.structure, self.delays.period
-        times = self.sign * _pulse_times(structure).values(self.delays.batch).T
-        times = sums(times, structure.period * np.arange(round(period / structure.period))[None])
-        return np.asarray(times / period - self.zero + pulse_offset(self.backwards))
-
-    def instants(self, starts: Floats) -> Floats:
-        """Both edges of the instants with these starts, and of those in which their cohorts move on."""
-        most = 2000 + 2 * lengths(starts)
-        middles = self.of(starts + INSTANT / 2, _most_in_a_row(self.delays.structure), most)
-        return np.hstack([middles - INSTANT / 2, middles + INSTANT / 2]) % 1
 
 
 def meshes_through(
@@ -119,7 +51,7 @@ class Meshes:
         cohorts: Collection[str] = (),
         backwards: bool = False,
     ) -> None:
-        self.delays, self.structure, self.elements = delays, delays.structure, elements
+        self.delays, self.structure, self.elements = delays, delays.structure, elements.copy()
         self.seasons, self.backwards = seasons.backwards() if backwards else seasons, backwards
         self.origins = np.zeros(elements.size) if starts is None else starts - 2 * INSTANT * delays.period
         self.first, self.cohorts = np.zeros((elements.size, 0 if starts is None else 1)), cohorts
@@ -136,6 +68,10 @@ class Meshes:
         return Mesh(
             points, cut_evenly(fixed, counts), counts.sum(axis=1), self.origins, self.delays.period, level
         )
+
+    def shorten_longest(self, points: Ints) -> None:
+        """For rates that were too fast. A level alone would also split the many short elements."""
+        self.elements[points] *= 2
 
     def _spans(self, level: int, points: Ints) -> tuple[Floats, Ints]:
         # Where the first levels have not sufficed, a break's later generations may be to blame.
@@ -156,10 +92,8 @@ class Meshes:
         breaks, later = self.seasons.breaks / period - carried.zero, carried.pulses()
         # Daily weather has many breaks, and a delay that follows it takes each to a new place.
         room = _MOST_ELEMENTS // 20 if self.delays.cycle.repeats else _MOST_ELEMENTS
-        most = _MOST_CARRIED + (np.minimum(3 * lengths(breaks), room) if structure.courses else 0)
-        for name in structure.courses:
-            stalled = stalls(self.delays.passages, self.delays.passages_of(name))
-            exits = carried.through(name, stalled, np.zeros(len(stalled)))
+        most = MOST_CARRIED + (np.minimum(3 * lengths(breaks), room) if structure.courses else 0)
+        for name, exits in self._stall_exits.items():
             if not self.backwards:
                 later = np.hstack([later, exits - carried.zero - INSTANT / 2])
             elif not structure.develops(name):
@@ -170,7 +104,7 @@ class Meshes:
         return np.hstack(
             [
                 carried.instants(cohorts),
-                carried.of(cohorts, most=_MOST_CARRIED + 3 * lengths(cohorts)),
+                carried.of(cohorts, most=MOST_CARRIED + 3 * lengths(cohorts)),
                 carried.of(breaks, most=most),
                 carried.of(self.seasons.bends / period - carried.zero, 0),
                 self._departures(self.first, self.cohorts),
@@ -179,9 +113,29 @@ class Meshes:
         )
 
     @cached_property
+    def _stall_exits(self) -> dict[str, Floats]:
+        """For each delay that changes, when all those leave at once who entered during a stall."""
+        delays, zero = self.delays, np.zeros(self.elements.size)
+        return {
+            name: self.carried.through(name, stalls(delays.passages, delays.passages_of(name)), zero)
+            for name in self.structure.courses
+        }
+
+    def clear_of_stalls(self, times: Floats, margin: float) -> Floats:
+        """Times [point, time] of a run forwards, moved to a margin from where a stall's cohort moves on.
+
+        Beside such an instant the solution changes as a square root, which no mesh follows all the way.
+        """
+        exits, period = np.hstack([self.first[:, :0], *self._stall_exits.values()]), self.delays.period
+        for instants in self.carried.cohorts(exits - self.carried.zero - INSTANT / 2).T:
+            after = (times - self.origins[:, None] - (instants[:, None] - 0.5) * period) % period - period / 2
+            times = np.where(np.abs(after) < margin, times - after + np.copysign(margin, after), times)
+        return times
+
+    @cached_property
     def _carried_far(self) -> Floats:
         breaks = np.hstack([self.seasons.breaks / self.delays.period - self.carried.zero, self.first])
-        return self.carried.of(breaks, 16, most=6 * _MOST_CARRIED) if breaks.shape[1] < 20 else breaks[:, :0]
+        return self.carried.of(breaks, 16, most=6 * MOST_CARRIED) if breaks.shape[1] < 20 else breaks[:, :0]
 
     def _where_slow(self, level: int) -> Iterator[Floats]:
         """Edges that crowd where development comes to a halt."""

@@ -33,6 +33,7 @@ def refined(
                     found = solve(mesh)
                 except TooCoarse:
                     known[mesh.points] = False
+                    meshes.shorten_longest(mesh.points)
                     continue
                 if not answers.size:
                     answers = np.empty((batch.size, *found.shape[1:]), found.dtype)

@@ -1,0 +1,111 @@
+"""Where the delays without a spread carry the times at which a solution is not smooth.
+
+Those who pass several such delays in a row carry a break along unchanged. Only a rate, which reads a
+compartment's size, makes it one order smoother. So a generation is a whole route from one rate to the next.
+"""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+
+from ..._arrays import Floats, Ints
+from ..._engine.elements import INSTANT
+from ..._engine.passages import SHIFT, carry
+from ..._formulas.program import Program
+from ..._model.structure import Structure, prepared_once
+from ..._networks import reachable, successors_of
+from .delays import Delays
+from .mesh import in_ticks
+from .padded import distinct, lengths, sums
+from .system import pulse_offset
+
+MOST_CARRIED = 160
+_GENERATIONS = 8
+Route = tuple[str, ...]  # compartments with a delay, each of which leads to the next
+
+
+@prepared_once
+def _pulse_times(structure: Structure) -> Program:
+    return Program([instant.time for pulse in structure.pulses for instant in pulse.instants])
+
+
+@prepared_once
+def _routes(structure: Structure) -> tuple[list[Route], list[Route]]:
+    """All that there are; and those that begin where a rate or a spread delay brings new members."""
+    delays = structure.delays
+    onward = successors_of((name, str(x.target)) for name, x in delays.items() if x.target in delays)
+    whole = [tuple(reachable([name], onward)) for name in delays]
+    routes = [route[:count] for route in whole for count in range(1, len(route) + 1)]
+    fed = {x.target for x in structure.flows if not x.delay or x.delay.law != "fixed" or x.new_infection}
+    fed |= {route[0] for route in whole if delays[route[-1]].target == route[0]}  # a ring begins anywhere
+    return routes, [route for route in routes if route[0] in fed]
+
+
+class Propagation:
+    """Times are `padded`, in periods since the origins."""
+
+    def __init__(self, delays: Delays, origins: Floats, backwards: bool, jumps: Floats | None = None) -> None:
+        """A kernel's `jumps`, as ages in periods, carry them as fixed delays do."""
+        self.delays, self.zero, self.backwards = delays, origins[:, None] / delays.period, backwards
+        self.sign, shifts = (
+            -1 if backwards else 1,
+            delays.passages.heads[:, SHIFT].reshape(delays.sharp.shape),
+        )
+        self.shifts = np.where(delays.sharp & np.isfinite(shifts), in_ticks(shifts % 1), np.nan)
+        self.jumps = self.zero[:, :0] if jumps is None else distinct(in_ticks(jumps % 1))
+        self.routes, self.renewed_routes = map(self._unlike, _routes(delays.structure))
+
+    def _unlike(self, routes: Iterable[Route]) -> Collection[Route]:
+        return {tuple(self.delays.likeness[x] for x in route): route for route in routes}.values()
+
+    def through(self, name: str, times: Floats, zero: Floats | None = None) -> Floats:
+        """Where a delay takes them; with a `zero`, one that changes from that origin and forwards."""
+        delays = self.delays
+        if name not in delays.structure.courses:
+            return np.asarray(times + self.shifts[:, delays.column[name], None])
+        moved = np.ascontiguousarray(np.where(delays.ends(name)[:, None], times, np.nan))
+        origins, backwards = (self.zero[:, 0], self.backwards) if zero is None else (zero, False)
+        carry(delays.passages, delays.passages_of(name), np.ascontiguousarray(origins), backwards, moved)
+        return moved
+
+    def _along(self, routes: Iterable[Route], times: Floats) -> tuple[Floats, Floats]:
+        """The times with where the routes end, and where they lead on the way."""
+        ends, stops = [times, sums(times, self.jumps)], [times[:, :0]]
+        for route in routes:
+            reached = [times]
+            for name in reversed(route) if self.backwards else route:
+                reached.append(in_ticks(self.through(name, reached[-1]) % 1))
+            ends.append(reached[-1])
+            stops += reached[1:-1]
+        return distinct(np.hstack(ends) % 1, INSTANT / 16), np.hstack(stops) % 1
+
+    def of(self, times: Floats, generations: int = _GENERATIONS, most: Ints | int = MOST_CARRIED) -> Floats:
+        """The times, and where they are carried in some generations, up to about the `most`."""
+        found = ends = distinct(in_ticks(times % 1) % 1)
+        growing = np.ones(len(times), bool)
+        for generation in range(generations if found.size else 0):
+            ends, stops = self._along(self.renewed_routes if generation else self.routes, ends)
+            grown = distinct(np.hstack([found, ends, stops]), INSTANT / 16)
+            count = lengths(grown)
+            growing &= (count != lengths(found)) & (count <= (most if generation else 8 * most))
+            if not growing.any():
+                break
+            found = distinct(np.hstack([found, np.where(growing[:, None], grown, np.nan)]))
+            ends[~growing] = np.nan
+        return found
+
+    def pulses(self) -> Floats:
+        """The starts of the instants in which they act."""
+        structure, period = self.delays.structure, self.delays.period
+        times = self.sign * _pulse_times(structure).values(self.delays.batch).T
+        times = sums(times, structure.period * np.arange(round(period / structure.period))[None])
+        return np.asarray(times / period - self.zero + pulse_offset(self.backwards))
+
+    def cohorts(self, starts: Floats) -> Floats:
+        """The middles of the instants with these starts, and of those in which their cohorts move on."""
+        return self.of(starts + INSTANT / 2, 1 if self.routes else 0, 2000 + 2 * lengths(starts))
+
+    def instants(self, starts: Floats) -> Floats:
+        """Both edges of each of those."""
+        middles = self.cohorts(starts)
+        return np.hstack([middles - INSTANT / 2, middles + INSTANT / 2]) % 1
