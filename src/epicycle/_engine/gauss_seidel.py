@@ -12,8 +12,8 @@ from typing import NamedTuple
 from .._arrays import Flags, Floats, Ints
 from .elements import BLOCK, BRIEF, INTEGRALS, NODE_WEIGHTS, apply_block
 from .jit import any_bool, inlined, inner
+from .layouts import ORDINARY, Layout
 from .simd import WIDTH, Vector, absolute, least, load, muladd, splat, store
-from .volterra import ORDINARY, Layout
 
 DEPTH = 24  # of the mixing
 _MOST_PASSES, _MOST_SWEEPS = 80, 240

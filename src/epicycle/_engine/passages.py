@@ -29,8 +29,8 @@ from .elements import (
     element_of,
 )
 from .jit import inlined, inner, kernel
+from .layouts import Weights
 from .simd import WIDTH, load, muladd, splat, store
-from .volterra import Weights
 
 FIRST, COUNT, RISE, SHIFT, DATED = range(5)  # columns of `heads`
 LEFT, RIGHT, LOW, HIGH, SERIES = range(5)  # of `pieces`; the series is in powers of a place from -1 to 1

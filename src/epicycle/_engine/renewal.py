@@ -10,9 +10,9 @@ from .elementary import exp
 from .elements import INTEGRALS, NODE_WEIGHTS, NODES, Edges, apply_block, basis, edges_of, element_of
 from .gauss_seidel import DEPTH, Linear, approach, converge, is_positive, recalled
 from .jit import inner, kernel
+from .layouts import ORDINARY, Layout, Layouts, layout_of
 from .simd import WIDTH, load, splat, store
 from .tape import aligned_zeros
-from .volterra import ORDINARY, Layout, Layouts, layout_of
 
 
 class Network(NamedTuple):

@@ -13,9 +13,9 @@ from .._arrays import Floats, Ints
 from .elementary import exp
 from .elements import BLOCK, NODE_WEIGHTS, NODES, TO_LEGENDRE, Edges, basis, edges_of, element_of
 from .jit import inner, kernel
+from .layouts import Weights
 from .pools import widened
 from .simd import WIDTH, Vector, if_less, least, load, maximum, minimum, muladd, splat, store
-from .volterra import Weights
 
 TERMS = 2 * WIDTH
 _points, _weights = legendre.leggauss(TERMS)

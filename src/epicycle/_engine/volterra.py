@@ -5,8 +5,9 @@ A store is filled at a rate e(t) and drained at a rate m(t) for each member. A c
     y(t) = ∫ w(t, a) e(t - a) exp(-∫ m from t - a to t) da,
 
 where w is a law's survival or density, a kernel, or 1 for an ordinary compartment. The tape gives every e
-and m from the channels, so each element is a fixed point, found by iteration with its nodes in the lanes.
-That fails where an element is several times longer than the fastest process; the caller then refines.
+and m from the channels, so each element is a fixed point, found by Gauss-Seidel iteration with its nodes in
+the lanes. That fails where an element is several times longer than the fastest process; the caller then
+refines.
 
 A cohort enters, and a pulse acts, in an element that lasts an instant.
 Scaled stores are kept in units of a common factor for each element, so they neither overflow nor vanish.
@@ -19,13 +20,13 @@ import numpy as np
 
 from .._arrays import Flags, Floats, Ints
 from .elementary import exp
-from .elements import BLOCK, INTEGRALS, NODE_WEIGHTS, NODES, Edges, apply_block, edges_of
-from .jit import allocating, any_int, inlined, inner, kernel
+from .elements import BLOCK, INTEGRALS, NODE_WEIGHTS, NODES, apply_block
+from .jit import any_int, inlined, inner, kernel
+from .layouts import ORDINARY, Layout, Layouts, layout_of
 from .pools import Pools, gather, middle_of
-from .simd import WIDTH, load, muladd, splat, store
+from .simd import WIDTH, Vector, absolute, load, muladd, splat, store
 from .tape import Tape, aligned_zeros, new_registers, run, set_point
 
-ORDINARY = -1
 _EMPTIED = 1e4  # the hazard of a pulse that leaves no one
 FIRST_CHANNEL = 3  # the tape's inputs are the time, the element's middle, the scale, and the channels
 _ITERATIONS = 100
@@ -34,14 +35,10 @@ _ITERATIONS = 100
 _IMPLICIT_SHARE = 0.9
 
 
-class Weights(NamedTuple):
-    """With which each element's nodes read those of earlier elements."""
-
-    nearest: Ints  # [job, element] how many elements back its first block lies
-    blocks: Ints  # [job, element] how many elements its blocks read
-    offset: Ints  # [job, element] the place of the first
-    values: Floats  # [block, earlier node, node]
-    pooled: Ints  # [block] how many elements it reads; several are one of the `pools`
+class Rates(NamedTuple):
+    tape: Tape  # of the inputs above: m and then e of each store, and what is observed
+    curves: Floats
+    turns: Ints  # [store] the rows of the tape that its m and e need, and 1 if its m reads a channel
 
 
 class Kicks(NamedTuple):
@@ -52,37 +49,6 @@ class Kicks(NamedTuple):
     row: Ints  # [job that marches, element] its row of the next two, or -1
     given: Floats  # [row, the two times and then the flags]
     found: Floats  # [row, output]; the first after those of the stores add to what is observed
-
-
-class Layout(NamedTuple):
-    edges: Floats  # of the elements, from 0 to 1 period
-    origin: float
-    period: float
-    scaled: Ints  # [store] 0 or 1
-    store: Ints  # [channel]
-    nearest: Ints  # [channel, element] how many elements back its first block lies, or ORDINARY
-    blocks: Ints  # [channel, element] how many elements its blocks read
-    offset: Ints  # [channel, element] the first of them in `weights`
-    weights: Floats  # [block, earlier node, node]
-    pooled: Ints  # [block] how many elements it reads
-    lasting: Ints  # [channel] 1 if all who entered since the nearest block count in full
-
-
-class Layouts(NamedTuple):
-    """A `Layout` for each job, on the first axis of whatever differs between them."""
-
-    mesh: Edges
-    origins: Floats
-    period: float
-    scaled: Ints
-    store: Ints
-    nearest: Ints
-    blocks: Ints
-    offset: Ints
-    weights: Floats
-    pooled: Ints
-    lasting: Ints
-    has_pools: bool
 
 
 class History(NamedTuple):
@@ -101,7 +67,7 @@ class History(NamedTuple):
 class Output(NamedTuple):
     """Of the jobs that march."""
 
-    observed: Floats  # [job, output, element, node] the tape's outputs after every e and every m
+    observed: Floats  # [job, output, element, node] the tape's outputs after those of the stores
     log_scales: Floats  # [job, element]
     converged: Flags  # [job]
 
@@ -110,19 +76,12 @@ class _Scratch(NamedTuple):
     registers: Floats
     at_pulse: Floats  # the registers of the pulses' tape
     pulse: Floats  # [store] what enters it in an instant, as a rate
+    entry: Floats  # [store, node] e, with the draining since the element's start undone
+    kept: Floats  # [store, node] the share that this draining leaves
     past: Floats  # [channel, node]
     own: Floats  # [channel, block]
-    work: Floats
     pools: Pools
-
-
-@allocating
-def layout_of(every: Layouts, job: int) -> Layout:
-    return Layout(
-        edges_of(every.mesh, job), every.origins[job], every.period, every.scaled, every.store,
-        every.nearest[job], every.blocks[job], every.offset[job], every.weights, every.pooled,
-        every.lasting[job],
-    )  # fmt: skip
+    spare: Floats
 
 
 @inner
@@ -195,38 +154,41 @@ def _rescale(layout: Layout, past: Floats) -> float:
 
 
 @inner
-def _iterate(
-    tape: Tape,
-    registers: Floats,
-    layout: Layout,
-    length: float,
-    pulse: Floats,
-    past: Floats,
-    own: Floats,
-    work: Floats,
-) -> float:
-    """Update the channels from the tape's outputs; gives their largest relative change.
+def _has_settled(before: Vector, after: Vector, tolerance: float, spare: Floats) -> bool:
+    store(spare, 0, tolerance * absolute(after) - absolute(after - before))
+    margin = 1e-290 * tolerance
+    for k in range(WIDTH):
+        margin += spare[k]
+    return bool(margin > 0)
 
-    `work` receives, for each store, e with the draining since the element's start undone, and that draining.
-    """
-    stores = layout.scaled.size
-    for source in range(stores):
-        kept = exp(apply_block(INTEGRALS, 0, registers, tape.outputs[stores + source] * WIDTH) * -length)
-        store(work, source * WIDTH, (load(registers, tape.outputs[source] * WIDTH) + pulse[source]) / kept)
-        store(work, (stores + source) * WIDTH, kept)
-    worst = 0.0
-    for channel in range(layout.store.size):
-        source, at, spare = layout.store[channel], (FIRST_CHANNEL + channel) * WIDTH, 2 * stores * WIDTH
-        value = load(past, channel * WIDTH) + apply_block(own, channel * BLOCK, work, source * WIDTH)
-        store(work, spare, value * load(work, (stores + source) * WIDTH))
-        change, size = 0.0, 1e-290
-        for k in range(WIDTH):
-            change += abs(work[spare + k] - registers[at + k])
-            size += abs(work[spare + k])
-        store(registers, at, load(work, spare))
-        if not change / size <= worst:
-            worst = change / size if change < math.inf else math.inf
-    return worst
+
+@inlined
+def _iterate(
+    rates: Rates, layout: Layout, length: float, first: bool, tolerance: float, scratch: _Scratch
+) -> bool:
+    """Update each store's channels in turn, from the latest of the others. Gives whether all have settled."""
+    (tape, curves, turns), registers = rates, scratch.registers
+    settled, channel, row = True, 0, tape.steady
+    for source in range(layout.scaled.size):
+        if turns[source, 0] > row:
+            run(tape.code[row : turns[source, 0]], registers, any_int(WIDTH), curves)
+            row = turns[source, 0]
+        at = source * WIDTH
+        if first or turns[source, 1]:
+            drained = apply_block(INTEGRALS, 0, registers, tape.outputs[2 * source] * WIDTH) * length
+            store(scratch.kept, at, exp(0.0 - drained))
+        kept = load(scratch.kept, at)
+        entering = load(registers, tape.outputs[2 * source + 1] * WIDTH) + scratch.pulse[source]
+        store(scratch.entry, at, entering / kept)
+        while channel < layout.store.size and layout.store[channel] == source:
+            own, read = apply_block(scratch.own, channel * BLOCK, scratch.entry, at), FIRST_CHANNEL + channel
+            value = (load(scratch.past, channel * WIDTH) + own) * kept
+            settled = settled and _has_settled(load(registers, read * WIDTH), value, tolerance, scratch.spare)
+            store(registers, read * WIDTH, value)
+            channel += 1
+    if settled:
+        run(tape.code[row:], registers, any_int(WIDTH), curves)
+    return settled
 
 
 @inner
@@ -243,21 +205,20 @@ def _kick(kicks: Kicks, row: int, channels: int, state: Floats, registers: Float
 
 @inlined
 def _solve_element(
-    tape: Tape, curves: Floats, layout: Layout, kicks: Kicks, row: int, length: float, scratch: _Scratch
+    rates: Rates, layout: Layout, kicks: Kicks, row: int, length: float, scratch: _Scratch
 ) -> bool:
     """Iterate to the fixed point; with a pulse's `row`, first without it and then with it."""
-    registers, at_pulse, pulse, past, own, work, _ = scratch
+    run(rates.tape.code[: rates.tape.steady], scratch.registers, any_int(WIDTH), rates.curves)
     for kicked in range(2 if row >= 0 else 1):
         if kicked:
-            _kick(kicks, row, layout.store.size, registers, at_pulse, curves)
+            _kick(kicks, row, layout.store.size, scratch.registers, scratch.at_pulse, rates.curves)
             for source in range(layout.scaled.size):
-                pulse[source] += kicks.found[row, source] / length
+                scratch.pulse[source] += kicks.found[row, source] / length
         for iteration in range(_ITERATIONS):
-            run(tape.code, registers, any_int(WIDTH), curves)
-            change = _iterate(tape, registers, layout, length, pulse, past, own, work)
-            if change < (2e-15 if iteration < 25 else 1e-13 if iteration < 50 else 1e-11):
+            tolerance = 2e-15 if iteration < 25 else 1e-13 if iteration < 50 else 1e-11
+            if _iterate(rates, layout, length, iteration == 0, tolerance, scratch):
                 break
-            if change == math.inf or iteration == _ITERATIONS - 1:
+            if iteration == _ITERATIONS - 1:
                 return False
     return True
 
@@ -276,9 +237,9 @@ def _remember(
     for source in range(stores):
         hazard, at = 0.0, (source * history.hazard.shape[1] + slot) * WIDTH
         for k in range(WIDTH):
-            hazard += length * NODE_WEIGHTS[k] * scratch.registers[tape.outputs[stores + source] * WIDTH + k]
+            hazard += length * NODE_WEIGHTS[k] * scratch.registers[tape.outputs[2 * source] * WIDTH + k]
         history.hazard[source, slot], history.content[source, slot] = hazard, 0.0
-        store(history.entry, at, load(scratch.work, source * WIDTH) * math.exp(-hazard))
+        store(history.entry, at, load(scratch.entry, source * WIDTH) * math.exp(-hazard))
         if row >= 0:
             kept = kicks.found[row, stores + source]
             history.hazard[source, slot] -= math.log(kept) if kept > 0 else -_EMPTIED
@@ -293,8 +254,7 @@ def _remember(
 
 @kernel
 def march(
-    tape: Tape,
-    curves: Floats,
+    rates: Rates,
     constants: Floats,
     layouts: Layouts,
     rings: History,
@@ -308,15 +268,17 @@ def march(
     The `masses` [job, store] enter during element 0.
     """
     stores, channels = layouts.scaled.size, layouts.store.size
+    tape, room = rates.tape, rings.hazard.shape[2] if layouts.has_pools else 0
     registers, pulse, past = (
         new_registers(tape, any_int(WIDTH)),
         aligned_zeros(stores),
         aligned_zeros(channels * WIDTH),
     )
-    own, work = aligned_zeros(channels * BLOCK), aligned_zeros((2 * stores + 1) * WIDTH)
-    room, projections = rings.hazard.shape[2] if layouts.has_pools else 0, aligned_zeros(2 * BLOCK)
-    pools = Pools(np.empty((stores, room, WIDTH)), np.empty((stores, room)))
-    scratch = _Scratch(registers, new_registers(kicks.tape, any_int(WIDTH)), pulse, past, own, work, pools)
+    pools, spare = Pools(np.empty((stores, room, WIDTH)), np.empty((stores, room))), aligned_zeros(2 * BLOCK)
+    scratch = _Scratch(
+        registers, new_registers(kicks.tape, any_int(WIDTH)), pulse, aligned_zeros(stores * WIDTH),
+        aligned_zeros(stores * WIDTH), past, aligned_zeros(channels * BLOCK), pools, spare,
+    )  # fmt: skip
     for span in range(len(spans)):
         job, layout, observed = spans[span, 0], layout_of(layouts, spans[span, 0]), output.observed[span]
         slots = layout.edges.size - 1 if rings.periodic else rings.log_scale.shape[1]
@@ -329,7 +291,7 @@ def march(
         )
         singles, begun = Pools(history.entry, history.hazard), slots if rings.periodic else spans[span, 1]
         for element in range(max(begun - slots, 0), begun if layouts.has_pools else 0):
-            gather(layout.edges, layout.scaled, singles, history.log_scale, element, pools, projections)
+            gather(layout.edges, layout.scaled, singles, history.log_scale, element, pools, spare)
         for lane in range(WIDTH):
             set_point(tape, registers, any_int(WIDTH), lane, constants, job)
             set_point(kicks.tape, scratch.at_pulse, any_int(WIDTH), lane, kicks.constants, job)
@@ -349,13 +311,13 @@ def march(
             for source in range(stores):
                 mass = masses[job, source] if element == 0 else 0.0
                 pulse[source] = mass / (length * math.exp(log_scale * layout.scaled[source])) if mass else 0.0
-            if not _solve_element(tape, curves, layout, kicks, row, length, scratch):
+            if not _solve_element(rates, layout, kicks, row, length, scratch):
                 output.converged[span] = False
                 break
             _remember(tape, layout, history, kicks, row, element, scratch)
             history.log_scale[element % slots] = output.log_scales[span, done] = log_scale
             if layouts.has_pools:
-                gather(layout.edges, layout.scaled, singles, history.log_scale, element, pools, projections)
+                gather(layout.edges, layout.scaled, singles, history.log_scale, element, pools, spare)
             for k in range(len(observed)):
                 values = load(registers, tape.outputs[2 * stores + k] * WIDTH)
                 if row >= 0:

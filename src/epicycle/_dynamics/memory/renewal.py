@@ -91,7 +91,10 @@ def _root(
 
 def _never_comes_round(model: RenewalModel, system: MemorySystem) -> bool:
     """Whether some season ends every chain of infections, which makes the operator nilpotent."""
-    ends = Eigenproblem(model, system).log_multiplier(1e-3, 0, 0, 0.1)[0] == -math.inf
+    ends = model.batch.remembered(
+        (_never_comes_round, system),
+        lambda: Eigenproblem(model, system).log_multiplier(1e-3, 0, 0, 0.1)[0] == -math.inf,
+    )
     if ends and any(whole < math.inf for whole, _ in model.tail_rates(system)):
         raise AccuracyError(
             "under 1e-300 of the infected outlast the dead season, so R0 is too small to find."
@@ -230,7 +233,7 @@ def eigenfunction(
     problem = Eigenproblem(model, system)
 
     def solve(mesh: Mesh) -> Floats:
-        if not abs(problem.log_multiplier(scale, discount, mesh.level, 1e-12)[0]) < 0.1:
+        if not abs(problem.log_multiplier(scale, discount, mesh.level, 1e-5 * tolerance)[0]) < 0.1:
             raise TooCoarse
         values = problem.observed(np.append(times, model.period * (np.arange(64) + 0.382) / 64))
         return np.asarray(values[None, : times.size] / values[times.size :].max())

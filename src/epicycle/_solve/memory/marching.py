@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._arrays import Flags, Floats, Ints
 from ..._engine.elements import INSTANT, NODES
-from ..._engine.volterra import ORDINARY, History, Kicks, Output, march
+from ..._engine.layouts import ORDINARY
+from ..._engine.volterra import History, Kicks, Output, Rates, march
 from ..._formulas.batch import Batch
 from ..pulses import Pulses
 from .delays import Delays
@@ -157,8 +158,8 @@ class Marcher:
             self.elements_done[jobs] += spans[:, 2]
         values = np.zeros((jobs.size, self.system.observed, width, NODES.size))
         output = Output(values, np.zeros((jobs.size, width)), np.ones(jobs.size, bool))
-        tape, curves = self.system.program.tape, self.batch.curves
-        march(tape, curves, self._constants, self.layouts, self.history, self.masses, spans, kicks, output)
+        rates = Rates(self.system.program.tape, self.batch.curves, self.system.turns)
+        march(rates, self._constants, self.layouts, self.history, self.masses, spans, kicks, output)
         if (pulses := self.system.pulses) and pulses.messages:
             for row, guard in np.argwhere(~(kicks.found[:, -len(pulses.messages) :] >= 0))[:1]:
                 job = jobs[np.nonzero(kicks.row == row)[0][0]]

@@ -17,20 +17,35 @@ from .marching import Marcher, Observed, TooCoarse
 _PLAIN_SWEEPS = 16
 
 
-def _spans(marcher: Marcher, jobs: Ints) -> Floats:
-    lengths = marcher.mesh.lengths[jobs]
-    return np.where(marcher.mesh.brief[jobs] & (lengths > 0), 8 * lengths, 1)[:, None, :, None]
+class _State:
+    """The part of a marcher's ring that the next sweep reads. Where it is unchanged, so is that sweep.
 
+    Its values are [job, store, slot, value]: what enters at the nodes, and then the content, all as rates.
+    """
 
-def _packed(marcher: Marcher, jobs: Ints) -> Floats:
-    """[job, store, slot, value], with contents and cohorts as rates so that all are of a size."""
-    entry, content = marcher.history.entry[jobs], marcher.history.content[jobs]
-    return np.concatenate([entry * _spans(marcher, jobs), content[..., None] / marcher.mesh.period], axis=3)
+    def __init__(self, marcher: Marcher, jobs: Ints) -> None:
+        mesh, own, self.history, self.period = (
+            marcher.mesh,
+            jobs[:, None],
+            marcher.history,
+            marcher.mesh.period,
+        )
+        back = np.minimum(np.arange(min(marcher.memory.max(), mesh.sizes.max())), marcher.memory[own] - 1)
+        slots = np.maximum(mesh.sizes[own] - 1 - back, 0)
+        self.slots = own, slots  # from the last one back
+        self.cells = own[:, None], np.arange(len(marcher.system.names))[:, None], slots[:, None]
+        self._spans = np.where(mesh.brief[own, slots], 8 * mesh.lengths[own, slots], 1)[:, None, :, None]
 
+    def read(self) -> Floats:
+        entry, content = self.history.entry[self.cells], self.history.content[self.cells]
+        return np.concatenate([entry * self._spans, content[..., None] / self.period], axis=3)
 
-def _unpack(marcher: Marcher, jobs: Ints, packed: Floats) -> None:
-    marcher.history.entry[jobs] = packed[..., :-1] / _spans(marcher, jobs)
-    marcher.history.content[jobs] = packed[..., -1] * marcher.mesh.period
+    def write(self, values: Floats) -> None:
+        self.history.entry[self.cells] = values[..., :-1] / self._spans
+        self.history.content[self.cells] = values[..., -1] * self.period
+
+    def with_hazards(self) -> Floats:
+        return np.concatenate([self.read(), self.history.hazard[self.cells][..., None]], axis=3)
 
 
 def fill(marcher: Marcher, entering: Floats, content: float) -> None:
@@ -46,53 +61,39 @@ def log_multiplier(marcher: Marcher, tolerance: float) -> tuple[float, float]:
 
     The marcher starts from what it holds, and is left with the eigenvector.
     """
-    history, job, (log_scale,) = marcher.history, marcher.mesh.jobs, marcher.history.log_scale
-    if not (history.entry.any() or history.content.any()) or not np.isfinite(history.entry).all():
+    state, log_scale = _State(marcher, marcher.mesh.jobs), marcher.history.log_scale
+    if not 0 < np.abs(state.read()).max() < math.inf:
         fill(marcher, np.ones(1), 1.0)
-    marcher.advance().checked()  # this also brings the hazards up to date
+        marcher.advance().checked()
     value, error = math.nan, math.inf
     for _ in range(12):
-        log_scale -= log_scale[-1]
-        marcher.advance().checked()
-        (packed,), shift = _packed(marcher, job), float(log_scale[-1])
-        sizes = np.abs(packed).max(axis=(0, 2))
+        log_scale[...] -= log_scale[0, -1]
+        marcher.advance().checked()  # this also brings the hazards up to date
+        packed, shift = state.read(), float(log_scale[0, -1])
+        sizes = np.abs(packed).max(axis=(0, 1, 3))
         if not sizes.any():
             return -math.inf, 0.0
         sizes = np.where(sizes > 0, sizes, 1.0)
-        scales = log_scale + np.log(sizes) - shift
+        scales = log_scale[state.slots] + np.log(sizes) - shift
 
         def apply(vector: Floats, scales: Floats = scales, shift: float = shift) -> Floats:
-            _unpack(marcher, job, vector.reshape(history.entry.shape[1], scales.size, -1))
-            history.log_scale[0] = scales
+            state.write(vector.reshape(1, len(marcher.system.names), scales.size, -1))
+            log_scale[state.slots] = scales
             marcher.advance().checked()
-            units = np.exp(np.minimum(history.log_scale[0] - scales - shift, 300))
-            return np.ravel(_packed(marcher, job) * units[:, None])
+            units = np.exp(np.minimum(log_scale[state.slots] - scales - shift, 300))
+            return np.ravel(state.read() * units.T)
 
         root, vector, error = leading_pair(apply, (packed / sizes[:, None]).ravel(), tolerance)
         vector = vector.reshape(packed.shape)
-        peaks = np.abs(vector).max(axis=(0, 2))[packed.any(axis=(0, 2))]
+        peaks = np.abs(vector).max(axis=(0, 1, 3))[packed.any(axis=(0, 1, 3))]
         positive = root.real > 0 and root.imag == 0 and vector.min() > -0.2 * vector.max()
-        _unpack(marcher, job, vector if positive else np.abs(vector))
-        log_scale[...] = scales
+        state.write(vector if positive else np.abs(vector))
+        log_scale[state.slots] = scales
         value = math.log(root.real) + shift if positive else math.nan
         # The eigenvalue is well conditioned only if the scales suited the eigenvector.
         if positive and error < tolerance and peaks.min() > 1e-2 * peaks.max():
             return value, 10 * error + 1e-14 * (1 + abs(value))
     return value, 1e3 * error + 1e-12
-
-
-def _state(marcher: Marcher, jobs: Ints) -> Floats:
-    return np.concatenate([_packed(marcher, jobs), marcher.history.hazard[jobs, :, :, None]], axis=3)
-
-
-def _remembered(marcher: Marcher, jobs: Ints) -> Floats:
-    """The part of the state that the next sweep reads: where that is unchanged, so is all of that sweep."""
-    mesh, history, own = marcher.mesh, marcher.history, jobs[:, None]
-    back = np.minimum(np.arange(min(marcher.memory.max(), mesh.sizes.max())), marcher.memory[own] - 1)
-    slots = np.maximum(mesh.sizes[own] - 1 - back, 0)
-    spans = np.where(mesh.brief[own, slots], 8 * mesh.lengths[own, slots], 1)[:, :, None, None]
-    rest = np.stack([history.content[own, :, slots] / mesh.period, history.hazard[own, :, slots]], axis=3)
-    return np.concatenate([history.entry[own, :, slots] * spans, rest], axis=3).swapaxes(1, 2)
 
 
 def _sizes(state: Floats) -> Floats:
@@ -110,11 +111,11 @@ def settle(marcher: Marcher, tolerance: float) -> Observed:
     Plain sweeps serve while they converge fast, and then Newton's method.
     """
     jobs, slow = marcher.mesh.jobs, []
-    here, before, observed = _remembered(marcher, jobs), np.ones(jobs.size), marcher.advance()
+    here, before, observed = _State(marcher, jobs).with_hazards(), np.ones(jobs.size), marcher.advance()
     settled, converged = np.zeros(jobs.size, bool), observed.converged
     for sweep in range(1, _PLAIN_SWEEPS + 1):
         jobs, here, before = jobs[converged], here[converged], before[converged]
-        image = _remembered(marcher, jobs)
+        image = _State(marcher, jobs).with_hazards()
         change = (np.abs(image - here) / _sizes(image)).max(axis=(1, 2, 3))
         fast = change <= 0.3 * before
         settled[jobs] = done = fast & (change < tolerance / 10) & (sweep > 1)
@@ -132,13 +133,15 @@ def settle(marcher: Marcher, tolerance: float) -> Observed:
 
 
 def _by_newton(marcher: Marcher, job: Ints, tolerance: float) -> bool:
+    state = _State(marcher, job)
+
     def swept() -> Floats:
         marcher.advance(job).checked()
-        return _state(marcher, job)
+        return state.with_hazards()
 
     def write(values: Floats) -> None:
-        _unpack(marcher, job, values[..., :-1])
-        marcher.history.hazard[job] = values[..., -1]
+        state.write(values[..., :-1])
+        marcher.history.hazard[state.cells] = values[..., -1]
 
     for _ in range(80):
         here, image = swept(), swept()

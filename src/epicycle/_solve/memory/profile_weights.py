@@ -13,7 +13,7 @@ from numpy.polynomial import legendre
 
 from ..._arrays import Floats, Ints
 from ..._engine.elements import NODE_WEIGHTS, NODES, TO_LEGENDRE
-from ..._engine.volterra import Weights
+from ..._engine.layouts import Weights
 from ..._errors import AccuracyError
 from ..._model.age_profiles import GAUSS_NODES, GAUSS_WEIGHTS, Profile
 from .mesh import Mesh, in_ticks

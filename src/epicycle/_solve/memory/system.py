@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,14 +57,24 @@ class MemorySystem:
             np.array([int(store.scaled) for store in listed]),
             backwards,
         )
-        formulas = [*(store.entry for store in listed), *(store.hazard for store in listed), *observed]
+        formulas = [*(x for store in listed for x in (store.hazard, store.entry)), *observed]
         inputs = [UNIT, *(x for store in listed for x in store.channels)]
         self.program, self.pulses = TimeProgram(formulas, inputs), None
         if any(formula.has_pulse for formula in formulas):
             added, count = kicks(formulas), len(listed)
-            pairs = [x.at_pulse or (added[k], 1 - added[count + k]) for k, x in enumerate(listed)]
+            pairs = [x.at_pulse or (added[2 * k + 1], 1 - added[2 * k]) for k, x in enumerate(listed)]
             formulas = [*(x for x, _ in pairs), *(x for _, x in pairs), *added[2 * count :]]
             self.pulses = Pulses(structure, formulas, inputs, guards)
+
+    @cached_property
+    def turns(self) -> Ints:
+        """As `Rates` has them."""
+        tape = self.program.tape
+        written = dict(zip(tape.code[:, 1].tolist(), range(1, len(tape.code) + 1), strict=True))
+        outputs = tape.outputs[: 2 * len(self.names)].reshape(-1, 2)
+        rows = np.array([[written.get(x, 0) for x in pair] for pair in outputs.tolist()], np.int64)
+        reads_channel = (rows[:, 0] > tape.steady) | (outputs[:, 0] < tape.inputs)
+        return np.column_stack([rows.max(axis=1), reads_channel])
 
 
 def pulse_offset(backwards: bool) -> float:

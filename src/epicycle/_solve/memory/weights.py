@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._arrays import Flags, Floats, Ints
 from ..._engine.elements import BLOCK, NODES
+from ..._engine.layouts import ORDINARY, Layouts, Weights
 from ..._engine.passages import PASSAGE_WORK, Transits, passage_blocks, passage_weights
 from ..._engine.spreads import SPREAD_WORK, Extent, Spreads, spread_blocks, spread_weights
-from ..._engine.volterra import ORDINARY, Layouts, Weights
 from ..._errors import AccuracyError
 from ..._model.age_profiles import Profile
 from .delays import Delays
