@@ -125,6 +125,4 @@ def test_questions_reach_the_solvers_of_a_kind_through_the_interface():
         if layer(path) > LAYERS.index("_dynamics")
         and any(other.is_relative_to(kind) for other in imported(path) for kind in kinds)
     }
-    # The long run has its own searches, and the gradient of a large R0 its own adjoint.
-    endemic = {"_outbreak/endemic/attractors.py", "_outbreak/endemic/delayed.py"}
-    assert direct == {*endemic, "_threshold/large_tangent.py", "_batch/cost.py"}
+    assert direct == {"_threshold/large_tangent.py", "_batch/cost.py"}

@@ -8,7 +8,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import epicycle
-from epicycle._outbreak.endemic import cycles, derivatives, irregular
+from epicycle._dynamics import irregular
+from epicycle._dynamics.ordinary.endemic import cycles, derivatives
 
 TAU = 2 * math.pi
 FLU = {"S -> I": "b * (1 + eps * cos(2 * pi * t)) * S * I / 5e5", "I -> R": "40 * I", "R -> S": "R / 8"}
@@ -266,7 +267,7 @@ def test_the_report_has_the_long_run(tmp_path):
 
 def test_chaos_is_looked_for_even_when_the_work_runs_out_early(monkeypatch):
     from epicycle._analysis import endemic as question
-    from epicycle._outbreak.endemic.settling import Allowance
+    from epicycle._dynamics.attractors import Allowance
 
     monkeypatch.setattr(question, "THOROUGH", Allowance(0, (256, 512), (1024,), 1024, work=1))
     (found,) = epicycle.endemic(example("measles", eps=0.28), starts=0).attractors

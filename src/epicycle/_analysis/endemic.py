@@ -9,6 +9,8 @@ import numpy as np
 from .._arrays import Floats
 from .._batch.designs import Grid, Ranges, checked_ranges
 from .._batch.searching import r0_at
+from .._dynamics.attractors import MOST_DENSE, Allowance, Attractor, Doubling, Fold, LongRun, Search
+from .._dynamics.choice import dynamics_of
 from .._errors import InputError
 from .._model.arguments import checked_seed, whole_number
 from .._model.factors import as_numbers
@@ -16,23 +18,9 @@ from .._model.model import ModelLike, setup_of
 from .._model.naming import in_words, shortest_names
 from .._model.setup import Setup
 from .._model.species import HEAD_COUNT, advice_on_hosts, known_hosts
-from .._outbreak.endemic.attractors import Attractor, course_of
-from .._outbreak.endemic.branches import Doubling
-from .._outbreak.endemic.cycles import MOST_DENSE
-from .._outbreak.endemic.folds import Fold
-from .._outbreak.endemic.long_run import LongRun, long_run
-from .._outbreak.endemic.natural import MOST_COMPARTMENTS, period_of
-from .._outbreak.endemic.scope import has_seasons
-from .._outbreak.endemic.settling import (
-    CHAOS,
-    CYCLE,
-    DIES_OUT,
-    MANY_POINTS,
-    QUICK,
-    THOROUGH,
-    UNSETTLED,
-    Allowance,
-)
+from .._model.timing import has_seasons
+from .._outbreak.endemic.long_run import course_of, long_run
+from .._outbreak.endemic.settling import CHAOS, CYCLE, DIES_OUT, MANY_POINTS, QUICK, THOROUGH, UNSETTLED
 from .._plain import plain
 from .._roots import roots_within
 from .._solve.epidemic import beginning, places
@@ -81,6 +69,7 @@ class Bifurcations(Result):
     folds: list[Fold] = field(default_factory=list)  # where a cycle turns back
     thresholds: list[float] = field(default_factory=list)  # the values at which R0 is 1
     _paths: list[list[tuple[float, Attractor]]] = field(default_factory=list, repr=False, compare=False)
+    _sought_doublings: bool = field(default=True, repr=False, compare=False)
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each value and attractor."""
@@ -147,7 +136,10 @@ def endemic(
     starts = None if starts is None else whole_number(starts, "--starts", 0, _MOST_STARTS)
     if unstable and not vary:
         raise InputError("--unstable follows cycles along a parameter. Add --vary NAME=LO:HI:N.")
-    if unstable and (model.structure.delays or len(model.structure.compartments) > MOST_DENSE):
+    if (
+        unstable
+        and len(model.structure.compartments) > dynamics_of(model.structure).endemic.MOST_FOR_UNSTABLE
+    ):
         raise model.structure.refusal(f"--unstable takes no delays, and at most {MOST_DENSE} compartments.")
     if (view := view_of(model.structure, show, against)) and vary:
         raise InputError("--show draws the attractors at one value. Use --set in place of --vary.")
@@ -180,15 +172,17 @@ def quick_endemic(model: Setup) -> Endemic:
 
 def _within(model: Setup, allowed: Allowance, starts: int | None, seed: int) -> Endemic:
     point = model.batch()
-    found = long_run(model.structure, point, allowed, starts=starts, seed=seed, with_mode=True)
+    found = long_run(model.structure, point, Search(allowed, starts, seed, with_mode=True))
     point.raise_failure()
     (attractors,), everyone = found.attractors, _everyone(model, found)
     notes = [*_notes(model, found), *_resonance(model, found.mode), *_fade_out(attractors, everyone)]
-    if not found.mode and (model.structure.delays or len(model.structure.compartments) > MOST_COMPARTMENTS):
+    if (
+        not found.mode
+        and len(model.structure.compartments) > dynamics_of(model.structure).endemic.MOST_FOR_MODE
+    ):
         notes.append("The natural period is not worked out for a model with delays, or a very large one.")
-    return Endemic(
-        attractors, period_of(found.mode), found.starts, list(found.infected), notes, model, everyone
-    )
+    natural = 2 * math.pi / found.mode.imag if found.mode else None
+    return Endemic(attractors, natural, found.starts, list(found.infected), notes, model, everyone)
 
 
 def _along(model: Setup, vary: Ranges, unstable: bool, starts: int | None, seed: int) -> Bifurcations:
@@ -208,9 +202,7 @@ def _along(model: Setup, vary: Ranges, unstable: bool, starts: int | None, seed:
             "Use `epicycle sweep --get cycle`."
         )
     batch = model.batch({name: values}, grid.size)
-    found = long_run(
-        model.structure, batch, MANY_POINTS, starts=starts, seed=seed, along=name, unstable=unstable
-    )
+    found = long_run(model.structure, batch, Search(MANY_POINTS, starts, seed, name, unstable))
     if not batch.sound.any():
         batch.raise_failure()
     notes, everyone = _notes(model, found), _everyone(model, found)
@@ -233,7 +225,7 @@ def _along(model: Setup, vary: Ranges, unstable: bool, starts: int | None, seed:
     return Bifurcations(
         name,
         rows,
-        found.doublings,
+        found.doublings or [],
         found.starts,
         list(found.infected),
         notes,
@@ -243,6 +235,7 @@ def _along(model: Setup, vary: Ranges, unstable: bool, starts: int | None, seed:
         found.folds,
         _thresholds(model, name, values),
         found.paths,
+        _sought_doublings=found.doublings is not None,
     )
 
 
@@ -279,12 +272,7 @@ def _notes(model: Setup, found: LongRun) -> list[str]:
             "A run stays unsettled if it closes in very slowly, as beside a period doubling, if its cycle is "
             "very long, or if the population grows or shrinks for ever."
         )
-    if structure.delays:
-        notes.append(
-            "With delays only [initial] is followed, so there may be other attractors, and a cycle is "
-            "recognised by its repeating and not by its multipliers."
-        )
-    return notes
+    return notes + found.notes
 
 
 def _resonance(model: Setup, mode: complex | None) -> list[str]:

@@ -35,7 +35,7 @@ from .result import Result, finite_or_none
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .._outbreak.endemic.attractors import Attractor
+    from .._dynamics.attractors import Attractor
 
 _PROFILE_TIMES = 120
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from .._model.structure import Structure
-from .interface import Counts, Forward, Linear, Risks
+from .interface import Counts, Endemic, Forward, Linear, Risks
 
 _MANY_POINTS, _BARELY_LARGE = 32, 80  # points, and compartments
 
@@ -23,6 +23,16 @@ class Dynamics:
         from .ordinary import forward
 
         return forward
+
+    @property
+    def endemic(self) -> Endemic:
+        if self.structure.delays:
+            from .memory import endemic
+
+            return endemic
+        from .ordinary.endemic import method
+
+        return method
 
     def linear(self, points: int = 1) -> Linear:
         if self.structure.has_memory:

@@ -1,12 +1,14 @@
-"""What a kind of dynamics supplies: a module for each of `Forward`, `Linear`, `Risks` and `Counts`.
+"""What a kind of dynamics supplies: a module for each part that `choice.Dynamics` names.
 
 A function that takes a `batch` marks the points that fail there, and gives NaN for them. One that takes a
-`point` may raise. For all but `Forward`, the points come from `disease_free`.
+`point` may raise. For `Linear`, `Risks` and `Counts`, the points come from `disease_free`.
 """
+
+from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from .._arrays import Complexes, Floats, Ints
 from .._formulas.batch import Batch
@@ -15,6 +17,9 @@ from .._solve.peaks import Course
 from .endings import Ending, Follow
 from .estimates import Thresholds
 from .introduced import Counted, Introduction
+
+if TYPE_CHECKING:
+    from .attractors import LongRun, Search
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,7 @@ class Trajectory:
 
 Trace = Callable[[Floats, Sequence[str]], Trajectory]  # every compartment and some flows, at some times
 ChanceAt = Callable[[Ints, Floats], Floats]  # for some points, and ascending times [point, time] in a period
+Growth = Callable[[Structure, Batch], float]  # of a rare infection at one point
 
 
 class Forward(Protocol):
@@ -54,6 +60,21 @@ class Forward(Protocol):
         self, structure: Structure, point: Batch, follow: Follow, notes: list[str]
     ) -> tuple[Ending, Floats, Trace]:
         """The same with the epidemic's course, which may add to the `notes`."""
+
+
+class Endemic(Protocol):
+    """The whole model in the long run."""
+
+    STEP_TOLERANCE: float  # for the course on an attractor
+    ACCURACY: float  # relative, of that course
+    MOST_FOR_UNSTABLE: int  # compartments in which it can follow unstable cycles
+    MOST_FOR_MODE: int  # and find the natural period
+    RESUMES: bool  # whether the compartments at a time are the whole state, from which a run can go on
+
+    def add_attractors(
+        self, found: LongRun, structure: Structure, batch: Batch, search: Search, growth: Growth, /
+    ) -> None:
+        """At the sound points, counting the infections that `found` names."""
 
 
 class Linear(Protocol):

@@ -141,3 +141,9 @@ def uncounted_infected(structure: Structure) -> set[str]:
     """Such as mosquitoes infected at b (p - e - i) I, of which e dips below 0 when p falls fast."""
     counted = {name for population in populations_of(structure).populations for name in population.members}
     return set(structure.infected) - counted
+
+
+@prepared_once
+def infection_keys(structure: Structure) -> dict[str, list[str]]:
+    """The flows of new infections, by the compartment that they enter."""
+    return successors_of((str(x.target), x.key) for x in structure.flows if x.new_infection)

@@ -259,3 +259,8 @@ def _timed(node: Node) -> bool:
 @prepared_once
 def flow_timing(structure: Structure) -> Timing:
     return Timing(structure, [*(flow.rate for flow in structure.flows), *structure.courses.values()])
+
+
+def has_seasons(structure: Structure) -> bool:
+    rates = [*(flow.rate for flow in structure.flows), *structure.courses.values()]
+    return bool(structure.pulses) or any(rate.uses & TIME_OF_YEAR for rate in rates)

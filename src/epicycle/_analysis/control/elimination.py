@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import Floats
+from ..._dynamics.attractors import Search
+from ..._dynamics.choice import dynamics_of
 from ..._dynamics.populations import summed
 from ..._formulas.graph import ZERO
 from ..._model.structure import Structure, prepared_once
@@ -49,7 +51,8 @@ def elimination(response: Response, threshold: float | None) -> Elimination:
     if lasts != 1:
         return Elimination(None) if np.isnan(lasts) else Elimination(False, threshold)
     # A restart forgets how long each has waited in a delay, which could lose the attractor too soon.
-    return Elimination(True, None if structure.delays else _edge(response, near, way, state))
+    resumes = dynamics_of(structure).endemic.RESUMES
+    return Elimination(True, _edge(response, near, way, state) if resumes else None)
 
 
 def _edge(response: Response, factor: float, way: int, state: Floats) -> float | None:
@@ -76,7 +79,7 @@ def _lasting(response: Response, factors: Floats, state: Floats | None, starts: 
     sizes = _population_sizes(structure, first)
     values = _with_outbreak(structure, first) if state is None else state * sizes
     later = {later_value(name): values[:, k] for k, name in enumerate(structure.compartments)}
-    found = long_run(_from_new_year(structure), batch.with_values(later), QUICK, starts=starts)
+    found = long_run(_from_new_year(structure), batch.with_values(later), Search(QUICK, starts))
     lasts, states = np.full(factors.size, np.nan), np.zeros_like(first)
     for k, attractors in enumerate(found.attractors):
         alive = [x for x in attractors if x.kind != DIES_OUT]

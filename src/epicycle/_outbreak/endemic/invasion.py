@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import Floats
+from ..._dynamics.attractors import Attractor, Search
+from ..._dynamics.choice import dynamics_of
 from ..._dynamics.curves import trajectories
 from ..._errors import AccuracyError, EpicycleError
 from ..._formulas.batch import Batch
@@ -18,12 +20,11 @@ from ..._model.strains import Names, invader_alone, others_than, residents_alone
 from ..._model.structure import Structure, curve_parameter
 from ..._model.timing import FOUND_BREAK, flow_timing
 from ..._threshold import auto
-from .attractors import Attractor, course_of
-from .long_run import long_run
+from .long_run import course_of, long_run
 from .settling import CYCLE, DIES_OUT, THOROUGH, UNSETTLED
 
 _STRETCHES, _PERIODS_EACH = 12, 64
-_ACCURACY, _ROUGH = 1e-7, 1e-4  # the second for delays, and where the attractor does not repeat
+_ROUGH = 1e-4  # the accuracy where the attractor does not repeat
 _LEAST_HELD = 1e-250
 
 
@@ -38,7 +39,7 @@ class Invasion:
 def invasions(structure: Structure, batch: Batch, invader: Names) -> list[Invasion | None]:
     """None for a point that fails, which is marked."""
     residents, found = residents_alone(structure, invader), list[Invasion | None]([None] * batch.size)
-    for k, attractors in enumerate(long_run(residents, batch, THOROUGH, starts=0).attractors):
+    for k, attractors in enumerate(long_run(residents, batch, Search(THOROUGH)).attractors):
         try:
             found[k] = (
                 _invasion(structure, batch.point(k).alone(), invader, attractors[0]) if attractors else None
@@ -67,7 +68,7 @@ def _invasion(structure: Structure, point: Batch, invader: Names, resident: Attr
     repeats = resident.kind in (CYCLE, DIES_OUT)
     _check_usable(residents, resident, names, repeats)
     stretches, periods = (1, resident.cycle or 1) if repeats else (_STRETCHES, _PERIODS_EACH)
-    accuracy = _ACCURACY if repeats and not residents.delays else _ROUGH
+    accuracy = dynamics_of(residents).endemic.ACCURACY if repeats else _ROUGH
     within = np.append(0, flow_timing(residents).schedule(point).breaks[0])
     breaks = np.unique(within + structure.period * np.arange(periods)[:, None])
     edges = np.union1d(breaks, np.linspace(0, periods * structure.period, 4 * periods + 1))
@@ -95,7 +96,7 @@ def _check_usable(residents: Structure, resident: Attractor, names: Names, repea
     if resident.kind == UNSETTLED:
         cause = f"without the invader, the infection had not settled after {resident.periods_run:,} periods."
         raise AccuracyError(f"{residents.label}: {cause}")
-    if residents.delays and not repeats:
+    if not (repeats or dynamics_of(residents).endemic.RESUMES):
         raise residents.refusal(
             f"with delays, the residents must settle on a cycle, and theirs is {resident.kind}."
         )

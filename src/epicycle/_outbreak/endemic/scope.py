@@ -1,21 +1,12 @@
-"""Which models have a long run, and what is counted in it."""
-
-import math
-
-import numpy as np
+"""Which models have a long run."""
 
 from ..._dynamics.populations import populations_of
 from ..._formulas.batch import Batch
-from ..._formulas.graph import TIME_OF_YEAR, state, substitute, total
-from ..._formulas.program import TimeProgram
 from ..._model.checks import check_repeating
-from ..._model.structure import Structure, prepared_once, probe_state
+from ..._model.structure import Structure, prepared_once
 from ..._model.transmission import links, parts_of
 from ..._model.variants import without_closed_flows
-from ..._networks import successors_of
 from ..._solve.epidemic import imported, places, set_off
-
-_GENERATIONS = 30
 
 
 def check_long_run(structure: Structure, batch: Batch) -> None:
@@ -48,32 +39,3 @@ def renews(structure: Structure) -> bool:
     spent = {name for x in populations_of(structure).populations if not x.recycles for name in x.members}
     left = [link for link in links(structure) if not (link[2] and link[1] in spent)]
     return not spent or any(part.cycle_length for part in parts_of(structure.infected, left))
-
-
-def has_seasons(structure: Structure) -> bool:
-    rates = [*(flow.rate for flow in structure.flows), *structure.courses.values()]
-    return bool(structure.pulses) or any(rate.uses & TIME_OF_YEAR for rate in rates)
-
-
-@prepared_once
-def _exits(structure: Structure) -> TimeProgram:
-    """For each infected compartment, the rate of leaving it."""
-    rates = [
-        total(x.rate for x in structure.flows_of([name]) if x.source == name) / state(name)
-        for name in structure.infected
-    ]
-    return TimeProgram(substitute(rates, probe_state(structure)))
-
-
-def periods_at_once(structure: Structure, batch: Batch) -> int:
-    """Without seasons the period is arbitrary, and may be far too short to show any change."""
-    if has_seasons(structure):
-        return 1
-    fastest = np.nan_to_num(_exits(structure).at(batch, np.zeros(1))).max() * structure.period
-    return min(math.ceil(_GENERATIONS / fastest), 1000) if fastest > 0 else 1
-
-
-@prepared_once
-def infection_keys(structure: Structure) -> dict[str, list[str]]:
-    """The flows of new infections, by the compartment that they enter."""
-    return successors_of((str(x.target), x.key) for x in structure.flows if x.new_infection)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._arrays import Floats
+from ..._dynamics.attractors import Attractor, Search
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure
 from ..._solve.epidemic import places
-from ..endemic.attractors import Attractor
 from ..endemic.long_run import long_run
 from ..endemic.settling import CYCLE, DIES_OUT, THOROUGH
 from .curves import compartments_read
@@ -22,7 +22,7 @@ def on_attractors(
     """The spans, the time and compartments at their beginning, and their lengths in periods."""
     times, states = np.zeros(batch.size), np.zeros((batch.size, len(structure.compartments)))
     periods = np.ones(batch.size)
-    for k, attractors in enumerate(long_run(structure, batch, THOROUGH, starts=0).attractors):
+    for k, attractors in enumerate(long_run(structure, batch, Search(THOROUGH)).attractors):
         if attractors:
             (times[k], states[k]), periods[k] = attractors[0]._reached, attractors[0].cycle or 1
             if attractors[0].kind == DIES_OUT:

@@ -59,7 +59,7 @@ def describe(result: Bifurcations) -> str:
         table([head, *rows[:_MOST_ROWS]], left=3) + more,
         f"Period doublings:\n{table([[name, f'Cycle, in {unit}s'], *doublings], left=2)}"
         if doublings
-        else ("No period doubling was found." if not model.structure.delays else ""),
+        else ("No period doubling was found." if result._sought_doublings else ""),
         paragraph(*_turns(result)),
         notes=result.notes,
     )

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Complexes, Flags, Floats, Ints
+from ...._arrays import Complexes, Flags, Floats, Ints
+from ...attractors import MOST_DENSE
 from .derivatives import Applied, Dense, jacobians
 from .period_map import FINE, GONE, PeriodMap
 
-MOST_DENSE = 100  # columns; a larger map is only applied
 SAME = 1e-5  # the distance within which two states are one
 _ITERATIONS = 20
 _FEW = 16  # columns

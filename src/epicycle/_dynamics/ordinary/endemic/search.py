@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._arrays import Floats, Ints
-from ..._formulas.batch import Batch
-from ..._formulas.graph import state
-from ..._model.structure import Structure
-from ..._solve.epidemic import by_coordinates, imported, set_off
+from ...._arrays import Floats, Ints
+from ...._formulas.batch import Batch
+from ...._formulas.graph import state
+from ...._model.structure import Structure
+from ...._solve.epidemic import by_coordinates, imported, set_off
+from ...attractors import DIES_OUT, Allowance
 from .period_map import FINE, PeriodMap
-from .settling import DIES_OUT, LONGER, Allowance, Fate, settle
+from .settling import LONGER, Fate, settle
 
 _ROUGH = 1e-7  # a scattered start need not be followed exactly, since any other would do as well
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..._arrays import Complexes, Flags, Floats, Ints
-from ..._solve.periodic import Map, newton_step
+from ...._arrays import Complexes, Flags, Floats, Ints
+from ...._solve.periodic import Map, newton_step
 from .period_map import FINE, PeriodMap
 
 _NUDGE = 1e-6

@@ -5,23 +5,25 @@ relative one. Each run first restores the sum of the shares and the conserved to
 directions that would change them a multiplier of 0 in place of 1.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arrays import Flags, Floats, Ints
-from ..._dynamics.populations import summed
-from ..._errors import EpicycleError
-from ..._formulas.batch import Batch
-from ..._formulas.graph import state
-from ..._model.structure import Structure
-from ..._model.timing import flow_timing
-from ..._model.transmission import transmitting
-from ..._solve.epidemic import Epidemic, Group, epidemic, needed, places, set_off
-from .scope import periods_at_once
+from ...._arrays import Flags, Floats, Ints
+from ...._errors import EpicycleError
+from ...._formulas.batch import Batch
+from ...._formulas.graph import state, substitute, total
+from ...._formulas.program import TimeProgram
+from ...._model.structure import Structure, prepared_once, probe_state
+from ...._model.timing import flow_timing, has_seasons
+from ...._model.transmission import transmitting
+from ...._solve.epidemic import Epidemic, Group, epidemic, needed, places, set_off
+from ...populations import summed
 
 FINE = 1e-11
+_GENERATIONS = 30
 _RUNAWAY = 20.0  # the logarithm of a share of the first population
 GONE = -1e4  # the logarithm at which a strain that dies out is held
 _SMALL, _SMALL_INFECTED, _SMALL_SHARE = 1e-3, 1e-15, 1e-9  # below these a coordinate turns linear
@@ -33,7 +35,7 @@ class PeriodMap:
         keys = [flow.key for flow in structure.flows if flow.new_infection]
         self.model = model = epidemic(structure, needed(structure, transmitting(structure), keys), (), plain)
         self.size, self.schedule = len(model.column), flow_timing(structure).schedule(batch)
-        self.stride = periods_at_once(structure, batch)
+        self.stride = _periods_at_once(structure, batch)
         self.period = structure.period * self.stride
         self.failures: dict[int, EpicycleError] = {}  # the latest at each point
         self.start, self.initial, _ = set_off(structure, batch)
@@ -173,3 +175,21 @@ class PeriodMap:
         """The coordinates [job, stop, column] at `periods` [job or 1, start and stops]."""
         states, times = self.decoded(points, z, totals), np.asarray(periods) * self.period
         return self.encoded(points, self.solve(self.model, points, states, times, tolerance, work))
+
+
+@prepared_once
+def _exits(structure: Structure) -> TimeProgram:
+    """For each infected compartment, the rate of leaving it."""
+    rates = [
+        total(x.rate for x in structure.flows_of([name]) if x.source == name) / state(name)
+        for name in structure.infected
+    ]
+    return TimeProgram(substitute(rates, probe_state(structure)))
+
+
+def _periods_at_once(structure: Structure, batch: Batch) -> int:
+    """Without seasons the period is arbitrary, and may be far too short to show any change."""
+    if has_seasons(structure):
+        return 1
+    fastest = np.nan_to_num(_exits(structure).at(batch, np.zeros(1))).max() * structure.period
+    return min(math.ceil(_GENERATIONS / fastest), 1000) if fastest > 0 else 1

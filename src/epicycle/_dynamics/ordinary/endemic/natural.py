@@ -1,19 +1,16 @@
 """The damped oscillation about the equilibrium that the model would have with its rates averaged."""
 
-import math
-
 import numpy as np
 
-from ..._arrays import Floats
-from ..._formulas.graph import number, state, total
-from ..._formulas.impulses import with_impulses
-from ..._formulas.program import TimeProgram
-from ..._model.structure import Structure, prepared_once
-from ..._solve.peaks import quadrature
-from .attractors import Attractor
+from ...._arrays import Floats
+from ...._formulas.graph import number, state, total
+from ...._formulas.impulses import with_impulses
+from ...._formulas.program import TimeProgram
+from ...._model.structure import Structure, prepared_once
+from ...._solve.peaks import quadrature
+from ...attractors import Attractor
 from .period_map import PeriodMap
 
-MOST_COMPARTMENTS = 300
 _NUDGE = 1e-5
 _LEAST_PART = 0.05  # of the infected in a mode; ageing, for one, has oscillations of its own
 
@@ -76,7 +73,3 @@ def natural_mode(f: PeriodMap, near: Attractor) -> complex | None:
         parts[infected].sum(axis=0) > _LEAST_PART * parts.sum(axis=0)
     )
     return complex(max(roots[swings], key=lambda root: root.real)) if swings.any() else None
-
-
-def period_of(mode: complex | None) -> float | None:
-    return 2 * math.pi / mode.imag if mode else None

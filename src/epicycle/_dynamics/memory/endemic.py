@@ -6,37 +6,68 @@ chaos is shown by a twin that parts from the run and stays apart.
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from ..._arrays import AnyArray, Floats
+from ..._errors import EpicycleError
 from ..._formulas.batch import Batch
-from ..._model.checks import imports_infection
 from ..._model.structure import Structure
 from ..._model.timing import flow_timing
-from ..._solve.disease_free import disease_free
 from ..._solve.epidemic import beginning, places
 from ..._solve.memory.epidemic import DelayedEpidemics, DelayedRun
 from ..._solve.memory.mesh import Mesh
 from ..._solve.memory.refining import refined
 from ..._solve.peaks import quadrature
-from ..._threshold import auto
-from .attractors import Attractor, attractor, local_peaks
-from .irregular import drifts, is_regular
-from .scope import infection_keys
-from .settling import CHAOS, CYCLE, DIES_OUT, LONGEST_CYCLE, QUASI_PERIODIC, UNSETTLED
+from ..attractors import (
+    CHAOS,
+    CYCLE,
+    DIES_OUT,
+    LONGEST_CYCLE,
+    QUASI_PERIODIC,
+    UNSETTLED,
+    Attractor,
+    LongRun,
+    Search,
+    attractor,
+    local_peaks,
+)
+from ..interface import Growth
+from ..irregular import drifts, is_regular
+from ..populations import infection_keys
 
-_REPEATS, _ACCURACY, _APART = 1e-6, 1e-4, 1e-9
+STEP_TOLERANCE, ACCURACY = 1e-8, 1e-4
+MOST_FOR_UNSTABLE = MOST_FOR_MODE = 0
+RESUMES = False
+_REPEATS, _APART = 1e-6, 1e-9
 _SHOWN = 64
 
 
-def delayed_attractor(structure: Structure, point: Batch, infected: tuple[str, ...], most: int) -> Attractor:
+def add_attractors(
+    found: LongRun, structure: Structure, batch: Batch, search: Search, growth: Growth
+) -> None:
+    for k in np.flatnonzero(batch.sound):
+        try:
+            point, most = batch.point(k), search.allowed.with_delays
+            found.attractors[k] = [_reached(structure, point, found.infected, most, growth)]
+        except EpicycleError as error:
+            batch.point(k).refuse(error)
+    found.notes.append(
+        "With delays only [initial] is followed, so there may be other attractors, and a cycle is "
+        "recognised by its repeating and not by its multipliers."
+    )
+
+
+def _reached(
+    structure: Structure, point: Batch, infected: tuple[str, ...], most: int, growth_of: Growth
+) -> Attractor:
     """Within `most` periods."""
     period, ((start,), (initial,)) = structure.period, beginning(structure, point)
     first, entering = math.floor(start / period) + 1, infection_keys(structure)
     keys = [key for name in infected for key in entering.get(name, ())]
     end = (first + most) * period
-    epidemics, growth = DelayedEpidemics(structure, point, end), _growth(structure, point)
+    epidemics, growth = DelayedEpidemics(structure, point, end), growth_of(structure, point)
 
     def states(run: DelayedRun, times: Floats) -> Floats:
         return np.asarray(run.read(run.mesh.jobs, times[None], structure.compartments, ())[0])
@@ -71,14 +102,14 @@ def delayed_attractor(structure: Structure, point: Batch, infected: tuple[str, .
         means = (values * weights[:, :, None]).sum(axis=1)
         before = weights[0] @ states(run, within[0] + edges[0] - period * length)
         # A compartment that no infection depends on may be slower than the infection, or never settle.
-        steady = (np.abs(means[0] - before) <= _ACCURACY / 10 * means[0]) | (kind not in (CYCLE, DIES_OUT))
+        steady = (np.abs(means[0] - before) <= ACCURACY / 10 * means[0]) | (kind not in (CYCLE, DIES_OUT))
         mean = {
             x: float(y) if z else None
             for x, y, z in zip(structure.compartments, means.mean(axis=0), steady, strict=True)
         }
-        fading = ~steady & (means[0] < np.minimum(before, _ACCURACY * np.exp(course.max())))
+        fading = ~steady & (means[0] < np.minimum(before, ACCURACY * np.exp(course.max())))
         mean |= {x: 0.0 for x in structure.infected if kind == DIES_OUT or fading[structure.place[x]]}
-        peaks = local_peaks(times, course, period)[1][1, 1:] if np.ptp(course) > _ACCURACY else np.empty(0)
+        peaks = local_peaks(times, course, period)[1][1, 1:] if np.ptp(course) > ACCURACY else np.empty(0)
         span = np.array([edges[0], edges[-1] + period])
         return attractor(
             kind,
@@ -98,17 +129,8 @@ def delayed_attractor(structure: Structure, point: Batch, infected: tuple[str, .
             reached=(float(edges[0]), states(run, edges[:1])[0]),
         )
 
-    found: Attractor = refined(epidemics.meshes, lambda mesh: np.array([solve(mesh)]), _differ, _ACCURACY)[0][
-        0
-    ]
-    return found
-
-
-def _growth(structure: Structure, point: Batch) -> float:
-    """Of a rare infection; NaN where that has no meaning."""
-    if imports_infection(structure, point) or not (free := disease_free(structure, point.alone())).size:
-        return math.nan
-    return float(auto.growth_rates(structure, free, 1e-6)[0][0])
+    answers, _ = refined(epidemics.meshes, lambda mesh: np.array([solve(mesh)]), _differ, ACCURACY)
+    return cast(Attractor, answers[0])
 
 
 def _classified(logs: Floats, growth: float) -> tuple[str, int, float]:

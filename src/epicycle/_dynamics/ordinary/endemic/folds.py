@@ -3,13 +3,13 @@
 A place on a branch is the cycle's first state with the parameter as one more coordinate.
 """
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from ..._arrays import Floats
-from ..._roots import root_between
+from ...._arrays import Floats
+from ...._roots import root_between
+from ...attractors import Fold
 from .cycles import Cycle, converged
 from .derivatives import jacobians
 from .period_map import FINE, PeriodMap
@@ -20,12 +20,6 @@ _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.05, 0.4, 1e-3
 _MOST_STEPS = 150
 _VANISHED = 7.0  # a fall in the logarithm of the infected, by which a branch has met the disease-free state
 _NUDGE = 1e-6
-
-
-@dataclass(frozen=True)
-class Fold:
-    value: float
-    cycle: int  # the length of the cycle that turns back there
 
 
 class _Lost(Exception):

@@ -2,34 +2,16 @@
 
 import numpy as np
 
-from ..._arrays import Floats, Ints
-from .period_map import PeriodMap
+from .._arrays import Floats
 
 AT_ONCE = 2  # periods between two rescalings of a twin's distance
-_APART, _TOLERANCE = 1e-5, 1e-8
-_BLOCKS, _LONGEST_RETURN = 16, 64
-
-
-def with_twins(f: PeriodMap, points: Ints, z: Floats, periods: int, work: Floats) -> tuple[Floats, Floats]:
-    """The orbits [job, period, column], and by how much a twin parts from each, as logarithms [job, leg]."""
-    count, legs = points.size, periods // AT_ONCE
-    orbits, growth = np.empty((count, legs, AT_ONCE, f.size)), np.empty((count, legs))
-    away, both, steps = np.cos(np.arange(f.size)) / np.sqrt(f.size), np.tile(points, 2), np.zeros(2 * count)
-    for leg in range(legs):
-        pair = f.run(both, np.vstack([z, z + _APART * away]), np.arange(AT_ONCE + 1), _TOLERANCE, work=steps)
-        orbits[:, leg], z = pair[:count], pair[:count, -1]
-        away = pair[count:, -1] - z
-        away[:, f.logs] *= z[:, f.logs] > -1e3  # a strain that has gone would keep any distance for ever
-        distance = np.linalg.norm(away, axis=1, keepdims=True) + 1e-300
-        away, growth[:, leg] = away / distance, np.log(distance[:, 0] / _APART)
-    work += steps[:count]
-    return orbits.reshape(count, -1, f.size), growth[:, legs // _BLOCKS :]  # once the twin has lined up
+BLOCKS, _LONGEST_RETURN = 16, 64
 
 
 def exponent(growth: Floats) -> tuple[float, float]:
     """The mean for one period and its standard error, from the means of blocks."""
-    blocks = [block.mean() for block in np.array_split(growth, _BLOCKS)]
-    return float(growth.mean()) / AT_ONCE, float(np.std(blocks, ddof=1)) / np.sqrt(_BLOCKS) / AT_ONCE
+    blocks = [block.mean() for block in np.array_split(growth, BLOCKS)]
+    return float(growth.mean()) / AT_ONCE, float(np.std(blocks, ddof=1)) / np.sqrt(BLOCKS) / AT_ONCE
 
 
 def is_chaotic(growth: Floats) -> bool:

@@ -1,23 +1,16 @@
 """Cycles followed along a parameter, both ways, and the values at which their periods double."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..._arrays import Floats, Ints
-from .cycles import MOST_DENSE, Cycle, converged
+from ...._arrays import Floats, Ints
+from ...attractors import CYCLE, MOST_DENSE, UNSETTLED, Allowance, Doubling
+from .cycles import Cycle, converged
 from .folds import Branch
 from .period_map import PeriodMap
 from .search import merged
-from .settling import CYCLE, UNSETTLED, Allowance, Fate, settle
+from .settling import Fate, settle
 
 _FURTHEST = 5.0  # from one value to the next; a cycle that is further away is another one
-
-
-@dataclass(frozen=True)
-class Doubling:
-    value: float
-    cycle: int  # the length of the cycle that loses its stability there
 
 
 def follow(

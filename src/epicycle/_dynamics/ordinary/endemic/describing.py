@@ -1,50 +1,22 @@
 """What an attractor looks like: its infections, peaks, trough and means. Each of its periods is one job."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
 
 import numpy as np
 
-from ..._arrays import Floats, Ints
-from ..._dynamics.curves import trajectories
-from ..._dynamics.ordinary.curves import refuse_negative
-from ..._dynamics.populations import uncounted_infected
-from ..._formulas.batch import Batch
-from ..._formulas.graph import state
-from ..._model.structure import Structure
-from ..._roots import greatest_within
-from ..._solve.epidemic import Epidemic, epidemic, places
-from ..._solve.peaks import quadrature
+from ...._arrays import Floats, Ints
+from ...._formulas.graph import state
+from ...._roots import greatest_within
+from ...._solve.epidemic import Epidemic, epidemic, places
+from ...._solve.peaks import quadrature
+from ...attractors import CYCLE, Attractor, attractor, local_peaks
+from ...populations import infection_keys, uncounted_infected
+from ..curves import refuse_negative
 from .cycles import exponents
 from .period_map import FINE, PeriodMap
-from .scope import infection_keys
-from .settling import CYCLE, DIES_OUT, Fate
+from .settling import Fate
 
-_FLAT = 1e-6  # a change in the logarithm that makes no peak
-_NONE_LEFT = 1e-15  # of the largest infected compartment
 _MOST_NUMBERS = 1e7  # in the samples that are held at once
-
-
-@dataclass(frozen=True)
-class Attractor:
-    kind: str
-    cycle: int | None
-    infections: list[float] | None  # in each period of a cycle, from the largest on
-    mean_infections: float  # in a period
-    infections_into: dict[str, float]  # the same for every species, by the compartment that they enter
-    lyapunov: float | None
-    lyapunov_error: float | None  # a standard error, where it is a mean along an orbit
-    peak_times: list[float]  # the highest peak of each period that has one, from the start of the cycle
-    lowest_infected: float
-    mean: dict[str, float | None]  # None for a compartment that does not settle, such as a counter
-    share_of_starts: float | None  # of the scattered ones
-    periods_run: int
-    extinct: list[str]  # the infected compartments that die out on it
-    _each: Floats = field(repr=False, compare=False)  # the infections in each period that was looked at
-    _times: Floats = field(repr=False, compare=False)
-    _logs: Floats = field(repr=False, compare=False)  # of the infected at those times
-    _reached: tuple[float, Floats] = field(repr=False, compare=False)  # a time on it, and the compartments
 
 
 def described_attractors(
@@ -132,71 +104,6 @@ def _drawn(
     return found
 
 
-def attractor(
-    kind: str,
-    period: float,
-    infections: Floats,
-    times: Floats,
-    logs: Floats,
-    peaks: Floats,
-    trough: float,
-    *,
-    into: dict[str, float],
-    lyapunov: float,
-    error: float,
-    mean: dict[str, float | None],
-    share: float | None,
-    periods: int,
-    reached: tuple[float, Floats],
-    infected: tuple[str, ...],
-) -> Attractor:
-    """From `logs` [period, sample] of the infected at `times`. A cycle is turned to its largest period."""
-    count, repeats = len(infections), kind == CYCLE
-    turn = int(infections.argmax()) if repeats else 0
-    infections = np.zeros_like(infections) if kind == DIES_OUT else np.roll(infections, -turn)
-    return Attractor(
-        kind=kind,
-        cycle=count if repeats else None,
-        infections=infections.tolist() if repeats else None,
-        mean_infections=float(infections.mean()),
-        infections_into=dict.fromkeys(into, 0.0) if kind == DIES_OUT else into,
-        lyapunov=lyapunov if math.isfinite(lyapunov) else None,
-        lyapunov_error=error if error > 0 else None,
-        peak_times=np.sort((peaks - turn * period) % (count * period)).tolist() if repeats else [],
-        lowest_infected=0.0 if kind == DIES_OUT else math.exp(trough),
-        mean={name: x and x * (x > 1e-270) for name, x in mean.items()},
-        share_of_starts=share,
-        periods_run=periods,
-        extinct=list(infected) if kind == DIES_OUT else _extinct(mean, infected),
-        _reached=reached,
-        _each=infections,
-        _times=(np.roll(times, -turn, axis=0) + period * np.arange(count)[:, None]).ravel(),
-        _logs=np.roll(logs, -turn, axis=0).ravel(),
-    )
-
-
-def course_of(
-    structure: Structure, point: Batch, on: Attractor, names: Sequence[str], times: Floats
-) -> Floats:
-    """The compartments [time, name] at ascending times after it was reached.
-
-    With delays the state is a whole history, so the run begins at the start.
-    """
-    first, sizes = on._reached
-    sizes = np.where(np.isin(structure.compartments, on.extinct), 0, sizes)
-    since, tolerance = (np.array([first]), sizes[None]), 1e-8 if structure.delays else 1e-12
-    found = trajectories(
-        structure, point, first + times, compartments=names, flows=(), tolerance=tolerance, since=since
-    )
-    point.raise_failure()
-    return np.asarray(found.states[0])
-
-
-def _extinct(mean: dict[str, float | None], infected: tuple[str, ...]) -> list[str]:
-    sizes = {name: size for name in infected if (size := mean[name]) is not None}
-    return [name for name, size in sizes.items() if size <= _NONE_LEFT * max(sizes.values())]
-
-
 def _log_of_sum(model: Epidemic, states: Floats, names: tuple[str, ...]) -> Floats:
     logs, shares = model.factors(states, names)
     logs += np.log(np.maximum(shares, 1e-300))
@@ -235,22 +142,6 @@ def _downstream(
         for row in range(rows.start, rows.stop):
             found[row], here = np.maximum(here, 0), slopes[row] @ here + gains[row]
     return found, halts
-
-
-def local_peaks(times: Floats, logs: Floats, period: float) -> tuple[Ints, Floats]:
-    """For samples [period, sample] of a cycle: the lowest, and then the highest peak of each period.
-
-    Gives the flat places of each with its neighbours as [3, extreme], and their times from the cycle's start.
-    """
-    count, each = logs.shape
-    flat = (times + period * np.arange(count)[:, None]).ravel()
-    kept = np.flatnonzero(np.diff(flat, append=count * period) > 1e-12 * period)
-    values = np.nan_to_num(logs.ravel()[kept])
-    tops = np.flatnonzero((values > np.roll(values, 1)) & (values >= np.roll(values, -1)))
-    tops = tops[np.argsort(-values[tops])] if np.ptp(values) > _FLAT else tops[:0]
-    chosen = np.append(values.argmin(), tops[np.unique(kept[tops] // each, return_index=True)[1]])
-    laps, around = np.divmod(chosen + np.arange(-1, 2)[:, None], kept.size)
-    return kept[around], flat[kept[around]] + laps * count * period
 
 
 def _extremes(

@@ -1,0 +1,1 @@
+"""The long run without delays, from the map over a period."""
