@@ -125,4 +125,4 @@ def test_questions_reach_the_solvers_of_a_kind_through_the_interface():
         if layer(path) > LAYERS.index("_dynamics")
         and any(other.is_relative_to(kind) for other in imported(path) for kind in kinds)
     }
-    assert direct == {"_threshold/large_tangent.py", "_batch/cost.py"}
+    assert direct == set()

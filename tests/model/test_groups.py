@@ -11,8 +11,8 @@ from pytest import approx
 import epicycle
 from epicycle import InputError, Model
 from epicycle._dynamics.ordinary import large
+from epicycle._dynamics.ordinary.large_tangent import Tangent
 from epicycle._model import structure
-from epicycle._threshold.large_tangent import Tangent
 
 CONTACTS = np.array([[1.5, 2.0], [0.5, 4.0]])
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._batch.cost import is_pointwise
+from .._dynamics.choice import dynamics_of
 from .._dynamics.endings import Ending
 from .._dynamics.interface import Trace
 from .._dynamics.populations import populations_of
@@ -131,7 +131,7 @@ def _final_state(structure: Structure, trace: Trace, ending: Ending) -> tuple[di
     names, end = structure.compartments, float(ending.time[0])
     background = linearisation(after_steps(structure)).background
     mortal = any(flow.target is None and background[flow.key] is not ZERO for flow in structure.flows)
-    for periods in (2,) if mortal else (2, 32) if is_pointwise(structure) else (2, 32, 2048):
+    for periods in (2,) if mortal else dynamics_of(structure).cost.PERIODS_TO_REST:
         times = end + structure.period * np.array([0, periods / 2, periods])
         states = trace(times, ()).states[0]
         if np.all(np.abs(states[2] - states[1]) <= 1e-9 * np.maximum(states[2], ending.sizes.max())):

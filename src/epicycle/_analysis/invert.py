@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import Floats
-from .._batch.cost import is_pointwise, is_slow
+from .._batch.cost import is_slow
 from .._batch.meanings import subject_of
 from .._batch.plan import quantities_of
 from .._batch.quantities import Quantities
+from .._dynamics.choice import dynamics_of
 from .._errors import AccuracyError, InputError
 from .._formulas.batch import Batch
 from .._model.arguments import Time, range_of, share_of
@@ -81,16 +82,17 @@ def invert(
     asked = quantities_of(
         model, what if outcome else "final_size", introduce, cases, count, option="--outcome"
     )
-    slow = is_pointwise(structure) or name in structure.baked
+    cost = dynamics_of(structure).cost
+    most = 24 if name in structure.baked else cost.MOST_SCANNED
     quantity: Quantity
     if outcome:
-        quantity, samples = partial(_key_values, asked), 24 if slow or is_slow(structure, asked) else 100
+        quantity, samples = partial(_key_values, asked), 24 if is_slow(structure, asked) else min(most, 100)
         noise = 1e-7 * abs(observed) + 1e-300
     elif early_growth is None:
-        quantity, samples, noise = _final_sizes, 24 if slow else 400, 1e-9 * min(1, 100 * observed)
+        quantity, samples, noise = _final_sizes, most, 1e-9 * min(1, 100 * observed)
     else:
-        quantity, samples = early_growth_rates, 24 if slow or linearisation(structure).moving else 400
-        noise = (1e-8 if is_pointwise(structure) else 1e-12) * max(abs(observed), 1 / structure.period)
+        quantity, samples = early_growth_rates, 24 if linearisation(structure).moving else most
+        noise = cost.GROWTH_NOISE * max(abs(observed), 1 / structure.period)
     miss = _miss(varied, name, quantity, observed)
     found = scan(miss, low, high, samples, noise)
     subject = subject_of(what, structure) if outcome else f"the {what}"

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import Floats
-from .._batch.cost import is_pointwise
 from .._dynamics.choice import dynamics_of
 from .._dynamics.estimates import TOLERANCE, checked_tolerance
 from .._errors import listed
@@ -248,7 +247,7 @@ def disease_free_point(model: Setup) -> Batch:
 def times_to_show(structure: Structure, point: Batch) -> Floats:
     """Even times over one period, and those on both sides of each jump."""
     period = structure.period
-    even = np.linspace(0, period, 121 if is_pointwise(structure) else 367)
+    even = np.linspace(0, period, dynamics_of(structure).cost.TIMES_SHOWN)
     breaks = timing(structure).schedule(point).breaks.ravel() % period
     beside = (breaks[:, None] + np.array([-1e-7, 1e-7]) * period).ravel() if breaks.size <= 200 else []
     return np.unique(np.clip(np.append(even, beside), 1e-9 * period, (1 - 1e-9) * period))

@@ -2,24 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._arrays import AnyArray, Floats
+from .._dynamics.choice import dynamics_of
 from .._dynamics.estimates import TOLERANCE
+from .._dynamics.interface import FirstOrder
 from .._errors import AccuracyError
 from .._formulas.batch import Batch
 from .._model.arguments import usable_cores
 from .._model.setup import Setup
 from .._model.structure import Structure
-from .._solve.disease_free import disease_free
+from .._threshold import auto
 from .job import Job
 from .quantities import Answers, Quantities
 from .runners import answers_at
-
-if TYPE_CHECKING:
-    from .._threshold.large_tangent import Tangent
 
 Nearby = Callable[[Setup, Mapping[str, Floats]], Answers]
 
@@ -51,7 +49,7 @@ def values_at(model: Setup, asked: Quantities, columns: Mapping[str, Floats]) ->
 
 @dataclass(frozen=True)
 class _FirstOrder(Quantities):
-    tangent: "Tangent | None" = None
+    tangent: FirstOrder | None = None
 
     def _near_disease_free(self, structure: Structure, free: Batch) -> dict[str, AnyArray]:
         assert self.tangent
@@ -60,18 +58,14 @@ class _FirstOrder(Quantities):
 
 def key_nearby(model: Setup, asked: Quantities) -> Nearby:
     """`key_at` for slopes alone: at points near the model's own, and perhaps only right to first order."""
-    if asked.keys == ("r0",) and model.structure.is_large and not model.structure.records:
-        from .._threshold.large_tangent import Tangent
-
-        point = disease_free(model.structure, model.batch())
-        point.raise_failure()
-        if tangent := Tangent.at(model.structure, point):
-            first_order = _FirstOrder(("r0", "r0_error"), tangent=tangent)
-            return lambda changed, columns: (
-                values_at(changed, first_order, columns)
-                if changed.structure.baked.isdisjoint(columns)
-                else r0_at(changed, columns, asked.tolerance)
-            )
+    dynamics = dynamics_of(model.structure)
+    if asked.keys == ("r0",) and (tangent := dynamics.first_order(model.batch(), auto.thresholds)):
+        first_order = _FirstOrder(("r0", "r0_error"), tangent=tangent)
+        return lambda changed, columns: (
+            values_at(changed, first_order, columns)
+            if changed.structure.baked.isdisjoint(columns)
+            else r0_at(changed, columns, asked.tolerance)
+        )
     return lambda changed, columns: key_at(changed, asked, columns)
 
 

@@ -1,9 +1,12 @@
-"""Which solvers a model gets. Each is imported when it is first asked for, which keeps commands quick."""
+"""Which solvers a model gets. A solver is imported when it is first asked for, which keeps commands quick."""
 
 from dataclasses import dataclass
 
+from .._formulas.batch import Batch
 from .._model.structure import Structure
-from .interface import Counts, Endemic, Forward, Linear, Risks
+from .interface import Cost, Counts, Endemic, FirstOrder, Forward, Linear, Risks, Threshold
+from .memory import cost as memory_cost
+from .ordinary import cost as ordinary_cost
 
 _MANY_POINTS, _BARELY_LARGE = 32, 80  # points, and compartments
 
@@ -50,6 +53,14 @@ class Dynamics:
 
         return method
 
+    def first_order(self, point: Batch, thresholds: Threshold) -> FirstOrder | None:
+        """For slopes of R0, where that is much quicker than solving beside the point."""
+        if not self.structure.is_large or self.structure.records:
+            return None
+        from .ordinary.large_tangent import Tangent
+
+        return Tangent.at(self.structure, point, thresholds)
+
     @property
     def risks(self) -> Risks:
         if self.structure.has_memory:
@@ -69,6 +80,10 @@ class Dynamics:
         from .ordinary import counts
 
         return counts
+
+    @property
+    def cost(self) -> Cost:
+        return memory_cost if self.structure.delays or self.structure.kernel else ordinary_cost
 
 
 def dynamics_of(structure: Structure) -> Dynamics:

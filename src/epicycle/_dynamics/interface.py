@@ -28,8 +28,18 @@ class Trajectory:
     totals: Floats  # [point, time, flow] since the time before, or since the start
 
 
+@dataclass(frozen=True)
+class Sweep:
+    keys: set[str]
+    outcomes: set[str]  # among those
+    rows: int
+    rebuilds: bool  # whether each point needs a structure of its own
+    closed_form: bool  # whether that of a sinusoid gives every key
+
+
 Trace = Callable[[Floats, Sequence[str]], Trajectory]  # every compartment and some flows, at some times
 ChanceAt = Callable[[Ints, Floats], Floats]  # for some points, and ascending times [point, time] in a period
+Threshold = Callable[[Structure, Batch], Thresholds]
 Growth = Callable[[Structure, Batch], float]  # of a rare infection at one point
 
 
@@ -100,6 +110,13 @@ class Linear(Protocol):
         """Of the rates of each time, held for ever. Infinite where nobody recovers."""
 
 
+class FirstOrder(Protocol):
+    """R0 very near one point, right to first order."""
+
+    def near(self, structure: Structure, batch: Batch) -> tuple[Floats, Floats]:
+        """With its noise, at points from `disease_free` of the same model or of one with a factor."""
+
+
 class Chains(Protocol):
     """From one point's introduced cases. Every answer is for them all together, arriving at each time."""
 
@@ -162,3 +179,19 @@ class Counts(Protocol):
         self, structure: Structure, batch: Batch, introduce: Introduction, counted: Counted, tolerance: float
     ) -> Iterator[tuple[Ints, Generating]]:
         """For the sets of points at which a counted infection can follow at all."""
+
+
+class Cost(Protocol):
+    """How much a question may ask of the solvers."""
+
+    THRESHOLD: float  # about how many milliseconds R0 takes at a point of a small model
+    MOST_SCANNED: int  # values of a parameter
+    TIMES_SHOWN: int  # in a period, of a curve that is solved for each
+    PERIODS_TO_REST: tuple[int, ...]  # the waits for the compartments to stop after an epidemic
+    GROWTH_NOISE: float  # relative, in the growth rate of rates that are held
+
+    def shares_lanes(self, structure: Structure) -> bool:
+        """Whether many points cost little more than one."""
+
+    def chunk_size(self, structure: Structure, sweep: Sweep) -> int:
+        """Rows for a fraction of a second."""

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeVar, cast
 import numpy as np
 
 from ..._arrays import Floats
-from ..._batch.cost import is_costly, is_pointwise, is_slow
+from ..._batch.cost import is_costly, is_slow
 from ..._batch.quantities import Quantities
 from ..._batch.searching import own_r0
 from ..._errors import EpicycleError, InputError
@@ -304,7 +304,7 @@ def _sensitivity(model: Setup) -> Sensitivity:
     """Without the weeks where each of them would cost a slow solution."""
     if sum(x.last - x.first for x in model.structure.records) > _MOST_YEARS_VARIED * model.period:
         raise InputError("each parameter would take long over so many years of weather.")
-    if not (is_slow(model.structure) or is_pointwise(model.structure)) or not (value := own_r0(model)[0]):
+    if not is_slow(model.structure, by_week=True) or not (value := own_r0(model)[0]):
         return sensitivity(model)
     by_name, error, notes = elasticities(model)
     return Sensitivity(value, by_name, error, None, [], [], None, None, None, notes, model)

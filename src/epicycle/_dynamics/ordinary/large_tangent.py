@@ -9,20 +9,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Floats
-from .._dynamics.ordinary.large import SCALE, Multiplier
-from .._formulas.batch import Batch
-from .._formulas.graph import ZERO
-from .._model.linear_system import worths
-from .._model.structure import Structure, prepared_once
-from .._model.transmission import parts
-from .._model.variants import without_closed_flows
-from .._solve.averaged import timing
-from .._solve.disease_free import on_orbit, with_orbit_curves
-from .._solve.ode import System, backwards
-from .._solve.periodic import perron
-from .._solve.shares import Shares
-from . import auto
+from ..._arrays import Floats
+from ..._formulas.batch import Batch
+from ..._formulas.graph import ZERO
+from ..._model.linear_system import worths
+from ..._model.structure import Structure, prepared_once
+from ..._model.transmission import parts
+from ..._model.variants import without_closed_flows
+from ..._solve.averaged import timing
+from ..._solve.disease_free import disease_free, on_orbit, with_orbit_curves
+from ..._solve.ode import System, backwards
+from ..._solve.periodic import perron
+from ..._solve.shares import Shares
+from ..interface import Threshold
+from .large import SCALE, Multiplier
 
 _TOLERANCE = 1e-12
 _SETTLED = 1e-9
@@ -51,18 +51,18 @@ class Tangent:
     slope: float = 1.0  # of log(R0) against that
 
     @classmethod
-    def at(cls, structure: Structure, point: Batch) -> "Tangent | None":
-        """For a point from `disease_free`. None where two loops may be level, or a vector does not settle."""
+    def at(cls, structure: Structure, point: Batch, thresholds: Threshold) -> "Tangent | None":
+        """None where two loops may be level, or a vector does not settle."""
+        point = disease_free(structure, point)
+        point.raise_failure()
         ((_, variant),) = without_closed_flows(structure, point)
-        found = auto.thresholds(structure, point)
+        found = thresholds(structure, point)
         point.raise_failure()
         if sum(bool(part.cycle_length) for part in parts(variant)) != 1 or not (members := found.leading[0]):
             return None
         scale, (system, group) = 1 / float(found.per_step[0]), _adjoint(structure, members)
-        forwards, schedule = (
-            Multiplier(structure, members, point),
-            timing(structure).schedule(point).backwards(),
-        )
+        forwards = Multiplier(structure, members, point)
+        schedule = timing(structure).schedule(point).backwards()
         scaled = with_orbit_curves(structure, point).with_values({SCALE.name: scale})
 
         def once_back(logs: Floats) -> Floats:
@@ -82,14 +82,10 @@ class Tangent:
 
     def _growth(self, structure: Structure, point: Batch, factor: float = 1.0) -> float:
         run = Multiplier(structure, self.members, point).run
-        return float(
-            np.logaddexp.reduce(
-                self.left + run(factor * self.scale, self.right, [0, structure.period], _TOLERANCE)[0]
-            )
-        )
+        later = run(factor * self.scale, self.right, [0, structure.period], _TOLERANCE)[0]
+        return float(np.logaddexp.reduce(self.left + later))
 
     def near(self, structure: Structure, batch: Batch) -> tuple[Floats, Floats]:
-        """R0 and its noise at points from `disease_free`, of this model or of one with a factor."""
         growth = np.array([self._growth(structure, batch.point(k)) for k in range(batch.size)])
         r0 = self.r0 * np.exp(self.slope * (growth - self.level))
         return r0, r0 * abs(self.slope) * 30 * _TOLERANCE
