@@ -18,7 +18,7 @@ SOLVING = tuple(str(PACKAGE / name) for name in ("_engine", "_solve", "_dynamics
 # These only name, add up or read what they are given.
 HARMLESS = {
     *("heading_of", "label_of", "subject_of", "error_key", "posterior_key", "without_commands"),
-    *("by_label", "elements", "totals", "has_seasons", "times_in", "attempt"),
+    *("by_label", "elements", "totals", "times_in", "attempt"),
 }
 FIT = {"observe": "S -> I", "free": {"b": (0.01, 0.04)}, "likelihood": "poisson", "reporting": 1}
 RESULTS = {

@@ -130,7 +130,7 @@ def r0(
     model = dated.as_periodic()
     if model is not dated and (compare or method not in ("auto", "floquet")):
         raise model.structure.refusal("with a record that does not repeat, the one method is floquet.")
-    first = model.structure.stretch.first if model.structure.stretch else 0.0
+    first, _ = model.structure.calendar
     structure, point = model.structure, disease_free_point(model)
     types = None if among is None else checked_entered(structure, among, "--among")
     if method != "auto" or compare:

@@ -65,12 +65,8 @@ class Risk(Result):
     season_length: float | None = None
     seasons: list[Season] = field(default_factory=list)
     _count: tuple[str, ...] = field(default=(), repr=False)  # as it was asked for
+    _is_dated: bool = field(default=False, repr=False)  # whether one year differs from another
     _one_off: bool = field(default=False, repr=False)  # whether the model has such changes
-
-    @property
-    def _is_dated(self) -> bool:
-        """Whether one year differs from another."""
-        return self._one_off or bool(self._model.structure.records)
 
     @property
     def _has_season(self) -> bool:
@@ -185,8 +181,7 @@ def risk_by_date(
     count: str | Iterable[str] | None = None,
 ) -> Risk:
     structure, counts = model.structure, checked_introduction(model.structure, introduce)
-    changes = dates_of_change(structure, model.batch())
-    dated = dated_span(structure, changes) if structure.records or changes else None
+    dated = dated_span(structure, dates_of_change(structure, model.batch()))
     times = _every_day(structure, dated) if at is None else _checked_times(model, at)
     span = None if within is None else _checked_span(model, within)
     cases, count = checked_counting(structure, cases, count)
@@ -257,6 +252,7 @@ def _on_record(
         whole,
         cases,
         _count=counting.count,
+        _is_dated=True,
         _one_off=bool(dated.changes),
         **season,
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._formulas.batch import Batch
+from .._formulas.graph import Node, apply
 from .._model.structure import Structure
 from .choice import dynamics_of
 from .interface import Trajectory
@@ -39,3 +40,10 @@ def trajectories(
     failed = ~batch.sound
     found.states[failed] = found.totals[failed] = np.nan
     return found
+
+
+def integrands(structure: Structure, formula: Node) -> dict[float, Node]:
+    """By sign, the rates whose totals make up the integral of a formula."""
+    if structure.delays:  # their solver takes every total to be positive
+        return {1.0: apply("max", formula, 0), -1.0: apply("max", -formula, 0)}
+    return {1.0: formula}

@@ -92,7 +92,7 @@ def without_seasons(structure: Structure, samples: int = 0) -> Structure:
 
     rates = [summed(rate) if rate.uses & TIME_OF_YEAR else rate for rate in averaged(structure).rates]
     constants = {name: x for name, x in structure.definitions.items() if not x.uses & TIME_OF_YEAR}
-    period = structure.stretch.dated.period if structure.stretch else structure.period
+    _, period = structure.calendar
     return replace(
         with_rates(structure, rates),
         definitions=constants,

@@ -25,7 +25,7 @@ from .._formulas.graph import (
 from .._formulas.impulses import as_lasting, impulses_in
 from .._formulas.program import Program
 from .importation import hidden_carriers
-from .linearisation import LinearInflow, linearisation, symbolic_terms
+from .linearisation import LinearInflow, linearisation, matrices_of, matrix_transfers, symbolic_terms
 from .rewriting import rates_of
 from .sampled_rates import ROUNDING, Rates
 from .stretches import folded
@@ -184,11 +184,6 @@ def _at(structure: Structure, nodes: Sequence[Node], share: float, extra: float)
 
 @prepared_once
 def _signed_rates(structure: Structure) -> Rates:
-    if structure.matrices:
-        # A negative column sum of V only means growth that is not counted as new infection.
-        transfers = [transfer for transfer in linearisation(structure).transfers if transfer.target]
-        diagonal = {f"V[{i}, {j}]": rate for (i, j), rate in structure.matrices[1].items() if i == j}
-        return Rates(structure, {transfer.place: transfer.rate for transfer in transfers} | diagonal)
     transfers, inflows, background = symbolic_terms(structure)
     named = [(f"{x.place} (for each {x.source})", x.rate) for x in transfers] + _weights(structure, inflows)
     formulas = list(
@@ -201,6 +196,9 @@ def _signed_rates(structure: Structure) -> Rates:
         formulas.append(
             (f'the flow "{key}"', apply("if_positive", second, second, apply("max", first, second)))
         )
+    # A negative column sum of V only means growth that is not counted as new infection.
+    formulas += [(x.place, x.rate) for x in matrix_transfers(structure) if x.target]
+    formulas += [(f"V[{i}, {j}]", rate) for (i, j), rate in matrices_of(structure)[1].items() if i == j]
     for name, course in structure.courses.items():
         what = "rate of development" if structure.develops(name) else "delay"
         formulas.append((f'the {what} of "{structure.delays[name].key}"', course))

@@ -58,11 +58,11 @@ class Linearisation:
 
     @cached_property
     def F(self) -> Matrix:
-        return (self.structure.matrices or matrices_of(self.transfers))[0]
+        return matrices_of(self.structure, self.transfers)[0]
 
     @cached_property
     def V(self) -> Matrix:
-        return (self.structure.matrices or matrices_of(self.singles))[1]
+        return matrices_of(self.structure, self.singles)[1]
 
     @property
     def formulas(self) -> list[Node]:
@@ -71,12 +71,8 @@ class Linearisation:
 
 @prepared_once
 def linearisation(structure: Structure) -> Linearisation:
-    if structure.matrices:
-        return Linearisation(
-            structure, _transfers_of_matrices(*structure.matrices, structure.infected), (), {}, {}, {}
-        )
     transfers, inflows, background = symbolic_terms(structure)
-    put_back = _cases_put_back(structure)
+    transfers, put_back = [*transfers, *matrix_transfers(structure)], _cases_put_back(structure)
     slopes: dict[str, Node] = defaultdict(lambda: ZERO)
     feeds: dict[str, list[str]] = defaultdict(list)
     for flow in structure.flows:
@@ -156,7 +152,10 @@ def symbolic_transfers(structure: Structure) -> tuple[list[Transfer], dict[str, 
     return _all_transfers(structure, transfers, inflows), background
 
 
-def matrices_of(transfers: Sequence[Transfer]) -> tuple[Matrix, Matrix]:
+def matrices_of(structure: Structure, transfers: Sequence[Transfer] = ()) -> tuple[Matrix, ...]:
+    """F and V as the model writes them, or else from some transfers of its flows."""
+    if structure.matrices:
+        return structure.matrices
     F: Matrix = {}
     V: Matrix = {}
     for transfer in transfers:
@@ -170,14 +169,19 @@ def matrices_of(transfers: Sequence[Transfer]) -> tuple[Matrix, Matrix]:
     return F, V
 
 
-def _transfers_of_matrices(F: Matrix, V: Matrix, infected: Sequence[str]) -> tuple[Transfer, ...]:
+@prepared_once
+def matrix_transfers(structure: Structure) -> list[Transfer]:
+    """What the entries of a [linear] model stand for."""
+    if not structure.matrices:
+        return []
+    F, V = structure.matrices
     transfers = [Transfer(f"F[{i}, {j}]", j, i, rate, False, True) for (i, j), rate in F.items()]
     transfers += [Transfer(f"-V[{i}, {j}]", j, i, -rate, True, False) for (i, j), rate in V.items() if i != j]
-    sums = dict.fromkeys(infected, ZERO)
+    sums = dict.fromkeys(structure.infected, ZERO)
     for (_, j), rate in V.items():
         sums[j] += rate
     deaths = [Transfer(f"the sum of column {j} of V", j, None, rate, True, False) for j, rate in sums.items()]
-    return (*transfers, *deaths)
+    return transfers + deaths
 
 
 @prepared_once

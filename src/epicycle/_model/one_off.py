@@ -1,5 +1,7 @@
 """One-off changes, such as a closure or a single campaign: whether a model has any, and when."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._formulas.batch import Batch
@@ -29,12 +31,12 @@ def dates_of_change(structure: Structure, point: Batch) -> tuple[float, float] |
     return float(start[0]), float(start[0] + max(periods[0], 1) * structure.period)
 
 
-def dated_span(structure: Structure, changes: tuple[float, float] | None) -> tuple[float, float]:
-    """From the first date to the last of the records and the `changes`, of which there must be some."""
+def dated_span(structure: Structure, changes: tuple[float, float] | None) -> tuple[float, float] | None:
+    """From the first date to the last of the records and the `changes`, if there are any."""
     spans = [(record.first, record.last) for record in structure.records]
     if changes:
         spans.append(changes)
-    return min(first for first, _ in spans), max(last for _, last in spans)
+    return (min(first for first, _ in spans), max(last for _, last in spans)) if spans else None
 
 
 @prepared_once
@@ -43,6 +45,16 @@ def before_steps(structure: Structure) -> Structure:
     rates = with_impulses(rates_of(structure), lambda x: ZERO if x.once else x.impulse)
     steps = [x for x in walk(rates, lambda node: node.uses & TIME_OF_YEAR) if x.op == "step"]
     return with_rates(structure, substitute(rates, dict.fromkeys(steps, ZERO)))
+
+
+def repeating(structure: Structure, point: Batch) -> Structure:
+    """The model itself if its rates repeat, and else as it is before its steps and single pulses."""
+    check_repeating(folded(structure), trial := point.alone())
+    if trial.sound.all() or structure.records or before_steps(structure) is structure:
+        return structure
+    return replace(
+        before_steps(structure), pulses=tuple(x for x in structure.pulses if not x.instants[0].once)
+    )
 
 
 def first_step(structure: Structure, point: Batch) -> float:

@@ -11,7 +11,7 @@ def rates_of(structure: Structure) -> list[Node]:
     """Every formula of the dynamics that may change with time."""
     return [
         *(flow.rate for flow in structure.flows),
-        *(rate for matrix in structure.matrices or () for rate in matrix.values()),
+        *(rate for matrix in structure.matrices for rate in matrix.values()),
         *(entry.rate for entry in structure.kernel),
         *structure.courses.values(),
     ]
@@ -23,10 +23,9 @@ def with_rates(structure: Structure, rates: Sequence[Node]) -> Structure:
         return structure
     new = iter(rates)
     flows = tuple(replace(flow, rate=next(new)) for flow in structure.flows)
-    F, V = ({cell: next(new) for cell in matrix} for matrix in structure.matrices or ({}, {}))
+    matrices = tuple({cell: next(new) for cell in matrix} for matrix in structure.matrices)
     kernel = tuple(replace(entry, rate=next(new)) for entry in structure.kernel)
-    changed = replace(structure, flows=flows, matrices=structure.matrices and (F, V), kernel=kernel)
-    return changed.with_courses(new)
+    return replace(structure, flows=flows, matrices=matrices, kernel=kernel).with_courses(new)
 
 
 def rewritten(structure: Structure, change: Callable[[Sequence[Node]], Sequence[Node]]) -> Structure:
@@ -50,6 +49,5 @@ def with_infections_scaled(structure: Structure, factor: Callable[[str], Node]) 
 
     flows = tuple(map(scaled, structure.flows))
     kernel = tuple(replace(entry, rate=entry.rate * factor(entry.target)) for entry in structure.kernel)
-    F, V = structure.matrices or ({}, {})
-    F = {cell: rate * factor(cell[0]) for cell, rate in F.items()}
-    return replace(structure, flows=flows, kernel=kernel, matrices=structure.matrices and (F, V))
+    F = [{cell: rate * factor(cell[0]) for cell, rate in F.items()} for F in structure.matrices[:1]]
+    return replace(structure, flows=flows, kernel=kernel, matrices=(*F, *structure.matrices[1:]))

@@ -147,7 +147,7 @@ class Structure:
     forcings: Mapping[str, Forcing]  # by the parameter of the curve, `curve_parameter(name)`
     initial: Mapping[str, Node]  # of parameters alone, for every compartment
     flows: tuple[Flow, ...] = ()
-    matrices: tuple[Matrix, Matrix] | None = None  # F and V of a [linear] model
+    matrices: tuple[Matrix, ...] = ()  # F and V of a [linear] model
     kernel: tuple[KernelEntry, ...] = ()
     pulses: tuple[Pulse, ...] = ()
     groups: Groups = field(default_factory=Groups)
@@ -185,6 +185,11 @@ class Structure:
     def records(self) -> list[Record]:
         """Those on whose own dates this structure runs."""
         return [] if self.stretch else [x.record for x in self.forcings.values() if x.record]
+
+    @property
+    def calendar(self) -> tuple[float, float]:
+        """The time for which t = 0 stands, and the period of the seasons, of which a stretch has many."""
+        return (self.stretch.first, self.stretch.dated.period) if self.stretch else (0.0, self.period)
 
     @functools.cached_property
     def constants(self) -> dict[str, float]:

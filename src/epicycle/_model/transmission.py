@@ -28,7 +28,7 @@ def links(structure: Structure) -> list[Link]:
     In a large model a way may pass through relays, which stand for the sums in its formulas.
     """
     linear = linearisation(structure)
-    F, V = structure.matrices or matrices_of(linear.singles)
+    F, V = matrices_of(structure, linear.singles)
     found = (
         [(j, i, 1) for i, j in F] + [(j, i, 0) for i, j in V if i != j] + _relayed(structure, linear.inflows)
     )

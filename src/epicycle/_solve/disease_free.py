@@ -20,7 +20,7 @@ from .._formulas.graph import (
 )
 from .._model.checks import check_for_threshold
 from .._model.linearisation import linearisation
-from .._model.structure import STRETCH_START, Structure, curve_parameter, prepared_once
+from .._model.structure import Structure, curve_parameter, prepared_once
 from .orbits import ORBIT_TOLERANCE, carried, followed_orbit, orbit_system, settled_orbit
 from .pulses import Pulses, guards_of
 
@@ -31,8 +31,8 @@ def _start_parameter(name: str) -> str:
 
 def disease_free(structure: Structure, batch: Batch) -> Batch:
     """The points that have a threshold, each with its disease-free state. The others are marked as failed."""
-    if structure.stretch and STRETCH_START.name not in batch.values:
-        batch = batch.with_values({STRETCH_START.name: structure.stretch.first})
+    if structure.constants.keys() - batch.values.keys():  # it was made for the model that this one comes from
+        batch = batch.with_values({**structure.constants, **batch.values})
     check_for_threshold(structure, batch)
     batch = batch.take(batch.sound)
     moving = linearisation(structure).moving

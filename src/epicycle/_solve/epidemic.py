@@ -142,14 +142,15 @@ class Epidemic:
             slopes |= self._scaled_slopes(group)
         for k, keys in enumerate(counted):
             slopes[state(f"#total {k}")] = total(rates[key] for key in keys)
-        guards = self._guards(rates) if structure.pulses else []
-        self.system = System(structure, slopes, (), len(counted), guards, self.scaled.values())
+        self.system = System(structure, slopes, (), len(counted), self._guards(rates), self.scaled.values())
         self.column = {node: k for k, node in enumerate(slopes)}
         self.counters = slice(len(slopes) - len(counted), len(slopes))
 
     def _guards(self, rates: Mapping[str, Node]) -> list[Guard]:
-        sizes = dict(zip(self.names, self._in_coordinates([state(name) for name in self.names]), strict=True))
-        return guards_of([(x.place, x.source, rates[x.key]) for x in self.structure.flows_of(sizes)], sizes)
+        pulsed = [x for x in self.structure.flows_of(self.names) if rates[x.key].has_pulse]
+        sources = list({x.source for x in pulsed if x.source}.intersection(self.names))
+        sizes = dict(zip(sources, self._in_coordinates([state(name) for name in sources]), strict=True))
+        return guards_of([(x.place, x.source, rates[x.key]) for x in pulsed], sizes)
 
     def _in_coordinates(self, formulas: Sequence[Node]) -> list[Node]:
         sizes = {

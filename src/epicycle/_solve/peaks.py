@@ -151,7 +151,7 @@ def _neighbours(point: Ints) -> tuple[Ints, Ints]:
 def sample_times(structure: Structure, batch: Batch, schedule: Schedule, tolerance: float) -> Floats:
     """Ascending times [point or 1, sample] in [0, period): even ones, breaks, and both sides of pulses."""
     period, times = structure.period, schedule.breaks
-    cycles = round(period / structure.stretch.dated.period) if structure.stretch else 1
+    cycles = round(period / structure.calendar[1])
     count = max(cycles * (24 if tolerance > 1e-6 else 192), math.ceil(1.01 * period / schedule.longest_step))
     if instants := [x.time for pulse in structure.pulses for x in pulse.instants]:
         sides = Program(instants).values(batch).T[:, :, None] + period * np.array([-1e-4, -1e-11, 1e-4])

@@ -26,12 +26,12 @@ class Effective:
 
     def __init__(self, model: Setup) -> None:
         self.structure = structure = model.structure
-        self._cells = [list(matrix) for matrix in matrices_of(symbolic_transfers(structure)[0])]
+        self._cells = [list(matrix) for matrix in matrices_of(structure, symbolic_transfers(structure)[0])]
         inputs = [*map(state, structure.compartments), *map(noise_factor, structure.noise)]
         self._program = TimeProgram(with_noise(model, self._formulas), inputs)
 
     def _formulas(self, structure: Structure) -> list[Node]:
-        matrices = matrices_of(symbolic_transfers(structure)[0])
+        matrices = matrices_of(structure, symbolic_transfers(structure)[0])
         entries = [
             x.get(cell, ZERO) for x, cells in zip(matrices, self._cells, strict=True) for cell in cells
         ]

@@ -8,13 +8,11 @@ import numpy as np
 from ..._arrays import Floats
 from ..._formulas.graph import TIME, Node
 from ..._model.groups import split_name
-from ..._model.linearisation import MOST_IN_MATRICES
+from ..._model.linearisation import MOST_IN_MATRICES, matrix_transfers
 from ..._model.model import ModelLike, setup_of
-from ..._model.naming import bare_key
 from ..._model.read.forcings import is_record
 from ..._model.setup import Setup
 from ..._model.structure import Flow, KernelEntry, Matrix, Pulse
-from ..._model.transmission import links
 from ..._threshold.papers.scalar import ScalarEquation
 from ..._threshold.papers.second_order import SecondOrder
 from ..r0 import loop_notes
@@ -98,17 +96,14 @@ def explain(model: ModelLike) -> Explanation:
     in_parameters = Notation(closed.names(structure))
     plain, starred = Notation(written.names), Notation(formulas.starred if formulas.has_matrices else {})
     continuous = [flow for flow in written.structure.flows if not flow.rate.has_pulse]
-    if structure.groups.labels and structure.kind == "equations":
-        paired = {bare_key(x): x.new_infection for x in structure.flows if not x.rate.has_pulse}
-        flows = [ExplainedFlow(key, "from the equations", is_new) for key, is_new in paired.items()]
-    else:
-        flows = [*_flows(continuous, plain), *(_entry(entry, plain) for entry in structure.kernel)]
+    flows = [ExplainedFlow(key, "from the equations", is_new) for key, is_new in written.implied.items()]
+    flows += [*_flows(continuous, plain), *(_entry(entry, plain) for entry in structure.kernel)]
     flows += [_pulse(pulse, plain) for pulse in written.structure.pulses]
     equations = equations_of(written)
     F, V = (
         _rows(x, structure.infected, starred) if formulas.has_matrices else None for x in formulas.matrices
     )
-    new = [f"{j} -> {i}" for j, i, is_new in links(structure) if is_new] if structure.matrices else []
+    new = [f"{x.source} -> {x.target}" for x in matrix_transfers(structure) if x.new_infection]
     return Explanation(
         infected=list(structure.infected),
         parameters={

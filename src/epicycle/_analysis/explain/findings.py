@@ -75,5 +75,5 @@ def _add_threshold(found: Numerics, structure: Structure, point: Batch) -> None:
         found.equation = scalar_equation(structure, point)
         if isinstance(found.equation, ScalarEquation):
             found.second_order = of_kernel(found.equation)
-        elif found.members and not structure.has_memory:
+        elif found.members:
             found.second_order = of_matrices(structure, point, found.members, found.cycle_length)

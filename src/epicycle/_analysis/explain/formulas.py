@@ -50,6 +50,8 @@ class Symbolic:
 @dataclass(frozen=True)
 class Formulas:
     structure: Structure
+    # The flows that have no rate to write, since [equations] with indices imply them, and which infect.
+    implied: dict[str, bool] = field(default_factory=dict, kw_only=True)
 
     @cached_property
     def names(self) -> dict[Node, str]:
@@ -77,34 +79,37 @@ class Formulas:
     @cached_property
     def equations(self) -> dict[str, Node]:
         """The derivative of each compartment; none for a [kernel] model."""
-        structure = self.structure
-        if structure.kernel:
+        if self.structure.kernel:
             return {}
+        structure, (F, V) = self.structure, matrices_of(self.structure)
         gains: dict[str | None, list[Node]] = defaultdict(list)
         losses: dict[str | None, list[Node]] = defaultdict(list)
         for flow in (flow for flow in structure.flows if not flow.rate.has_pulse):
             gains[flow.target].append(amount(flow))
             losses[flow.source].append(-amount(flow))
-        for (i, j), rate in (self.matrices[0] if structure.matrices else {}).items():
+        for (i, j), rate in F.items():
             gains[i].append(rate * state(j))
-        for (i, j), rate in (self.matrices[1] if structure.matrices else {}).items():
+        for (i, j), rate in V.items():
             (losses if i == j else gains)[i].append(-(rate * state(j)))
         slopes = steady([total(gains[name] + losses[name]) for name in structure.compartments])
         return dict(zip(structure.compartments, slopes, strict=True))
 
     @property
+    def fits_page(self) -> bool:
+        most = MOST_INFECTED_IN_LANES if self.structure.groups.labels else MOST_IN_MATRICES
+        return len(self.structure.infected) <= most
+
+    @property
     def has_matrices(self) -> bool:
         """Whether F and V exist, and are small enough to write out."""
-        structure = self.structure
-        most = MOST_INFECTED_IN_LANES if structure.groups.labels else MOST_IN_MATRICES
-        return not structure.kernel and len(structure.infected) <= most
+        return not self.structure.kernel and self.fits_page
 
     @cached_property
-    def matrices(self) -> tuple[Matrix, Matrix]:
+    def matrices(self) -> tuple[Matrix, ...]:
         """F and V, with the uninfected compartments as symbols."""
         if not self.has_matrices:
             return {}, {}
-        return self.structure.matrices or matrices_of(symbolic_transfers(self.structure)[0])
+        return matrices_of(self.structure, symbolic_transfers(self.structure)[0])
 
     @cached_property
     def starred_parts(self) -> list[Node]:

@@ -57,7 +57,11 @@ class Indexed(Formulas):
         scope.in_equations = True
         # An added stage has no equation in the file; its flows are listed.
         written = {key: x for key, x in equations.items() if not (x == ADDED and "_stage" in key)}
-        return cls(outline, {checked_name(key): scope.read(x, key) for key, x in written.items()})
+        slopes = {checked_name(key): scope.read(x, key) for key, x in written.items()}
+        implied = {
+            bare_key(x): x.new_infection for x in structure.flows if equations and not x.rate.has_pulse
+        }
+        return cls(outline, slopes, implied=implied)
 
     @cached_property
     def equations(self) -> dict[str, Node]:

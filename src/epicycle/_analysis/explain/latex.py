@@ -52,17 +52,9 @@ class _Writer:
     def __init__(self, formulas: Formulas, written: Formulas, found: Numerics) -> None:
         self.formulas, self.written, self.found, self.structure = formulas, written, found, written.structure
         every = [*self.structure.compartments, *self.structure.definitions]
-        self.plain, self.starred, self.settled = (
-            Latex(names, every)
-            for names in (
-                written.names,
-                *(
-                    [formulas.starred, formulas.settled]
-                    if formulas.has_matrices or self.structure.kernel
-                    else [{}, {}]
-                ),
-            )
-        )
+        self.plain = Latex(written.names, every)
+        self.starred = Latex(formulas.starred if formulas.fits_page else {}, every)
+        self.settled = Latex(formulas.settled if formulas.fits_page else {}, every)
 
     def number(self, value: float) -> str:
         return self.plain.digits(float(f"{value:.6g}"))
@@ -71,10 +63,11 @@ class _Writer:
         equations, name = self.written.equations, self.plain.name
         lefts = [rf"\frac{{d {name(x)}}}{{dt}}" for x in equations]
         rows = list(zip(lefts, self.plain(list(equations.values())), strict=True))
-        for target in self.structure.infected if self.structure.kernel else ():
-            terms = [self._integral(entry) for entry in self.structure.kernel if entry.target == target]
-            rows.append((f"{name(target)}(t)", " + ".join(terms) or "0"))
-        return _display("The model is", rows)
+        return _display("The model is", rows or [self._renewal(x) for x in self.structure.infected])
+
+    def _renewal(self, target: str) -> tuple[str, str]:
+        terms = [self._integral(entry) for entry in self.structure.kernel if entry.target == target]
+        return f"{self.plain.name(target)}(t)", " + ".join(terms) or "0"
 
     def _integral(self, entry: KernelEntry) -> str:
         rate, first, last = self.plain([entry.rate, *entry.ages])

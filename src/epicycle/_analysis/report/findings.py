@@ -16,15 +16,14 @@ from ..._batch.cost import is_costly, is_slow
 from ..._batch.quantities import Quantities
 from ..._batch.searching import own_r0
 from ..._errors import EpicycleError, InputError
-from ..._model.checks import check_for_simulation, check_repeating
+from ..._model import one_off
+from ..._model.checks import check_for_simulation
 from ..._model.factors import checked_scalable, unused_name, with_start
 from ..._model.importation import importation
-from ..._model.one_off import before_steps
 from ..._model.read.outcomes import BASELINE
 from ..._model.read.slips import likely_slips
 from ..._model.setup import Setup
 from ..._model.species import first_case
-from ..._model.stretches import folded
 from ..._model.structure import Structure
 from ..._outbreak.chains.introduction import checked_introduction, unit_warnings
 from ..._outbreak.size.sizes import final_sizes
@@ -86,7 +85,7 @@ class Findings:
     controls: list[Control] | Missing
     reduce: str | None  # the parameter that the user chose for control
     local: Risk | Missing | None = None  # of some local cases, where only a season supports the infection
-    by_group: Simulation | Missing | None = None
+    by_group: Simulation | Missing | None = None  # the course, of a model with groups
     cases: Mapping[str, int] = field(default_factory=dict)  # that are introduced
     scenarios: Comparison | Missing | None = None
     outcomes: dict[str, dict[str, float]] | Missing | None = None  # by scenario, and then by key
@@ -155,7 +154,9 @@ def findings(
         return found
     return replace(
         found,
-        by_group=attempt(model, lambda: _during(model, size)) if isinstance(size, FinalSize) else None,
+        by_group=attempt(model, lambda: _during(model, size))
+        if isinstance(size, FinalSize)
+        else found.course,
         equations=attempt(model, lambda: equations_of(as_written(model))),
     )
 
@@ -224,13 +225,8 @@ def _given(threshold: R0 | Missing, model: Setup, work: Callable[[], Found]) -> 
 
 
 def _repeating(model: Setup) -> Setup:
-    """The model itself if its rates repeat, and else as it is before its steps and single pulses."""
-    structure = model.structure
-    check_repeating(folded(structure), trial := model.batch())
-    if trial.sound.all() or structure.records or before_steps(structure) is structure:
-        return model
-    pulses = tuple(x for x in structure.pulses if not x.instants[0].once)
-    return replace(model, structure=replace(before_steps(structure), pulses=pulses))
+    structure = one_off.repeating(model.structure, model.batch())
+    return model if structure is model.structure else replace(model, structure=structure)
 
 
 def _outcomes(

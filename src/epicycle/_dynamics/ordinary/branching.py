@@ -82,7 +82,7 @@ def _system(structure: Structure, process: Process, with_area: bool) -> System:
         for part in worths(structure, worth, process.members)
     )
     scale = apply("exp", group.log + _OFFSET)
-    after = _before_pulse(shares, scale, births, moves, exits) if structure.pulses else None
+    after = _before_pulse(shares, scale, births, moves, exits)
     changes = {x: births[x] * (1 - scale * u) + moves[x] - exits[x] * u for x, u in shares.items()}
     slopes = group.slopes(changes, after)
     slopes[group.log] -= _DISCOUNT

@@ -6,7 +6,7 @@ from ..._arrays import Flags, Floats, Ints
 from ..._formulas.batch import Batch
 from ..._formulas.graph import SIDE, TIME, number, substitute
 from ..._formulas.program import Program
-from ..._model.linearisation import linearisation, matrices_of
+from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
 from ..._model.variants import after_steps
 from ..._solve.epidemic import Group
@@ -30,11 +30,7 @@ def step_tolerance(accuracy: float) -> float:
 @prepared_once
 def _paces(structure: Structure) -> Program:
     """The rates, per period, at which the infected compartments are left, in each quarter."""
-    exits = [
-        rate
-        for (i, j), rate in matrices_of(linearisation(after_steps(structure)).singles)[1].items()
-        if i == j
-    ]
+    exits = [rate for (i, j), rate in linearisation(after_steps(structure)).V.items() if i == j]
     times = [number(structure.period * k / 4) for k in range(4)]
     rates = [rate for time in times for rate in substitute(exits, {TIME: time, SIDE: time})]
     return Program([rate * structure.period for rate in dict.fromkeys(rates)])

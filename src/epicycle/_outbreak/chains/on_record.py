@@ -36,7 +36,9 @@ class OnRecord:
     def __init__(self, counting: Counting, point: Batch) -> None:
         self.counting, self.point, self.dated = counting, point, counting.structure
         self.changes = dates_of_change(self.dated, point)
-        self.first, self.last = dated_span(self.dated, self.changes)
+        span = dated_span(self.dated, self.changes)
+        assert span
+        self.first, self.last = span
 
     def _stretch(self, first: float, last: float) -> tuple[Counting, Batch]:
         """With the disease-free point. Its time is counted from `first`."""

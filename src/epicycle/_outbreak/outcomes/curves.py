@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from ..._dynamics.curves import trajectories
+from ..._dynamics.curves import integrands, trajectories
 from ..._dynamics.interface import Trajectory
 from ..._dynamics.populations import uncounted_infected
 from ..._formulas.batch import Batch
-from ..._formulas.graph import STATES, ZERO, Node, apply, symbols, total
+from ..._formulas.graph import STATES, ZERO, Node, symbols, total
 from ..._formulas.program import TimeProgram
 from ..._model.structure import Flow, Outcome, Structure, prepared_once
 from ..._solve.epidemic import beginning
@@ -20,10 +20,7 @@ _MOMENT = 1e-6  # of a period: the rate of a flow with a delay is its mean over 
 
 def _tallies(structure: Structure, name: str) -> list[tuple[Flow, float]]:
     """Flows from nowhere to nowhere whose totals, with these signs, are the integral of a formula."""
-    formula = structure.outcomes[name].formula
-    parts = {1.0: formula}
-    if structure.delays:  # their solver takes every total to be positive
-        parts = {1.0: apply("max", formula, 0), -1.0: apply("max", -formula, 0)}
+    parts = integrands(structure, structure.outcomes[name].formula)
     return [(Flow(f"#tally {sign} {name}", None, None, x, False), sign) for sign, x in parts.items()]
 
 

@@ -55,14 +55,10 @@ def not_immune_if_proved(structure: Structure, point: Batch) -> float | None:
 
 def _has_proved_form(structure: Structure) -> bool:
     part, *others = parts(structure)
+    if structure.delays or structure.pulses or after_steps(structure) is not structure:
+        return False
     return (
-        not (
-            others
-            or part.mixed
-            or structure.delays
-            or structure.pulses
-            or after_steps(structure) is not structure
-        )
+        not (others or part.mixed)
         and len(structure.infected) <= 2
         and len(structure.compartments) - len(structure.infected) <= 2
         and populations_of(structure).populations[0].depleted

@@ -8,7 +8,7 @@ from functools import partial
 
 from ..._formulas.graph import STATES, ZERO, symbols
 from ..._model.groups import split_name
-from ..._model.linearisation import infected_from, linearisation
+from ..._model.linearisation import infected_from, linearisation, matrix_transfers
 from ..._model.naming import bare_key
 from ..._model.structure import Flow, Structure
 from ..._networks import successors_of
@@ -60,8 +60,7 @@ def _by_bare_name(structure: Structure) -> FlowNetwork:
 def _whole(structure: Structure, flows: Sequence[Flow]) -> FlowNetwork:
     boxes = {name: name in structure.infected_set for name in structure.compartments}
     arrows: dict[Arrow, list[str]] = {Arrow(x.source, x.target, True, False): [] for x in structure.kernel}
-    transfers = linearisation(structure).singles
-    drivers = successors_of((x.place, x.source) for x in transfers if not x.leaves)
+    drivers = successors_of((x.place, x.source) for x in linearisation(structure).singles if not x.leaves)
     for flow in flows:
         # A rate such as S * I^2 has no linear part.
         used = (
@@ -69,7 +68,7 @@ def _whole(structure: Structure, flows: Sequence[Flow]) -> FlowNetwork:
         )
         arrow = Arrow(flow.source, flow.target, flow.new_infection, pulse=flow.rate.has_pulse)
         arrows.setdefault(arrow, []).extend(drivers.get(flow.place) or used)
-    for transfer in transfers if structure.matrices else ():
+    for transfer in matrix_transfers(structure):
         if transfer.rate is not ZERO:
             ends = transfer.source, transfer.target
             arrows[Arrow(*ends, transfer.new_infection, transfer.leaves, transfer.rate.has_pulse)] = []

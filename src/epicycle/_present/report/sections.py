@@ -46,7 +46,7 @@ def sections(found: Findings) -> dict[str, Section]:
         "The epidemic and its waves": _epidemic,
         **({} if isinstance(found.endemic, Missing) else {"The long run": _long_run}),
         **({} if found.local or steady else {"The risk calendar": _risk}),
-        **({"Who is infected": _groups} if found.model.structure.groups.labels else {}),
+        **({"Who is infected": _groups} if found.by_group else {}),
         "Control": _control,
         "What R0 depends on": _elasticities,
         **({} if steady else {"Final size by start date": _by_start}),
@@ -135,8 +135,7 @@ def _groups(found: Findings) -> Section | Missing:
         if drawings
         else []
     )
-    course = found.by_group or found.course
-    if not isinstance(course, Missing):
+    if (course := found.by_group) and not isinstance(course, Missing):
         words.append("The course over time follows the model's own first cases.")
         drawings.append(course.plot)
     return (

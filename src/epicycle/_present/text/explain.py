@@ -81,11 +81,11 @@ def dynamics(result: Explanation) -> str:
     structure = result._model.structure
     new = [(flow.flow, _flow(flow, structure)) for flow in result.flows if flow.new_infection]
     others = [(flow.flow, _flow(flow, structure)) for flow in result.flows if not flow.new_infection]
-    if structure.kernel:
+    if any(flow.ages for flow in result.flows):
         derivative, title, of_new = "(t)", "New cases per unit of time, with each integral over age", "Kernel"
     else:
         derivative, of_new = "'", "New infections"
-        title = "Equations, between the pulses" if structure.pulses else "Equations"
+        title = "Equations, between the pulses" if any(flow.at for flow in result.flows) else "Equations"
     groups = [(name, f"{listed(x, 8)} ({len(x):,} labels)") for name, x in structure.groups.labels.items()]
     return page(
         _section("Names", list(structure.labels.items()), "   "),

@@ -83,7 +83,7 @@ def shortcut(result: R0) -> str:
         "the mean rate of development" if structure.develops(x) else "the mean delay"
         for x in structure.courses
     ]
-    ways = [*(["each pulse spread over the period"] if structure.pulses else []), *dict.fromkeys(means)]
+    ways = dict.fromkeys([*("each pulse spread over the period" for _ in structure.pulses), *means])
     spread = f", with {' and '.join(ways)}," if ways else ""
     whole = f"Averaging the rates over the seasons{spread} would"
     if flat is not None and math.isclose(flat, result.r0_averaged, rel_tol=1e-6):

@@ -67,8 +67,8 @@ def of_kernel(equation: ScalarEquation) -> SecondOrder | None:
 def of_matrices(
     structure: Structure, point: Batch, members: tuple[str, ...], length: int
 ) -> SecondOrder | None:
-    """For an irreducible part of a model without delays, whose rates are sinusoids of one frequency."""
-    if structure.pulses or not (found := _harmonics(structure, point, members)):
+    """For an irreducible part. None unless its rates are sinusoids of one frequency, with no delays."""
+    if structure.has_memory or structure.pulses or not (found := _harmonics(structure, point, members)):
         return None
     (F, V), (F1, V1), frequency, amplitude = found
     per_step = np.abs(np.linalg.eigvals(np.linalg.solve(V, F))).max()
