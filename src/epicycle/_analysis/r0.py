@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import Floats
-from .._batch.cost import is_pointwise
 from .._dynamics.choice import dynamics_of
 from .._dynamics.estimates import TOLERANCE, checked_tolerance
 from .._errors import listed
@@ -35,7 +34,7 @@ from .result import Result, finite_or_none
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .._outbreak.endemic.attractors import Attractor
+    from .._dynamics.attractors import Attractor
 
 _PROFILE_TIMES = 120
 
@@ -131,7 +130,7 @@ def r0(
     model = dated.as_periodic()
     if model is not dated and (compare or method not in ("auto", "floquet")):
         raise model.structure.refusal("with a record that does not repeat, the one method is floquet.")
-    first = model.structure.stretch.first if model.structure.stretch else 0.0
+    first, _ = model.structure.calendar
     structure, point = model.structure, disease_free_point(model)
     types = None if among is None else checked_entered(structure, among, "--among")
     if method != "auto" or compare:
@@ -248,7 +247,7 @@ def disease_free_point(model: Setup) -> Batch:
 def times_to_show(structure: Structure, point: Batch) -> Floats:
     """Even times over one period, and those on both sides of each jump."""
     period = structure.period
-    even = np.linspace(0, period, 121 if is_pointwise(structure) else 367)
+    even = np.linspace(0, period, dynamics_of(structure).cost.TIMES_SHOWN)
     breaks = timing(structure).schedule(point).breaks.ravel() % period
     beside = (breaks[:, None] + np.array([-1e-7, 1e-7]) * period).ravel() if breaks.size <= 200 else []
     return np.unique(np.clip(np.append(even, beside), 1e-9 * period, (1 - 1e-9) * period))

@@ -1,12 +1,14 @@
-"""What a kind of dynamics supplies: a module for each of `Forward`, `Linear`, `Risks` and `Counts`.
+"""What a kind of dynamics supplies: a module for each part that `choice.Dynamics` names.
 
 A function that takes a `batch` marks the points that fail there, and gives NaN for them. One that takes a
-`point` may raise. For all but `Forward`, the points come from `disease_free`.
+`point` may raise. For `Linear`, `Risks` and `Counts`, the points come from `disease_free`.
 """
+
+from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from .._arrays import Complexes, Floats, Ints
 from .._formulas.batch import Batch
@@ -16,6 +18,9 @@ from .endings import Ending, Follow
 from .estimates import Thresholds
 from .introduced import Counted, Introduction
 
+if TYPE_CHECKING:
+    from .attractors import LongRun, Search
+
 
 @dataclass(frozen=True)
 class Trajectory:
@@ -23,8 +28,19 @@ class Trajectory:
     totals: Floats  # [point, time, flow] since the time before, or since the start
 
 
+@dataclass(frozen=True)
+class Sweep:
+    keys: set[str]
+    outcomes: set[str]  # among those
+    rows: int
+    rebuilds: bool  # whether each point needs a structure of its own
+    closed_form: bool  # whether that of a sinusoid gives every key
+
+
 Trace = Callable[[Floats, Sequence[str]], Trajectory]  # every compartment and some flows, at some times
 ChanceAt = Callable[[Ints, Floats], Floats]  # for some points, and ascending times [point, time] in a period
+Threshold = Callable[[Structure, Batch], Thresholds]
+Growth = Callable[[Structure, Batch], float]  # of a rare infection at one point
 
 
 class Forward(Protocol):
@@ -56,6 +72,21 @@ class Forward(Protocol):
         """The same with the epidemic's course, which may add to the `notes`."""
 
 
+class Endemic(Protocol):
+    """The whole model in the long run."""
+
+    STEP_TOLERANCE: float  # for the course on an attractor
+    ACCURACY: float  # relative, of that course
+    MOST_FOR_UNSTABLE: int  # compartments in which it can follow unstable cycles
+    MOST_FOR_MODE: int  # and find the natural period
+    RESUMES: bool  # whether the compartments at a time are the whole state, from which a run can go on
+
+    def add_attractors(
+        self, found: LongRun, structure: Structure, batch: Batch, search: Search, growth: Growth, /
+    ) -> None:
+        """At the sound points, counting the infections that `found` names."""
+
+
 class Linear(Protocol):
     """The model while few are infected: where its multiplier over a period is 1."""
 
@@ -77,6 +108,13 @@ class Linear(Protocol):
 
     def frozen_r0(self, structure: Structure, point: Batch, times: Floats) -> Floats:
         """Of the rates of each time, held for ever. Infinite where nobody recovers."""
+
+
+class FirstOrder(Protocol):
+    """R0 very near one point, right to first order."""
+
+    def near(self, structure: Structure, batch: Batch) -> tuple[Floats, Floats]:
+        """With its noise, at points from `disease_free` of the same model or of one with a factor."""
 
 
 class Chains(Protocol):
@@ -141,3 +179,19 @@ class Counts(Protocol):
         self, structure: Structure, batch: Batch, introduce: Introduction, counted: Counted, tolerance: float
     ) -> Iterator[tuple[Ints, Generating]]:
         """For the sets of points at which a counted infection can follow at all."""
+
+
+class Cost(Protocol):
+    """How much a question may ask of the solvers."""
+
+    THRESHOLD: float  # about how many milliseconds R0 takes at a point of a small model
+    MOST_SCANNED: int  # values of a parameter
+    TIMES_SHOWN: int  # in a period, of a curve that is solved for each
+    PERIODS_TO_REST: tuple[int, ...]  # the waits for the compartments to stop after an epidemic
+    GROWTH_NOISE: float  # relative, in the growth rate of rates that are held
+
+    def shares_lanes(self, structure: Structure) -> bool:
+        """Whether many points cost little more than one."""
+
+    def chunk_size(self, structure: Structure, sweep: Sweep) -> int:
+        """Rows for a fraction of a second."""
