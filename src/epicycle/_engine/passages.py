@@ -28,7 +28,7 @@ from .elements import (
     edges_of,
     element_of,
 )
-from .jit import inlined, inner, kernel
+from .jit import any_int, inlined, inner, kernel
 from .layouts import Weights
 from .simd import WIDTH, load, muladd, splat, store
 
@@ -38,7 +38,9 @@ _NEEDED = 1 - 1e-13  # so that development which is complete as it stalls does n
 
 
 _DEEPEST = 40
-PASSAGE_WORK = 2 * BLOCK + 3 * WIDTH + _DEEPEST
+# In `work`: two blocks of integrals, three of [entrant, node], the places of the exits, and a stack of ends.
+_ENTERING, _LEAVING, _STAYING, _PLACES = range(2 * BLOCK, 6 * BLOCK, BLOCK)
+PASSAGE_WORK = (_PLACES + 2 * WIDTH + _DEEPEST) // BLOCK + 1  # blocks
 
 
 class Passages(NamedTuple):
@@ -166,6 +168,16 @@ def _cut_all(
         cuts[x], places[x] = cuts[0] + size, places[0]
 
 
+@inlined
+def _add_products(work: Floats, exits: int, into: int) -> None:
+    """For each entry node, the sum over the entrants of its polynomial times what they give at the exit."""
+    for j in range(WIDTH):
+        total = load(work, into + j * WIDTH)
+        for q in range(WIDTH):
+            total = muladd(load(work, exits + q * WIDTH), work[_ENTERING + q * WIDTH + j], total)
+        store(work, into + j * WIDTH, total)
+
+
 @inner
 def _follow(
     passages: Passages,
@@ -173,6 +185,7 @@ def _follow(
     origin: float,
     pair: tuple[float, float, float, float, float, float],
     tolerance: float,
+    with_staying: bool,
     work: Floats,
 ) -> None:
     """Integrate over the entrants between two places, halving where their exits are far from a polynomial.
@@ -180,7 +193,7 @@ def _follow(
     `work` receives [entry node, exit node]: of the exit's polynomials, and then of their areas.
     """
     start, length, exit_start, exit_length, low, high = pair
-    places, ends, depth, allowed = 2 * BLOCK, 2 * BLOCK + WIDTH, 0, tolerance * (high - low) + 1e-14
+    places, ends, depth, allowed = _PLACES, _PLACES + WIDTH, 0, tolerance * (high - low) + 1e-14
     work[ends], halvings = high, 0
     while depth >= 0 and high > low:
         width, roughness = work[ends + depth] - low, 0.0
@@ -194,18 +207,17 @@ def _follow(
             allowed *= 2 if halvings > 2 * _DEEPEST else 1
             work[ends + depth] = low + width / 2
             continue
+        even = exit_length < BRIEF and start != exit_start
         for q in range(WIDTH):
-            place, spare = low + width * NODES[q], ends + _DEEPEST + 1
+            place = low + width * NODES[q]
             reached = place if start == exit_start and length < BRIEF else work[places + q]
-            even = exit_length < BRIEF and start != exit_start
-            leaving = load(NODE_WEIGHTS, 0) if even else basis(reached)
-            staying = load(NODE_WEIGHTS, 0) * reached if even else areas(reached)
-            store(work, spare, basis(place) * (width * length * NODE_WEIGHTS[q]))
-            for j in range(WIDTH):
-                store(work, j * WIDTH, muladd(leaving, work[spare + j], load(work, j * WIDTH)))
-                store(
-                    work, BLOCK + j * WIDTH, muladd(staying, work[spare + j], load(work, BLOCK + j * WIDTH))
-                )
+            store(work, _ENTERING + q * WIDTH, basis(place) * (width * length * NODE_WEIGHTS[q]))
+            store(work, _LEAVING + q * WIDTH, load(NODE_WEIGHTS, 0) if even else basis(reached))
+            if with_staying:
+                store(work, _STAYING + q * WIDTH, load(NODE_WEIGHTS, 0) * reached if even else areas(reached))
+        _add_products(work, any_int(_LEAVING), any_int(0))
+        if with_staying:
+            _add_products(work, any_int(_STAYING), any_int(BLOCK))
         low, depth = work[ends + depth], depth - 1
 
 
@@ -242,12 +254,13 @@ def _forward_blocks(
     work: Floats, exit_length: float, own_length: float, period: float, staying: Floats, leaving: Floats
 ) -> None:
     """From the integrals in `work`. `own_length` is 0 unless the element reads itself."""
+    per_weight = 1.0 / load(NODE_WEIGHTS, 0)
+    per_time = per_weight / exit_length
     for j in range(WIDTH):
-        weights = load(NODE_WEIGHTS, 0)
-        stays = load(work, BLOCK + j * WIDTH) / weights + work[2 * BLOCK + j]
+        stays = load(work, BLOCK + j * WIDTH) * per_weight + work[2 * BLOCK + j]
         stays -= (NODE_WEIGHTS[j] - load(INTEGRALS, j * WIDTH)) * own_length
         store(staying, j * WIDTH, stays * period)
-        store(leaving, j * WIDTH, load(work, j * WIDTH) / (weights * exit_length))
+        store(leaving, j * WIDTH, load(work, j * WIDTH) * per_time)
 
 
 @inner
@@ -270,9 +283,10 @@ def passage_weights(
     transits: Transits, period: float, tolerance: float, staying: Weights, leaving: Floats, work: Floats
 ) -> None:
     """Fill `leaving`, and the values of `staying` in the same places, unless it has only one to spare."""
+    with_staying = len(staying.values) == len(leaving)
     for job in range(transits.which.size):
         edges, cuts, places = edges_of(transits.mesh, job), transits.cuts[job], transits.places[job]
-        size = edges.size - 1
+        size, which, origin = edges.size - 1, transits.which[job], transits.origins[job]
         for x in range(size):
             for e in range(cuts[x], min(cuts[x + 1], x) + 1):
                 cycle, place = divmod(e, size)
@@ -284,7 +298,7 @@ def passage_weights(
                 for k in range(0, 2 * BLOCK, WIDTH):
                     store(work, k, splat(0.0))
                 pair = (cycle + edges[place], length, edges[x], exit_length, low, high)
-                _follow(transits.passages, transits.which[job], transits.origins[job], pair, tolerance, work)
+                _follow(transits.passages, which, origin, pair, tolerance, with_staying, work)
                 rest = load(NODE_WEIGHTS, 0) - areas(high) if high > 0 else load(NODE_WEIGHTS, 0)
                 store(work, 2 * BLOCK, rest * length if high < 1 else splat(0.0))
                 own = length if e == x else 0.0

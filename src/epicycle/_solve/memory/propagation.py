@@ -4,7 +4,7 @@ Those who pass several such delays in a row carry a break along unchanged. Only 
 compartment's size, makes it one order smoother. So a generation is a whole route from one rate to the next.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
@@ -41,6 +41,11 @@ def _routes(structure: Structure) -> tuple[list[Route], list[Route]]:
     return routes, [route for route in routes if route[0] in fed]
 
 
+def _in_one_period(times: Sequence[Floats]) -> Floats:
+    rounded = in_ticks(np.hstack(times))
+    return distinct(rounded - np.floor(rounded), INSTANT / 16)
+
+
 class Propagation:
     """Times are `padded`, in periods since the origins."""
 
@@ -69,30 +74,31 @@ class Propagation:
         return moved
 
     def _along(self, routes: Iterable[Route], times: Floats) -> tuple[Floats, Floats]:
-        """The times with where the routes end, and where they lead on the way."""
+        """The times with where the routes end; and where they stop on the way, if no route ends there."""
         ends, stops = [times, sums(times, self.jumps)], [times[:, :0]]
         for route in routes:
             reached = [times]
             for name in reversed(route) if self.backwards else route:
-                reached.append(in_ticks(self.through(name, reached[-1]) % 1))
+                reached.append(self.through(name, reached[-1]))
             ends.append(reached[-1])
-            stops += reached[1:-1]
-        return distinct(np.hstack(ends) % 1, INSTANT / 16), np.hstack(stops) % 1
+            stops += reached[1:-1] if self.backwards else []
+        return _in_one_period(ends), np.hstack(stops)
 
     def of(self, times: Floats, generations: int = _GENERATIONS, most: Ints | int = MOST_CARRIED) -> Floats:
         """The times, and where they are carried in some generations, up to about the `most`."""
-        found = ends = distinct(in_ticks(times % 1) % 1)
-        growing = np.ones(len(times), bool)
+        found, passed, growing = _in_one_period([times]), [], np.ones(len(times), bool)
         for generation in range(generations if found.size else 0):
-            ends, stops = self._along(self.renewed_routes if generation else self.routes, ends)
-            grown = distinct(np.hstack([found, ends, stops]), INSTANT / 16)
-            count = lengths(grown)
-            growing &= (count != lengths(found)) & (count <= (most if generation else 8 * most))
+            ends, stops = self._along(self.renewed_routes if generation else self.routes, found)
+            count, allowed = lengths(ends), most if generation else 8 * most
+            growing &= (count != lengths(found)) & (count + lengths(stops) <= allowed)
             if not growing.any():
                 break
-            found = distinct(np.hstack([found, np.where(growing[:, None], grown, np.nan)]))
-            ends[~growing] = np.nan
-        return found
+            if not growing.all():
+                ends[~growing], stops[~growing] = np.nan, np.nan
+                ends = distinct(np.hstack([found, ends]))
+            found = ends
+            passed += [stops] if stops.size else []
+        return _in_one_period([found, *passed]) if passed else found
 
     def pulses(self) -> Floats:
         """The starts of the instants in which they act."""

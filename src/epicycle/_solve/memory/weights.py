@@ -123,7 +123,7 @@ class WholeTails:
 
 
 def _new_blocks(count: int) -> Floats:
-    """Zeros that start on a cache line."""
+    """Zeros that start on a cache line. Ctrl-C could crash a call of `aligned_zeros` from here."""
     padded = np.zeros(count * BLOCK + NODES.size)
     skip = padded.ctypes.data // -8 % NODES.size
     return padded[skip : skip + count * BLOCK].reshape(count, NODES.size, NODES.size)
@@ -189,7 +189,9 @@ def _sharp(
         Weights(nearest, blocks, offset, _new_blocks(x), np.ones(x, np.int64))
         for x in (count if with_staying else 1, count)
     )
-    passage_weights(transits, mesh.period, tolerance, staying, leaving.values, np.empty(PASSAGE_WORK))
+    passage_weights(
+        transits, mesh.period, tolerance, staying, leaving.values, _new_blocks(PASSAGE_WORK).ravel()
+    )
     return staying, leaving
 
 
