@@ -67,8 +67,7 @@ def on_bounds(likelihood: Likelihood, best: Candidates, ends: IntervalEnds) -> I
             )
         else:
             places = np.append(two.cube[:, index], best.cube[0, index])
-            bounds = [unknowns.named(np.full(len(unknowns.names), x))[name] for x in (0.0, 1.0)]
-            yield from on_one_range(name, bounds, *places.tolist())
+            yield from on_one_range(name, unknowns.bounds(name), *places.tolist())
 
 
 def _far_below_all(unknowns: Unknowns, name: str, low: Floats, best: Floats) -> bool:
@@ -151,12 +150,11 @@ def on_residuals(likelihood: Likelihood, best: Candidates) -> Iterator[str]:
     unknowns, counts = likelihood.unknowns, likelihood.counts.values
     law, moments = likelihood.law, likelihood.moments(best.cube, best.totals)
     means, scatter = moments.means[0], moments.scatter[0]
-    varied, streaky = int(unknowns.varied.sum()), []
+    varied, autocorrelated = int(unknowns.varied.sum()), []
     scaled = (counts - means) / np.sqrt(law.variances(moments)[0])
     for index, observed in enumerate(likelihood.observed):
-        residuals = scaled[
-            ((np.maximum(means, counts) > 2) | (not law.whole)) & (likelihood.counts.series == index)
-        ]
+        own = likelihood.counts.series == index
+        residuals = scaled[((np.maximum(means, counts) > 2) | (not law.whole)) & own]
         freedom, squares = residuals.size - varied / len(likelihood.observed), residuals @ residuals
         is_fixed = not unknowns.varied[unknowns.scatter[index]]
         if freedom > 0 and is_fixed and squares > max(chi2.isf(1e-3, freedom), 1.5 * freedom):
@@ -165,31 +163,26 @@ def on_residuals(likelihood: Likelihood, best: Candidates) -> Iterator[str]:
                 "this likelihood allows, so the intervals are too narrow. Let the negative binomial estimate "
                 "its dispersion."
             )
-        widest = scatter[likelihood.counts.series == index].max()
-        if (
-            law.relative
-            and not is_fixed
-            and widest > 1
-            and counts[likelihood.counts.series == index].max() >= 20
-        ):
+        widest = scatter[own].max()
+        if law.relative and not is_fixed and widest > 1 and counts[own].max() >= 20:
             yield (
                 f"The model fits the counts{observed.within} poorly: with a dispersion of {1 / widest:.2g}, "
                 "their scatter round the curve is larger than the curve itself. Do not rely on the estimates "
                 "or a forecast. Look at the picture (--plot) for a wrong `start`, for waves that the model "
                 "lacks, and for zeros that stand for missing reports."
             )
-        last = scaled[likelihood.counts.series == index][-3:]
+        last = scaled[own][-3:]
         if freedom > 5 and abs(np.sign(last).sum()) == 3 and abs(last.sum()) > 2.6 * np.sqrt(3):
             yield (
                 f"The last three counts{observed.within} lie well {'above' if last[0] > 0 else 'below'} the "
                 "fitted curve, so a forecast from it is likely off. If they are still incomplete, leave them "
                 "out with --until; if transmission has changed, try --chance with [noise] on it."
             )
-        tamed = np.clip(residuals, -3, 3)
-        if freedom > 5 and tamed[1:] @ tamed[:-1] > 2.6 / np.sqrt(tamed.size) * (tamed @ tamed):
-            streaky.append(observed.name)
-    if streaky:
-        where = f" in {listed([repr(name) for name in streaky], 6)}" if all(streaky) else ""
+        clipped = np.clip(residuals, -3, 3)
+        if freedom > 5 and clipped[1:] @ clipped[:-1] > 2.6 / np.sqrt(clipped.size) * (clipped @ clipped):
+            autocorrelated.append(observed.name)
+    if autocorrelated:
+        where = f" in {listed([repr(name) for name in autocorrelated], 6)}" if all(autocorrelated) else ""
         yield (
             f"The counts{where} stay above or below the fitted curve for long stretches. The model misses "
             "part of their shape, so the intervals are likely too narrow. Try --chance, with [noise] on "

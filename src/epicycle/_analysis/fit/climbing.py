@@ -6,7 +6,7 @@ derivatives by differences. It converges only linearly where the model fits badl
 """
 
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import Self, SupportsIndex
 
 import numpy as np
 
@@ -26,6 +26,9 @@ class RowArrays:
 
     def take(self, chosen: AnyArray) -> Self:
         return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def row(self, index: SupportsIndex) -> Self:
+        return self.take(np.array([index]))
 
     def put(self, chosen: AnyArray, other: Self) -> None:
         for field in fields(self):
@@ -101,7 +104,7 @@ def climb(
 def derivatives(likelihood: Likelihood, points: Candidates, quantity: Ints) -> tuple[Floats, Floats, Floats]:
     """The gradient of the log-likelihood, its curvature (positive), and the gradient of the measure."""
     (count, size), unknowns, y = points.cube.shape, likelihood.unknowns, likelihood.counts.values
-    free = len(unknowns.parameters)
+    free = unknowns.free
     nudges = np.where(points.cube[:, :free] > 0.5, -_NUDGE, _NUDGE)
     nudged = (points.cube[:, None] + nudges[:, :, None] * np.eye(free, size)).reshape(-1, size)
     slopes = np.zeros((count, size, y.size))
@@ -154,7 +157,7 @@ def _best_trial(
     trials = tried(owners, dampings)
     # Against values at which the model is refused, slide along: hold one parameter at a time.
     if (blocked := np.unique(owners[np.isinf(penalty.take(owners).score(trials))])).size:
-        holds = np.eye(len(likelihood.unknowns.parameters), size, dtype=bool)
+        holds = np.eye(likelihood.unknowns.free, size, dtype=bool)
         more = np.repeat(blocked, len(holds))
         gentle = np.minimum(damping[more], 20)
         trials = trials.joined(tried(more, gentle, np.tile(holds, (blocked.size, 1))))

@@ -20,7 +20,7 @@ _LARGEST = 1e12  # beyond it the terms of the log-likelihood cancel to noise
 
 
 @dataclass(frozen=True)
-class Counts:
+class Observations:
     starts: Floats
     ends: Floats
     values: Floats
@@ -47,13 +47,22 @@ class Counts:
 class ObservedSeries:
     """One series as it was read, the same in model time, and which of its rows are fitted."""
 
+    observed: Observed
     series: Series
-    counts: Counts
+    counts: Observations
     used: Flags
 
     @property
-    def fitted(self) -> Counts:
+    def fitted(self) -> Observations:
         return self.counts.take(self.used)
+
+
+def fitted_counts(columns: Sequence[ObservedSeries]) -> Observations:
+    return Observations.joined([column.fitted for column in columns])
+
+
+def all_counts(columns: Sequence[ObservedSeries]) -> Observations:
+    return Observations.joined([column.counts for column in columns])
 
 
 def with_calendar(model: Setup, series: Series, notes: list[str]) -> Setup:
@@ -80,7 +89,7 @@ def with_calendar(model: Setup, series: Series, notes: list[str]) -> Setup:
     return model.edited(origin=date(first.year, 1, 1))
 
 
-def in_model_time(structure: Structure, series: Series, notes: list[str]) -> Counts:
+def in_model_time(structure: Structure, series: Series, notes: list[str]) -> Observations:
     clock, converted = structure.clock, series.on_clock(structure.clock)
     if clock.origin and series.has_decimal_years(clock.unit):
         notes.append("The table's times are taken as calendar years with decimals.")
@@ -91,7 +100,7 @@ def in_model_time(structure: Structure, series: Series, notes: list[str]) -> Cou
     # Rounding must not leave a sliver between one interval and the next.
     joined = starts[1:] - ends[:-1] < 1e-9 * (ends - starts)[:-1]
     ends[:-1] = np.where(joined, starts[1:], ends[:-1])
-    return Counts(starts, ends, series.values, np.zeros(starts.size, np.int64))
+    return Observations(starts, ends, series.values, np.zeros(starts.size, np.int64))
 
 
 def columns_to_fit(
@@ -111,7 +120,7 @@ def columns_to_fit(
         used, before = _rows_to_fit(structure, series, counts, span, notes)
         used = _checked_counts(series, used, skip_negative, law, notes)
         values = np.where(used & law.whole, np.rint(counts.values), counts.values)
-        columns.append(ObservedSeries(series, replace(counts, values=values), used))
+        columns.append(ObservedSeries(observed, series, replace(counts, values=values), used))
         early += [(series.lines[row], counts.values[row]) for row in np.flatnonzero(before).tolist()]
     if early:
         lines, cases = zip(*sorted(early), strict=True)
@@ -123,8 +132,8 @@ def columns_to_fit(
 
 
 def _without_first_total(
-    observed: Observed, series: Series, counts: Counts, start: float, notes: list[str]
-) -> tuple[Series, Counts]:
+    observed: Observed, series: Series, counts: Observations, start: float, notes: list[str]
+) -> tuple[Series, Observations]:
     """A first running total holds all the earlier cases, unless the model starts with its interval."""
     earlier = start < counts.starts[0] - 1e-6 * (counts.ends[0] - counts.starts[0])
     if not (series.cumulative and earlier and series.values[0] > 0):
@@ -139,7 +148,7 @@ def _without_first_total(
 
 
 def _rows_to_fit(
-    structure: Structure, series: Series, counts: Counts, span: tuple[float, float], notes: list[str]
+    structure: Structure, series: Series, counts: Observations, span: tuple[float, float], notes: list[str]
 ) -> tuple[Flags, Flags]:
     """The rows with a value whose intervals lie within the span, and those that begin before it."""
     slack, known = 1e-6 * (counts.ends - counts.starts), ~np.isnan(counts.values)

@@ -19,34 +19,32 @@ _DRAWS_FOR_RT = 200
 
 
 class CurveFit:
-    def __init__(self, likelihood: Likelihood, seed: int, advance: Callable[[], None]) -> None:
-        self.likelihood, self.seed, self.advance = likelihood, seed, advance
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        columns: Sequence[ObservedSeries],
+        notes: list[str],
+        seed: int,
+        advance: Callable[[], None],
+    ) -> None:
+        self.likelihood, self.columns, self.notes = likelihood, columns, notes
+        self.seed, self.advance = seed, advance
 
-    def estimate(self, columns: Sequence[ObservedSeries], notes: list[str]) -> Estimation:
-        self.found, self.optima = estimate(self.likelihood, self.seed, self.advance, notes)
+    def estimate(self) -> Estimation:
+        self.found, self.optima = estimate(self.likelihood, self.seed, self.advance, self.notes)
         return self.found
 
-    def walk(self, effective: int | None, notes: list[str]) -> Walk:
+    def walk(self, effective: int | None) -> Walk:
         walked = walk(self.likelihood, self.optima, effective, self.seed, self.advance)
-        notes += on_peaks(self.likelihood, self.optima, walked.cube.reshape(-1, walked.cube.shape[2]))
+        self.notes += on_peaks(self.likelihood, self.optima, walked.cube.reshape(-1, walked.cube.shape[2]))
         return walked
 
-    def ahead(
-        self,
-        columns: Sequence[ObservedSeries],
-        ahead: Sequence[ObservedSeries],
-        draws: Floats,
-        notes: list[str],
-    ) -> Moments:
-        return curves_ahead(self.likelihood, ahead, draws, notes)
+    def ahead(self, ahead: Sequence[ObservedSeries], draws: Floats) -> Moments:
+        return curves_ahead(self.likelihood, ahead, draws, self.notes)
 
-    def shown(self, columns: Sequence[ObservedSeries], draws: Floats | None) -> FittedRows:
+    def shown(self, draws: Floats | None) -> FittedRows:
         likelihood, values = self.likelihood, {name: x.value for name, x in self.found.estimates.items()}
         model = with_fitted_values(likelihood.model, values)
-        rows = [
-            row
-            for observed, column in zip(likelihood.observed, columns, strict=True)
-            for row in curve_rows(model, observed, likelihood.law, values, column)
-        ]
+        rows = [row for column in self.columns for row in curve_rows(model, likelihood.law, values, column)]
         points = self.found.cube if draws is None else draws[:_DRAWS_FOR_RT]
-        return FittedRows(rows, rt_of_curves(likelihood, columns, points, sampled=draws is not None))
+        return FittedRows(rows, rt_of_curves(likelihood, self.columns, points, sampled=draws is not None))

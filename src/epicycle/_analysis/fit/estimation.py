@@ -38,7 +38,7 @@ def estimate(
     optima, confirmed = search(likelihood, first, random, advance)
     advance()
     for _ in range(5):
-        best = optima.take(np.array([0]))
+        best = optima.row(0)
         cautions.check_cases_are_possible(likelihood, best)
         no_r0 = why_no_r0(likelihood, best.cube)
         quantities = np.append(np.flatnonzero(likelihood.unknowns.varied), ([R0] if no_r0 is None else []))

@@ -13,14 +13,11 @@ from ..._errors import InputError
 from ..._model.model import ModelLike, setup_of
 from ..._model.observed import Observed, read_observe
 from ..._model.setup import Setup
-from ..._model.stretches import as_periodic, has_threshold
-from ..._solve.disease_free import disease_free
 from ..._tables.decoding import read_text
-from ..._threshold.auto import thresholds
 from ..result import Estimate
-from .counts import Counts
+from .counts import Observations
 from .fitting import labelled
-from .likelihood import true_totals
+from .likelihood import periodic_r0, true_totals
 from .record import (
     FORMAT,
     LEVELS,
@@ -217,13 +214,7 @@ def with_its_model(result: Fit) -> Fit:
         _gives_curve(model, each, values[each.own("reporting")], result.rows) for each in result.series
     ):
         notes.insert(0, "The model has changed since this fit: with the estimates it gives another curve.")
-    now = None
-    if r0 and has_threshold(model.structure):
-        # As in the fit, one-off changes of size 0 are none.
-        periodic = as_periodic(model.structure)
-        if (free := disease_free(periodic, model.batch())).size:
-            now = float(thresholds(periodic, free).r0[0])
-    if r0 and (now is None or not math.isclose(now, r0.value, rel_tol=1e-3)):
+    if r0 and not math.isclose(periodic_r0(model.structure, model.batch())[0], r0.value, rel_tol=1e-3):
         notes.insert(
             0,
             f"The fit found R0 = {r0.value:.4g}, which this model no longer gives, so the fit's interval "
@@ -244,7 +235,7 @@ def _gives_curve(model: Setup, observed: Observed, reporting: float, rows: list[
         (x["t_start"], x["t_end"], x["mean"]) for x in rows if x["used"] and x.get("series") == observed.name
     ]
     starts, ends, means = np.array(own).T
-    curve = Counts(starts, ends, means, np.zeros(len(own), np.int64))
+    curve = Observations(starts, ends, means, np.zeros(len(own), np.int64))
     totals = true_totals(model, model.batch(), [observed], curve)[0]
     return bool(np.allclose(reporting * totals, means, rtol=1e-4, atol=1e-6))
 

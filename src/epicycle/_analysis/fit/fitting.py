@@ -18,14 +18,14 @@ from ..._formulas.program import Program
 from ..._model.arguments import Progress, Time, checked_seed, checked_threads, whole_number
 from ..._model.dependence import names_in
 from ..._model.model import ModelLike, setup_of
-from ..._model.observed import Observe, Observed, cautions_on, read_observe
+from ..._model.observed import Observe, cautions_on, read_observe
 from ..._model.setup import Setup
 from ..._solve.chance.runs import checked_step
 from ..._tables.options import ReadOptions
 from ..._tables.writing import write_table
 from ..examples import table_or_example
 from .chance.estimation import ChanceFit
-from .counts import Counts, ObservedSeries, columns_to_fit, with_calendar
+from .counts import ObservedSeries, columns_to_fit, fitted_counts, with_calendar
 from .curve import CurveFit
 from .estimation import Estimation
 from .forecast import columns_ahead, forecast_rows, scores_of
@@ -147,7 +147,7 @@ def fit(
     shares = own_ranges(model, "reporting", observed, ranges, reporting, usual[0])
     scatters = own_ranges(model, "dispersion", observed, ranges, dispersion, usual[1])
     unknowns = unknowns_of(searched, ranges, observed, shares, scatters, largest, law)
-    _check_enough(observed, columns, unknowns)
+    _check_enough(columns, unknowns)
     if posterior and not unknowns.free and not (chance and (unknowns.varied.any() or forecast is not None)):
         raise InputError("a posterior needs a parameter to estimate. Name one: --free NAME=LO:HI.")
     ahead = None if forecast is None else columns_ahead(model, columns, forecast, remarks)
@@ -155,6 +155,7 @@ def fit(
     if hub:
         lasts = [(x.series, int(np.flatnonzero(x.used)[-1])) for x in columns]
         layout = Hub.of(
+            Path(hub),
             observed,
             [place_among({**x.labels, **(options.where or {})}) for x in observed],
             max(((x.starts[row], x.ends[row]) for x, row in lasts), key=lambda span: span[1]),
@@ -167,12 +168,13 @@ def fit(
     stages = _USUAL_STAGES + _SAMPLING_STAGES if posterior else _USUAL_STAGES
     advance = _stages(progress, 10 * stages if chance else stages)
     with ThreadPoolExecutor(threads) as pool, np.errstate(all="ignore"):
-        problem = Likelihood(
-            searched, observed, Counts.joined([x.fitted for x in columns]), unknowns, pool, law
-        )
-        method: CurveFit | ChanceFit = (
-            ChanceFit(
+        problem = Likelihood(searched, observed, fitted_counts(columns), unknowns, pool, law)
+        method: CurveFit | ChanceFit
+        if chance:
+            method = ChanceFit(
                 problem,
+                columns,
+                notes,
                 span[0],
                 step=length,
                 particles=particles,
@@ -180,27 +182,25 @@ def fit(
                 seed=seed,
                 advance=advance,
             )
-            if chance
-            else CurveFit(problem, seed, advance)
-        )
-        found, sampled = method.estimate(columns, notes), None
+        else:
+            method = CurveFit(problem, columns, notes, seed, advance)
+        found, sampled = method.estimate(), None
         if posterior and unknowns.varied.any():
-            sampled = summary(problem, method.walk(effective, notes), found.r0 is not None, seed, notes)
-        shown = method.shown(columns, sampled.cube if sampled else None)
-        result = _record(model, observed, columns, found, likelihood.lower(), shown)
+            sampled = summary(problem, method.walk(effective), found.r0 is not None, seed, notes)
+        shown = method.shown(sampled.cube if sampled else None)
+        result = _record(model, columns, found, likelihood.lower(), shown)
         if sampled:
             result = replace(
                 result, posterior=sampled.intervals, sampling=sampled.sampling, _draws=sampled.table
             )
         if ahead:
-            moments = method.ahead(columns, ahead, sampled.cube if sampled else found.cube[:1], notes)
-            rows = forecast_rows(problem, ahead, moments, seed)
-            scores = scores_of([x.name for x in observed], columns, rows, seed)
-            result = replace(result, forecast=rows, scores=scores)
+            moments = method.ahead(ahead, sampled.cube if sampled else found.cube[:1])
+            rows = forecast_rows(law, ahead, moments, seed)
+            result = replace(result, forecast=rows, scores=scores_of(columns, rows, seed))
     if draws and (table := result.draws) is not None:
         write_table([table], Path(draws))
-    if hub and layout:
-        write_table([layout.frame(rows)], Path(hub), for_excel=False)
+    if layout:
+        layout.write(rows)
         notes += layout.cautions(rows)
     warnings = list(dict.fromkeys([*notes, *(x.doubt for x in series if x.doubt in remarks and x.doubt)]))
     return replace(result, warnings=warnings, notes=list(dict.fromkeys([*notes, *remarks, *routine])))
@@ -214,13 +214,13 @@ def labelled(model: Setup, simulated: bool) -> Setup:
 
 def _record(
     model: Setup,
-    observed: list[Observed],
     columns: Sequence[ObservedSeries],
     found: Estimation,
     likelihood: str,
     shown: FittedRows,
 ) -> Fit:
     values, series = {name: x.value for name, x in found.estimates.items()}, columns[0].series
+    observed = [column.observed for column in columns]
     model = labelled(with_fitted_values(model, values), series.simulated)
     origin, (parameters, start) = model.structure.clock.origin, written_values(model)
     return Fit(
@@ -254,12 +254,11 @@ def _checked_dispersion(likelihood: str, dispersion: Fixed, free: Mapping[str, o
     return POISSON
 
 
-def _check_enough(
-    observed: Sequence[Observed], columns: Sequence[ObservedSeries], unknowns: Unknowns
-) -> None:
+def _check_enough(columns: Sequence[ObservedSeries], unknowns: Unknowns) -> None:
     """Counts of 0 alone tell something only beside other counts, and under a known reporting share."""
     source, cases = columns[0].series.source, [x.fitted.values.sum() for x in columns]
-    for each, column, total, place in zip(observed, columns, cases, unknowns.reporting, strict=True):
+    for column, total, place in zip(columns, cases, unknowns.reporting, strict=True):
+        each = column.observed
         if not column.used.any():
             raise InputError(f"{source}: there are no counts{each.within} in the rows to fit.")
         if not total and (unknowns.varied[place] or not any(cases)):

@@ -14,12 +14,11 @@ from ..._model.setup import Setup
 from ..._tables.intervals import CalendarStep, shifted
 from ..._tables.numerals import is_number
 from ..._tables.series import Series
-from ..data import shown_time
-from ..result import finite_or_none
-from .counts import Counts, ObservedSeries, in_model_time
+from .counts import ObservedSeries, fitted_counts, in_model_time
 from .laws import Moments, ObservationLaw
 from .likelihood import Likelihood
-from .record import LEVELS, ForecastRow, Score
+from .record import LEVELS, ForecastRow, Score, by_level
+from .rows import interval_of
 from .scores import flat_quantiles, skill
 
 _MOST_INTERVALS = 1000
@@ -53,7 +52,8 @@ def _ahead(model: Setup, column: ObservedSeries, now: float, end: float) -> Obse
     series = _continued(column, enough)
     counts = in_model_time(model.structure, series, [])
     slack = _SLACK * (counts.ends - counts.starts)
-    return ObservedSeries(series, counts, (counts.ends > now + slack) & (counts.starts < end - slack))
+    wanted = (counts.ends > now + slack) & (counts.starts < end - slack)
+    return ObservedSeries(column.observed, series, counts, wanted)
 
 
 def _continued(column: ObservedSeries, count: int) -> Series:
@@ -74,27 +74,18 @@ def _continued(column: ObservedSeries, count: int) -> Series:
             rows.append((starts[row], ends[row], series.values[row]))
             row += 1
         else:
-            rows.append(
-                (
-                    cursor,
-                    shifted(cursor, CalendarStep(months=months), 1) if months else cursor + width,
-                    np.nan,
-                )
-            )
+            end = shifted(cursor, CalendarStep(months=months), 1) if months else cursor + width
+            rows.append((cursor, end, np.nan))
         cursor = rows[-1][1]
     starts, ends, values = zip(*rows, strict=True)
     return replace(series, starts=starts, ends=ends, values=np.array(values))
-
-
-def counts_ahead(ahead: Sequence[ObservedSeries]) -> Counts:
-    return Counts.joined([x.counts.take(x.used) for x in ahead])
 
 
 def curves_ahead(
     likelihood: Likelihood, ahead: Sequence[ObservedSeries], draws: Floats, notes: list[str]
 ) -> Moments:
     """Of the counts to come, as [draw, row]."""
-    future = replace(likelihood, counts=counts_ahead(ahead))
+    future = replace(likelihood, counts=fitted_counts(ahead))
     draws = draws[: max(2000, _MOST_MEANS // future.counts.values.size)]
     _, first, back = np.unique(
         draws[:, : future.unknowns.free], axis=0, return_index=True, return_inverse=True
@@ -112,37 +103,26 @@ def curves_ahead(
 
 
 def forecast_rows(
-    likelihood: Likelihood, ahead: Sequence[ObservedSeries], moments: Moments, seed: int
+    law: ObservationLaw, ahead: Sequence[ObservedSeries], moments: Moments, seed: int
 ) -> list[ForecastRow]:
     rows, random = list[ForecastRow](), np.random.default_rng([seed, 3])
-    for observed, column in zip(likelihood.observed, ahead, strict=True):
+    for column in ahead:
         for row in np.flatnonzero(column.used).tolist():
-            quantiles = _quantiles(likelihood.law, Moments(*(x[:, len(rows)] for x in moments)), random)
-            rows.append(
-                ForecastRow(
-                    series=observed.name,
-                    start=shown_time(column.series.starts[row]),
-                    end=shown_time(column.series.ends[row]),
-                    t_start=float(column.counts.starts[row]),
-                    t_end=float(column.counts.ends[row]),
-                    count=finite_or_none(column.counts.values[row]),
-                    quantiles=dict(zip(map(str, LEVELS), quantiles, strict=True)),
-                )
-            )
+            quantiles = _quantiles(law, Moments(*(x[:, len(rows)] for x in moments)), random)
+            rows.append({"series": column.observed.name, **interval_of(column, row), "quantiles": quantiles})
     return rows
 
 
-def _quantiles(law: ObservationLaw, moments: Moments, random: np.random.Generator) -> list[float]:
+def _quantiles(law: ObservationLaw, moments: Moments, random: np.random.Generator) -> dict[str, float]:
     counts = law.draws(moments, (-(-_SIMULATED // moments.means.size), moments.means.size), random)
     quantiles = np.quantile(counts, LEVELS, method="inverted_cdf").tolist()
-    return [round(x) if law.whole else max(x, 0.0) for x in quantiles]
+    return by_level(round(x) if law.whole else max(x, 0.0) for x in quantiles)
 
 
-def scores_of(
-    names: Sequence[str | None], columns: Sequence[ObservedSeries], rows: Sequence[ForecastRow], seed: int
-) -> list[Score]:
+def scores_of(columns: Sequence[ObservedSeries], rows: Sequence[ForecastRow], seed: int) -> list[Score]:
     scores, random = [], np.random.default_rng([seed, 4])
-    for name, column in zip(names, columns, strict=True):
+    for column in columns:
+        name = column.observed.name
         known = [
             row for row in rows if row["series"] == name and row["count"] is not None and row["count"] >= 0
         ]

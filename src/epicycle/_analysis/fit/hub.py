@@ -1,22 +1,19 @@
 """A forecast in the hubverse's layout of quantiles."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import TYPE_CHECKING, Self
+from pathlib import Path
+from typing import Self
 
 from ..._calendar.clock import Clock
 from ..._errors import InputError
 from ..._model.observed import Observed
 from ..._tables.words import words_in
+from ..._tables.writing import write_table
 from .record import ForecastRow
 from .unknowns import by_series, for_each_series
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Words = str | Mapping[str, str] | None  # one for all series, or by the name of each
 _DAY, _WEEK = timedelta(1), timedelta(7)
@@ -50,12 +47,14 @@ def place_among(labels: Mapping[str, str]) -> str | None:
 
 @dataclass(frozen=True)
 class Hub:
+    path: Path
     reference: date
     tasks: dict[str | None, tuple[str, str]]  # by series, its target and its location
 
     @classmethod
     def of(
         cls,
+        path: Path,
         observed: Sequence[Observed],
         places: Sequence[str | None],
         last: tuple[date | float, date | float],
@@ -94,6 +93,7 @@ class Hub:
         ]
         times = Counter(tasks)
         return cls(
+            path,
             day,
             {
                 each.name: (what if times[what, where] == 1 else f"{what} {each.name}", where)
@@ -121,7 +121,7 @@ class Hub:
                 + (advice if start.weekday() == _SATURDAY else "")
             )
 
-    def frame(self, rows: Sequence[ForecastRow]) -> pd.DataFrame:
+    def write(self, rows: Sequence[ForecastRow]) -> None:
         import pandas as pd
 
         lines = []
@@ -132,7 +132,7 @@ class Hub:
             task = (self.reference.isoformat(), target, horizon, (end - _DAY).isoformat(), location)
             lines += [(*task, "quantile", float(level), value) for level, value in row["quantiles"].items()]
         names = "reference_date target horizon target_end_date location output_type output_type_id value"
-        return pd.DataFrame(lines, columns=names.split())
+        write_table([pd.DataFrame(lines, columns=names.split())], self.path, for_excel=False)
 
 
 def _span(row: ForecastRow) -> tuple[date, date]:

@@ -8,7 +8,7 @@ from scipy.special import gammaln, log_ndtr
 from ..._arrays import Floats
 from ..._errors import InputError, suggestion
 
-_Z95 = np.array([[-1.959963984540054], [1.959963984540054]])
+Z95 = 1.959963984540054  # standard deviations, within which 95% of a normal law lies
 _LARGE = 1e12  # a mean beside which Poisson scatter is nothing
 _NUDGE = 1e-4
 
@@ -46,7 +46,7 @@ class ObservationLaw:
 
     def bounds(self, x: Moments) -> Floats:
         """Between which 95% of the counts lie, as [2, row]."""
-        return self._from_normal(x, _Z95)
+        return self._from_normal(x, np.array([[-Z95], [Z95]]))
 
     def _from_normal(self, x: Moments, normal: Floats) -> Floats:
         return np.asarray(x.means + np.sqrt(self.variances(x)) * normal)

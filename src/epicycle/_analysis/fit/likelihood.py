@@ -24,7 +24,7 @@ from ..._model.stretches import as_periodic, has_threshold
 from ..._model.structure import Structure, prepared_once
 from ..._solve.disease_free import disease_free
 from ..._threshold.auto import thresholds
-from .counts import Counts
+from .counts import Observations
 from .laws import Moments, ObservationLaw
 from .unknowns import Unknowns
 
@@ -39,7 +39,7 @@ def _parts(structure: Structure, what: str, labels: tuple[tuple[str, str], ...])
     return Observed(None, what, dict(labels)).parts(structure)
 
 
-def true_totals(model: Setup, batch: Batch, observed: Sequence[Observed], counts: Counts) -> Floats:
+def true_totals(model: Setup, batch: Batch, observed: Sequence[Observed], counts: Observations) -> Floats:
     """What the counts would be if all were reported, as [point, row].
 
     A point that fails has NaN, and is marked in the batch.
@@ -80,11 +80,21 @@ def true_totals(model: Setup, batch: Batch, observed: Sequence[Observed], counts
     return totals
 
 
+def periodic_r0(structure: Structure, batch: Batch) -> Floats:
+    """NaN where there is none. One-off changes of size 0 are none."""
+    found = np.full(batch.size, np.nan)
+    if has_threshold(structure):
+        structure = as_periodic(structure)
+        if (free := disease_free(structure, batch)).size:
+            found[free.rows] = thresholds(structure, free).r0
+    return found
+
+
 @dataclass(frozen=True)
 class Likelihood:
     model: Setup
     observed: Sequence[Observed]
-    counts: Counts
+    counts: Observations
     unknowns: Unknowns
     pool: Executor
     law: ObservationLaw
@@ -119,17 +129,8 @@ class Likelihood:
         return np.asarray(self.by_series(cube, totals).sum(axis=1))
 
     def r0(self, cube: Floats) -> Floats:
-        """The periodic R0; NaN where there is none."""
-
         def solve(piece: Floats) -> Floats:
-            structure, found = self.model.structure, np.full(len(piece), np.nan)
-            if not has_threshold(structure):
-                return found
-            structure = as_periodic(structure)
-            batch = disease_free(structure, self.batch(piece))
-            if batch.size:
-                found[batch.rows] = thresholds(structure, batch).r0
-            return found
+            return periodic_r0(self.model.structure, self.batch(piece))
 
         keys = [point.tobytes() for point in cube[:, : self.unknowns.free]]
         if new := {key: row for row, key in enumerate(keys) if key not in self._known_r0}:

@@ -8,16 +8,16 @@ region. A part of the region that holds no optimum found, and that no walker pas
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._arrays import Flags, Floats, Ints
 from .climbing import R0, Candidates, Penalty, climb, derivatives, measures
+from .laws import Z95
 from .likelihood import Likelihood
 
-EDGE = 1.959963984540054
-DROP = EDGE**2 / 2
+DROP = Z95**2 / 2
 MOST_OPTIMA = 4  # from which walkers set out, beside the most extreme for each
 _CLOSE = 1e-3  # to the edge
 _LONGEST_STEP = 0.15
@@ -40,7 +40,7 @@ def interval_ends(
     top = float(optima.log_likelihood[0])
     known = optima.take(optima.log_likelihood >= top - DROP)
     quantity, side = np.repeat(quantities, 2), np.tile([-1.0, 1.0], quantities.size)
-    best = known.take(np.array([0]))
+    best = known.row(0)
 
     def outwardness(points: Candidates) -> Floats:
         """As [end, point]."""
@@ -85,10 +85,8 @@ def _walk(
     def root(points: Candidates) -> Floats:
         return np.asarray(np.sqrt(2 * np.maximum(top - points.log_likelihood, 0)))
 
-    inside = Candidates(
-        start.cube, start.totals, start.log_likelihood, measures(likelihood, start.cube, quantity)
-    )
-    step, best = _first_steps(likelihood, inside, quantity), inside.take(np.array([0]))
+    inside = replace(start, measure=measures(likelihood, start.cube, quantity))
+    step, best = _first_steps(likelihood, inside, quantity), inside.row(0)
     room, blocked = np.full(side.size, np.inf), np.zeros(side.size)  # room: to a point found outside
     active = np.flatnonzero(np.isfinite(inside.measure))
     for _ in range(60):
@@ -100,20 +98,20 @@ def _walk(
         penalty = Penalty(quantity[active], here.measure + side[active] * asked, _STIFFNESS / asked**2)
         there = climb(likelihood, here, penalty, 40, 1e-4)
         if there.log_likelihood.max() > best.log_likelihood[0]:
-            best = there.take(np.array([there.log_likelihood.argmax()]))
+            best = there.row(there.log_likelihood.argmax())
         moved, before, after = side[active] * (there.measure - here.measure), root(here), root(there)
-        outside, stuck = after > EDGE + _CLOSE, moved < 1e-3 * asked
+        outside, stuck = after > Z95 + _CLOSE, moved < 1e-3 * asked
         accepted = ~outside & (moved > 0)
         inside.put(active[accepted], there.take(accepted))
         # A point found outside is tried again from nearer, since its climb may have stopped short.
         left = np.where(room[active] - moved > 0.1 * moved, room[active] - moved, np.inf)
         room[active] = np.where(outside, moved, left)
-        secant = np.where(after > before, moved * (EDGE - after) / (after - before), np.inf)
+        secant = np.where(after > before, moved * (Z95 - after) / (after - before), np.inf)
         onward = np.minimum(np.minimum(secant, 3 * moved), np.minimum(room[active], _LONGEST_STEP))
         back = np.clip(moved + secant, 0.1 * moved, 0.98 * moved)
         step[active] = np.where(stuck, asked / 10, np.where(outside, back, onward))
         blocked[active] = np.where(stuck, blocked[active] + 1, 0)
-        arrived = accepted & (after > EDGE - _CLOSE)
+        arrived = accepted & (after > Z95 - _CLOSE)
         active = active[~arrived & (blocked[active] < 2) & (step[active] > 1e-9)]
     return inside, ~np.isin(np.arange(side.size), active), best
 

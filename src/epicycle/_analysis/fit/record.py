@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, NotRequired, TypedDict
@@ -20,6 +21,10 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 LEVELS = (0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99)  # of a forecast's quantiles
+
+
+def by_level(quantiles: Iterable[float]) -> dict[str, float]:
+    return dict(zip(map(str, LEVELS), quantiles, strict=True))
 
 
 def posterior_key(name: str) -> str:
@@ -106,23 +111,21 @@ class Chance:
     season: list[Band] = field(repr=False)  # Rt through a period as a multiple of its mean, all else held
 
 
-class ForecastRow(TypedDict):
-    series: str | None
-    start: str | float
-    end: str | float
-    t_start: float
-    t_end: float
-    count: float | None  # if the table has it
-    quantiles: dict[str, float]  # whole numbers, for counts
-
-
-class Row(TypedDict):
-    series: NotRequired[str]  # where they have names
+class CountedInterval(TypedDict):
     start: str | float  # as in the table: an ISO date, or plain time
     end: str | float
     t_start: float  # in model time
     t_end: float
-    count: float | None
+    count: float | None  # if the table has it
+
+
+class ForecastRow(CountedInterval):
+    series: str | None
+    quantiles: dict[str, float]  # whole numbers, for counts
+
+
+class Row(CountedInterval):
+    series: NotRequired[str]  # where they have names
     mean: float | None
     low: float | None  # under the best fit, 95% of counts lie from `low` to `high`
     high: float | None

@@ -9,15 +9,11 @@ from ..._dynamics.curves import trajectories
 from ..._errors import EpicycleError
 from ..._threshold.effective import MOST_INFECTED, Effective
 from ..result import finite_or_none
-from .counts import ObservedSeries
+from .counts import ObservedSeries, all_counts
 from .likelihood import Likelihood
 from .record import Band
 
 QUANTILES = (0.025, 0.5, 0.975)
-
-
-def row_ends(columns: Sequence[ObservedSeries]) -> Floats:
-    return np.concatenate([column.counts.ends for column in columns])
 
 
 def bands(times: Floats, levels: Floats) -> list[Band]:
@@ -30,7 +26,7 @@ def rt_of_curves(
 ) -> list[Band] | None:
     """Over the draws of a posterior; or else at the best point and the ends of the intervals."""
     structure, batch = likelihood.model.structure, likelihood.batch(points)
-    times, back = np.unique(row_ends(columns), return_inverse=True)
+    times, back = np.unique(all_counts(columns).ends, return_inverse=True)
     if len(structure.infected) > MOST_INFECTED:
         return None
     try:

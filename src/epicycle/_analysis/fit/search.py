@@ -21,7 +21,7 @@ _NEIGHBOURS = 8
 
 def sample(likelihood: Likelihood, random: np.random.Generator) -> Candidates:
     """Evenly spread parameters, each with a rough reporting share and dispersion to suit."""
-    unknowns, free = likelihood.unknowns, len(likelihood.unknowns.parameters)
+    unknowns, free = likelihood.unknowns, likelihood.unknowns.free
     log_count = min(4 + free, 9) if likelihood.is_costly else min(8 + free, 13)
     spread = qmc.Sobol(free, rng=random).random_base2(log_count)
     spread = spread if free else spread[:1]
@@ -70,7 +70,7 @@ def distinct(points: Candidates) -> Candidates:
 
 def _optima_from(likelihood: Likelihood, points: Candidates) -> Candidates:
     points = points.take(np.isfinite(points.log_likelihood))
-    wanted = (2 if likelihood.is_costly else 16) * min(len(likelihood.unknowns.parameters) + 1, 8)
+    wanted = (2 if likelihood.is_costly else 16) * min(likelihood.unknowns.free + 1, 8)
     starts = points.take(
         _promising(points.cube[:, : likelihood.unknowns.free], points.log_likelihood, wanted)
     )

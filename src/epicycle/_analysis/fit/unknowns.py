@@ -78,6 +78,14 @@ class Unknowns:
             values[k] = np.inf if values[k] <= 1 / POISSON else float(f"{1 / values[k]:.14g}")
         return dict(zip(self.names, values, strict=True))
 
+    def bounds(self, name: str) -> list[float]:
+        """Its values, as the user knows them, where its coordinate is 0 and 1."""
+        return [self.named(np.full(len(self.names), end))[name] for end in (0.0, 1.0)]
+
+    def log_prior(self, cube: Floats) -> Floats:
+        """Uniform in the model's parameters, whose small values the cube stretches."""
+        return np.asarray(cube[:, : self.free] @ self.spans[: self.free])
+
     def place(self, indices: Ints, values: Floats) -> Floats:
         """The coordinates nearest to the values [..., unknown] of some unknowns."""
         above = np.clip(values, self.lows[indices], self.highs[indices]) - self.lows[indices]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._arrays import Ints
 from ..._calendar.amounts import split_span
 from ..._calendar.clock import DAYS_IN
 from ..._errors import InputError
@@ -23,13 +22,13 @@ from ..._model.observed import Observed, read_observe
 from ..._tables.numerals import parse_number
 from ..._tables.options import ReadOptions
 from ..._tables.words import rows_named
-from ..._tables.writing import check_page, write_page, write_table
+from ..._tables.writing import check_page, write_page
 from ..examples import table_or_example
 from ..fit.hub import Hub, Words, check_hub_options, place_among
 from ..fit.saving import check_table_destinations
 from .backtest import earlier_dates, record_of
 from .making import SeriesOutlook, make, reasons_against
-from .model import ModelMethod, Question
+from .model import FitOptions, ModelMethod
 from .reading import Reports, read_reports
 from .result import Forecast
 from .summaries import peaks_of, rows_of, trends_of
@@ -85,8 +84,8 @@ def forecast(
         reading: The options of `epicycle.data`.
     """
     source, options, seed = table_or_example(table), ReadOptions(**reading), checked_seed(seed)
-    question = _question(model, observe, free, seed, checked_threads(threads))
-    usual = _DATES_WITH_A_MODEL if question else _USUAL_DATES
+    fit_options = _fit_options(model, observe, free, seed, checked_threads(threads))
+    usual = _DATES_WITH_A_MODEL if fit_options else _USUAL_DATES
     most_dates = usual if backtest is None else whole_number(backtest, "--backtest", 0)
     check_hub_options(hub, target, location, reference_date)
     check_table_destinations([hub], [source])
@@ -105,6 +104,7 @@ def forecast(
     if hub:
         places = [_place(by, name, options) for name in known.names]
         layout = Hub.of(
+            Path(hub),
             [Observed(name, known.read.column) for name in known.names],
             places,
             (calendar.time(known.size - 1), calendar.time(known.size)),
@@ -114,12 +114,12 @@ def forecast(
             reference=reference_date,
         )
 
-    extra_for = partial(ModelMethod, question) if question else None
-    dates = earlier_dates(known, calendar.stride, most_dates)
-    made = make(known, max(count, STEPS * calendar.stride), extra_for)
+    extra_for = partial(ModelMethod, fit_options) if fit_options else None
+    forecast_from = partial(make, count=max(count, STEPS * calendar.stride), extra_for=extra_for)
+    made = forecast_from(known)
     assert made
     record = record_of(
-        known, dates, count, _counting(partial(_earlier, count, extra_for), len(dates), progress)
+        known, earlier_dates(known, calendar.stride, most_dates), count, forecast_from, progress
     )
     rows = rows_of(made, everything, count)
     of_model = made.extra.rt() if isinstance(made.extra, ModelMethod) else None
@@ -150,43 +150,20 @@ def forecast(
             zip([known.names[k] for k in made.series], made.outlook.history.panel.values, strict=True)
         ),
     )
-    if hub and layout:
-        write_table([layout.frame(rows)], Path(hub), for_excel=False)
+    if layout:
+        layout.write(rows)
     if report:
         write_page(result.to_html(), Path(report))
     return result
 
 
-def _earlier(
-    count: int, extra_for: Callable[[Reports, Ints], ModelMethod] | None, then: Reports
-) -> SeriesOutlook | None:
-    """A model may start too late for an earlier date, which then has no forecast."""
-    try:
-        return make(then, max(count, STEPS * then.calendar.stride), extra_for)
-    except InputError:
-        return None
-
-
-def _counting(
-    work: Callable[[Reports], SeriesOutlook | None], total: int, progress: Progress | None
-) -> Callable[[Reports], SeriesOutlook | None]:
-    done = iter(range(1, total + 1))
-
-    def counted(then: Reports) -> SeriesOutlook | None:
-        if progress:
-            progress(next(done), total + 1)
-        return work(then)
-
-    return counted
-
-
-def _question(
+def _fit_options(
     model: ModelLike | None,
     observe: str | None,
     free: Mapping[str, Sequence[Time]] | None,
     seed: int,
     threads: int,
-) -> Question | None:
+) -> FitOptions | None:
     if model is None:
         if observe or free:
             raise InputError("--observe and --free are for a model of your own. Add --model MODEL.")
@@ -197,7 +174,7 @@ def _question(
     observed, *others = read_observe(setup.structure, observe)
     if others or observed.name:
         raise InputError("here --observe takes one flow or compartment. Name the column with --value.")
-    return Question(setup, observed.observe, free, seed, threads)
+    return FitOptions(setup, observed.observe, free, seed, threads)
 
 
 def _days(span: float | str | None, days_an_interval: float | None) -> float | None:

@@ -5,12 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._arrays import Floats
+from ..._errors import InputError
+from ..._model.arguments import Progress
 from ..data import shown_time
 from ..fit.record import LEVELS
 from ..fit.scores import skill
 from .making import LEAST_VALUES, SeriesOutlook
 from .reading import Reports
-from .result import Record
+from .result import Backtest
 
 
 def earlier_dates(known: Reports, stride: int, most: int) -> list[float]:
@@ -23,13 +25,23 @@ def earlier_dates(known: Reports, stride: int, most: int) -> list[float]:
 
 
 def record_of(
-    known: Reports, dates: list[float], count: int, forecast_from: Callable[[Reports], SeriesOutlook | None]
-) -> Record | None:
+    known: Reports,
+    dates: list[float],
+    count: int,
+    forecast_from: Callable[[Reports], SeriesOutlook | None],
+    progress: Progress | None = None,
+) -> Backtest | None:
     """The scores are of log(1 + count), so that neither the peaks nor the large series decide alone."""
     panel, own, flat, seen, used = known.panel(), [], [], [], []
     truth = np.log1p(panel.values / panel.units)
-    for day in dates:
-        if not (made := forecast_from(known.published_by(day))):
+    for done, day in enumerate(dates, 1):
+        if progress:
+            progress(done, len(dates) + 1)
+        try:
+            made = forecast_from(known.published_by(day))
+        except InputError:  # a model may start too late for an earlier date
+            continue
+        if not made:
             continue
         then, units = made.outlook.history.panel, panel.units[made.series]
         intervals = np.arange(then.values.shape[1], min(then.values.shape[1] + count, known.size))
@@ -46,7 +58,7 @@ def record_of(
     ours, theirs = (skill(np.array(x), np.array(seen)) for x in (own, flat))
     relative = ours.wis / theirs.wis if theirs.wis else np.inf if ours.wis else 1.0
     first = shown_time(known.calendar.time(min(used)))
-    return Record(len(used), first, len(seen), relative, ours.coverage_50, ours.coverage_95)
+    return Backtest(len(used), first, len(seen), relative, ours.coverage_50, ours.coverage_95)
 
 
 def _flat(logs: Floats, ahead: int) -> Floats:

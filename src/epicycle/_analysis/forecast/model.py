@@ -16,6 +16,7 @@ from ..._solve.chance.particles import Particles
 from ..._solve.chance.steps import Stepper, step_edges
 from ..._solve.epidemic import beginning
 from ..fit import fit
+from ..fit.chance.filtering import counted_compartments, tallied_flows
 from ..fit.laws import Moments, ObservationLaw, law_named
 from ..fit.likelihood import NO_CASES
 from ..fit.record import Fit
@@ -24,7 +25,7 @@ from .reading import Reports
 
 
 @dataclass(frozen=True)
-class Question:
+class FitOptions:
     """What `fit` is asked of each series."""
 
     model: Setup
@@ -49,15 +50,15 @@ class Mechanism:
 
 
 class ModelMethod:
-    def __init__(self, question: Question, known: Reports, series: Ints) -> None:
-        self.question, self.calendar, self.values = question, known.calendar, known.latest()[series]
+    def __init__(self, options: FitOptions, known: Reports, series: Ints) -> None:
+        self.options, self.calendar, self.values = options, known.calendar, known.latest()[series]
         names = [known.names[k] for k in series.tolist()]
         self.fits = [self._fitted(name, own) for name, own in zip(names, self.values, strict=True)]
 
     def _fitted(self, name: str | None, values: Floats) -> Fit:
         import pandas as pd
 
-        asked, whole = self.question, not np.nansum(values % 1)
+        asked, whole = self.options, not np.nansum(values % 1)
         table = pd.DataFrame({"time": list(map(self.calendar.time, range(values.size))), "value": values})
         try:
             return fit(
@@ -83,7 +84,7 @@ class ModelMethod:
     def __call__(self, methods: Methods, horizons: Sequence[int]) -> list[dict[str, Floats]]:
         history = methods.history
         origins = methods.recent(np.arange(history.size, dtype=float))[0].astype(np.int64)
-        seed, threads, medians = self.question.seed, self.question.threads, []
+        seed, threads, medians = self.options.seed, self.options.threads, []
         with ThreadPoolExecutor(threads) as pool:
             for found, own in zip(self.fits, self.values, strict=True):
                 mechanism = _mechanism_of(found, self.calendar)
@@ -117,14 +118,15 @@ def medians_ahead(
     start = float(beginning(structure, batch)[0][0])
     first = int(np.searchsorted(times, start - 1e-6 * mechanism.step))
     edges, places = step_edges(structure, np.append(min(start, times[first]), times[first:]), mechanism.step)
-    tallies = [[] if observed.is_level else [(key, 1.0) for key in observed.parts(structure)]]
+    tallies, levels = [tallied_flows(structure, observed)], counted_compartments(structure, observed)
     cloud = Particles(Stepper(model), batch, edges, tallies, mechanism.particles, random)
     cloud.advance(places[1], pool, threads)
 
     def next_means(cloud: Particles, interval: int) -> Floats:
         cloud.tallies[:] = 0
         cloud.advance(places[interval - first + (1 if observed.is_level else 2)], pool, threads)
-        return reporting * np.maximum(_totals(cloud, observed), NO_CASES)
+        totals: Floats = cloud.compartments[levels].sum(axis=0) if levels else cloud.tallies[0]
+        return reporting * np.maximum(totals, NO_CASES)
 
     medians = np.full((len(horizons), origins.size), np.nan)
     for interval in range(first, values.size):
@@ -139,10 +141,3 @@ def medians_ahead(
             ahead = [np.median(next_means(branch, interval + k)) for k in range(1, horizons[-1] + 1)]
             medians[:, np.searchsorted(origins, interval)] = [ahead[k - 1] for k in horizons]
     return medians
-
-
-def _totals(cloud: Particles, observed: Observed) -> Floats:
-    if not observed.is_level:
-        return np.asarray(cloud.tallies[0])
-    structure = cloud.structure
-    return np.asarray(cloud.compartments[[structure.place[x] for x in observed.parts(structure)]].sum(axis=0))

@@ -45,7 +45,7 @@ class Peak:
 
 
 @dataclass(frozen=True)
-class Record:
+class Backtest:
     """How the same method did from earlier dates."""
 
     dates: int
@@ -61,7 +61,7 @@ class Forecast(Result):
     forecast: list[ForecastRow] = field(repr=False)
     trend: list[Trend]
     peak: list[Peak]  # of the series that have a season
-    record: Record | None
+    record: Backtest | None
     weights: dict[str, float]  # of the methods
     skipped: dict[str, str]  # the series that have no forecast, each with the reason
     column: str

@@ -6,7 +6,7 @@ from scipy.special import ndtr
 from ..._arrays import Floats
 from ..._forecast.peaks import peaks
 from ..data import shown_time
-from ..fit.record import LEVELS, ForecastRow
+from ..fit.record import LEVELS, ForecastRow, by_level
 from ..result import Estimate, finite_or_none
 from .making import SeriesOutlook
 from .reading import Reports
@@ -34,9 +34,7 @@ def rows_of(made: SeriesOutlook, everything: Reports, count: int) -> list[Foreca
                     t_start=float(calendar.starts[k] - origin),
                     t_end=float(calendar.starts[k + 1] - origin),
                     count=finite_or_none(later[series, k]) if k < later.shape[1] else None,
-                    quantiles=dict(
-                        zip(map(str, LEVELS), map(round, values) if panel.is_whole else values, strict=True)
-                    ),
+                    quantiles=by_level(map(round, values) if panel.is_whole else values),
                 )
             )
     return rows

@@ -12,15 +12,14 @@ from ...._solve.chance.steps import Stepper
 from ...._threshold.effective import MOST_INFECTED, Effective
 from ...result import Estimate
 from ..cautions import on_one_range
-from ..counts import Counts, ObservedSeries
+from ..counts import Observations, ObservedSeries, all_counts, fitted_counts
 from ..estimation import Estimation, spanned, why_no_r0
-from ..forecast import counts_ahead
 from ..laws import Moments
 from ..likelihood import Likelihood
 from ..posterior.sampling import Walk
 from ..record import Band, Chance, FittedRows, Miss, Row
 from ..rows import rows_of
-from ..rt import QUANTILES, bands, row_ends
+from ..rt import QUANTILES, bands
 from .filtering import Filter, Filtered, ParticleSample
 from .sampling import particle_walk
 from .search import Parabola, Search
@@ -35,6 +34,8 @@ class ChanceFit:
     def __init__(
         self,
         likelihood: Likelihood,
+        columns: Sequence[ObservedSeries],
+        notes: list[str],
         start: float,
         *,
         step: float | None,
@@ -46,6 +47,7 @@ class ChanceFit:
         model, counts, unknowns = likelihood.model, likelihood.counts, likelihood.unknowns
         check_size(particles or 0, len(model.structure.compartments))
         self.likelihood, self.structure, stepper = likelihood, model.structure, Stepper(model)
+        self.columns, self.notes = columns, notes
         self.guess = np.full(len(unknowns.names), 0.5)
         own = np.array([model.numbers[name] for name in unknowns.parameters])
         self.guess[: unknowns.free] = unknowns.place(np.arange(unknowns.free), own)
@@ -63,7 +65,7 @@ class ChanceFit:
         self.peak: Parabola | None = None
         self._last: Filtered | None = None
 
-    def estimate(self, columns: Sequence[ObservedSeries], notes: list[str]) -> Estimation:
+    def estimate(self) -> Estimation:
         search, likelihood, unknowns = self.search, self.likelihood, self.likelihood.unknowns
         peak = self.peak = self._peak() if search.moving.size else None
         self.best = search.cube(np.array([peak.top if peak else []]))
@@ -72,24 +74,24 @@ class ChanceFit:
             if search.is_given
             else int(np.clip(_LAST_WORK // self.filter.edges.size, search.most, 50_000))
         )
-        last = self._last = self._traced(columns, self.best, size)
+        last = self._last = self._traced(self.best, size)
         search.particles = search.particles if peak else size
         last.batch.raise_failure()
         self.error = float(last.error[0])
-        notes += self._on_rows(columns, last)
-        notes += self.filter.stepper.notes_on(self.step, last.batch, *self.span)
-        notes += head_counts(self.structure, last.batch)[1]
+        self.notes += self._on_rows(last)
+        self.notes += self.filter.stepper.notes_on(self.step, last.batch, *self.span)
+        self.notes += head_counts(self.structure, last.batch)[1]
         ends = {k: np.vstack([self.best] * 3) for k in range(len(unknowns.names))}
         for k, direction in zip(search.moving.tolist(), np.eye(search.moving.size), strict=True):
             ends[k] = self._ends(direction)
-            bounds = [unknowns.named(np.full(len(unknowns.names), x))[unknowns.names[k]] for x in (0.0, 1.0)]
-            notes += on_one_range(unknowns.names[k], bounds, *ends[k][[1, 2, 0], k].tolist())
-        notes += _on_peak(peak) if peak else []
+            name = unknowns.names[k]
+            self.notes += on_one_range(name, unknowns.bounds(name), *ends[k][[1, 2, 0], k].tolist())
+        self.notes += _on_peak(peak) if peak else []
         estimates = {
             name: spanned([unknowns.named(x)[name] for x in ends[k]]) for k, name in enumerate(unknowns.names)
         }
         if no_r0 := why_no_r0(likelihood, self.best):
-            notes.append(no_r0)
+            self.notes.append(no_r0)
         return Estimation(
             estimates, None if no_r0 else self._r0(), float(last.log_likelihood[0]), [], self.best
         )
@@ -98,32 +100,24 @@ class ChanceFit:
     def step(self) -> float:
         return float(np.diff(self.filter.edges).max())
 
-    def walk(self, effective: int | None, notes: list[str]) -> Walk:
+    def walk(self, effective: int | None) -> Walk:
         assert self.peak
         error = self.search.tried(np.tile(self.peak.top, (4, 1)))[1]
         return particle_walk(self.search, self.peak, error, effective)
 
-    def ahead(
-        self,
-        columns: Sequence[ObservedSeries],
-        ahead: Sequence[ObservedSeries],
-        draws: Floats,
-        notes: list[str],
-    ) -> Moments:
+    def ahead(self, ahead: Sequence[ObservedSeries], draws: Floats) -> Moments:
         """Of the counts to come, as [particle, row]. They go on from the filtered states of each draw."""
-        parts = [x.fitted for x in columns], [x.counts.take(x.used) for x in ahead]
-        counts = Counts.joined([_followed_by(*pair) for pair in zip(*parts, strict=True)])
+        pairs = zip(self.columns, ahead, strict=True)
+        counts = Observations.joined([_followed_by(past.fitted, future.fitted) for past, future in pairs])
         draws = draws[:_FORECAST_POINTS]
-        found = self.filter.over(replace(self.likelihood, counts=counts)).run(
-            draws, self.search.particles, 12_000 // len(draws)
-        )
+        found = self.filter.over(counts).run(draws, self.search.particles, 12_000 // len(draws))
         found.batch.raise_failure()
         assert found.trace
         totals = found.trace.predicted[:, np.isnan(counts.values)].transpose(0, 2, 1)
-        future = replace(self.likelihood, counts=counts_ahead(ahead))
+        future = replace(self.likelihood, counts=fitted_counts(ahead))
         return future.moments(np.repeat(draws, totals.shape[1], axis=0), totals.reshape(-1, totals.shape[2]))
 
-    def shown(self, columns: Sequence[ObservedSeries], draws: Floats | None) -> FittedRows:
+    def shown(self, draws: Floats | None) -> FittedRows:
         """The rows, Rt and the rest, with the doubt in the parameters as well as in the states."""
         assert self._last
         cube, found = self.best, self._last
@@ -133,13 +127,14 @@ class ChanceFit:
                 if draws is None
                 else draws[:_SHOWN_POINTS]
             )
-            found = self._traced(columns, cube, self.search.particles)
+            found = self._traced(cube, self.search.particles)
             if not (sound := found.batch.sound).all():
                 cube = np.where(sound[:, None], cube, self.best)
-                found = self._traced(columns, cube, self.search.particles)
+                found = self._traced(cube, self.search.particles)
         assert found.trace
-        rows, misses = self._rows(columns, cube, found.trace)
-        times, states, count = row_ends(columns), found.trace.states, len(self.structure.compartments)
+        rows, misses = self._rows(cube, found.trace)
+        times, states = all_counts(self.columns).ends, found.trace.states
+        count = len(self.structure.compartments)
         drift = {
             name: bands(times, np.exp(np.quantile(states[count + k], QUANTILES, axis=(0, 2))))
             for k, (name, noise) in enumerate(self.structure.noise.items())
@@ -181,18 +176,16 @@ class ChanceFit:
         ends = self.likelihood.r0(self._ends(np.nan_to_num(near[1:] - near[0]) / nudges))
         return spanned(ends[~np.isnan(ends)].tolist())
 
-    def _traced(self, columns: Sequence[ObservedSeries], cube: Floats, particles: int) -> Filtered:
+    def _traced(self, cube: Floats, particles: int) -> Filtered:
         """Over every row of the table. Those that are not fitted are only followed."""
-        counts = Counts.joined(
-            [replace(x.counts, values=np.where(x.used, x.counts.values, np.nan)) for x in columns]
+        counts = Observations.joined(
+            [replace(x.counts, values=np.where(x.used, x.counts.values, np.nan)) for x in self.columns]
         )
         kept = max(_SHOWN_STATES // counts.values.size, 100) // len(cube) + 1
-        return self.filter.over(replace(self.likelihood, counts=counts)).run(cube, particles, kept)
+        return self.filter.over(counts).run(cube, particles, kept)
 
-    def _rows(
-        self, columns: Sequence[ObservedSeries], cube: Floats, trace: ParticleSample
-    ) -> tuple[list[Row], list[Miss]]:
-        counts, law = Counts.joined([x.counts for x in columns]), self.likelihood.law
+    def _rows(self, cube: Floats, trace: ParticleSample) -> tuple[list[Row], list[Miss]]:
+        counts, law = all_counts(self.columns), self.likelihood.law
         _, scatter, reporting = (
             x[:, :, None] for x in replace(self.likelihood, counts=counts).moments(cube, np.ones(1))
         )
@@ -211,8 +204,8 @@ class ChanceFit:
         levels[:, counts.starts < self.span[0] - 1e-6 * self.step] = np.nan
         rows = [
             row
-            for k, (observed, column) in enumerate(zip(self.likelihood.observed, columns, strict=True))
-            for row in rows_of(observed, column, *levels[:, counts.series == k])
+            for k, column in enumerate(self.columns)
+            for row in rows_of(column, *levels[:, counts.series == k])
         ]
         expected = before.means.mean(axis=(0, 2))
         variance = before.means.var(axis=(0, 2)) + law.variances(before).mean(axis=(0, 2))
@@ -233,11 +226,11 @@ class ChanceFit:
         levels = np.quantile(values / values.mean(axis=1, keepdims=True), QUANTILES, axis=0)
         return bands(within, levels) if np.ptp(levels[1]) > 0.01 else []
 
-    def _on_rows(self, columns: Sequence[ObservedSeries], last: Filtered) -> Iterator[str]:
+    def _on_rows(self, last: Filtered) -> Iterator[str]:
         assert last.trace
-        counts, clock = Counts.joined([x.counts for x in columns]), self.structure.clock
-        lines = [(x.series.source, line) for x in columns for line in x.series.lines]
-        used = np.concatenate([x.used for x in columns])
+        counts, clock = all_counts(self.columns), self.structure.clock
+        lines = [(x.series.source, line) for x in self.columns for line in x.series.lines]
+        used = np.concatenate([x.used for x in self.columns])
 
         def named(row: int) -> str:
             (source, line), when = lines[row], clock.moment(counts.starts[row])
@@ -274,6 +267,6 @@ def _on_peak(peak: Parabola) -> Iterator[str]:
         )
 
 
-def _followed_by(past: Counts, future: Counts) -> Counts:
-    both = Counts.joined([past, replace(future, values=np.full(future.values.size, np.nan))])
+def _followed_by(past: Observations, future: Observations) -> Observations:
+    both = Observations.joined([past, replace(future, values=np.full(future.values.size, np.nan))])
     return replace(both, series=0 * both.series)

@@ -13,8 +13,11 @@ import numpy as np
 from ...._arrays import Floats, Ints
 from ...._formulas.batch import Batch
 from ...._model.checks import check_for_simulation
+from ...._model.observed import Observed
+from ...._model.structure import Structure
 from ...._solve.chance.particles import MOST_CELLS, Particles
 from ...._solve.chance.steps import Stepper, step_edges
+from ..counts import Observations
 from ..laws import Moments
 from ..likelihood import NO_CASES, Likelihood
 
@@ -81,9 +84,7 @@ class Filter:
         likelihood, structure = self.likelihood, self.stepper.structure
         batch, (edges, opens, reads, ends) = likelihood.batch(cube), self._grid
         check_for_simulation(structure, batch, (float(edges[0]), float(edges[-1])))
-        tallies = [
-            [] if x.is_level else [(key, 1.0) for key in x.parts(structure)] for x in likelihood.observed
-        ]
+        tallies = [tallied_flows(structure, x) for x in likelihood.observed]
         cloud = Particles(self.stepper, batch, edges, tallies, particles, self.random)
         run = _FilterPass(
             likelihood, cloud, likelihood.moments(cube, np.ones(1)), min(kept, cloud.size), self.random
@@ -98,9 +99,19 @@ class Filter:
         values = np.where(batch.sound & ~np.isnan(run.total), run.total, -np.inf)
         return Filtered(values, np.sqrt(run.variance + run.pending), batch, run.trace if kept else None)
 
-    def over(self, likelihood: Likelihood) -> "Filter":
+    def over(self, counts: Observations) -> "Filter":
         """The same filter for other rows."""
-        return replace(self, likelihood=likelihood)
+        return replace(self, likelihood=replace(self.likelihood, counts=counts))
+
+
+def tallied_flows(structure: Structure, observed: Observed) -> list[tuple[str, float]]:
+    """As `Particles` takes them; none where a level is observed."""
+    return [] if observed.is_level else [(key, 1.0) for key in observed.parts(structure)]
+
+
+def counted_compartments(structure: Structure, observed: Observed) -> list[int]:
+    """Their places; none where a flow is observed."""
+    return [structure.place[name] for name in observed.parts(structure)] if observed.is_level else []
 
 
 class _FilterPass:
@@ -116,10 +127,7 @@ class _FilterPass:
     ) -> None:
         self.likelihood, self.cloud, self.moments, self.random = likelihood, cloud, moments, random
         structure, points, rows = cloud.structure, cloud.batch.size, likelihood.counts.values.size
-        self.levels = [
-            [structure.place[y] for y in x.parts(structure)] if x.is_level else []
-            for x in likelihood.observed
-        ]
+        self.levels = [counted_compartments(structure, x) for x in likelihood.observed]
         self.total, self.variance, self.pending = np.zeros((3, points))
         self.logs = np.zeros(points * cloud.size)
         self.founders = np.arange(points * cloud.size) * _FAMILIES // cloud.size

@@ -7,7 +7,6 @@ is. The law is fitted again after each round of the warm-up, and then held.
 import numpy as np
 from scipy.stats import multivariate_t
 
-from ...._arrays import Floats
 from ...._errors import AccuracyError
 from ..posterior.mixing import MOST_R_HAT, mixing
 from ..posterior.sampling import Walk
@@ -32,10 +31,6 @@ def particle_walk(search: Search, peak: Parabola, error: float, effective: int |
             f"{int(search.particles * error**2 // 1000 + 1) * 1000}, or fit fewer rows."
         )
 
-    def log_prior(points: Floats) -> Floats:
-        """Uniform in the model's parameters, whose small values the cube stretches."""
-        return np.asarray(search.cube(points)[:, : unknowns.free] @ unknowns.spans[: unknowns.free])
-
     here, centre, covariance = peak.draws(_CHAINS, random), peak.top, peak.covariance
     values = search.tried(here)[0]
     places, likelihoods, warming = [], [], _ROUND * _WARMING_ROUNDS
@@ -49,13 +44,8 @@ def particle_walk(search: Search, peak: Parabola, error: float, effective: int |
         found = np.full(_CHAINS, -np.inf)
         if (inside := ((tried >= 0) & (tried <= 1)).all(axis=1)).any():
             found[inside] = search.tried(tried[inside])[0]
-        odds = (
-            found
-            - values
-            + log_prior(tried)
-            - log_prior(here)
-            + fresh * (wide.logpdf(here) - wide.logpdf(tried))
-        )
+        odds = found - values + unknowns.log_prior(search.cube(tried)) - unknowns.log_prior(search.cube(here))
+        odds += fresh * (wide.logpdf(here) - wide.logpdf(tried))
         taken = np.log(random.random(_CHAINS)) < odds
         here, values = np.where(taken[:, None], tried, here), np.where(taken, found, values)
         places.append(here)

@@ -38,7 +38,9 @@ class IndependenceProposal:
     def log_density(self, points: Floats) -> Floats:
         points = points[:, : self.mixture.centres.shape[1]]
         if self.unstretched:
-            return self.mixture.log_density(self.space.unstretched(points)) + self.space.log_prior(points)
+            return self.mixture.log_density(self.space.unstretched(points)) + self.space.unknowns.log_prior(
+                points
+            )
         return self.mixture.log_density(points)
 
     def __call__(self, points: Floats, _: object) -> tuple[Floats, Floats]:
@@ -70,5 +72,5 @@ class ObservationMove:
             now = np.where(taken, then, now)
         moved = (whole[:, space.moving] != state.coords).any(axis=1)
         state.coords = whole[:, space.moving]
-        state.log_prob = now.sum(axis=1) + space.log_prior(state.coords)
+        state.log_prob = now.sum(axis=1) + space.unknowns.log_prior(state.coords)
         return state, moved

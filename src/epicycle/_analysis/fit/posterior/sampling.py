@@ -40,7 +40,7 @@ def walk(
 ) -> Walk:
     import emcee
 
-    space, random = Space(likelihood, optima.take(np.array([0]))), np.random.default_rng([seed, 1])
+    space, random = Space(likelihood, optima.row(0)), np.random.default_rng([seed, 1])
     least = effective or (_COSTLY_SAMPLE if likelihood.is_costly else _LEAST_SAMPLE)
     wanted, size = least if effective or likelihood.is_costly else _USUAL_SAMPLE, space.moving.size
     walkers = max(32 if likelihood.is_costly else 128 if wanted < 2000 else 256, 4 * size)
@@ -111,7 +111,7 @@ def _peaks(space: Space, optima: Candidates) -> Mixture:
     optima = optima.take(optima.log_likelihood > optima.log_likelihood[0] - DEEPEST)
     centres, covariances = space.round_optima(optima)
     shares = space.unknowns.values(optima.cube)[:, space.unknowns.reporting]
-    heights = optima.log_likelihood + space.log_prior(centres) + np.log(shares).sum(axis=1)
+    heights = optima.log_likelihood + space.unknowns.log_prior(centres) + np.log(shares).sum(axis=1)
     masses = heights + Mixture(np.ones(len(centres)), centres, covariances).log_widths
     # The estimate of a weight is rough, so that light peaks too get many walkers at first.
     weights = np.exp((masses - masses.max()) / 4)

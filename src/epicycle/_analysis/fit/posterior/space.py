@@ -71,13 +71,8 @@ class Space:
         if inside.any():
             chosen = points[inside]
             series = self.places(self.whole(chosen), self.totals(chosen)).log_posterior
-            found[inside] = series.sum(axis=1) + self.log_prior(chosen)
+            found[inside] = series.sum(axis=1) + self.unknowns.log_prior(chosen)
         return found
-
-    def log_prior(self, points: Floats) -> Floats:
-        """Of the model's parameters: the cube stretches their small values."""
-        free = self.unknowns.free
-        return np.asarray(points[:, :free] @ self.unknowns.spans[:free])
 
     def unstretched(self, points: Floats) -> Floats:
         """With the parameters in proportion to their values, where a ridge such as a + b = 1 is straight."""

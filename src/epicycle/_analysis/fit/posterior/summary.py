@@ -11,7 +11,7 @@ from ..cautions import rivals
 from ..climbing import Candidates
 from ..likelihood import Likelihood
 from ..record import Credible, Sampling, posterior_key
-from ..unknowns import is_own
+from ..unknowns import is_own, kind_of
 from .mixing import mixing
 from .sampling import DEEPEST, Walk
 
@@ -34,9 +34,9 @@ def summary(likelihood: Likelihood, walk: Walk, has_r0: bool, seed: int, notes: 
     columns = {name: values[:, k] for k, name in enumerate(unknowns.names) if unknowns.varied[k]}
     intervals = {posterior_key(name): _credible(x.reshape(shape)) for name, x in columns.items()}
     # A sweep would take a column for the model's own parameter of that name.
-    taken = {name.partition("[")[0] for name in likelihood.model.parameters}
+    taken = {kind_of(name) for name in likelihood.model.parameters}
     columns = {
-        f"{name} of the counts" if is_own(name) and name.partition("[")[0] in taken else name: x
+        f"{name} of the counts" if is_own(name) and kind_of(name) in taken else name: x
         for name, x in columns.items()
     }
     number, of_r0, of_likelihood = DRAW_COLUMNS
