@@ -18,6 +18,7 @@ from .graph import (
     symbols,
     total,
     unrolled,
+    uses_of,
     vector,
     walk,
 )
@@ -73,9 +74,7 @@ def _change(op: str, at: list[Node], changes: list[Node]) -> Node:
 
 def linearised(roots: Sequence[Node], at: Mapping[Node, Node]) -> list[tuple[Node, Gradient]]:
     """Each formula's value and nonzero derivatives, where the symbols in `at` have the values given there."""
-    uses = 0
-    for variable in at:
-        uses |= variable.uses
+    uses = uses_of(at)
 
     def rule(node: Node, args: list[tuple[Node, Gradient]]) -> tuple[Node, Gradient]:
         if not args:

@@ -194,7 +194,7 @@ class _Parser:
         return formula
 
 
-def parted(text: str, mark: str = ",") -> list[str]:
-    """The text split at a mark, except between square brackets."""
-    parts = re.findall(rf"(?:^|{mark})((?:{BRACKETS.pattern}|[^{mark}])*)", text)
+def parted(text: str) -> list[str]:
+    """The text split at each comma, except between square brackets."""
+    parts = re.findall(rf"(?:^|,)((?:{BRACKETS.pattern}|[^,])*)", text)
     return [part.strip() for part in parts]

@@ -271,12 +271,15 @@ def fold(
             waiting.pop()
 
 
-def substitute(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+def uses_of(nodes: Iterable[Node]) -> int:
     uses = 0
-    for replaced in replacements:
-        uses |= replaced.uses
+    for node in nodes:
+        uses |= node.uses
+    return uses
 
-    if not uses:
+
+def substitute(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+    if not (uses := uses_of(replacements)):
         return list(roots)
 
     def rebuild(node: Node, args: list[Node]) -> Node:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import partial, reduce
 
-from .graph import Node, apply, fold, number, unrolled
+from .graph import Node, apply, fold, number, unrolled, uses_of
 from .impulses import steady
 
 Interval = tuple[Node, Node]
@@ -13,9 +13,7 @@ _EVERYTHING = number(-math.inf), number(math.inf)
 
 def enclosures(roots: Sequence[Node], given: Mapping[Node, Interval]) -> list[Interval]:
     """A lower and an upper bound of each formula, while the `given` nodes stay within theirs."""
-    uses = 0
-    for node in given:
-        uses |= node.uses
+    uses = uses_of(given)
 
     def rule(node: Node, args: list[Interval]) -> Interval:
         if not args:

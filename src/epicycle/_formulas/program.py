@@ -31,7 +31,7 @@ from .graph import (
 )
 from .impulses import steady
 from .means import period_means
-from .wide_tape import Steps, wide_tape
+from .wide_tape import Operations, wide_tape
 
 _MINUS_ONE = number(-1)
 _MEANS_AT_ONCE = 256  # points
@@ -198,12 +198,12 @@ def _modulo(x: Node, period: Node) -> Node:
     return x - period * apply("floor", x / period)
 
 
-def _steps(outputs: Sequence[Node], given: Collection[Node]) -> tuple[list[Node], Steps, Counter[Node]]:
+def _steps(outputs: Sequence[Node], given: Collection[Node]) -> tuple[list[Node], Operations, Counter[Node]]:
     """The literals, the operations with products fused into sums, and how often each node is read."""
     nodes = [node for node in walk(outputs, lambda node: node not in given) if node not in given]
     literals = list(dict.fromkeys([_MINUS_ONE, *(x for x in nodes if x.op in ("number", "numbers"))]))
     readers = Counter(itertools.chain(outputs, *(node.args for node in nodes)))
-    steps: Steps = {}
+    steps: Operations = {}
     for node in nodes:
         if node.op == "symbol":
             raise KeyError(f"{node.name} is not an input of the program")

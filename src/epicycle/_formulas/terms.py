@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from .._errors import InputError
-from .graph import ONE, STATES, ZERO, Node, apply, fold, number, total
+from .graph import ONE, STATES, ZERO, Node, apply, fold, number, state, total
 
 Monomial = frozenset[tuple[Node, int]]  # factors and their powers
 Polynomial = dict[Monomial, float]
@@ -23,6 +23,11 @@ class Term:
     sign: int
     coefficient: Node
     states: Monomial
+
+
+def alone(name: str) -> Monomial:
+    """That of a term with this compartment once, and no other."""
+    return frozenset({(state(name), 1)})
 
 
 def product(monomial: Monomial) -> Node:

@@ -13,11 +13,11 @@ from .._engine.wide import COPY, DOT, IN_RUNS, MATRIX, PANEL, WIDE_OPERATIONS, W
 from .._networks import successors_of
 from .graph import SIDE, Node
 
-Steps = dict[Node, tuple[str, tuple[Node, ...]]]  # each after its arguments
+Operations = dict[Node, tuple[str, tuple[Node, ...]]]  # each after its arguments
 
 
 class _Builder:
-    def __init__(self, given: Sequence[Node], steps: Steps) -> None:
+    def __init__(self, given: Sequence[Node], steps: Operations) -> None:
         self.steps, self.register = steps, {node: k for k, node in enumerate(given)}
         self.literals: list[tuple[int, Floats]] = [(0, np.array([node.value for node in given]))]
         self.count = len(given)
@@ -101,7 +101,7 @@ def _with_runs(instruction: list[int], places: Ints) -> Iterator[list[int]]:
 
 
 def wide_tape(
-    outputs: Sequence[Node], given: Sequence[Node], inputs: int, literals: Sequence[Node], steps: Steps
+    outputs: Sequence[Node], given: Sequence[Node], inputs: int, literals: Sequence[Node], steps: Operations
 ) -> WideTape:
     """`given` are the inputs and then the constants."""
     built = _Builder([*given, *(node for node in literals if node.op == "number")], steps)

@@ -32,7 +32,7 @@ from ..._formulas.graph import (
     with_numbers,
 )
 from ..._formulas.program import TimeProgram
-from ..._formulas.terms import Monomial, Term, added, polynomial_of, product, summands_of, terms_of
+from ..._formulas.terms import Monomial, Term, added, alone, polynomial_of, product, summands_of, terms_of
 from ..._networks import successors_of
 from ..structure import Flow, flow_key
 from .flows import is_new_infection
@@ -175,10 +175,6 @@ def _births(terms: list[Placed], infected: Collection[str]) -> set[tuple[str, No
     }
 
 
-def _alone(name: str) -> Monomial:
-    return frozenset({(state(name), 1)})
-
-
 def _with_sum_opened(term: Term) -> list[Term]:
     """A long sum that stands alone may be arrivals, each of which is another compartment's loss."""
     if [(x.op, power) for x, power in term.states] != [("dot", 1)]:
@@ -189,7 +185,7 @@ def _with_sum_opened(term: Term) -> list[Term]:
 
 def _without_net_growth(name: str, term: Term) -> list[Term]:
     """(b - d) * X in the equation of X is a gain and a loss."""
-    if term.sign < 0 or term.states != _alone(name):
+    if term.sign < 0 or term.states != alone(name):
         return [term]
     return [replace(term, sign=sign, coefficient=part) for sign, part in summands_of(term.coefficient)]
 
@@ -212,7 +208,7 @@ def _from_outside(terms: list[Placed], infected: Collection[str]) -> set[int]:
         elsewhere = [j for j in gains_with[term.states] if terms[j][0] != name]
         lacks_itself = state(name) not in symbols([x for x, power in term.states if power > 0], STATES)
         limited = []
-        if name in infected and term.states != _alone(name) and (lacks_itself or not elsewhere):
+        if name in infected and term.states != alone(name) and (lacks_itself or not elsewhere):
             limited = [j for j in gains_of[name] if _shares_constants(name, term, terms[j][1])]
             # A gain that the susceptibles lose is theirs, and this term is then a death from crowding.
             limited = [
@@ -259,7 +255,7 @@ def _check_dead_ends(
     joined = [(source, target) for source, target, _ in rates if source and target]
     last = {target for _, target in joined} - {source for source, _ in joined}
     for name in infected:
-        linear = {(x.source, x.target): rate for x, rate in flows.get(_alone(name), ())}
+        linear = {(x.source, x.target): rate for x, rate in flows.get(alone(name), ())}
         made = [
             target for source, target in linear if source is None and target in infected and target != name
         ]

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..._errors import InputError, near_name
 from ..._formulas.expression import as_typed
-from ..._tables.decoding import read_text
+from ..._tables.decoding import read_text, user_path
 
 EXAMPLES = Path(__file__).parents[2] / "_examples"
 LARGEST_FILE = 5_000_000
@@ -26,7 +26,7 @@ def example_names() -> list[str]:
 
 def locate(model: str | os.PathLike[str]) -> Path:
     """The file of that path, or else the bundled example of that name."""
-    path = Path(os.path.expanduser(model))  # noqa: PTH111 - Path.expanduser raises for ~$name
+    path = user_path(model)
     if os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises for a name that is too long
         return path
     if str(model) in example_names():

@@ -8,7 +8,7 @@ from ..._errors import InputError, suggestion
 from ..._formulas.expression import as_typed
 from ..._formulas.graph import STATES, TIME_OF_YEAR, ZERO
 from ..structure import Delay, Flow, flow_key
-from .scope import TOP_LEVEL_KEYS, Scope, at, checked_keys, checked_name, misplaced
+from .scope import TOP_LEVEL_KEYS, Scope, at, checked_flag, checked_keys, checked_name, misplaced
 
 LAWS = ("fixed", "gamma", "lognormal", "weibull")
 _KINDS = ("rate", "after", "development")
@@ -62,9 +62,7 @@ def stated_infections(table: Mapping[str, Any]) -> set[str]:
 def read_new_infection(
     entry: Mapping[str, Any], source: str | None, target: str | None, infected: Collection[str]
 ) -> bool:
-    new = entry.get("new_infection", is_new_infection(source, target, infected))
-    if not isinstance(new, bool):
-        raise InputError("new_infection is true or false, without quotes.")
+    new = checked_flag(entry, "new_infection", is_new_infection(source, target, infected))
     if new and target not in infected:
         raise InputError("a new infection must flow into a compartment that is listed in `infected`.")
     return new

@@ -19,7 +19,7 @@ from ..._tables.options import ReadOptions, advising_keys, as_keys
 from ..groups import split_name
 from ..structure import Forcing, Record, curve_parameter, record_parameter
 from .knots import has_knots, knot_parameter
-from .scope import at, checked_keys, checked_name, plain_number
+from .scope import at, checked_flag, checked_keys, checked_name, plain_number
 from .slips import HOTTEST
 
 if TYPE_CHECKING:
@@ -194,10 +194,7 @@ def _years_folded(series: "Series", cycle: Floats, clock: Clock, period: float) 
 
 
 def is_record(table: object) -> bool:
-    repeat = table.get("repeat", True) if isinstance(table, Mapping) else True
-    if not isinstance(repeat, bool):
-        raise InputError("repeat is true or false, without quotes.")
-    return not repeat
+    return isinstance(table, Mapping) and not checked_flag(table, "repeat", True)
 
 
 def _record(
@@ -238,14 +235,12 @@ def _record(
 
 def curve_of(table: Mapping[str, Any], values: Floats, period: float) -> Curve:
     """The curve through some values, or a stack of curves, in the shape that the forcing's table asks for."""
-    interpolation, normalize = table.get("interpolation", "smooth"), table.get("normalize", False)
+    interpolation = table.get("interpolation", "smooth")
     if interpolation not in INTERPOLATIONS:
         raise InputError(
             f"unknown interpolation {interpolation!r}. {suggestion(str(interpolation), INTERPOLATIONS)}"
         )
-    if not isinstance(normalize, bool):
-        raise InputError("normalize is true or false, without quotes.")
-    if normalize:
+    if checked_flag(table, "normalize"):
         # Each of the interpolations keeps the mean of equal bins.
         if not ((means := values.mean(axis=-1, keepdims=True)) > 0).all():
             raise InputError(NOT_NORMALIZED)

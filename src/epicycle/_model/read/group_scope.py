@@ -80,11 +80,11 @@ class GroupScope(Scope):
         )
 
     def _scalar(self, name: str) -> Node:
-        return super()._resolved(
+        return super().resolved(
             parameter(name), [*self.groups.shapes, *self.groups.labels, *self.definitions]
         )
 
-    def _resolved(self, written: Node, undefined_yet: Sequence[str]) -> Node:
+    def resolved(self, written: Node, undefined_yet: Sequence[str] = ()) -> Node:
         return as_node(self.expansion.values(written, {}).item())
 
     def define_forcings(self, tables: Mapping[str, Any]) -> dict[str, Any]:
@@ -140,11 +140,8 @@ class GroupScope(Scope):
         rows = self._rows(indices, given)
         values = self._values(given, indices, rows)
         if isinstance(given, Node) and not values.ndim or not indices:
-            meaning = as_node(values.item())
-            if meaning.op == "number":
-                self.numbers[name], meaning = meaning.value, parameter(name)
-            self.meanings[name] = self.definitions[name] = meaning
-            values = np.array(meaning)
+            self._bind(name, as_node(values.item()))
+            values = np.array(self.meanings[name])
         else:
             del self.definitions[name]
         if base not in self.groups.shapes:

@@ -14,7 +14,7 @@ from ..structure import KernelEntry, flow_key
 from .callables import over_arrays
 from .flows import ends
 from .forcings import number_list
-from .scope import Scope, at, checked_keys
+from .scope import Scope, at, checked_flag, checked_keys
 
 
 def read_kernel(table: Mapping[str, Any], scope: Scope, infected: Sequence[str]) -> tuple[KernelEntry, ...]:
@@ -73,9 +73,7 @@ def _read_bins(table: Mapping[str, Any]) -> tuple[Floats, Floats]:
         raise InputError(f"`ages` must be [from, to], or the {values.size + 1} rising edges of the bins.")
     if np.any(values < 0):
         raise InputError(f"value {np.argmax(values < 0) + 1} of `table` is negative.")
-    if not isinstance(normalize := table.get("normalize", False), bool):
-        raise InputError("normalize is true or false, without quotes.")
-    if normalize:
+    if checked_flag(table, "normalize"):
         if not values.any():
             raise InputError("a table of zeros cannot be normalized.")
         values = values / (values @ np.diff(edges))

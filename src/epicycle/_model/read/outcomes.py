@@ -14,7 +14,16 @@ from ..groups import element_name, split_name
 from ..keys import KEYS
 from ..observed import matches, spelled
 from ..structure import Outcome, Structure, outcome_parameter
-from .scope import TOP_LEVEL_KEYS, Scope, at, checked_keys, checked_name, in_dependency_order, misplaced
+from .scope import (
+    TOP_LEVEL_KEYS,
+    Scope,
+    at,
+    checked_flag,
+    checked_keys,
+    checked_name,
+    in_dependency_order,
+    misplaced,
+)
 
 BASELINE = "baseline"
 _KINDS = ("total", "peak", "peak_time", "level")
@@ -91,10 +100,8 @@ def _span(
             value = clock.read_date(as_typed(value), clock.date_at(structure.start.value)) or value
         return scope.read_constant(value, f"{place} {key}")
 
-    given, settled = table.keys() & {"from", "to", "at"}, table.get("settled", False)
-    if not isinstance(settled, bool):
-        raise InputError("settled is true or false, without quotes.")
-    if settled:
+    given = table.keys() & {"from", "to", "at"}
+    if checked_flag(table, "settled"):
         if given or kind == "level":
             raise InputError("settled = true takes the place of the times, and goes with a total or a peak.")
         return None

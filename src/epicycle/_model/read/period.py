@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 from ..._errors import InputError
 from ..._formulas.expression import PERIOD
-from ..._formulas.graph import PARAMETERS, TIME_OF_YEAR, Node, symbols, walk, with_numbers
+from ..._formulas.graph import TIME_OF_YEAR, Node, walk, with_numbers
 from ..._formulas.sinusoid import phase_and_frequency
+from ..dependence import names_in
 from .scope import Scope
 
 _DAYS_OF_A_YEAR = (365, 364, 360)
@@ -26,7 +27,7 @@ def period_of(source: Mapping[str, Any], scope: Scope, rates: Sequence[Node]) ->
         (value,) = with_numbers([formula], scope.numbers)
         if value.op != "number" or value.value <= 0:
             raise InputError("period: this must be a number above 0.")
-        return Period(value.value, _names_in([formula]))
+        return Period(value.value, frozenset(names_in([formula])))
     clock = scope.clock
     if clock.unit:
         usual, others = clock.length("year"), [days * clock.length("day") for days in _DAYS_OF_A_YEAR]
@@ -47,9 +48,5 @@ def period_of(source: Mapping[str, Any], scope: Scope, rates: Sequence[Node]) ->
                 note = f"The rates repeat after {span}, so that is taken as the period."
                 if clock.unit == "day" and min(abs(x.value) for x in values) >= 2 * math.pi:
                     note += " They swing within a day: if t is meant in years, write t / year in its place."
-                return Period(length, _names_in(frequencies) - {PERIOD.name}, (note,))
+                return Period(length, frozenset(names_in(frequencies) - {PERIOD.name}), (note,))
     return Period(usual)
-
-
-def _names_in(formulas: Sequence[Node]) -> frozenset[str]:
-    return frozenset(node.name for node in symbols(formulas, PARAMETERS))

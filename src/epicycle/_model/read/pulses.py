@@ -14,7 +14,7 @@ from ..._formulas.graph import ZERO, state
 from ..._formulas.impulses import Instant
 from ..structure import Matrix, Pulse, flow_key
 from .flows import ends, read_new_infection
-from .scope import Scope, at, checked_keys
+from .scope import Scope, at, checked_flag, checked_keys
 
 _KEYS = ("at", "amount", "once", "new_infection")
 
@@ -39,8 +39,7 @@ def _read_pulse(key: str, entry: object, scope: Scope, infected: Collection[str]
             f'give its time and its size, as in {{ at = "1 October", amount = "0.4 * {source or target}" }}.'
         )
     checked_keys(entry, _KEYS, "pulses")
-    if not isinstance(once := entry.get("once", False), bool):
-        raise InputError("once is true or false, without quotes.")
+    once = checked_flag(entry, "once")
     if not (times := entry["at"] if isinstance(entry["at"], list | tuple) else [entry["at"]]):
         raise InputError("`at` is empty.")
     if not once:

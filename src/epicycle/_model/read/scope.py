@@ -98,6 +98,12 @@ def checked_keys(table: object, known: Sequence[str], name: str) -> Mapping[str,
     return table
 
 
+def checked_flag(table: Mapping[str, Any], key: str, default: bool = False) -> bool:
+    if not isinstance(flag := table.get(key, default), bool):
+        raise InputError(f"{key} is true or false, without quotes.")
+    return flag
+
+
 def plain_number(value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{value!r:.60} is not a number.")
@@ -210,22 +216,21 @@ class Scope:
             order = in_dependency_order(written, PARAMETERS)
         for name in order:
             with at(f"[parameters] {name}"):
-                meaning = self._resolved(written[name], [*written])
-            if meaning.op == "number":
-                self.numbers[name], meaning = meaning.value, parameter(name)
-            self.meanings[name] = self.definitions[name] = meaning
+                self._bind(name, self.resolved(written[name], [*written]))
         self.numbers = {name: self.numbers[name] for name in written if name in self.numbers}
+
+    def _bind(self, name: str, meaning: Node) -> None:
+        """A plain number stays a symbol, so that its value can change."""
+        if meaning.op == "number":
+            self.numbers[name], meaning = meaning.value, parameter(name)
+        self.meanings[name] = self.definitions[name] = meaning
 
     def read(self, value: object, place: str) -> Node:
         """The meaning of a number, an expression, a date or a Python callable of time."""
         if isinstance(value, Node):
             return value
         with at(place):
-            return self._resolved(self._written(value, place), [])
-
-    def resolved(self, written: Node) -> Node:
-        """The meaning of a parsed formula."""
-        return self._resolved(written, [])
+            return self.resolved(self._written(value, place))
 
     def read_constant(self, value: object, place: str) -> Node:
         meaning = self.read(value, place)
@@ -253,7 +258,8 @@ class Scope:
             raise InputError(f'{value!r:.60} is neither a number nor an expression, such as "1 / 7".')
         return number(plain_number(value))
 
-    def _resolved(self, written: Node, undefined_yet: Sequence[str]) -> Node:
+    def resolved(self, written: Node, undefined_yet: Sequence[str] = ()) -> Node:
+        """The meaning of a parsed formula."""
         names = symbols([written], PARAMETERS)
         for node in names:
             if node.name not in self.meanings:
@@ -308,12 +314,7 @@ class Scope:
                 if name not in self.compartments:
                     if name in TOP_LEVEL_KEYS:
                         raise misplaced(name, "initial")
-                    near = near_name(name, order)
-                    fix = (
-                        f"Did you mean {near!r}?"
-                        if near
-                        else suggestion(name, order).replace("The choices", "They")
-                    )
+                    fix = suggestion(name, order).replace("The choices", "They")
                     raise InputError(f"{name} is not a compartment. {fix}")
                 written[name] = self.read(value, f"[initial] {key}")
         values = {TIME: start, SIDE: start, AGE: number(0)}

@@ -31,7 +31,7 @@ from ..._formulas.graph import (
     unrolled,
     walk,
 )
-from ..._formulas.terms import Monomial, formula_of, polynomial_of, product, terms_of
+from ..._formulas.terms import Monomial, alone, formula_of, polynomial_of, product, terms_of
 from ..groups import element_name, split_name
 from ..naming import in_words
 from ..structure import Delay, Flow, flow_key
@@ -176,9 +176,9 @@ def _as_it_was(amount: Node, history: list[Node], scope: Scope) -> Node:
 
 def _written_stage(loss: _Delayed, present: Node, own: list[_Delayed], scope: Scope) -> Node:
     """The time spent in a compartment that loses, after a delay, all who entered it and have not died."""
-    alone, terms = frozenset({(state(loss.name), 1)}), terms_of(present)
-    deaths = total(x.coefficient for x in terms if x.states == alone and x.sign < 0)
-    entering = [x.sign * x.coefficient * product(x.states) for x in terms if x.states != alone or x.sign > 0]
+    linear, terms = alone(loss.name), terms_of(present)
+    deaths = total(x.coefficient for x in terms if x.states == linear and x.sign < 0)
+    entering = [x.sign * x.coefficient * product(x.states) for x in terms if x.states != linear or x.sign > 0]
     before = [x for x in own if x is not loss]
     if len(before) == (0 if entering else 1) and not deaths.uses & ~PARAMETERS:
         wait = formula_of(polynomial_of(loss.lag - before[0].lag)) if before else loss.lag
