@@ -115,3 +115,10 @@ def test_a_bad_cell_is_told_how_to_be_written():
 def test_plot_takes_axes_and_not_a_file():
     with pytest.raises(epicycle.InputError, match="savefig"):
         epicycle.r0("m.toml").plot("x.png")
+
+
+@pytest.mark.parametrize("arguments", [("data", "cases.csv"), ("examples", "sir")], ids=" ".join)
+def test_a_command_without_a_model_does_not_offer_set(cli, arguments):
+    assert "--set" not in cli(arguments[0], "--help").out
+    run = cli(*arguments, "--set", "b=1")
+    assert run.status == 2 and run.err.startswith("epicycle: --set")

@@ -18,6 +18,8 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Give a parameter another value. May be repeated."),
 ]
+# For a command without a model, which says what to do instead.
+RefusedSetOption = Annotated[list[str] | None, typer.Option("--set", hidden=True)]
 StepOption = Annotated[
     str | None, typer.Option(metavar="SPAN", help='Let chance act in steps of this length, as in "1 day".')
 ]

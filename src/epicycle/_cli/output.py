@@ -13,20 +13,16 @@ def print_json(value: Any) -> None:
     print(json.dumps(plain(value), allow_nan=False))
 
 
-def check_destinations(inputs: Sequence[object], out: Path | None = None, plot: Path | None = None) -> None:
+def check_destinations(inputs: Sequence[object], *tables: Path | None, plot: Path | None) -> None:
     """Refuse a file that cannot be written, or is one of those read, before the work is done."""
-    for path in filter(None, (out, plot)):
-        from .._tables.writing import check_not_input
+    if any(tables):
+        from .._tables.writing import check_tables
 
-        check_not_input(path, inputs)
-    if out:
-        from .._tables.writing import check_writable
-
-        check_writable(out)
+        check_tables(tables, inputs)
     if plot:
         from .._present.plots.saving import check_picture
 
-        check_picture(plot)
+        check_picture(plot, inputs)
 
 
 def show(

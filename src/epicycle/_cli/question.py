@@ -41,7 +41,9 @@ def question(
             raise InputError("--tidy shapes the table that --out writes. Add --out FILE.csv.")
         with progress_bar("Working"):
             base = loaded(model, settings)
-            check_destinations([*base.files, *(x for x in own.values() if isinstance(x, Path))], out, plot)
+            check_destinations(
+                [*base.files, *(x for x in own.values() if isinstance(x, Path))], out, plot=plot
+            )
             result = ask(base, **own)
         show(result, as_json, out=out, plot=plot, title=title, tidy=tidy)
 

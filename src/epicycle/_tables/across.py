@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._arrays import Flags
 from .new_year import first_year
 from .numerals import is_number
 from .options import ReadOptions
@@ -82,13 +83,12 @@ def with_time_down(table: Table, options: ReadOptions) -> tuple[Table, ReadOptio
     columns = (*(column.take(rows) for column in others), Column(part, times), values)
     long = replace(table, columns=columns, lines=table.lines[rows], notes=(*table.notes, note))
     long = long.take(~_is_spare(long))
-    named = [options.time] if isinstance(options.time, str) else list(options.time or ())
-    time = [*named, part] if named or part == "period" else None
+    time = [*options.time_names, part] if options.time_names or part == "period" else None
     options_down = replace(options, value="value", time=time)
     return (long, options_down) if part in find_time_columns(long, options_down).names else (table, options)
 
 
-def _is_spare(table: Table) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+def _is_spare(table: Table) -> Flags:
     """The empty cells that a grid has for a week 53 or a 30 February."""
     spare = np.zeros(len(table), bool)
     for column in table.columns[:-1]:

@@ -6,9 +6,8 @@ from itertools import groupby
 from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._calendar.amounts import split_span
+from .._arrays import Flags, Ints
 from .._calendar.clock import DAYS_IN
 from .._errors import InputError
 from .intervals import (
@@ -20,26 +19,20 @@ from .intervals import (
     plain_intervals,
     shifted,
 )
-from .numerals import parse_number
+from .numerals import parse_span
 from .options import ReadOptions
 from .time_columns import TimeColumns, names_a_start, names_an_end
 from .timing import Timed
 from .words import rows_named
 
-Rows = NDArray[np.intp]
 _NAMED_SPANS = {unit: f"1 {unit}" for unit in DAYS_IN} | {"fortnight": "2 weeks", "quarter": "3 months"}
 _MOST_ROWS = 1_000_000
 
 
 def stated_step(timed: Timed, interval: str | float | timedelta) -> CalendarStep | float:
     """--interval as a step in the calendar, or as a length in the table's plain time."""
-    text = (
-        f"{interval / timedelta(1)} days"
-        if isinstance(interval, timedelta)
-        else str(interval).strip().lower()
-    )
-    amount, unit = split_span(_NAMED_SPANS.get(text, text)) or (text, "")
-    if (count := parse_number(amount, ".")) is None or not 1e-9 < count < 1e5:
+    count, unit = parse_span(_NAMED_SPANS.get(str(interval).strip().lower(), interval))
+    if count is None or not 1e-9 < count < 1e5:
         raise InputError(f'--interval takes day, week, month or a span such as "2 weeks", not {interval!r}.')
     if not isinstance(timed.times[0], date):
         if unit and not timed.unit:
@@ -48,12 +41,12 @@ def stated_step(timed: Timed, interval: str | float | timedelta) -> CalendarStep
     count *= {"week": 7, "year": 12}.get(unit, 1)
     if not unit or not count.is_integer():
         raise InputError(
-            f'--interval {text}: between dates, give whole days, weeks or months, as in "14 days".'
+            f'--interval {interval}: between dates, give whole days, weeks or months, as in "14 days".'
         )
     return CalendarStep(months=int(count)) if unit in ("month", "year") else CalendarStep(days=int(count))
 
 
-def is_padding(times: list[Any], known: NDArray[np.bool_], step: CalendarStep | float) -> NDArray[np.bool_]:
+def is_padding(times: list[Any], known: Flags, step: CalendarStep | float) -> Flags:
     """The rows without a value, but for those that stand where a value was due."""
     anchor = times[known.argmax()]
 
@@ -70,7 +63,7 @@ def is_padding(times: list[Any], known: NDArray[np.bool_], step: CalendarStep | 
 
 
 def intervals_of(
-    timed: Timed, rows: Rows, columns: TimeColumns, options: ReadOptions, notes: list[str]
+    timed: Timed, rows: Ints, columns: TimeColumns, options: ReadOptions, notes: list[str]
 ) -> Intervals:
     times, lines = [timed.times[row] for row in rows.tolist()], timed.table.lines[rows]
     stated = None if options.interval is None else stated_step(timed, options.interval)
@@ -139,7 +132,7 @@ def _are_mid_month(days: list[date]) -> bool:
     return len(days) > 2 and all(14 <= day.day <= 17 for day in days) and 27 < gaps.min() < 33
 
 
-def _check_no_overlap(timed: Timed, rows: Rows, intervals: Intervals) -> None:
+def _check_no_overlap(timed: Timed, rows: Ints, intervals: Intervals) -> None:
     lengths = np.subtract(*(day_numbers(times) for times in (intervals.ends, intervals.starts)))
     for row in np.flatnonzero(lengths < 0.7 * lengths.max()):
         raise InputError(
@@ -148,7 +141,7 @@ def _check_no_overlap(timed: Timed, rows: Rows, intervals: Intervals) -> None:
         )
 
 
-def _with_own_ends(timed: Timed, rows: Rows, notes: list[str]) -> Intervals:
+def _with_own_ends(timed: Timed, rows: Ints, notes: list[str]) -> Intervals:
     """An end is the last day, unless it is the next row's first, as in the tables that epicycle writes."""
     starts = cast(list[date], [timed.times[row] for row in rows.tolist()])
     ends = [timed.lasts[row] for row in rows.tolist()]
@@ -222,7 +215,7 @@ def _stretched(intervals: Intervals, longer: list[int], marks_end: bool) -> Inte
     )
 
 
-def without_gaps(intervals: Intervals, source: str) -> tuple[Intervals, Rows]:
+def without_gaps(intervals: Intervals, source: str) -> tuple[Intervals, Ints]:
     """With an interval for each absent row; and for each interval its row, or -1."""
     step, starts, ends = intervals.step, list[Any](), list[Any]()
     origins: list[int] = []

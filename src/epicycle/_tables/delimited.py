@@ -9,7 +9,7 @@ from .._errors import InputError
 from .guarding import unguard
 from .layout import looks_like_data
 from .numerals import is_number
-from .table import QuotedText, Record
+from .table import QuotedText, RawRow
 
 _SEPARATORS = "\t;|,"  # the earlier wins a tie, since a comma may be a decimal mark
 NO_SEPARATOR = "\x00"  # never in decoded text
@@ -20,7 +20,7 @@ _BRACKETED = re.compile(r"[\[(]\d*,(?:\d*|Inf)[)\]]")  # R's labels: [0,20), [1,
 _FORMULA_TEXT = re.compile(r'="([^"]*)"')
 
 
-def split_text(text: str, source: str) -> tuple[Iterator[Record], str]:
+def split_text(text: str, source: str) -> tuple[Iterator[RawRow], str]:
     """The rows that are not empty, and the separator."""
     if re.match(r"\s*(<[!?a-zA-Z][^>]*>\s*<|\[?\s*\{\s*\")", text):
         raise InputError(f"{source} holds HTML, XML or JSON, not a table. Save it as CSV or xlsx.")
@@ -58,7 +58,7 @@ def _find_separator(text: str) -> str:
     return " " if (aligned or 2 * len(spaced) >= len(lines)) and not grouped_digits else NO_SEPARATOR
 
 
-def _unwrapped(records: Iterator[Record]) -> Iterator[Record]:
+def _unwrapped(records: Iterator[RawRow]) -> Iterator[RawRow]:
     """R prints a wide matrix in blocks, each with a header and the same names down its side."""
     head = list(islice(records, 2000))
     is_body = [len(cells) > 1 and all(map(is_number, cells[1:])) for _, cells in head]
@@ -81,7 +81,7 @@ def _commas_are_in_numbers(rows: list[list[str]]) -> bool:
     )
 
 
-def _records(text: str, separator: str, source: str) -> Iterator[Record]:
+def _records(text: str, separator: str, source: str) -> Iterator[RawRow]:
     pending: list[str] = []  # the lines of the row that is being read
 
     def feed() -> Iterator[str]:

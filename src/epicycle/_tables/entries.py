@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Ints
 from .._errors import InputError
 from .labels import band_of, by_name
-from .numerals import is_number
+from .numerals import has_numbers, is_number
 from .table import TEXT, Column, Table, factorised
 from .words import is_missing, listed
 
@@ -57,7 +57,7 @@ def _value_column(table: Table, keys: Sequence[Column], value: str | None) -> Co
     if value is not None:
         return table.column(value, "value")
     free = [column for column in table.columns if column not in keys]
-    numeric = [c for c in free if c.name != "row" and any(map(is_number, c.sample()))] or free
+    numeric = [c for c in free if c.name != "row" and has_numbers(c)] or free
     if len(numeric) != 1:
         names = listed([repr(column.name) for column in numeric or table.columns], 20)
         raise InputError(f'{table.source}: name the column of values with value = "...". There are: {names}.')
@@ -79,7 +79,7 @@ def column_entries(table: Table, axis: Axis, value: str | None) -> Entries:
         note = f"It has no labels, so its rows were taken in the order of {name}."
         return Entries(table, [_value_column(table, [], value)], [down], note)
     values = table.columns[-1] if value is None else table.column(value, "value")
-    others = [c for c in table.columns if c is not values or not any(map(is_number, c.sample()))]
+    others = [c for c in table.columns if c is not values or not has_numbers(c)]
 
     def merit(column: Column) -> tuple[int, bool, bool]:
         texts = column.texts.tolist()
@@ -92,7 +92,7 @@ def matrix_entries(table: Table, axes: Sequence[Axis], by: str | None) -> Entrie
     """A row for each label of the first index, unless the labels show that it is the other way round."""
     if len(axes) != 2:
         raise InputError(f"{table.source}: {len(axes)} indices need a long table. {_LONG}")
-    worded = (c for c in table.columns if c.sample() and not any(map(is_number, c.sample())))
+    worded = (c for c in table.columns if c.sample() and not has_numbers(c))
     first = table.columns[0] if by is None else table.column(by, "by")
     if by is None and all(map(is_number, first.sample())) and _count([first.name], axes[1][1]):
         first = next(worded, first)

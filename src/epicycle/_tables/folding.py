@@ -5,9 +5,8 @@ from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._arrays import Flags, Floats
+from .._arrays import Flags, Floats, Ints
 from .._errors import InputError
 from .series import Series
 from .words import listed
@@ -105,7 +104,7 @@ def _is_by_calendar_month(series: Series) -> bool:
 
 def _pieces(
     starts: Floats, ends: Floats, count: int, period: float, by_calendar_month: bool
-) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats, Floats]:
+) -> tuple[Ints, Ints, Floats, Floats]:
     """For each piece of an interval within one bin: its row, its bin, and its ends as shares of the bin."""
     starts, ends = starts * (count / period), ends * (count / period)  # now in bins
     middles = (starts + ends) / 2
@@ -118,7 +117,7 @@ def _pieces(
     return rows, edges % count, np.maximum(starts[rows] - edges, 0), np.minimum(ends[rows] - edges, 1)
 
 
-def _cover(bins: NDArray[np.intp], lows: Floats, highs: Floats, count: int) -> Floats:
+def _cover(bins: Ints, lows: Floats, highs: Floats, count: int) -> Floats:
     """The share of each bin that some piece covers; what several years cover counts once."""
     order = np.argsort(bins + lows)
     lows, highs = (bins + lows)[order], (bins + highs)[order]
@@ -129,7 +128,7 @@ def _cover(bins: NDArray[np.intp], lows: Floats, highs: Floats, count: int) -> F
 
 
 def _name_stretches(
-    bare: NDArray[np.bool_], series: Series, to_time: Callable[[date], float], period: float
+    bare: Flags, series: Series, to_time: Callable[[date], float], period: float
 ) -> list[str]:
     count = len(bare)
     firsts, lasts = np.flatnonzero(bare & ~np.roll(bare, 1)), np.flatnonzero(bare & ~np.roll(bare, -1))

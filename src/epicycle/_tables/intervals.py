@@ -8,7 +8,8 @@ from datetime import date, timedelta
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
+
+from .._arrays import Floats
 
 Times = tuple[date, ...] | tuple[float, ...]
 
@@ -32,7 +33,7 @@ class Intervals:
     step: CalendarStep | float | None  # the usual length, where it holds for every row
 
 
-def day_numbers(times: Iterable[date | float]) -> NDArray[np.float64]:
+def day_numbers(times: Iterable[date | float]) -> Floats:
     """Dates as days since a fixed one, and plain times as they are."""
     return np.array([x.toordinal() if isinstance(x, date) else x for x in times], float)
 
@@ -60,13 +61,8 @@ def dated_intervals(days: Sequence[date], implied: CalendarStep | None, marks_en
         weekly = math.gcd(*gaps.astype(int).tolist()) == 7
         length = 7 if weekly else _usual_gap(gaps)
         starts, ends, uneven = _spans(ordinals, length, marks_end)
-        return Intervals(
-            _as_dates(starts),
-            _as_dates(ends),
-            str(CalendarStep(days=int(length))),
-            uneven,
-            CalendarStep(days=int(length)),
-        )
+        step = CalendarStep(days=int(length))
+        return Intervals(_as_dates(starts), _as_dates(ends), str(step), uneven, step)
     month_ends = bool(step.months) and all(map(is_month_end, days))
     if marks_end:
         before = [shifted(day, step, -1, month_ends) + timedelta(1) for day in days]
@@ -90,7 +86,7 @@ def _month_counts(days: Sequence[date]) -> list[int] | None:
     return None
 
 
-def _usual_gap(gaps: NDArray[np.float64]) -> float:
+def _usual_gap(gaps: Floats) -> float:
     """The shortest gap, if it is not rare and the others are its multiples; else the commonest."""
     if not len(gaps):
         return 1.0
@@ -105,8 +101,8 @@ def _usual_gap(gaps: NDArray[np.float64]) -> float:
 
 
 def _spans(
-    edges: NDArray[np.float64], length: float, marks_end: bool, reach: float = 1.5
-) -> tuple[NDArray[np.float64], NDArray[np.float64], list[int]]:
+    edges: Floats, length: float, marks_end: bool, reach: float = 1.5
+) -> tuple[Floats, Floats, list[int]]:
     """An interval reaches its neighbour unless a row could be missing between them."""
     near = np.diff(edges) < reach * length
     if marks_end:
@@ -118,7 +114,7 @@ def _spans(
     return starts, ends, np.flatnonzero(np.abs(ends - starts - length) > 0.02 * length).tolist()
 
 
-def _as_dates(ordinals: NDArray[np.float64]) -> tuple[date, ...]:
+def _as_dates(ordinals: Floats) -> tuple[date, ...]:
     return tuple(map(date.fromordinal, ordinals.clip(1, date.max.toordinal()).astype(int).tolist()))
 
 

@@ -22,7 +22,7 @@ from .entries import (
     with_header_as_row,
 )
 from .labels import band_of, by_name, into_bands, overlapping
-from .numerals import is_number, read_numbers
+from .numerals import has_numbers, is_number, read_numbers
 from .options import ReadOptions
 from .repeats import columns_merged, merged_over, sums_of_the_rest
 from .rows import is_all, labelled_totals, select
@@ -65,7 +65,7 @@ def read_labels(source: Any, options: Mapping[str, Any]) -> list[str]:
 def _sure_total(table: Table, column: Column, labels: list[str], reading: ReadOptions) -> str | None:
     """The label whose value is the sum of the others', unless it may be so by chance, as with 10, 20, 30."""
     texts, codes = factorised(column.texts.tolist())
-    for other in (x for x in table.columns if x is not column and any(map(is_number, x.sample()))):
+    for other in (x for x in table.columns if x is not column and has_numbers(x)):
         values = np.nan_to_num(read_numbers(other, table, reading.decimal).values)
         sums = dict(zip(texts, np.bincount(codes, values).tolist(), strict=True))
         if total := _sum_of_the_others({label: sums[label] for label in labels}):

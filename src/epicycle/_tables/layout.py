@@ -4,15 +4,15 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice, pairwise
-from typing import Any
 
 import numpy as np
 
+from .._arrays import AnyArray
 from .._errors import InputError
 from .headers import with_second_row
 from .labels import band_of
 from .numerals import is_number
-from .table import TEXT, Column, QuotedText, Record, StoredNumber, Table, name_columns
+from .table import TEXT, Column, QuotedText, RawRow, StoredNumber, Table, name_columns
 from .words import (
     WEEK_WORDS,
     is_footnote,
@@ -42,7 +42,7 @@ def looks_like_data(text: str) -> bool:
 
 
 def build_table(
-    records: Iterator[Record], source: str, separator: str | None, *, needs_header: bool
+    records: Iterator[RawRow], source: str, separator: str | None, *, needs_header: bool
 ) -> Table:
     """The table in these rows. `separator` is None for a workbook."""
     head = list(islice(records, _HEAD))
@@ -90,7 +90,7 @@ def _filled(cells: list[str]) -> list[int]:
     return [position for position, cell in enumerate(cells) if cell]
 
 
-def _body_of(rows: list[Record]) -> list[Record]:
+def _body_of(rows: list[RawRow]) -> list[RawRow]:
     """Rows that are very likely data: the later half of those with a number or a time."""
     with_data = [row for row in rows if any(map(looks_like_data, row[1]))] or rows
     with_data = [row for row in with_data if len(_filled(row[1])) > 1] or with_data
@@ -99,7 +99,7 @@ def _body_of(rows: list[Record]) -> list[Record]:
 
 
 def _find_header(
-    head: list[Record], rows: list[Record], width: int, needs_header: bool
+    head: list[RawRow], rows: list[RawRow], width: int, needs_header: bool
 ) -> tuple[int, list[str] | None]:
     """The header's line and cells; without a header, the first line of data and None."""
     body = [cells for _, cells in _body_of(rows)]
@@ -158,7 +158,7 @@ def _find_header(
     return line, cells if needs_header or count_labels(cells) or not cells[0] and width == len(used) else None
 
 
-def _likeliest_header(labels: list[Record], used: set[int]) -> Record:
+def _likeliest_header(labels: list[RawRow], used: set[int]) -> RawRow:
     """Of several rows of labels, the one that names the columns rather than their groups or units."""
     nearest = len(labels) - 1  # the first of the unbroken run that is nearest to the data
     while nearest and labels[nearest - 1][0] == labels[nearest][0] - 1:
@@ -174,7 +174,7 @@ def _likeliest_header(labels: list[Record], used: set[int]) -> Record:
     return labels[max(range(len(labels)), key=merit)]
 
 
-def _has_row_names(body: list[Record], width: int) -> bool:
+def _has_row_names(body: list[RawRow], width: int) -> bool:
     """Whether each row begins with a name or a count that has no header, as R writes them."""
     if not body or any(len(cells) != width for _, cells in body) or not any(cells[-1] for _, cells in body):
         return False
@@ -184,16 +184,16 @@ def _has_row_names(body: list[Record], width: int) -> bool:
 
 
 def _square(
-    records: Iterator[Record],
+    records: Iterator[RawRow],
     headers: list[str],
     separator: str | None,
     skipped: list[int],
     misshapen: dict[int, str],
-) -> Iterator[Record]:
+) -> Iterator[RawRow]:
     """The rows of the body, each as wide as the header."""
     width = len(headers)
     wide = len(_filled(headers)) > 1
-    held: list[Record] = []  # footnotes, unless data follow
+    held: list[RawRow] = []  # footnotes, unless data follow
     for line, cells in records:
         count = len(cells)
         if cells == headers or (_is_comment(cells) and (count != width or cells[0][1:2] in " /`")):
@@ -215,10 +215,10 @@ def _square(
     skipped += [line for line, _ in held]
 
 
-def _collect(rows: Iterator[Record], width: int, *, typed: bool) -> tuple[np.ndarray[Any, Any], list[Column]]:
+def _collect(rows: Iterator[RawRow], width: int, *, typed: bool) -> tuple[AnyArray, list[Column]]:
     """Rows into columns, a block at a time, since arrays hold text in far less memory than lists."""
     lines = [np.empty(0, np.int64)]
-    texts: list[list[np.ndarray[Any, Any]]] = [[np.empty(0, TEXT)] for _ in range(width)]
+    texts: list[list[AnyArray]] = [[np.empty(0, TEXT)] for _ in range(width)]
     stored: list[list[bool]] = [[] for _ in range(width)]
     while block := list(islice(rows, _CELLS_IN_A_BLOCK // width + 1)):
         lines.append(np.array([line for line, _ in block], np.int64))

@@ -2,13 +2,15 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from datetime import timedelta
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import AnyArray, Floats
+from .._calendar.amounts import split_span
 from .._errors import InputError
 from .table import Column, Table
 from .words import is_missing, quoted
@@ -32,7 +34,7 @@ _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ".
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    values: NDArray[np.float64]  # NaN where a cell is missing or at fault
+    values: Floats  # NaN where a cell is missing or at fault
     faults: dict[int, str] = field(default_factory=dict)  # by index; a missing cell is no fault
     note: str | None = None
 
@@ -51,8 +53,19 @@ def parse_number(text: str, decimal: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def parse_span(span: object) -> tuple[float | None, str]:
+    """The amount and the unit of "2 weeks" or a timedelta. A bare number has no unit."""
+    text = f"{span / timedelta(1)} days" if isinstance(span, timedelta) else str(span).strip().lower()
+    amount, unit = split_span(text) or (text, "")
+    return parse_number(amount, "."), unit
+
+
 def is_number(text: str) -> bool:
     return any(parse_number(text, decimal) is not None for decimal in MARK_NAMES)
+
+
+def has_numbers(column: Column) -> bool:
+    return any(map(is_number, column.sample()))
 
 
 def read_numbers(column: Column, table: Table, decimal: str | None, ignore: Collection[str] = ()) -> Numbers:
@@ -89,7 +102,7 @@ def read_numbers(column: Column, table: Table, decimal: str | None, ignore: Coll
     return Numbers(values, faults, note and f"{note} (decimal {MARK_NAMES[mark or '.']}).")
 
 
-def _finite(values: NDArray[np.float64]) -> Numbers:
+def _finite(values: Floats) -> Numbers:
     infinite = np.isinf(values)
     if not infinite.any():
         return Numbers(values)
@@ -97,7 +110,7 @@ def _finite(values: NDArray[np.float64]) -> Numbers:
     return Numbers(np.where(infinite, np.nan, values), faults)
 
 
-def _read_plain(texts: np.ndarray[Any, Any], decimal: str | None) -> NDArray[np.float64] | None:
+def _read_plain(texts: AnyArray, decimal: str | None) -> Floats | None:
     """The column in one step, if it is written as a program would and shows its point to be decimal."""
     filled = texts != ""
     values = np.full(len(texts), np.nan)
@@ -114,12 +127,12 @@ def _read_plain(texts: np.ndarray[Any, Any], decimal: str | None) -> NDArray[np.
 
 def _mark_shown(texts: Iterable[str]) -> str | None:
     """The decimal mark of most of the cells that can be read in one way only."""
-    votes: dict[str, int] = {}
+    votes = Counter[str]()
     for text in texts:
         if "." in text or "," in text:
             possible = [mark for mark in MARK_NAMES if parse_number(text, mark) is not None]
             if len(possible) == 1:
-                votes[possible[0]] = votes.get(possible[0], 0) + 1
+                votes[possible[0]] += 1
                 if votes[possible[0]] > 1000:
                     break
     return max(votes, key=votes.__getitem__, default=None)

@@ -80,11 +80,14 @@ class ReadOptions:
             _refuse("sheet", "a name or a position", self.sheet)
 
     @property
+    def time_names(self) -> list[str]:
+        return [self.time] if isinstance(self.time, str) else list(self.time or ())
+
+    @property
     def names(self) -> list[str]:
         """The words that the user expects in the table."""
-        times = [self.time] if isinstance(self.time, str) else self.time or ()
         where = self.where or {}
-        return [self.value or "", *times, *where, *map(str, where.values())]
+        return [self.value or "", *self.time_names, *where, *map(str, where.values())]
 
 
 def as_keys(message: str) -> str:

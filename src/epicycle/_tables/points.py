@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import AnyArray, Floats
 from .._errors import InputError
 from .numerals import Numbers, is_number, read_numbers
 from .options import ReadOptions
@@ -47,7 +47,7 @@ class Points:
         inferred = [numbers.note for numbers in self._numbers.values() if numbers.note]
         return (*self._table.notes, *inferred[:1])
 
-    def numbers(self, column: str) -> tuple[NDArray[np.float64], dict[int, str]]:
+    def numbers(self, column: str) -> tuple[Floats, dict[int, str]]:
         """The column as floats, and by row index the message for each cell that gave NaN."""
         found = self._table.column(column)
         numbers, lines = self._read(found), self._table.lines
@@ -64,7 +64,7 @@ class Points:
             messages[row] = f"Row {lines[row]}, column {found.name!r}: {cause}."
         return values, messages
 
-    def passthrough(self, column: str) -> np.ndarray[Any, Any]:
+    def passthrough(self, column: str) -> AnyArray:
         """The column for the output: numbers if that loses nothing, else the text as written."""
         found = self._table.column(column)
         if found.cells.dtype != TEXT:
@@ -79,7 +79,7 @@ class Points:
             self._numbers[column.name] = read_numbers(column, self._table, self._decimal)
         return self._numbers[column.name]
 
-    def _lossless_numbers(self, column: Column) -> NDArray[np.float64] | None:
+    def _lossless_numbers(self, column: Column) -> Floats | None:
         filled = column.texts != ""
         if not filled.any() or not all(map(is_number, column.sample())):
             return None

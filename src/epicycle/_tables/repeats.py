@@ -4,9 +4,8 @@ from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._arrays import Flags, Floats
+from .._arrays import Flags, Floats, Ints
 from .._errors import InputError
 from .intervals import day_numbers
 from .labels import overlapping
@@ -23,7 +22,7 @@ _IDENTIFIERS = {"id", "identifier", "patient", "case", "record", "person", "name
 
 def merge_repeats(
     timed: Timed, values: Floats, used: Collection[str], options: ReadOptions, notes: list[str]
-) -> tuple[NDArray[np.intp], Floats]:
+) -> tuple[Ints, Floats]:
     """The first row of each time, ascending, and the value at that time. `used` names the columns read."""
     table, how = timed.table, options.repeats
     keys = day_numbers(timed.times)
@@ -69,9 +68,7 @@ def merge_repeats(
     return firsts, np.where(counts == sizes, sums, np.nan)
 
 
-def columns_merged(
-    table: Table, groups: NDArray[np.intp], counted: Flags, used: Collection[str]
-) -> list[Column]:
+def columns_merged(table: Table, groups: Ints, counted: Flags, used: Collection[str]) -> list[Column]:
     """Those whose labels tell apart the rows of a group. A column of measurements has too many values."""
     found, largest = [], np.bincount(groups[counted]).max()
     for column in (x for x in table.columns if x.name not in used):
@@ -91,7 +88,7 @@ def merged_over(columns: list[Column], counted: Flags) -> str:
 def _counted_twice(
     table: Table,
     apart: list[Column],
-    groups: NDArray[np.intp],
+    groups: Ints,
     counted: Flags,
     known: Flags,
     notes: list[str],
@@ -124,7 +121,7 @@ def _counted_twice(
     return twice
 
 
-def sums_of_the_rest(table: Table, values: Floats, groups: NDArray[np.intp], used: Collection[str]) -> Flags:
+def sums_of_the_rest(table: Table, values: Floats, groups: Ints, used: Collection[str]) -> Flags:
     """The rows of a label, such as the country among its regions, that is the sum of the others."""
     sums = np.bincount(groups, values)
     least = 3 if sums.sum() > 1000 else 5  # small counts may add up by chance
@@ -139,7 +136,7 @@ def sums_of_the_rest(table: Table, values: Floats, groups: NDArray[np.intp], use
     return np.zeros(len(table), bool)
 
 
-def _advice(table: Table, rows: NDArray[np.intp], used: Collection[str]) -> str:
+def _advice(table: Table, rows: Ints, used: Collection[str]) -> str:
     merge = "To merge such rows, give --repeats sum or --repeats mean."
     named = [c for c in table.columns if c.name not in used and _IDENTIFIERS.intersection(words_in(c.name))]
     if len(rows) < len(table) and any(len(set(column.texts.tolist())) == len(table) for column in named):
@@ -151,7 +148,7 @@ def _advice(table: Table, rows: NDArray[np.intp], used: Collection[str]) -> str:
     return f"{choice}{merge}" if (choice := _how_to_choose(table, rows, used)) else f"{merge} {LINE_LIST}"
 
 
-def _how_to_choose(table: Table, rows: NDArray[np.intp], used: Collection[str]) -> str:
+def _how_to_choose(table: Table, rows: Ints, used: Collection[str]) -> str:
     """The --where that would tell these rows apart, by a column of names if there is one."""
     differing = [c for c in table.columns if c.name not in used and len(set(c.texts[rows].tolist())) > 1]
     if not differing:

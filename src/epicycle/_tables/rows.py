@@ -3,8 +3,8 @@
 from collections.abc import Collection
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import Flags
 from .._errors import InputError, suggestion
 from .numerals import parse_number
 from .options import ReadOptions
@@ -36,7 +36,7 @@ def is_all(label: str) -> bool:
     return folded(label) in _EVERYONE or (is_total(label) and len(words_in(label)) <= 2)
 
 
-def labelled_totals(table: Table, used: Collection[str]) -> NDArray[np.bool_]:
+def labelled_totals(table: Table, used: Collection[str]) -> Flags:
     """The rows whose region, age group or the like is "Total" or "All"."""
     found = np.zeros(len(table), bool)
     for column in table.columns:

@@ -16,9 +16,9 @@ from .._calendar.clock import DAYS_IN, Clock
 from .._errors import InputError
 from .across import first_row_names_times, with_spans_split, with_time_down
 from .covering import intervals_of, is_padding, stated_step, without_gaps
-from .intervals import Intervals, Times
+from .intervals import CalendarStep, Intervals, Times
 from .new_year import check_no_wrap
-from .numerals import is_number, read_numbers
+from .numerals import has_numbers, read_numbers
 from .options import ReadOptions
 from .repeats import merge_repeats
 from .rows import select
@@ -32,8 +32,6 @@ from .words import folded, is_missing, listed, rows_named, time_role
 
 if TYPE_CHECKING:
     import pandas as pd
-
-__all__ = ["ROUTINE", "ReadOptions", "TimedRows", "Series", "read_rows", "read_series", "series_of"]
 
 ROUTINE = ("Time is read from", "The values are those of", "Each row covers")  # notes that warn of nothing
 _ROW_NUMBER_HEADERS = {"row", "id", "index", "#", "no.", "unnamed: 0"}
@@ -133,9 +131,9 @@ def read_rows(source: object, given: ReadOptions, labels: Mapping[str, str] | No
 
 def series_of(read: TimedRows) -> Series:
     timed, values, whole, columns, value = read.timed, read.values, read.whole, read.columns, read.value
-    given, options, notes = read.options, read.options, list(read.notes)
+    options, notes = read.options, list(read.notes)
     if not (timed.yearless or options.tally):
-        check_no_wrap(timed.table, timed.times, timed.unit, weekly=str(timed.step) == "7 days")
+        check_no_wrap(timed.table, timed.times, timed.unit, weekly=timed.step == CalendarStep(days=7))
     routine = [f"Time is read from {columns}."] if options.time is None else []
     routine += [f"The values are those of {value!r}."] if options.value is None else []
     if options.tally:
@@ -151,7 +149,7 @@ def series_of(read: TimedRows) -> Series:
     intervals, lines = intervals_of(timed, rows, columns, options, notes), timed.table.lines[rows]
     routine.append(f"Each row covers {intervals.length}.")
     if options.missing is not None:
-        intervals, values, lines = _filled(intervals, values, lines, whole.source, given, notes)
+        intervals, values, lines = _filled(intervals, values, lines, whole.source, read.options, notes)
     after_gap = _note_gaps(intervals, values, lines, notes)
     doubt = None if options.interval is not None else weekly_among_days(intervals, values)
     if options.cumulative:
@@ -172,7 +170,7 @@ def series_of(read: TimedRows) -> Series:
         timed.unit,
         timed.yearless,
         doubt,
-        given.missing,
+        read.options.missing,
         options.cumulative,
     )
 
@@ -220,7 +218,7 @@ def _value_column(table: Table, time: TimeColumns, options: ReadOptions) -> str:
         return name
     taken = {*time.taken, *(table.column(name, "--where").name for name in options.where or {})}
     free = [column for column in table.columns if column.name not in taken]
-    numeric = [column for column in free if any(map(is_number, column.sample()))]
+    numeric = [column for column in free if has_numbers(column)]
     likely = [c for c in numeric if is_temperature(c.name) or not time_role(c.name)]
     likely = [c for c in likely if folded(c.name) not in _ROW_NUMBER_HEADERS]
     names = [column.name for column in likely or numeric or free]

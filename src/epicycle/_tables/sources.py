@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._arrays import AnyArray
 from .._errors import InputError
 from .decoding import decode, read_bytes, user_path
 from .delimited import split_text
@@ -117,7 +118,7 @@ def _from_columns(source: str, columns: list[tuple[str, object]]) -> Table:
     return Table(source, tuple(map(Column, names, arrays)), np.arange(1, len(arrays[0]) + 1, dtype=np.int64))
 
 
-def _as_array(name: str, cells: Any) -> np.ndarray[Any, Any]:
+def _as_array(name: str, cells: Any) -> AnyArray:
     if hasattr(cells, "isna") and getattr(cells, "ndim", 0) == 1:
         return _from_pandas(cells)
     if isinstance(cells, np.ma.MaskedArray) and cells.dtype.kind in "fiu":
@@ -133,7 +134,7 @@ def _as_array(name: str, cells: Any) -> np.ndarray[Any, Any]:
     return np.array(cells, dtype=object) if array.dtype.kind == "U" else array
 
 
-def _from_pandas(cells: Any) -> np.ndarray[Any, Any]:
+def _from_pandas(cells: Any) -> AnyArray:
     import pandas as pd
 
     cells = pd.Series(cells, copy=False)

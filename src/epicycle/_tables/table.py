@@ -6,16 +6,15 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import AnyArray, Flags, Ints
 from .._errors import InputError, suggestion
 from .words import folded
 
 TEXT = np.dtypes.StringDType()
-Record = tuple[int, list[str]]  # a row's number in the file, and its cells
+RawRow = tuple[int, list[str]]  # a row's number in the file, and its cells
 
 
 class StoredNumber(str):
@@ -46,21 +45,21 @@ class Column:
     """Text from a file, or the array of a DataFrame as it is."""
 
     name: str
-    cells: np.ndarray[Any, Any]
-    stored: NDArray[np.bool_] | None = None  # which texts are a workbook's numbers
+    cells: AnyArray
+    stored: Flags | None = None  # which texts are a workbook's numbers
 
     @property
     def is_numeric(self) -> bool:
         return self.cells.dtype.kind in "fiub"
 
     @cached_property
-    def texts(self) -> np.ndarray[Any, Any]:
+    def texts(self) -> AnyArray:
         if self.cells.dtype == TEXT:
             return np.strings.strip(self.cells)
         return np.array([cell_text(cell).strip() for cell in self.cells], dtype=TEXT)
 
     @cached_property
-    def written(self) -> NDArray[np.bool_]:
+    def written(self) -> Flags:
         """Which cells are text, so that their decimal mark is a matter of spelling."""
         if self.cells.dtype == object:
             return np.array([not isinstance(cell_text(cell), StoredNumber) for cell in self.cells], bool)
@@ -71,7 +70,7 @@ class Column:
         filled = np.flatnonzero(self.texts != "")
         return list(self.texts[filled[:: len(filled) // 200 + 1]])
 
-    def take(self, rows: NDArray[Any]) -> Column:
+    def take(self, rows: AnyArray) -> Column:
         return Column(self.name, self.cells[rows], None if self.stored is None else self.stored[rows])
 
 
@@ -79,7 +78,7 @@ class Column:
 class Table:
     source: str
     columns: tuple[Column, ...]
-    lines: NDArray[np.int64]
+    lines: Ints
     titles: tuple[str, ...] = ()  # what stands above the header
     notes: tuple[str, ...] = ()
     separator: str | None = None
@@ -104,7 +103,7 @@ class Table:
             raise InputError(f"{self.source} has {len(found)} columns called {asked}. Rename all but one.")
         return found[0]
 
-    def take(self, rows: NDArray[np.bool_]) -> Table:
+    def take(self, rows: Flags) -> Table:
         if rows.all():
             return self
         return replace(self, columns=tuple(c.take(rows) for c in self.columns), lines=self.lines[rows])
@@ -129,7 +128,7 @@ def stacked(columns: Sequence[Column], name: str) -> Column:
     return Column(name, np.concatenate([column.texts for column in columns]), ~written)
 
 
-def factorised(texts: Sequence[str]) -> tuple[list[str], NDArray[np.int64]]:
+def factorised(texts: Sequence[str]) -> tuple[list[str], Ints]:
     """The distinct texts in their order, and which of them each one is."""
     codes = {text: code for code, text in enumerate(dict.fromkeys(texts))}
     return list(codes), np.array([codes[text] for text in texts], np.int64)

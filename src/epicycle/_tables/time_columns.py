@@ -228,7 +228,7 @@ def _only(columns: list[Column], table: Table, options: ReadOptions) -> TimeColu
 
 
 def _named(table: Table, options: ReadOptions) -> TimeColumns:
-    names = [options.time] if isinstance(options.time, str) else list(options.time or ())
+    names = options.time_names
     if len(names) == 1 and names[0] not in table.names:
         names = names[0].split(",")
     columns = [table.column(name, "--time") for name in names]

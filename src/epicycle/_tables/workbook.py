@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from .._errors import InputError, suggestion
 from .far_cells import closed_up
 from .layout import looks_like_data
-from .table import Record, cell_text
+from .table import RawRow, cell_text
 from .words import folded, listed
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 def split_workbook(
     content: bytes, source: str, sheet: str | int | None, max_bytes: int
-) -> tuple[Iterator[Record], str | None]:
+) -> tuple[Iterator[RawRow], str | None]:
     """The rows that are not empty, and the sheet's name if there are several."""
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -52,7 +52,7 @@ def split_workbook(
         ) from None
 
 
-def _records(book: "CalamineWorkbook", name: str) -> Iterator[Record]:
+def _records(book: "CalamineWorkbook", name: str) -> Iterator[RawRow]:
     # Later versions of the library warn unless they are told, and earlier ones cannot be told.
     asks = "load_merged_cells" in inspect.signature(book.get_sheet_by_name).parameters
     sheet = book.get_sheet_by_name(name, **({"load_merged_cells": False} if asks else {}))
@@ -94,6 +94,6 @@ def _only_table(book: "CalamineWorkbook", source: str) -> str:
     return names[0]
 
 
-def _count_data_rows(records: Iterator[Record]) -> int:
+def _count_data_rows(records: Iterator[RawRow]) -> int:
     rows = (list(filter(None, cells)) for _, cells in islice(records, 300))
     return sum(len(cells) > 1 and any(map(looks_like_data, cells)) for cells in rows)

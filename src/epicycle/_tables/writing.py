@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -47,6 +47,17 @@ def check_not_input(path: Path, inputs: Iterable[object]) -> None:
         with suppress(OSError):
             if isinstance(source, str | os.PathLike) and user_path(path).samefile(user_path(source)):
                 raise InputError(f"{path} is being read, and would be lost. Write to another file.")
+
+
+def check_tables(paths: Iterable[str | os.PathLike[str] | None], inputs: Sequence[object]) -> None:
+    """Refuse now a table that cannot be written, or would take the place of an input or of another."""
+    taken = set()
+    for path in map(Path, filter(None, paths)):
+        check_not_input(path, inputs)
+        check_writable(path)
+        if target_of(path) in taken:
+            raise InputError(f"Two tables would be written to {path}. Give each a file of its own.")
+        taken.add(target_of(path))
 
 
 def check_page(path: Path, inputs: Iterable[object]) -> None:

@@ -22,7 +22,7 @@ from ..._model.observed import Observe, cautions_on, read_observe
 from ..._model.setup import Setup
 from ..._solve.chance.runs import checked_step
 from ..._tables.options import ReadOptions
-from ..._tables.writing import write_table
+from ..._tables.writing import check_tables, write_table
 from ..examples import table_or_example
 from .chance.estimation import ChanceFit
 from .counts import ObservedSeries, columns_to_fit, fitted_counts, with_calendar
@@ -35,7 +35,6 @@ from .likelihood import Likelihood
 from .posterior.summary import summary
 from .reading import By, notes_on, read_observed
 from .record import FORMAT, Fit, FittedRows, written_values
-from .saving import check_table_destinations
 from .unknowns import (
     POISSON,
     Range,
@@ -127,7 +126,7 @@ def fit(
     if hub and forecast is None:
         raise InputError('--hub writes a forecast. Say how far ahead, as in --forecast "4 weeks".')
     check_hub_options(hub, target, location, reference_date)
-    check_table_destinations([draws, hub], [*model.files, source])
+    check_tables([draws, hub], [*model.files, source])
 
     notes: list[str] = []  # the warnings, which come first
     remarks: list[str] = []

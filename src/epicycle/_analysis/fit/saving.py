@@ -1,19 +1,12 @@
 """The fitted model as a model file."""
 
-import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ..._errors import InputError
 from ..._model.setup import Setup
 from ..._model.writing import toml_of
-from ..._tables.writing import (
-    check_destination,
-    check_not_input,
-    check_writable,
-    replace_atomically,
-    target_of,
-)
+from ..._tables.writing import check_destination, check_not_input, replace_atomically
 
 
 def check_model_destination(path: Path, inputs: Iterable[object]) -> None:
@@ -22,18 +15,6 @@ def check_model_destination(path: Path, inputs: Iterable[object]) -> None:
         raise InputError(f"Cannot write a model to {path}: the name must end in .toml.")
     check_not_input(path, inputs)
     check_destination(path)
-
-
-def check_table_destinations(
-    paths: Iterable[str | os.PathLike[str] | None], inputs: Sequence[object]
-) -> None:
-    taken = set()
-    for path in map(Path, filter(None, paths)):
-        check_not_input(path, inputs)
-        check_writable(path)
-        if target_of(path) in taken:
-            raise InputError(f"Two tables would be written to {path}. Give each a file of its own.")
-        taken.add(target_of(path))
 
 
 def save_model(model: Setup, header: Sequence[str], path: Path) -> None:

@@ -12,20 +12,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._calendar.amounts import split_span
 from ..._calendar.clock import DAYS_IN
 from ..._errors import InputError
 from ..._forecast.peaks import STEPS
 from ..._model.arguments import Progress, Time, checked_seed, checked_threads, whole_number
 from ..._model.model import ModelLike, setup_of
 from ..._model.observed import Observed, read_observe
-from ..._tables.numerals import parse_number
+from ..._tables.numerals import parse_span
 from ..._tables.options import ReadOptions
 from ..._tables.words import rows_named
-from ..._tables.writing import check_page, write_page
+from ..._tables.writing import check_page, check_tables, write_page
 from ..examples import table_or_example
 from ..fit.hub import Hub, Words, check_hub_options, place_among
-from ..fit.saving import check_table_destinations
 from .backtest import earlier_dates, record_of
 from .making import SeriesOutlook, make, reasons_against
 from .model import FitOptions, ModelMethod
@@ -88,7 +86,7 @@ def forecast(
     usual = _DATES_WITH_A_MODEL if fit_options else _USUAL_DATES
     most_dates = usual if backtest is None else whole_number(backtest, "--backtest", 0)
     check_hub_options(hub, target, location, reference_date)
-    check_table_destinations([hub], [source])
+    check_tables([hub], [source])
     if report:
         check_page(Path(report), [source])
 
@@ -180,12 +178,12 @@ def _fit_options(
 def _days(span: float | str | None, days_an_interval: float | None) -> float | None:
     if span is None:
         return None
-    amount, unit = split_span(str(span).lower()) or (str(span), "day")
-    if (number := parse_number(amount, ".")) is None or not 0 < number < 1e5:
+    number, unit = parse_span(span)
+    if number is None or not 0 < number < 1e5:
         raise InputError(f'--generation-time takes a span such as "3 days", not {span!r}.')
     if not days_an_interval:
         raise InputError('--generation-time needs dates, or times in a column called "day" or "week".')
-    return number * DAYS_IN[unit]
+    return number * DAYS_IN[unit or "day"]
 
 
 def _without_negatives(

@@ -8,13 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from ..._calendar.amounts import split_span
 from ..._calendar.clock import DAYS_IN, Clock
 from ..._errors import InputError
 from ..._forecast.panel import stride_of
 from ..._model.arguments import Time
 from ..._tables.intervals import CalendarStep, day_numbers, shifted
-from ..._tables.numerals import parse_number
+from ..._tables.numerals import parse_number, parse_span
 from ..._tables.series import Series
 
 _UNEVEN = 0.35  # of the usual length, as where a year's last week has eight or nine days
@@ -101,9 +100,8 @@ class Calendar:
 
     def count_in(self, span: Time | timedelta, option: str) -> int:
         """The intervals that begin within a span. A bare number counts them."""
-        text = f"{span / timedelta(1)} days" if isinstance(span, timedelta) else str(span).lower()
-        amount, unit = split_span(text) or (text, "")
-        if (count := parse_number(amount, ".")) is None or (unit and not self.days):
+        count, unit = parse_span(span)
+        if count is None or (unit and not self.days):
             example = f'a span such as "{self.duration(4)}", or ' if self.days else ""
             raise InputError(f"{option} takes {example}a number of intervals, not {span!r}.")
         count *= DAYS_IN[unit] / self.days if unit and self.days else 1

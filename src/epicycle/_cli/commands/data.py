@@ -3,7 +3,7 @@ from typing import Any
 import epicycle
 
 from ..._analysis.examples import table_or_example
-from ..options import JsonOption, OutOption, PlotOption, SetOption, TitleOption
+from ..options import JsonOption, OutOption, PlotOption, RefusedSetOption, TitleOption
 from ..output import check_destinations, show
 from ..reading import FileArgument, with_reading_options
 
@@ -11,7 +11,7 @@ from ..reading import FileArgument, with_reading_options
 @with_reading_options
 def command(
     file: FileArgument,
-    settings: SetOption = None,
+    settings: RefusedSetOption = None,
     out: OutOption = None,
     plot: PlotOption = None,
     title: TitleOption = True,
@@ -21,5 +21,5 @@ def command(
     """Show how a table of cases, trap counts or temperatures is read."""
     if settings:
         raise epicycle.InputError("--set changes a model, and `data` has none. To choose rows, use --where.")
-    check_destinations([table_or_example(file)], out, plot)
+    check_destinations([table_or_example(file)], out, plot=plot)
     show(epicycle.data(file, **reading), as_json, out=out, plot=plot, title=title)

@@ -7,7 +7,7 @@ import epicycle
 
 from ..._analysis.examples import GRIDS, example_tables
 from ..._present.text.layout import table
-from ..options import JsonOption, SetOption
+from ..options import JsonOption, RefusedSetOption
 from ..output import print_json
 
 
@@ -16,7 +16,7 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the example in this new file.")
     ] = None,
-    settings: SetOption = None,
+    settings: RefusedSetOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """List the bundled examples, or print one."""

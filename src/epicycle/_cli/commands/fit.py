@@ -6,7 +6,7 @@ import typer
 import epicycle
 
 from ..._analysis.examples import table_or_example
-from ..._analysis.fit.saving import check_model_destination, check_table_destinations
+from ..._analysis.fit.saving import check_model_destination
 from ..fitting import (
     FreeOption,
     HubOption,
@@ -107,8 +107,7 @@ def command(
             )
     base = loaded(model, settings)
     inputs = [*base.files, table_or_example(file)]
-    check_destinations(inputs, out, plot)
-    check_table_destinations([out, draws, hub], inputs)
+    check_destinations(inputs, out, draws, hub, plot=plot)
     if save:
         check_model_destination(save, inputs)
     with progress_bar("Fitting") as progress:

@@ -6,7 +6,6 @@ import typer
 import epicycle
 
 from ..._analysis.examples import table_or_example
-from ..._analysis.fit.saving import check_table_destinations
 from ..fitting import (
     FreeOption,
     HubOption,
@@ -60,8 +59,7 @@ def command(
         raise epicycle.InputError("--set changes a model. Add --model, or choose rows with --where.")
     base = loaded(model, settings) if model else None
     inputs = [table_or_example(file), *(base.files if base else ())]
-    check_destinations(inputs, out, plot)
-    check_table_destinations([out, hub], inputs)
+    check_destinations(inputs, out, hub, plot=plot)
     with progress_bar("Forecasting") as progress:
         result = epicycle.forecast(
             file,

@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,6 +15,7 @@ from ..._analysis.result import rows_of
 from ..._dynamics.estimates import TOLERANCE
 from ..._errors import InputError
 from ..._model.keys import KEYS
+from ..._model.naming import quantified
 from ..._plain import plain, printable
 from ..options import (
     CasesOption,
@@ -164,8 +166,9 @@ def command(
 
 
 def _draw(plan: Plan, answers: Iterator[Answers], model: Setup, path: Path, title: bool) -> None:
-    from ..._present.plots.maps import can_map, save_map
-    from ..._present.plots.sweep import save_sweep_picture
+    from ..._present.plots.maps import can_map, draw_map
+    from ..._present.plots.saving import save_drawing
+    from ..._present.plots.sweep import draw_sweep
     from ..._tables.grids.years import YEAR
 
     cells, asked = plan.rows.map_cells or plan.rows.cells, plan.job.quantities
@@ -173,11 +176,12 @@ def _draw(plan: Plan, answers: Iterator[Answers], model: Setup, path: Path, titl
     if cells and can_map(cells):
         frame = plan.thinned(answers, _MOST_MAPPED)
         panel_word = "maps" if plan.rows.map_cells else "points of --vary"
-        if left_out := save_map(frame, cells, varied, asked, model, path, title, panel_word):
+        draw = partial(draw_map, frame, cells, varied, asked, model, panel_word)
+        if left_out := save_drawing(draw, path, title):
             _note(left_out)
     else:
         frame = plan.thinned(answers, _MOST_DRAWN)
-        save_sweep_picture(frame, varied, list(asked.keys), model, path, title)
+        save_drawing(partial(draw_sweep, frame, varied, list(asked.keys), model), path, title)
     if len(frame) < plan.size:
         _note(f"The picture shows {len(frame):,} of the {plan.size:,} rows.")
 
@@ -206,7 +210,7 @@ def _show(plan: Plan, answers: Callable[[], Iterator[Answers]], as_json: bool, o
     if as_json:
         _print_rows(plan, answers())
     elif out:
-        print(f"Wrote {plan.size:,} row{'s' if plan.size != 1 else ''} to {out}.")
+        print(f"Wrote {quantified(plan.size, 'row')} to {out}.")
     else:
         head = next(plan.frames(answers(), MOST_ROWS))
         print(printable(describe_rows(plan.job.model.name, head, plan.size, plan.rows.forcing_columns)))

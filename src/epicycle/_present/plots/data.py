@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from ..._analysis.data import Data
 from ..._calendar.clock import Clock
+from ..._model.naming import quantified
 from . import canvas
 from .time_axis import time_axis
 
@@ -33,9 +34,7 @@ def draw(result: Data, ax: Axes) -> Axes:
         time_axis(ax, _DAYS if dated else Clock(), starts[0], ends[-1])
     ax.set_ylabel(canvas.literal(result.column, 36) + (" (simulated)" if result.simulated else ""))
     canvas.as_numbers(ax.yaxis)
-    subject = (
-        f"{result.count:,} {'simulated ' if result.simulated else ''}value{'s' if result.count != 1 else ''}"
-    )
+    subject = quantified(result.count, "simulated value" if result.simulated else "value")
     return canvas.finish(ax, Path(result._source).name, subject)
 
 

@@ -63,10 +63,9 @@ def _with_filtered_states(result: Fit, ax: Axes) -> Axes:
     shown = {label: bands for label, bands in below.items() if bands}
     if isinstance(whole, Figure) and len(whole.axes) == 1:
         whole.set_figheight(whole.get_figheight() + 1.3 * (len(shown) + 1 if season else len(shown)))
-    if season and (place := ax.get_subplotspec()):
-        grid = place.subgridspec(2, 1, height_ratios=[2 + len(shown), 1])
-        ax.set_subplotspec(grid[0])
-        _band(lowest := whole.add_subplot(grid[1]), "Season's factor", season)
+    if season:
+        _, lowest = canvas.tiles(ax, 2, 1, 2, height_ratios=[2 + len(shown), 1])
+        _band(lowest, "Season's factor", season)
         season_axis(lowest, structure)
     first, *others = canvas.panels(ax, [2, *(1 for _ in shown)])
     draw_series(result, result.series[0], first)
@@ -95,9 +94,8 @@ def _panels(ax: Axes, count: int) -> list[Axes]:
     if isinstance(whole, Figure) and len(whole.axes) == 1:
         width, height = whole.get_size_inches()
         whole.set_size_inches(max(width, 3.4 * columns), max(height, 1.2 + 1.8 * rows))
-    grid = (ax.get_subplotspec() or whole.add_gridspec()[0]).subgridspec(rows, columns)
-    ax.set_subplotspec(grid[0])
-    return [ax, *(whole.add_subplot(grid[k]) for k in range(1, count))]
+    ax.set_subplotspec(ax.get_subplotspec() or whole.add_gridspec()[0])
+    return canvas.tiles(ax, rows, columns, count)
 
 
 def draw_series(result: Fit, observed: Observed, ax: Axes) -> Axes:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,7 +21,7 @@ from ..._model.setup import Setup
 from ..._tables.grids.cells import Cells
 from ..text.layout import figure as rounded
 from .canvas import GREY, INK, as_numbers, as_percent, literal, wrapped
-from .saving import save_drawing
+from .sweep import worth_drawing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,23 +51,6 @@ def _axes_of(cells: Cells) -> tuple[str, str] | None:
     return (across[0], across[1]) if len(across) == 2 else None
 
 
-def save_map(
-    frame: pd.DataFrame,
-    cells: Cells,
-    varied: Sequence[str],
-    asked: Quantities,
-    model: Setup,
-    path: Path,
-    title: bool,
-    panel_word: str,
-) -> str:
-    """Gives a sentence on what the picture leaves out, if anything, in which the panels are `panel_word`."""
-    said = []
-    draw = partial(draw_map, frame, cells, varied, asked, model, panel_word)
-    save_drawing(lambda ax: said.append(draw(ax)), path, title)
-    return said[0]
-
-
 def draw_map(
     frame: pd.DataFrame,
     cells: Cells,
@@ -79,11 +60,14 @@ def draw_map(
     panel_word: str,
     ax: Axes,
 ) -> str:
-    """The maps take the place of the axes, and fill their figure."""
+    """The maps take the place of the axes, and fill their figure.
+
+    Gives a sentence on what the picture leaves out, if anything, in which the panels are `panel_word`.
+    """
     figure, names = ax.figure, _axes_of(cells)
     assert names and isinstance(figure, Figure)
     ax.remove()
-    keys = [x for x in asked.keys if not x.endswith("_error") and x != "cycle_length"] or [*asked.keys]
+    keys = worth_drawing(asked.keys)
     points = frame[list(varied)].drop_duplicates().to_numpy() if varied else np.empty((1, 0))
     shown = points[np.unique(np.linspace(0, len(points) - 1, _MOST_POINTS).round().astype(int))]
     drawn = keys[: _MOST_QUANTITIES if len(shown) == 1 else 1]

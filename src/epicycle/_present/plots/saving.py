@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..._errors import InputError
-from ..._tables.writing import check_destination, replace_atomically
+from ..._tables.writing import check_destination, check_not_input, replace_atomically
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+Drawn = TypeVar("Drawn")
 
 # Without a date inside, the same result gives the same file.
 _METADATA: dict[str, dict[str, Any]] = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
@@ -24,19 +26,20 @@ _FOR_OTHER_SCRIPTS = (
 )
 
 
-def check_picture(path: Path) -> None:
+def check_picture(path: Path, inputs: Iterable[object] = ()) -> None:
     """Refuse now what `save_drawing` would refuse after the work is done."""
+    check_not_input(path, inputs)
     if path.suffix.lower() not in _METADATA:
         raise InputError(f"Cannot draw a picture in {path}: the name must end in .png, .svg or .pdf.")
     check_destination(path)
 
 
-def save_drawing(draw: Callable[[Axes], object], path: Path, title: bool = True) -> None:
+def save_drawing(draw: Callable[[Axes], Drawn], path: Path, title: bool = True) -> Drawn:
     from .canvas import SIZE, without_title
 
     check_picture(path)
     with blank_figure(SIZE) as figure:
-        draw(figure.add_subplot())
+        drawn = draw(figure.add_subplot())
         if not title:
             without_title(figure)
         # In memory first: on a full disk, Matplotlib's PDF writer hides the cause behind another error.
@@ -44,6 +47,7 @@ def save_drawing(draw: Callable[[Axes], object], path: Path, title: bool = True)
         figure.savefig(picture := io.BytesIO(), format=suffix[1:], dpi=180, metadata=_METADATA[suffix])
     with replace_atomically(path) as temporary:
         temporary.write_bytes(picture.getvalue())
+    return drawn
 
 
 @contextmanager

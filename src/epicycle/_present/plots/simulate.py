@@ -31,7 +31,7 @@ def draw(result: Simulation, ax: Axes) -> Axes:
     else:
         canvas.from_zero(ax)
     everyone = sum(columns[name][0] for name in structure.compartments)
-    ax.set_ylabel(f"Infected ({canvas.unit_of(everyone)}{', log scale' * int(logarithmic)})")
+    ax.set_ylabel(f"Infected ({canvas.unit_of(everyone)}{', log scale' if logarithmic else ''})")
     canvas.as_numbers(ax.yaxis)
     time_axis(ax, structure.clock, times[0], times[-1])
     mark_pulses(ax, result._model)

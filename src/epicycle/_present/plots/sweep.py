@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +16,6 @@ from ..._model.naming import pictured
 from ..._model.setup import Setup
 from . import canvas
 from .canvas import BLUE, INK, as_numbers, as_percent, finish, line_style, literal
-from .saving import save_drawing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,17 +23,11 @@ if TYPE_CHECKING:
 _MOST_NAMED, _MOST_DOTS = 25, 20_000
 
 
-def save_sweep_picture(
-    frame: pd.DataFrame, inputs: Sequence[str], outputs: Sequence[str], model: Setup, path: Path, title: bool
-) -> None:
-    save_drawing(lambda ax: draw_sweep(frame, inputs, outputs, model, ax), path, title)
-
-
 def draw_sweep(
     frame: pd.DataFrame, inputs: Sequence[str], outputs: Sequence[str], model: Setup, ax: Axes
 ) -> Axes:
     """Draw the first of the outputs, and where there is room those of the same kind."""
-    keys = [key for key in outputs if not key.endswith("_error") and key != "cycle_length"] or [*outputs]
+    keys = worth_drawing(outputs)
     keys = next(
         ([k for k in keys if k in kind] for kind in (SHARES, THRESHOLDS) if keys[0] in kind), keys[:1]
     )
@@ -63,6 +55,10 @@ def draw_sweep(
         subject += f" at {len(frame):,} points, against the most telling of {len(varied)} parameters"
         _cloud(ax, frame, varied, keys[0], model)
     return finish(ax, model.name, subject + (f" ({failed:,} without a value)" if failed else ""), grid=grid)
+
+
+def worth_drawing(keys: Sequence[str]) -> list[str]:
+    return [key for key in keys if not key.endswith("_error") and key != "cycle_length"] or [*keys]
 
 
 def _numbers(frame: pd.DataFrame, name: str) -> Floats:
