@@ -12,6 +12,7 @@ from picture_models import MARKUP, sir
 from pytest import approx
 
 import epicycle
+from epicycle._batch.meanings import SHARES, THRESHOLDS
 from epicycle._calendar.clock import Clock
 from epicycle._model.model import setup_of
 from epicycle._present.plots.sweep import draw_sweep
@@ -143,6 +144,13 @@ def test_places_are_ranked_and_failures_counted():
     ax = draw_sweep(epicycle.sweep(SIR, places), ["R0", "eps"], ["r0"], setup_of(SIR), axes())
     assert [x.get_text() for x in ax.get_yticklabels()] == [r"\$high\$", "low", "broken"]
     assert "1 without a value" in ax.get_title("left")
+
+
+@pytest.mark.parametrize("keys", [SHARES, THRESHOLDS])
+def test_ranked_places_have_a_marker_for_each_key_of_a_kind(keys):
+    frame = pd.DataFrame({"place": ["here", "there"], **dict.fromkeys(keys, (0.2, 0.7))})
+    ax = draw_sweep(frame, [], list(keys), setup_of(SIR), axes())
+    assert len({x.get_marker() for x in ax.lines} - {"None"}) == len(keys)
 
 
 def test_samples_are_drawn_against_the_parameter_that_matters():

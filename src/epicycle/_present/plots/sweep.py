@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_NAMED, _MOST_DOTS = 25, 20_000
+_MARKERS = "oDs^v<>"  # as many as there are keys of one kind
 
 
 def draw_sweep(
@@ -123,7 +124,9 @@ def _ranked(ax: Axes, frame: pd.DataFrame, names: str | None, keys: list[str], m
         return "y"
     for k, key in enumerate(keys):
         style = {"color": line_style(k)["color"], "label": _label(key, model) if len(keys) > 1 else None}
-        ax.plot(_numbers(frame, key)[order], range(len(frame)), "oDs"[k], markersize=6 - k, **style)
+        ax.plot(
+            _numbers(frame, key)[order], range(len(frame)), _MARKERS[k], markersize=max(6 - k, 4), **style
+        )
     canvas.named_rows(ax, [str(frame[names].iloc[k]) if names else f"row {k + 1}" for k in order])
     if keys[0] in THRESHOLDS:
         ax.axvline(1, **canvas.THRESHOLD)
