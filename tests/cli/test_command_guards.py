@@ -68,6 +68,8 @@ def test_python_overwrites_no_input_either():
     for out in ("traps.csv", "points.csv"):
         with pytest.raises(epicycle.InputError, match="being read"):
             epicycle.sweep("m.toml", "points.csv", out=out)
+    with pytest.raises(epicycle.InputError, match="being read"):
+        epicycle.forecast("cases.csv", model="m.toml", observe="S -> I", hub="traps.csv")
 
 
 def test_a_repeated_option_is_refused_or_adds_up(cli):

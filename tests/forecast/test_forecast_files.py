@@ -249,6 +249,18 @@ def test_a_true_model_foresees_the_turn_that_the_counts_alone_do_not():
     assert joined.trend[0].rt == pytest.approx(1.6 * (1 - cases[:6].sum() / 1e5), rel=0.05)
 
 
+def test_a_model_in_days_takes_numbered_weeks_as_weeks():
+    flows = {"S -> I": "0.4 * S * I / 1e6", "I -> R": "I / 4"}
+    source = {"time_unit": "day", "infected": ["I"], "flows": flows, "initial": {"S": 999_000, "I": 1000}}
+    model, cases = epicycle.Model.from_dict(source), [500, 1400, 3800, 9000, 15_500, 16_500]
+    in_weeks, in_days = (
+        epicycle.forecast(pd.DataFrame(times | {"cases": cases}), model=model, observe="S -> I", backtest=0)
+        for times in ({"week": range(6)}, {"day": range(0, 42, 7)})
+    )
+    assert in_weeks.trend[0].rt == pytest.approx(in_days.trend[0].rt)
+    assert medians(in_weeks) == pytest.approx(medians(in_days))
+
+
 def test_the_page_keeps_labels_as_text_and_the_command_writes_its_files(cli, tmp_path):
     winters().replace({"West": "<script>$x$"}).to_csv(tmp_path / "cases.csv", index=False)
     files = {"--report": "page.html", "--plot": "fan.png", "--out": "rows.csv"}

@@ -86,9 +86,10 @@ def forecast(
     usual = _DATES_WITH_A_MODEL if fit_options else _USUAL_DATES
     most_dates = usual if backtest is None else whole_number(backtest, "--backtest", 0)
     check_hub_options(hub, target, location, reference_date)
-    check_tables([hub], [source])
+    inputs = [source, *(fit_options.model.files if fit_options else ())]
+    check_tables([hub], inputs)
     if report:
-        check_page(Path(report), [source])
+        check_page(Path(report), inputs)
 
     everything, warnings = read_reports(source, options, by, as_of), list[str]()
     calendar = everything.calendar

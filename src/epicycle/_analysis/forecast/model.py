@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..._model.setup import Setup
 from ..._solve.chance.particles import Particles
 from ..._solve.chance.steps import Stepper, step_edges
 from ..._solve.epidemic import beginning
+from ..._tables.intervals import Times
 from ..fit import fit
 from ..fit.chance.filtering import counted_compartments, tallied_flows
 from ..fit.laws import Moments, ObservationLaw, law_named
@@ -52,6 +54,7 @@ class Mechanism:
 class ModelMethod:
     def __init__(self, options: FitOptions, known: Reports, series: Ints) -> None:
         self.options, self.calendar, self.values = options, known.calendar, known.latest()[series]
+        self.times = _starts(known, options.model.structure.clock.unit)
         names = [known.names[k] for k in series.tolist()]
         self.fits = [self._fitted(name, own) for name, own in zip(names, self.values, strict=True)]
 
@@ -59,7 +62,7 @@ class ModelMethod:
         import pandas as pd
 
         asked, whole = self.options, not np.nansum(values % 1)
-        table = pd.DataFrame({"time": list(map(self.calendar.time, range(values.size))), "value": values})
+        table = pd.DataFrame({"time": self.times, "value": values})
         try:
             return fit(
                 asked.model,
@@ -90,6 +93,13 @@ class ModelMethod:
                 mechanism = _mechanism_of(found, self.calendar)
                 medians.append(medians_ahead(mechanism, own, origins, horizons, seed, pool, threads))
         return [{"model": np.log1p(x / history.units)} for x in np.swapaxes(medians, 0, 1)]
+
+
+def _starts(known: Reports, unit: str | None) -> Times:
+    """Of the intervals. Plain times are put in the model's `unit`, since the fit sees no header."""
+    starts: Any = tuple(map(known.calendar.time, range(known.size)))
+    series = replace(known.read, starts=starts)
+    return series.starts if series.has_decimal_years(unit) else series.in_unit(unit).starts
 
 
 def _mechanism_of(found: Fit, calendar: Calendar) -> Mechanism:
