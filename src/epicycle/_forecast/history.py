@@ -13,7 +13,7 @@ from .revisions import completed
 
 _LEAST_NOISE = 0.005  # the variance of a huge count's logarithm, before its own is known
 _MOST_SCATTER = 10  # times that and Poisson's
-_WANDER = 0.02  # the variance that the slope gains in a step
+_PROCESS_VARIANCE = 0.02  # the variance that the slope gains in a step
 _MOST_YEARS = 15
 _KEPT_A_YEAR = 0.9  # of an earlier year's weight
 _WEEKDAY_WEEKS = 8
@@ -30,15 +30,15 @@ class LogHistory:
     def __init__(self, panel: Panel) -> None:
         self.panel, self.stride, self.year, self.units = panel, panel.stride, panel.year, panel.units
         counts: Floats = panel.values / self.units
-        self.doubt_of_last: Floats = np.zeros(len(counts))
+        self.revision_variance: Floats = np.zeros(len(counts))
         if panel.reports is not None:
-            counts, self.doubt_of_last = completed(counts, panel.reports / self.units, self.stride)
+            counts, self.revision_variance = completed(counts, panel.reports / self.units, self.stride)
         self.size, self.weeks_a_step = counts.shape[1], max(1, round(52 * self.stride / self.year))
         self.weekdays = _weekday_effects(np.log1p(counts), self.stride)
         self.logs = np.log1p(counts) - self.weekdays[:, np.arange(self.size) % self.stride]
         self.noise = self._noise()
         self.weights = 1 / (self.noise + 0.03)  # of a series among the others
-        self.quick = self.trend(_WANDER, 0.85)
+        self.damped = self.trend(_PROCESS_VARIANCE, 0.85)
 
     def _noise(self) -> Floats:
         """Poisson's variance and a floor, scaled by how much neighbouring values zigzag."""
@@ -47,15 +47,15 @@ class LogHistory:
         zigzag = (-bends * lagged(bends, 1) / 4 / plain).clip(-_MOST_SCATTER, 2 * _MOST_SCATTER)
         return np.asarray(plain * recent_mean(zigzag, 26 * self.stride, 1, 10).clip(0.3, _MOST_SCATTER))
 
-    def trend(self, wander: float, damping: float) -> LevelAndSlope:
+    def trend(self, process_variance: float, damping: float) -> LevelAndSlope:
         found = np.empty((4, *self.logs.shape))
-        filter_trends(self.logs, self.noise, 1 / self.stride, wander, damping, found)
+        filter_trends(self.logs, self.noise, 1 / self.stride, process_variance, damping, found)
         return LevelAndSlope(*found)
 
     @property
     def undamped(self) -> LevelAndSlope:
         """For the present slope, which the methods' own filter draws towards 0."""
-        return self.trend(_WANDER / 2, 1)
+        return self.trend(_PROCESS_VARIANCE / 2, 1)
 
     def pooled(self, values: Floats) -> Floats:
         return pooled(np.where(np.isnan(self.logs), np.nan, values), self.weights)
@@ -72,8 +72,8 @@ class LogHistory:
     def smoothed(self, values: Floats, weeks: float) -> Floats:
         return smoothed(values, self.in_weeks(weeks))
 
-    def of_earlier_years(self, values: Floats, ahead: int = 0, doubt: float = 1) -> Floats:
-        """Their mean at each time of year, drawn towards 0 as if by `doubt` more years.
+    def of_earlier_years(self, values: Floats, ahead: int = 0, shrinkage: float = 1) -> Floats:
+        """Their mean at each time of year, drawn towards 0 as if by `shrinkage` more years.
 
         The values may look `ahead` and be smoothed, so a year counts only if all of that is past.
         """
@@ -84,7 +84,7 @@ class LogHistory:
             if ahead + REACH * self.in_weeks(4) < lag < self.size:
                 total[:, lag:] += _KEPT_A_YEAR ** (years - 1) * filled[:, :-lag]
                 weight[:, lag:] += _KEPT_A_YEAR ** (years - 1) * known[:, :-lag]
-        return np.asarray(total / np.where(weight + doubt > 0, weight + doubt, np.nan))
+        return np.asarray(total / np.where(weight + shrinkage > 0, weight + shrinkage, np.nan))
 
     def at_steps(self, values: Floats) -> Floats:
         """Only the times that are whole steps before the last, for every series."""

@@ -57,15 +57,15 @@ class Methods:
     def _usual_year(self, ahead: int) -> Floats:
         """The mean of earlier years, from which this one stays as far apart for a while."""
         history = self.history
-        now, then = (history.of_earlier_years(lagged(history.logs, -k), k, doubt=0) for k in (0, ahead))
+        now, then = (history.of_earlier_years(lagged(history.logs, -k), k, shrinkage=0) for k in (0, ahead))
         kept = 0.5 ** (ahead / history.in_weeks(8))
-        return self.recent(then + kept * (history.quick.level - now))
+        return self.recent(then + kept * (history.damped.level - now))
 
     def _regression(self, ahead: int, chosen: Mapping[str, Signal], relevance: Floats) -> Floats:
         history, at_steps, steps = self.history, self.history.at_steps, ahead / self.history.stride
         values = stacked([at_steps(x.values) for x in chosen.values()])
         sizes, priors = np.array([(x.size, x.prior) for x in chosen.values()]).T
-        start = at_steps(history.quick.level + self.signals.carried_on(ahead)) + (values @ priors).T
+        start = at_steps(history.damped.level + self.signals.carried_on(ahead)) + (values @ priors).T
         target = at_steps(lagged(history.logs, -ahead)) - start
         weights = 1 / (1 + at_steps(history.noise) / (0.03 * steps))
         weights = weights / np.hypot(1, target / (2 * max(steps, 1) ** 0.7))  # a wild value teaches little

@@ -53,7 +53,7 @@ def outlook(history: LogHistory, count: int, extra: ExtraMethod | None = None) -
     since = np.maximum(intervals - history.panel.lasts[:, None], 0)
     return Outlook(
         history,
-        np.hstack([history.quick.level, centre]),
+        np.hstack([history.damped.level, centre]),
         np.maximum.accumulate(spread, axis=1)[:, ahead - 1] * (since / ahead) ** 0.75,
         {name: float(np.mean([x.weights[name] for x in found])) for name in found[0].weights},
     )

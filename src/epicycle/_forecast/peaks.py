@@ -19,7 +19,7 @@ _YEARS_JUDGED = 4  # the last ones, for whether there is a season
 _SHIFT = 5  # weeks: the standard deviation of how early or late a year is
 _COMPARED = 10  # weeks before now in which years are compared
 _MISFIT = 0.35  # of two like years' logarithms
-_WANDER = 0.14  # the standard deviation that a path gains in a week
+_WEEKLY_SD = 0.14  # the standard deviation that a path gains in a week
 _FORGETTING = 20  # weeks in which it comes half way back to the earlier year's height
 
 
@@ -90,7 +90,7 @@ def _paths(found: Outlook, series: int, last: int, end: int, random: np.random.G
     shifts = np.unique(np.rint(np.arange(-2.5 * _SHIFT, 2.5 * _SHIFT + 1) * week)).astype(np.int64)
     lags = np.rint(np.arange(1, _MOST_YEARS + 1) * history.year).astype(np.int64)[:, None] + shifts
     places = np.arange(begin, end) - lags.reshape(-1, 1)
-    level = np.append(smoothed(history.quick.level[series], 0.7 * week), np.nan)
+    level = np.append(smoothed(history.damped.level[series], 0.7 * week), np.nan)
     earlier = level[np.where((places >= 0) & (places < history.size), places, -1)]
     apart = found.centre[series, begin:turn] - earlier[:, : turn - begin]
     usable = ~np.isnan(apart[:, -1])
@@ -103,6 +103,6 @@ def _paths(found: Outlook, series: int, last: int, end: int, random: np.random.G
     chances = np.exp((misfit.min() - misfit) / 2)
     chosen = earlier[random.choice(chances.size, _PATHS, p=chances / chances.sum()), turn - begin - 1 :]
     kept = 0.5 ** (np.arange(1, end - turn + 1) / (_FORGETTING * week))
-    wander = random.normal(0, _WANDER / np.sqrt(week), (_PATHS, end - turn)).cumsum(axis=1)
-    far = chosen[:, 1:] + (near[:, -1:] - chosen[:, :1]) * kept + wander
+    drift = random.normal(0, _WEEKLY_SD / np.sqrt(week), (_PATHS, end - turn)).cumsum(axis=1)
+    far = chosen[:, 1:] + (near[:, -1:] - chosen[:, :1]) * kept + drift
     return np.hstack([near, np.nan_to_num(far, nan=-np.inf)])

@@ -20,7 +20,7 @@ class Signal(NamedTuple):
 class Signals:
     def __init__(self, history: LogHistory) -> None:
         self.history, stride = history, history.stride
-        level, slope = history.quick.level, history.quick.slope
+        level, slope = history.damped.level, history.damped.slope
         self.common_slope = history.pooled(slope)
         usual = recent_mean(np.exp(level), max(1.5 * history.year, 4))
         self.height = (level - np.log(usual)).clip(-4, 3)  # above the usual level
@@ -65,7 +65,7 @@ class Signals:
             "constant": Signal(np.ones(1), 4.5),
         }
         usually = history.of_earlier_years
-        early = (level - usually(self._own, doubt=0)).clip(-3, 3)
+        early = (level - usually(self._own, shrinkage=0)).clip(-3, 3)
         self._time_of_year = {
             "usual slope": Signal(usually(self._common - lagged(self._common, 2 * stride)), 1.4, -0.1),
             "usual spike": Signal(usually(self._spikes)),
@@ -76,7 +76,7 @@ class Signals:
 
     def carried_on(self, ahead: int) -> Floats:
         """The growth if the slope only fades, which is what every method starts from."""
-        slope = (self.history.quick.slope + self.common_slope) / 2
+        slope = (self.history.damped.slope + self.common_slope) / 2
         kept = _FADING**self.history.weeks_a_step
         steps = kept * (1 - kept ** (ahead / self.history.stride)) / (1 - kept)
         return np.asarray(slope * steps)

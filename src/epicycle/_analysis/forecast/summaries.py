@@ -48,7 +48,7 @@ def trends_of(
     now, step = history.undamped, history.stride * (calendar.days or calendar.length)
     for k, (series, last) in enumerate(zip(made.series.tolist(), history.panel.lasts.tolist(), strict=True)):
         rate = float(now.slope[k, last]) / step
-        error = float(np.sqrt(now.slope_variance[k, last] + history.doubt_of_last[k] / 4)) / step
+        error = float(np.sqrt(now.slope_variance[k, last] + history.revision_variance[k] / 4)) / step
         rt = [] if of_model is None else of_model[k].tolist()
         if generation_days:
             rates = rate + error * np.array([0, -1.96, 1.96])

@@ -32,7 +32,7 @@ class Parabola:
     top: Floats
     slope: Floats  # 0 but at a bound
     curvature: Floats
-    blur: float  # the variance of `top` from the filter's noise, as a share of that from the counts
+    noise_ratio: float  # the variance of `top` from the filter's noise, as a share of that from the counts
     settled: bool
     misfit: float  # the typical miss of the parabola, beyond the noise
 
@@ -55,7 +55,7 @@ class Parabola:
             bounds=list(zip(-self.top / scale, (1 - self.top) / scale, strict=True)),
             constraints={
                 "type": "ineq",
-                "fun": lambda z: DROP * (1 + self.blur) - self.drop(self.top + scale * z),
+                "fun": lambda z: DROP * (1 + self.noise_ratio) - self.drop(self.top + scale * z),
             },
             method="SLSQP",
         )
@@ -147,34 +147,34 @@ def _refitted(old: Parabola, points: Floats, values: Floats, error: float) -> Pa
     i, j = np.triu_indices(size)
     terms = np.column_stack([np.ones(len(z)), z, z[:, i] * z[:, j]])
     # Far from the top a parabola is less true.
-    doubt = np.hypot(error + 0.1, 0.15 * np.maximum(np.sum(z**2, axis=1) / 2, -values - 2 * error))
-    weighted = terms / doubt[:, None]
+    sigmas = np.hypot(error + 0.1, 0.15 * np.maximum(np.sum(z**2, axis=1) / 2, -values - 2 * error))
+    weighted = terms / sigmas[:, None]
     inverse = np.linalg.pinv(weighted.T @ weighted)
-    fitted = inverse @ weighted.T @ (values / doubt)
+    fitted = inverse @ weighted.T @ (values / sigmas)
     misses = values - terms @ fitted
     upper = np.zeros((size, size))
     upper[i, j] = -fitted[1 + size :]
-    bends, axes = np.linalg.eigh(upper + upper.T)
+    eigenvalues, axes = np.linalg.eigh(upper + upper.T)
     back = np.linalg.inv(root)
     spans = np.sum((root @ axes) ** 2, axis=0)  # of each axis, the variance in the cube
     least = np.where(spans > _WIDEST / 8, 1e-3, 0.25)
-    bend, slope = (axes * np.clip(bends, least, 16)) @ axes.T, fitted[1 : 1 + size]
+    hessian, slope = (axes * np.clip(eigenvalues, least, 16)) @ axes.T, fitted[1 : 1 + size]
     inside = {"type": "ineq", "fun": lambda x: np.append(old.top + root @ x, 1 - old.top - root @ x)}
     near = {"type": "ineq", "fun": lambda x: 4 + size - x @ x}
     move = minimize(
-        lambda x: x @ bend @ x / 2 - slope @ x, np.zeros(size), constraints=[inside, near], method="SLSQP"
+        lambda x: x @ hessian @ x / 2 - slope @ x, np.zeros(size), constraints=[inside, near], method="SLSQP"
     ).x
     top = np.clip(old.top + root @ move, 0, 1).round(9)
-    scale = np.sum((misses / doubt) ** 2) / max(len(z) - terms.shape[1], 1)
+    scale = np.sum((misses / sigmas) ** 2) / max(len(z) - terms.shape[1], 1)
     return Parabola(
         top=top,
-        slope=np.where((top == 0) | (top == 1), back.T @ (slope - bend @ move), 0),
-        curvature=back.T @ bend @ back,
-        blur=float(scale * np.mean(np.diag(inverse)[1 : 1 + size])),
+        slope=np.where((top == 0) | (top == 1), back.T @ (slope - hessian @ move), 0),
+        curvature=back.T @ hessian @ back,
+        noise_ratio=float(scale * np.mean(np.diag(inverse)[1 : 1 + size])),
         settled=bool(
-            slope @ move - move @ bend @ move / 2 < 0.3 + 0.1 * error
-            and (bends < 3).all()
-            and (bends > least - 0.01 - (least < 0.1)).all()
+            slope @ move - move @ hessian @ move / 2 < 0.3 + 0.1 * error
+            and (eigenvalues < 3).all()
+            and (eigenvalues > least - 0.01 - (least < 0.1)).all()
         ),
-        misfit=float(np.sqrt(max(np.average(misses**2, weights=doubt**-2) - error**2, 0))),
+        misfit=float(np.sqrt(max(np.average(misses**2, weights=sigmas**-2) - error**2, 0))),
     )
