@@ -6,7 +6,7 @@ from scipy.special import ndtr
 from ..._arrays import Floats
 from ..._forecast.peaks import peaks
 from ..data import shown_time
-from ..fit.record import LEVELS, ForecastRow
+from ..fit.record import LEVELS, ForecastRow, by_level
 from ..result import Estimate, finite_or_none
 from .making import SeriesOutlook
 from .reading import Reports
@@ -34,9 +34,7 @@ def rows_of(made: SeriesOutlook, everything: Reports, count: int) -> list[Foreca
                     t_start=float(calendar.starts[k] - origin),
                     t_end=float(calendar.starts[k + 1] - origin),
                     count=finite_or_none(later[series, k]) if k < later.shape[1] else None,
-                    quantiles=dict(
-                        zip(map(str, LEVELS), map(round, values) if panel.is_whole else values, strict=True)
-                    ),
+                    quantiles=by_level(map(round, values) if panel.is_whole else values),
                 )
             )
     return rows
@@ -50,7 +48,7 @@ def trends_of(
     now, step = history.undamped, history.stride * (calendar.days or calendar.length)
     for k, (series, last) in enumerate(zip(made.series.tolist(), history.panel.lasts.tolist(), strict=True)):
         rate = float(now.slope[k, last]) / step
-        error = float(np.sqrt(now.slope_variance[k, last] + history.doubt_of_last[k] / 4)) / step
+        error = float(np.sqrt(now.slope_variance[k, last] + history.revision_variance[k] / 4)) / step
         rt = [] if of_model is None else of_model[k].tolist()
         if generation_days:
             rates = rate + error * np.array([0, -1.96, 1.96])

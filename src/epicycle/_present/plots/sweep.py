@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,25 +16,19 @@ from ..._model.naming import pictured
 from ..._model.setup import Setup
 from . import canvas
 from .canvas import BLUE, INK, as_numbers, as_percent, finish, line_style, literal
-from .saving import save_drawing
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_NAMED, _MOST_DOTS = 25, 20_000
-
-
-def save_sweep_picture(
-    frame: pd.DataFrame, inputs: Sequence[str], outputs: Sequence[str], model: Setup, path: Path, title: bool
-) -> None:
-    save_drawing(lambda ax: draw_sweep(frame, inputs, outputs, model, ax), path, title)
+_MARKERS = "oDs^v<>"  # as many as there are keys of one kind
 
 
 def draw_sweep(
     frame: pd.DataFrame, inputs: Sequence[str], outputs: Sequence[str], model: Setup, ax: Axes
 ) -> Axes:
     """Draw the first of the outputs, and where there is room those of the same kind."""
-    keys = [key for key in outputs if not key.endswith("_error") and key != "cycle_length"] or [*outputs]
+    keys = worth_drawing(outputs)
     keys = next(
         ([k for k in keys if k in kind] for kind in (SHARES, THRESHOLDS) if keys[0] in kind), keys[:1]
     )
@@ -63,6 +56,10 @@ def draw_sweep(
         subject += f" at {len(frame):,} points, against the most telling of {len(varied)} parameters"
         _cloud(ax, frame, varied, keys[0], model)
     return finish(ax, model.name, subject + (f" ({failed:,} without a value)" if failed else ""), grid=grid)
+
+
+def worth_drawing(keys: Sequence[str]) -> list[str]:
+    return [key for key in keys if not key.endswith("_error") and key != "cycle_length"] or [*keys]
 
 
 def _numbers(frame: pd.DataFrame, name: str) -> Floats:
@@ -127,7 +124,9 @@ def _ranked(ax: Axes, frame: pd.DataFrame, names: str | None, keys: list[str], m
         return "y"
     for k, key in enumerate(keys):
         style = {"color": line_style(k)["color"], "label": _label(key, model) if len(keys) > 1 else None}
-        ax.plot(_numbers(frame, key)[order], range(len(frame)), "oDs"[k], markersize=6 - k, **style)
+        ax.plot(
+            _numbers(frame, key)[order], range(len(frame)), _MARKERS[k], markersize=max(6 - k, 4), **style
+        )
     canvas.named_rows(ax, [str(frame[names].iloc[k]) if names else f"row {k + 1}" for k in order])
     if keys[0] in THRESHOLDS:
         ax.axvline(1, **canvas.THRESHOLD)
