@@ -9,7 +9,19 @@ import numpy as np
 from .._arrays import Floats
 from .._batch.designs import Grid, Ranges, checked_ranges
 from .._batch.searching import r0_at
-from .._dynamics.attractors import MOST_DENSE, Allowance, Attractor, Doubling, Fold, LongRun, Search
+from .._dynamics.attractors import (
+    CHAOS,
+    CYCLE,
+    DIES_OUT,
+    MOST_DENSE,
+    UNSETTLED,
+    Allowance,
+    Attractor,
+    Doubling,
+    Fold,
+    LongRun,
+    Search,
+)
 from .._dynamics.choice import dynamics_of
 from .._errors import InputError
 from .._model.arguments import checked_seed, whole_number
@@ -19,8 +31,8 @@ from .._model.naming import in_words, shortest_names
 from .._model.setup import Setup
 from .._model.species import HEAD_COUNT, advice_on_hosts, known_hosts
 from .._model.timing import has_seasons
+from .._outbreak.endemic.allowances import MANY_POINTS, QUICK, THOROUGH
 from .._outbreak.endemic.long_run import course_of, long_run
-from .._outbreak.endemic.settling import CHAOS, CYCLE, DIES_OUT, MANY_POINTS, QUICK, THOROUGH, UNSETTLED
 from .._plain import plain
 from .._roots import roots_within
 from .._solve.epidemic import beginning, places

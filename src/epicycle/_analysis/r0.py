@@ -199,8 +199,8 @@ def r0(
 
 
 def _with_invasion(result: R0, model: Setup) -> R0:
+    from .._dynamics.attractors import DIES_OUT
     from .._outbreak.endemic.invasion import invasions
-    from .._outbreak.endemic.settling import DIES_OUT
 
     (found,) = invasions(model.structure, point := model.batch(), model.structure.invader)
     point.raise_failure()

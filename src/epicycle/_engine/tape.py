@@ -33,7 +33,7 @@ class Tape(NamedTuple):
     inputs: int
     constants: int
     registers: int
-    steady: int = 0  # the first rows, which read no input but the second, and whose results are kept
+    steady: int = 0  # the first rows, which read only the inputs that are held, and whose results are kept
 
 
 def lane_count(jobs: int, doubles_per_lane: int) -> int:

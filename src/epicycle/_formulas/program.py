@@ -41,6 +41,8 @@ _OPCODES = {name: code for code, name in enumerate(OPERATIONS)}
 class Program:
     """Formulas of some inputs. What depends on parameters alone is worked out once for each point."""
 
+    held: Collection[Node] = (SIDE,)  # inputs that change less often; what reads no other opens the tape
+
     def __init__(self, outputs: Sequence[Node], inputs: Sequence[Node] = ()) -> None:
         outputs = steady(outputs)
         self.has_dot, self._inputs = any(node.has_dot for node in outputs), inputs
@@ -53,11 +55,11 @@ class Program:
         given = [x for x in walk(self._constants, _is_open) if x.op in ("symbol", "mean")]
         self._parameters = [x for x in given if x.uses & PARAMETERS]
         self._means = {x: _Mean(x) for x in given if x.op == "mean"}
-        self._hoisted = _assemble(unrolled(self._constants), self._parameters, [])
+        self._hoisted = _assemble(unrolled(self._constants), self._parameters, [], ())
 
     @cached_property
     def tape(self) -> Tape:
-        return _assemble(unrolled(self._outputs), self._inputs, unrolled(self._constants))
+        return _assemble(unrolled(self._outputs), self._inputs, unrolled(self._constants), self.held)
 
     @cached_property
     @making_many_nodes()
@@ -216,13 +218,15 @@ def _steps(outputs: Sequence[Node], given: Collection[Node]) -> tuple[list[Node]
     return literals, steps, readers
 
 
-def _assemble(outputs: Sequence[Node], inputs: Sequence[Node], constants: Sequence[Node]) -> Tape:
+def _assemble(
+    outputs: Sequence[Node], inputs: Sequence[Node], constants: Sequence[Node], held: Collection[Node]
+) -> Tape:
     register = {node: k for k, node in enumerate([*inputs, *constants])}
     literals, steps, readers = _steps(outputs, register)
     count = len(inputs) + len(constants)
     register |= {node: count + k for k, node in enumerate(literals)}
     first_scratch = count = count + len(literals)
-    changing = {node for node in inputs if node is not SIDE}
+    changing = set(inputs).difference(held)
     for node, (_, args) in steps.items():
         if not changing.isdisjoint(args):
             changing.add(node)

@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import Floats
-from ..._dynamics.attractors import Search
+from ..._dynamics.attractors import DIES_OUT, UNSETTLED, Search
 from ..._dynamics.choice import dynamics_of
 from ..._dynamics.populations import summed
 from ..._formulas.graph import ZERO
 from ..._model.structure import Structure, prepared_once
 from ..._model.variants import later_value, restarted, without_closed_flows
+from ..._outbreak.endemic.allowances import QUICK
 from ..._outbreak.endemic.long_run import long_run
 from ..._outbreak.endemic.scope import renews
-from ..._outbreak.endemic.settling import DIES_OUT, QUICK, UNSETTLED
 from ..._solve.epidemic import beginning, places
 from .factor import Response
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import Floats
-from ..._dynamics.attractors import Attractor, Search
+from ..._dynamics.attractors import CYCLE, DIES_OUT, UNSETTLED, Attractor, Search
 from ..._dynamics.choice import dynamics_of
 from ..._dynamics.curves import trajectories
 from ..._errors import AccuracyError, EpicycleError
@@ -20,8 +20,8 @@ from ..._model.strains import Names, invader_alone, others_than, residents_alone
 from ..._model.structure import Structure, curve_parameter
 from ..._model.timing import FOUND_BREAK, flow_timing
 from ..._threshold import auto
+from .allowances import THOROUGH
 from .long_run import course_of, long_run
-from .settling import CYCLE, DIES_OUT, THOROUGH, UNSETTLED
 
 _STRETCHES, _PERIODS_EACH = 12, 64
 _ROUGH = 1e-4  # the accuracy where the attractor does not repeat

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._arrays import Floats
-from ..._dynamics.attractors import Attractor, LongRun, Search
+from ..._dynamics.attractors import UNSETTLED, Attractor, LongRun, Search
 from ..._dynamics.choice import dynamics_of
 from ..._dynamics.curves import trajectories
 from ..._errors import AccuracyError
@@ -16,8 +16,8 @@ from ..._model.species import hosts
 from ..._model.structure import Structure
 from ..._solve.disease_free import disease_free
 from ..._threshold import auto
+from .allowances import THOROUGH
 from .scope import check_long_run
-from .settling import THOROUGH, UNSETTLED
 
 
 def long_run(structure: Structure, batch: Batch, search: Search) -> LongRun:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._arrays import Floats
-from ..._dynamics.attractors import Attractor, Search
+from ..._dynamics.attractors import CYCLE, DIES_OUT, Attractor, Search
 from ..._formulas.batch import Batch
 from ..._model.structure import Structure
 from ..._solve.epidemic import places
+from ..endemic.allowances import THOROUGH
 from ..endemic.long_run import long_run
-from ..endemic.settling import CYCLE, DIES_OUT, THOROUGH
 from .curves import compartments_read
 
 _LEAST_HELD = 1e-250

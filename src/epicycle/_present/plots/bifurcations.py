@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.endemic import Bifurcations
+from ..._dynamics.attractors import CHAOS, CYCLE, DIES_OUT, QUASI_PERIODIC, UNSETTLED
 from ..._model.naming import capitalised, pictured
-from ..._outbreak.endemic.settling import CHAOS, CYCLE, DIES_OUT, QUASI_PERIODIC, UNSETTLED
 from ..text.endemic import period_name
 from . import canvas
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._analysis.endemic import Endemic
-from ..._outbreak.endemic.settling import DIES_OUT
+from ..._dynamics.attractors import DIES_OUT
 from ..text.endemic import name_of
 from . import canvas
 from .time_axis import mark_pulses, time_axis

@@ -10,10 +10,10 @@ from ..._analysis.final_size import FinalSize
 from ..._analysis.r0 import R0
 from ..._analysis.report.findings import Answer, Findings, Missing, without_commands
 from ..._analysis.risk import Risk
+from ..._dynamics.attractors import DIES_OUT, UNSETTLED
 from ..._model.groups import split_name
 from ..._model.naming import capitalised, explained
 from ..._model.species import known_hosts
-from ..._outbreak.endemic.settling import DIES_OUT, UNSETTLED
 from ..plots.time_axis import interval_name
 from ..text import control as control_text
 from ..text import endemic as endemic_text

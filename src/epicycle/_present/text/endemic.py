@@ -1,12 +1,11 @@
 """The long run in words."""
 
 from ..._analysis.endemic import Endemic
-from ..._dynamics.attractors import Attractor
+from ..._dynamics.attractors import CHAOS, DIES_OUT, QUASI_PERIODIC, UNSETTLED, Attractor
 from ..._model.naming import explained, in_words, shortest_names
 from ..._model.setup import Setup
 from ..._model.species import known_hosts, species
 from ..._model.timing import has_seasons
-from ..._outbreak.endemic.settling import CHAOS, DIES_OUT, QUASI_PERIODIC, UNSETTLED
 from .layout import figure, page, paragraph, percent, table
 
 _MOST_LISTED = 12

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._arrays import Ints
 from ..._engine.elements import INSTANT
-from ..._formulas.graph import Node, state
+from ..._formulas.graph import SIDE, TIME, Node, state
 from ..._formulas.impulses import kicks
 from ..._formulas.program import TimeProgram
 from ..._model.structure import Structure
@@ -40,6 +40,10 @@ class Channels(NamedTuple):
     backwards: bool = False
 
 
+class _ElementProgram(TimeProgram):
+    held = (TIME, SIDE, UNIT)  # while an element is iterated
+
+
 class MemorySystem:
     def __init__(
         self,
@@ -59,7 +63,7 @@ class MemorySystem:
         )
         formulas = [*(x for store in listed for x in (store.hazard, store.entry)), *observed]
         inputs = [UNIT, *(x for store in listed for x in store.channels)]
-        self.program, self.pulses = TimeProgram(formulas, inputs), None
+        self.program, self.pulses = _ElementProgram(formulas, inputs), None
         if any(formula.has_pulse for formula in formulas):
             added, count = kicks(formulas), len(listed)
             pairs = [x.at_pulse or (added[2 * k + 1], 1 - added[2 * k]) for k, x in enumerate(listed)]

@@ -1,9 +1,0 @@
-"""The ways in which an infection can settle, and how long a question waits for that."""
-
-from ..._dynamics.attractors import CHAOS, CYCLE, DIES_OUT, QUASI_PERIODIC, UNSETTLED, Allowance
-
-__all__ = ["CHAOS", "CYCLE", "DIES_OUT", "MANY_POINTS", "QUASI_PERIODIC", "QUICK", "THOROUGH", "UNSETTLED"]
-
-THOROUGH = Allowance(32, (32, 64, 128, 256, 512), (1024, 3072, 4096), 4096, 3e7, 2048)
-MANY_POINTS = Allowance(8, (32, 64, 128, 256), (512, 1024), 512, 1e7, 512)
-QUICK = Allowance(8, (32, 64, 128, 256), (512,), 512, 1e6, 512, outlasts=False)
