@@ -4,7 +4,6 @@
 seed, pass the plans of `twin_models.draw(seed)` to `twin_models.description_of`.
 
 A refusal is a failure, with two exceptions that have no meaning: see `test_final_size` and `test_endemic`.
-The long version has such failures, most of them at the limit of a spread beside stalling development.
 """
 
 import os
@@ -113,6 +112,12 @@ def test_outcomes(pair):
     keys = ["infections", "most_ill"]
     found, expected = (sweep(model, [plan.b], keys)[keys] for plan, model in pair)
     assert_allclose(found, expected, rtol=2 * CURVE, equal_nan=False)
+
+
+def test_a_peak_at_the_instant_when_a_stall_ends():
+    """Beside it the curve falls as a square root, which the search for the peak closes in on."""
+    _, plan, _, twin = draw(14)
+    test_outcomes([(x, model_of(x)) for x in (plan, twin)])
 
 
 def test_risk_for_ever_and_case_reproduction_number(pair):

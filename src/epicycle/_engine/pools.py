@@ -56,7 +56,7 @@ def gather(
     size, slots, row = edges.size - 1, log_scale.size, pools.hazard.shape[1]
     middle, last = element % size, element % slots
     end, first = middle + 1, widened(middle, middle + 1, size)
-    while first >= 0:
+    while first >= 0 and end - first <= slots:  # a larger one would take the slot of a later one
         share = (edges[middle] - edges[first]) / (edges[end] - edges[first])
         _projection(0.0, share, work, 0)
         _projection(share, (edges[end] - edges[middle]) / (edges[end] - edges[first]), work, BLOCK)

@@ -280,7 +280,7 @@ class _Derivation:
         # Each rate of leaving stays whole, or the products below would fill a page.
         sums = [
             x
-            for x in sympy.factor(transform).atoms(sympy.Add)
+            for x in sympy.ordered(sympy.factor(transform).atoms(sympy.Add))  # a set, whose order would show
             if x.is_polynomial(s) and sympy.degree(x, s) == 1
         ]
         whole = {x: x.coeff(s) * (s + algebra.symbol(algebra.node(x.subs(s, 0) / x.coeff(s)))) for x in sums}

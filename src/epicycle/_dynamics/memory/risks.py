@@ -17,17 +17,6 @@ from ..interface import ChanceAt
 from ..introduced import Introduction, chance_of_any, summed
 from . import branching
 
-_PANELS, _NODES = 256, 4
-
-
-def _quadrature(structure: Structure, point: Batch) -> tuple[Floats, Floats]:
-    """Ascending times and their weights for the mean over a period, with no panel across a break."""
-    breaks = timing(structure).schedule(point).breaks[0]
-    edges = np.union1d(np.linspace(0, structure.period, _PANELS + 1), breaks)
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    halves = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel() / structure.period
-
 
 class Chains:
     def __init__(self, structure: Structure, point: Batch, introduce: Introduction, times: Floats) -> None:
@@ -40,7 +29,9 @@ class Chains:
         return np.zeros(self.times.size)
 
     def chances_and_values(self, can_last: bool, growth_rate: Callable[[], float]) -> tuple[Floats, Floats]:
-        nodes, weights = _quadrature(self.structure, self.point)
+        schedule = timing(self.structure).schedule(self.point)
+        (nodes,), (weights,) = quadrature(self.structure, self.point, schedule, TOLERANCE)
+        nodes, weights = nodes[weights > 1e-10], weights[weights > 1e-10]  # none on a jump
         found = branching.reproductive_values(
             self.structure, self.point, growth_rate(), np.append(nodes, self.times)
         )

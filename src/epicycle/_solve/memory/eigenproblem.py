@@ -31,11 +31,11 @@ class Eigenproblem:
         if level >= len(SPLITS):
             raise AccuracyError("the finest mesh was not enough.")
         tails = self.model.tails(self.system, discount, fold=True)
-        if self._made_for != (level, tails.reaches):
+        if self._made_for != (wanted := (level, self.meshes.elements.item(), tails.reaches)):
             self.marcher = Marcher(
                 self.system, self.model.delays, self.meshes.whole(level), tails, periodic=True
             )
-            self._made_for = level, tails.reaches
+            self._made_for = wanted
         self.marcher.set_values({SCALE.name: scale, DISCOUNT.name: discount})
         try:
             return log_multiplier(self.marcher, tolerance)

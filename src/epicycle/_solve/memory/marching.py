@@ -18,7 +18,7 @@ from .meshing import SPLITS
 from .system import MemorySystem, pulse_offset
 from .weights import Tails, layouts_of
 
-_POOLING = 2e-7  # what a law's highest terms may weigh over a pool; the error is a thirtieth of that
+_POOLING = 5e-8  # what a law's highest terms may weigh over a pool; its relative error is below that
 
 
 class TooCoarse(Exception):

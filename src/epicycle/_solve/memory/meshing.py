@@ -52,6 +52,7 @@ class Meshes:
         backwards: bool = False,
     ) -> None:
         self.delays, self.structure, self.elements = delays, delays.structure, elements.copy()
+        self._most_at_first = 8 * elements
         self.seasons, self.backwards = seasons.backwards() if backwards else seasons, backwards
         self.origins = np.zeros(elements.size) if starts is None else starts - 2 * INSTANT * delays.period
         self.first, self.cohorts = np.zeros((elements.size, 0 if starts is None else 1)), cohorts
@@ -69,9 +70,11 @@ class Meshes:
             points, cut_evenly(fixed, counts), counts.sum(axis=1), self.origins, self.delays.period, level
         )
 
-    def shorten_longest(self, points: Ints) -> None:
-        """For rates that were too fast. A level alone would also split the many short elements."""
-        self.elements[points] *= 2
+    def shorten_longest(self, points: Ints) -> bool:
+        """For rates that were too fast; a level would split the short ones too. Gives whether it did."""
+        allowed = bool((self.elements[points] < self._most_at_first[points]).all())
+        self.elements[points] *= 2 if allowed else 1
+        return allowed
 
     def _spans(self, level: int, points: Ints) -> tuple[Floats, Ints]:
         # Where the first levels have not sufficed, a break's later generations may be to blame.
@@ -140,11 +143,14 @@ class Meshes:
     def _where_slow(self, level: int) -> Iterator[Floats]:
         """Edges that crowd where development comes to a halt."""
         delays, carried = self.delays, self.carried
+
+        def crowded(name: str, halvings: int) -> Floats:
+            shortest = 2.0**-halvings * self.structure.period / delays.period
+            return carried.sign * slowings(delays.passages, delays.passages_of(name), shortest) - carried.zero
+
         for name in self.structure.courses:
-            for generations, shortest in ((0, 2.0 ** -(10 + level)), (1, 2.0 ** -(6 + level))):
-                shortest *= self.structure.period / delays.period
-                slow = carried.sign * slowings(delays.passages, delays.passages_of(name), shortest)
-                yield carried.of(carried.through(name, slow - carried.zero), generations, 400)
+            yield carried.onward(name, crowded(name, 10 + level))
+            yield carried.of(carried.through(name, crowded(name, 6 + level)), 1, 400)
 
     def _departures(self, instants: Floats, entered: Collection[str]) -> Floats:
         """Edges that follow each spread law from some instants, where even elements are too long for it."""

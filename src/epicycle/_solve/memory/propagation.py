@@ -84,6 +84,14 @@ class Propagation:
             stops += reached[1:-1] if self.backwards else []
         return _in_one_period(ends), np.hstack(stops)
 
+    def onward(self, name: str, times: Floats) -> Floats:
+        """Where a delay takes them, and then those that follow it at once."""
+        if self.backwards:
+            rest = [route[:-1] for route in self.routes if route[-1] == name]
+        else:
+            rest = [route[1:] for route in self.routes if route[0] == name]
+        return self._along(rest, self.through(name, times))[0]
+
     def of(self, times: Floats, generations: int = _GENERATIONS, most: Ints | int = MOST_CARRIED) -> Floats:
         """The times, and where they are carried in some generations, up to about the `most`."""
         found, passed, growing = _in_one_period([times]), [], np.ones(len(times), bool)

@@ -1,15 +1,28 @@
 """Solve on ever finer meshes until two in a row agree."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..._arrays import AnyArray, Floats
+from ..._arrays import AnyArray, Floats, Ints
 from ..._errors import AccuracyError
 from .marching import TooCoarse
 from .mesh import Mesh
 from .meshing import SPLITS, Meshes
+
+
+def _solutions(
+    meshes: Meshes, solve: Callable[[Mesh], AnyArray], level: int, points: Ints
+) -> Iterator[tuple[Mesh, AnyArray | None]]:
+    for mesh in meshes.at(level, points):
+        try:
+            yield mesh, solve(mesh)
+        except TooCoarse:
+            if meshes.shorten_longest(mesh.points):
+                yield from _solutions(meshes, solve, level, mesh.points)
+            else:
+                yield mesh, None
 
 
 def refined(
@@ -28,12 +41,9 @@ def refined(
     answers, known = np.empty(0), np.zeros(batch.size, bool)
     for level in range(len(SPLITS)):
         try:
-            for mesh in meshes.at(level, active):
-                try:
-                    found = solve(mesh)
-                except TooCoarse:
+            for mesh, found in _solutions(meshes, solve, level, active):
+                if found is None:
                     known[mesh.points] = False
-                    meshes.shorten_longest(mesh.points)
                     continue
                 if not answers.size:
                     answers = np.empty((batch.size, *found.shape[1:]), found.dtype)
