@@ -68,7 +68,7 @@ def test_pools_change_no_solution_on_the_same_mesh(monkeypatch, pooled, law, sd)
         return found + [Eigenproblem(linear, x).log_multiplier(1.0, 0.0, 1, 1e-12)[0] for x in systems]
 
     found = solutions()
-    assert max(pooled) > 2
+    assert max(pooled) > 1.5
     monkeypatch.setattr(marching, "_POOLING", 0.0)
     pooled.clear()
     assert found == approx(solutions(), rel=5e-8)

@@ -18,9 +18,9 @@ from .._errors import EpicycleError, InputError
 from .._model.arguments import Time
 from .._model.importation import importation
 from .._model.model import ModelLike, setup_of
-from .._model.one_off import dated_span, dates_of_change
+from .._model.one_off import dates_of_change
 from .._model.setup import Setup
-from .._model.stretches import whole_years
+from .._model.stretches import dated_span, whole_years
 from .._model.structure import Structure
 from .._outbreak.chains.introduction import (
     check_deaths,

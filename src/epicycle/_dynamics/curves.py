@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays import Floats
 from .._formulas.batch import Batch
 from .._formulas.graph import Node, apply
+from .._model.stretches import on_calendar
 from .._model.structure import Structure
 from .choice import dynamics_of
 from .interface import Trajectory
@@ -35,7 +36,14 @@ def trajectories(
     sound, own = np.flatnonzero(batch.sound), np.broadcast_to(times, (batch.size, times.shape[-1]))
     if sound.size:
         found.states[sound], found.totals[sound] = dynamics_of(structure).forward.advance(
-            structure, batch.take(sound), own[sound], tuple(compartments), flows, tolerance, spared, since
+            on_calendar(structure),
+            batch.take(sound),
+            own[sound],
+            tuple(compartments),
+            flows,
+            tolerance,
+            spared,
+            since,
         )
     failed = ~batch.sound
     found.states[failed] = found.totals[failed] = np.nan

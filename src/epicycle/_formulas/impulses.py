@@ -14,10 +14,15 @@ from .graph import ONE, SIDE, ZERO, Node, apply, fold, state, substitute, walk
 class Instant(NamedTuple):
     time: Node
     once: bool  # or else it comes back in every period
+    pause: tuple[Node, Node] | None = None  # a span in which it does not come back
 
     @property
     def impulse(self) -> Node:
-        return apply("impulse", SIDE, self.time, float(self.once))
+        impulse = apply("impulse", SIDE, self.time, float(self.once))
+        if not self.pause:
+            return impulse
+        begun, over = (apply("step", SIDE, time) for time in self.pause)
+        return impulse * (1 - begun + over)
 
 
 def impulses_in(roots: Iterable[Node]) -> dict[Node, Instant]:

@@ -31,14 +31,6 @@ def dates_of_change(structure: Structure, point: Batch) -> tuple[float, float] |
     return float(start[0]), float(start[0] + max(periods[0], 1) * structure.period)
 
 
-def dated_span(structure: Structure, changes: tuple[float, float] | None) -> tuple[float, float] | None:
-    """From the first date to the last of the records and the `changes`, if there are any."""
-    spans = [(record.first, record.last) for record in structure.records]
-    if changes:
-        spans.append(changes)
-    return (min(first for first, _ in spans), max(last for _, last in spans)) if spans else None
-
-
 @prepared_once
 def before_steps(structure: Structure) -> Structure:
     """The model before every `step` and single pulse."""

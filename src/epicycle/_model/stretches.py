@@ -12,7 +12,7 @@ from datetime import date
 from .._formulas.graph import ONE, SIDE, TIME, TIME_OF_YEAR, ZERO, Node, apply, state, substitute, total, walk
 from .._formulas.impulses import Instant, impulses_in, with_impulses
 from .importation import without_imports
-from .rewriting import rewritten
+from .rewriting import rates_of, rewritten, with_rates
 from .structure import STRETCH_START, Stretch, Structure, prepared_once, record_steps
 
 _NEARLY = 1e-9
@@ -48,27 +48,64 @@ def _within(time: Node, length: float) -> Node:
     return apply("if_positive", nudged, apply("if_positive", length - nudged, 1, 0), 0)
 
 
-def _each_time(structure: Structure, instant: Instant, first: float, last: float) -> list[Node]:
-    """When a pulse comes, counted from `first`. A yearly one keeps its date in leap years too."""
+def _on_each_date(structure: Structure, time: Node, first: float, last: float) -> list[Node]:
+    """A yearly time on its own date in each year of a span, counted from `first`; none without a calendar."""
     clock, period = structure.clock, structure.period
-    if instant.once:  # kept as a formula, so that what an earlier pulse has moved still counts as moving
-        return [instant.time - STRETCH_START]
     begins, ends = clock.date_at(first), clock.date_at(last - _NEARLY * period)
     if not (begins and ends and clock.origin and abs(period / clock.length("day") - 365.5) < 0.6):
-        since = instant.time - STRETCH_START
-        earliest = since - period * apply("floor", since / period + _NEARLY)
-        return [earliest + k * period for k in range(math.ceil((last - first) / period))]
+        return []
 
     def from_march(year: int) -> float:
         return clock.time_of(date(year, 3, 1))
 
     # Counted from 1 March, a date has the same number in every year, since the leap day comes last.
-    own_year = apply("floor", (instant.time - from_march(2000)) / clock.length("year") + 0.751 / 365.25)
+    own_year = apply("floor", (time - from_march(2000)) / clock.length("year") + 0.751 / 365.25)
     days = 365 * own_year + apply("floor", own_year / 4)
-    since_march = instant.time - from_march(2000) - days * clock.length("day")
+    since_march = time - from_march(2000) - days * clock.length("day")
     first_year, last_year = (x.year if x.month >= 3 else x.year - 1 for x in (begins, ends))
-    years = range(first_year, last_year + 1)
-    return [since_march + (from_march(year) - first) for year in years]
+    return [since_march + (from_march(year) - first) for year in range(first_year, last_year + 1)]
+
+
+def _each_time(structure: Structure, instant: Instant, first: float, last: float) -> list[Node]:
+    """When a pulse comes, counted from `first`. A yearly one keeps its date in leap years too."""
+    period, since = structure.period, instant.time - STRETCH_START
+    if instant.once:  # kept as a formula, so that what an earlier pulse has moved still counts as moving
+        return [since]
+    earliest = since - period * apply("floor", since / period + _NEARLY)
+    evenly = [earliest + k * period for k in range(math.ceil((last - first) / period))]
+    return _on_each_date(structure, instant.time, first, last) or evenly
+
+
+def dated_span(structure: Structure, changes: tuple[float, float] | None) -> tuple[float, float] | None:
+    """From the first date to the last of the records and the `changes`, if there are any."""
+    spans = [(record.first, record.last) for record in structure.records]
+    if changes:
+        spans.append(changes)
+    return (min(first for first, _ in spans), max(last for _, last in spans)) if spans else None
+
+
+@prepared_once
+def on_calendar(structure: Structure) -> Structure:
+    """For runs through the records: there each yearly pulse comes on its date, and not after 365.25 days."""
+    if not (span := dated_span(structure, None)):
+        return structure
+    (first, last), half = span, structure.period / 2
+
+    def dated(instant: Instant) -> list[Instant]:
+        undated = not (instant.once or instant.pause)
+        if not (undated and (times := _on_each_date(structure, instant.time, first, last + half))):
+            return [instant]
+        pause = times[0] + (first - half), times[-1] + (first + half)
+        return [instant._replace(pause=pause), *(Instant(time + first, True) for time in times)]
+
+    pulses = tuple(
+        replace(x, instants=tuple(y for instant in x.instants for y in dated(instant)))
+        for x in structure.pulses
+    )
+    if pulses == structure.pulses:
+        return structure
+    rates = with_impulses(rates_of(structure), lambda x: total(y.impulse for y in dated(x)))
+    return replace(with_rates(structure, rates), pulses=pulses)
 
 
 def stretch_of(structure: Structure, first: float, last: float, one_off: bool = False) -> Structure:

@@ -17,8 +17,8 @@ from ..._formulas.batch import Batch
 from ..._formulas.program import Program
 from ..._model.checks import check_for_simulation
 from ..._model.linearisation import linearisation
-from ..._model.one_off import dated_span, dates_of_change
-from ..._model.stretches import folded, stretch_of
+from ..._model.one_off import dates_of_change
+from ..._model.stretches import dated_span, folded, stretch_of
 from ..._model.structure import Structure
 from ..._model.variants import later_value, restarted
 from ..._solve.disease_free import disease_free, orbit_start

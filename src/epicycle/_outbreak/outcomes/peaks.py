@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..._arrays import Flags, Floats, Ints
+from ..._model.stretches import on_calendar
 from ..._model.structure import Outcome
 from ..._model.timing import beside, flow_timing
 from .curves import Curves
@@ -41,7 +42,7 @@ def peaks(curves: Curves, outcome: Outcome, first: Floats, last: Floats, accurac
 
 def _grid(curves: Curves, first: Floats, last: Floats, count: int, hair: float) -> Floats:
     period, span = curves.structure.period, (float(first.min()), float(last.max()))
-    schedule = flow_timing(curves.structure).schedule(curves.batch, span)
+    schedule = flow_timing(on_calendar(curves.structure)).schedule(curves.batch, span)
     laps = period * np.arange(span[0] // period, span[1] / period)
     jumps = beside((schedule.breaks[:, :, None] + laps).reshape(len(schedule.breaks), -1), schedule.once)
     jumps = jumps[:, ((jumps > span[0]) & (jumps <= span[1])).any(axis=0)]

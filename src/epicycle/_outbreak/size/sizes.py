@@ -15,6 +15,7 @@ from ..._formulas.batch import Batch
 from ..._model.checks import check_for_simulation, check_for_threshold
 from ..._model.erlang import gamma_delays, with_stages
 from ..._model.species import advice_on_hosts, known_hosts
+from ..._model.stretches import on_calendar
 from ..._model.structure import Structure, prepared_once
 from ..._model.variants import after_steps, periods_of_change, without_closed_flows
 from ..._solve.epidemic import beginning, imported
@@ -45,7 +46,9 @@ def _pooled(structure: Structure, batch: Batch, with_error: bool, accuracy: floa
     sizes, errors = _in_stages(structure, batch, with_error, accuracy)
     if (rest := np.isnan(sizes)).any():
         solve = dynamics_of(structure).forward.endings
-        ending, error = solve(structure, batch.take(rest), follow_to_end, None if with_error else accuracy)
+        ending, error = solve(
+            on_calendar(structure), batch.take(rest), follow_to_end, None if with_error else accuracy
+        )
         sizes[rest], errors[rest] = ending.pooled(ending.cases), ending.pooled(error)
     return sizes, errors
 
@@ -137,4 +140,4 @@ def _check(structure: Structure, batch: Batch) -> None:
 
 def traced_ending(structure: Structure, point: Batch, notes: list[str]) -> tuple[Ending, Floats, Trace]:
     """For one point: the ending, its error, and the epidemic's course, which may add to the `notes`."""
-    return dynamics_of(structure).forward.traced_ending(structure, point, follow_to_end, notes)
+    return dynamics_of(structure).forward.traced_ending(on_calendar(structure), point, follow_to_end, notes)

@@ -13,6 +13,7 @@ from ..._engine.simd import WIDTH
 from ..._formulas.batch import Batch
 from ..._model.checks import check_for_simulation
 from ..._model.setup import Setup
+from ..._model.stretches import on_calendar
 from ..._model.structure import Structure
 from .jumps import jump_process
 from .particles import Particles, head_counts
@@ -65,7 +66,7 @@ class Runs:
         initial = head_counts(structure, point)[0]
         if step := self.step_at(point, times):
             return self._stepped(point, times, step, count, seed)
-        jumps = jump_process(structure, point, initial, times, MOST_STEPS_A_RUN)
+        jumps = jump_process(on_calendar(structure), point, initial, times, MOST_STEPS_A_RUN)
         return _exact(structure, jumps, count, seed, self.threads)
 
     def _stepped(self, point: Batch, times: Floats, step: float, count: int, seed: int) -> Floats:
