@@ -84,3 +84,19 @@ def test_a_generation_of_breaks_is_a_whole_route(backwards, expected):
     setup = setup_of(seir({"E -> I": {"after": 7}, "I -> R": {"after": 20}}))
     carried = Propagation(Delays(setup.structure, setup.batch()), np.zeros(1), backwards)
     assert 365 * carried.of(np.zeros((1, 1)), 2)[0] == approx(expected)
+
+
+@pytest.mark.parametrize("law", ["gamma", "lognormal", "weibull"])
+def test_a_narrow_spread_departs_from_a_fixed_delay_as_its_variance(law):
+    def answers(sd):
+        flows = {"S -> E": "0.07 * (1 - 0.5 * window(100, 200)) * S * I / 1e4", "I -> R": "I / 30"}
+        model = seir(flows | {"E -> I": {"after": 10, "sd": sd, "law": law}})
+        last = epicycle.simulate(model, until=300, every=59).to_frame().iloc[-1]
+        assert last[["S", "E", "I", "R"]].sum() == approx(1e4, rel=1e-10)
+        return np.array([last["I"], *epicycle.risk(model, introduce={"E": 1}, at=[100]).outbreak_probability])
+
+    fixed = answers(0)
+    change = answers(0.13) - fixed
+    assert (np.abs(change) > 1e-6 * fixed).all()
+    assert answers(0.065) - fixed == approx(change / 4, rel=0.01)
+    assert answers(1e-4) == approx(fixed, rel=1e-7)

@@ -43,6 +43,17 @@ def _weibull_inverse_shape(spread: float) -> float:
     return root_between(excess, 0, 100)
 
 
+def _stirling(shape: Floats) -> Floats:
+    """k log k - k - log Γ(k), by its series where the terms would cancel."""
+    from scipy import special
+
+    large = np.maximum(shape, 100)
+    series = (
+        np.log(large / (2 * math.pi)) / 2 - (1 / 12 - (1 / 360 - 1 / (1260 * large**2)) / large**2) / large
+    )
+    return np.where(shape > 100, series, shape * (np.log(shape) - 1) - special.gammaln(shape))
+
+
 @dataclass(frozen=True)
 class Laws:
     """Several with a spread, as columns [law, 1]; or one, as numbers."""
@@ -85,14 +96,13 @@ class Laws:
 
     def log_density(self, age: Floats) -> Floats:
         """At ages above 0."""
-        from scipy import special
-
         shape, logarithm = self.shape, np.log(age / self.scale)
         with np.errstate(over="ignore"):
             if self.name == "weibull":
                 found = np.log(shape) + shape * logarithm - np.exp(shape * logarithm)
             elif self.name == "gamma":
-                found = shape * logarithm - age / self.scale - special.gammaln(shape)
+                ratio = age / (shape * self.scale)  # about the mean, where a narrow law keeps its digits
+                found = shape * (np.log(ratio) - (ratio - 1)) + _stirling(shape)
             else:
                 found = -((logarithm / shape) ** 2) / 2 - np.log(shape * math.sqrt(2 * math.pi))
         return np.asarray(found - logarithm - np.log(self.scale))

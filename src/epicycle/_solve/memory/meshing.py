@@ -77,8 +77,7 @@ class Meshes:
         return allowed
 
     def _spans(self, level: int, points: Ints) -> tuple[Floats, Ints]:
-        # Where the first levels have not sufficed, a break's later generations may be to blame.
-        further = [self._carried_far] if level >= 3 and self.delays.sharp.all() else []
+        further = [self._lesser_breaks] if level >= 3 else []  # which may be why the first did not suffice
         breaks = np.hstack([self._breaks, *further, *self._where_slow(level)])[points]
         fixed, counts = spans_between(breaks, self.elements[points], SPLITS[level])
         most = _MOST_ELEMENTS if self.delays.cycle.repeats else 4 * _MOST_ELEMENTS
@@ -136,9 +135,17 @@ class Meshes:
         return times
 
     @cached_property
-    def _carried_far(self) -> Floats:
-        breaks = np.hstack([self.seasons.breaks / self.delays.period - self.carried.zero, self.first])
-        return self.carried.of(breaks, 16, most=6 * MOST_CARRIED) if breaks.shape[1] < 20 else breaks[:, :0]
+    def _lesser_breaks(self) -> Floats:
+        """For a few breaks: their later generations, or else edges across the spans that narrow laws blur."""
+        delays, carried = self.delays, self.carried
+        breaks = np.hstack([self.seasons.breaks / delays.period - carried.zero, self.first, carried.pulses()])
+        if breaks.shape[1] >= 20:
+            return breaks[:, :0]
+        if delays.sharp.all():
+            return carried.of(breaks, 16, most=6 * MOST_CARRIED)
+        means = np.where(~delays.sharp & (delays.sds < delays.durations / 10), delays.durations, np.nan)
+        ages = np.hstack([means + k * delays.sds for k in (-8, -4, -1.5, 1.5, 4)]) / delays.period
+        return carried.of(sums(breaks, distinct(ages)), 1)
 
     def _where_slow(self, level: int) -> Iterator[Floats]:
         """Edges that crowd where development comes to a halt."""

@@ -21,6 +21,7 @@ from .system import pulse_offset
 
 MOST_CARRIED = 160
 _GENERATIONS = 8
+_NARROW = 0.03  # a spread that is a smaller share of its mean blurs a break less than an element is long
 Route = tuple[str, ...]  # compartments with a delay, each of which leads to the next
 
 
@@ -56,7 +57,8 @@ class Propagation:
             -1 if backwards else 1,
             delays.passages.heads[:, SHIFT].reshape(delays.sharp.shape),
         )
-        self.shifts = np.where(delays.sharp & np.isfinite(shifts), in_ticks(shifts % 1), np.nan)
+        narrow = delays.sharp | (delays.sds < _NARROW * delays.durations)
+        self.shifts = np.where(narrow & np.isfinite(shifts), in_ticks(shifts % 1), np.nan)
         self.jumps = self.zero[:, :0] if jumps is None else distinct(in_ticks(jumps % 1))
         self.routes, self.renewed_routes = map(self._unlike, _routes(delays.structure))
 

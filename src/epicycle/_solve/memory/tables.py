@@ -20,6 +20,7 @@ MEANS = chebyshev.chebval(1.0, chebyshev.chebint(np.eye(TERMS), lbnd=-1)) / 2  #
 _RIMS = np.array([1e-9, 1 - 1e-9])  # they show a jump between the last node and the edge
 SAMPLED = np.append(NODES, _RIMS)
 _AT_RIMS = chebyshev.chebvander(2 * _RIMS - 1, TERMS - 1).T
+_STEEPEST = 500  # the fall of a logarithm over a piece
 
 
 class Pieces(NamedTuple):
@@ -80,6 +81,9 @@ def law_tables(laws: Laws, period: float, surviving: float, *, staying: bool) ->
     owners, ends = laws.pieces(surviving)
     ages, each = ends[:, :1] + np.diff(ends) * NODES, laws.take(owners)
     logs = np.log(np.maximum(each.survival(ages), 1e-305)) if staying else each.log_density(ages)
+    # In the first piece a share of 1e-15 leaves. A narrow law plunges there as no polynomial can.
+    kept = (ends[:, 0] > 0) | (np.ptp(logs, axis=1) < _STEEPEST)
+    owners, ends, logs = owners[kept], ends[kept], logs[kept]
     oldest = ends[np.diff(owners, append=-1) != 0, 1]
     left_out = surviving * (oldest if staying else np.ones(oldest.size))
     return tables_of(owners, ends / period, (logs + np.log(period)) @ TO_SERIES, left_out, logarithms=True)
