@@ -19,7 +19,7 @@ from .._model.structure import Structure
 from .._model.variants import after_steps
 from .._outbreak.size.sizes import sound_variants, traced_ending
 from .._outbreak.size.theorem import classical_final_size, not_immune_if_proved, r0_if_any, shares_at_start
-from .._outbreak.size.waves import Course, Trough, Wave, WaveFinder, lowest_trough
+from .._outbreak.size.waves import SampledEpidemic, Trough, Wave, WaveFinder, lowest_trough
 from .by_group import shares_frame
 from .result import Result, dates_of
 
@@ -44,7 +44,7 @@ class FinalSize(Result):
     lowest_trough: Trough | None
     notes: list[str]
     _model: Setup = field(repr=False, compare=False)
-    _course: Course = field(repr=False, compare=False)
+    _course: SampledEpidemic = field(repr=False, compare=False)
 
     def to_frame(self, *, tidy: bool = False) -> "pd.DataFrame":
         """A row for each wave. If `tidy`, one for each population instead, with a column for each index."""
@@ -59,7 +59,7 @@ class FinalSize(Result):
         return frame
 
     @cached_property
-    def _shown_course(self) -> Course:
+    def _shown_course(self) -> SampledEpidemic:
         """For a picture: the course until nearly all infections are over, solved again if that is short."""
         course = self._course
         over = int(np.searchsorted(course.cases, _SHOWN * course.cases[-1]))
@@ -67,7 +67,7 @@ class FinalSize(Result):
         over = max([over, *np.searchsorted(course.times, [wave.peak_time for wave in self.waves])])
         count = min(int(1.1 * over) + 2, course.times.size)
         if count >= _FEWEST_TIMES:
-            return Course(*(values[:count] for values in vars(course).values()))
+            return SampledEpidemic(*(values[:count] for values in vars(course).values()))
         point = self._model.batch()
         _, variant = next(sound_variants(self._model.structure, point))
         finder = WaveFinder(variant, point, traced_ending(variant, point, [])[2])

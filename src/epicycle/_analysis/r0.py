@@ -134,9 +134,9 @@ def r0(
     structure, point = model.structure, disease_free_point(model)
     types = None if among is None else checked_entered(structure, among, "--among")
     if method != "auto" or compare:
-        from .._threshold.papers.named import Methods
+        from .._threshold.papers.named import NamedMethods
 
-        methods = Methods(structure, point, tolerance)
+        methods = NamedMethods(structure, point, tolerance)
     if method == "auto":
         found = verified(structure, point, tolerance)
     else:

@@ -49,7 +49,7 @@ class Ending:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Advance:
     infections: Floats  # [point, population] in the whole stretch
     latest: Floats  # [point, population] in its last period
     log_shrink: Floats  # [point] of the greatest ratio of a watched compartment over that period
@@ -59,7 +59,7 @@ class Stretch:
 
 
 class Run(Protocol):
-    def advance(self, points: Ints, skipped: Floats) -> Stretch:
+    def advance(self, points: Ints, skipped: Floats) -> Advance:
         """Go on by `skipped` periods and then one more."""
 
 

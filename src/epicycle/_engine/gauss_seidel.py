@@ -19,7 +19,7 @@ DEPTH = 24  # of the mixing
 _MOST_PASSES, _MOST_SWEEPS = 80, 240
 
 
-class Linear(NamedTuple):
+class SampledSystem(NamedTuple):
     """Stores are solved in their order. Entries and channels have the draining in their element undone."""
 
     layout: Layout
@@ -48,7 +48,7 @@ def _sum(values: Vector, spare: Floats) -> float:
 
 
 @inlined
-def recalled(system: Linear, channel: int, element: int, wrap: float) -> Vector:
+def recalled(system: SampledSystem, channel: int, element: int, wrap: float) -> Vector:
     """What earlier elements give a channel that has weights."""
     layout, size = system.layout, system.drop.shape[1]
     source, nearest = layout.store[channel], layout.nearest[channel, element]
@@ -69,7 +69,7 @@ def recalled(system: Linear, channel: int, element: int, wrap: float) -> Vector:
 
 
 @inlined
-def _read(system: Linear, channel: int, element: int) -> None:
+def _read(system: SampledSystem, channel: int, element: int) -> None:
     layout, size = system.layout, system.drop.shape[1]
     nearest, at = layout.nearest[channel, element], (layout.store[channel] * (size + 1) + element) * WIDTH
     value = load(system.work, (2 * channel + 1) * WIDTH)
@@ -84,7 +84,7 @@ def _read(system: Linear, channel: int, element: int) -> None:
 
 
 @inner
-def sweep(system: Linear, unknown: float, tolerance: float, warm: bool) -> float:
+def sweep(system: SampledSystem, unknown: float, tolerance: float, warm: bool) -> float:
     """Gives the total of the state, or NaN. If `warm`, each element starts from the sweep before."""
     layout, entry, work, links = system.layout, system.entry, system.work, system.links
     (stores, size), channels, factor = system.drop.shape, layout.store.size, math.exp(unknown)
@@ -132,7 +132,7 @@ def sweep(system: Linear, unknown: float, tolerance: float, warm: bool) -> float
 
 
 @inlined
-def mass(system: Linear, source: int, element: int) -> float:
+def mass(system: SampledSystem, source: int, element: int) -> float:
     layout, total = system.layout, 0.0
     if element == system.drop.shape[1]:
         return float(system.entry[source, element, 0])
@@ -142,7 +142,7 @@ def mass(system: Linear, source: int, element: int) -> float:
 
 
 @inner
-def _total(system: Linear) -> float:
+def _total(system: SampledSystem) -> float:
     total = 0.0
     for k in range(len(system.state)):
         total += mass(system, system.state[k, 0], system.state[k, 1])
@@ -150,7 +150,7 @@ def _total(system: Linear) -> float:
 
 
 @inner
-def _copy(system: Linear, vector: Floats, sizes: Floats, factor: float, into_system: bool) -> None:
+def _copy(system: SampledSystem, vector: Floats, sizes: Floats, factor: float, into_system: bool) -> None:
     """Between the state and a vector that holds it in units of the `sizes`."""
     for k in range(len(system.state)):
         at = (system.state[k, 0] * system.entry.shape[1] + system.state[k, 1]) * WIDTH
@@ -161,7 +161,7 @@ def _copy(system: Linear, vector: Floats, sizes: Floats, factor: float, into_sys
 
 
 @inner
-def _measure(system: Linear, factor: float, sizes: Floats) -> None:
+def _measure(system: SampledSystem, factor: float, sizes: Floats) -> None:
     for k in range(len(system.state)):
         source, element = system.state[k, 0], system.state[k, 1]
         at = (source * system.entry.shape[1] + element) * WIDTH
@@ -186,7 +186,7 @@ def _add(target: Floats, kept: float, other: Floats, factor: float) -> None:
 
 
 @inner
-def approach(system: Linear, unknown: float, space: Floats) -> tuple[float, float]:
+def approach(system: SampledSystem, unknown: float, space: Floats) -> tuple[float, float]:
     """From a rough state to a u at which a sweep hardly grows, and the slope of that growth in u."""
     here, sizes, slope, step, caution = space[0], space[1], math.nan, 0.0, 1.0
     for k in range(sizes.size):
@@ -215,7 +215,7 @@ def approach(system: Linear, unknown: float, space: Floats) -> tuple[float, floa
 
 @inner
 def converge(
-    system: Linear, unknown: float, slope: float, tolerance: float, space: Floats
+    system: SampledSystem, unknown: float, slope: float, tolerance: float, space: Floats
 ) -> tuple[float, float]:
     """u, and the largest relative change in a sweep. `space` has 2 DEPTH + 5 rows of the state and u."""
     here, sizes, image, residual, last = space[0], space[1], space[2], space[3], len(system.state) * WIDTH
@@ -266,7 +266,7 @@ def converge(
 
 
 @inner
-def is_positive(system: Linear) -> bool:
+def is_positive(system: SampledSystem) -> bool:
     """But for the ripples of polynomials beside a jump."""
     stores, size = system.drop.shape
     for source in range(stores):

@@ -18,7 +18,7 @@ from .tape import aligned_zeros
 _LANES = 4 * WIDTH
 
 
-class Steps(NamedTuple):
+class LinearSteps(NamedTuple):
     lengths: Floats  # [step], covering one period; 0 for a pulse, which adds A x at its first stage
     curves: Floats  # [step, stage, curve]
     lead: int  # the steps that are run twice, first only to forget the start
@@ -27,7 +27,7 @@ class Steps(NamedTuple):
 
 
 @inner
-def _step(steps: Steps, step: int, factors: Floats, x: Floats, trial: Floats, slopes: Floats) -> None:
+def _step(steps: LinearSteps, step: int, factors: Floats, x: Floats, trial: Floats, slopes: Floats) -> None:
     size, length = x.size, steps.lengths[step]
     if length == 0:
         _slopes(steps, steps.curves[step, 0], factors, x, slopes, 0)
@@ -56,7 +56,9 @@ def _step(steps: Steps, step: int, factors: Floats, x: Floats, trial: Floats, sl
 
 
 @inner
-def _slopes(steps: Steps, curves: Floats, factors: Floats, x: Floats, slopes: Floats, first: int) -> None:
+def _slopes(
+    steps: LinearSteps, curves: Floats, factors: Floats, x: Floats, slopes: Floats, first: int
+) -> None:
     term = 0
     for row in range(steps.row_ends.size):
         a = b = c = d = splat(0.0)
@@ -97,7 +99,7 @@ def _normalise(x: Floats, sizes: Floats, growth: Floats) -> None:
 
 
 @kernel
-def once_round(steps: Steps, factors: Floats, shares: Floats, growth: Floats, spread: Floats) -> None:
+def once_round(steps: LinearSteps, factors: Floats, shares: Floats, growth: Floats, spread: Floats) -> None:
     """Run the lead and then a period from `shares` [point, state], for `factors` [point, term].
 
     Writes the logarithm of each total's growth over the period, and the spread of the states' own; that is

@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Flags, Floats, Ints
 from .elementary import exp
 from .elements import INTEGRALS, NODE_WEIGHTS, NODES, Edges, apply_block, basis, edges_of, element_of
-from .gauss_seidel import DEPTH, Linear, approach, converge, is_positive, recalled
+from .gauss_seidel import DEPTH, SampledSystem, approach, converge, is_positive, recalled
 from .jit import inner, kernel
 from .layouts import ORDINARY, Layout, Layouts, layout_of
 from .simd import WIDTH, load, splat, store
@@ -39,7 +39,7 @@ class Solutions(NamedTuple):
 
 
 @inner
-def _fill(network: Network, system: Linear, rates: Floats, kept: Floats) -> None:
+def _fill(network: Network, system: SampledSystem, rates: Floats, kept: Floats) -> None:
     """`kept` [store, element, node] receives the share that has stayed since the element's start."""
     layout, links, (stores, size) = system.layout, network.links, system.drop.shape
     for x in range(size):
@@ -85,7 +85,7 @@ def _state(layout: Layout, state: Ints) -> int:
 
 
 @inner
-def _carry_over(before: Floats, entry: Floats, fine: Linear, kept: Floats) -> None:
+def _carry_over(before: Floats, entry: Floats, fine: SampledSystem, kept: Floats) -> None:
     """Start from the `entry` of a mesh with the edges `before`."""
     edges, spare = fine.layout.edges, fine.work
     for slot in range(len(fine.state)):
@@ -103,7 +103,7 @@ def _carry_over(before: Floats, entry: Floats, fine: Linear, kept: Floats) -> No
 
 
 @inner
-def _cut_off(system: Linear, tails: Floats, trend: float) -> float:
+def _cut_off(system: SampledSystem, tails: Floats, trend: float) -> float:
     edges, worst = system.layout.edges, 0.0
     for channel in range(len(tails)):
         if tails[channel, 0]:
@@ -132,7 +132,7 @@ def roots(
         count, entry = _state(layout, state), np.empty((stores, size + 1, WIDTH))
         for k in range(0, entry.size, WIDTH):
             store(entry, k, splat(1.0))
-        system = Linear(
+        system = SampledSystem(
             layout, links, np.empty((len(links), size, WIDTH)), np.empty((stores, size)),
             np.empty(size, np.int64), samples.pulsed[job], state[:count], entry,
             aligned_zeros((2 * layout.store.size + 1) * WIDTH), network.growth,

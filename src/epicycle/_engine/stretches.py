@@ -9,7 +9,7 @@ from .._arrays import Flags, Floats, Ints
 from .jit import kernel
 
 
-class Course(NamedTuple):
+class Timetable(NamedTuple):
     instants: Floats  # [job, instant]
     once: Flags  # [instant] or else it comes back in every period
     period: float
@@ -21,7 +21,7 @@ class Course(NamedTuple):
 
 
 @kernel
-def next_stretch(course: Course, jobs: Ints, same: float) -> tuple[Floats, Flags, Ints]:
+def next_stretch(course: Timetable, jobs: Ints, same: float) -> tuple[Floats, Flags, Ints]:
     """The times for the solver up to each job's next pulse, the instants that act then, and the stops met.
 
     Times are the `same` within that share of their size. `passed` moves on beyond the pulse.
@@ -56,7 +56,7 @@ def next_stretch(course: Course, jobs: Ints, same: float) -> tuple[Floats, Flags
 
 @kernel
 def note_stretch(
-    course: Course, jobs: Ints, met: Ints, solved: Floats, first_counter: int, found: Floats
+    course: Timetable, jobs: Ints, met: Ints, solved: Floats, first_counter: int, found: Floats
 ) -> Ints:
     """Put the `solved` into `found` [job, stop, state], where counters add up. Gives the rows that go on."""
     going, count = np.zeros(jobs.size, np.int64), 0

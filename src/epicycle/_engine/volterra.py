@@ -35,7 +35,7 @@ _ITERATIONS = 100
 _IMPLICIT_SHARE = 0.9
 
 
-class Rates(NamedTuple):
+class StoreRates(NamedTuple):
     tape: Tape  # of the inputs above: m and then e of each store, and what is observed
     curves: Floats
     turns: Ints  # [store] the rows of the tape that its m and e need, and 1 if its m reads a channel
@@ -164,7 +164,7 @@ def _has_settled(before: Vector, after: Vector, tolerance: float, spare: Floats)
 
 @inlined
 def _iterate(
-    rates: Rates, layout: Layout, length: float, first: bool, tolerance: float, scratch: _Scratch
+    rates: StoreRates, layout: Layout, length: float, first: bool, tolerance: float, scratch: _Scratch
 ) -> bool:
     """Update each store's channels in turn, from the latest of the others. Gives whether all have settled."""
     (tape, curves, turns), registers = rates, scratch.registers
@@ -205,7 +205,7 @@ def _kick(kicks: Kicks, row: int, channels: int, state: Floats, registers: Float
 
 @inlined
 def _solve_element(
-    rates: Rates, layout: Layout, kicks: Kicks, row: int, length: float, scratch: _Scratch
+    rates: StoreRates, layout: Layout, kicks: Kicks, row: int, length: float, scratch: _Scratch
 ) -> bool:
     """Iterate to the fixed point; with a pulse's `row`, first without it and then with it."""
     run(rates.tape.code[: rates.tape.steady], scratch.registers, any_int(WIDTH), rates.curves)
@@ -254,7 +254,7 @@ def _remember(
 
 @kernel
 def march(
-    rates: Rates,
+    rates: StoreRates,
     constants: Floats,
     layouts: Layouts,
     rings: History,

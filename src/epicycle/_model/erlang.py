@@ -23,7 +23,7 @@ from .structure import Flow, Structure, prepared_once
 _MOST_STAGES = 60  # that the delays may add
 
 
-class Chains(NamedTuple):
+class StageChains(NamedTuple):
     name: str  # of the compartment with the delay
     stages: int
     branches: int
@@ -49,7 +49,7 @@ def per_member(rate: Node, name: str) -> Node:
     return hazard + (fixed / size if fixed.has_pulse else ZERO)  # a pulse may move a set number
 
 
-def _split(structure: Structure, chains: Chains) -> Structure:
+def _split(structure: Structure, chains: StageChains) -> Structure:
     name, members = chains.name, chains.members()
     every, flows = [x for branch in members for x in branch], list[Flow]()
     whole = {state(name): total(map(state, every))}
@@ -88,7 +88,7 @@ def _split(structure: Structure, chains: Chains) -> Structure:
 
 
 @prepared_once
-def _in_stages(structure: Structure, every: tuple[Chains, ...]) -> Structure | None:
+def _in_stages(structure: Structure, every: tuple[StageChains, ...]) -> Structure | None:
     """None where another delay leads into several chains, since it has only one target."""
     for chains in every:
         structure = _split(structure, chains)
@@ -151,7 +151,7 @@ def with_stages(
     for kind in {row.tobytes(): row for row in kinds}.values():
         points, own = fit[(kinds == kind).all(axis=1)], dict[str, float | Floats]()
         every = tuple(
-            Chains(name, *pair)
+            StageChains(name, *pair)
             for name, pair in zip(laws.values(), kind.reshape(2, -1).T.tolist(), strict=True)
         )
         for chains, shape, mean in zip(every, shapes[points].T, means[points].T, strict=True):

@@ -51,7 +51,7 @@ def _stirling(shape: Floats) -> Floats:
     series = (
         np.log(large / (2 * math.pi)) / 2 - (1 / 12 - (1 / 360 - 1 / (1260 * large**2)) / large**2) / large
     )
-    return np.where(shape > 100, series, shape * (np.log(shape) - 1) - special.gammaln(shape))
+    return np.asarray(np.where(shape > 100, series, shape * (np.log(shape) - 1) - special.gammaln(shape)))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from .._errors import EpicycleError, InputError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from .._analysis.report.findings import Answer, Findings
+    from .._analysis.report.findings import Findings, Headline
     from .._analysis.report.positions import Position, Slider
 
 
@@ -66,7 +66,7 @@ def page(result: Result) -> str:
 
 def report_page(
     found: "Findings", sliders: "list[Slider]", positions: "list[Position]"
-) -> "tuple[dict[str, Answer], str]":
+) -> "tuple[dict[str, Headline], str]":
     """The answers with which a report opens, and its HTML."""
     from .report.answers import answers
     from .report.page import rendered
@@ -76,7 +76,7 @@ def report_page(
     return said, rendered(found, said, moving_part(found, sliders, positions) if sliders else None)
 
 
-def report_summary(found: "Findings") -> "tuple[list[Answer], list[list[str]]]":
+def report_summary(found: "Findings") -> "tuple[list[Headline], list[list[str]]]":
     """The answers and the table of outcomes, for one position of a report's sliders."""
     from .report.answers import answers
     from .report.decisions import outcome_table

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Flags, Floats, Ints
 from .._engine.jit import uninterrupted
-from .._engine.stretches import Course, next_stretch, note_stretch
+from .._engine.stretches import Timetable, next_stretch, note_stretch
 from .._errors import InputError
 from .._formulas.batch import Batch
 from .._formulas.graph import SIDE, TIME_OF_YEAR, ZERO, Node, apply, state, substitute, total, walk
@@ -183,7 +183,9 @@ def _in_stretches(
     now, stops, state = times[:, 0].copy(), np.array(times[:, 1:], order="C"), np.array(state, np.float64)
     reach, passed = (x + pulses.direction * pulses.margin(x) for x in (stops, now))
     instants, first = np.array(pulses.times(batch), order="C"), np.zeros(now.size, np.int64)
-    course = Course(instants, pulses.once, float(pulses.structure.period), stops, reach, now, passed, first)
+    course = Timetable(
+        instants, pulses.once, float(pulses.structure.period), stops, reach, now, passed, first
+    )
     found, jobs = np.zeros((*stops.shape, state.shape[1])), np.arange(now.size)
     while jobs.size:
         ends, acting, met = uninterrupted(next_stretch)(course, jobs, _SAME_TIME)

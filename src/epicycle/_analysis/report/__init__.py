@@ -16,7 +16,7 @@ from ..._model.setup import Setup
 from ..._tables.writing import check_page, write_page
 from ..r0 import R0, r0
 from ..result import Result, display
-from .findings import Answer, findings
+from .findings import Headline, findings
 from .positions import positions_of, sliders_of
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Report(Result):
     path: str
-    answers: dict[str, Answer]  # establish, timing, size, control; and others where they apply
+    answers: dict[str, Headline]  # establish, timing, size, control; and others where they apply
     notes: list[str]
     _model: Setup = field(repr=False, compare=False)
     _html: str = field(repr=False, compare=False)

@@ -55,7 +55,7 @@ _STRONG = 0.4  # an elasticity that makes a parameter worth trying for control
 
 
 @dataclass(frozen=True)
-class Answer:
+class Headline:
     question: str
     answer: str
     detail: str

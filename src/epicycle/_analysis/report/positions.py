@@ -25,7 +25,7 @@ from ..r0 import R0
 from ..result import display
 from ..risk import Risk
 from ..simulate import Simulation
-from .findings import Answer, Findings, Missing, attempt, findings_beside, local_risk
+from .findings import Findings, Headline, Missing, attempt, findings_beside, local_risk
 
 MOST_SLIDERS, MOST_POSITIONS = 3, 1000
 _MOST_THREADS = 3  # much of the work is Python's own
@@ -46,7 +46,7 @@ class Slider:
 class Position:
     values: dict[str, float]
     reason: str = ""  # why it has no answers
-    answers: list[Answer] = field(default_factory=list)
+    answers: list[Headline] = field(default_factory=list)
     table: list[list[str]] = field(default_factory=list)
     charts: dict[str, Lines] = field(default_factory=dict)
     numbers: dict[str, float | None] = field(default_factory=dict)  # for the page's CSV

@@ -25,7 +25,7 @@ from ..._networks import reachable, successors_of
 from ..._solve.disease_free import on_orbit
 from ..._solve.memory.linear import RenewalModel, renewal_model
 from ..._solve.memory.linear_systems import DISCOUNT, kernel_factors
-from ..._solve.memory.marching import Marcher, Observed
+from ..._solve.memory.marching import Marched, Marcher
 from ..._solve.memory.mesh import Mesh
 from ..._solve.memory.periodic import fill, settle
 from ..._solve.memory.refining import refined, relative_gap
@@ -121,7 +121,7 @@ class Periodic:
         counted: Counted | None = None,
     ) -> None:
         self.names = [name for name in members if name in wanted]
-        self._rows, self._solutions = [members.index(name) for name in self.names], list[Observed]()
+        self._rows, self._solutions = [members.index(name) for name in self.names], list[Marched]()
         self._solution_of, self._job_of = np.zeros((2, model.size), np.int64)
         system, first = (
             backward_system(model.structure, members, quantity, counted),

@@ -21,7 +21,7 @@ from ..._solve.disease_free import on_orbit
 from ..._solve.memory.eigenproblem import Eigenproblem
 from ..._solve.memory.linear import RenewalModel, renewal_model
 from ..._solve.memory.linear_systems import kernel_factors
-from ..._solve.memory.marching import Marcher, Observed
+from ..._solve.memory.marching import Marched, Marcher
 from ..._solve.memory.mesh import Mesh
 from ..._solve.memory.refining import refined, relative_gap
 from ..._solve.memory.system import KERNEL, LEAVING, STAYING, MemorySystem, Store, channel
@@ -162,7 +162,7 @@ class Generating:
         self.model, self.system, self.tails = model, system, model.tails(system, fold=False)
         (own,) = np.nonzero(counts)
         self.counts, self._rows = counts[own], [*2 * own, *2 * own + 1]
-        self._kept: list[Observed] = []
+        self._kept: list[Marched] = []
 
     def _marcher(self, mesh: Mesh, until: float = math.inf) -> Marcher:
         return Marcher(self.system, self.model.delays, mesh, self.tails, periodic=False, until=until)
@@ -172,11 +172,11 @@ class Generating:
         real, imaginary = np.split(values[0], 2, axis=1)
         return any_of(real + 1j * imaginary, self.counts)
 
-    def _each_at(self, solutions: list[Observed], times: Floats) -> Complexes:
+    def _each_at(self, solutions: list[Marched], times: Floats) -> Complexes:
         return np.array([self._of_all(x.at(x.mesh.jobs, -times[None], self._rows)) for x in solutions])
 
     def ever(self, times: Floats, gaps: Complexes, *, keep: bool = False) -> Complexes:
-        found: list[Observed] = []
+        found: list[Marched] = []
 
         def solve(mesh: Mesh) -> Complexes:
             marcher = self._marcher(mesh)
@@ -223,7 +223,7 @@ class _Unsettled(Exception):
     """The solution did not come to repeat."""
 
 
-def _repeating(marcher: Marcher) -> Observed:
+def _repeating(marcher: Marcher) -> Marched:
     waiting, lasting = int(marcher.memory[0] // marcher.mesh.sizes[0]) + 1, ~marcher.mesh.brief[0]
     before, changes = None, [math.inf] * waiting
     for _ in range(_MOST_PERIODS):

@@ -21,7 +21,7 @@ from ..._model.variants import after_steps
 from ..._networks import strong_parts
 from ..._solve.epidemic import places
 from ..._solve.memory.epidemic import hazards_of
-from ..endings import ACCURACY, REMAINDER, Ending, Follow, Stretch
+from ..endings import ACCURACY, REMAINDER, Advance, Ending, Follow
 from ..populations import populations_of
 
 _FINER, _LEVELS = 1.3, 4
@@ -134,7 +134,7 @@ class _Run:
         self.lowest[points] = np.minimum(lowest, self._range(points)[0])
         return infections + self.last_lap[points]
 
-    def advance(self, points: Ints, skipped: Floats) -> Stretch:
+    def advance(self, points: Ints, skipped: Floats) -> Advance:
         laps = self.laps
         with np.errstate(all="ignore"):
             earlier = self._stretch(points, skipped) if skipped.any() else 0
@@ -153,7 +153,7 @@ class _Run:
         infections, latest, values = (
             np.where(sound[:, None], x, 0) for x in (earlier + recent, lap_before + recent, values)
         )
-        return Stretch(
+        return Advance(
             infections, latest, log_shrink, values, (laps.done * laps.steps)[points] / _MOST_STEPS, slack
         )
 

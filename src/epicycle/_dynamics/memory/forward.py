@@ -18,7 +18,7 @@ from ..._solve.memory.delays import points_at_once
 from ..._solve.memory.epidemic import DelayedEpidemics, DelayedRun, curves_with_delays
 from ..._solve.memory.mesh import Mesh
 from ..._solve.memory.refining import refined
-from ..endings import ACCURACY, REMAINDER, Ending, Follow, Stretch, at_start
+from ..endings import ACCURACY, REMAINDER, Advance, Ending, Follow, at_start
 from ..interface import Trace, Trajectory
 from ..populations import populations_of
 from . import even_steps
@@ -50,7 +50,7 @@ class _Run:
         self.batch.fail(~self.run.converged, lambda _: _TOO_COARSE)
         return self.run
 
-    def advance(self, points: Ints, skipped: Floats) -> Stretch:
+    def advance(self, points: Ints, skipped: Floats) -> Advance:
         structure, period = self.structure, self.structure.period
         self.ends[points] += (np.floor(skipped) + 1) * period
         run = self.reaching(points, self.ends[points] - 2e-9 * period)
@@ -76,7 +76,7 @@ class _Run:
             log_shrink[sound] = [_log_shrink_in_spans(run, *pair) for pair in pairs]
             steps /= 20  # such a mesh is as long as its record, which is no sign of lingering
         work = steps * min(len(structure.compartments), _MOST_COUNTED)
-        return Stretch(infections, totals[1], log_shrink, values, work / _MOST_WORK)
+        return Advance(infections, totals[1], log_shrink, values, work / _MOST_WORK)
 
 
 def _log_shrink(run: DelayedRun, jobs: Ints) -> Floats:

@@ -10,7 +10,7 @@ from ..._model.linearisation import linearisation
 from ..._model.structure import Structure, prepared_once
 from ..._model.variants import after_steps
 from ..._solve.epidemic import Group
-from ..endings import ACCURACY, Stretch
+from ..endings import ACCURACY, Advance
 from ..populations import summed
 from .runs import LaneRun
 
@@ -67,7 +67,7 @@ class BudgetedRun(LaneRun):
         """The points whose errors may have grown too large, as when a wave follows what seemed the tail."""
         return (self.amplification > _MOST_AMPLIFICATION) | (self.eased_error > _MOST_EASED_ERROR)
 
-    def advance(self, points: Ints, skipped: Floats) -> Stretch:
+    def advance(self, points: Ints, skipped: Floats) -> Advance:
         """An error in one wave shifts the next in proportion to the generations between them."""
         stretch, before = super().advance(points, skipped), self.amplification[points]
         size = self.size.take(points, axis=1)

@@ -9,7 +9,7 @@ from ..._model.structure import Structure
 from ..._model.timing import flow_timing
 from ..._solve.epidemic import Group, epidemic, places
 from ..._solve.shares import EMPTIED, NEGLIGIBLE
-from ..endings import Stretch
+from ..endings import Advance
 from ..populations import populations_of, summed, uncounted_infected
 from .curves import refuse_negative
 
@@ -45,7 +45,7 @@ class LaneRun:
             sizes = summed(structure, values, [population.members for population in found.populations])
             self.floor[self.model.counters] = 1e-6 * np.min(sizes, axis=0, where=sizes > 0, initial=1e30)
 
-    def advance(self, points: Ints, skipped: Floats) -> Stretch:
+    def advance(self, points: Ints, skipped: Floats) -> Advance:
         model, batch, first = self.model, self.batch.take(points), self.state.take(points, axis=0)
         offsets = np.column_stack([0 * skipped, skipped, skipped + 1]) if skipped.any() else np.arange(2)
         times = self.time[points, None] + offsets * self.structure.period
@@ -76,7 +76,7 @@ class LaneRun:
         values = np.zeros((points.size, len(self.structure.compartments)))
         values[:, places(self.structure, model.names)] = np.maximum(model.values(last, model.names), 0)
         effort = self.steps[points] * (max(last.shape[1], 4) / _MOST_WORK)
-        return Stretch(infections, latest, self._log_shrink(before, last), values, effort)
+        return Advance(infections, latest, self._log_shrink(before, last), values, effort)
 
     def _slack(self, points: Ints) -> Floats | None:
         return None

@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._arrays import Flags, Floats, Ints
-from ..._dynamics.endings import REMAINDER, Ending, Run, Stretch
+from ..._dynamics.endings import REMAINDER, Advance, Ending, Run
 from ..._dynamics.populations import populations_of, summed
 from ..._errors import AccuracyError
 from ..._formulas.batch import Batch
@@ -76,7 +76,7 @@ class _EndSearch:
             skip = max(periods // 4, min(periods, 8) if 4 * active.size < self.batch.size else 0)
             skipped = np.full(active.size, float(skip))
 
-    def _remaining(self, points: Ints, stretch: Stretch) -> Floats:
+    def _remaining(self, points: Ints, stretch: Advance) -> Floats:
         latest = 2 * np.abs(stretch.latest) + 1e-15 * self.ending.sizes[points]
         sets = [population.at_risk for population in self.counted.populations]
         left = np.where(self.once, summed(self.structure, stretch.values, sets), np.inf)
@@ -106,7 +106,7 @@ class _EndSearch:
         left = np.minimum(left, self._in_separate_generations(points, stretch, ~(shrink < 0)))
         return np.minimum(left, _geometric_tail(latest, 0.5 * shrink))
 
-    def _in_separate_generations(self, points: Ints, stretch: Stretch, wanted: Flags) -> Floats | float:
+    def _in_separate_generations(self, points: Ints, stretch: Advance, wanted: Flags) -> Floats | float:
         if self.counted.drifts or not self.structure.delays:
             return np.inf
         held = summed(self.structure, stretch.values, [self.counted.watched])

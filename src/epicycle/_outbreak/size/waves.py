@@ -34,7 +34,7 @@ class Trough:
 
 
 @dataclass(frozen=True)
-class Course:
+class SampledEpidemic:
     times: Floats
     infected: Floats  # in the populations that count
     carriers: Floats  # the infected of all species, without those that pass nothing on
@@ -51,7 +51,7 @@ class WaveFinder:
         self.start = float(start[0])
         self.first_cases, self.size = summed(structure, values, [self.infected, everyone])[0].tolist()
 
-    def course_until(self, end: float) -> Course:
+    def course_until(self, end: float) -> SampledEpidemic:
         periods = round((end - self.start) / self.structure.period)
         most = min(_MOST_SAMPLES, _MOST_VALUES // (2 * len(self.structure.compartments)))
         count = min(max(periods, 4) * _SAMPLES_A_PERIOD, most) + 1
@@ -63,15 +63,15 @@ class WaveFinder:
             course = self.course(np.linspace(self.start, course.times[4], count))
         return course
 
-    def course(self, times: Floats) -> Course:
+    def course(self, times: Floats) -> SampledEpidemic:
         structure = self.structure
         keys = [key for population in self.populations for key in population.infections]
         found = self.trace(times, keys)
         infected, carriers = summed(structure, found.states[0], [self.infected, self.counted.watched]).T
         cases = (self.first_cases + found.totals[0].sum(axis=1).cumsum()) / self.size
-        return Course(times, infected, carriers, cases)
+        return SampledEpidemic(times, infected, carriers, cases)
 
-    def waves(self, course: Course, final_size: float) -> list[Wave]:
+    def waves(self, course: SampledEpidemic, final_size: float) -> list[Wave]:
         peaks = _main_peaks(course, _SMALLEST_WAVE * final_size) if final_size > 0 else []
         if not peaks:
             return []
@@ -89,7 +89,7 @@ class WaveFinder:
         return [Wave(*wave) for wave in zip(times.tolist(), heights.tolist(), shares.tolist(), strict=True)]
 
 
-def lowest_trough(course: Course, waves: list[Wave]) -> Trough | None:
+def lowest_trough(course: SampledEpidemic, waves: list[Wave]) -> Trough | None:
     """The fewest carriers between the start and the last wave, if their number falls at all."""
     carriers = course.carriers[course.times <= waves[-1].peak_time] if waves else np.empty(0)
     dips = np.flatnonzero((carriers[1:-1] < carriers[:-2]) & (carriers[1:-1] <= carriers[2:])) + 1
@@ -99,11 +99,11 @@ def lowest_trough(course: Course, waves: list[Wave]) -> Trough | None:
     return Trough(float(course.times[lowest]), float(carriers[lowest]))
 
 
-def _troughs(course: Course, peaks: list[int]) -> list[int]:
+def _troughs(course: SampledEpidemic, peaks: list[int]) -> list[int]:
     return [a + int(np.argmin(course.infected[a:b])) for a, b in pairwise(peaks)]
 
 
-def _main_peaks(course: Course, least_share: float) -> list[int]:
+def _main_peaks(course: SampledEpidemic, least_share: float) -> list[int]:
     heights = course.infected
     padded = np.concatenate([[-1], heights, [-1]])
     peaks: list[int] = []

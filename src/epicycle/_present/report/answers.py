@@ -8,7 +8,7 @@ from ..._analysis.control import Control
 from ..._analysis.endemic import Endemic
 from ..._analysis.final_size import FinalSize
 from ..._analysis.r0 import R0
-from ..._analysis.report.findings import Answer, Findings, Missing, without_commands
+from ..._analysis.report.findings import Findings, Headline, Missing, without_commands
 from ..._analysis.risk import Risk
 from ..._dynamics.attractors import DIES_OUT, UNSETTLED
 from ..._model.groups import split_name
@@ -34,7 +34,7 @@ _SMALL_PRINT = ("A chance shown as 0", "There is no reproductive value", 'What "
 _FADES = "That is for the years of the record. In the mean cycle that follows them, every chain ends."
 
 
-def answers(found: Findings) -> dict[str, Answer]:
+def answers(found: Findings) -> dict[str, Headline]:
     said = (fit_answers(found.fit) if found.fit else {}) | decision_answers(found) | _of_model(found)
     told = " ".join([*found.model.notes, *(x.detail for x in said.values())])
     for key, result in (("establish", found.r0), ("timing", found.local or found.risk), ("size", found.size)):
@@ -52,7 +52,7 @@ def answers(found: Findings) -> dict[str, Answer]:
     return said
 
 
-def _of_model(found: Findings) -> dict[str, Answer]:
+def _of_model(found: Findings) -> dict[str, Headline]:
     when, chance = _timing(found) if found.local is None else _local(found.local)
     chance = " ".join([chance, *map(without_commands, found.risk_doubts)])
     if found.local and not isinstance(found.risk, Missing):
@@ -60,22 +60,22 @@ def _of_model(found: Findings) -> dict[str, Answer]:
         why = _NOT_FOR_GOOD if found.risk.r0 <= 1 else _FADES
         size, course = _size(found)
         return {
-            "season": Answer("When can an imported case spread?", *_season(found.risk)),
-            "timing": Answer("How likely is a local outbreak?", when, chance),
-            "size": Answer("How large would it get?", size, course),
-            "control": Answer("How much control would close the season?", *_closing(found, found.risk)),
-            "establish": Answer("Can it stay for good?", word, f"{why} {averaged}"),
+            "season": Headline("When can an imported case spread?", *_season(found.risk)),
+            "timing": Headline("How likely is a local outbreak?", when, chance),
+            "size": Headline("How large would it get?", size, course),
+            "control": Headline("How much control would close the season?", *_closing(found, found.risk)),
+            "establish": Headline("Can it stay for good?", word, f"{why} {averaged}"),
         }
     question = "When is an introduction most dangerous?"
     if isinstance(found.r0, R0) and not r0_text.is_seasonal(found.r0) and isinstance(found.risk, Risk):
         question, when = "How likely is an outbreak?", f"{percent(found.risk.outbreak_probability[0])}."
     return {
-        "establish": Answer("Can it establish itself?", *_establish(found)),
-        "timing": Answer(question, when, chance),
-        "size": Answer("How large would it get?", *_size(found))
+        "establish": Headline("Can it establish itself?", *_establish(found)),
+        "timing": Headline(question, when, chance),
+        "size": Headline("How large would it get?", *_size(found))
         if isinstance(found.endemic, Missing)
-        else Answer("Where would it settle?", *_settling(found, found.endemic)),
-        "control": Answer("How much control would stop it?", *_control(found)),
+        else Headline("Where would it settle?", *_settling(found, found.endemic)),
+        "control": Headline("How much control would stop it?", *_control(found)),
     }
 
 

@@ -2,7 +2,7 @@
 
 from ..._analysis.compare import Comparison
 from ..._analysis.import_risk import ImportRisk
-from ..._analysis.report.findings import Answer, Findings, Missing
+from ..._analysis.report.findings import Findings, Headline, Missing
 from ..._batch.meanings import heading_of
 from ..._model.naming import capitalised, worded
 from ..._model.read.outcomes import BASELINE
@@ -13,7 +13,7 @@ from ..text.layout import percent
 from .section import Section
 
 
-def decision_answers(found: Findings) -> dict[str, Answer]:
+def decision_answers(found: Findings) -> dict[str, Headline]:
     said = {}
     if isinstance(compared := found.scenarios, Comparison) and (headline := compare_text.headline(compared)):
         best = compare_text.best_scenario(compared)
@@ -21,10 +21,10 @@ def decision_answers(found: Findings) -> dict[str, Answer]:
         subject = heading_of(str(compare_text.first_key(compared)), found.model.structure)
         question = f'Which choice lowers "{subject}" most?'
         detail = f"{headline} {compare_text.intervals(compared)}".strip()
-        said["scenarios"] = Answer(question, f"{capitalised(choice)}.", detail)
+        said["scenarios"] = Headline(question, f"{capitalised(choice)}.", detail)
     if isinstance(imports := found.imports, ImportRisk):
         detail = f"{import_text.headline(imports)} {import_text.worst_month(imports)}".strip()
-        said["imports"] = Answer(
+        said["imports"] = Headline(
             "What risk do imported cases bring?", f"{percent(imports.import_risk)}.", detail
         )
     return said

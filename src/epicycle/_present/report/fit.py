@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING
 
-from ..._analysis.report.findings import Answer, without_commands
+from ..._analysis.report.findings import Headline, without_commands
 from ..._model.naming import label_of, worded
 from ..._tables.series import ROUTINE
 from ..text.layout import percent
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 POSTERIOR = "The posterior"
 
 
-def fit_answers(fit: Fit) -> dict[str, Answer]:
+def fit_answers(fit: Fit) -> dict[str, Headline]:
     from ..text import fit as text
     from ..text import fit_forecast as forecast
 
@@ -30,7 +30,7 @@ def fit_answers(fit: Fit) -> dict[str, Answer]:
     total = sum(x["count"] or 0 for x in used)
     missed = sum(abs((x["count"] or 0) - (x["mean"] or 0)) for x in used) / max(total, 1)
     found = {
-        "fit": Answer(
+        "fit": Headline(
             "How closely does it follow the counts?",
             f"It is {percent(missed)} off, on average.",
             f"{_in_labels(fit, text.what_was_fitted(_without_folder(fit)))} "
@@ -39,7 +39,7 @@ def fit_answers(fit: Fit) -> dict[str, Answer]:
         )
     }
     if fit.forecast:
-        found["forecast"] = Answer("What comes next?", *forecast.in_short(fit))
+        found["forecast"] = Headline("What comes next?", *forecast.in_short(fit))
     return found
 
 

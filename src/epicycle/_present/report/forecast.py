@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from ... import __version__
 from ..._analysis.fit.record import ForecastRow
 from ..._analysis.forecast.result import Forecast
-from ..._analysis.report.findings import Answer
+from ..._analysis.report.findings import Headline
 from ..plots import canvas
 from ..plots.embedding import SMALL, inline_svg
 from ..plots.forecast import draw_series
@@ -32,7 +32,7 @@ def rendered(result: Forecast) -> str:
     return filled(
         "forecast.html",
         name=words.title(result),
-        answers=[Answer(question, *said) for question, said in words.answers(result).items()],
+        answers=[Headline(question, *said) for question, said in words.answers(result).items()],
         warnings=result.warnings,
         table=words.main_table(result),
         charts=charts,

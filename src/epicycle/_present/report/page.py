@@ -3,7 +3,7 @@
 from typing import Any
 
 from ... import __version__
-from ..._analysis.report.findings import Answer, Findings, Missing, without_commands
+from ..._analysis.report.findings import Findings, Headline, Missing, without_commands
 from ..._model.setup import Setup
 from ..._model.writing import toml_of
 from ..text.layout import figure, percent
@@ -12,7 +12,7 @@ from .sections import sections
 from .templates import filled
 
 
-def rendered(found: Findings, answers: dict[str, Answer], moving: dict[str, Any] | None) -> str:
+def rendered(found: Findings, answers: dict[str, Headline], moving: dict[str, Any] | None) -> str:
     told = " ".join(words for x in answers.values() for words in (x.detail, *x.warnings))
     return filled(
         "page.html",

@@ -9,7 +9,7 @@ import numpy as np
 from ..._arrays import Flags, Floats, Ints
 from ..._engine.elements import INSTANT, NODES
 from ..._engine.layouts import ORDINARY
-from ..._engine.volterra import History, Kicks, Output, Rates, march
+from ..._engine.volterra import History, Kicks, Output, StoreRates, march
 from ..._formulas.batch import Batch
 from ..pulses import Pulses
 from .delays import Delays
@@ -25,7 +25,7 @@ class TooCoarse(Exception):
     """An element's iteration did not converge."""
 
 
-class Observed(NamedTuple):
+class Marched(NamedTuple):
     """The observed formulas over the consecutive elements of one march."""
 
     mesh: Mesh  # of the jobs that marched
@@ -33,12 +33,12 @@ class Observed(NamedTuple):
     log_scales: Floats  # [job, element]
     converged: Flags  # [job]
 
-    def checked(self) -> "Observed":
+    def checked(self) -> "Marched":
         if not self.converged.all():
             raise TooCoarse
         return self
 
-    def on_one_scale(self) -> "Observed":
+    def on_one_scale(self) -> "Marched":
         """For a linear solution, whose own scale means nothing."""
         logs = np.where(self.mesh.lengths > 0, self.log_scales, -np.inf)
         units = np.exp(logs - logs.max(axis=1, keepdims=True))
@@ -142,7 +142,7 @@ class Marcher:
             if self.elements_done[0] == end[0]:
                 return observed.at(jobs, times[None], formulas)
 
-    def advance(self, jobs: Ints | None = None, counts: Ints | None = None) -> Observed:
+    def advance(self, jobs: Ints | None = None, counts: Ints | None = None) -> Marched:
         """Some jobs, or all, by a period or by at most as many elements."""
         mesh = self.mesh
         jobs, width = mesh.jobs if jobs is None else jobs, mesh.lengths.shape[1]
@@ -158,10 +158,10 @@ class Marcher:
             self.elements_done[jobs] += spans[:, 2]
         values = np.zeros((jobs.size, self.system.observed, width, NODES.size))
         output = Output(values, np.zeros((jobs.size, width)), np.ones(jobs.size, bool))
-        rates = Rates(self.system.program.tape, self.batch.curves, self.system.turns)
+        rates = StoreRates(self.system.program.tape, self.batch.curves, self.system.turns)
         march(rates, self._constants, self.layouts, self.history, self.masses, spans, kicks, output)
         if (pulses := self.system.pulses) and pulses.messages:
             for row, guard in np.argwhere(~(kicks.found[:, -len(pulses.messages) :] >= 0))[:1]:
                 job = jobs[np.nonzero(kicks.row == row)[0][0]]
                 raise pulses.refusal(guard, kicks.given[row, 0], self.batch.point(job))
-        return Observed(mesh if jobs.size == mesh.points.size else mesh.take(jobs), *output)
+        return Marched(mesh if jobs.size == mesh.points.size else mesh.take(jobs), *output)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..periodic import leading_pair, newton_step
-from .marching import Marcher, Observed, TooCoarse
+from .marching import Marched, Marcher, TooCoarse
 
 _PLAIN_SWEEPS = 16
 
@@ -103,7 +103,7 @@ def _sizes(state: Floats) -> Floats:
     return sizes
 
 
-def settle(marcher: Marcher, tolerance: float) -> Observed:
+def settle(marcher: Marcher, tolerance: float) -> Marched:
     """For an unscaled system: bring each job to a fixed point of the sweep. Those that do not get there
     are not `converged`.
 

@@ -110,7 +110,7 @@ _MOST_BYTES = 200_000_000
 _MOST_ENTRIES = 200
 
 
-class Reach(NamedTuple):
+class TailReach(NamedTuple):
     age: float
     folded_at_decay: float | None
     horizon: float = math.inf  # periods
@@ -120,7 +120,7 @@ _kept: dict[tuple[object, ...], Weights] = {}
 _lock = threading.Lock()
 
 
-def remembered_weights(profile: Profile, mesh: Mesh, reach: Reach, backwards: bool) -> Weights:
+def remembered_weights(profile: Profile, mesh: Mesh, reach: TailReach, backwards: bool) -> Weights:
     """R0, the growth rate and nearby parameter points need the same ones, so the latest are kept."""
     key = (
         profile,

@@ -72,7 +72,7 @@ class MemorySystem:
 
     @cached_property
     def turns(self) -> Ints:
-        """As `Rates` has them."""
+        """As `StoreRates` has them."""
         tape = self.program.tape
         written = dict(zip(tape.code[:, 1].tolist(), range(1, len(tape.code) + 1), strict=True))
         outputs = tape.outputs[: 2 * len(self.names)].reshape(-1, 2)

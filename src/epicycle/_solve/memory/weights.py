@@ -17,7 +17,7 @@ from ..._model.age_profiles import Profile
 from .delays import Delays
 from .kernel_tables import KernelTable
 from .mesh import Mesh
-from .profile_weights import MOST_BLOCKS, Reach, check_blocks, remembered_weights
+from .profile_weights import MOST_BLOCKS, TailReach, check_blocks, remembered_weights
 from .system import KERNEL, STAYING, Channels, ProfileKey
 from .tables import Tables, law_tables
 
@@ -89,11 +89,11 @@ class WholeTails:
         self.delays, self._laws, period = delays, CutTails(delays, 1e-300), delays.period
 
         @cache
-        def reach(profile: Profile, decay: float) -> Reach:
+        def reach(profile: Profile, decay: float) -> TailReach:
             periods = profile.reach(period, decay, share) / period
             age = period * 1.2 ** math.ceil(math.log(max(periods, 1), 1.2))
             folded = fold and not profile.seasonal and age > 2 * profile.fold_age(period)
-            return Reach(age, decay if folded else None)
+            return TailReach(age, decay if folded else None)
 
         self.reaches = {
             key: {

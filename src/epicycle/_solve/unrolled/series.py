@@ -30,7 +30,7 @@ def polynomial(*terms: Term) -> Series:
     return lambda k: terms[k] if k < len(terms) else None
 
 
-class Expansion:
+class TaylorSeries:
     """`series` has one for each register, and starts with those of the time and the states."""
 
     def __init__(self, trace: Trace, registers: Array, series: dict[int, Series]) -> None:

@@ -28,7 +28,7 @@ _USUAL_TERMS = 4  # those of a cubic; a longer series is left to the interpreter
 _LONGEST = 1500  # instructions, counting ten for each state; longer code gains little
 
 
-class Step:
+class CompiledStep:
     def __init__(self, code: bytes, outputs: bytes, steady: int, width: int) -> None:
         self._tape = SimpleNamespace(
             code=np.frombuffer(code, np.int64).reshape(-1, 5),
@@ -46,10 +46,10 @@ class Step:
         return self._address
 
 
-_steps = functools.lru_cache(maxsize=128)(Step)
+_steps = functools.lru_cache(maxsize=128)(CompiledStep)
 
 
-def step_of(tape: Tape, jobs: int = WIDTH) -> Step:
+def step_of(tape: Tape, jobs: int = WIDTH) -> CompiledStep:
     """The same for all tapes with these instructions, whatever their numbers. Keep it while its code runs."""
     width = _NARROW if jobs <= _NARROW else WIDTH
     return _steps(tape.code.tobytes(), tape.outputs.tobytes(), tape.steady, width)

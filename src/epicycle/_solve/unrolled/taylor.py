@@ -22,7 +22,7 @@ from ..._engine.explicit import SHORTEST, SLACK, STEPS, TARGET, TIME, WISH
 from ..._engine.jobs import FIRST_STATE
 from ..._engine.simd import WIDTH
 from ..._engine.tape import LOG, Tape
-from .series import Expansion, Series, Term, has_series, now, polynomial
+from .series import Series, TaylorSeries, Term, has_series, now, polynomial
 from .steps import subroutine
 from .tracing import ARRAY, NUMBER, WHOLE, Array, Trace, Value
 
@@ -101,7 +101,7 @@ class _Step:
         series[0] = polynomial(time, self.unit)
         for register, given in series.items():
             self.registers.store(register * WIDTH, now(given))
-        self.expansion = Expansion(self.trace, self.registers, series)
+        self.expansion = TaylorSeries(self.trace, self.registers, series)
         self.expansion.follow(code, [outputs[log] for log in self.groups])
         slopes = [self.expansion.of(register) for register in outputs]
         for k in range(_DEGREE):

@@ -27,7 +27,7 @@ _MODULES = dict(zip(SCALAR_METHODS, (discretize, fourier, series, continued_frac
 
 
 @dataclass(frozen=True)
-class Methods:
+class NamedMethods:
     structure: Structure
     point: Batch  # from `disease_free`
     tolerance: float

@@ -35,7 +35,7 @@ class Kernel(Protocol):
     def wrapped(self) -> Wrapped: ...
 
 
-class Wave(NamedTuple):
+class Cosine(NamedTuple):
     """f(t) = mean (1 + amplitude cos(frequency (t - peak)))."""
 
     mean: float
@@ -64,7 +64,7 @@ class ScalarEquation:
         )
 
     @cached_property
-    def wave(self) -> Wave | None:
+    def wave(self) -> Cosine | None:
         f = self.coefficients(_HIGHEST_WAVE)
         mean, cycles = float(f[0].real), int(np.argmax(np.abs(f[1:]))) + 1
         if abs(f[cycles]) <= 1e-13 * mean:
@@ -75,7 +75,7 @@ class ScalarEquation:
         if np.abs(rest).max() > SAME * mean:
             return None
         peak = round(float(-np.angle(f[cycles])) / (2 * math.pi), 9) % 1 * self.period / cycles
-        return Wave(mean, float(2 * abs(f[cycles]) / mean) if mean else 0.0, frequency, peak)
+        return Cosine(mean, float(2 * abs(f[cycles]) / mean) if mean else 0.0, frequency, peak)
 
     def harmonics(self, highest: int, discount: float = 0) -> Complexes:
         """For a sinusoid, G_0 to G_highest with its mean taken into G."""

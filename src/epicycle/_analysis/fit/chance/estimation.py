@@ -22,7 +22,7 @@ from ..rows import rows_of
 from ..rt import QUANTILES, bands
 from .filtering import Filter, Filtered, ParticleSample
 from .sampling import particle_walk
-from .search import Parabola, Search
+from .search import LikelihoodSearch, Parabola
 
 _SHOWN_POINTS, _FORECAST_POINTS = 24, 120
 _SHOWN_STATES = 100_000  # particles times rows
@@ -61,7 +61,7 @@ class ChanceFit:
             )
         step = step or min(stepper.usual_step(point, *self.span), shortest)
         self.filter = Filter(likelihood, stepper, start, step, threads, np.random.default_rng([seed, 5]))
-        self.search, self.error = Search(self.filter, particles, advance), 0.0
+        self.search, self.error = LikelihoodSearch(self.filter, particles, advance), 0.0
         self.peak: Parabola | None = None
         self._last: Filtered | None = None
 

@@ -10,7 +10,7 @@ from scipy.stats import multivariate_t
 from ...._errors import AccuracyError
 from ..posterior.mixing import MOST_R_HAT, mixing
 from ..posterior.sampling import Walk
-from .search import Parabola, Search
+from .search import LikelihoodSearch, Parabola
 
 _CHAINS = 24
 _ROUND = 20  # steps
@@ -20,7 +20,7 @@ _USUAL_SAMPLE = 400
 _MOST_ERROR = 2.0
 
 
-def particle_walk(search: Search, peak: Parabola, error: float, effective: int | None) -> Walk:
+def particle_walk(search: LikelihoodSearch, peak: Parabola, error: float, effective: int | None) -> Walk:
     """`error` is that of one filter at the peak."""
     unknowns, random = search.filter.likelihood.unknowns, search.random
     label, size = search.filter.stepper.structure.label, peak.top.size

@@ -70,7 +70,7 @@ def _inside(points: Floats) -> Floats:
     return np.asarray(1 - np.abs(points % 2 - 1))
 
 
-class Search:
+class LikelihoodSearch:
     def __init__(self, particle_filter: Filter, particles: int | None, advance: Callable[[], None]) -> None:
         self.filter, self.advance, self.random = particle_filter, advance, particle_filter.random
         self.moving = np.flatnonzero(particle_filter.likelihood.unknowns.varied)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...._arrays import Floats, Ints
 from ...._engine.dop853 import NODES
-from ...._engine.linear_steps import Steps, once_round
+from ...._engine.linear_steps import LinearSteps, once_round
 from ...._formulas.batch import Batch
 from ...._formulas.factors import separated
 from ...._formulas.impulses import kicks
@@ -142,7 +142,7 @@ def _meshes(
     largest: Floats,
     schedule: Schedule,
     states: int,
-) -> Callable[[int], Steps] | None:
+) -> Callable[[int], LinearSteps] | None:
     """The steps of each level: at level 0 just stable, and then half as many again each time."""
     edges = np.union1d(schedule.breaks[0], schedule.period * np.array([0, _LEAD, 0.5, 1]))
     widths = np.diff(edges)
@@ -160,7 +160,7 @@ def _meshes(
         return None
 
     @cache
-    def steps_at(level: int) -> Steps:
+    def steps_at(level: int) -> LinearSteps:
         counts = fewest.astype(np.int64)
         for _ in range(level):
             counts += (counts + 1) // 2
@@ -174,7 +174,7 @@ def _meshes(
         for time, kick in sorted(instants, key=lambda instant: -instant[0]):
             place = before[np.abs(edges - time).argmin()]
             lengths, curves = np.insert(lengths, place, 0), np.insert(curves, place, kick, axis=0)
-        return Steps(
+        return LinearSteps(
             lengths=lengths,
             curves=np.ascontiguousarray(curves),
             lead=int(counts[edges[1:] <= _LEAD * schedule.period].sum()),
