@@ -114,6 +114,14 @@ def test_outcomes(pair):
     assert_allclose(found, expected, rtol=2 * CURVE, equal_nan=False)
 
 
+def test_a_delay_among_the_uninfected_follows_a_record():
+    """A pulse moves the vaccinated, so their number does not repeat over just any stretch of dates."""
+    _, plan, _, twin = draw(525)
+    pair = [(x, model_of(x)) for x in (plan, twin)]
+    test_risk_within(pair)
+    test_risk_of_cases(pair, "within")
+
+
 def test_a_peak_at_the_instant_when_a_stall_ends():
     """Beside it the curve falls as a square root, which the search for the peak closes in on."""
     _, plan, _, twin = draw(14)

@@ -107,3 +107,17 @@ def test_the_rule_for_a_beta_law_has_its_moments():
     for order in range(1, 8):
         wanted = [beta(a, b).moment(order) for a, b in zip(first, second, strict=True)]
         assert_allclose((weights * nodes**order).sum(axis=1), wanted, rtol=1e-9)
+
+
+def test_a_heavy_tail_ends_beside_uninfected_who_keep_moving():
+    """It falls more slowly than any geometric series, so its growth rate of 0 cannot show the end."""
+    flows = {
+        "S -> E": "0.1 * S * I",
+        "E -> I": {"after": 14, "sd": 6, "law": "lognormal"},
+        "I -> R": "I / 22",
+    }
+    flows |= {"S -> V": "0.001 * S", "V -> S": "V / 80"}
+    source = {"time_unit": "day", "infected": ["E", "I"], "flows": flows, "initial": {"S": 0.999, "I": 0.001}}
+    model = Model.from_dict(source)
+    recovered = epicycle.simulate(model, until=3000, every=1000).to_frame()["R"].iloc[-1]
+    assert epicycle.final_size(model).final_size == pytest.approx(recovered, abs=1e-7)

@@ -86,3 +86,28 @@ def test_a_spread_delay_among_the_uninfected_settles_beside_a_window_and_an_idle
         model = {"period": 365, "infected": ["I"], "flows": flows | more, "initial": {"S": 0.99, "I": 0.01}}
         # Without a delay in it, one compartment has the R0 of its mean rates.
         assert epicycle.r0(epicycle.Model.from_dict(model)).r0 == pytest.approx(0.09 * 20 / 1.095, rel=1e-8)
+
+
+@pytest.mark.parametrize("change", ["a record", "a campaign"])
+def test_a_delay_among_the_uninfected_follows_the_dates_as_its_stages_do(change):
+    """The uninfected depend on what came before an arrival, which no stretch of dates repeats."""
+    months = [f"{year}-{month:02}" for year in (2001, 2002) for month in range(1, 13)]
+    weather = {"month": months, "w": np.repeat([1, 4, 2, 0, 3, 9], 4).tolist()}
+
+    def answers(waning):
+        flows = {"S -> I": "0.4 * S * I", "I -> R": "I / 5", "S -> V": "0.002 * w * S"} | waning
+        source = {"time_unit": "day", "origin": "2001-01-01", "infected": ["I"], "initial": {"S": 1}}
+        if change == "a record":
+            source["forcing"] = {"w": {"file": weather, "repeat": False, "interpolation": "step"}}
+        else:
+            source["parameters"] = {"w": "1 + cos(2 * pi * t / period)"}
+            source["pulses"] = {"S -> V": {"at": 380, "amount": "0.5 * S", "once": True}}
+        model = Model.from_dict(source | {"flows": flows})
+        found = list(epicycle.risk(model, introduce={"I": 1}, at=[370, 420]).outbreak_probability)
+        if change == "a record":
+            threshold = epicycle.r0(model)
+            found += [threshold.r0, *(year.r0 for year in threshold.by_year)]
+        return found
+
+    expected = answers({"V -> W": "V / 30", "W -> S": "W / 30"})
+    assert answers({"V -> S": {"after": 60, "sd": 60 / 2**0.5}}) == pytest.approx(expected, rel=4e-7)

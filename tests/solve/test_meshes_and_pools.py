@@ -61,7 +61,7 @@ def test_pools_change_no_solution_on_the_same_mesh(monkeypatch, pooled, law, sd)
 
     def solutions():
         epidemics, found = DelayedEpidemics(structure, setup.batch()), []
-        for level, depth in ((0, 0.0), (2, 1e-16), (3, 1e-16)):
+        for level, depth in ((0, 0.0), (1, 1e-16), (2, 1e-16)):
             run = DelayedRun(epidemics, epidemics.meshes.whole(level), depth=depth)
             run.reach(600)
             found += run.read(run.mesh.jobs, times, "EIR", ["E -> I"]).ravel().tolist()

@@ -108,7 +108,9 @@ def on_calendar(structure: Structure) -> Structure:
     return replace(with_rates(structure, rates), pulses=pulses)
 
 
-def stretch_of(structure: Structure, first: float, last: float, one_off: bool = False) -> Structure:
+def stretch_of(
+    structure: Structure, first: float, last: float, one_off: bool = False, *, alone: bool = False
+) -> Structure:
     if any(entry.function for entry in structure.kernel):
         raise structure.refusal("a kernel that is a Python function cannot go with repeat = false.")
     length, clock = last - first, structure.clock
@@ -141,7 +143,7 @@ def stretch_of(structure: Structure, first: float, last: float, one_off: bool = 
             replace(x, instants=tuple(y for instant in x.instants for _, y in each_time(instant)))
             for x in structure.pulses
         ),
-        stretch=Stretch(structure, first, inside, one_off),
+        stretch=Stretch(structure, first, inside, one_off, alone),
     )
 
 

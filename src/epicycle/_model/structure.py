@@ -119,6 +119,7 @@ class Stretch:
     first: float  # the usual value of STRETCH_START
     inside: bool  # of every record
     one_off: bool = False  # whether the model may have one-off changes
+    alone: bool = False  # the uninfected are as it alone would leave them, whatever came before
 
 
 STRETCH_START = parameter("#stretch start")

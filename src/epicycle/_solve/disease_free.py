@@ -38,19 +38,13 @@ def disease_free(structure: Structure, batch: Batch) -> Batch:
     moving = linearisation(structure).moving
     if not moving or not batch.size:
         return _with_possible_pulses(structure, batch)
+    followed = structure.stretch if structure.stretch and not structure.stretch.alone else None
     if moving.keys() & structure.delays.keys():
         from .memory.orbit import with_delayed_orbit
 
-        if structure.stretch and structure.stretch.one_off:
-            raise structure.refusal(
-                "a risk under one-off changes is not available where an uninfected compartment has a delay. "
-                "Use `epicycle simulate --runs 1000`."
-            )
-        batch = with_delayed_orbit(structure, batch)
+        batch = with_delayed_orbit(structure, batch, followed)
     else:
-        orbit = (
-            followed_orbit(structure.stretch, batch) if structure.stretch else settled_orbit(structure, batch)
-        )
+        orbit = followed_orbit(followed, batch) if followed else settled_orbit(structure, batch)
         batch = with_orbit_start(structure, batch, orbit)
     return _with_possible_pulses(structure, batch.take(batch.sound))
 

@@ -18,7 +18,7 @@ from .._model.checks import check_repeating
 from .._model.linearisation import linearisation
 from .._model.one_off import before_steps, first_step
 from .._model.scaling import free_growth, settling_slopes
-from .._model.stretches import folded
+from .._model.stretches import folded, on_calendar
 from .._model.structure import STRETCH_START, Stretch, Structure, prepared_once
 from .._model.timing import Schedule, Timing
 from .._model.troughs import FLOOR, self_renewing
@@ -58,15 +58,21 @@ def orbit_system(structure: Structure) -> tuple[System, Timing, Program]:
     )
 
 
-def followed_orbit(stretch: Stretch, batch: Batch) -> Floats:
-    """At the start of a stretch, after following any records and changes from the orbit before them."""
+def before_stretch(stretch: Stretch, batch: Batch) -> tuple[Structure, float]:
+    """The model before any records and changes, and a whole number of periods at which it still holds."""
     dated, before = stretch.dated, folded(stretch.dated)
-    (system, timing, start), end = orbit_system(dated), float(batch.values[STRETCH_START.name])
-    begin = min([end, *(record.first for record in dated.records)])
+    begin = min([float(batch.values[STRETCH_START.name]), *(record.first for record in dated.records)])
     if stretch.one_off:
         begin, before = min(begin, first_step(before, batch) - dated.period), before_steps(before)
         check_repeating(before, batch)
-    begin, orbit = begin // dated.period * dated.period, start.values(batch)[1:].T.copy()
+    return before, begin // dated.period * dated.period
+
+
+def followed_orbit(stretch: Stretch, batch: Batch) -> Floats:
+    """At the start of a stretch, after following any records and changes from the orbit before them."""
+    dated, (before, begin) = on_calendar(stretch.dated), before_stretch(stretch, batch)
+    (system, timing, start), end = orbit_system(dated), float(batch.values[STRETCH_START.name])
+    orbit = start.values(batch)[1:].T.copy()
     if settling := linearisation(before).moving:  # the others move only after a change
         places = {name: k for k, name in enumerate(linearisation(dated).moving)}
         orbit[:, [places[name] for name in settling]] = np.nan_to_num(settled_orbit(before, batch))

@@ -3,18 +3,8 @@
 from .._formulas.batch import Batch
 from .._model.stretches import stretch_of, whole_years
 from .._model.structure import STRETCH_START, Structure
-from .._solve.disease_free import disease_free, with_orbit_start
-from .._solve.orbits import carried, settled_orbit
+from .._solve.disease_free import disease_free
 from . import auto
-
-
-def _own_state(year: Structure, point: Batch) -> Batch:
-    """With the uninfected as that year alone would leave them, and not as the years before it did."""
-    free = disease_free(year, point)
-    if not (free.size and carried(year)):
-        return free
-    free = with_orbit_start(year, free, settled_orbit(year, free))
-    return free.take(free.sound)
 
 
 def r0_by_year(dated: Structure, point: Batch, tolerance: float) -> dict[int, float | None]:
@@ -22,8 +12,8 @@ def r0_by_year(dated: Structure, point: Batch, tolerance: float) -> dict[int, fl
     found, by_length = dict[int, float | None](), dict[float, Structure]()
     for year, (first, last) in whole_years(dated).items():
         if (length := round(last - first, 9)) not in by_length:
-            by_length[length] = stretch_of(dated, first, last)
-        free = _own_state(by_length[length], point.with_values({STRETCH_START.name: first}).alone())
+            by_length[length] = stretch_of(dated, first, last, alone=True)
+        free = disease_free(by_length[length], point.with_values({STRETCH_START.name: first}).alone())
         r0 = float(auto.thresholds(by_length[length], free, tolerance).r0[0]) if free.size else None
         found[year] = None if free.failures else r0
     return found

@@ -115,7 +115,10 @@ class _EndSearch:
         return _geometric_tail(recent, 0.5 * self._limit(points, stretch.values, wanted))
 
     def _limit(self, points: Ints, values: Floats, wanted: Flags) -> Floats:
-        """log q at the disease-free state that follows from `values`; NaN where there is none."""
+        """log q at the disease-free state that follows from `values`; NaN where there is none.
+
+        A heavy tail falls more slowly than any q, and then R0 bounds what its generations add.
+        """
         limit = np.full(points.size, np.nan)
         asked = np.flatnonzero(wanted & np.isfinite(values).all(axis=1))
         if asked.size:
@@ -124,6 +127,8 @@ class _EndSearch:
             batch = replace(self.batch.take(points[asked]).with_values(later), rows=asked, failures={})
             if (batch := disease_free(structure, batch)).size:
                 limit[batch.rows] = auto.growth_rates(structure, batch)[0] * structure.period
+                if (heavy := batch.take(limit[batch.rows] == 0)).size:
+                    limit[heavy.rows] = np.log(np.maximum(auto.thresholds(structure, heavy).per_step, 1e-300))
         return limit
 
     def _refuse_endemic(self, points: Ints, limit: Floats) -> None:

@@ -143,7 +143,9 @@ class DelayedEpidemics:
         )
         self._tails: dict[float, Tails] = {}
 
-    def marcher(self, mesh: Mesh, until: Floats | float = math.inf, depth: float = 0.0) -> Marcher:
+    def marcher(
+        self, mesh: Mesh, until: Floats | float = math.inf, depth: float = 0.0, *, pools: bool = True
+    ) -> Marcher:
         """At the start. With a `depth`, each law is cut off where that share is left."""
         if depth not in self._tails:
             self._tails[depth] = (
@@ -151,7 +153,9 @@ class DelayedEpidemics:
                 if depth
                 else WholeTails(self.delays, self.system.channels, {}, share=1e-10)
             )
-        marcher = Marcher(self.system, self.delays, mesh, self._tails[depth], periodic=False, until=until)
+        marcher = Marcher(
+            self.system, self.delays, mesh, self._tails[depth], periodic=False, until=until, pools=pools
+        )
         marcher.begin_with(dict(zip(self.structure.compartments, self.initial[mesh.points].T, strict=True)))
         return marcher
 

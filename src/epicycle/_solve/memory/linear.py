@@ -104,11 +104,16 @@ class RenewalModel(ABC):
                 yield points, part, inside
 
     def tails(
-        self, system: MemorySystem, discount: float = 0.0, *, fold: bool, share: float = 1e-13
+        self, system: MemorySystem, discount: float | None = None, *, fold: bool, share: float = 1e-13
     ) -> WholeTails:
+        """A multiplier, which has a `discount`, can rest on the few who outlast some dead years of a record.
+
+        For a chance or a count they are too few to matter.
+        """
+        margin = self.structure.calendar[1] if discount is None else self.period
         keys = [key for key in filter(None, system.channels.keys) if self.delays.has_profile(key).any()]
-        decays = {key: np.minimum(self.mean_hazard(key[1]), 1e300) + discount for key in keys}
-        return WholeTails(self.delays, system.channels, decays, fold=fold, share=share)
+        decays = {key: np.minimum(self.mean_hazard(key[1]), 1e300) + (discount or 0.0) for key in keys}
+        return WholeTails(self.delays, system.channels, decays, fold=fold, share=share, margin=margin)
 
     def tail_rates(self, system: MemorySystem) -> list[tuple[float, float]]:
         """How fast each channel's weight falls in the end, with the hazard and without; for one point."""

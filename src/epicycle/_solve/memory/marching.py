@@ -87,10 +87,11 @@ class Marcher:
         *,
         periodic: bool,
         until: Floats | float = math.inf,
+        pools: bool = True,
     ) -> None:
         self.system, self.mesh, jobs = system, mesh, mesh.points.size
         # Finer meshes have finer pools too, so that the change between two shows the error of both.
-        pooling = _POOLING / SPLITS[mesh.level]
+        pooling = _POOLING / SPLITS[mesh.level] if pools else 0.0
         self.layouts = layouts_of(system.channels, delays, mesh, tails, until, pooling=pooling)
         self.memory = np.maximum((self.layouts.nearest + self.layouts.blocks).max(axis=(1, 2)), 1)  # elements
         shape = (jobs, len(system.names), mesh.sizes.max() if periodic else self.memory.max() + 1)

@@ -51,12 +51,14 @@ class Meshes:
         cohorts: Collection[str] = (),
         backwards: bool = False,
     ) -> None:
-        self.delays, self.structure, self.elements = delays, delays.structure, elements.copy()
-        self._most_at_first = 8 * elements
+        self.delays, self.structure, self.elements = delays, delays.structure, elements
         self.seasons, self.backwards = seasons.backwards() if backwards else seasons, backwards
         self.origins = np.zeros(elements.size) if starts is None else starts - 2 * INSTANT * delays.period
         self.first, self.cohorts = np.zeros((elements.size, 0 if starts is None else 1)), cohorts
         self.carried = Propagation(delays, self.origins, backwards, delays.kernel_jumps() / delays.period)
+        # Where the edges crowd in a few places, shorter elements between them cost little and save levels.
+        self.elements = np.maximum(elements, lengths(distinct(self._breaks, 1e-6)) // 2)
+        self._most_at_first = 8 * self.elements
 
     def at(self, level: int, points: Ints) -> Iterator[Mesh]:
         """For as many of the points at a time as fit in memory."""
@@ -117,7 +119,7 @@ class Meshes:
     @cached_property
     def _stall_exits(self) -> dict[str, Floats]:
         """For each delay that changes, when all those leave at once who entered during a stall."""
-        delays, zero = self.delays, np.zeros(self.elements.size)
+        delays, zero = self.delays, np.zeros(self.origins.size)
         return {
             name: self.carried.through(name, stalls(delays.passages, delays.passages_of(name)), zero)
             for name in self.structure.courses

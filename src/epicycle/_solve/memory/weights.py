@@ -72,8 +72,9 @@ class CutTails:
 
 
 class WholeTails:
-    """Each reaches a period beyond where a `share` is left, rounded up so that it seldom changes.
+    """Each reaches a `margin` beyond where a `share` is left, rounded up so that it seldom changes.
 
+    The margin is for a dead season, after which the tail is all that is left. It is a period unless given.
     A long tail can be folded where the solution is periodic and `decays` [point] are its exact mean hazards.
     """
 
@@ -85,13 +86,15 @@ class WholeTails:
         *,
         fold: bool = False,
         share: float = 1e-13,
+        margin: float | None = None,
     ) -> None:
         self.delays, self._laws, period = delays, CutTails(delays, 1e-300), delays.period
+        beyond = margin or period
 
         @cache
         def reach(profile: Profile, decay: float) -> TailReach:
-            periods = profile.reach(period, decay, share) / period
-            age = period * 1.2 ** math.ceil(math.log(max(periods, 1), 1.2))
+            margins = profile.reach(beyond, decay, share) / beyond
+            age = beyond * 1.2 ** math.ceil(math.log(max(margins, 1), 1.2))
             folded = fold and not profile.seasonal and age > 2 * profile.fold_age(period)
             return TailReach(age, decay if folded else None)
 
