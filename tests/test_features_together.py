@@ -182,8 +182,14 @@ def test_unlike_years_against_one_long_period(seed):
     """Identical years would not show a record that is ignored. This twin holds until the record ends."""
     plan = replace(draw(seed)[1], second_year=0.7, interpolation="step")
     model, twin = model_of(plan), model_of(replace(plan, folded=True, years=2))
-    assert epicycle.r0(model).r0 == pytest.approx(epicycle.r0(twin).r0, rel=2 * R0)
     assert_same_curves(curves(plan, model, 2 * YEAR), curves(plan, twin, 2 * YEAR))
+    if any(plan.stays[stage].pace == "weather" for stage in "RV" if stage in plan.stays):
+        # Before a record the uninfected follow its mean cycle, and before the long period its second year.
+        plan = replace(
+            plan, stays={k: replace(x, pace="1") if k in "RV" else x for k, x in plan.stays.items()}
+        )
+        model, twin = model_of(plan), model_of(replace(plan, folded=True, years=2))
+    assert epicycle.r0(model).r0 == pytest.approx(epicycle.r0(twin).r0, rel=2 * R0)
     found, expected = (risk(plan, x, [300], within=plan.within).outbreak_probability for x in (model, twin))
     assert_allclose(found, expected, rtol=2 * risk_error(plan), equal_nan=False)
 

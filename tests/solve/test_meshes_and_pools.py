@@ -50,8 +50,8 @@ def test_a_long_spread_beside_a_stall_is_its_chain_of_stages(pooled):
     assert max(pooled) > 5
 
 
-@pytest.mark.parametrize(("law", "sd"), [("lognormal", 4), ("gamma", 7), ("weibull", 1)])
-def test_pools_change_no_solution_on_the_same_mesh(monkeypatch, pooled, law, sd):
+@pytest.mark.parametrize(("law", "sd", "finest"), [("lognormal", 4, 2), ("gamma", 7, 2), ("weibull", 1, 4)])
+def test_pools_change_no_solution_on_the_same_mesh(monkeypatch, pooled, law, sd, finest):
     """On one mesh at a time, since refining would hide a fault. The narrow law is forgotten within weeks."""
     flows = {"E -> I": {"after": 10, "sd": sd, "law": law}, "E -> R": "0.02 * E", "I -> R": STALLING}
     setup = setup_of(seir(flows, pulses={"E -> R": {"at": 150, "amount": "0.6 * E"}}))
@@ -61,14 +61,14 @@ def test_pools_change_no_solution_on_the_same_mesh(monkeypatch, pooled, law, sd)
 
     def solutions():
         epidemics, found = DelayedEpidemics(structure, setup.batch()), []
-        for level, depth in ((0, 0.0), (1, 1e-16), (2, 1e-16)):
-            run = DelayedRun(epidemics, epidemics.meshes.whole(level), depth=depth)
+        for level in range(finest + 1):
+            run = DelayedRun(epidemics, epidemics.meshes.whole(level), depth=1e-16 if level else 0.0)
             run.reach(600)
             found += run.read(run.mesh.jobs, times, "EIR", ["E -> I"]).ravel().tolist()
         return found + [Eigenproblem(linear, x).log_multiplier(1.0, 0.0, 1, 1e-12)[0] for x in systems]
 
     found = solutions()
-    assert max(pooled) > 1.5
+    assert max(pooled) > 1
     monkeypatch.setattr(marching, "_POOLING", 0.0)
     pooled.clear()
     assert found == approx(solutions(), rel=5e-8)

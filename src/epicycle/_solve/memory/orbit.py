@@ -26,6 +26,7 @@ from .mesh import Mesh
 from .refining import refined
 
 _MOST_PERIODS = 20_000
+_MOST_KINKS = 200  # more are each too slight to need an edge in later meshes
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, NODES.size - 1)).T
 _PROBES = (np.arange(97) + 0.382) / 97
 _EARLY_START = parameter("#early start")
@@ -33,7 +34,7 @@ _EARLY_START = parameter("#early start")
 
 class _Orbit(NamedTuple):
     curves: list[Curve]  # of the moving compartments
-    jumps: Floats  # their times
+    breaks: Floats  # the times at which they jump or turn sharply
 
 
 def with_delayed_orbit(structure: Structure, batch: Batch, stretch: Stretch | None) -> Batch:
@@ -99,11 +100,18 @@ def _at(curve: Curve, shares: Floats) -> Floats:
     return np.asarray(chebyshev.chebval(places, curve.series[pieces].T, tensor=False))
 
 
+def _steps(series: Floats) -> Floats:
+    """The largest at the start of each element, for [compartment, element, term]."""
+    starts = series @ (-1.0) ** np.arange(series.shape[2])
+    return np.asarray(np.abs(starts - np.roll(series.sum(axis=2), 1, axis=1)).max(axis=0))
+
+
 def _through(edges: Floats, values: Floats, after_instants: Flags) -> _Orbit:
     """From the values [compartment, element, node] of the elements that last."""
-    series = values @ _TO_SERIES
-    steps = series @ (-1.0) ** np.arange(NODES.size) - np.roll(series.sum(axis=2), 1, axis=1)
-    sudden = (np.abs(steps) > 1e-9 * np.abs(values).max()).any(axis=0) & after_instants
+    series, size = values @ _TO_SERIES, np.abs(values).max()
+    slopes = chebyshev.chebder(series, axis=2) * (2 * (edges[-1] - edges[0]) / np.diff(edges))[:, None]
+    sudden, kinked = (_steps(series) > 1e-9 * size) & after_instants, _steps(slopes) > 1e-3 * size
+    sudden |= kinked & (kinked.sum() <= _MOST_KINKS)
     return _Orbit([Curve(edges, terms) for terms in series], edges[:-1][sudden])
 
 
