@@ -110,7 +110,7 @@ def test_the_lines_that_ask_what_kind_of_model_they_have_do_not_grow():
     above = [path for path, _ in lines if layer(path) > LAYERS.index("_dynamics")]
     assert PACKAGE / "_dynamics" / "choice.py" in {path for path, _ in lines}
     assert len(above) <= 35
-    assert len(lines) <= 95
+    assert len(lines) <= 94
 
 
 def test_questions_reach_the_solvers_of_a_kind_through_the_interface():

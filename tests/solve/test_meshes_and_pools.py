@@ -50,7 +50,7 @@ def test_a_long_spread_beside_a_stall_is_its_chain_of_stages(pooled):
     assert max(pooled) > 5
 
 
-@pytest.mark.parametrize(("law", "sd", "finest"), [("lognormal", 4, 2), ("gamma", 7, 2), ("weibull", 1, 4)])
+@pytest.mark.parametrize(("law", "sd", "finest"), [("lognormal", 4, 2), ("gamma", 7, 2), ("weibull", 1, 3)])
 def test_pools_change_no_solution_on_the_same_mesh(monkeypatch, pooled, law, sd, finest):
     """On one mesh at a time, since refining would hide a fault. The narrow law is forgotten within weeks."""
     flows = {"E -> I": {"after": 10, "sd": sd, "law": law}, "E -> R": "0.02 * E", "I -> R": STALLING}
@@ -100,3 +100,17 @@ def test_a_narrow_spread_departs_from_a_fixed_delay_as_its_variance(law):
     assert (np.abs(change) > 1e-6 * fixed).all()
     assert answers(0.065) - fixed == approx(change / 4, rel=0.01)
     assert answers(1e-4) == approx(fixed, rel=1e-7)
+
+
+@pytest.mark.parametrize("start", [64, 150, 250])
+def test_pools_keep_everyone_where_the_past_is_far_shorter_than_the_period(pooled, start):
+    """The ring of past elements is then smaller than the largest pools of a period."""
+    flows = {"S -> E": "0.3 * (1 - 0.5 * window(100, 200)) * S * I / 1e4", "R -> S": "R / 20"}
+    flows |= {"E -> I": {"after": 10, "sd": 2, "law": "weibull"}, "I -> R": STALLING}
+    setup = setup_of(seir(flows, start=start))
+    epidemics = DelayedEpidemics(setup.structure, setup.batch())
+    for level in range(1, 4):
+        run = DelayedRun(epidemics, epidemics.meshes.whole(level), depth=1e-16)
+        run.reach(800)
+        assert run.read(run.mesh.jobs, np.array([[800.0]]), "SEIR", []).sum() == approx(1e4, rel=1e-8)
+    assert max(pooled) > 1

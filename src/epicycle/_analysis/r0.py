@@ -176,7 +176,7 @@ def r0(
         coefficients=found.coefficients,
         comparison=[_compared(*row) for row in methods.compared().items()] if compare else None,
         profile_times=(first + times).tolist(),
-        profile={name: (x / x.mean()).tolist() for name, x in cases.items() if x.mean() > 0},
+        profile={name: (x / mean).tolist() for name, x in cases.items() if (mean := x.sum() / x.size) > 0},
         burden=_burden(cases),
         among=types,
         type_r0=by_type,
