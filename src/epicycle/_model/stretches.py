@@ -5,12 +5,15 @@ stands for the date first + (t modulo its length).
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 
+from .._arrays import Floats
+from .._formulas.batch import Batch
 from .._formulas.graph import ONE, SIDE, TIME, TIME_OF_YEAR, ZERO, Node, apply, state, substitute, total, walk
 from .._formulas.impulses import Instant, impulses_in, with_impulses
+from .._formulas.program import Program
 from .importation import without_imports
 from .rewriting import rates_of, rewritten, with_rates
 from .structure import STRETCH_START, Stretch, Structure, prepared_once, record_steps
@@ -106,6 +109,24 @@ def on_calendar(structure: Structure) -> Structure:
         return structure
     rates = with_impulses(rates_of(structure), lambda x: total(y.impulse for y in dated(x)))
     return replace(with_rates(structure, rates), pulses=pulses)
+
+
+@prepared_once
+def _instant_times(structure: Structure) -> Program:
+    instants = [x for pulse in structure.pulses for x in pulse.instants]
+    return Program([time for x in instants for time in (x.time, *(x.pause or ()))])
+
+
+def calendar_times(structure: Structure, batch: Batch) -> Iterator[tuple[int, bool, Floats, list[Floats]]]:
+    """For each instant `on_calendar`: its pulse's place, whether it comes once, its time, and any pause.
+
+    The times are [point].
+    """
+    dated = on_calendar(structure)
+    times = iter(_instant_times(dated).values(batch))
+    for place, pulse in enumerate(dated.pulses):
+        for instant in pulse.instants:
+            yield place, instant.once, next(times), [next(times) for _ in instant.pause or ()]
 
 
 def stretch_of(

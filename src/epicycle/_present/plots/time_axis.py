@@ -9,9 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter, Locator, MaxNLocator
 
 from ..._calendar.clock import DAYS_IN, MONTHS, Clock
-from ..._formulas.program import Program
 from ..._model.setup import Setup
-from ..._model.stretches import on_calendar
+from ..._model.stretches import calendar_times
 from ..._model.structure import Structure
 from .canvas import GREEN, as_numbers, width_in_letters
 
@@ -50,11 +49,10 @@ def season_axis(ax: Axes, structure: Structure, label: str = "Date") -> None:
 def mark_pulses(ax: Axes, model: Setup) -> None:
     """A line at each pulse in view, unless they are too many to tell apart."""
     (first, last), period, shown = ax.get_xlim(), model.period, set[float]()
-    for instant in {x for pulse in on_calendar(model.structure).pulses for x in pulse.instants}:
-        time, *pause = Program([instant.time, *(instant.pause or ())]).values(model.batch())[:, 0].tolist()
+    for _, once, (time,), pause in calendar_times(model.structure, model.batch()):
         turns = range(math.ceil((first - time) / period), math.floor((last - time) / period) + 1)
-        times = [time + k * period for k in turns[: _MOST_PULSES + 1] if not (instant.once and k)]
-        shown |= {x for x in times if not (pause and pause[0] < x < pause[1])}
+        times = [time + k * period for k in turns[: _MOST_PULSES + 1] if not (once and k)]
+        shown |= {x for x in times if not (pause and pause[0].item() < x < pause[1].item())}
     for k, time in enumerate(sorted(shown) if len(shown) <= _MOST_PULSES else ()):
         ax.axvline(time, color=GREEN, linewidth=1, linestyle="-.", zorder=1.5, label=None if k else "Pulse")
 

@@ -13,7 +13,7 @@ from ..._formulas.program import Program, TimeProgram
 from ..._model.age_profiles import laws_at
 from ..._model.factors import with_noise
 from ..._model.setup import Setup
-from ..._model.stretches import on_calendar
+from ..._model.stretches import calendar_times
 from ..._model.structure import Structure, noise_factor
 from ..epidemic import beginning
 
@@ -178,13 +178,13 @@ def _pulses_in(structure: Structure, batch: Batch, edges: Floats) -> Floats:
     """How often each pulse falls in each step, as [pulse, point, step]. It acts as that step begins."""
     found = np.zeros((len(structure.pulses), batch.size, edges.shape[1] - 1))
     early = edges - 1e-9 * structure.period
-    for row, pulse in zip(found, on_calendar(structure).pulses, strict=True):
-        for instant in pulse.instants:
-            time, *pause = Program([instant.time, *(instant.pause or ())]).values(batch)[:, :, None]
-            passed = 1.0 * (early > time) if instant.once else np.floor((early - time) / structure.period)
-            if pause:
-                passed = passed - np.floor((np.clip(early, *pause) - time) / structure.period)
-            row += np.diff(passed)
+    for pulse, once, times, pause in calendar_times(structure, batch):
+        time = times[:, None]
+        passed = 1.0 * (early > time) if once else np.floor((early - time) / structure.period)
+        if pause:
+            paused = np.clip(early, pause[0][:, None], pause[1][:, None])
+            passed = passed - np.floor((paused - time) / structure.period)
+        found[pulse] += np.diff(passed)
     return found
 
 
